@@ -1,0 +1,114 @@
+package identity
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+)
+
+// Error is a refusal that the caller may read. Any other error is an outage, and its text is only logged.
+type Error struct {
+	Status  int    `json:"-"`
+	Code    string `json:"error" doc:"A stable code."`
+	Message string `json:"message" doc:"What happened, and what to do."`
+	Field   string `json:"field,omitempty" doc:"The input at fault, if it is one."`
+	// RetryAfter is how long the caller should wait, if that is known.
+	RetryAfter time.Duration `json:"-"`
+
+	cause error
+}
+
+// The refusals. Compare with errors.Is, which goes by code.
+var (
+	ErrBadRequest         = refusal(http.StatusBadRequest, "invalid_request", "The request is not valid.")
+	ErrBadPath            = refusal(http.StatusBadRequest, "invalid_path", "The path is not valid.")
+	ErrSignInExpired      = refusal(http.StatusBadRequest, "sign_in_expired", "This sign-in has expired, or it began in another browser. Start again.")
+	ErrWrongMethod        = refusal(http.StatusBadRequest, "method_not_enabled", "This way to sign in is not enabled here.")
+	ErrUnauthenticated    = refusal(http.StatusUnauthorized, "authentication_required", "Sign in, or send a token in the Authorization header.")
+	ErrInvalidToken       = refusal(http.StatusUnauthorized, "invalid_token", "The credential is not valid. Sign in again.")
+	ErrInvalidCredentials = refusal(http.StatusUnauthorized, "invalid_credentials", "The email or password is wrong.")
+	ErrLocked             = refusal(http.StatusUnauthorized, "account_locked", "This account is locked. Ask an administrator.")
+	ErrForbidden          = refusal(http.StatusForbidden, "forbidden", "You do not have access to this.")
+	ErrCSRF               = refusal(http.StatusForbidden, "csrf_failed", "The request did not prove that it came from this site. Send the CSRF cookie's value in X-CSRF-Token.")
+	ErrUnconfirmed        = refusal(http.StatusForbidden, "email_unconfirmed", "Confirm your email address first.")
+	ErrSetupRequired      = refusal(http.StatusForbidden, "setup_required", "Gatehouse has no admin yet. Open the setup link that it printed at start-up, or send that link's code as setup_code.")
+	ErrSignupNotAllowed   = refusal(http.StatusForbidden, "signup_not_allowed", "This email address may not have an account here.")
+	ErrAccountConflict    = refusal(http.StatusForbidden, "account_conflict", "Another account has this email address. The two are joined only when both have verified it.")
+	ErrAccountIncomplete  = refusal(http.StatusForbidden, "account_incomplete", "The identity provider needs something from you first. Sign in once in a browser.")
+	ErrNotFound           = refusal(http.StatusNotFound, "not_found", "There is nothing here.")
+	ErrUserNotFound       = refusal(http.StatusNotFound, "user_not_found", "There is no such user.")
+	ErrMethodNotAllowed   = refusal(http.StatusMethodNotAllowed, "method_not_allowed", "This path does not take that HTTP method.")
+	ErrEmailTaken         = refusal(http.StatusConflict, "email_taken", "An account with this email address exists already.").On("email")
+	ErrTooLarge           = refusal(http.StatusRequestEntityTooLarge, "too_large", "The request body is over the limit of 1 MiB.")
+	ErrRateLimited        = refusal(http.StatusTooManyRequests, "rate_limited", "Too many requests. Wait a little and try again.")
+	ErrBadGateway         = refusal(http.StatusBadGateway, "bad_gateway", "The app did not answer. Try again shortly.")
+	ErrSignupDisabled     = refusal(http.StatusServiceUnavailable, "signup_disabled", "Signup is disabled")
+	ErrUnavailable        = refusal(http.StatusServiceUnavailable, "unavailable", "The service is unavailable. Try again shortly.")
+)
+
+func refusal(status int, code, message string) *Error {
+	return &Error{Status: status, Code: code, Message: message}
+}
+
+// Invalid refuses one input field.
+func Invalid(field, format string, args ...any) *Error {
+	return ErrBadRequest.Saying(format, args...).On(field)
+}
+
+// Public returns the refusal inside err. An error that holds none becomes ErrUnavailable.
+func Public(err error) *Error {
+	if e, ok := errors.AsType[*Error](err); ok {
+		return e
+	}
+	return ErrUnavailable.Because(err)
+}
+
+// IsOutage reports whether err says that no answer could be had, rather than that the answer is no.
+func IsOutage(err error) bool {
+	return err != nil && errors.Is(Public(err), ErrUnavailable)
+}
+
+// Saying returns a copy of e with another message.
+func (e *Error) Saying(format string, args ...any) *Error {
+	c := *e
+	c.Message = fmt.Sprintf(format, args...)
+	return &c
+}
+
+// On returns a copy of e that blames an input field.
+func (e *Error) On(field string) *Error {
+	c := *e
+	c.Field = field
+	return &c
+}
+
+// After returns a copy of e that tells the caller how long to wait.
+func (e *Error) After(wait time.Duration) *Error {
+	c := *e
+	c.RetryAfter = wait
+	return &c
+}
+
+// Because returns a copy of e with a cause, which is logged and never sent.
+func (e *Error) Because(cause error) *Error {
+	c := *e
+	c.cause = cause
+	return &c
+}
+
+func (e *Error) Error() string {
+	if e.cause != nil {
+		return fmt.Sprintf("%s (%v)", e.Message, e.cause)
+	}
+	return e.Message
+}
+
+// Unwrap returns the cause.
+func (e *Error) Unwrap() error { return e.cause }
+
+// Is reports whether target has the same code.
+func (e *Error) Is(target error) bool {
+	t, ok := target.(*Error)
+	return ok && t.Code == e.Code
+}

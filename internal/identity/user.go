@@ -1,0 +1,147 @@
+package identity
+
+import (
+	"net/mail"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+)
+
+// Status is the state of an account.
+type Status string
+
+// The states of an account. A deleted user's row holds nothing but its id.
+const (
+	Active  Status = "active"
+	Locked  Status = "locked"
+	Deleted Status = "deleted"
+)
+
+// User is an account.
+type User struct {
+	ID            string `json:"id"`
+	Email         string `json:"email"`
+	EmailVerified bool   `json:"email_verified"`
+	Profile
+	Status    Status     `json:"status" enum:"active,locked,deleted"`
+	LockedAt  *time.Time `json:"locked_at"`
+	IsAdmin   bool       `json:"is_admin"`
+	CreatedAt time.Time  `json:"created_at"`
+	// PasswordHash is empty when only a provider can sign the user in.
+	PasswordHash string `json:"-"`
+}
+
+// Profile is what users may say about themselves. Nothing in it grants a right.
+type Profile struct {
+	Name              string `json:"name" required:"false"`
+	FirstName         string `json:"first_name" required:"false"`
+	LastName          string `json:"last_name" required:"false"`
+	PreferredUsername string `json:"preferred_username" required:"false"`
+	PhoneNumber       string `json:"phone_number" required:"false"`
+	Country           string `json:"country" required:"false"`
+	City              string `json:"city" required:"false"`
+	Address           string `json:"address" required:"false"`
+	ZipCode           string `json:"zip_code" required:"false"`
+	Avatar            string `json:"avatar" required:"false"`
+}
+
+// ProfileField is one field of a Profile, under the name it has in JSON, SQL and CSV.
+type ProfileField struct {
+	Name  string
+	Value *string
+	// Max is the greatest length in characters.
+	Max int
+}
+
+// Fields lists the profile's fields, always in the same order.
+func (p *Profile) Fields() []ProfileField {
+	return []ProfileField{
+		{"name", &p.Name, 255},
+		{"first_name", &p.FirstName, 255},
+		{"last_name", &p.LastName, 255},
+		{"preferred_username", &p.PreferredUsername, 255},
+		{"phone_number", &p.PhoneNumber, 255},
+		{"country", &p.Country, 255},
+		{"city", &p.City, 255},
+		{"address", &p.Address, 255},
+		{"zip_code", &p.ZipCode, 255},
+		{"avatar", &p.Avatar, 2048},
+	}
+}
+
+// Normalize trims each field, and refuses one that is too long or is not plain text.
+func (p *Profile) Normalize() error {
+	for _, f := range p.Fields() {
+		*f.Value = strings.TrimSpace(*f.Value)
+		if utf8.RuneCountInString(*f.Value) > f.Max {
+			return Invalid(f.Name, "%s is over the limit of %d characters.", f.Name, f.Max)
+		}
+		if !IsText(*f.Value) {
+			return Invalid(f.Name, "%s must be one line of text, without control characters.", f.Name)
+		}
+	}
+	return nil
+}
+
+// DisplayName is Name, or else the first and last name together.
+func (p *Profile) DisplayName() string {
+	if p.Name != "" {
+		return p.Name
+	}
+	return strings.TrimSpace(p.FirstName + " " + p.LastName)
+}
+
+// Usable returns the refusal for a user who may not act, or nil.
+func (u *User) Usable() error {
+	switch u.Status {
+	case Active:
+		return nil
+	case Locked:
+		return ErrLocked
+	default:
+		return ErrInvalidToken.Saying("This account has been deleted.")
+	}
+}
+
+const maxEmail = 254
+
+// ParseEmail returns the one spelling under which an address is stored and compared.
+func ParseEmail(s string) (string, error) {
+	email := strings.Map(foldEmailRune, strings.TrimSpace(s))
+	if len(email) > maxEmail {
+		return "", Invalid("email", "email is over the limit of %d characters.", maxEmail)
+	}
+	parsed, err := mail.ParseAddress(email)
+	if err != nil || parsed.Address != email || !utf8.ValidString(s) ||
+		strings.ContainsFunc(email, func(r rune) bool { return r == '[' || unicode.IsSpace(r) || !unicode.IsGraphic(r) }) {
+		return "", Invalid("email", "email must be one address, such as ada@example.com.")
+	}
+	return email, nil
+}
+
+// foldEmailRune lowers the case, but never into ASCII: the Kelvin sign must not name the mailbox that "k" does.
+func foldEmailRune(r rune) rune {
+	if lower := unicode.ToLower(r); r < utf8.RuneSelf || lower >= utf8.RuneSelf {
+		return lower
+	}
+	return r
+}
+
+// IsText reports whether s is valid UTF-8 without control characters.
+func IsText(s string) bool {
+	return utf8.ValidString(s) && !strings.ContainsFunc(s, unicode.IsControl)
+}
+
+// CleanText makes outside text that cannot be refused, such as a user agent, fit to store: IsText, and at most limit characters.
+func CleanText(s string, limit int) string {
+	return strings.TrimSpace(strings.Map(func(r rune) rune {
+		if limit--; limit < 0 {
+			return -1
+		}
+		if unicode.IsControl(r) {
+			return ' '
+		}
+		return r
+	}, s))
+}
