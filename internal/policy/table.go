@@ -1,0 +1,139 @@
+package policy
+
+import (
+	"fmt"
+	"strings"
+)
+
+// Table is a compiled list of rules. It never changes, so it is safe for concurrent use.
+type Table struct {
+	// tries holds the rules once for each of caseFolds.
+	tries [len(caseFolds)]node
+	// foldMatters says, for each of caseFolds, whether it changes a pattern that the one before it does not.
+	foldMatters [len(caseFolds)]bool
+	// slashMatters says whether a pattern ends in {$}.
+	slashMatters bool
+	tiers        *tierIndex
+}
+
+// Request is the part of an HTTP request that rules see.
+type Request struct {
+	Method, Host string
+	// Path is still percent-encoded, and has no query.
+	Path string
+	// Overrides are the values of the method-override headers, in any case.
+	Overrides []string
+}
+
+// Compile builds a Table. If any rule is at fault, it returns every fault and no Table.
+func Compile(rules []Rule) (*Table, []Fault) {
+	t := &Table{tiers: indexTiers(rules)}
+	var faults []Fault
+	shapes := map[string]string{}
+	for i, r := range rules {
+		p, err := parsePattern(r.Match)
+		if err != nil {
+			faults = append(faults, Fault{i, "match", err.Error()})
+		} else if earlier, taken := shapes[p.shape()]; taken {
+			faults = append(faults, Fault{i, "match", fmt.Sprintf("matches the same requests as the earlier %q; merge the two rules", earlier)})
+		} else {
+			shapes[p.shape()] = r.Match
+			t.add(p, r)
+		}
+		for _, f := range r.Check() {
+			faults = append(faults, Fault{i, f.Key, f.Message})
+		}
+		if r.RateLimit != "" && t.tiers.set(r.RateLimit) == 0 {
+			faults = append(faults, Fault{i, "rate_limit", fmt.Sprintf("is past the %d tiers that rules may name; share a tier with another rule", maxTiers)})
+		}
+	}
+	if faults != nil {
+		return nil, faults
+	}
+	return t, nil
+}
+
+func (t *Table) add(p pattern, r Rule) {
+	e := entry{conditions: r.conditions(t.tiers), route: r.route(), inherits: r.inherits()}
+	literals := strings.Join(p.segments, "/")
+	for i, fold := range caseFolds {
+		t.tries[i].insert(p, fold, e)
+		if folded := fold(literals); folded != literals {
+			literals, t.foldMatters[i] = folded, true
+		}
+	}
+	t.slashMatters = t.slashMatters || p.end == endSlash
+}
+
+// Match returns what req needs: the conditions of every reading that a backend could make of it.
+// The error is identity.ErrBadPath, or identity.ErrBadRequest for bad overrides.
+func (t *Table) Match(req Request) (Needs, error) {
+	if err := checkBytes(req.Path); err != nil {
+		return Needs{}, err
+	}
+	host := bareHost(req.Host)
+	route := t.route(reading{scope: scope{host, req.Method}, path: decode(req.Path)})
+
+	var spellingRoom [maxSpellings]string
+	spellings := appendSpellings(spellingRoom[:0], req.Path)
+	if err := checkSegments(spellings, route.encodedSlashes); err != nil {
+		return Needs{}, err
+	}
+	var methodRoom [2 + maxOverrides]string
+	methods, err := appendMethods(methodRoom[:0], req)
+	if err != nil {
+		return Needs{}, err
+	}
+
+	all := conditions{public: true}
+	for _, raw := range spellings {
+		all = all.and(t.conditions(host, methods, decode(raw)))
+	}
+	return needsOf(all, route, t.tiers), nil
+}
+
+// route takes each way of reaching the app from the best-ranked rule that sets it.
+func (t *Table) route(asWritten reading) route {
+	var best route
+	t.tries[0].walk(asWritten, func(e *entry) bool {
+		best = best.or(e.route)
+		return true
+	})
+	return best
+}
+
+// conditions merges the readings of one decoded path. It skips those that cannot differ from one already made.
+func (t *Table) conditions(host string, methods []string, path string) conditions {
+	all := conditions{public: true}
+	slashMatters := t.slashMatters || strings.HasSuffix(path, "/")
+	for i, fold := range caseFolds {
+		folded := fold(path)
+		if i > 0 && folded == path && !t.foldMatters[i] {
+			continue
+		}
+		path = folded
+		for _, method := range methods {
+			r := reading{scope: scope{host, method}, path: path}
+			all = all.and(carried(&t.tries[i], r))
+			if slashMatters {
+				r.ignoreTrailingSlash = true
+				all = all.and(carried(&t.tries[i], r))
+			}
+		}
+	}
+	return all
+}
+
+// carried merges the rules that match one reading, from the first down to one that does not inherit.
+// A new rule that inherits only lengthens that run, so it never drops protection.
+func carried(trie *node, r reading) conditions {
+	all, matched := conditions{public: true}, false
+	trie.walk(r, func(e *entry) bool {
+		all, matched = all.and(e.conditions), true
+		return e.inherits
+	})
+	if !matched {
+		return conditions{}
+	}
+	return all
+}
