@@ -1,0 +1,72 @@
+package config
+
+// foreignVariable is a variable that other software uses for one of Gatehouse's settings.
+type foreignVariable struct {
+	name, key string
+	// choose is set for a variable that is true or false. It returns the setting's value.
+	choose func(on bool, c *Config) string
+}
+
+// foreignVariables lists them all. Of two for one setting, the earlier wins.
+var foreignVariables = []foreignVariable{
+	{name: "AUTHENTICATION_METHOD", key: "method"},
+	{name: "USE_KEYCLOAK", key: "method", choose: chooseMethod},
+	{name: "STATIC_API_KEY", key: "static_api_key"},
+	{name: "DISABLE_SIGNUP", key: "signup.mode", choose: chooseSignupMode},
+	{name: "FRONTEND_URL", key: "frontend_url"},
+	{name: "NEXT_PUBLIC_APP_URL", key: "frontend_url"},
+	{name: "KEYCLOAK_URL", key: "sso.url"},
+	{name: "KEYCLOAK_BASE_URL", key: "sso.url"},
+	{name: "KEYCLOAK_AUTH_SERVER_URL", key: "sso.url"},
+	{name: "KEYCLOAK_EXTERNAL_URL", key: "sso.public_url"},
+	{name: "KEYCLOAK_REALM", key: "sso.realm"},
+	{name: "KEYCLOAK_CLIENT_ID", key: "sso.client_id"},
+	{name: "KEYCLOAK_CLIENT_SECRET", key: "sso.client_secret"},
+	{name: "SSO_AUTH_SERVER_URL", key: "sso.url"},
+	{name: "SSO_REALM", key: "sso.realm"},
+	{name: "SSO_CLIENT_ID", key: "sso.client_id"},
+	{name: "SSO_CLIENT_SECRET", key: "sso.client_secret"},
+	{name: "SSO_REDIRECT_URI", key: "sso.redirect_url"},
+	{name: "SSO_POST_LOGOUT_REDIRECT_URI", key: "sso.post_logout_url"},
+}
+
+func chooseMethod(useKeycloak bool, _ *Config) string {
+	if useKeycloak {
+		return MethodKeycloak
+	}
+	return MethodUsers
+}
+
+func chooseSignupMode(disabled bool, c *Config) string {
+	switch {
+	case disabled:
+		return SignupClosed
+	case len(c.Signup.Allow) > 0:
+		return SignupAllowlist
+	default:
+		return SignupOpen
+	}
+}
+
+// borrowVariables fills the settings that no flag or own variable gave, and returns the names that it took.
+func (l *loader) borrowVariables(sources []variables) (borrowed []string) {
+	for _, vars := range sources {
+		for _, foreign := range foreignVariables {
+			if vars[foreign.name] == "" || l.given[foreign.key] {
+				continue
+			}
+			text, err := foreign.translate(vars[foreign.name], &l.config)
+			l.give(foreign.key, foreign.name, text, err)
+			borrowed = append(borrowed, foreign.name)
+		}
+	}
+	return borrowed
+}
+
+func (f foreignVariable) translate(text string, c *Config) (string, error) {
+	if f.choose == nil {
+		return text, nil
+	}
+	on, err := parseBool(text)
+	return f.choose(on, c), err
+}

@@ -1,0 +1,131 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"io/fs"
+	"maps"
+	"strings"
+)
+
+const (
+	defaultFile   = "gatehouse.yaml"
+	defaultListen = "127.0.0.1:8420"
+)
+
+// Source is where the binary's settings come from. A flag beats a variable, which beats the file.
+type Source struct {
+	// File must exist if it is named. Otherwise gatehouse.yaml is read if it is there.
+	File string
+	// EnvFile holds more variables, which rank below Environ.
+	EnvFile string
+	// Environ is the environment, as KEY=value.
+	Environ []string
+	// Flags holds the flags that were given, by setting key, such as "data_dir".
+	Flags map[string]string
+}
+
+// Loaded is what Load found.
+type Loaded struct {
+	// Config is as given, plus the binary's own defaults for listen and signup.mode.
+	// It can be changed and passed to Resolve.
+	Config   Config
+	Settings *Settings
+	// Borrowed names the variables of other software that were taken.
+	Borrowed []string
+}
+
+// Load reads and checks the binary's settings. The error is a [Faults].
+func Load(src Source) (*Loaded, error) {
+	l := &loader{report: newReport(), given: map[string]bool{}}
+	l.setters = settersOf(&l.config)
+
+	fileOK := l.readFile(src.File)
+	fromEnvFile, envFileOK := l.readEnvFile(src.EnvFile)
+	sources := []variables{parseEnviron(src.Environ), fromEnvFile}
+	l.readFlags(src.Flags)
+	l.readVariables(sources)
+	borrowed := l.borrowVariables(sources)
+	if !fileOK || !envFileOK {
+		return nil, l.err() // checks would only report what the unread file would have said
+	}
+
+	c := l.config
+	c.Listen = cmp.Or(c.Listen, defaultListen)
+	settings, err := resolve(c, l.report)
+	if err != nil {
+		return nil, err
+	}
+	if c.Signup.Mode == "" {
+		if len(c.Signup.Allow) == 0 && protectsNothing(settings) {
+			settings.Signup.Mode = SignupOpen
+		}
+		c.Signup.Mode = settings.Signup.Mode
+	}
+	return &Loaded{Config: c, Settings: settings, Borrowed: borrowed}, nil
+}
+
+func protectsNothing(s *Settings) bool {
+	return !s.hasUpstream() && len(s.Proxies) == 0 && !s.UsesSSO()
+}
+
+// loader builds a Config: first from the file, then from the other sources, the highest-ranked first.
+type loader struct {
+	*report
+	config  Config
+	setters setters
+	// given holds the keys that a flag or variable has set.
+	given map[string]bool
+}
+
+// give overrides the file's value for key, unless a higher source has done so. err is a failure to get the text.
+func (l *loader) give(key, where, text string, err error) {
+	if l.given[key] {
+		return
+	}
+	l.given[key] = true
+	maps.DeleteFunc(l.places, func(item, _ string) bool { return parentKey(item) == key })
+	l.places[key] = where
+	if err == nil {
+		err = l.setters[key](text)
+	}
+	if err != nil {
+		l.faultAt(where, key, "%v", err)
+	}
+}
+
+func (l *loader) readFile(named string) (ok bool) {
+	name := cmp.Or(named, defaultFile)
+	text, err := readText(name)
+	switch {
+	case named == "" && errors.Is(err, fs.ErrNotExist):
+		return true
+	case err != nil:
+		l.faultAt(name, "", "%v", err)
+		return false
+	}
+	return decodeYAML(name, text, &l.config, l.report)
+}
+
+func (l *loader) readEnvFile(name string) (vars variables, ok bool) {
+	if name == "" {
+		return nil, true
+	}
+	text, err := readText(name)
+	if err != nil {
+		l.faultAt(name, "", "%v", err)
+		return nil, false
+	}
+	return parseEnvFile(name, text, l.report), true
+}
+
+func (l *loader) readFlags(flags map[string]string) {
+	for _, key := range sortedKeys(flags) {
+		flag := "--" + strings.NewReplacer("_", "-", ".", "-").Replace(key)
+		if l.setters[key] == nil {
+			l.faultAt(flag, key, "is not a known setting; the nearest is %s", nearest(key, sortedKeys(l.setters)))
+			continue
+		}
+		l.give(key, flag, flags[key], nil)
+	}
+}

@@ -1,0 +1,129 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"net"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/identity"
+)
+
+// resolveAddress settles where Gatehouse listens, and where browsers find it.
+func (r resolver) resolveAddress() {
+	if r.TLS.CertFile != "" && r.TLS.KeyFile == "" {
+		r.fault("tls.key_file", "is required with tls.cert_file; give both or neither")
+	}
+	if r.TLS.KeyFile != "" && r.TLS.CertFile == "" {
+		r.fault("tls.cert_file", "is required with tls.key_file; give both or neither")
+	}
+	r.normalize("public_url", &r.PublicURL, func(text string) (string, error) {
+		return parseOrigin(text, "give only the origin, and put the path in base_path")
+	})
+	if r.Listen == "" {
+		return
+	}
+
+	host, port, err := net.SplitHostPort(r.Listen)
+	if err != nil || !isPort(port) || (host != "" && !isHost(host)) {
+		r.fault("listen", "is not a host and port; write it like 127.0.0.1:8420, or :8420 for every interface")
+		return
+	}
+	if host == "" || host == "127.0.0.1" || net.ParseIP(host).IsUnspecified() {
+		host = "localhost"
+	}
+	own := url.URL{Scheme: "http", Host: net.JoinHostPort(host, port)}
+	if r.TLS.CertFile != "" {
+		own.Scheme = "https"
+	}
+	r.PublicURL = cmp.Or(r.PublicURL, originOf(&own))
+}
+
+func (r resolver) resolveBasePath() {
+	r.normalize("base_path", &r.BasePath, func(text string) (string, error) {
+		path := strings.TrimSuffix(text, "/")
+		segments := strings.Split(path, "/")
+		if segments[0] != "" || slices.ContainsFunc(segments[1:], func(s string) bool { return !isPlainSegment(s) }) {
+			return "", errors.New(`is not a plain path; write it like /gate, with only letters, digits and "-._~" between the slashes`)
+		}
+		return path, nil
+	})
+}
+
+func isPlainSegment(s string) bool { return isMadeOf(s, "-._~") && s != "." && s != ".." }
+
+func (r resolver) resolveUpstream() {
+	r.normalize("upstream", &r.Upstream, parseUpstream)
+	r.UsersAlias = boolOr(r.UsersAlias, !r.hasUpstream())
+}
+
+func parseUpstream(text string) (string, error) {
+	return parseOrigin(text, "remove it, since a request keeps its own path")
+}
+
+func (r resolver) resolveProxies() {
+	r.TrustedProxies = r.normalizeList("trusted_proxies", r.TrustedProxies, func(text string) (string, error) {
+		prefix, err := parseNetwork(text)
+		if err != nil {
+			return "", errors.New("is not an address or CIDR; write it like 10.0.0.1 or 10.0.0.0/8")
+		}
+		r.Proxies = append(r.Proxies, prefix)
+		return text, nil
+	})
+}
+
+// parseNetwork reads an address or CIDR. An IPv4-mapped one comes out as IPv4, as peers' addresses do.
+func parseNetwork(text string) (netip.Prefix, error) {
+	if addr, err := netip.ParseAddr(text); err == nil {
+		return addr.Unmap().Prefix(addr.Unmap().BitLen())
+	}
+	prefix, err := netip.ParsePrefix(text)
+	if prefix = prefix.Masked(); prefix.Addr().Is4In6() {
+		const mappingBits = 96
+		return prefix.Addr().Unmap().Prefix(prefix.Bits() - mappingBits)
+	}
+	return prefix, err
+}
+
+// resolveBrowser settles the other sites that browsers may come from and be sent to.
+func (r resolver) resolveBrowser() {
+	r.AllowedOrigins = r.normalizeList("allowed_origins", r.AllowedOrigins, func(text string) (string, error) {
+		if strings.Contains(text, "*") {
+			return "", errors.New(`has a "*", which would let other people's sites act with your users' cookies; list each origin`)
+		}
+		return parseOrigin(text, "give only the origin, like https://app.example.com")
+	})
+	r.normalize("frontend_url", &r.FrontendURL, func(text string) (string, error) {
+		if !strings.HasPrefix(text, "/") {
+			return keepHTTPURL(text)
+		}
+		if strings.HasPrefix(text, "//") || strings.ContainsAny(text, `\ `) || !identity.IsText(text) {
+			return "", errors.New("is not a local path; write it like /app, or give a full URL")
+		}
+		return text, nil
+	})
+}
+
+func (r resolver) resolveCookies() {
+	r.CSRFCookie = cmp.Or(r.CSRFCookie, "csrf_token")
+	if !isToken(r.CSRFCookie) {
+		r.fault("csrf_cookie", `is not a cookie name; use letters, digits, "-" and "_"`)
+	} else if strings.HasPrefix(strings.ToLower(r.CSRFCookie), "gatehouse_") {
+		r.fault("csrf_cookie", `starts with "gatehouse_", which is kept for cookies that the app never sees; choose another name`)
+	}
+
+	r.normalize("cookie_domain", &r.CookieDomain, func(text string) (string, error) {
+		domain := strings.ToLower(strings.TrimPrefix(text, "."))
+		if !isMadeOf(domain, "-.") || slices.Contains(strings.Split(domain, "."), "") {
+			return "", errors.New("is not a domain; write it like example.com, without scheme or port")
+		}
+		public, err := parseHTTPURL(r.PublicURL)
+		if err == nil && !strings.HasSuffix("."+public.Hostname(), "."+domain) {
+			return "", errors.New("does not cover the host of public_url, so browsers would drop the cookies; change one of the two")
+		}
+		return domain, nil
+	})
+}

@@ -1,0 +1,103 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"net/url"
+	"strconv"
+	"strings"
+	"unicode"
+)
+
+// The errors here never quote a URL that could hold a password.
+
+// parseHTTPURL reads an absolute http or https URL without credentials.
+func parseHTTPURL(text string) (*url.URL, error) {
+	if !strings.Contains(text, "://") {
+		if u, err := url.Parse("http://" + text); err == nil && u.Host == text && hasValidHost(u) {
+			return nil, fmt.Errorf("has no scheme; write http://%s or https://%[1]s", text)
+		}
+	}
+	u, err := url.Parse(text)
+	switch {
+	case err != nil || (u.Scheme != "http" && u.Scheme != "https") || !hasValidHost(u) || strings.Contains(text, " "):
+		return nil, errors.New("is not an http or https URL; write it like https://example.com")
+	case u.User != nil:
+		return nil, errors.New("has a user name or password in it; remove that part")
+	}
+	return u, nil
+}
+
+// parseBaseURL reads an http or https URL that paths are added to.
+func parseBaseURL(text string) (*url.URL, error) {
+	u, err := parseHTTPURL(text)
+	if err == nil && strings.ContainsAny(text, "?#") {
+		return nil, errors.New("has a query or fragment; remove that part")
+	}
+	return u, err
+}
+
+// parseOrigin returns an origin as browsers spell it. pathFix is the advice for one that has a path.
+func parseOrigin(text, pathFix string) (string, error) {
+	u, err := parseBaseURL(text)
+	if err != nil {
+		return "", err
+	}
+	if strings.Trim(u.Path, "/") != "" {
+		return "", fmt.Errorf("has a path; %s", pathFix)
+	}
+	return originOf(u), nil
+}
+
+// originOf is lower-case, and has no default port.
+func originOf(u *url.URL) string {
+	host := strings.ToLower(u.Hostname())
+	if strings.Contains(host, ":") {
+		host = "[" + host + "]"
+	}
+	port, err := strconv.Atoi(u.Port())
+	if err != nil || (u.Scheme == "http" && port == 80) || (u.Scheme == "https" && port == 443) {
+		return u.Scheme + "://" + host
+	}
+	return fmt.Sprintf("%s://%s:%d", u.Scheme, host, port)
+}
+
+// keepHTTPURL checks an absolute URL, and keeps it as written.
+func keepHTTPURL(text string) (string, error) {
+	_, err := parseHTTPURL(text)
+	return text, err
+}
+
+func hasValidHost(u *url.URL) bool {
+	return isHost(u.Hostname()) && (u.Port() == "" || isPort(u.Port()))
+}
+
+func isHost(s string) bool {
+	_, err := netip.ParseAddr(s)
+	return err == nil || isMadeOf(s, "-._")
+}
+
+func isPort(s string) bool {
+	_, err := strconv.ParseUint(s, 10, 16)
+	return err == nil
+}
+
+// isToken reports whether s is a token of RFC 9110, as the name of a header or cookie is.
+func isToken(s string) bool { return isMadeOf(s, "!#$%&'*+-.^_`|~") }
+
+// isMadeOf reports whether s is one or more ASCII letters, digits and the given punctuation.
+func isMadeOf(s, punctuation string) bool {
+	return s != "" && leadingRun(s, punctuation) == s
+}
+
+// leadingRun returns the start of s that is only ASCII letters, digits and the given punctuation.
+func leadingRun(s, punctuation string) string {
+	for i, r := range s {
+		alphanumeric := r <= unicode.MaxASCII && (unicode.IsLetter(r) || unicode.IsDigit(r))
+		if !alphanumeric && !strings.ContainsRune(punctuation, r) {
+			return s[:i]
+		}
+	}
+	return s
+}
