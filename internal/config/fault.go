@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/identity"
 )
 
 // Fault is something wrong with a setting. It never holds a secret value.
@@ -21,7 +23,8 @@ type Fault struct {
 
 func (f Fault) String() string {
 	parts := slices.DeleteFunc([]string{f.Where, f.Key, f.Message}, func(s string) bool { return s == "" })
-	return strings.Join(parts, ": ")
+	text := strings.Join(parts, ": ")
+	return identity.CleanText(text, len(text)) // a key may hold a line break
 }
 
 // line is the line that Where names. Other places come after every line.

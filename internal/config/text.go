@@ -13,7 +13,7 @@ import (
 
 // readText reads a file as decodeText does. Its error does not name the file: a secret is easily put in a path's place.
 func readText(name string) (string, error) {
-	data, err := os.ReadFile(name) //nolint:gosec // The operator names the file.
+	data, err := os.ReadFile(name)
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		err = pathErr.Err
 	}

@@ -1,0 +1,34 @@
+package config
+
+import (
+	"os"
+	"reflect"
+	"strings"
+	"testing"
+)
+
+func allKeys(section string, v reflect.Value) (keys []string) {
+	if v.Kind() != reflect.Struct {
+		return []string{section}
+	}
+	for name, field := range fields(v) {
+		keys = append(keys, allKeys(childKey(section, name), field)...)
+	}
+	return keys
+}
+
+func TestTheManualNamesEverySettingAndVariable(t *testing.T) {
+	manual, err := os.ReadFile("../../docs/settings.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	names := append(allKeys("", reflect.ValueOf(Config{})), sortedKeys(settersOf(&Config{}))...)
+	for _, foreign := range foreignVariables {
+		names = append(names, foreign.name)
+	}
+	for _, name := range names {
+		if !strings.Contains(string(manual), "`"+name+"`") {
+			t.Errorf("docs/settings.md does not name %s", name)
+		}
+	}
+}
