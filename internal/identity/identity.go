@@ -36,11 +36,19 @@ type Identity struct {
 	ExpiresAt time.Time
 }
 
-// Client is where a request came from.
-type Client struct {
+// Caller is who asked for an action, and from where.
+type Caller struct {
+	// UserID and SessionID are empty for someone who is not signed in.
+	UserID, SessionID string
 	// IP is the address, read through trusted proxies only.
 	IP string
 	// Network is what limits count by: the address itself, or its /64 for IPv6.
 	Network   string
 	UserAgent string
+}
+
+// Anonymous drops the session that a caller happens to have while signing in anew.
+func (c Caller) Anonymous() Caller {
+	c.UserID, c.SessionID = "", ""
+	return c
 }

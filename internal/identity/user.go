@@ -30,6 +30,8 @@ type User struct {
 	CreatedAt time.Time  `json:"created_at"`
 	// PasswordHash is empty when only a provider can sign the user in.
 	PasswordHash string `json:"-"`
+	// NotBefore voids tokens from outside that were issued until then, and that have no session row to revoke.
+	NotBefore time.Time `json:"-"`
 }
 
 // Profile is what users may say about themselves. Nothing in it grants a right.

@@ -1,0 +1,69 @@
+package secret
+
+import (
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"errors"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/go-jose/go-jose/v4/jwt"
+)
+
+const signingKeyPurpose = "signing key"
+
+// NewSigningKey returns a new ES256 key, sealed for storage.
+func NewSigningKey(keys *Keys) (id, sealed string, err error) {
+	private, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	if err != nil {
+		return "", "", err
+	}
+	id = rand.Text()
+	sealed, err = keys.Seal(signingKeyPurpose, jose.JSONWebKey{Key: private, KeyID: id, Algorithm: string(jose.ES256), Use: "sig"})
+	return id, sealed, err
+}
+
+// Signer signs Gatehouse's own JWTs with its newest key, and verifies them with any of its keys.
+type Signer struct {
+	private jose.JSONWebKey
+	public  jose.JSONWebKeySet
+}
+
+// NewSigner opens keys made by NewSigningKey, oldest first.
+func NewSigner(keys *Keys, sealed []string) (*Signer, error) {
+	s := &Signer{}
+	for _, key := range sealed {
+		if err := keys.Open(signingKeyPurpose, key, &s.private); err != nil {
+			return nil, err
+		}
+		s.public.Keys = append(s.public.Keys, s.private.Public())
+	}
+	return s, nil
+}
+
+// PublicKeys returns the keys that verify what Sign made.
+func (s *Signer) PublicKeys() jose.JSONWebKeySet { return s.public }
+
+// Sign returns a JWT whose header has the given typ.
+func (s *Signer) Sign(typ string, claims any) (string, error) {
+	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.ES256, Key: s.private}, new(jose.SignerOptions).WithType(jose.ContentType(typ)))
+	if err != nil {
+		return "", err
+	}
+	return jwt.Signed(signer).Claims(claims).Serialize()
+}
+
+// Verify checks a JWT's signature and typ, and decodes its claims. It checks no claim, not even exp.
+func (s *Signer) Verify(typ, token string, claims any) error {
+	parsed, err := jwt.ParseSigned(token, []jose.SignatureAlgorithm{jose.ES256})
+	if err != nil {
+		return errors.New("it is not a JWT signed with ES256")
+	}
+	if parsed.Headers[0].ExtraHeaders[jose.HeaderType] != typ {
+		return errors.New("it is not a token of type " + typ)
+	}
+	if parsed.Claims(s.public, claims) != nil {
+		return errors.New("its signature is wrong")
+	}
+	return nil
+}

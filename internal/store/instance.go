@@ -1,0 +1,41 @@
+package store
+
+import (
+	"context"
+	"time"
+)
+
+// Instance is what is true of the installation as a whole.
+type Instance struct {
+	// ID is random, and empty until the first start.
+	ID string
+	// SetupDone turns true with the first admin, and stays true.
+	SetupDone bool
+}
+
+func (i *Instance) fields() []any { return []any{&i.ID, &i.SetupDone} }
+
+// Instance returns the installation's one row.
+func (r Reader) Instance(ctx context.Context) (*Instance, error) {
+	return one(ctx, r, (*Instance).fields, `SELECT id, setup_done FROM instance`)
+}
+
+// LockInstance returns the row and holds it. Every write that makes or unmakes an admin starts here.
+func (tx *Tx) LockInstance(ctx context.Context) (*Instance, error) {
+	return one(ctx, tx.Reader, (*Instance).fields, `UPDATE instance SET setup_done = setup_done RETURNING id, setup_done`)
+}
+
+// SaveInstance writes the row.
+func (tx *Tx) SaveInstance(ctx context.Context, i *Instance) error {
+	return tx.do(ctx, `UPDATE instance SET id = $1, setup_done = $2`, i.ID, i.SetupDone)
+}
+
+// SigningKeys returns the sealed signing keys, oldest first.
+func (r Reader) SigningKeys(ctx context.Context) ([]string, error) {
+	return all(ctx, r, column[string], `SELECT sealed FROM signing_keys ORDER BY created_at, id`)
+}
+
+// AddSigningKey stores a sealed signing key.
+func (tx *Tx) AddSigningKey(ctx context.Context, id, sealed string, now time.Time) error {
+	return tx.do(ctx, `INSERT INTO signing_keys (id, sealed, created_at) VALUES ($1, $2, $3)`, id, sealed, now.UnixMilli())
+}

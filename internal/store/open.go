@@ -1,0 +1,98 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/stdlib"
+	"modernc.org/sqlite"
+	sqlite3 "modernc.org/sqlite/lib"
+)
+
+const (
+	postgresConnections    = 16
+	postgresConnectTimeout = 5 * time.Second
+	connectionIdleTime     = time.Minute
+)
+
+// OpenSQLite opens the database in a file, and creates or migrates it.
+func OpenSQLite(ctx context.Context, file string) (*DB, error) {
+	file, err := filepath.Abs(file)
+	if err != nil {
+		return nil, err
+	}
+	// SQLite would create the file readable by all, and gives its journal the same mode.
+	if f, err := os.OpenFile(file, os.O_CREATE|os.O_EXCL, 0o600); err == nil { //nolint:gosec // The operator chose the path.
+		_ = f.Close()
+	} else if !errors.Is(err, os.ErrExist) {
+		return nil, err
+	}
+	dsn := (&url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(file), "/")}).String() +
+		"?_pragma=busy_timeout(30000)&_pragma=foreign_keys(1)"
+	reads, err := sql.Open("sqlite", dsn+"&_pragma=query_only(1)")
+	if err != nil {
+		return nil, err
+	}
+	writes, err := sql.Open("sqlite", dsn+"&_pragma=synchronous(FULL)&_pragma=secure_delete(FAST)&_txlock=immediate")
+	if err != nil {
+		return nil, errors.Join(err, reads.Close())
+	}
+	limitPool(reads, max(4, runtime.GOMAXPROCS(0)))
+	// SQLite has one writer. Queueing for it here is fairer and quicker than its busy handler.
+	limitPool(writes, 1)
+	return open(ctx, reads, writes, sqliteSchema)
+}
+
+// OpenPostgres connects to the database at a postgres:// URL, and migrates it.
+func OpenPostgres(ctx context.Context, databaseURL string) (*DB, error) {
+	cfg, err := pgx.ParseConfig(databaseURL)
+	if err != nil {
+		// The driver's error quotes the URL, password and all.
+		return nil, errors.New("database_url is not a valid PostgreSQL URL, or a file that it names cannot be read")
+	}
+	if cfg.ConnectTimeout == 0 {
+		cfg.ConnectTimeout = postgresConnectTimeout
+	}
+	pool := stdlib.OpenDB(*cfg)
+	limitPool(pool, postgresConnections)
+	return open(ctx, pool, pool, postgresSchema)
+}
+
+func limitPool(pool *sql.DB, size int) {
+	pool.SetMaxOpenConns(size)
+	pool.SetMaxIdleConns(size)
+	pool.SetConnMaxIdleTime(connectionIdleTime)
+}
+
+func open(ctx context.Context, reads, writes *sql.DB, s schema) (*DB, error) {
+	db := &DB{Reader: Reader{conn: reads}, reads: reads, writes: writes, leaseTTL: leaseTTL}
+	if err := db.migrate(ctx, s); err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return db, nil
+}
+
+// classify turns either driver's unique violation into ErrExists.
+func classify(err error) error {
+	if err == nil {
+		return nil
+	}
+	if e, ok := errors.AsType[*pgconn.PgError](err); ok && e.Code == "23505" {
+		return ErrExists
+	}
+	if e, ok := errors.AsType[*sqlite.Error](err); ok &&
+		(e.Code() == sqlite3.SQLITE_CONSTRAINT_UNIQUE || e.Code() == sqlite3.SQLITE_CONSTRAINT_PRIMARYKEY) {
+		return ErrExists
+	}
+	return fmt.Errorf("store: %w", err)
+}

@@ -1,0 +1,148 @@
+// Package store holds all SQL: one portable dialect for SQLite and PostgreSQL, the migrations and the change feed.
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"time"
+)
+
+var (
+	// ErrNotFound means that no row matched.
+	ErrNotFound = errors.New("store: not found")
+	// ErrExists means that a row with the same unique key is there already.
+	ErrExists = errors.New("store: exists already")
+)
+
+// DB is an open database. Its Reader sees everything committed; all writing goes through Write.
+type DB struct {
+	Reader
+	reads, writes *sql.DB
+	follower      atomic.Pointer[Follower]
+	// leaseTTL is part of the protocol between processes: all of them must agree on it.
+	leaseTTL time.Duration
+}
+
+// Reader has the queries that change nothing.
+type Reader struct {
+	conn interface {
+		ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
+		QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
+	}
+}
+
+// Tx is a write transaction. Its methods tell the change feed what they changed.
+//
+// PostgreSQL runs transactions side by side, so lock before deciding on what was read, in this order:
+// the instance, a user, a session.
+type Tx struct {
+	Reader
+	topics   []string
+	revokes  bool
+	onCommit []func()
+}
+
+// Write runs fn in a transaction, which commits if fn returns nil.
+// If the transaction took access away, Write returns only once no process can still grant it.
+func (db *DB) Write(ctx context.Context, fn func(tx *Tx) error) error {
+	sqlTx, err := db.writes.BeginTx(ctx, nil)
+	if err != nil {
+		return fmt.Errorf("store: begin: %w", err)
+	}
+	defer sqlTx.Rollback() //nolint:errcheck // After a commit it does nothing.
+
+	tx := &Tx{Reader: Reader{conn: sqlTx}}
+	if err := fn(tx); err != nil {
+		return err
+	}
+	seq, err := tx.appendChanges(ctx)
+	if err != nil {
+		return err
+	}
+	if err := sqlTx.Commit(); err != nil {
+		return fmt.Errorf("store: commit: %w", err)
+	}
+	if f := db.follower.Load(); f != nil && seq > 0 {
+		f.noteOwn(tx.topics, seq)
+	}
+	for _, fn := range tx.onCommit {
+		fn()
+	}
+	if tx.revokes {
+		db.awaitLeases(context.WithoutCancel(ctx), seq)
+	}
+	return nil
+}
+
+// OnCommit calls fn once the transaction has committed.
+func (tx *Tx) OnCommit(fn func()) { tx.onCommit = append(tx.onCommit, fn) }
+
+// Ping reports whether the database answers.
+func (db *DB) Ping(ctx context.Context) error {
+	_, err := db.feedHead(ctx)
+	return err
+}
+
+// Close closes the database. Stop its Follower first.
+func (db *DB) Close() error {
+	return errors.Join(db.reads.Close(), db.writes.Close())
+}
+
+// exec runs a statement, and returns how many rows it affected.
+func (tx *Tx) exec(ctx context.Context, query string, args ...any) (int64, error) {
+	result, err := tx.conn.ExecContext(ctx, query, args...)
+	if err != nil {
+		return 0, classify(err)
+	}
+	return result.RowsAffected()
+}
+
+// do runs a statement.
+func (tx *Tx) do(ctx context.Context, query string, args ...any) error {
+	_, err := tx.exec(ctx, query, args...)
+	return err
+}
+
+// all runs a query. fields returns where each column of a row goes.
+func all[T any](ctx context.Context, r Reader, fields func(*T) []any, query string, args ...any) ([]T, error) {
+	rows, err := r.conn.QueryContext(ctx, query, args...)
+	if err != nil {
+		return nil, classify(err)
+	}
+	defer rows.Close()
+	var list []T
+	for rows.Next() {
+		var row T
+		if err := rows.Scan(fields(&row)...); err != nil {
+			return nil, classify(err)
+		}
+		list = append(list, row)
+	}
+	return list, classify(rows.Err())
+}
+
+// one is all for a single row. With none, it returns ErrNotFound.
+func one[T any](ctx context.Context, r Reader, fields func(*T) []any, query string, args ...any) (*T, error) {
+	list, err := all(ctx, r, fields, query, args...)
+	if err != nil {
+		return nil, err
+	}
+	if len(list) == 0 {
+		return nil, ErrNotFound
+	}
+	return &list[0], nil
+}
+
+// value is one for a single column.
+func value[T any](ctx context.Context, r Reader, query string, args ...any) (v T, err error) {
+	p, err := one(ctx, r, column[T], query, args...)
+	if err != nil {
+		return v, err
+	}
+	return *p, nil
+}
+
+func column[T any](v *T) []any { return []any{v} }

@@ -1,0 +1,54 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+)
+
+// sweepBatch keeps each transaction short, so that sign-ins are not held up.
+const sweepBatch = 500
+
+// Retention says how long rows that have no end of their own are kept.
+type Retention struct {
+	AuditEvents, DeletedUsers time.Duration
+	// AuditFailures is the most failures to keep. Strangers can cause them, so their age is not bound enough.
+	AuditFailures int
+}
+
+// Sweep removes the rows that no decision depends on any more.
+func (db *DB) Sweep(ctx context.Context, now time.Time, keep Retention) error {
+	oldestFailure, err := value[int64](ctx, db.Reader,
+		`SELECT at FROM audit_events WHERE result = 'failure' ORDER BY at DESC LIMIT 1 OFFSET $1`, keep.AuditFailures)
+	if err != nil && !errors.Is(err, ErrNotFound) {
+		return err
+	}
+	for _, s := range []struct {
+		table, key, condition string
+		until                 int64
+	}{
+		{"sessions", "id", "keep_until <= $1", now.UnixMilli()},
+		{"codes", "purpose, email", "expires_at <= $1", now.UnixMilli()},
+		{"tallies", "id", "forget_at <= $1", now.UnixMilli()},
+		{"audit_events", "id", "at <= $1", now.Add(-keep.AuditEvents).UnixMilli()},
+		{"audit_events", "id", "result = 'failure' AND at <= $1", oldestFailure},
+		{
+			"users", "id", "status = 'deleted' AND not_before <= $1 AND NOT EXISTS (SELECT 1 FROM sessions WHERE user_id = users.id)",
+			now.Add(-keep.DeletedUsers).UnixMilli(),
+		},
+	} {
+		// The condition is repeated for a row that another transaction renews while this one waits for it.
+		statement := fmt.Sprintf(`DELETE FROM %[1]s WHERE (%[2]s) IN (SELECT %[2]s FROM %[1]s WHERE %[3]s LIMIT %[4]d) AND %[3]s`,
+			s.table, s.key, s.condition, sweepBatch)
+		for removed := int64(sweepBatch); removed == sweepBatch; {
+			if err := db.Write(ctx, func(tx *Tx) (err error) {
+				removed, err = tx.exec(ctx, statement, s.until)
+				return err
+			}); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

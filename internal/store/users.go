@@ -1,0 +1,129 @@
+package store
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/identity"
+)
+
+const userColumns = `id, email, email_verified, password_hash, is_admin, status, locked_at, created_at, not_before,
+	name, first_name, last_name, preferred_username, phone_number, country, city, address, zip_code, avatar`
+
+var (
+	insertUser = insertInto("users", userColumns+", search")
+	updateUser = updateByID("users", userColumns+", search")
+)
+
+func userFields(u *identity.User) []any {
+	fields := []any{
+		&u.ID, nullable{&u.Email}, &u.EmailVerified, &u.PasswordHash, &u.IsAdmin,
+		(*string)(&u.Status), optionalMillis{&u.LockedAt}, millis{&u.CreatedAt}, millis{&u.NotBefore},
+	}
+	for _, f := range u.Fields() {
+		fields = append(fields, f.Value)
+	}
+	return fields
+}
+
+// userValues adds the text that searches look in. It is folded here, since SQLite can fold only ASCII.
+func userValues(u *identity.User) []any {
+	search := strings.Join([]string{u.Email, u.Name, u.FirstName + " " + u.LastName, u.PreferredUsername, u.ID}, "\n")
+	return append(userFields(u), strings.ToLower(search))
+}
+
+// Users lists the users who are not deleted, oldest first.
+func (r Reader) Users(ctx context.Context, p Page) (users []identity.User, next string, err error) {
+	var f filter
+	f.add(`status <> 'deleted'`)
+	f.search("search", p.Search)
+	return listing[identity.User]{
+		from: `SELECT ` + userColumns + ` FROM users`, timeColumn: "created_at", fields: userFields,
+		position: func(u *identity.User) (time.Time, string) { return u.CreatedAt, u.ID },
+	}.page(ctx, r, f, p)
+}
+
+// HasOtherAdmin reports whether an admin besides this user can sign in.
+func (r Reader) HasOtherAdmin(ctx context.Context, id string) (bool, error) {
+	return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM users WHERE is_admin AND status = 'active' AND id <> $1
+		AND (email_verified OR id IN (SELECT user_id FROM links WHERE user_id = users.id)))`, id)
+}
+
+// User returns a user in any status.
+func (r Reader) User(ctx context.Context, id string) (*identity.User, error) {
+	return one(ctx, r, userFields, `SELECT `+userColumns+` FROM users WHERE id = $1`, id)
+}
+
+// UserByEmail takes an address as identity.ParseEmail returns it.
+func (r Reader) UserByEmail(ctx context.Context, email string) (*identity.User, error) {
+	return one(ctx, r, userFields, `SELECT `+userColumns+` FROM users WHERE email = $1`, email)
+}
+
+// UserByLink returns the user who has an account at a provider.
+func (r Reader) UserByLink(ctx context.Context, issuer, subject string) (*identity.User, error) {
+	return one(ctx, r, userFields, `SELECT `+userColumns+` FROM users
+		WHERE id = (SELECT user_id FROM links WHERE issuer = $1 AND subject = $2)`, issuer, subject)
+}
+
+// LinkedSubject returns a user's id at a provider.
+func (r Reader) LinkedSubject(ctx context.Context, issuer, userID string) (string, error) {
+	return value[string](ctx, r, `SELECT subject FROM links WHERE user_id = $1 AND issuer = $2`, userID, issuer)
+}
+
+// LockUser returns a user, and holds the row until the transaction ends.
+func (tx *Tx) LockUser(ctx context.Context, id string) (*identity.User, error) {
+	return one(ctx, tx.Reader, userFields, `UPDATE users SET created_at = created_at WHERE id = $1 RETURNING `+userColumns, id)
+}
+
+// AddUser returns ErrExists if the id or the email is taken.
+func (tx *Tx) AddUser(ctx context.Context, u *identity.User) error {
+	return tx.do(ctx, insertUser, userValues(u)...)
+}
+
+// SaveUser replaces was, which LockUser returned, with u. It returns ErrExists if the email is taken.
+func (tx *Tx) SaveUser(ctx context.Context, was, u *identity.User) error {
+	switch {
+	case u.Status != identity.Active, was.IsAdmin && !u.IsAdmin, was.Email != u.Email, !was.NotBefore.Equal(u.NotBefore):
+		tx.revoked(u.ID)
+	case *was == *u:
+		return nil
+	default:
+		tx.changed(u.ID)
+	}
+	return tx.do(ctx, updateUser, userValues(u)...)
+}
+
+// AddLink returns ErrExists if the subject is linked already, or the user is linked at this issuer.
+func (tx *Tx) AddLink(ctx context.Context, issuer, subject, userID string) error {
+	return tx.do(ctx, `INSERT INTO links (issuer, subject, user_id) VALUES ($1, $2, $3)`, issuer, subject, userID)
+}
+
+// RemoveLinks cuts a user off from every provider.
+func (tx *Tx) RemoveLinks(ctx context.Context, userID string) error {
+	return tx.do(ctx, `DELETE FROM links WHERE user_id = $1`, userID)
+}
+
+// DeleteUser removes all that is stored about a user. If a provider knows them, an empty row stays behind with its
+// links and ended sessions, so that a token that is still valid cannot bring them back.
+func (tx *Tx) DeleteUser(ctx context.Context, u *identity.User, now time.Time) error {
+	empty := &identity.User{ID: u.ID, Status: identity.Deleted, CreatedAt: now, NotBefore: now}
+	if err := tx.SaveUser(ctx, u, empty); err != nil {
+		return err
+	}
+	if err := tx.do(ctx, `DELETE FROM codes WHERE user_id = $1 OR email = $2`, u.ID, u.Email); err != nil {
+		return err
+	}
+	for _, statement := range []string{
+		`UPDATE audit_events SET ip = '' WHERE user_id = $1 AND actor_id = ''`,
+		`UPDATE audit_events SET ip = '' WHERE actor_id = $1 AND actor_id <> ''`,
+		`DELETE FROM sessions WHERE user_id = $1 AND sid IS NULL`,
+		`UPDATE sessions SET ip = '', user_agent = '', sealed_tokens = '' WHERE user_id = $1`,
+		`DELETE FROM users WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM links WHERE user_id = $1)`,
+	} {
+		if err := tx.do(ctx, statement, u.ID); err != nil {
+			return err
+		}
+	}
+	return nil
+}
