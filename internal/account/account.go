@@ -1,0 +1,100 @@
+// Package account holds the rules of accounts: who gets one, how they prove it is theirs, and how it changes and ends.
+package account
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/outbox"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/session"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+// Service is safe for concurrent use.
+type Service struct {
+	session.Deps
+	sessions *session.Service
+	hasher   *secret.Hasher
+	mailer   *mail.Sender
+	letters  outbox.Queue[letter]
+}
+
+// New returns a Service.
+func New(sessions *session.Service, mailer *mail.Sender) *Service {
+	s := &Service{Deps: sessions.Deps, sessions: sessions, hasher: secret.NewHasher(), mailer: mailer}
+	s.letters = outbox.NewQueue(s.Outbox, "mail", s.deliver)
+	return s
+}
+
+// Get returns a user who is not deleted.
+func (s *Service) Get(ctx context.Context, id string) (*identity.User, error) {
+	return existing(s.DB.User(ctx, id))
+}
+
+// GetByEmail is Get for an address in any spelling.
+func (s *Service) GetByEmail(ctx context.Context, email string) (*identity.User, error) {
+	email, err := identity.ParseEmail(email)
+	if err != nil {
+		return nil, err
+	}
+	return existing(s.DB.UserByEmail(ctx, email))
+}
+
+func existing(u *identity.User, err error) (*identity.User, error) {
+	if errors.Is(err, store.ErrNotFound) || (err == nil && u.Status == identity.Deleted) {
+		return nil, identity.ErrUserNotFound
+	}
+	return u, err
+}
+
+// newUser returns an active user who is not stored yet.
+func (s *Service) newUser(email string, profile identity.Profile) *identity.User {
+	return &identity.User{ID: uuid.NewString(), Email: email, Profile: profile, Status: identity.Active, CreatedAt: s.now()}
+}
+
+// now is as exact as the database is, so that a reply shows what a later read will.
+func (s *Service) now() time.Time { return s.Settings.Now().UTC().Truncate(time.Millisecond) }
+
+// edit locks a user, lets change alter a copy, and saves that.
+func edit(ctx context.Context, tx *store.Tx, id string, change func(u *identity.User) error) (*identity.User, error) {
+	was, err := existing(tx.LockUser(ctx, id))
+	if err != nil {
+		return nil, err
+	}
+	u := *was
+	if err := change(&u); err != nil {
+		return nil, err
+	}
+	return &u, orEmailTaken(tx.SaveUser(ctx, was, &u))
+}
+
+// update is edit in a transaction of its own.
+func (s *Service) update(ctx context.Context, id string, change func(tx *store.Tx, u *identity.User) error) (user *identity.User, err error) {
+	err = s.DB.Write(ctx, func(tx *store.Tx) error {
+		user, err = edit(ctx, tx, id, func(u *identity.User) error { return change(tx, u) })
+		return err
+	})
+	return user, err
+}
+
+func orEmailTaken(err error) error {
+	if errors.Is(err, store.ErrExists) {
+		return identity.ErrEmailTaken
+	}
+	return err
+}
+
+// requireOwnAccounts refuses what only makes sense while Gatehouse keeps the passwords.
+func (s *Service) requireOwnAccounts() error {
+	if s.Settings.Method != config.MethodUsers {
+		return identity.ErrWrongMethod.Saying("Gatehouse keeps no passwords here: its method is %s.", s.Settings.Method)
+	}
+	return nil
+}

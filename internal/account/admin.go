@@ -1,0 +1,207 @@
+package account
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+// This file is what admins do to accounts. That the caller is one has been decided by the gate, or by their shell.
+
+// Change is what an admin sets on a user. A nil field is left as it is.
+type Change struct {
+	Email, Password        *string
+	EmailVerified, IsAdmin *bool
+	Profile                ProfilePatch
+}
+
+// Create makes an account. Without a password, its user is invited by mail to choose one.
+func (s *Service) Create(ctx context.Context, email string, c Change, by identity.Caller) (*identity.User, error) {
+	var profile identity.Profile
+	if err := cmp.Or(s.mayTakePassword(c), c.Profile.apply(&profile)); err != nil {
+		return nil, err
+	}
+	user, err := s.draft(ctx, email, c.Password, profile)
+	if err != nil {
+		return nil, err
+	}
+	// With a provider we send no mail, so an admin's word is the only confirmation there can be.
+	user.EmailVerified = valueOr(c.EmailVerified, s.Provider != nil)
+	user.IsAdmin = valueOr(c.IsAdmin, false)
+	return user, s.DB.Write(ctx, func(tx *store.Tx) error {
+		e := audit.Event{Type: audit.UserCreated, UserID: user.ID, By: by}
+		if user.IsAdmin {
+			e.Detail = "admin"
+			if _, err := s.finishSetup(ctx, tx, user.ID, by); err != nil {
+				return err
+			}
+		}
+		return s.add(ctx, tx, user, "", e)
+	})
+}
+
+func (s *Service) mayTakePassword(c Change) error {
+	if c.Password != nil && s.Settings.Method == config.MethodOIDC {
+		return identity.ErrWrongMethod.Saying("Passwords are kept by the identity provider. Leave the password out.").On("password")
+	}
+	return nil
+}
+
+// Update changes an account. A new email waits for confirmation, unless the same change says that it is verified.
+func (s *Service) Update(ctx context.Context, id string, c Change, by identity.Caller) (*identity.User, error) {
+	var hash string
+	if c.Password != nil {
+		user, err := s.Get(ctx, id)
+		if err = cmp.Or(err, s.mayTakePassword(c)); err != nil {
+			return nil, err
+		}
+		if hash, err = s.hashNewPassword(ctx, "password", *c.Password, user.Email); err != nil {
+			return nil, err
+		}
+	}
+	return s.administer(ctx, id, by, func(tx *store.Tx, u *identity.User) error {
+		was := *u
+		if err := c.Profile.apply(&u.Profile); err != nil {
+			return err
+		}
+		u.IsAdmin = valueOr(c.IsAdmin, u.IsAdmin)
+		if hash != "" {
+			if err := s.setPassword(ctx, tx, u, hash, audit.PasswordChanged, by); err != nil {
+				return err
+			}
+		}
+		email, err := changedEmail(u, c.Email)
+		switch {
+		case err != nil:
+		case email == "":
+			u.EmailVerified = valueOr(c.EmailVerified, u.EmailVerified)
+		case valueOr(c.EmailVerified, false):
+			err = s.moveEmail(ctx, tx, u, email, by)
+		default:
+			err = s.askToMoveEmail(ctx, tx, u, email)
+		}
+		if err != nil {
+			return err
+		}
+		return s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserUpdated, UserID: id, By: by, Detail: describeChange(&was, u)})
+	})
+}
+
+// describeChange names what changed, with the values that are rights.
+func describeChange(was, u *identity.User) string {
+	var parts []string
+	if was.IsAdmin != u.IsAdmin {
+		parts = append(parts, fmt.Sprintf("is_admin=%t", u.IsAdmin))
+	}
+	if was.EmailVerified != u.EmailVerified {
+		parts = append(parts, fmt.Sprintf("email_verified=%t", u.EmailVerified))
+	}
+	if was.Profile != u.Profile {
+		parts = append(parts, "profile")
+	}
+	return strings.Join(parts, " ")
+}
+
+// Lock shuts a user out, and ends their sessions for good: unlocking does not bring a stolen one back.
+func (s *Service) Lock(ctx context.Context, id string, by identity.Caller) (*identity.User, error) {
+	if id == by.UserID {
+		return nil, identity.ErrForbidden.Saying("You cannot lock your own account.")
+	}
+	return s.administer(ctx, id, by, func(tx *store.Tx, u *identity.User) error {
+		if u.Status != identity.Locked {
+			u.Status, u.LockedAt = identity.Locked, new(s.now())
+		}
+		if err := s.sessions.RevokeAll(ctx, tx, u, by, false, "locked"); err != nil {
+			return err
+		}
+		return s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserLocked, UserID: id, By: by})
+	})
+}
+
+// Unlock lets a user sign in again.
+func (s *Service) Unlock(ctx context.Context, id string, by identity.Caller) (*identity.User, error) {
+	if id == by.UserID {
+		return nil, identity.ErrForbidden.Saying("You cannot unlock your own account.")
+	}
+	return s.administer(ctx, id, by, func(tx *store.Tx, u *identity.User) error {
+		u.Status, u.LockedAt = identity.Active, nil
+		return s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserUnlocked, UserID: id, By: by})
+	})
+}
+
+// Delete removes another user and all their data.
+func (s *Service) Delete(ctx context.Context, id string, by identity.Caller) error {
+	if id == by.UserID {
+		return s.DeleteSelf(ctx, by)
+	}
+	return s.delete(ctx, id, by)
+}
+
+func (s *Service) delete(ctx context.Context, id string, by identity.Caller) error {
+	return s.DB.Write(ctx, func(tx *store.Tx) error {
+		if _, err := tx.LockInstance(ctx); err != nil {
+			return err
+		}
+		u, err := existing(tx.LockUser(ctx, id))
+		if err != nil {
+			return err
+		}
+		if err := requireOtherAdmin(ctx, tx, u); err != nil {
+			return err
+		}
+		if err := s.sessions.RevokeAll(ctx, tx, u, by, false, "deleted"); err != nil {
+			return err
+		}
+		if err := s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserDeleted, UserID: id, By: by}); err != nil {
+			return err
+		}
+		return tx.DeleteUser(ctx, u, s.now())
+	})
+}
+
+// administer is update for a change that may make or unmake an admin.
+func (s *Service) administer(ctx context.Context, id string, by identity.Caller, change func(*store.Tx, *identity.User) error) (user *identity.User, err error) {
+	err = s.DB.Write(ctx, func(tx *store.Tx) error {
+		if _, err := tx.LockInstance(ctx); err != nil {
+			return err
+		}
+		user, err = edit(ctx, tx, id, func(u *identity.User) error {
+			was := *u
+			if err := change(tx, u); err != nil {
+				return err
+			}
+			if !u.IsAdmin || u.Status != identity.Active || (was.EmailVerified && !u.EmailVerified) {
+				return requireOtherAdmin(ctx, tx, &was)
+			}
+			_, err := s.finishSetup(ctx, tx, id, by)
+			return err
+		})
+		return err
+	})
+	return user, err
+}
+
+// requireOtherAdmin refuses to lose u if u is the last admin.
+func requireOtherAdmin(ctx context.Context, tx *store.Tx, u *identity.User) error {
+	if !u.IsAdmin || u.Status != identity.Active {
+		return nil
+	}
+	other, err := tx.HasOtherAdmin(ctx, u.ID)
+	if err == nil && !other {
+		return identity.ErrLastAdmin
+	}
+	return err
+}
+
+func valueOr[T any](p *T, fallback T) T {
+	if p == nil {
+		return fallback
+	}
+	return *p
+}

@@ -1,0 +1,107 @@
+package account
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+// A mail carries a short code to type and a long one in its link. Either works, once. Only the short one can be
+// guessed, so only it is limited: a stranger who uses up the guesses cannot keep the owner from the link.
+
+const (
+	confirmPurpose = "confirm"
+	resetPurpose   = "reset"
+
+	codeLife       = 15 * time.Minute
+	triesPerCode   = 5
+	triesPerDay    = 15
+	lettersPerHour = 10
+)
+
+var errTooManyCodes = identity.ErrRateLimited.Saying("Too many wrong codes for this address: the limit is %d a day. Open the link in the mail instead.", triesPerDay)
+
+func (s *Service) codeDigest(purpose, email, code string) string {
+	return s.Keys.MAC("code", purpose, email, strings.ToUpper(strings.TrimSpace(code)))
+}
+
+// lockCodeTally also orders everything else that is done with the address's code.
+func (s *Service) lockCodeTally(ctx context.Context, tx *store.Tx, purpose, email string) (*store.Tally, error) {
+	return tx.LockTally(ctx, s.Keys.MAC("wrong codes", purpose, email), s.now())
+}
+
+// newCode replaces an address's code. c says whose it is.
+func (s *Service) newCode(ctx context.Context, c store.Code) (short, long string, err error) {
+	short, long = secret.NewCode(), secret.Word(secret.NewToken())
+	c.CodeDigest, c.LinkDigest = s.codeDigest(c.Purpose, c.Email, short), s.codeDigest(c.Purpose, c.Email, long)
+	c.ExpiresAt = s.now().Add(codeLife)
+	return short, long, s.DB.Write(ctx, func(tx *store.Tx) error {
+		if _, err := s.lockCodeTally(ctx, tx, c.Purpose, c.Email); err != nil {
+			return err
+		}
+		return tx.PutCode(ctx, &c)
+	})
+}
+
+// redeem calls use if the code is right, in the transaction that spends it. If use fails, the code is not spent.
+func (s *Service) redeem(ctx context.Context, purpose, email, code string, by identity.Caller, use func(*store.Tx, *store.Code) error) error {
+	var refusal error
+	var userID string
+	err := s.DB.Write(ctx, func(tx *store.Tx) error {
+		now := s.now()
+		tally, err := s.lockCodeTally(ctx, tx, purpose, email)
+		if err != nil {
+			return err
+		}
+		c, err := tx.TakeCode(ctx, purpose, email)
+		if errors.Is(err, store.ErrNotFound) {
+			c = new(store.Code) // It has expired, and matches nothing.
+		} else if err != nil {
+			return err
+		}
+		given, live := s.codeDigest(purpose, email, code), now.Before(c.ExpiresAt)
+		switch {
+		case live && secret.Equal(given, c.LinkDigest):
+			return use(tx, c)
+		case tally.Total >= triesPerDay:
+			return errTooManyCodes.After(tally.ForgetAt.Sub(now))
+		case live && c.WrongTries < triesPerCode && secret.Equal(given, c.CodeDigest):
+			return use(tx, c)
+		}
+
+		refusal, userID = identity.ErrInvalidCode, c.UserID
+		if c.WrongTries++; live {
+			if err := tx.PutCode(ctx, c); err != nil {
+				return err
+			}
+		}
+		return count(ctx, tx, tally, now, 24*time.Hour)
+	})
+	if refusal != nil {
+		event := map[string]audit.Type{confirmPurpose: audit.EmailConfirmed, resetPurpose: audit.PasswordReset}[purpose]
+		s.Audit.Failure(ctx, audit.Event{Type: event, UserID: userID, By: by}, refusal)
+	}
+	return cmp.Or(err, refusal)
+}
+
+// count adds one to a tally, which is forgotten a period after its first.
+func count(ctx context.Context, tx *store.Tx, t *store.Tally, now time.Time, period time.Duration) error {
+	if t.Total == 0 {
+		t.ForgetAt = now.Add(period)
+	}
+	t.Total, t.LastAt = t.Total+1, now
+	return tx.SaveTally(ctx, t)
+}
+
+// stamp changes with the user's password or address, and when they sign out everywhere.
+// A change of address that a thief asked for dies with it.
+func (s *Service) stamp(u *identity.User) string {
+	return s.Keys.MAC("stamp", u.ID, u.Email, u.NotBefore.String())
+}

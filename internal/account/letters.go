@@ -1,0 +1,145 @@
+package account
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/outbox"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+// letter is a mail that is still to be written. Whether there is anyone to write to, and the code, are both settled
+// when it is sent. So a request takes as long for any address, and a mail that an outage delayed has a fresh code.
+type letter struct {
+	Kind     string `json:"kind"`
+	To       string `json:"to"`
+	ReturnTo string `json:"return_to,omitempty"`
+	// UserID and Stamp say whose address To is to become.
+	UserID string `json:"user_id,omitempty"`
+	Stamp  string `json:"stamp,omitempty"`
+}
+
+const (
+	confirmLetter         = "confirm"
+	newAddressLetter      = "new-address"
+	resetLetter           = "reset"
+	inviteLetter          = "invite"
+	addressChangedLetter  = "address-changed"
+	passwordChangedLetter = "password-changed"
+)
+
+const (
+	ignoreIt  = "The code works once, for 15 minutes. If you did not ask for it, do not use it: nothing changes until you do."
+	wasNotYou = "If that was not you, tell the site's administrator at once."
+)
+
+// wording holds each letter's text. Those with a purpose get a code, and a link to the page of that name.
+var wording = map[string]struct {
+	purpose string
+	mail.Message
+}{
+	confirmLetter: {confirmPurpose, mail.Message{
+		Subject: "Confirm your email address", Intro: "To confirm your email address, enter this code:",
+		Action: "Confirm in your browser", Outro: ignoreIt,
+	}},
+	newAddressLetter: {confirmPurpose, mail.Message{
+		Subject: "Confirm your new email address", Intro: "To move your account to this email address, enter this code:",
+		Action: "Confirm in your browser", Outro: ignoreIt,
+	}},
+	resetLetter: {resetPurpose, mail.Message{
+		Subject: "Reset your password", Intro: "To choose a new password, enter this code:",
+		Action: "Choose it in your browser", Outro: ignoreIt,
+	}},
+	inviteLetter: {resetPurpose, mail.Message{
+		Subject: "Choose a password for your new account", Intro: "An administrator made an account for you. To choose its password, enter this code:",
+		Action: "Choose it in your browser", Outro: `The code works once, for 15 minutes. After that, use "Forgot your password?" on the sign-in page.`,
+	}},
+	addressChangedLetter: {"", mail.Message{
+		Subject: "Your email address was changed", Intro: "Your account has moved to another email address.", Outro: wasNotYou,
+	}},
+	passwordChangedLetter: {"", mail.Message{
+		Subject: "Your password was changed", Intro: "Your account has a new password, and its other sessions were ended.", Outro: wasNotYou,
+	}},
+}
+
+// requestLetter takes a stranger's request for a mail.
+func (s *Service) requestLetter(ctx context.Context, kind, email, returnTo string) error {
+	if err := s.requireOwnAccounts(); err != nil {
+		return err
+	}
+	email, err := identity.ParseEmail(email)
+	if err != nil {
+		return err
+	}
+	return s.DB.Write(ctx, func(tx *store.Tx) error {
+		return s.sendSparingly(ctx, tx, letter{Kind: kind, To: email, ReturnTo: returnTo})
+	})
+}
+
+// sendSparingly drops a letter if too many like it were asked for, so that no one can bury a mailbox.
+func (s *Service) sendSparingly(ctx context.Context, tx *store.Tx, l letter) error {
+	tally, err := tx.LockTally(ctx, s.Keys.MAC("letters", l.Kind, l.To), s.now())
+	if err != nil || tally.Total >= lettersPerHour {
+		return err
+	}
+	if err := count(ctx, tx, tally, s.now(), time.Hour); err != nil {
+		return err
+	}
+	return s.letters.Later(ctx, tx, l)
+}
+
+func (s *Service) deliver(ctx context.Context, l letter) error {
+	text, known := wording[l.Kind]
+	if !known {
+		return fmt.Errorf("a mail of kind %q is for a newer release to send", l.Kind)
+	}
+	m := text.Message
+	m.To = l.To
+	if text.purpose != "" {
+		userID, wanted, err := s.recipient(ctx, l)
+		if !wanted {
+			return err
+		}
+		short, long, err := s.newCode(ctx, store.Code{Purpose: text.purpose, Email: l.To, UserID: userID, Stamp: l.Stamp})
+		if err != nil {
+			return err
+		}
+		m.Code = short
+		if s.Settings.PublicURL != "" {
+			query := url.Values{"email": {l.To}, "code": {long}}
+			if l.ReturnTo != "" {
+				query.Set("return_to", l.ReturnTo)
+			}
+			m.Link = s.Settings.Link("/auth/" + text.purpose + "?" + query.Encode())
+		}
+	}
+	err := s.mailer.Send(ctx, m)
+	if errors.Is(err, mail.ErrRejected) {
+		return fmt.Errorf("%w: %w", outbox.ErrHopeless, err)
+	}
+	return err
+}
+
+// recipient says whose code a letter would carry, and whether it should be sent at all.
+func (s *Service) recipient(ctx context.Context, l letter) (userID string, wanted bool, err error) {
+	var u *identity.User
+	if l.Kind == newAddressLetter {
+		u, err = s.Get(ctx, l.UserID)
+	} else {
+		u, err = s.GetByEmail(ctx, l.To)
+	}
+	switch {
+	case errors.Is(err, identity.ErrUserNotFound):
+		return "", l.Kind == confirmLetter && s.maySignUp(l.To) == nil, nil
+	case err != nil || u.Usable() != nil:
+		return "", false, err
+	case l.Kind == newAddressLetter:
+		return u.ID, s.stamp(u) == l.Stamp, nil
+	}
+	return u.ID, l.Kind != confirmLetter || !u.EmailVerified, nil
+}

@@ -1,0 +1,103 @@
+package account
+
+import (
+	"context"
+	"errors"
+
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+// ProfilePatch changes the profile fields that it names, by their names in identity.Profile.Fields.
+type ProfilePatch map[string]string
+
+func (p ProfilePatch) apply(to *identity.Profile) error {
+	// A name that only repeats the first and last name follows them.
+	if _, named := p["name"]; !named && to.Name == to.FirstName+" "+to.LastName {
+		to.Name = ""
+	}
+	for _, f := range to.Fields() {
+		if value, ok := p[f.Name]; ok {
+			*f.Value = value
+		}
+	}
+	return to.Normalize()
+}
+
+// UpdateProfile changes the caller's own profile. A new email takes effect only once it is confirmed;
+// pending reports that a code is on its way there.
+func (s *Service) UpdateProfile(ctx context.Context, patch ProfilePatch, email *string, by identity.Caller) (user *identity.User, pending bool, err error) {
+	user, err = s.update(ctx, by.UserID, func(tx *store.Tx, u *identity.User) error {
+		if err := patch.apply(&u.Profile); err != nil {
+			return err
+		}
+		next, err := changedEmail(u, email)
+		if pending = next != ""; pending {
+			if err := s.sessions.RequireRecent(ctx, tx.Reader, by); err != nil {
+				return err
+			}
+			if !s.allowlisted(next) {
+				return identity.ErrSignupNotAllowed.On("email")
+			}
+			err = s.askToMoveEmail(ctx, tx, u, next)
+		}
+		if err != nil {
+			return err
+		}
+		return s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserUpdated, UserID: u.ID, By: by, Detail: "profile"})
+	})
+	return user, pending, err
+}
+
+// changedEmail returns the address that is asked for, or "" if that is no change.
+func changedEmail(u *identity.User, email *string) (string, error) {
+	if email == nil {
+		return "", nil
+	}
+	next, err := identity.ParseEmail(*email)
+	if next == u.Email {
+		return "", err
+	}
+	return next, err
+}
+
+func (s *Service) askToMoveEmail(ctx context.Context, tx *store.Tx, u *identity.User, email string) error {
+	if s.Provider != nil {
+		return identity.ErrWrongMethod.Saying("Change the email address at the identity provider.").On("email")
+	}
+	switch _, err := tx.UserByEmail(ctx, email); {
+	case err == nil:
+		return identity.ErrEmailTaken
+	case !errors.Is(err, store.ErrNotFound):
+		return err
+	}
+	return s.sendSparingly(ctx, tx, letter{Kind: newAddressLetter, To: email, UserID: u.ID, Stamp: s.stamp(u)})
+}
+
+// moveEmail gives a locked user row an address that is known to be theirs, and tells the old one.
+func (s *Service) moveEmail(ctx context.Context, tx *store.Tx, u *identity.User, email string, by identity.Caller) error {
+	if u.EmailVerified {
+		if err := s.letters.Later(ctx, tx, letter{Kind: addressChangedLetter, To: u.Email}); err != nil {
+			return err
+		}
+	}
+	u.Email, u.EmailVerified = email, true
+	return s.Audit.Record(ctx, tx, audit.Event{Type: audit.EmailChanged, UserID: u.ID, By: by})
+}
+
+// DeleteSelf deletes the caller's own account.
+func (s *Service) DeleteSelf(ctx context.Context, by identity.Caller) error {
+	if err := s.sessions.RequireRecent(ctx, s.DB.Reader, by); err != nil {
+		return err
+	}
+	return s.delete(ctx, by.UserID, by)
+}
+
+// SignOutEverywhere ends all of a user's sessions, except the one that asks.
+func (s *Service) SignOutEverywhere(ctx context.Context, userID string, by identity.Caller) error {
+	_, err := s.update(ctx, userID, func(tx *store.Tx, u *identity.User) error {
+		return s.sessions.RevokeAll(ctx, tx, u, by, true, "all")
+	})
+	return err
+}

@@ -1,0 +1,163 @@
+package account
+
+import (
+	"context"
+	"errors"
+
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/session"
+	"github.com/gatehouse/gatehouse/internal/sso"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+// Arrive admits someone whom the provider vouches for: it finds, links or creates their account, and
+// starts or resumes their session. claimsSetup says that they came by the setup link.
+func (s *Service) Arrive(ctx context.Context, in session.SignIn, claimsSetup bool) (issued *session.Issued, err error) {
+	a := arrival{Service: s, SignIn: in, claims: in.Grant.Claims, claimsSetup: claimsSetup}
+	a.email, _ = identity.ParseEmail(a.claims.Email) // A service account has none.
+	a.verified = a.email != "" && bool(a.claims.EmailVerified)
+	if s.Settings.FirstAdmin == config.FirstAdminFirstUser {
+		if a.claimsSetup, err = s.NeedsSetup(ctx); err != nil {
+			return nil, err
+		}
+		a.claimsSetup = a.claimsSetup && a.email != "" && a.allowed()
+	}
+	// Of two first sights at once, one loses on a unique key, and then finds what the other made.
+	for range 3 {
+		err = s.DB.Write(ctx, func(tx *store.Tx) (err error) {
+			issued, err = a.admit(ctx, tx)
+			return err
+		})
+		if !errors.Is(err, store.ErrExists) && !errors.Is(err, identity.ErrAccountConflict) {
+			break
+		}
+	}
+	return issued, err
+}
+
+// arrival is one call of Arrive.
+type arrival struct {
+	*Service
+	session.SignIn
+	claims      *sso.Claims
+	email       string
+	verified    bool
+	claimsSetup bool
+}
+
+func (a arrival) admit(ctx context.Context, tx *store.Tx) (issued *session.Issued, err error) {
+	first := false
+	if a.claimsSetup {
+		instance, err := tx.LockInstance(ctx)
+		if err != nil {
+			return nil, err
+		}
+		first = !instance.SetupDone
+	}
+	id, err := a.account(ctx, tx, first)
+	if err != nil {
+		return nil, err
+	}
+	_, err = edit(ctx, tx, id, func(u *identity.User) error {
+		if first {
+			if u.IsAdmin, err = a.finishSetup(ctx, tx, id, a.By); err != nil {
+				return err
+			}
+		}
+		if err := a.syncProfile(ctx, tx, u); err != nil {
+			return err
+		}
+		issued, err = a.sessions.Start(ctx, tx, u, a.SignIn)
+		return err
+	})
+	return issued, err
+}
+
+// account returns the id of the user whom the claims are about.
+func (a arrival) account(ctx context.Context, tx *store.Tx, firstAdmin bool) (string, error) {
+	issuer := a.Provider.Name()
+	switch user, err := tx.UserByLink(ctx, issuer, a.claims.Subject); {
+	case errors.Is(err, store.ErrNotFound):
+	case err != nil:
+		return "", err
+	case user.Status != identity.Deleted:
+		return user.ID, nil
+	case a.Predates(user):
+		return "", user.Usable()
+	default:
+		// They have signed in anew since their account was deleted, and start again with nothing.
+		if err := tx.RemoveLinks(ctx, user.ID); err != nil {
+			return "", err
+		}
+	}
+
+	user, err := tx.UserByEmail(ctx, a.email)
+	switch {
+	case errors.Is(err, store.ErrNotFound):
+		user, err = a.provision(ctx, tx, firstAdmin)
+	case err == nil:
+		err = a.mayLink(ctx, tx, user)
+	}
+	if err != nil {
+		return "", err
+	}
+	return user.ID, tx.AddLink(ctx, issuer, a.claims.Subject, user.ID)
+}
+
+func (a arrival) mayLink(ctx context.Context, tx *store.Tx, user *identity.User) error {
+	if !a.verified || !user.EmailVerified {
+		return identity.ErrAccountConflict
+	}
+	switch _, err := tx.LinkedSubject(ctx, a.Provider.Name(), user.ID); {
+	case err == nil:
+		return identity.ErrAccountConflict.Saying("This email address belongs to another account of the identity provider. Ask an administrator.")
+	case !errors.Is(err, store.ErrNotFound):
+		return err
+	}
+	return a.Audit.Record(ctx, tx, audit.Event{Type: audit.UserUpdated, UserID: user.ID, By: a.By, Detail: "linked"})
+}
+
+func (a arrival) provision(ctx context.Context, tx *store.Tx, firstAdmin bool) (*identity.User, error) {
+	switch {
+	case firstAdmin:
+	case !*a.Settings.SSO.Provision:
+		return nil, identity.ErrUserNotFound.Saying("You have no account here. Ask an administrator to create one.")
+	case !a.allowed():
+		return nil, identity.ErrSignupNotAllowed.Saying("This email address may not have an account here, or the identity provider has not verified it.")
+	}
+	user := a.newUser(a.email, identity.Profile{})
+	if err := tx.AddUser(ctx, user); err != nil {
+		return nil, err
+	}
+	return user, a.Audit.Record(ctx, tx, audit.Event{Type: audit.UserCreated, UserID: user.ID, By: a.By, Detail: "first_sight"})
+}
+
+// allowed applies signup.allow, which only a verified address can satisfy.
+func (a arrival) allowed() bool {
+	return len(a.Settings.Signup.Allow) == 0 || (a.verified && a.allowlisted(a.email))
+}
+
+// syncProfile takes over what the provider says about the user. A claim that is absent erases nothing.
+func (a arrival) syncProfile(ctx context.Context, tx *store.Tx, u *identity.User) error {
+	for field, claim := range map[*string]string{
+		&u.Name: a.claims.Name, &u.FirstName: a.claims.GivenName, &u.LastName: a.claims.FamilyName,
+		&u.PreferredUsername: a.claims.PreferredUsername,
+	} {
+		if claim != "" {
+			*field = identity.CleanText(claim, 255)
+		}
+	}
+	if !a.verified {
+		return nil
+	}
+	if u.Email != a.email {
+		// An address that is someone else's here stays theirs.
+		if _, err := tx.UserByEmail(ctx, a.email); !errors.Is(err, store.ErrNotFound) {
+			return err
+		}
+	}
+	u.Email, u.EmailVerified = a.email, true
+	return nil
+}

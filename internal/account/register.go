@@ -1,0 +1,154 @@
+package account
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+// Registration is someone asking for an account.
+type Registration struct {
+	Email, Password string
+	Profile         identity.Profile
+	// Code, from a verification mail, makes the account confirmed from the start.
+	Code      string
+	SetupCode string
+	// ReturnTo is where the mailed link leads in the end. The page checks it when the link is used.
+	ReturnTo string
+}
+
+// Register creates an account. Unless the user comes back with EmailVerified, a code is on its way to them.
+func (s *Service) Register(ctx context.Context, r Registration, by identity.Caller) (*identity.User, error) {
+	if s.Settings.Method != config.MethodUsers {
+		return nil, identity.ErrSignupDisabled
+	}
+	claimsSetup, err := s.MayClaimSetup(ctx, r.SetupCode)
+	if err != nil {
+		return nil, err
+	}
+	if !claimsSetup && s.Settings.Signup.Mode == config.SignupClosed {
+		return nil, identity.ErrSignupDisabled
+	}
+	user, err := s.draft(ctx, r.Email, &r.Password, r.Profile)
+	if err != nil {
+		return nil, err
+	}
+
+	add := func(tx *store.Tx) (err error) {
+		if claimsSetup {
+			if user.IsAdmin, err = s.finishSetup(ctx, tx, user.ID, by); err != nil {
+				return err
+			}
+		}
+		if user.IsAdmin {
+			user.EmailVerified = true
+		} else if err := s.maySignUp(user.Email); err != nil {
+			return err
+		}
+		return s.add(ctx, tx, user, r.ReturnTo, audit.Event{Type: audit.Registered, UserID: user.ID, By: by})
+	}
+	if r.Code == "" {
+		return user, s.DB.Write(ctx, add)
+	}
+	user.EmailVerified = true
+	return user, s.redeem(ctx, confirmPurpose, user.Email, r.Code, by, func(tx *store.Tx, _ *store.Code) error { return add(tx) })
+}
+
+// draft checks a new user's details, and hashes the password if there is one.
+func (s *Service) draft(ctx context.Context, email string, password *string, profile identity.Profile) (*identity.User, error) {
+	email, err := identity.ParseEmail(email)
+	if err != nil {
+		return nil, err
+	}
+	if err := profile.Normalize(); err != nil {
+		return nil, err
+	}
+	user := s.newUser(email, profile)
+	if password != nil {
+		user.PasswordHash, err = s.hashNewPassword(ctx, "password", *password, email)
+	}
+	return user, err
+}
+
+// add stores a new user, and mails them what they need before they can sign in.
+func (s *Service) add(ctx context.Context, tx *store.Tx, user *identity.User, returnTo string, e audit.Event) error {
+	err := orEmailTaken(tx.AddUser(ctx, user))
+	switch {
+	case err != nil || s.Settings.Method != config.MethodUsers:
+	case user.PasswordHash == "":
+		err = s.letters.Later(ctx, tx, letter{Kind: inviteLetter, To: user.Email})
+	case !user.EmailVerified:
+		err = s.letters.Later(ctx, tx, letter{Kind: confirmLetter, To: user.Email, ReturnTo: returnTo})
+	}
+	if err != nil {
+		return err
+	}
+	return s.Audit.Record(ctx, tx, e)
+}
+
+func (s *Service) maySignUp(email string) error {
+	switch {
+	case s.Settings.Signup.Mode == config.SignupClosed:
+		return identity.ErrSignupDisabled
+	case !s.allowlisted(email):
+		return identity.ErrSignupNotAllowed.On("email")
+	}
+	return nil
+}
+
+// allowlisted reports whether signup.allow is empty, or names the address or exactly its domain.
+func (s *Service) allowlisted(email string) bool {
+	allow := s.Settings.Signup.Allow
+	at := strings.LastIndexByte(email, '@')
+	return len(allow) == 0 || (at > 0 && (slices.Contains(allow, email) || slices.Contains(allow, email[at:])))
+}
+
+// RequestVerification mails a code that confirms an address, before or after it is registered.
+// It does the same work for any address, so the caller learns nothing.
+func (s *Service) RequestVerification(ctx context.Context, email, returnTo string) error {
+	return s.requestLetter(ctx, confirmLetter, email, returnTo)
+}
+
+// errNoAccountYet rolls back the use of a code that registration will need.
+var errNoAccountYet = errors.New("no account yet")
+
+// ConfirmEmail uses a code to confirm a new account or a new address. If the address has no account yet,
+// it returns no user, and the code stays good for Register.
+func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by identity.Caller) (user *identity.User, err error) {
+	if email, err = identity.ParseEmail(email); err != nil {
+		return nil, err
+	}
+	err = s.redeem(ctx, confirmPurpose, email, code, by, func(tx *store.Tx, c *store.Code) error {
+		if c.UserID == "" {
+			// Someone has registered since the code was sent, or no one has.
+			registered, err := tx.UserByEmail(ctx, email)
+			if errors.Is(err, store.ErrNotFound) {
+				return errNoAccountYet
+			} else if err != nil {
+				return err
+			}
+			c.UserID = registered.ID
+		}
+		user, err = edit(ctx, tx, c.UserID, func(u *identity.User) error {
+			if u.Email == email {
+				u.EmailVerified = true
+				return s.Audit.Record(ctx, tx, audit.Event{Type: audit.EmailConfirmed, UserID: u.ID, By: by})
+			}
+			if c.Stamp != s.stamp(u) {
+				return identity.ErrInvalidCode
+			}
+			return s.moveEmail(ctx, tx, u, email, by)
+		})
+		return err
+	})
+	if errors.Is(err, errNoAccountYet) {
+		return nil, nil
+	}
+	return user, err
+}

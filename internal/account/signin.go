@@ -1,0 +1,178 @@
+package account
+
+import (
+	"context"
+	"errors"
+	"net/url"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/session"
+	"github.com/gatehouse/gatehouse/internal/sso"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+// maxGuess is far over MaxPassword, since another system's rules may have applied.
+const maxGuess = 4096
+
+// Login is an attempt to sign in with a password.
+type Login struct {
+	// Email may also be a username, if a provider checks the password.
+	Email, Password string
+	// Cookie asks for a cookie instead of tokens.
+	Cookie bool
+}
+
+// Login checks a password, here or at the provider, and starts a session.
+func (s *Service) Login(ctx context.Context, l Login, by identity.Caller) (issued *session.Issued, err error) {
+	by = by.Anonymous()
+	in := session.SignIn{Via: session.ViaPassword, By: by, Cookie: l.Cookie}
+	if len(l.Password) > maxGuess {
+		return nil, identity.Invalid("password", "password is over the limit of %d bytes.", maxGuess)
+	}
+	email, err := identity.ParseEmail(l.Email)
+	switch {
+	case s.Provider == nil && err != nil:
+		return nil, err
+	case s.Provider == nil:
+		issued, err = s.loginHere(ctx, email, l.Password, in)
+	default:
+		if err != nil {
+			email = strings.ToLower(identity.CleanText(l.Email, 255))
+		}
+		issued, err = s.loginAtProvider(ctx, email, l.Password, in)
+	}
+	if err != nil {
+		e := audit.Event{Type: audit.SignIn, By: by}
+		if user, err := s.DB.UserByEmail(ctx, email); err == nil {
+			e.UserID = user.ID
+		}
+		s.Audit.Failure(ctx, e, err)
+	}
+	return issued, err
+}
+
+func (s *Service) loginHere(ctx context.Context, email, password string, in session.SignIn) (issued *session.Issued, err error) {
+	if err := s.requireOwnAccounts(); err != nil {
+		return nil, err
+	}
+	user, err := s.DB.UserByEmail(ctx, email)
+	if errors.Is(err, store.ErrNotFound) {
+		user = new(identity.User) // Its empty hash takes as long to refuse as a real one.
+	} else if err != nil {
+		return nil, err
+	}
+	if err := s.guess(ctx, email, in.By, func() error { return s.verify(ctx, user.PasswordHash, password) }); err != nil {
+		return nil, err
+	}
+	hash := user.PasswordHash
+	if secret.Outdated(hash) {
+		if hash, err = s.hasher.Hash(ctx, password); err != nil {
+			return nil, err
+		}
+	}
+	_, err = s.update(ctx, user.ID, func(tx *store.Tx, u *identity.User) (err error) {
+		// A new password moves NotBefore as well as the hash. A parallel sign-in that upgraded the hash does not.
+		if !u.NotBefore.Equal(user.NotBefore) && u.PasswordHash != user.PasswordHash {
+			return identity.ErrInvalidCredentials
+		}
+		if u.Usable() == nil && !u.EmailVerified {
+			return identity.ErrUnconfirmed
+		}
+		u.PasswordHash = hash
+		issued, err = s.sessions.Start(ctx, tx, u, in)
+		return err
+	})
+	if errors.Is(err, identity.ErrUserNotFound) {
+		err = identity.ErrInvalidCredentials
+	}
+	return issued, err
+}
+
+func (s *Service) verify(ctx context.Context, hash, password string) error {
+	ok, err := s.hasher.Verify(ctx, hash, password)
+	if err == nil && !ok {
+		return identity.ErrInvalidCredentials
+	}
+	return err
+}
+
+func (s *Service) loginAtProvider(ctx context.Context, username, password string, in session.SignIn) (*session.Issued, error) {
+	if err := s.guess(ctx, username, in.By, func() (err error) {
+		if username == "" || password == "" {
+			return identity.ErrInvalidCredentials
+		}
+		in.Grant, err = s.Provider.Password(ctx, username, password)
+		return err
+	}); err != nil {
+		return nil, err
+	}
+	return s.Arrive(ctx, in, false)
+}
+
+// FinishBrowserSignIn ends a code flow, and gives the browser a cookie.
+// claimsSetup says that the flow began at the setup link.
+func (s *Service) FinishBrowserSignIn(ctx context.Context, flow sso.Flow, callback url.Values, claimsSetup bool, by identity.Caller) (issued *session.Issued, err error) {
+	in := session.SignIn{Via: session.ViaBrowser, By: by.Anonymous(), Cookie: true}
+	if in.Grant, err = s.Provider.Finish(ctx, flow, callback); err == nil {
+		issued, err = s.Arrive(ctx, in, claimsSetup)
+	}
+	if errors.Is(err, identity.ErrInvalidToken) && in.Grant != nil {
+		// The session has ended here but not there. Until it does, the provider would offer it again.
+		_ = s.Provider.Logout(ctx, in.Grant.Refresh)
+	}
+	if err != nil {
+		s.Audit.Failure(ctx, audit.Event{Type: audit.SignIn, By: in.By}, err)
+	}
+	return issued, err
+}
+
+// Refresh trades a refresh token, Gatehouse's or the provider's, for new tokens.
+func (s *Service) Refresh(ctx context.Context, token string, by identity.Caller) (issued *session.Issued, err error) {
+	e := audit.Event{Type: audit.Refresh, By: by.Anonymous()}
+	if session.IsOwnRefreshToken(token) {
+		var row *store.Session
+		if row, err = s.sessions.ByRefreshToken(ctx, token); err == nil {
+			e.UserID = row.UserID
+			issued, err = s.sessions.Rotate(ctx, row, token, e.By)
+		}
+	} else {
+		issued, err = s.refreshAtProvider(ctx, token, e.By)
+	}
+	if err != nil {
+		s.Audit.Failure(ctx, e, err)
+	}
+	return issued, err
+}
+
+func (s *Service) refreshAtProvider(ctx context.Context, token string, by identity.Caller) (*session.Issued, error) {
+	// Once the provider has rotated the token, a database outage would lose the new one.
+	if err := s.DB.Ping(ctx); err != nil {
+		return nil, err
+	}
+	grant, err := s.sessions.RefreshAtProvider(ctx, token)
+	if err != nil {
+		return nil, err
+	}
+	return s.Arrive(ctx, session.SignIn{Via: session.ViaToken, By: by, Grant: grant}, false)
+}
+
+// SignOutByRefreshToken ends the session of a refresh token.
+func (s *Service) SignOutByRefreshToken(ctx context.Context, token string, by identity.Caller) (err error) {
+	var row *store.Session
+	if session.IsOwnRefreshToken(token) {
+		row, err = s.sessions.ByRefreshToken(ctx, token)
+	} else {
+		// Only the provider can say whose token this is, and it says so by refreshing it.
+		var issued *session.Issued
+		if issued, err = s.refreshAtProvider(ctx, token, by.Anonymous()); err == nil {
+			row = issued.Session
+		}
+	}
+	if err == nil {
+		_, err = s.sessions.SignOut(ctx, row.ID, by.Anonymous())
+	}
+	return err
+}

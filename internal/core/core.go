@@ -1,0 +1,114 @@
+// Package core opens the database and wires the features together. The library puts HTTP on top of it;
+// the commands use it as it is.
+package core
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/outbox"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/session"
+	"github.com/gatehouse/gatehouse/internal/sso"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+// DatabaseFile is the SQLite database's name in data_dir.
+const DatabaseFile = "gatehouse.db"
+
+// Core is an open installation.
+type Core struct {
+	session.Deps
+	Sessions *session.Service
+	Accounts *account.Service
+}
+
+// Open creates or migrates the database. It calls no other service.
+func Open(ctx context.Context, s *config.Settings) (*Core, error) {
+	mailer, err := mail.New(s)
+	if err != nil {
+		return nil, err
+	}
+	db, err := openDatabase(ctx, s)
+	if err != nil {
+		return nil, err
+	}
+	d := session.Deps{Settings: s, DB: db, Audit: audit.New(s, db)}
+	if d.Keys, d.Signer, err = openKeys(ctx, s, db); err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	d.Outbox = outbox.New(s, db, d.Keys)
+	if s.UsesSSO() {
+		d.Provider = sso.New(s)
+	}
+	sessions := session.New(d)
+	return &Core{Deps: d, Sessions: sessions, Accounts: account.New(sessions, mailer)}, nil
+}
+
+// Close closes the database. End Run first.
+func (c *Core) Close() error {
+	if c.Provider != nil {
+		c.Provider.Close()
+	}
+	return c.DB.Close()
+}
+
+func openDatabase(ctx context.Context, s *config.Settings) (*store.DB, error) {
+	if s.DatabaseURL != "" {
+		return store.OpenPostgres(ctx, s.DatabaseURL)
+	}
+	if err := os.MkdirAll(s.DataDir, 0o700); err != nil {
+		return nil, fmt.Errorf("data_dir: %w", err)
+	}
+	return store.OpenSQLite(ctx, filepath.Join(s.DataDir, DatabaseFile))
+}
+
+// openKeys makes the signing key on the first start. On later ones, opening it proves that the secret key is the same.
+func openKeys(ctx context.Context, s *config.Settings, db *store.DB) (*secret.Keys, *secret.Signer, error) {
+	sealed, err := db.SigningKeys(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	secretKey, err := loadSecretKey(s, len(sealed) == 0)
+	if err != nil {
+		return nil, nil, err
+	}
+	keys, err := secret.NewKeys(secretKey)
+	if err == nil && len(sealed) == 0 {
+		if err = db.Write(ctx, func(tx *store.Tx) error { return initialize(ctx, s, tx, keys) }); err == nil {
+			sealed, err = db.SigningKeys(ctx)
+		}
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	signer, err := secret.NewSigner(keys, sealed)
+	if errors.Is(err, secret.ErrSealed) {
+		err = errors.New("secret_key is not the one that this database was created with; restore that key")
+	}
+	return keys, signer, err
+}
+
+func initialize(ctx context.Context, s *config.Settings, tx *store.Tx, keys *secret.Keys) error {
+	instance, err := tx.LockInstance(ctx)
+	if err != nil || instance.ID != "" {
+		return err // Another process was first.
+	}
+	instance.ID = rand.Text()
+	if err := tx.SaveInstance(ctx, instance); err != nil {
+		return err
+	}
+	id, sealed, err := secret.NewSigningKey(keys)
+	if err != nil {
+		return err
+	}
+	return tx.AddSigningKey(ctx, id, sealed, s.Now())
+}

@@ -1,0 +1,52 @@
+package core
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+const (
+	saveUsesEvery = 2 * time.Second
+	sweepEvery    = time.Minute
+)
+
+// Run does a server's background work until ctx ends: the outbox, recording last use, and removing old rows.
+func (c *Core) Run(ctx context.Context) {
+	var work sync.WaitGroup
+	work.Go(func() { c.Outbox.Run(ctx) })
+	work.Go(func() { c.every(ctx, saveUsesEvery, "record the last use of sessions", c.Sessions.SaveUses) })
+	work.Go(func() { c.every(ctx, sweepEvery, "remove old rows", c.Sweep) })
+	work.Wait()
+
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), saveUsesEvery)
+	defer cancel()
+	_ = c.Sessions.SaveUses(ctx) // At worst, a session's last use reads a little early.
+	c.Audit.ReportOmitted(ctx)
+}
+
+// Sweep removes expired rows.
+func (c *Core) Sweep(ctx context.Context) error {
+	c.Audit.ReportOmitted(ctx)
+	return c.DB.Sweep(ctx, c.Settings.Now(), store.Retention{
+		AuditEvents: c.Settings.Audit.Retention, AuditFailures: audit.KeptFailures, DeletedUsers: c.Settings.Session.TTL,
+	})
+}
+
+// every runs task at once and then at each interval. It logs the first failure of a run of them.
+func (c *Core) every(ctx context.Context, interval time.Duration, what string, task func(context.Context) error) {
+	for failing := false; ctx.Err() == nil; {
+		err := task(ctx)
+		if err != nil && !failing && ctx.Err() == nil {
+			c.Settings.Logger.Error("cannot "+what, "error", err)
+		}
+		failing = err != nil
+		select {
+		case <-ctx.Done():
+		case <-time.After(interval):
+		}
+	}
+}

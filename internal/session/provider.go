@@ -1,0 +1,191 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/sso"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+// This file is about sessions that a provider stands behind.
+
+const (
+	// renewalTime bounds one renewal: discovery, the grant, a key fetch and saving the result.
+	renewalTime = 4 * sso.CallTimeout
+	renewalPoll = 20 * time.Millisecond
+)
+
+func (s *Service) attachProvider(row *store.Session, g *sso.Grant) error {
+	c := g.Claims
+	row.Issuer, row.Subject, row.SID = s.Provider.Name(), c.Subject, c.SID
+	if c.SingleToken() && g.Refresh == "" {
+		row.ExpiresAt = c.Expiry.Time().Add(sso.Skew)
+	}
+	// Without its row, a token of this session would be met as new. So the row outlives the last that could be minted.
+	row.KeepUntil = row.ExpiresAt.Add(c.Lifetime(row.CreatedAt) + sso.Skew)
+	return s.holdTokens(row, g)
+}
+
+func (s *Service) holdTokens(row *store.Session, g *sso.Grant) (err error) {
+	if c := g.Claims; c != nil && c.AuthTime != nil {
+		row.SignedInAt = c.AuthTime.Time()
+	} else if row.Via == ViaToken {
+		row.SignedInAt = time.UnixMilli(1) // Nothing says when.
+	}
+	if g.Access != "" {
+		row.SealedTokens, err = s.Keys.Seal(tokensPurpose(row), g.Tokens)
+	}
+	return err
+}
+
+func tokensPurpose(row *store.Session) string { return "provider tokens " + row.ID }
+
+// Tokens returns the provider's tokens that a session holds, or none.
+func (s *Service) Tokens(row *store.Session) (t sso.Tokens) {
+	_ = s.Keys.Open(tokensPurpose(row), row.SealedTokens, &t) // Start-up has proved the key, so only an empty value fails.
+	return t
+}
+
+// resume returns the row that a provider's session has already, or store.ErrNotFound.
+func (s *Service) resume(ctx context.Context, tx *store.Tx, user *identity.User, in SignIn) (*store.Session, error) {
+	g := in.Grant
+	if g == nil || g.Claims.SID == "" {
+		return nil, store.ErrNotFound
+	}
+	row, err := tx.SessionBySID(ctx, s.Provider.Name(), g.Claims.SID)
+	switch {
+	case err != nil:
+		return nil, err
+	case row.UserID != user.ID || s.Check(row) != nil:
+		if in.Via == ViaBrowser && s.Settings.Method == config.MethodOIDC {
+			// We cannot end this provider's session, and it would offer the same one for ever. Start a row of our own.
+			g.Claims.SID = ""
+			return nil, store.ErrNotFound
+		}
+		return nil, ErrEnded
+	case g.Access == "":
+		return row, nil
+	}
+	old := s.Tokens(row)
+	if err := s.holdTokens(row, g); err != nil {
+		return nil, err
+	}
+	s.Touch(row.ID, s.Settings.Now())
+	return row, tx.SaveTokens(ctx, row, !slices.Equal(g.Roles, old.Roles))
+}
+
+// Renew gets new tokens from the provider in place of those that stale holds, if it holds any.
+// However many callers ask, in however many processes, the provider sees the refresh token once. The work goes on
+// if the caller hangs up: a rotated token that is not saved is a session lost.
+func (s *Service) Renew(ctx context.Context, stale *store.Session) error {
+	if s.Tokens(stale).Refresh == "" {
+		return nil
+	}
+	result := s.flights.DoChan(stale.SealedTokens, func() (any, error) {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), renewalTime)
+		defer cancel()
+		return nil, s.renewOnce(ctx, stale)
+	})
+	select {
+	case r := <-result:
+		return r.Err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (s *Service) renewOnce(ctx context.Context, stale *store.Session) error {
+	for {
+		row, err := s.DB.Session(ctx, stale.ID)
+		if err != nil {
+			return orEnded(err)
+		}
+		if err := s.Check(row); err != nil || row.SealedTokens != stale.SealedTokens {
+			return err
+		}
+		var mine bool
+		if err := s.DB.Write(ctx, func(tx *store.Tx) (err error) {
+			now := s.Settings.Now()
+			mine, err = tx.ClaimRenewal(ctx, row, now, now.Add(renewalTime))
+			return err
+		}); err != nil {
+			return err
+		}
+		if mine {
+			return s.refreshAtProvider(ctx, row)
+		}
+		time.Sleep(renewalPoll)
+	}
+}
+
+func (s *Service) refreshAtProvider(ctx context.Context, row *store.Session) error {
+	old := s.Tokens(row)
+	g, err := s.Provider.Refresh(ctx, old.Refresh)
+	if err == nil && g.Claims != nil && g.Claims.Subject != row.Subject {
+		err = ErrEnded
+	}
+	if err != nil {
+		s.Audit.Failure(ctx, audit.Event{Type: audit.Refresh, UserID: row.UserID}, err)
+		if writeErr := s.DB.Write(ctx, func(tx *store.Tx) error {
+			if identity.IsOutage(err) {
+				return tx.ReleaseRenewal(ctx, row.ID)
+			}
+			return tx.RevokeSession(ctx, row, s.Settings.Now())
+		}); writeErr != nil {
+			return errors.Join(err, writeErr)
+		}
+		return err
+	}
+
+	if g.ID == "" {
+		g.ID = old.ID
+	}
+	if err := s.holdTokens(row, g); err != nil {
+		return err
+	}
+	// The old token is spent, so a short database outage is worth waiting out.
+	for {
+		err := s.DB.Write(ctx, func(tx *store.Tx) error { return tx.SaveTokens(ctx, row, !slices.Equal(g.Roles, old.Roles)) })
+		if err == nil || ctx.Err() != nil {
+			return err
+		}
+		time.Sleep(10 * renewalPoll)
+	}
+}
+
+// RefreshAtProvider passes on a refresh token that a client holds. Parallel calls with one token share one answer.
+func (s *Service) RefreshAtProvider(ctx context.Context, token string) (*sso.Grant, error) {
+	if s.Provider == nil {
+		return nil, identity.ErrInvalidToken.Saying("The token is not valid: it is not a refresh token.")
+	}
+	g, err, _ := s.flights.Do("client "+token, func() (any, error) {
+		return s.Provider.Refresh(context.WithoutCancel(ctx), token)
+	})
+	if err == nil && g.(*sso.Grant).Claims == nil {
+		err = identity.ErrInvalidToken.Saying("The token is not valid: the provider does not say whose it is.")
+	}
+	return g.(*sso.Grant), err
+}
+
+// logoutJob ends sessions at the provider.
+type logoutJob struct {
+	RefreshTokens []string `json:"refresh_tokens"`
+}
+
+func (s *Service) logoutAtProvider(ctx context.Context, job logoutJob) error {
+	if s.Provider == nil {
+		return nil // The method has changed since.
+	}
+	for _, token := range job.RefreshTokens {
+		if err := s.Provider.Logout(ctx, token); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,212 @@
+// Package session starts, keeps and ends sessions. Every way of signing in ends in Start.
+package session
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/google/uuid"
+	"golang.org/x/sync/singleflight"
+
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/outbox"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/sso"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+// The ways of signing in.
+const (
+	ViaPassword = "password"
+	ViaBrowser  = "sso"
+	// ViaToken is a session that began at the provider, and that Gatehouse first met as a bearer token.
+	ViaToken = "token"
+)
+
+const (
+	// cookiesPerSession allows for tabs that sign in side by side: a provider gives them all one session.
+	cookiesPerSession = 10
+	maxUserAgent      = 400
+	// recently is how fresh a sign-in must be for what a stolen session must not be able to do.
+	recently = 10 * time.Minute
+)
+
+// ErrEnded refuses a credential whose session is over.
+var ErrEnded = identity.ErrInvalidToken.Saying("The session has ended. Sign in again.")
+
+// Deps is what a Service works with.
+type Deps struct {
+	Settings *config.Settings
+	DB       *store.DB
+	Keys     *secret.Keys
+	Signer   *secret.Signer
+	Audit    *audit.Log
+	Outbox   *outbox.Outbox
+	// Provider is nil unless the method is keycloak or oidc.
+	Provider *sso.Provider
+}
+
+// Service holds the rules of sessions.
+type Service struct {
+	Deps
+	logouts outbox.Queue[logoutJob]
+	flights singleflight.Group
+
+	mu sync.Mutex
+	// used holds the last uses that are not in the database yet, by session id.
+	used map[string]time.Time
+}
+
+// New returns a Service.
+func New(d Deps) *Service {
+	s := &Service{Deps: d, used: map[string]time.Time{}}
+	s.logouts = outbox.NewQueue(d.Outbox, "provider-logout", s.logoutAtProvider)
+	return s
+}
+
+// SignIn describes a sign-in that has been accepted.
+type SignIn struct {
+	Via string
+	By  identity.Caller
+	// Cookie asks for a cookie instead of tokens.
+	Cookie bool
+	// Grant is the provider's side, if it has one. A bearer token gives a Grant with claims and no tokens.
+	Grant *sso.Grant
+}
+
+// Predates reports whether this is only a token, from a sign-in before the user was last signed out everywhere.
+func (in SignIn) Predates(user *identity.User) bool {
+	return in.Via == ViaToken && !user.NotBefore.IsZero() && !in.Grant.Claims.Since().After(user.NotBefore)
+}
+
+// Issued is what a sign-in or a refresh gives the client: a cookie with its CSRF token, or two tokens.
+type Issued struct {
+	Session *store.Session
+	User    *identity.User
+
+	Cookie, CSRF              string
+	AccessToken, RefreshToken string
+	// Expiry is when the client should next refresh.
+	Expiry time.Time
+}
+
+// Start gives a session to a user whose row the transaction has locked.
+func (s *Service) Start(ctx context.Context, tx *store.Tx, user *identity.User, in SignIn) (*Issued, error) {
+	if err := user.Usable(); err != nil {
+		return nil, err
+	}
+	row, err := s.resume(ctx, tx, user, in)
+	if errors.Is(err, store.ErrNotFound) {
+		row, err = s.create(ctx, tx, user, in)
+	}
+	if err != nil {
+		return nil, err
+	}
+
+	issued := &Issued{Session: row, User: user}
+	switch {
+	case in.Cookie:
+		issued.Cookie, issued.CSRF, issued.Expiry = secret.NewToken(), s.CSRFToken(row.ID), s.Expiry(row)
+		if err := tx.TrimCookies(ctx, row, cookiesPerSession-1); err != nil {
+			return nil, err
+		}
+		err = tx.AddSecret(ctx, row.ID, store.CookieSecret, secret.Digest(issued.Cookie), s.Settings.Now())
+	case in.Grant != nil:
+		issued.AccessToken, issued.RefreshToken, issued.Expiry = in.Grant.Access, in.Grant.Refresh, in.Grant.Expiry
+	default:
+		err = s.issueTokens(ctx, tx, issued)
+	}
+	return issued, err
+}
+
+func (s *Service) create(ctx context.Context, tx *store.Tx, user *identity.User, in SignIn) (*store.Session, error) {
+	if in.Predates(user) {
+		return nil, ErrEnded
+	}
+	now := s.Settings.Now()
+	row := &store.Session{
+		ID: uuid.Must(uuid.NewV7()).String(), UserID: user.ID, Via: in.Via,
+		IP: in.By.IP, UserAgent: identity.CleanText(in.By.UserAgent, maxUserAgent),
+		CreatedAt: now, SignedInAt: now, UsedAt: now, ExpiresAt: now.Add(s.Settings.Session.TTL),
+	}
+	row.KeepUntil = row.ExpiresAt
+	if in.Grant != nil {
+		if err := s.attachProvider(row, in.Grant); err != nil {
+			return nil, err
+		}
+	}
+	// A service account's tokens come and go by the hundred, and must not push each other out.
+	if in.Grant == nil || !in.Grant.Claims.SingleToken() {
+		if err := s.makeRoom(ctx, tx, user.ID, in.By); err != nil {
+			return nil, err
+		}
+	}
+	if err := tx.AddSession(ctx, row); err != nil {
+		return nil, err
+	}
+	return row, s.Audit.Record(ctx, tx, audit.Event{Type: audit.SignIn, UserID: user.ID, By: in.By, Detail: in.Via})
+}
+
+// makeRoom ends the least recently used sessions, so that one more fits under session.max_per_user.
+func (s *Service) makeRoom(ctx context.Context, tx *store.Tx, userID string, by identity.Caller) error {
+	live, err := s.list(ctx, tx.Reader, userID)
+	if keep := s.Settings.Session.MaxPerUser - 1; err == nil && len(live) > keep {
+		return s.revoke(ctx, tx, live[keep:], audit.Event{Type: audit.SessionRevoked, UserID: userID, By: by, Detail: "max_per_user"})
+	}
+	return err
+}
+
+// CSRFToken returns the token that is bound to a session.
+func (s *Service) CSRFToken(sessionID string) string { return s.Keys.MAC("csrf", sessionID) }
+
+// Check returns ErrEnded if a session has been revoked, has expired, has been idle too long,
+// or belongs to a provider that is no longer the configured one.
+func (s *Service) Check(row *store.Session) error {
+	orphaned := row.Issuer != "" && (s.Provider == nil || s.Provider.Name() != row.Issuer)
+	if orphaned || !row.RevokedAt.IsZero() || !s.Settings.Now().Before(s.Deadline(row)) {
+		return ErrEnded
+	}
+	return nil
+}
+
+// Deadline returns when a session ends unless it is used again.
+func (s *Service) Deadline(row *store.Session) time.Time {
+	return Earliest(row.ExpiresAt, s.lastUse(row).Add(s.Settings.Session.Idle))
+}
+
+// Expiry returns when a cookie session next needs attention: its deadline, or a refresh at the provider.
+func (s *Service) Expiry(row *store.Session) time.Time {
+	if tokens := s.Tokens(row); tokens.Refresh != "" {
+		return Earliest(tokens.Expiry, s.Deadline(row))
+	}
+	return s.Deadline(row)
+}
+
+// RequireRecent refuses a caller who has not proved who they are in the last few minutes.
+func (s *Service) RequireRecent(ctx context.Context, r store.Reader, by identity.Caller) error {
+	row, err := r.Session(ctx, by.SessionID)
+	if errors.Is(err, store.ErrNotFound) || (err == nil && s.Settings.Now().Sub(row.SignedInAt) > recently) {
+		return identity.ErrSignInAgain
+	}
+	return err
+}
+
+// Earliest returns the earlier of two times.
+func Earliest(a, b time.Time) time.Time {
+	if b.Before(a) {
+		return b
+	}
+	return a
+}
+
+// orEnded reads a missing row as a session that has ended.
+func orEnded(err error) error {
+	if errors.Is(err, store.ErrNotFound) {
+		return ErrEnded
+	}
+	return err
+}

@@ -1,0 +1,90 @@
+package sso
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+)
+
+// metadata is the provider's discovery document, with each address as its user reaches it.
+type metadata struct {
+	Issuer        string   `json:"issuer"`
+	Authorization string   `json:"authorization_endpoint"`
+	EndSession    string   `json:"end_session_endpoint"`
+	Token         string   `json:"token_endpoint"`
+	Keys          string   `json:"jwks_uri"`
+	UserInfo      string   `json:"userinfo_endpoint"`
+	Revocation    string   `json:"revocation_endpoint"`
+	GrantTypes    []string `json:"grant_types_supported"`
+	AuthMethods   []string `json:"token_endpoint_auth_methods_supported"`
+
+	// followsHost is set when Keycloak takes its issuer from each request. It then refuses, at its internal
+	// address, the tokens that it gave to browsers, unless the request names the public one.
+	followsHost bool
+}
+
+// endpoints returns the metadata, and fetches it the first time.
+func (p *Provider) endpoints(ctx context.Context) (*metadata, error) {
+	if m := p.metadata.Load(); m != nil {
+		return m, nil
+	}
+	return p.discover(ctx)
+}
+
+// discover fetches the metadata. Callers that overlap share one fetch.
+func (p *Provider) discover(ctx context.Context) (*metadata, error) {
+	_, err, _ := p.flights.Do("discovery", func() (any, error) {
+		m, err := p.fetchMetadata(context.WithoutCancel(ctx))
+		if err == nil {
+			p.metadata.Store(m)
+		}
+		return nil, err
+	})
+	return p.metadata.Load(), err
+}
+
+func (p *Provider) fetchMetadata(ctx context.Context) (*metadata, error) {
+	address := strings.TrimSuffix(p.internal, "/") + "/.well-known/openid-configuration"
+	m := new(metadata)
+	if err := p.do(ctx, call{url: address}, m); err != nil {
+		return nil, err
+	}
+	switch {
+	case !p.Issued(m.Issuer) && p.keycloak:
+		base, _, _ := strings.Cut(m.Issuer, "/realms/")
+		return nil, outage(fmt.Errorf("the realm's issuer is %s; set sso.public_url to %s", m.Issuer, base))
+	case !p.Issued(m.Issuer):
+		return nil, outage(fmt.Errorf("the provider's issuer is %q; set sso.issuer to exactly that", m.Issuer))
+	case m.Authorization == "" || m.Token == "" || m.Keys == "":
+		return nil, outage(fmt.Errorf("%s lacks an authorization, token or key endpoint", address))
+	case !p.keycloak:
+		return m, nil
+	}
+
+	if m.Issuer != p.public {
+		var probe metadata
+		err := p.do(ctx, call{url: address, asPublic: true}, &probe)
+		if _, unanswered := errors.AsType[*url.Error](err); unanswered {
+			return nil, err
+		}
+		m.followsHost = probe.Issuer == p.public
+	}
+	front, back := p.public+keycloakProtocol, p.internal+keycloakProtocol
+	m.Authorization, m.EndSession = front+"/auth", front+"/logout"
+	m.Token, m.Keys, m.UserInfo, m.Revocation = back+"/token", back+"/certs", back+"/userinfo", back+"/revoke"
+	return m, nil
+}
+
+const keycloakProtocol = "/protocol/openid-connect"
+
+// post sends a form as our client. If it is about a token, Keycloak is addressed as the issuer that the token names.
+func (p *Provider) post(ctx context.Context, m *metadata, address string, form url.Values, about string, out any) error {
+	return p.do(ctx, call{
+		url: address, form: form,
+		asPublic:     m.followsHost && UnverifiedIssuer(about) != p.internal,
+		secretInForm: slices.Contains(m.AuthMethods, "client_secret_post") && !slices.Contains(m.AuthMethods, "client_secret_basic"),
+	}, out)
+}

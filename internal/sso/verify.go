@@ -1,0 +1,205 @@
+package sso
+
+import (
+	"context"
+	"encoding/base64"
+	"encoding/json"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/go-jose/go-jose/v4/jwt"
+
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+// Skew is how far the provider's clock may be from ours.
+const Skew = 60 * time.Second
+
+// algorithms leaves out "none" and HMAC, which anyone could key with a public key.
+var algorithms = []jose.SignatureAlgorithm{
+	jose.RS256, jose.RS384, jose.RS512, jose.PS256, jose.PS384, jose.PS512, jose.ES256, jose.ES384, jose.ES512, jose.EdDSA,
+}
+
+// Claims is what a verified token says.
+type Claims struct {
+	jwt.Claims
+	Type            string           `json:"typ"`
+	AuthorizedParty string           `json:"azp"`
+	ClientID        string           `json:"client_id"`
+	SID             string           `json:"sid"`
+	Nonce           string           `json:"nonce"`
+	AuthTime        *jwt.NumericDate `json:"auth_time"`
+	Events          json.RawMessage  `json:"events"`
+
+	Email             string    `json:"email"`
+	EmailVerified     looseBool `json:"email_verified"`
+	Name              string    `json:"name"`
+	GivenName         string    `json:"given_name"`
+	FamilyName        string    `json:"family_name"`
+	PreferredUsername string    `json:"preferred_username"`
+	RealmAccess       struct {
+		Roles []string `json:"roles"`
+	} `json:"realm_access"`
+
+	headerType string
+}
+
+// looseBool also reads "true", as some providers write it.
+type looseBool bool
+
+func (b *looseBool) UnmarshalJSON(data []byte) error {
+	*b = strings.Trim(string(data), `"`) == "true"
+	return nil
+}
+
+// tokenSIDPrefix marks the stand-in session id of a token that has none.
+const tokenSIDPrefix = "jti:"
+
+// SingleToken reports whether the session is only this one token, as a service account's is.
+func (c *Claims) SingleToken() bool { return strings.HasPrefix(c.SID, tokenSIDPrefix) }
+
+// Since returns the earliest time that the token vouches for: the sign-in if it says when that was, else its own issue.
+func (c *Claims) Since() time.Time {
+	if c.AuthTime != nil {
+		return c.AuthTime.Time()
+	}
+	return c.IssuedAt.Time()
+}
+
+// Lifetime returns how long the token was issued for.
+func (c *Claims) Lifetime(now time.Time) time.Duration {
+	if c.IssuedAt == nil {
+		return c.Expiry.Time().Sub(now)
+	}
+	return c.Expiry.Time().Sub(c.IssuedAt.Time())
+}
+
+// UnverifiedIssuer returns the iss of a JWT, or "". It is good for choosing a verifier, and for nothing else.
+func UnverifiedIssuer(token string) string { return peek(token).Issuer }
+
+// UnverifiedSID returns the sid of a JWT, or "". It is good for counting requests, and for nothing else.
+func UnverifiedSID(token string) string { return peek(token).SID }
+
+type unverified struct {
+	Issuer string `json:"iss"`
+	SID    string `json:"sid"`
+}
+
+func peek(token string) (claims unverified) {
+	_, rest, _ := strings.Cut(token, ".")
+	payload, _, _ := strings.Cut(rest, ".")
+	if data, err := base64.RawURLEncoding.DecodeString(payload); err == nil {
+		_ = json.Unmarshal(data, &claims) // What is not JSON claims nothing.
+	}
+	return claims
+}
+
+// VerifyAccessToken checks a bearer token: signature, issuer, time, type and audience.
+// It does not ask the provider whether the token has been revoked. The claims always have a Subject and a SID.
+func (p *Provider) VerifyAccessToken(ctx context.Context, token string) (*Claims, error) {
+	c, err := p.verifyAccess(ctx, token, false)
+	if err != nil {
+		return nil, err
+	}
+	if !p.isAccessToken(c) {
+		return nil, invalid("it is not an access token")
+	}
+	audiences := p.cfg.Audiences
+	if len(audiences) == 0 {
+		audiences = []string{p.cfg.ClientID}
+	}
+	if !slices.ContainsFunc(audiences, func(a string) bool { return c.Audience.Contains(a) || c.AuthorizedParty == a || c.ClientID == a }) {
+		return nil, invalid("it was issued for another client")
+	}
+	if c.Subject == "" {
+		return nil, invalid(`it has no sub claim; give the client Keycloak's "basic" scope`)
+	}
+	return c, nil
+}
+
+// isAccessToken tells access tokens from the ID and logout tokens that pass every other check.
+func (p *Provider) isAccessToken(c *Claims) bool {
+	switch {
+	case p.keycloak || c.Type != "":
+		return c.Type == "Bearer"
+	case strings.HasSuffix(strings.ToLower(c.headerType), "at+jwt"):
+		return true
+	default:
+		// Unmarked, it must be meant for an API: ID and logout tokens are meant for a client.
+		return c.Events == nil && !c.Audience.Contains(p.cfg.ClientID) && slices.ContainsFunc(p.cfg.Audiences, c.Audience.Contains)
+	}
+}
+
+func (p *Provider) verifyAccess(ctx context.Context, token string, fromProvider bool) (*Claims, error) {
+	c, err := p.verify(ctx, token, fromProvider)
+	switch {
+	case err != nil:
+		return nil, err
+	case c.SID == "" && c.ID != "":
+		c.SID = tokenSIDPrefix + c.ID
+	case c.SID == "":
+		// The signature is left out, since one token can have several.
+		c.SID = tokenSIDPrefix + secret.Digest(token[:strings.LastIndexByte(token, '.')])
+	}
+	return c, nil
+}
+
+func (p *Provider) verifyID(ctx context.Context, token string) (*Claims, error) {
+	c, err := p.verify(ctx, token, true)
+	switch {
+	case err != nil:
+		return nil, err
+	case !c.Audience.Contains(p.cfg.ClientID), c.AuthorizedParty != "" && c.AuthorizedParty != p.cfg.ClientID:
+		return nil, invalid("it was issued for another client")
+	case c.Subject == "":
+		return nil, invalid("it has no sub claim")
+	}
+	return c, nil
+}
+
+// verify checks what all of the provider's tokens share: signature, issuer and time.
+func (p *Provider) verify(ctx context.Context, token string, fromProvider bool) (*Claims, error) {
+	signed, err := jose.ParseSignedCompact(token, algorithms)
+	if err != nil {
+		return nil, invalid("it is not a JWT signed with a public-key algorithm")
+	}
+	header := signed.Signatures[0].Protected
+	keys, err := p.signingKeys(ctx, header.KeyID, fromProvider)
+	if err != nil {
+		return nil, err
+	}
+	if len(keys) == 0 {
+		return nil, invalid("the provider has no key with its key id")
+	}
+	var payload []byte
+	for _, key := range keys {
+		if payload == nil && (key.Algorithm == "" || key.Algorithm == header.Algorithm) {
+			payload, _ = signed.Verify(key.Key)
+		}
+	}
+	c := new(Claims)
+	c.headerType, _ = header.ExtraHeaders[jose.HeaderType].(string)
+	now := p.now()
+	switch {
+	case payload == nil:
+		return nil, invalid("its signature is wrong")
+	case json.Unmarshal(payload, c) != nil || !identity.IsText(c.Subject+c.SID+c.ID):
+		return nil, invalid("its claims are malformed")
+	case !p.Issued(c.Issuer):
+		return nil, invalid("its issuer is not the configured one")
+	case c.Expiry == nil:
+		return nil, invalid("it has no exp claim")
+	case !now.Before(c.Expiry.Time().Add(Skew)):
+		return nil, invalid("it has expired")
+	case c.NotBefore.Time().After(now.Add(Skew)), c.IssuedAt.Time().After(now.Add(Skew)):
+		return nil, invalid("it is not valid yet")
+	}
+	return c, nil
+}
+
+func invalid(reason string) error {
+	return identity.ErrInvalidToken.Saying("The token is not valid: %s.", reason)
+}
