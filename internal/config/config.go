@@ -18,7 +18,7 @@ type Config struct {
 	PublicURL string `yaml:"public_url"`
 	// BasePath moves Gatehouse's own routes, for an app that has its own /api/auth/ or /auth/.
 	BasePath string `yaml:"base_path"`
-	// UsersAlias also serves the user admin API at /api/users. It is on unless there is an upstream.
+	// UsersAlias also serves the user admin API at /api/users. The binary turns it on unless there is an upstream.
 	UsersAlias *bool `yaml:"users_alias"`
 	// Upstream is the app that the reverse proxy sends allowed requests to.
 	Upstream string `yaml:"upstream"`

@@ -27,7 +27,7 @@ type Source struct {
 
 // Loaded is what Load found.
 type Loaded struct {
-	// Config is as given, plus the binary's own defaults for listen and signup.mode.
+	// Config is as given, plus the binary's own defaults for listen, signup.mode and users_alias.
 	// It can be changed and passed to Resolve.
 	Config   Config
 	Settings *Settings
@@ -62,6 +62,9 @@ func Load(src Source) (*Loaded, error) {
 		}
 		c.Signup.Mode = settings.Signup.Mode
 	}
+	// In the library the alias is off unless asked for: there, an app always stands behind the gate.
+	c.UsersAlias = boolOr(c.UsersAlias, !settings.hasUpstream())
+	settings.UsersAlias = c.UsersAlias
 	return &Loaded{Config: c, Settings: settings, Borrowed: borrowed}, nil
 }
 

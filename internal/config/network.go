@@ -57,7 +57,7 @@ func isPlainSegment(s string) bool { return isMadeOf(s, "-._~") && s != "." && s
 
 func (r resolver) resolveUpstream() {
 	r.normalize("upstream", &r.Upstream, parseUpstream)
-	r.UsersAlias = boolOr(r.UsersAlias, !r.hasUpstream())
+	r.UsersAlias = boolOr(r.UsersAlias, false)
 }
 
 func parseUpstream(text string) (string, error) {

@@ -86,15 +86,20 @@ func (r resolver) resolveRoutes() {
 		rule, key := &r.Routes[i], itemKey("routes", i)
 		rule.Inherit = boolOr(rule.Inherit, true)
 		r.normalize(key+".upstream", &rule.Upstream, parseUpstream)
-		if _, known := r.Tiers[rule.RateLimit]; !known && rule.RateLimit != "" {
-			r.fault(key+".rate_limit", "names no tier; the nearest is %s, or add yours to rate_limits.tiers",
-				nearest(rule.RateLimit, sortedKeys(r.Tiers)))
-		}
+		r.checkRuleNames(key, *rule)
 	}
 	var faults []policy.Fault
 	r.Rules, faults = policy.Compile(r.Routes)
 	for _, f := range faults {
 		r.fault(childKey(itemKey("routes", f.Rule), f.Key), "%s", f.Message)
+	}
+}
+
+// checkRuleNames finds the names in a rule that no other setting defines.
+func (r resolver) checkRuleNames(key string, rule policy.Rule) {
+	if _, known := r.Tiers[rule.RateLimit]; !known && rule.RateLimit != "" {
+		r.fault(key+".rate_limit", "names no tier; the nearest is %s, or add yours to rate_limits.tiers",
+			nearest(rule.RateLimit, sortedKeys(r.Tiers)))
 	}
 }
 

@@ -70,9 +70,9 @@ func modelCarried(rules []modelRule, method, host, path string, foldCase, dropSl
 		return []Rule{{}}
 	}
 	slices.Sort(ranks)
-	for _, rank := range ranks {
+	for i, rank := range ranks {
 		carried = append(carried, byRank[rank]...)
-		if !slices.ContainsFunc(byRank[rank], func(r Rule) bool { return !r.Public && r.Inherit == nil }) {
+		if i == 0 && !slices.ContainsFunc(byRank[rank], func(r Rule) bool { return !r.Public && r.Inherit == nil }) {
 			break
 		}
 	}

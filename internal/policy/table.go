@@ -124,13 +124,13 @@ func (t *Table) conditions(host string, methods []string, path string) condition
 	return all
 }
 
-// carried merges the rules that match one reading, from the first down to one that does not inherit.
-// A new rule that inherits only lengthens that run, so it never drops protection.
+// carried merges the rules that match one reading: all of them, unless the first does not inherit.
 func carried(trie *node, r reading) conditions {
 	all, matched := conditions{public: true}, false
 	trie.walk(r, func(e *entry) bool {
+		goOn := matched || e.inherits
 		all, matched = all.and(e.conditions), true
-		return e.inherits
+		return goOn
 	})
 	if !matched {
 		return conditions{}

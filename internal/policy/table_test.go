@@ -104,8 +104,8 @@ func TestMatch(t *testing.T) {
 			"admin": {"/a/b"}, "user": {"/a/c"}, "public": {"/a/d"},
 		}},
 		{"public is not inherited", []Rule{public("/a/"), plain("/a/b")}, want{"user": {"/a/b"}}},
-		{"a rule that does not inherit shields those inside it", []Rule{admin("/"), public("/a/"), plain("/a/x"), alone("/b/"), plain("/b/x")}, want{
-			"user": {"/a/x", "/b/x"},
+		{"only the first rule can drop what the others ask", []Rule{admin("/"), public("/a/"), plain("/a/x"), alone("/b/"), plain("/b/x")}, want{
+			"admin": {"/a/x", "/b/x"}, "user": {"/b/y"}, "public": {"/a/y"},
 		}},
 		{"encoded slashes pass only where a rule says so", []Rule{{Match: "/git/", Public: true, EncodedSlashes: true}, admin("/git/admin/"), plain("/git/own/")}, want{
 			"public":  {"/git/a%2Fb", "/git/http://x"},
