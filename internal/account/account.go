@@ -47,6 +47,15 @@ func (s *Service) GetByEmail(ctx context.Context, email string) (*identity.User,
 	return existing(s.DB.UserByEmail(ctx, email))
 }
 
+// Find returns a user by email or id.
+func (s *Service) Find(ctx context.Context, emailOrID string) (*identity.User, error) {
+	user, err := s.GetByEmail(ctx, emailOrID)
+	if err != nil && !identity.IsOutage(err) {
+		return s.Get(ctx, identity.CleanText(emailOrID, 255))
+	}
+	return user, err
+}
+
 func existing(u *identity.User, err error) (*identity.User, error) {
 	if errors.Is(err, store.ErrNotFound) || (err == nil && u.Status == identity.Deleted) {
 		return nil, identity.ErrUserNotFound

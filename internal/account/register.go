@@ -92,6 +92,14 @@ func (s *Service) add(ctx context.Context, tx *store.Tx, user *identity.User, re
 	return s.Audit.Record(ctx, tx, e)
 }
 
+// SignupMode returns signup.mode as it applies to Register: closed where Gatehouse cannot make accounts.
+func (s *Service) SignupMode() string {
+	if s.Settings.Method != config.MethodUsers {
+		return config.SignupClosed
+	}
+	return s.Settings.Signup.Mode
+}
+
 func (s *Service) maySignUp(email string) error {
 	switch {
 	case s.Settings.Signup.Mode == config.SignupClosed:

@@ -67,7 +67,7 @@ const (
 
 func keyOf(kind keyKind, s string) key {
 	// The hash only reads, and a copy would cost every request an allocation.
-	return key{kind, sha256.Sum256(unsafe.Slice(unsafe.StringData(s), len(s)))} //nolint:gosec // As above.
+	return key{kind, sha256.Sum256(unsafe.Slice(unsafe.StringData(s), len(s)))}
 }
 
 // Origin says where a request came from. It is asked only when that must be recorded.
@@ -86,11 +86,8 @@ type Authenticator struct {
 }
 
 // New returns an Authenticator that trusts its cache as far as feed does.
-func New(sessions *session.Service, accounts *account.Service, feed *store.Follower) (*Authenticator, error) {
-	cache, err := otter.New(&otter.Options[key, *Principal]{MaximumSize: cacheSize})
-	if err != nil {
-		return nil, err
-	}
+func New(sessions *session.Service, accounts *account.Service, feed *store.Follower) *Authenticator {
+	cache := otter.Must(&otter.Options[key, *Principal]{MaximumSize: cacheSize})
 	a := &Authenticator{Deps: sessions.Deps, sessions: sessions, accounts: accounts, feed: feed, cache: cache}
 	if a.Settings.StaticAPIKey != "" {
 		a.staticKey = keyOf(tokenKey, a.Settings.StaticAPIKey)
@@ -98,26 +95,27 @@ func New(sessions *session.Service, accounts *account.Service, feed *store.Follo
 			UserID: "key:static", Subject: "key:static", Admin: true, Credential: identity.StaticKey,
 		}}
 	}
-	return a, nil
+	return a
 }
 
 // Close stops the cache's background work.
 func (a *Authenticator) Close() { a.cache.StopAllGoroutines() }
 
-var errBadKey = identity.ErrInvalidToken.Saying("The API key is not valid.")
+// ErrBadKey refuses an API key.
+var ErrBadKey = identity.ErrInvalidToken.Saying("The API key is not valid.")
 
 // Cookie authenticates the value of a session cookie.
 func (a *Authenticator) Cookie(ctx context.Context, value string) (*Principal, error) {
 	if len(value) != secret.TokenLength || a.Settings.Method == config.MethodAPIKey {
 		return nil, identity.ErrInvalidToken.Saying("The session cookie is malformed. Sign in again.")
 	}
-	return a.cached(keyOf(cookieKey, value), func() (*Principal, error) { return a.loadCookie(ctx, value) })
+	return a.cached(keyOf(cookieKey, value), func() (*Principal, error) { return a.load(ctx, identity.Cookie, a.byCookie(value)) })
 }
 
 // Key authenticates what follows "ApiKey" in an Authorization header.
 func (a *Authenticator) Key(value string) (*Principal, error) {
 	if !a.isStatic(keyOf(tokenKey, value)) {
-		return nil, errBadKey
+		return nil, ErrBadKey
 	}
 	return a.staticPrincipal, nil
 }
@@ -132,7 +130,7 @@ func (a *Authenticator) Bearer(ctx context.Context, token string, from Origin) (
 	case a.isStatic(k):
 		return a.staticPrincipal, nil
 	case a.Settings.Method == config.MethodAPIKey:
-		return nil, errBadKey
+		return nil, ErrBadKey
 	}
 	return a.cached(k, func() (*Principal, error) { return a.loadToken(ctx, token, from) })
 }
@@ -152,6 +150,10 @@ func (a *Authenticator) cached(k key, load func() (*Principal, error)) (*Princip
 		}
 		a.cache.Set(k, p)
 	}
+	return p.accepted()
+}
+
+func (p *Principal) accepted() (*Principal, error) {
 	if p.refusal != nil {
 		return nil, p.refusal
 	}

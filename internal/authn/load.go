@@ -31,10 +31,19 @@ func (a *Authenticator) byID(id string) finder {
 	return func(ctx context.Context) (*store.Session, error) { return a.DB.Session(ctx, id) }
 }
 
-func (a *Authenticator) loadCookie(ctx context.Context, value string) (*Principal, error) {
-	return a.load(ctx, identity.Cookie, func(ctx context.Context) (*store.Session, error) {
+func (a *Authenticator) byCookie(value string) finder {
+	return func(ctx context.Context) (*store.Session, error) {
 		return a.DB.SessionBySecret(ctx, store.CookieSecret, secret.Digest(value))
-	})
+	}
+}
+
+// CookieToEnd is Cookie for signing out. It never asks the provider, so it works while that is down.
+func (a *Authenticator) CookieToEnd(ctx context.Context, value string) (*Principal, error) {
+	p, _, err := a.read(ctx, identity.Cookie, a.byCookie(value))
+	if err != nil {
+		return nil, err
+	}
+	return p.accepted()
 }
 
 // loadToken chooses one verifier by the token's issuer. A token that fails it is never offered to another.
@@ -107,7 +116,7 @@ func (a *Authenticator) Reload(ctx context.Context, p *Principal) (*Principal, e
 	if p.Credential != identity.Cookie {
 		fresh.ProviderRoles = p.ProviderRoles
 	}
-	return fresh, fresh.refusal
+	return fresh.accepted()
 }
 
 // load reads a session and its user. A cookie's session is renewed at the provider first, if that is due.
@@ -147,8 +156,7 @@ func (a *Authenticator) read(ctx context.Context, credential identity.Credential
 			UserID: user.ID, Email: user.Email, EmailVerified: user.EmailVerified, Name: user.DisplayName(), Admin: user.IsAdmin,
 			Credential: credential, SessionID: row.ID, Subject: cmp.Or(row.Subject, user.ID), ExpiresAt: a.sessions.Deadline(row),
 		},
-		// QueryEscape leaves the fewest signs unescaped, and with %20 for its + every decoder agrees.
-		EscapedName: strings.ReplaceAll(url.QueryEscape(user.DisplayName()), "+", "%20"),
+		EscapedName: EscapeName(user.DisplayName()),
 		standing:    &standing{topic: a.feed.Topic(user.ID), mark: mark, refusal: cmp.Or(user.Usable(), a.sessions.Check(row))},
 	}
 	p.touchedAt.Store(row.UsedAt.UnixNano())
@@ -160,3 +168,6 @@ func (a *Authenticator) read(ctx context.Context, credential identity.Credential
 	}
 	return p, row, nil
 }
+
+// EscapeName percent-encodes a name. QueryEscape leaves the fewest signs as they are, and with %20 for its + every decoder agrees.
+func EscapeName(name string) string { return strings.ReplaceAll(url.QueryEscape(name), "+", "%20") }

@@ -24,7 +24,7 @@ func loadSecretKey(s *config.Settings, newDatabase bool) (string, error) {
 			return "", fmt.Errorf("write the secret key: %w", err)
 		}
 	}
-	content, err := os.ReadFile(file) //nolint:gosec // The operator chose the folder.
+	content, err := os.ReadFile(file)
 	if errors.Is(err, os.ErrNotExist) {
 		return "", fmt.Errorf("the database's secret key is missing; restore %s, or set secret_key to the key that it was created with", file)
 	}

@@ -112,12 +112,12 @@ const maxEmail = 254
 func ParseEmail(s string) (string, error) {
 	email := strings.Map(foldEmailRune, strings.TrimSpace(s))
 	if len(email) > maxEmail {
-		return "", Invalid("email", "email is over the limit of %d characters.", maxEmail)
+		return "", Invalid("email", "The email is over the limit of %d characters.", maxEmail)
 	}
 	parsed, err := mail.ParseAddress(email)
 	if err != nil || parsed.Address != email || !utf8.ValidString(s) ||
 		strings.ContainsFunc(email, func(r rune) bool { return r == '[' || unicode.IsSpace(r) || !unicode.IsGraphic(r) }) {
-		return "", Invalid("email", "email must be one address, such as ada@example.com.")
+		return "", Invalid("email", "The email must be one address, such as ada@example.com.")
 	}
 	return email, nil
 }

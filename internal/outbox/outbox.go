@@ -28,7 +28,7 @@ const (
 	batch        = 20
 )
 
-// ErrHopeless, wrapped in a handler's error, drops the job instead of trying again.
+// ErrHopeless in a handler's error drops the job instead of trying again.
 var ErrHopeless = errors.New("trying again will not help")
 
 // Outbox runs jobs.

@@ -100,6 +100,18 @@ func (s *Service) Renew(ctx context.Context, stale *store.Session) error {
 	}
 }
 
+// RenewNow renews a cookie's session before that is due, and returns its new Expiry.
+func (s *Service) RenewNow(ctx context.Context, id string) (time.Time, error) {
+	row, err := s.DB.Session(ctx, id)
+	if err == nil {
+		err = s.Renew(ctx, row)
+	}
+	if err != nil {
+		return time.Time{}, orEnded(err)
+	}
+	return s.ExpiryOf(ctx, id)
+}
+
 func (s *Service) renewOnce(ctx context.Context, stale *store.Session) error {
 	for {
 		row, err := s.DB.Session(ctx, stale.ID)

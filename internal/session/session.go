@@ -186,6 +186,15 @@ func (s *Service) Expiry(row *store.Session) time.Time {
 	return s.Deadline(row)
 }
 
+// ExpiryOf is Expiry, read from the database.
+func (s *Service) ExpiryOf(ctx context.Context, id string) (time.Time, error) {
+	row, err := s.DB.Session(ctx, id)
+	if err != nil {
+		return time.Time{}, orEnded(err)
+	}
+	return s.Expiry(row), nil
+}
+
 // RequireRecent refuses a caller who has not proved who they are in the last few minutes.
 func (s *Service) RequireRecent(ctx context.Context, r store.Reader, by identity.Caller) error {
 	row, err := r.Session(ctx, by.SessionID)

@@ -99,7 +99,7 @@ func (f *Follower) Mark() Mark { return Mark(f.cursor.Load()) }
 
 // Topic returns the slot of a user's id.
 func (f *Follower) Topic(name string) Topic {
-	return Topic(maphash.String(f.seed, name) % stripes) //nolint:gosec // Below stripes.
+	return Topic(maphash.String(f.seed, name) % stripes)
 }
 
 // Live reports whether the lease is held.

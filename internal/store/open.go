@@ -32,7 +32,7 @@ func OpenSQLite(ctx context.Context, file string) (*DB, error) {
 		return nil, err
 	}
 	// SQLite would create the file readable by all, and gives its journal the same mode.
-	if f, err := os.OpenFile(file, os.O_CREATE|os.O_EXCL, 0o600); err == nil { //nolint:gosec // The operator chose the path.
+	if f, err := os.OpenFile(file, os.O_CREATE|os.O_EXCL, 0o600); err == nil {
 		_ = f.Close()
 	} else if !errors.Is(err, os.ErrExist) {
 		return nil, err

@@ -11,6 +11,9 @@ import (
 	"github.com/gatehouse/gatehouse/internal/identity"
 )
 
+// ErrBadCursor refuses a cursor that no list gave out.
+var ErrBadCursor = identity.Invalid("cursor", "cursor must be the next value of the page before.")
+
 // Page asks for one part of a list.
 type Page struct {
 	Limit int
@@ -65,7 +68,7 @@ func (l listing[T]) page(ctx context.Context, r Reader, f filter, p Page) (rows 
 	if p.Cursor != "" {
 		at, id, ok := parseCursor(p.Cursor)
 		if !ok {
-			return nil, "", identity.Invalid("cursor", "cursor must be the next value of the page before.")
+			return nil, "", ErrBadCursor
 		}
 		f.add("("+l.timeColumn+", id) "+after+" (%s, %s)", at, id)
 	}

@@ -35,8 +35,16 @@ var insertSession = insertInto("sessions", sessionColumns+", renewing_until")
 
 func (s *Session) fields() []any {
 	return []any{
-		&s.ID, &s.UserID, &s.Via, &s.IP, &s.UserAgent, millis{&s.CreatedAt}, millis{&s.SignedInAt}, millis{&s.UsedAt},
-		millis{&s.ExpiresAt}, millis{&s.RevokedAt}, millis{&s.KeepUntil}, &s.Issuer, &s.Subject, nullable{&s.SID}, &s.SealedTokens,
+		&s.ID, &s.UserID, &s.Via, &s.IP, &s.UserAgent,
+		millis{&s.CreatedAt},
+		millis{&s.SignedInAt},
+		millis{&s.UsedAt},
+		millis{&s.ExpiresAt},
+		millis{&s.RevokedAt},
+		millis{&s.KeepUntil},
+		&s.Issuer, &s.Subject,
+		nullable{&s.SID},
+		&s.SealedTokens,
 	}
 }
 

@@ -18,8 +18,13 @@ var (
 
 func userFields(u *identity.User) []any {
 	fields := []any{
-		&u.ID, nullable{&u.Email}, &u.EmailVerified, &u.PasswordHash, &u.IsAdmin,
-		(*string)(&u.Status), optionalMillis{&u.LockedAt}, millis{&u.CreatedAt}, millis{&u.NotBefore},
+		&u.ID,
+		nullable{&u.Email},
+		&u.EmailVerified, &u.PasswordHash, &u.IsAdmin,
+		(*string)(&u.Status),
+		optionalMillis{&u.LockedAt},
+		millis{&u.CreatedAt},
+		millis{&u.NotBefore},
 	}
 	for _, f := range u.Fields() {
 		fields = append(fields, f.Value)

@@ -1,0 +1,99 @@
+package api
+
+import (
+	"encoding/json"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/gate"
+	"github.com/gatehouse/gatehouse/internal/identity"
+)
+
+// userInfo is an account as the API shows it.
+type userInfo struct {
+	identity.User
+}
+
+func userOf(u *identity.User) *userInfo {
+	shown := &userInfo{User: *u}
+	shown.Name = u.DisplayName()
+	return shown
+}
+
+type me struct {
+	User      *userInfo `json:"user,omitempty" doc:"Absent for a key."`
+	Sub       string    `json:"sub" doc:"The provider's id for the user, or else Gatehouse's."`
+	Roles     []string  `json:"roles" doc:"The realm roles in the provider's token."`
+	ExpiresIn *int      `json:"expires_in" doc:"Seconds until a refresh is due; null for a key."`
+}
+
+func (a *API) me(v *gate.Visit, _ *none) (*me, error) {
+	id := v.Identity()
+	reply := &me{Sub: id.Subject, Roles: append([]string{}, id.ProviderRoles...)}
+	if id.SessionID == "" {
+		return reply, nil
+	}
+	u, err := a.Accounts.Get(v, id.UserID)
+	if err != nil {
+		return nil, err
+	}
+	expiry := id.ExpiresAt
+	if id.Credential == identity.Cookie {
+		// A refresh moves this without touching the cached identity.
+		expiry, err = a.Sessions.ExpiryOf(v, id.SessionID)
+	}
+	reply.User, reply.ExpiresIn = userOf(u), new(a.secondsUntil(expiry))
+	return reply, err
+}
+
+// ProfilePatch has identity.Profile's fields. One that is absent or null stays as it is.
+type ProfilePatch struct {
+	Name              *string `json:"name,omitempty"`
+	FirstName         *string `json:"first_name,omitempty"`
+	LastName          *string `json:"last_name,omitempty"`
+	PreferredUsername *string `json:"preferred_username,omitempty"`
+	PhoneNumber       *string `json:"phone_number,omitempty"`
+	Country           *string `json:"country,omitempty"`
+	City              *string `json:"city,omitempty"`
+	Address           *string `json:"address,omitempty"`
+	ZipCode           *string `json:"zip_code,omitempty"`
+	Avatar            *string `json:"avatar,omitempty"`
+}
+
+// given returns the fields that are present, by name.
+func (p ProfilePatch) given() (patch account.ProfilePatch) {
+	data, _ := json.Marshal(p) // It is only strings.
+	_ = json.Unmarshal(data, &patch)
+	return patch
+}
+
+type updateMeRequest struct {
+	ProfilePatch
+	Email *string `json:"email,omitempty" doc:"Takes effect once the code mailed there is confirmed. Needs a recent sign-in."`
+}
+
+func (a *API) updateMe(v *gate.Visit, in *updateMeRequest) (*userNotice, error) {
+	by, err := person(v)
+	if err != nil {
+		return nil, err
+	}
+	switch u, pending, err := a.Accounts.UpdateProfile(v, in.given(), in.Email, by); {
+	case err != nil:
+		return nil, err
+	case pending:
+		return &userNotice{userOf(u), "The new address takes effect once you confirm the code that was mailed to it."}, nil
+	default:
+		return &userNotice{userOf(u), "Profile saved."}, nil
+	}
+}
+
+func (a *API) deleteMe(v *gate.Visit, _ *none) (*message, error) {
+	by, err := person(v)
+	if err == nil {
+		err = a.Accounts.DeleteSelf(v, by)
+	}
+	if err != nil {
+		return nil, err
+	}
+	v.ClearSession()
+	return &message{"Account deleted."}, nil
+}

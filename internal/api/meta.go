@@ -1,0 +1,50 @@
+package api
+
+import (
+	"context"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/gate"
+)
+
+type health struct {
+	Status string `json:"status" enum:"ok"`
+}
+
+// health ignores the provider and the app: a load balancer could do nothing about either.
+func (a *API) health(v *gate.Visit, _ *none) (*health, error) {
+	ctx, cancel := context.WithTimeout(v, 2*time.Second)
+	defer cancel()
+	return &health{Status: "ok"}, a.DB.Ping(ctx)
+}
+
+type siteConfig struct {
+	Method        string   `json:"method" enum:"users,keycloak,oidc,api-key"`
+	Signup        string   `json:"signup" enum:"open,allowlist,closed"`
+	SignIn        []string `json:"sign_in" enum:"password,sso,api-key" doc:"The ways to sign in."`
+	SetupRequired bool     `json:"setup_required" doc:"True until there is an admin."`
+	CSRFCookie    string   `json:"csrf_cookie" doc:"The cookie whose value goes into X-CSRF-Token."`
+}
+
+func (a *API) config(v *gate.Visit, _ *none) (*siteConfig, error) {
+	s := a.Settings
+	ways := map[string][]string{
+		config.MethodUsers: {"password"}, config.MethodKeycloak: {"sso", "password"},
+		config.MethodOIDC: {"sso"}, config.MethodAPIKey: {"api-key"},
+	}
+	needsSetup, err := a.Accounts.NeedsSetup(v)
+	return &siteConfig{Method: s.Method, Signup: a.Accounts.SignupMode(), SignIn: ways[s.Method], SetupRequired: needsSetup, CSRFCookie: s.CSRFCookie}, err
+}
+
+type keySet struct {
+	Keys []any `json:"keys" doc:"JSON Web Keys."`
+}
+
+func (a *API) jwks(*gate.Visit, *none) (*keySet, error) {
+	set := new(keySet)
+	for _, key := range a.Signer.PublicKeys().Keys {
+		set.Keys = append(set.Keys, key)
+	}
+	return set, nil
+}

@@ -1,0 +1,66 @@
+package api
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/gate"
+	"github.com/gatehouse/gatehouse/internal/policy"
+)
+
+// option adjusts a route.
+type option func(*gate.Route)
+
+func ownLimit(r *gate.Route)    { r.OwnLimit = true }
+func endsSession(r *gate.Route) { r.EndsSession = true }
+
+// addRoutes is the whole JSON API. A route cannot be added without saying who may call it.
+func (a *API) addRoutes() {
+	add := func(pattern string, rule policy.Rule, e endpoint, summary string, options ...option) {
+		method, path, _ := strings.Cut(pattern, " ")
+		route := gate.Route{Method: method, Path: prefix + path, Rule: rule, Summary: summary}
+		for _, apply := range options {
+			apply(&route)
+		}
+		a.add(route, e)
+		if strings.HasPrefix(path, "/users") && *a.Settings.UsersAlias {
+			route.Path = "/api" + path
+			a.add(route, e)
+		}
+	}
+
+	add("GET /health", public, ok(a.health), "Whether requests can be decided", ownLimit)
+	add("GET /config", public, ok(a.config), "The ways to sign in and up")
+	add("GET /jwks", public, ok(a.jwks), "The public keys of Gatehouse's tokens and assertions")
+	add("GET /openapi.json", public, ok(a.openAPI), "This document")
+
+	add("POST /register", public, replies(http.StatusCreated, a.register), "Create an account", ownLimit)
+	add("POST /verification-mail", public, replies(http.StatusAccepted, a.requestVerification), "Mail a code that confirms an address", ownLimit)
+	add("POST /confirm-email", public, ok(a.confirmEmail), "Confirm an address with its code", ownLimit)
+	add("POST /request-password-reset", public, replies(http.StatusAccepted, a.requestReset), "Mail a code that resets the password", ownLimit)
+	add("POST /reset-password", public, ok(a.resetPassword), "Set a new password with a code; with email alone, ask for the code", ownLimit)
+	add("POST /change-password", signedIn, ok(a.changePassword), "Change one's password, and end the other sessions")
+
+	add("POST /login", public, ok(a.login), "Sign in with a password", ownLimit)
+	add("POST /refresh", public, ok(a.refresh), "Get new tokens, or keep a cookie's session fresh", ownLimit)
+	add("POST /logout", public, ok(a.logout), "End a session, by bearer token, cookie or refresh token", endsSession)
+
+	add("GET /me", signedIn, ok(a.me), "Who is calling")
+	add("PATCH /me", signedIn, ok(a.updateMe), "Change one's profile")
+	add("DELETE /me", signedIn, ok(a.deleteMe), "Delete one's account; needs a recent sign-in")
+	add("GET /sessions", signedIn, ok(a.ownSessions), "List one's sessions")
+	add("DELETE /sessions", signedIn, ok(a.revokeOtherSessions), "End one's other sessions")
+	add("DELETE /sessions/{id}", signedIn, ok(a.revokeOwnSession), "End one of one's sessions")
+
+	add("GET /users", admin, ok(a.listUsers), "List users")
+	add("POST /users", admin, replies(http.StatusCreated, a.createUser), "Create a user")
+	add("GET /users/{id}", admin, ok(a.getUser), "Read a user")
+	add("POST /users/{id}", admin, ok(a.updateUser), "Change a user")
+	add("DELETE /users/{id}", admin, ok(a.deleteUser), "Delete a user and all their data")
+	add("POST /users/{id}/lock", admin, ok(a.lockUser), "Lock a user, and end their sessions")
+	add("POST /users/{id}/unlock", admin, ok(a.unlockUser), "Unlock a user")
+	add("GET /users/{id}/sessions", admin, ok(a.userSessions), "List a user's sessions")
+	add("DELETE /users/{id}/sessions", admin, ok(a.revokeUserSessions), "End a user's sessions")
+	add("DELETE /users/{id}/sessions/{session_id}", admin, ok(a.revokeUserSession), "End one of a user's sessions")
+	add("GET /audit", admin, ok(a.auditEvents), "Read the audit log, newest first")
+}

@@ -1,0 +1,114 @@
+package api
+
+import (
+	"errors"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/gate"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/session"
+)
+
+type loginRequest struct {
+	Email    string `json:"email"`
+	Password string `json:"password"`
+	Cookie   bool   `json:"cookie,omitempty" doc:"Set cookies instead of returning tokens."`
+}
+
+type tokens struct {
+	AccessToken  string    `json:"access_token,omitempty"`
+	RefreshToken string    `json:"refresh_token,omitempty"`
+	TokenType    string    `json:"token_type,omitempty"`
+	ExpiresIn    int       `json:"expires_in" doc:"Seconds until a refresh is due."`
+	User         *userInfo `json:"user,omitempty"`
+}
+
+func (a *API) tokensOf(issued *session.Issued) *tokens {
+	t := &tokens{AccessToken: issued.AccessToken, RefreshToken: issued.RefreshToken, ExpiresIn: a.secondsUntil(issued.Expiry)}
+	if t.AccessToken != "" {
+		t.TokenType = "Bearer"
+	}
+	return t
+}
+
+func (a *API) secondsUntil(t time.Time) int {
+	return int(max(0, t.Sub(a.Settings.Now()).Round(time.Second)/time.Second))
+}
+
+func (a *API) login(v *gate.Visit, in *loginRequest) (reply *tokens, err error) {
+	err = v.ThrottleFailures("login", func() error {
+		issued, err := a.Accounts.Login(v, account.Login(*in), v.Caller())
+		if err != nil {
+			return err
+		}
+		if in.Cookie {
+			v.SetSession(issued)
+		}
+		reply = a.tokensOf(issued)
+		reply.User = userOf(issued.User)
+		return nil
+	})
+	return reply, err
+}
+
+type refreshRequest struct {
+	RefreshToken string `json:"refresh_token,omitempty" maxLength:"32768"`
+}
+
+func (a *API) refresh(v *gate.Visit, in *refreshRequest) (reply *tokens, err error) {
+	if in.RefreshToken == "" {
+		return a.refreshCookie(v)
+	}
+	err = v.ThrottleFailures("refresh", func() error {
+		if err := v.Take(config.TierRefresh, session.RefreshKey(in.RefreshToken)); err != nil {
+			return err
+		}
+		issued, err := a.Accounts.Refresh(v, in.RefreshToken, v.Caller())
+		if err == nil {
+			reply = a.tokensOf(issued)
+		}
+		return err
+	})
+	return reply, err
+}
+
+func (a *API) refreshCookie(v *gate.Visit) (*tokens, error) {
+	if err := v.Anonymous(); err != nil {
+		return nil, err
+	}
+	id := v.Identity()
+	if id.Credential != identity.Cookie {
+		return nil, identity.Invalid("refresh_token", "refresh_token is required, unless the session is a cookie's.")
+	}
+	if err := v.Take(config.TierRefresh, id.SessionID); err != nil {
+		return nil, err
+	}
+	expiry, err := a.Sessions.RenewNow(v, id.SessionID)
+	return &tokens{ExpiresIn: a.secondsUntil(expiry)}, err
+}
+
+func (a *API) logout(v *gate.Visit, in *refreshRequest) (*message, error) {
+	by, done := v.Caller(), &message{"Signed out."}
+	if by.SessionID != "" {
+		if _, err := a.Sessions.SignOut(v, by.SessionID, by); err != nil {
+			return nil, err
+		}
+		v.ClearSession()
+	}
+	switch {
+	case in.RefreshToken != "":
+		err := v.ThrottleFailures("refresh", func() error { return a.Accounts.SignOutByRefreshToken(v, in.RefreshToken, by) })
+		// A client may well send both of one session's tokens.
+		if by.SessionID != "" && (errors.Is(err, identity.ErrInvalidToken) || identity.IsOutage(err)) {
+			err = nil
+		}
+		return done, err
+	case by.SessionID != "":
+		return done, nil
+	case v.Anonymous() != nil:
+		return nil, v.Anonymous()
+	}
+	return nil, identity.ErrBadRequest.Saying("A key has no session to end.")
+}

@@ -1,0 +1,145 @@
+package api
+
+import (
+	"cmp"
+	"net/http"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/gate"
+	"github.com/gatehouse/gatehouse/internal/identity"
+)
+
+// Repeated is the optional second entry of a new password.
+type Repeated struct {
+	PasswordConfirmation *string `json:"password_confirmation,omitempty" doc:"If given, it must equal the new password."`
+}
+
+func (r Repeated) check(password string) error {
+	if r.PasswordConfirmation != nil && *r.PasswordConfirmation != password {
+		return identity.Invalid("password_confirmation", "password_confirmation differs from the password.")
+	}
+	return nil
+}
+
+type registerRequest struct {
+	MailRequest
+	Password string `json:"password" doc:"8 to 256 characters."`
+	Repeated
+	identity.Profile
+	Code      string `json:"code,omitempty" doc:"From a verification mail. The account is then confirmed at once."`
+	SetupCode string `json:"setup_code,omitempty" doc:"From the link printed at start-up. It makes the first admin."`
+}
+
+type userNotice struct {
+	User    *userInfo `json:"user,omitempty"`
+	Message string    `json:"message"`
+}
+
+func (a *API) register(v *gate.Visit, in *registerRequest) (*userNotice, error) {
+	if err := cmp.Or(v.Throttle("register"), in.check(in.Password)); err != nil {
+		return nil, err
+	}
+	u, err := a.Accounts.Register(v, account.Registration{
+		Email: in.Email, Password: in.Password, Profile: in.Profile,
+		Code: in.Code, SetupCode: in.SetupCode, ReturnTo: a.gate.SafeReturn(in.ReturnTo),
+	}, v.Caller())
+	if err != nil {
+		return nil, err
+	}
+	if !u.EmailVerified {
+		return &userNotice{userOf(u), "Account created. Check your email to confirm it."}, nil
+	}
+	return &userNotice{userOf(u), "Account created."}, nil
+}
+
+// MailRequest asks for a mail.
+type MailRequest struct {
+	Email    string `json:"email"`
+	ReturnTo string `json:"return_to,omitempty" doc:"Where the mailed link leads in the end: a local path or an allowed origin."`
+}
+
+func (a *API) requestVerification(v *gate.Visit, in *MailRequest) (*message, error) {
+	if err := v.Throttle("verification-mail"); err != nil {
+		return nil, err
+	}
+	return &message{"If this address can be confirmed, a code is on its way."}, a.Accounts.RequestVerification(v, in.Email, a.gate.SafeReturn(in.ReturnTo))
+}
+
+type confirmRequest struct {
+	Email string `json:"email"`
+	Code  string `json:"code"`
+}
+
+func (a *API) confirmEmail(v *gate.Visit, in *confirmRequest) (*userNotice, error) {
+	if err := v.Throttle("confirm-email"); err != nil {
+		return nil, err
+	}
+	switch u, err := a.Accounts.ConfirmEmail(v, in.Email, in.Code, v.Caller()); {
+	case err != nil:
+		return nil, err
+	case u == nil:
+		return &userNotice{Message: "The code is right. Send it with the registration."}, nil
+	default:
+		return &userNotice{userOf(u), "Email address confirmed."}, nil
+	}
+}
+
+func (a *API) requestReset(v *gate.Visit, in *MailRequest) (*message, error) {
+	if err := v.Throttle("request-password-reset"); err != nil {
+		return nil, err
+	}
+	return &message{"If this address has an account, a mail is on its way."}, a.Accounts.RequestReset(v, in.Email, a.gate.SafeReturn(in.ReturnTo))
+}
+
+type resetRequest struct {
+	MailRequest
+	Code     string  `json:"code,omitempty"`
+	Password *string `json:"password,omitempty" doc:"8 to 256 characters."`
+	Repeated
+}
+
+// resetReply is 202 when the request only asked for a code.
+type resetReply struct {
+	Message  string `json:"message"`
+	accepted bool
+}
+
+func (r *resetReply) status() int {
+	if r.accepted {
+		return http.StatusAccepted
+	}
+	return http.StatusOK
+}
+
+func (a *API) resetPassword(v *gate.Visit, in *resetRequest) (*resetReply, error) {
+	switch {
+	case in.Code == "" && in.Password == nil:
+		m, err := a.requestReset(v, &in.MailRequest)
+		if err != nil {
+			return nil, err
+		}
+		return &resetReply{Message: m.Message, accepted: true}, nil
+	case in.Code == "":
+		return nil, identity.Invalid("code", "code is required with a password.")
+	case in.Password == nil:
+		return nil, identity.Invalid("password", "password is required with a code.")
+	}
+	if err := cmp.Or(v.Throttle("reset-password"), in.check(*in.Password)); err != nil {
+		return nil, err
+	}
+	return &resetReply{Message: "Password changed. Sign in with it."}, a.Accounts.ResetPassword(v, in.Email, in.Code, *in.Password, v.Caller())
+}
+
+type changePasswordRequest struct {
+	CurrentPassword string `json:"current_password" maxLength:"4096"`
+	NewPassword     string `json:"new_password" doc:"8 to 256 characters."`
+	Repeated
+}
+
+func (a *API) changePassword(v *gate.Visit, in *changePasswordRequest) (*message, error) {
+	by, err := person(v)
+	if err = cmp.Or(err, in.check(in.NewPassword)); err != nil {
+		return nil, err
+	}
+	return &message{"Password changed. Your other sessions have been ended."}, a.Accounts.ChangePassword(v, in.CurrentPassword, in.NewPassword, by)
+}

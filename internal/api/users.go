@@ -1,0 +1,133 @@
+package api
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/gate"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+const defaultLimit = 50
+
+// ByID is the input of a route about one thing.
+type ByID struct {
+	ID string `json:"-" path:"id"`
+}
+
+// Paging is the input of a list.
+type Paging struct {
+	Limit  int    `json:"-" query:"limit" minimum:"1" maximum:"1000" doc:"The default is 50."`
+	Cursor string `json:"-" query:"cursor" doc:"The next value of the page before."`
+	Search string `json:"-" query:"q" maxLength:"256" doc:"Text to look for, in any case."`
+}
+
+func (p Paging) page() store.Page {
+	return store.Page{Limit: cmp.Or(p.Limit, defaultLimit), Cursor: p.Cursor, Search: p.Search}
+}
+
+// orNull makes the last page's cursor null.
+func orNull(cursor string) *string {
+	if cursor == "" {
+		return nil
+	}
+	return &cursor
+}
+
+type userList struct {
+	Users []*userInfo `json:"users"`
+	Next  *string     `json:"next"`
+}
+
+func (a *API) listUsers(v *gate.Visit, in *Paging) (*userList, error) {
+	users, next, err := a.DB.Users(v, in.page())
+	list := &userList{Users: []*userInfo{}, Next: orNull(next)}
+	for _, u := range users {
+		list.Users = append(list.Users, userOf(&u))
+	}
+	return list, err
+}
+
+type oneUser struct {
+	User *userInfo `json:"user"`
+}
+
+func replyWith(u *identity.User, err error) (*oneUser, error) {
+	if err != nil {
+		return nil, err
+	}
+	return &oneUser{userOf(u)}, nil
+}
+
+// UserChange is what an admin can set, besides the email.
+type UserChange struct {
+	ProfilePatch
+	Password      *string `json:"password,omitempty" doc:"8 to 256 characters. A new user without one is invited by mail to choose it."`
+	EmailVerified *bool   `json:"email_verified,omitempty" doc:"True spares the user confirming the address."`
+	IsAdmin       *bool   `json:"is_admin,omitempty"`
+}
+
+func (c UserChange) change(email *string) account.Change {
+	return account.Change{Email: email, Password: c.Password, EmailVerified: c.EmailVerified, IsAdmin: c.IsAdmin, Profile: c.given()}
+}
+
+type createUserRequest struct {
+	Email string `json:"email"`
+	UserChange
+}
+
+func (a *API) createUser(v *gate.Visit, in *createUserRequest) (*oneUser, error) {
+	return replyWith(a.Accounts.Create(v, in.Email, in.change(nil), v.Caller()))
+}
+
+type updateUserRequest struct {
+	ByID
+	Email *string `json:"email,omitempty" doc:"Takes effect once confirmed, or at once with email_verified."`
+	UserChange
+}
+
+func (a *API) updateUser(v *gate.Visit, in *updateUserRequest) (*oneUser, error) {
+	return replyWith(a.Accounts.Update(v, in.ID, in.change(in.Email), v.Caller()))
+}
+
+func (a *API) getUser(v *gate.Visit, in *ByID) (*oneUser, error) {
+	return replyWith(a.Accounts.Get(v, in.ID))
+}
+
+func (a *API) lockUser(v *gate.Visit, in *ByID) (*oneUser, error) {
+	return replyWith(a.Accounts.Lock(v, in.ID, v.Caller()))
+}
+
+func (a *API) unlockUser(v *gate.Visit, in *ByID) (*oneUser, error) {
+	return replyWith(a.Accounts.Unlock(v, in.ID, v.Caller()))
+}
+
+func (a *API) deleteUser(v *gate.Visit, in *ByID) (*message, error) {
+	return &message{"User deleted."}, a.Accounts.Delete(v, in.ID, v.Caller())
+}
+
+type auditRequest struct {
+	Paging
+	User  string    `json:"-" query:"user" doc:"A user's id or email."`
+	Type  string    `json:"-" query:"type" doc:"An event_type."`
+	Since time.Time `json:"-" query:"since" doc:"Inclusive."`
+	Until time.Time `json:"-" query:"until" doc:"Exclusive."`
+}
+
+type auditList struct {
+	Events []store.AuditEvent `json:"events"`
+	Next   *string            `json:"next"`
+}
+
+func (a *API) auditEvents(v *gate.Visit, in *auditRequest) (*auditList, error) {
+	switch u, err := a.Accounts.GetByEmail(v, in.User); {
+	case err == nil:
+		in.User = u.ID
+	case identity.IsOutage(err):
+		return nil, err
+	}
+	events, next, err := a.DB.AuditEvents(v, store.AuditFilter{UserID: in.User, Type: in.Type, Since: in.Since, Until: in.Until}, in.page())
+	return &auditList{Events: append([]store.AuditEvent{}, events...), Next: orNull(next)}, err
+}

@@ -1,0 +1,126 @@
+// Package gate reads a request once, decides on it, and carries the decision out through one of three doors:
+// the reverse proxy, forward-auth, or Go middleware. Gatehouse's own routes pass through it too.
+package gate
+
+import (
+	"net/http"
+	"net/http/httputil"
+	"strings"
+	"sync"
+
+	"github.com/gatehouse/gatehouse/internal/authn"
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/policy"
+	"github.com/gatehouse/gatehouse/internal/ratelimit"
+)
+
+// Gate is safe for concurrent use once its routes are added.
+type Gate struct {
+	// RefusalPage shows a refusal to a person. The headers are set, and the status is not yet written.
+	RefusalPage func(http.ResponseWriter, *Visit, *identity.Error)
+
+	settings *config.Settings
+	authn    *authn.Authenticator
+	limiter  *ratelimit.Limiter
+	headers  []identityHeader
+	proxy    *httputil.ReverseProxy
+	streams  streams
+
+	own    *http.ServeMux
+	routes []Route
+
+	warnUntrusted sync.Once
+}
+
+// New returns a Gate with only the forward-auth routes.
+func New(s *config.Settings, a *authn.Authenticator) *Gate {
+	g := &Gate{settings: s, authn: a, limiter: ratelimit.New(s), headers: identityHeaders(s), own: http.NewServeMux()}
+	g.proxy = g.newProxy()
+	g.own.HandleFunc("/", g.noRoute)
+	g.routes = forwardAuthRoutes()
+	return g
+}
+
+// Handler serves Gatehouse's own routes, and passes what the rules allow to its upstream, or else to app.
+func (g *Gate) Handler(app http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		v := g.read(w, r)
+		route, own := g.ownRoute(v.path)
+		switch {
+		case own && strings.HasPrefix(route, verifyPath) && g.forwardAuth(v, route):
+		case v.isPreflight():
+			v.answerPreflight()
+		case own:
+			g.serveOwn(v)
+		default:
+			if err := v.decide(); err != nil {
+				v.Refuse(err)
+			} else if v.upstream() != "" {
+				v.pass(http.HandlerFunc(g.serveProxy))
+			} else {
+				v.pass(app)
+			}
+		}
+	})
+}
+
+// Require guards one handler. Inside Handler it adds to the decision that was made there; alone, it is the whole gate.
+func (g *Gate) Require(rule policy.Rule, next http.Handler) http.Handler {
+	needs := rule.Needs()
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if v, ok := r.Context().Value(visitKey{}).(*Visit); ok && v.gate == g {
+			if err := v.admit(needs); err != nil {
+				v.refuse(w, err)
+			} else {
+				v.stream.require(needs)
+				next.ServeHTTP(w, r)
+			}
+			return
+		}
+		v := g.read(w, r)
+		if v.isPreflight() {
+			v.answerPreflight()
+		} else if err := v.decideAlone(needs); err != nil {
+			v.Refuse(err)
+		} else {
+			v.pass(next)
+		}
+	})
+}
+
+// decide is the one decision behind all three doors.
+func (v *Visit) decide() error {
+	needs, err := v.gate.settings.Rules.Match(policy.Request{Method: v.method, Host: v.host, Path: v.path, Overrides: v.overrides})
+	if err != nil {
+		return err
+	}
+	v.needs = needs
+	v.authenticate()
+	return v.admit(needs)
+}
+
+func (v *Visit) decideAlone(needs policy.Needs) error {
+	if err := policy.CheckPath(v.path); err != nil {
+		return err
+	}
+	v.needs = needs
+	v.authenticate()
+	return v.admit(needs)
+}
+
+// admit applies needs to a visit that has been authenticated.
+func (v *Visit) admit(needs policy.Needs) error {
+	if !needs.Public && v.rejection != nil {
+		return v.rejection
+	}
+	if err := policy.Decide(needs, v.Identity()); err != nil {
+		return err
+	}
+	for _, tier := range needs.RateLimits {
+		if err := v.takeAsCaller(tier); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,160 @@
+package gate
+
+import (
+	"maps"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/authn"
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/identity"
+)
+
+// This file makes the request that the app receives.
+
+const (
+	headerPrefix = "X-Gatehouse-"
+	// AssertionHeader carries the signed form of the identity.
+	AssertionHeader = headerPrefix + "Assertion"
+)
+
+// identityHeader is one header that tells the app who is calling.
+type identityHeader struct {
+	name  string
+	value func(*authn.Principal) string
+}
+
+// identityHeaders lists Gatehouse's own headers, and then their other names from the settings.
+func identityHeaders(s *config.Settings) []identityHeader {
+	none := func(*authn.Principal) string { return "" }
+	list := []identityHeader{
+		{headerPrefix + "User", func(p *authn.Principal) string { return p.UserID }},
+		{headerPrefix + "Email", func(p *authn.Principal) string { return p.Email }},
+		{headerPrefix + "Name", func(p *authn.Principal) string { return p.EscapedName }},
+		{headerPrefix + "Admin", func(p *authn.Principal) string { return strconv.FormatBool(p.Admin) }},
+		{headerPrefix + "Credential", func(p *authn.Principal) string { return string(p.Credential) }},
+		// Forward-auth sends these empty, so that the proxy overwrites a client's own.
+		{headerPrefix + "Role", none},
+		{headerPrefix + "Permissions", none},
+		{headerPrefix + "Groups", none},
+		{headerPrefix + "Groups-Omitted", none},
+		{headerPrefix + "Tenant", none},
+		{headerPrefix + "Plan", none},
+	}
+	for _, alias := range slices.Sorted(maps.Keys(s.Headers)) {
+		original := slices.IndexFunc(list, func(h identityHeader) bool { return strings.EqualFold(h.name, headerPrefix+s.Headers[alias]) })
+		list = append(list, identityHeader{alias, list[original].value})
+	}
+	return list
+}
+
+// eachIdentityHeader calls set for every identity header, with "" where there is no value.
+func (v *Visit) eachIdentityHeader(set func(name, value string)) (err error) {
+	var assertion string
+	if v.principal != nil && v.gate.settings.Assertion {
+		if assertion, err = v.gate.authn.Assertion(v.principal); err != nil {
+			return err
+		}
+	}
+	set(AssertionHeader, assertion)
+	for _, h := range v.gate.headers {
+		if v.principal == nil {
+			set(h.name, "")
+		} else {
+			set(h.name, h.value(v.principal))
+		}
+	}
+	return nil
+}
+
+// IsIdentityHeader reports whether an app could take a header of this name for one of the gate's.
+func (g *Gate) IsIdentityHeader(name string) bool {
+	if spelledWith(name, headerPrefix) {
+		return true
+	}
+	aliases := g.headers[len(g.headers)-len(g.settings.Headers):]
+	return slices.ContainsFunc(aliases, func(h identityHeader) bool { return spelledLike(name, h.name) })
+}
+
+func isMethodOverride(name string) bool {
+	return spelledLike(name, "X-Http-Method-Override") || spelledLike(name, "X-Http-Method") || spelledLike(name, "X-Method-Override")
+}
+
+// spelledLike compares header names as CGI and its heirs do: in any case, and with any sign for a dash.
+func spelledLike(name, want string) bool { return len(name) == len(want) && spelledWith(name, want) }
+
+func spelledWith(name, prefix string) bool {
+	if len(name) < len(prefix) {
+		return false
+	}
+	for i := range len(prefix) {
+		if foldHeaderByte(name[i]) != foldHeaderByte(prefix[i]) {
+			return false
+		}
+	}
+	return true
+}
+
+func foldHeaderByte(c byte) byte {
+	switch {
+	case 'A' <= c && c <= 'Z':
+		return c + 'a' - 'A'
+	case 'a' <= c && c <= 'z', '0' <= c && c <= '9':
+		return c
+	}
+	return '-'
+}
+
+// pass hands the visit to the app, with the identity that the gate found and none that the client claims.
+// The caller's request is left as it was.
+func (v *Visit) pass(app http.Handler) {
+	h := make(http.Header, len(v.R.Header)+4)
+	spare := v.headerValues[:0]
+	set := func(name, value string) {
+		if value != "" {
+			spare = append(spare[len(spare):], value)
+			h[name] = spare[:1:1]
+		}
+	}
+	for name, values := range v.R.Header {
+		switch {
+		case name == "Cookie":
+			set(name, v.appCookies())
+		case name == "Connection":
+			set(name, v.gate.connectionOptions(values))
+		case name == "Authorization" && v.withholdsAuthorization(), v.gate.IsIdentityHeader(name):
+		case spelledLike(name, "X-Original-Url"), spelledLike(name, "X-Rewrite-Url"):
+			// Some frameworks route by these instead of the path that the rules saw.
+		default:
+			h[name] = values
+		}
+	}
+	if err := v.eachIdentityHeader(set); err != nil {
+		v.Refuse(err)
+		return
+	}
+
+	v.appRequest = *v.R.WithContext(v)
+	v.appRequest.Header, v.appRequest.Host = h, v.host
+	v.appReply = reply{ResponseWriter: v.W, visit: v}
+	defer v.stream.finish(v)
+	app.ServeHTTP(&v.appReply, &v.appRequest)
+	v.appReply.begin()
+}
+
+// withholdsAuthorization keeps keys from the app, and tokens that were refused. A good token is passed on.
+func (v *Visit) withholdsAuthorization() bool {
+	scheme, _ := v.authorization()
+	return scheme != "" && (v.principal == nil || v.principal.Credential != identity.Token)
+}
+
+// connectionOptions drops our headers from a Connection header, where they would ask the next proxy to remove them.
+func (g *Gate) connectionOptions(lines []string) string {
+	if len(lines) == 1 && !strings.Contains(lines[0], ",") && !g.IsIdentityHeader(lines[0]) {
+		return lines[0]
+	}
+	options := strings.Split(strings.Join(lines, ","), ",")
+	return strings.Join(slices.DeleteFunc(options, func(o string) bool { return g.IsIdentityHeader(strings.TrimSpace(o)) }), ",")
+}

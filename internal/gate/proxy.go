@@ -1,0 +1,88 @@
+package gate
+
+import (
+	"cmp"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/http/httputil"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/identity"
+)
+
+const (
+	connectTimeout  = 10 * time.Second
+	idleConnections = 512
+	copyBufferSize  = 32 << 10
+)
+
+// upstream returns the origin that the visit is proxied to, or "".
+func (v *Visit) upstream() string { return cmp.Or(v.needs.Upstream, v.gate.settings.Upstream) }
+
+func (g *Gate) newProxy() *httputil.ReverseProxy {
+	return &httputil.ReverseProxy{
+		Rewrite:    rewrite,
+		BufferPool: new(buffers),
+		ErrorLog:   slog.NewLogLogger(g.settings.Logger.Handler(), slog.LevelDebug),
+		// There is no limit on waiting for a reply: a long poll is the app's business.
+		Transport: &http.Transport{
+			DialContext:         (&net.Dialer{Timeout: connectTimeout}).DialContext,
+			TLSHandshakeTimeout: connectTimeout, ExpectContinueTimeout: time.Second,
+			MaxIdleConnsPerHost: idleConnections, IdleConnTimeout: time.Minute,
+			DisableCompression: true, ForceAttemptHTTP2: true,
+		},
+		ErrorHandler: func(w http.ResponseWriter, r *http.Request, err error) {
+			r.Context().Value(visitKey{}).(*Visit).refuse(w, identity.ErrBadGateway.Because(err))
+		},
+	}
+}
+
+func (g *Gate) serveProxy(w http.ResponseWriter, r *http.Request) {
+	w.Header()["Content-Type"] = nil // Or net/http would guess one for a reply that has none.
+	// An app may answer while it is still reading. A client that waits for "100 Continue" may never send the body.
+	if v := r.Context().(*Visit); r.ContentLength != 0 && v.header("Expect") == "" {
+		if control := http.NewResponseController(v.W); control.EnableFullDuplex() == nil {
+			defer r.Body.Close()  // The server must not find the body half read.
+			defer control.Flush() // Closing can wait on the client, which should have the reply by then.
+		}
+	}
+	g.proxy.ServeHTTP(w, r)
+}
+
+func rewrite(r *httputil.ProxyRequest) {
+	v := r.In.Context().(*Visit)
+	out := r.Out.URL
+	out.Scheme, out.Host, _ = strings.Cut(v.upstream(), "://")
+	// Go would otherwise re-encode the path, and drop the parts of the query that it cannot parse.
+	out.RawQuery = v.query
+	if !strings.HasPrefix(v.path, "//") {
+		out.Opaque = v.path
+	}
+
+	h := r.Out.Header
+	for name := range h {
+		// A trusted proxy's own word passes. No one's passes under a disguised name.
+		if (spelledWith(name, "X-Forwarded-") || spelledLike(name, "X-Real-Ip")) && (!v.viaTrustedProxy || strings.ContainsAny(name, "_.")) {
+			delete(h, name)
+		}
+	}
+	h["X-Forwarded-Host"], h["X-Forwarded-Proto"] = []string{v.host}, []string{v.scheme}
+	if v.addr.IsValid() {
+		h["X-Forwarded-For"] = []string{v.addr.String()}
+	}
+}
+
+// buffers spares each proxied request a 32 KiB allocation.
+type buffers struct{ pool sync.Pool }
+
+func (b *buffers) Get() []byte {
+	if buffer, ok := b.pool.Get().(*[copyBufferSize]byte); ok {
+		return buffer[:]
+	}
+	return make([]byte, copyBufferSize)
+}
+
+func (b *buffers) Put(buffer []byte) { b.pool.Put((*[copyBufferSize]byte)(buffer)) }

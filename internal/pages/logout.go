@@ -1,0 +1,60 @@
+package pages
+
+import (
+	"cmp"
+	"errors"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/gate"
+	"github.com/gatehouse/gatehouse/internal/identity"
+)
+
+const signedOutPath = "/auth/signed-out"
+
+// signOutByLink asks first if another site sent the browser here.
+func (p *Pages) signOutByLink(v *gate.Visit) error {
+	if v.FromAnotherSite() {
+		return v.Redirect(p.Settings.PublicURL + p.href(v, "/auth/logout"))
+	}
+	return p.signOut(v)
+}
+
+func (p *Pages) askToSignOut(v *gate.Visit) error {
+	pg := &page{Title: "Sign out?", Form: &form{Action: p.href(v, "/auth/logout"), Submit: "Sign out"}, Links: []link{{"Stay signed in", p.gate.Landing("")}}}
+	if id := v.Identity(); id != nil {
+		pg.Intro = "You are signed in as " + cmp.Or(id.Email, id.Name) + "."
+	}
+	return p.show(v, pg)
+}
+
+func (p *Pages) signOut(v *gate.Visit) error {
+	// If the session could not be ended, saying that it has been would be worse than an error.
+	if err := v.Anonymous(); identity.IsOutage(err) || errors.Is(err, identity.ErrCSRF) {
+		return err
+	}
+	var idToken string
+	if by := v.Caller(); by.SessionID != "" {
+		var err error
+		if idToken, err = p.Sessions.SignOut(v, by.SessionID, by); err != nil {
+			return err
+		}
+	}
+	v.ClearSession()
+	if p.Provider != nil {
+		if address := p.Provider.LogoutURL(v, idToken, p.returnTo(v)); address != "" {
+			return v.Redirect(address)
+		}
+	}
+	if custom := p.Settings.SSO.PostLogoutURL; p.Provider != nil && !strings.HasSuffix(custom, signedOutPath) {
+		return v.Redirect(custom)
+	}
+	return v.Redirect(cmp.Or(p.returnTo(v), p.Settings.Path(signedOutPath)))
+}
+
+// showSignedOut is also where a provider sends the browser, with return_to as the state.
+func (p *Pages) showSignedOut(v *gate.Visit) error {
+	if target := p.gate.SafeReturn(query(v, "state")); target != "" {
+		return v.Redirect(target)
+	}
+	return p.show(v, &page{Title: "You are signed out", Button: &link{"Sign in again", p.gate.SignInLink("")}})
+}

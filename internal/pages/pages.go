@@ -1,0 +1,70 @@
+// Package pages is what a browser sees: the sign-in pages, the redirects to and from a provider, and refusals.
+// Like the API, it holds no rule of its own.
+package pages
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/core"
+	"github.com/gatehouse/gatehouse/internal/gate"
+	"github.com/gatehouse/gatehouse/internal/policy"
+)
+
+// Pages holds what the handlers share.
+type Pages struct {
+	*core.Core
+	gate *gate.Gate
+}
+
+// Add registers the pages with the gate.
+func Add(g *gate.Gate, c *core.Core) *Pages {
+	p := &Pages{Core: c, gate: g}
+	g.RefusalPage = p.showRefusal
+	public := policy.Rule{Public: true}
+
+	for _, route := range []gate.Route{
+		{Path: "/api/auth/login", Serve: p.beginSignIn, Query: []string{"return_to"}, Summary: "Begin to sign in, in a browser"},
+		{Path: "/api/auth/callback", Serve: p.finishSignIn, Query: []string{"code", "state"}, Summary: "Where the provider sends the browser back to"},
+		{Path: "/api/auth/logout", Serve: p.signOutByLink, Query: []string{"return_to"}, Summary: "Sign out, in a browser", EndsSession: true},
+	} {
+		route.Method, route.Rule, route.Status = http.MethodGet, public, http.StatusFound
+		g.Add(route)
+	}
+
+	// Every page is public. A form's handler applies the limit that its twin in the API does.
+	for pattern, serve := range map[string]func(*gate.Visit) error{
+		"GET /auth/setup": p.showSetup, "POST /auth/setup": p.submitSetup,
+		"GET /auth/login": p.showLogin, "POST /auth/login": p.submitLogin,
+		"GET /auth/register": p.showRegister, "POST /auth/register": p.submitRegister,
+		"GET /auth/confirm": p.showConfirm, "POST /auth/confirm": p.submitConfirm,
+		"GET /auth/reset": p.showReset, "POST /auth/reset": p.submitReset,
+		"GET /auth/logout": p.askToSignOut, "POST /auth/logout": p.signOut,
+		"GET /auth/signed-out": p.showSignedOut,
+	} {
+		method, path, _ := strings.Cut(pattern, " ")
+		form := method == http.MethodPost
+		g.Add(gate.Route{Method: method, Path: path, Rule: public, Serve: serve, Form: form, OwnLimit: form, EndsSession: path == "/auth/logout"})
+	}
+	g.Add(gate.Route{Method: http.MethodGet, Path: stylePath, Rule: public, Serve: serveStyle, OwnLimit: true})
+	return p
+}
+
+// query reads one value of the request's query.
+func query(v *gate.Visit, name string) string { return v.R.URL.Query().Get(name) }
+
+// returnTo travels in the query, of forms too: a hidden field would not keep every byte.
+func (p *Pages) returnTo(v *gate.Visit) string { return p.gate.SafeReturn(query(v, "return_to")) }
+
+// href returns the address of another page, which keeps this one's return_to. pairs are more names and values.
+func (p *Pages) href(v *gate.Visit, route string, pairs ...string) string {
+	values := url.Values{}
+	for pair := range slices.Chunk(append(pairs, "return_to", p.returnTo(v)), 2) {
+		if pair[1] != "" {
+			values.Set(pair[0], pair[1])
+		}
+	}
+	return strings.TrimSuffix(p.Settings.Path(route)+"?"+values.Encode(), "?")
+}

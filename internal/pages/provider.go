@@ -1,0 +1,106 @@
+package pages
+
+import (
+	"encoding/base64"
+	"errors"
+	"net/url"
+	"path"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/gate"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/sso"
+)
+
+// A sign-in at the provider keeps its state in a cookie of its own, named after its state parameter.
+// So tabs do not disturb each other, any replica can finish it, and a stranger's visit stores nothing.
+
+const (
+	flowCookiePrefix = gate.CookiePrefix + "flow_"
+	flowPurpose      = "sign-in flow"
+	flowLife         = 30 * time.Minute
+	// flowBudget keeps abandoned sign-ins from growing the Cookie header past what proxies take.
+	flowBudget = 5000
+)
+
+type flow struct {
+	sso.Flow
+	Expiry      int64 `json:"e"`
+	ClaimsSetup bool  `json:"a,omitempty"`
+}
+
+func flowCookie(state string) string { return flowCookiePrefix + secret.Word(state)[:12] }
+
+func (p *Pages) setFlowCookie(v *gate.Visit, name, value string, life time.Duration) {
+	callback, _ := url.Parse(p.Settings.SSO.RedirectURL) // The settings have checked it.
+	v.SetCookie(name, value, path.Dir(callback.Path)+"/", life)
+}
+
+func (p *Pages) beginSignIn(v *gate.Visit) error {
+	if p.Provider != nil {
+		return p.sendToProvider(v, false)
+	}
+	if err := p.requireOwnAccounts(); err != nil {
+		return err
+	}
+	return v.Redirect(p.Settings.PublicURL + p.href(v, "/auth/login"))
+}
+
+func (p *Pages) sendToProvider(v *gate.Visit, claimsSetup bool) error {
+	secrets, address, err := p.Provider.Begin(v)
+	if err != nil {
+		return err
+	}
+	sealed, err := p.Keys.Seal(flowPurpose, flow{Flow: secrets, Expiry: p.Settings.Now().Add(flowLife).Unix(), ClaimsSetup: claimsSetup})
+	if err != nil {
+		return err
+	}
+	// return_to needs no seal: it is checked again when it is used.
+	value := sealed + "." + base64.RawURLEncoding.EncodeToString([]byte(p.returnTo(v)))
+	size := len(value)
+	for _, c := range slices.Backward(v.R.Cookies()) { // Browsers send the oldest first.
+		if strings.HasPrefix(c.Name, flowCookiePrefix) {
+			if size += len(c.Name) + len(c.Value); size > flowBudget {
+				p.setFlowCookie(v, c.Name, "", 0)
+			}
+		}
+	}
+	p.setFlowCookie(v, flowCookie(secrets.State), value, flowLife)
+	return v.Redirect(address)
+}
+
+func (p *Pages) finishSignIn(v *gate.Visit) error {
+	if p.Provider == nil {
+		return identity.ErrWrongMethod
+	}
+	f, returnTo, err := p.takeFlow(v)
+	if err != nil {
+		return err
+	}
+	issued, err := p.Accounts.FinishBrowserSignIn(v, f.Flow, v.R.URL.Query(), f.ClaimsSetup, v.Caller())
+	switch {
+	case err == nil:
+		v.SetSession(issued)
+	case !errors.Is(err, identity.ErrSignInExpired) || v.Identity() == nil:
+		return err
+	}
+	// A provider may give up on one tab because another has signed in. Then there is a session all the same.
+	return v.Redirect(p.gate.Landing(returnTo))
+}
+
+func (p *Pages) takeFlow(v *gate.Visit) (f flow, returnTo string, err error) {
+	c, err := v.R.Cookie(flowCookie(query(v, "state")))
+	if err != nil {
+		return f, "", identity.ErrSignInExpired
+	}
+	p.setFlowCookie(v, c.Name, "", 0)
+	sealed, encoded, _ := strings.Cut(c.Value, ".")
+	target, err := base64.RawURLEncoding.DecodeString(encoded)
+	if err != nil || p.Keys.Open(flowPurpose, sealed, &f) != nil || p.Settings.Now().Unix() >= f.Expiry {
+		return f, "", identity.ErrSignInExpired
+	}
+	return f, string(target), nil
+}
