@@ -1,0 +1,28 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/gatehouse/gatehouse/internal/mail"
+)
+
+type checkCommand struct {
+	Offline bool `required:"" help:"Check the settings alone, and call no service."`
+}
+
+func (c *checkCommand) Run(_ context.Context, src *source) error {
+	loaded, err := src.load(nil)
+	if err != nil {
+		return err
+	}
+	s := loaded.Settings
+	_, tlsErr := loadTLS(s.TLS)
+	_, mailErr := mail.New(s)
+	if err := errors.Join(tlsErr, mailErr); err != nil {
+		return err
+	}
+	fmt.Printf("The settings are valid (method: %s, sign-up: %s, rules: %d).\n", s.Method, s.Signup.Mode, len(s.Routes))
+	return nil
+}

@@ -1,0 +1,36 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"os"
+
+	"github.com/gatehouse/gatehouse/internal/keycloak"
+)
+
+type realmCommand struct {
+	WithoutSecret bool `help:"Leave the client secret to a variable of Keycloak's, GATEHOUSE_SSO_CLIENT_SECRET, so that the file can be shared."`
+}
+
+func (c *realmCommand) Run(src *source) error {
+	loaded, err := src.load(nil)
+	if err != nil {
+		return err
+	}
+	s := loaded.Settings
+	if s.SSO.Realm == "" || s.SSO.ClientID == "" || s.SSO.ClientSecret == "" {
+		return errors.New("set sso.url, sso.realm, sso.client_id and sso.client_secret first; the realm is made to fit them")
+	}
+	secret := s.SSO.ClientSecret
+	if c.WithoutSecret {
+		secret = keycloak.SecretVariable
+	}
+	return printJSON(keycloak.Realm(s, secret))
+}
+
+func printJSON(v any) error {
+	out := json.NewEncoder(os.Stdout)
+	out.SetIndent("", "  ")
+	out.SetEscapeHTML(false)
+	return out.Encode(v)
+}

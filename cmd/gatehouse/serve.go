@@ -1,0 +1,115 @@
+package main
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"strconv"
+	"time"
+
+	"github.com/gatehouse/gatehouse"
+	"github.com/gatehouse/gatehouse/internal/config"
+)
+
+// Bodies and replies have no time limit: uploads and streams are the app's business.
+const (
+	headerTimeout = 10 * time.Second
+	idleTimeout   = 2 * time.Minute
+	drainTimeout  = 20 * time.Second
+	// net/http allows itself 4 KiB more than it is told.
+	maxHeaderBytes = 64<<10 - 4<<10
+)
+
+type serveCommand struct {
+	Listen   string `placeholder:"ADDRESS" help:"The address to serve on. The default is 127.0.0.1:8420."`
+	Upstream string `placeholder:"URL" help:"The app to protect, such as http://127.0.0.1:3000."`
+}
+
+func (c *serveCommand) Run(ctx context.Context, src *source) error {
+	loaded, err := src.load(map[string]string{"listen": c.Listen, "upstream": c.Upstream})
+	if err != nil {
+		return err
+	}
+	cfg := loaded.Config
+	cfg.Logger, cfg.Console = loaded.Settings.Logger, os.Stdout
+	tlsConfig, err := loadTLS(cfg.TLS)
+	if err != nil {
+		return err
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", cfg.Listen)
+	if err != nil {
+		return fmt.Errorf("%w; choose another address with --listen", err)
+	}
+	defer listener.Close()
+	// Port 0 asks for any free port, and links must name the one that was given.
+	host, _, _ := net.SplitHostPort(cfg.Listen)
+	cfg.Listen = net.JoinHostPort(host, strconv.Itoa(listener.Addr().(*net.TCPAddr).Port))
+	settings, err := config.Resolve(cfg)
+	if err != nil {
+		return err
+	}
+
+	g, err := gatehouse.New(ctx, cfg)
+	if err != nil {
+		return err
+	}
+	server := &http.Server{
+		Handler: g.Handler(nil), TLSConfig: tlsConfig,
+		ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
+		ErrorLog: slog.NewLogLogger(cfg.Logger.Handler(), slog.LevelWarn),
+	}
+	go releaseIdleMemory(ctx)
+	announce(settings, loaded.Borrowed)
+	return errors.Join(serve(ctx, server, listener, cfg.Logger), g.Close())
+}
+
+func announce(s *config.Settings, borrowed []string) {
+	if len(borrowed) > 0 {
+		s.Logger.Info("took settings from other software's variables", "variables", borrowed)
+	}
+	s.Logger.Info("serving", "version", currentVersion(), "listen", s.Listen, "public_url", s.PublicURL,
+		"method", s.Method, "signup", s.Signup.Mode, "upstream", s.Upstream)
+	fmt.Printf("Gatehouse is at %s (method: %s, sign-up: %s).\n", s.PublicURL, s.Method, s.Signup.Mode)
+}
+
+// serve runs until ctx ends, and then lets the requests under way finish.
+func serve(ctx context.Context, server *http.Server, listener net.Listener, log *slog.Logger) error {
+	stopped := make(chan error, 1)
+	go func() {
+		if server.TLSConfig != nil {
+			stopped <- server.ServeTLS(listener, "", "")
+		} else {
+			stopped <- server.Serve(listener)
+		}
+	}()
+	select {
+	case err := <-stopped:
+		return err
+	case <-ctx.Done():
+	}
+	log.Info("stopping; waiting for the requests under way")
+	draining, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
+	defer cancel()
+	if server.Shutdown(draining) != nil {
+		log.Warn("closing the connections that are still open", "waited", drainTimeout.String())
+		return server.Close()
+	}
+	return nil
+}
+
+// loadTLS returns nil if TLS is off.
+func loadTLS(files config.TLS) (*tls.Config, error) {
+	if files.CertFile == "" {
+		return nil, nil
+	}
+	certificate, err := tls.LoadX509KeyPair(files.CertFile, files.KeyFile)
+	if err != nil {
+		return nil, fmt.Errorf("tls.cert_file and tls.key_file must be a PEM certificate and its key: %w", err)
+	}
+	return &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}, nil
+}

@@ -1,0 +1,180 @@
+package main
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"golang.org/x/term"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/core"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+// operator is how the audit log names whoever ran a command.
+var operator = identity.Caller{UserID: "command-line"}
+
+type usersCommand struct {
+	List        listCommand        `cmd:"" help:"List users."`
+	Create      createCommand      `cmd:"" help:"Create a confirmed user. The password comes from a prompt or standard input."`
+	Lock        lockCommand        `cmd:"" help:"Lock a user, and end their sessions."`
+	Unlock      unlockCommand      `cmd:"" help:"Unlock a user."`
+	SetPassword setPasswordCommand `cmd:"" help:"Set a user's password, and end their sessions."`
+}
+
+type listCommand struct {
+	Search string `arg:"" optional:"" help:"Only users whose email, name or id contains this."`
+	JSON   bool   `name:"json" help:"Print JSON, as the API does."`
+}
+
+func (c *listCommand) Run(ctx context.Context, src *source) error {
+	return src.with(ctx, func(app *core.Core) error {
+		users := []identity.User{}
+		for page := (store.Page{Limit: 1000, Search: c.Search}); ; {
+			batch, next, err := app.DB.Users(ctx, page)
+			if err != nil {
+				return err
+			}
+			for _, u := range batch {
+				u.Name = u.DisplayName()
+				users = append(users, u)
+			}
+			if page.Cursor = next; next == "" {
+				break
+			}
+		}
+		if c.JSON {
+			return printJSON(map[string]any{"users": users})
+		}
+		table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+		fmt.Fprintln(table, "EMAIL\tNAME\tSTATUS\tCREATED\tID")
+		for _, u := range users {
+			fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", cmp.Or(u.Email, "-"), cmp.Or(u.Name, "-"), describeStatus(&u), u.CreatedAt.Format(time.DateOnly), u.ID)
+		}
+		return table.Flush()
+	})
+}
+
+func describeStatus(u *identity.User) string {
+	status := string(u.Status)
+	if !u.EmailVerified {
+		status += ", unconfirmed"
+	}
+	if u.IsAdmin {
+		status += ", admin"
+	}
+	return status
+}
+
+type createCommand struct {
+	Email      string `arg:""`
+	Name       string `help:"The name to show."`
+	Admin      bool   `help:"Make them a system admin."`
+	NoPassword bool   `help:"Ask for no password. They sign in at the provider, or are invited by mail to choose one."`
+}
+
+func (c *createCommand) Run(ctx context.Context, src *source) error {
+	return src.with(ctx, func(app *core.Core) error {
+		change := account.Change{EmailVerified: new(true), IsAdmin: &c.Admin, Profile: account.ProfilePatch{"name": c.Name}}
+		if _, err := identity.ParseEmail(c.Email); err != nil {
+			return err
+		}
+		if !c.NoPassword && app.Settings.Method != config.MethodOIDC {
+			password, err := readPassword(ctx)
+			if err != nil {
+				return err
+			}
+			change.Password = &password
+		}
+		user, err := app.Accounts.Create(ctx, c.Email, change, operator)
+		if err == nil {
+			fmt.Printf("Created %s (%s) with the id %s.\n", user.Email, describeStatus(user), user.ID)
+		}
+		return err
+	})
+}
+
+// oneUser is the argument of a command that acts on a user.
+type oneUser struct {
+	User string `arg:"" help:"An email or an id."`
+}
+
+// act finds the user, runs action, and reports it in the past tense.
+func (c oneUser) act(ctx context.Context, src *source, done string, action func(*account.Service, string) (*identity.User, error)) error {
+	return src.with(ctx, func(app *core.Core) error {
+		user, err := app.Accounts.Find(ctx, c.User)
+		if err == nil {
+			user, err = action(app.Accounts, user.ID)
+		}
+		if err == nil {
+			fmt.Printf("%s %s.\n", done, cmp.Or(user.Email, user.ID))
+		}
+		return err
+	})
+}
+
+type (
+	lockCommand        struct{ oneUser }
+	unlockCommand      struct{ oneUser }
+	setPasswordCommand struct{ oneUser }
+)
+
+func (c *lockCommand) Run(ctx context.Context, src *source) error {
+	return c.act(ctx, src, "Locked", func(s *account.Service, id string) (*identity.User, error) { return s.Lock(ctx, id, operator) })
+}
+
+func (c *unlockCommand) Run(ctx context.Context, src *source) error {
+	return c.act(ctx, src, "Unlocked", func(s *account.Service, id string) (*identity.User, error) { return s.Unlock(ctx, id, operator) })
+}
+
+func (c *setPasswordCommand) Run(ctx context.Context, src *source) error {
+	return c.act(ctx, src, "Set the password of", func(s *account.Service, id string) (*identity.User, error) {
+		password, err := readPassword(ctx)
+		if err != nil {
+			return nil, err
+		}
+		return s.Update(ctx, id, account.Change{Password: &password}, operator)
+	})
+}
+
+// readPassword asks twice on a terminal, and otherwise takes the first line of standard input.
+// A password is never an argument, where other users and the shell's history would see it.
+func readPassword(ctx context.Context) (string, error) {
+	terminal := int(os.Stdin.Fd())
+	state, err := term.GetState(terminal)
+	if err != nil {
+		line, err := bufio.NewReader(io.LimitReader(os.Stdin, 1<<16)).ReadString('\n')
+		if line == "" {
+			return "", fmt.Errorf("standard input has no password (%w); pipe one in, or run this on a terminal", err)
+		}
+		return strings.TrimPrefix(strings.TrimSuffix(strings.TrimSuffix(line, "\n"), "\r"), "\ufeff"), nil
+	}
+	// Ctrl-C must not leave the terminal without its echo.
+	defer context.AfterFunc(ctx, func() {
+		_ = term.Restore(terminal, state)
+		os.Exit(1)
+	})()
+	var typed [2][]byte
+	for i, prompt := range []string{"Password: ", "Again: "} {
+		fmt.Fprint(os.Stderr, prompt)
+		typed[i], err = term.ReadPassword(terminal)
+		fmt.Fprintln(os.Stderr)
+		if err != nil {
+			return "", err
+		}
+	}
+	if string(typed[0]) != string(typed[1]) {
+		return "", errors.New("the two passwords differ")
+	}
+	return string(typed[0]), nil
+}

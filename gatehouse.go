@@ -1,0 +1,112 @@
+// Package gatehouse puts sign-in, sessions and access rules in front of a Go app.
+//
+// Start with [New], wrap the app in [Gatehouse.Handler], and read the caller with [IdentityFrom]:
+//
+//	g, err := gatehouse.New(ctx, gatehouse.Config{DataDir: "data"})
+//	...
+//	defer g.Close()
+//	mux.Handle("GET /reports", g.Require(gatehouse.Rule{Admin: true})(reports))
+//	http.ListenAndServe(addr, g.Handler(mux))
+//
+// Until there is an admin, New prints a link that creates one. Package gatehousetest tests handlers as a given identity.
+package gatehouse
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"sync"
+
+	"github.com/gatehouse/gatehouse/internal/api"
+	"github.com/gatehouse/gatehouse/internal/authn"
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/core"
+	"github.com/gatehouse/gatehouse/internal/gate"
+	"github.com/gatehouse/gatehouse/internal/pages"
+)
+
+// Gatehouse is a running gate. It is safe for concurrent use.
+type Gatehouse struct {
+	core  *core.Core
+	gate  *gate.Gate
+	pages *pages.Pages
+	close func() error
+}
+
+// New checks the settings, opens the database, and starts the background work, which runs until Close.
+// ctx bounds start-up only. An identity provider that is down does not stop it.
+func New(ctx context.Context, cfg Config) (*Gatehouse, error) {
+	settings, err := config.Resolve(cfg)
+	if err != nil {
+		return nil, err
+	}
+	c, err := core.Open(ctx, settings)
+	if err != nil {
+		return nil, err
+	}
+	setupLink, err := c.Accounts.SetupLink(ctx)
+	if err != nil {
+		return nil, errors.Join(err, c.Close())
+	}
+	feed, err := c.DB.Follow(ctx, settings.Logger)
+	if err != nil {
+		return nil, errors.Join(err, c.Close())
+	}
+	authenticator := authn.New(c.Sessions, c.Accounts, feed)
+
+	g := &Gatehouse{core: c, gate: gate.New(settings, authenticator)}
+	api.Add(g.gate, c)
+	g.pages = pages.Add(g.gate, c)
+
+	running, stop := context.WithCancel(context.WithoutCancel(ctx))
+	var background sync.WaitGroup
+	background.Go(func() { c.Run(running) })
+	background.Go(func() { g.gate.Run(running) })
+	g.close = sync.OnceValue(func() error {
+		stop()
+		background.Wait()
+		authenticator.Close()
+		return errors.Join(feed.Close(), c.Close())
+	})
+
+	if setupLink != "" {
+		fmt.Fprintf(settings.Console, "\nGatehouse has no admin yet. To become it, open:\n\n    %s\n\n", setupLink)
+	}
+	return g, nil
+}
+
+// Handler serves Gatehouse's own routes, applies Config.Routes to every other request, and passes those that are
+// allowed to app. A request that matches no rule needs a signed-in user.
+//
+// A request that has an upstream, by its rule or by Config.Upstream, is proxied there instead.
+// If app is nil, a page that shows the caller's identity stands in for it.
+func (g *Gatehouse) Handler(app http.Handler) http.Handler {
+	if app == nil {
+		app = http.HandlerFunc(g.pages.Home)
+	}
+	return g.gate.Handler(app)
+}
+
+// Require returns middleware that admits only the requests that satisfy rule. It can only add to what Handler has
+// demanded: to open a path to everyone, give it a Public rule in Config.Routes.
+//
+// It panics if the rule is contradictory, or has a field that only Config.Routes can honour, such as Match.
+func (g *Gatehouse) Require(rule Rule) func(http.Handler) http.Handler {
+	if err := g.core.Settings.CheckLoneRule(rule); err != nil {
+		panic("gatehouse: Require: " + err.Error())
+	}
+	return func(next http.Handler) http.Handler { return g.gate.Require(rule, next) }
+}
+
+// Close cuts open streams, stops the background work and closes the database. Shut the HTTP server down first.
+func (g *Gatehouse) Close() error { return g.close() }
+
+// IdentityFrom returns who is calling. It reports false for an anonymous request to a public route,
+// and for a request that has not passed through Handler or Require.
+func IdentityFrom(ctx context.Context) (Identity, bool) {
+	if id := gate.IdentityFrom(ctx); id != nil {
+		return *id, true
+	}
+	return Identity{}, false
+}
