@@ -227,3 +227,13 @@ func (r *Reply) Follow() *Reply {
 	r.client.t.Fatalf("%s: too many redirects", r.what)
 	return nil
 }
+
+// Patiently repeats a request that a busy machine turned away with 503 and Retry-After, as a good client would.
+func Patiently(send func() *Reply) (r *Reply) {
+	for range 10 {
+		if r = send(); r.Status != http.StatusServiceUnavailable || r.Header.Get("Retry-After") == "" {
+			break
+		}
+	}
+	return r
+}

@@ -109,7 +109,8 @@ func (a *API) setParam(p param, text string, field reflect.Value) error {
 				return identity.Invalid(p.Name, "%s must be a time such as 2026-01-31T09:00:00Z, or a date.", p.Name)
 			}
 		}
-		value = at
+		field.Set(reflect.ValueOf(at))
+		return nil
 	}
 	field.Set(reflect.ValueOf(value))
 	return a.validate(p.Schema, p.Name, value)
