@@ -32,6 +32,9 @@ linters:
     rules:
       - path: _test\.go$|^internal/testenv/
         linters: [bodyclose, gosec, unparam]
+      - path: _test\.go$
+        linters: [revive]
+        text: "unused-parameter: parameter 't'"
 
 formatters:
   enable:
