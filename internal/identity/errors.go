@@ -46,6 +46,7 @@ var (
 	ErrEmailTaken         = refusal(http.StatusConflict, "email_taken", "An account with this email address exists already.").On("email")
 	ErrLastAdmin          = refusal(http.StatusConflict, "last_admin", "This is the last admin. Make another user an admin first.")
 	ErrTooLarge           = refusal(http.StatusRequestEntityTooLarge, "too_large", "The request body is over the limit of 1 MiB.")
+	ErrPathTooLong        = refusal(http.StatusRequestURITooLong, "path_too_long", "The path is over the limit of 8 KiB.")
 	ErrRateLimited        = refusal(http.StatusTooManyRequests, "rate_limited", "Too many requests. Wait a little and try again.")
 	ErrBadGateway         = refusal(http.StatusBadGateway, "bad_gateway", "The app did not answer. Try again shortly.")
 	ErrSignupDisabled     = refusal(http.StatusServiceUnavailable, "signup_disabled", "Signup is disabled")
