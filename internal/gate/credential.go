@@ -1,6 +1,7 @@
 package gate
 
 import (
+	"cmp"
 	"net/http"
 	"strings"
 
@@ -24,7 +25,11 @@ func (v *Visit) authenticate() {
 	var p *authn.Principal
 	var err error
 	scheme, value := v.authorization()
-	cookie, hasCookie := v.cookie(SessionCookie)
+	var cookie string
+	var hasCookie bool
+	if scheme == "" {
+		cookie, hasCookie = v.cookie(SessionCookie)
+	}
 	v.byHeader = scheme != "" || (!hasCookie && v.header("X-Api-Key") != "")
 	switch {
 	case scheme != "" && len(v.R.Header["Authorization"]) > 1:
@@ -45,23 +50,19 @@ func (v *Visit) authenticate() {
 	}
 	if err == nil {
 		v.principal = p
-	} else {
-		v.rejection = v.noteRejection(err)
+	} else if v.rejection = err; v.byHeader && !identity.IsOutage(err) {
+		a.Audit.Failure(v.Context, audit.Event{Type: audit.TokenRejected, By: v.Caller()}, err)
 	}
 }
 
-// noteRejection audits a bad token or key, and throttles those who guess at keys.
-func (v *Visit) noteRejection(err error) error {
-	if !v.byHeader || identity.IsOutage(err) {
-		return err
+// throttledRejection counts a wrong key against its address. A bearer value that is not shaped like a JWT is one too.
+func (v *Visit) throttledRejection() error {
+	scheme, value := v.authorization()
+	isToken := scheme == bearerScheme && strings.Count(value, ".") == 2 && v.gate.settings.Method != config.MethodAPIKey
+	if !v.byHeader || isToken || identity.IsOutage(v.rejection) {
+		return v.rejection
 	}
-	v.gate.authn.Audit.Failure(v.Context, audit.Event{Type: audit.TokenRejected, By: v.Caller()}, err)
-	if identity.Public(err) == authn.ErrBadKey && !v.needs.Public {
-		if limited := v.Take(config.TierKeyFailures, v.network()); limited != nil {
-			return limited
-		}
-	}
-	return err
+	return cmp.Or(v.Take(config.TierKeyFailures, v.network()), v.rejection)
 }
 
 const (

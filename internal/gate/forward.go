@@ -47,10 +47,16 @@ func (g *Gate) forwardAuth(v *Visit, route string) bool {
 
 	switch {
 	case err != nil:
-	case v.isPreflight():
-		v.addPreflightHeaders()
-	default:
+	case !v.isPreflight():
 		err = v.decide()
+	case route != verifyPath && route != verifyNginxPath:
+		v.answerPreflight() // Envoy allows on 200 alone, and gives the client any other reply.
+		return true
+	default:
+		// The others cannot relay a success. Their settings should send preflights straight to Gatehouse.
+		if err = v.checkPath(); err == nil {
+			v.addPreflightHeaders()
+		}
 	}
 	h := v.W.Header()
 	if err == nil {

@@ -7,6 +7,7 @@ import (
 	"net/http/httputil"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/gatehouse/gatehouse/internal/authn"
 	"github.com/gatehouse/gatehouse/internal/config"
@@ -14,6 +15,9 @@ import (
 	"github.com/gatehouse/gatehouse/internal/policy"
 	"github.com/gatehouse/gatehouse/internal/ratelimit"
 )
+
+// maxPath bounds the cost of matching rules, which a crafted path can otherwise drive to milliseconds.
+const maxPath = 8 << 10
 
 // Gate is safe for concurrent use once its routes are added.
 type Gate struct {
@@ -31,6 +35,8 @@ type Gate struct {
 	routes []Route
 
 	warnUntrusted sync.Once
+	// streamsUnchecked is set during an outage, so that it is logged once and not for every stream.
+	streamsUnchecked atomic.Bool
 }
 
 // New returns a Gate with only the forward-auth routes.
@@ -70,10 +76,9 @@ func (g *Gate) Require(rule policy.Rule, next http.Handler) http.Handler {
 	needs := rule.Needs()
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if v, ok := r.Context().Value(visitKey{}).(*Visit); ok && v.gate == g {
-			if err := v.admit(needs); err != nil {
+			if err := v.require(needs); err != nil {
 				v.refuse(w, err)
 			} else {
-				v.stream.require(needs)
 				next.ServeHTTP(w, r)
 			}
 			return
@@ -91,6 +96,9 @@ func (g *Gate) Require(rule policy.Rule, next http.Handler) http.Handler {
 
 // decide is the one decision behind all three doors.
 func (v *Visit) decide() error {
+	if len(v.path) > maxPath {
+		return identity.ErrPathTooLong
+	}
 	needs, err := v.gate.settings.Rules.Match(policy.Request{Method: v.method, Host: v.host, Path: v.path, Overrides: v.overrides})
 	if err != nil {
 		return err
@@ -101,7 +109,7 @@ func (v *Visit) decide() error {
 }
 
 func (v *Visit) decideAlone(needs policy.Needs) error {
-	if err := policy.CheckPath(v.path); err != nil {
+	if err := v.checkPath(); err != nil {
 		return err
 	}
 	v.needs = needs
@@ -109,10 +117,18 @@ func (v *Visit) decideAlone(needs policy.Needs) error {
 	return v.admit(needs)
 }
 
+// checkPath is for a visit that no rule is matched to.
+func (v *Visit) checkPath() error {
+	if len(v.path) > maxPath {
+		return identity.ErrPathTooLong
+	}
+	return policy.CheckPath(v.path)
+}
+
 // admit applies needs to a visit that has been authenticated.
 func (v *Visit) admit(needs policy.Needs) error {
 	if !needs.Public && v.rejection != nil {
-		return v.rejection
+		return v.throttledRejection()
 	}
 	if err := policy.Decide(needs, v.Identity()); err != nil {
 		return err

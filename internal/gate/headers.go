@@ -125,6 +125,9 @@ func (v *Visit) pass(app http.Handler) {
 		case name == "Connection":
 			set(name, v.gate.connectionOptions(values))
 		case name == "Authorization" && v.withholdsAuthorization(), v.gate.IsIdentityHeader(name):
+		case name == "X-Api-Key" && slices.ContainsFunc(values, v.gate.isKey):
+		case name == "Upgrade" && (len(values) != 1 || !strings.EqualFold(values[0], "websocket")):
+			// Over another protocol, such as h2c, the client could send the app requests that the gate never sees.
 		case spelledLike(name, "X-Original-Url"), spelledLike(name, "X-Rewrite-Url"):
 			// Some frameworks route by these instead of the path that the rules saw.
 		default:
@@ -140,8 +143,22 @@ func (v *Visit) pass(app http.Handler) {
 	v.appRequest.Header, v.appRequest.Host = h, v.host
 	v.appReply = reply{ResponseWriter: v.W, visit: v}
 	defer v.stream.finish(v)
+	defer v.removeUploads()
 	app.ServeHTTP(&v.appReply, &v.appRequest)
 	v.appReply.begin()
+}
+
+// removeUploads does for the app's copy of the request what net/http does only for the original.
+func (v *Visit) removeUploads() {
+	if form := v.appRequest.MultipartForm; form != nil && form != v.R.MultipartForm {
+		_ = form.RemoveAll()
+	}
+}
+
+// isKey tells a key of Gatehouse's from one of the app's own.
+func (g *Gate) isKey(value string) bool {
+	_, err := g.authn.Key(value)
+	return err == nil
 }
 
 // withholdsAuthorization keeps keys from the app, and tokens that were refused. A good token is passed on.

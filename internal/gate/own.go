@@ -60,7 +60,7 @@ func (g *Gate) ownRoute(path string) (string, bool) {
 }
 
 func (g *Gate) serveOwn(v *Visit) {
-	if err := policy.CheckPath(v.path); err != nil {
+	if err := v.checkPath(); err != nil {
 		v.Refuse(err)
 		return
 	}

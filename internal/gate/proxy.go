@@ -43,7 +43,7 @@ func (g *Gate) newProxy() *httputil.ReverseProxy {
 func (g *Gate) serveProxy(w http.ResponseWriter, r *http.Request) {
 	w.Header()["Content-Type"] = nil // Or net/http would guess one for a reply that has none.
 	// An app may answer while it is still reading. A client that waits for "100 Continue" may never send the body.
-	if v := r.Context().(*Visit); r.ContentLength != 0 && v.header("Expect") == "" {
+	if v := r.Context().(*Visit); r.ContentLength != 0 && v.header("Expect") == "" && !v.isUpgrade() {
 		if control := http.NewResponseController(v.W); control.EnableFullDuplex() == nil {
 			defer r.Body.Close()  // The server must not find the body half read.
 			defer control.Flush() // Closing can wait on the client, which should have the reply by then.
@@ -65,7 +65,8 @@ func rewrite(r *httputil.ProxyRequest) {
 	h := r.Out.Header
 	for name := range h {
 		// A trusted proxy's own word passes. No one's passes under a disguised name.
-		if (spelledWith(name, "X-Forwarded-") || spelledLike(name, "X-Real-Ip")) && (!v.viaTrustedProxy || strings.ContainsAny(name, "_.")) {
+		trusted := v.viaTrustedProxy && (strings.HasPrefix(name, "X-Forwarded-") || name == "X-Real-Ip")
+		if !trusted && (spelledWith(name, "X-Forwarded-") || spelledLike(name, "X-Real-Ip")) {
 			delete(h, name)
 		}
 	}

@@ -40,11 +40,23 @@ type stream struct {
 	watched, finished bool
 }
 
-// require adds what a Require inside the app asked of the visit.
-func (s *stream) require(needs policy.Needs) {
+// require admits the visit to a Require inside the app. A tier that has counted the visit does not count it again.
+func (v *Visit) require(needs policy.Needs) error {
+	s := &v.stream
+	s.mu.Lock()
+	earlier := s.required
+	s.mu.Unlock()
+	needs.RateLimits = slices.DeleteFunc(slices.Clone(needs.RateLimits), func(tier string) bool {
+		counts := func(n policy.Needs) bool { return slices.Contains(n.RateLimits, tier) }
+		return counts(v.needs) || slices.ContainsFunc(earlier, counts)
+	})
+	if err := v.admit(needs); err != nil {
+		return err
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.required = append(s.required, needs)
+	return nil
 }
 
 // current returns the cancellable context if there is one yet, and else its parent.
@@ -121,8 +133,12 @@ func (v *Visit) recheck(ctx context.Context) {
 		s.principal.Store(p)
 		err = v.stillAdmits(&p.Identity)
 	}
+	outage := identity.IsOutage(err)
+	if logged := v.gate.streamsUnchecked.Swap(outage); outage && !logged && ctx.Err() == nil {
+		v.gate.settings.Logger.Warn("cannot check the sessions of open streams; they stay open until that recovers", "error", err)
+	}
 	switch {
-	case identity.IsOutage(err):
+	case outage:
 		select {
 		case <-ctx.Done():
 		case <-time.After(outagePause):

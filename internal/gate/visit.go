@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/net/http/httpguts"
+
 	"github.com/gatehouse/gatehouse/internal/authn"
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/policy"
@@ -93,12 +95,12 @@ func (v *Visit) readForwarded() {
 	} else if proto != "" {
 		v.scheme = "http"
 	}
-	if host := lastItem(v.R.Header["X-Forwarded-Host"]); host != "" {
+	if host := lastItem(v.R.Header["X-Forwarded-Host"]); host != "" && httpguts.ValidHostHeader(host) {
 		v.host = host
 	}
 	for _, line := range slices.Backward(v.R.Header["X-Forwarded-For"]) {
-		for line != "" {
-			comma := strings.LastIndexByte(line, ',')
+		for comma := 0; comma >= 0; {
+			comma = strings.LastIndexByte(line, ',')
 			hop := parseAddr(strings.TrimSpace(line[comma+1:]))
 			if !hop.IsValid() {
 				return
@@ -182,9 +184,9 @@ func (v *Visit) IsNavigation() bool {
 		!strings.EqualFold(v.header("X-Requested-With"), "XMLHttpRequest") && !v.isUpgrade()
 }
 
-// isUpgrade also looks for the WebSocket key, since nginx keeps the Upgrade header from forward-auth.
+// isUpgrade reports a WebSocket handshake. It also looks for the key, since nginx keeps the Upgrade header from forward-auth.
 func (v *Visit) isUpgrade() bool {
-	return v.header("Upgrade") != "" || v.header("Sec-Websocket-Key") != ""
+	return httpguts.HeaderValuesContainsToken(v.R.Header["Upgrade"], "websocket") || v.header("Sec-Websocket-Key") != ""
 }
 
 // Value makes the visit findable from any context derived from it.
