@@ -2,6 +2,10 @@ package rig
 
 import (
 	"encoding/json"
+	"html"
+	"net/http"
+	"net/url"
+	"regexp"
 	"testing"
 
 	"github.com/gatehouse/gatehouse"
@@ -47,4 +51,29 @@ func StartWithKeycloak(t testing.TB, cfg gatehouse.Config, edits ...func(realm J
 	}
 	site = Start(t, cfg, Before(func(s *Site) { realm = ImportRealm(t, s.Config, edits...) }))
 	return site, realm
+}
+
+// SignInAtKeycloak opens target with a Browsing client, signs in with Password at the form that it leads to,
+// and returns the page where that ends.
+func (c *Client) SignInAtKeycloak(target, username string) *Reply {
+	c.t.Helper()
+	return c.Get(target).Follow().SubmitKeycloakForm(username).Follow()
+}
+
+var keycloakForm = regexp.MustCompile(`<form id="kc-form-login"[^>]* action="([^"]+)"`)
+
+// WantKeycloakForm stops the test unless the reply is Keycloak asking for credentials.
+func (r *Reply) WantKeycloakForm() *Reply {
+	r.client.t.Helper()
+	if !keycloakForm.MatchString(r.Want(http.StatusOK).Body) {
+		r.client.t.Fatalf("%s: this is not Keycloak's sign-in form\n%.600s", r.what, r.Body)
+	}
+	return r
+}
+
+// SubmitKeycloakForm answers Keycloak's sign-in form with Password. It does not follow the redirect to the callback.
+func (r *Reply) SubmitKeycloakForm(username string) *Reply {
+	r.client.t.Helper()
+	action := html.UnescapeString(keycloakForm.FindStringSubmatch(r.WantKeycloakForm().Body)[1])
+	return r.client.Post(action, url.Values{"username": {username}, "password": {Password}})
 }
