@@ -34,6 +34,11 @@ func (s *Service) Arrive(ctx context.Context, in session.SignIn, claimsSetup boo
 			break
 		}
 	}
+	// A session that has ended here must end there too, or the provider would go on offering it.
+	// One that a password began for nothing has no other owner.
+	if errors.Is(err, session.ErrEnded) || (err != nil && in.Via == session.ViaPassword) {
+		_ = s.sessions.Abandon(ctx, in.Grant) // The refusal stands either way.
+	}
 	return issued, err
 }
 
@@ -65,6 +70,7 @@ func (a arrival) admit(ctx context.Context, tx *store.Tx) (issued *session.Issue
 			if u.IsAdmin, err = a.finishSetup(ctx, tx, id, a.By); err != nil {
 				return err
 			}
+			u.EmailVerified = u.Email != ""
 		}
 		if err := a.syncProfile(ctx, tx, u); err != nil {
 			return err

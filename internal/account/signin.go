@@ -119,10 +119,6 @@ func (s *Service) FinishBrowserSignIn(ctx context.Context, flow sso.Flow, callba
 	if in.Grant, err = s.Provider.Finish(ctx, flow, callback); err == nil {
 		issued, err = s.Arrive(ctx, in, claimsSetup)
 	}
-	if errors.Is(err, identity.ErrInvalidToken) && in.Grant != nil {
-		// The session has ended here but not there. Until it does, the provider would offer it again.
-		_ = s.Provider.Logout(ctx, in.Grant.Refresh)
-	}
 	if err != nil {
 		s.Audit.Failure(ctx, audit.Event{Type: audit.SignIn, By: in.By}, err)
 	}
@@ -164,7 +160,7 @@ func (s *Service) SignOutByRefreshToken(ctx context.Context, token string, by id
 	var row *store.Session
 	if session.IsOwnRefreshToken(token) {
 		row, err = s.sessions.ByRefreshToken(ctx, token)
-	} else {
+	} else if row, err = s.sessions.ByProviderToken(ctx, token); errors.Is(err, store.ErrNotFound) {
 		// Only the provider can say whose token this is, and it says so by refreshing it.
 		var issued *session.Issued
 		if issued, err = s.refreshAtProvider(ctx, token, by.Anonymous()); err == nil {

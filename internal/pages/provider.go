@@ -12,6 +12,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/gate"
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/session"
 	"github.com/gatehouse/gatehouse/internal/sso"
 )
 
@@ -30,6 +31,8 @@ type flow struct {
 	sso.Flow
 	Expiry      int64 `json:"e"`
 	ClaimsSetup bool  `json:"a,omitempty"`
+	// Again marks a second attempt, which gets no third.
+	Again bool `json:"r,omitempty"`
 }
 
 func flowCookie(state string) string { return flowCookiePrefix + secret.Word(state)[:12] }
@@ -50,16 +53,21 @@ func (p *Pages) beginSignIn(v *gate.Visit) error {
 }
 
 func (p *Pages) sendToProvider(v *gate.Visit, claimsSetup bool) error {
+	return p.beginFlow(v, flow{ClaimsSetup: claimsSetup}, p.returnTo(v))
+}
+
+func (p *Pages) beginFlow(v *gate.Visit, f flow, returnTo string) error {
 	secrets, address, err := p.Provider.Begin(v)
 	if err != nil {
 		return err
 	}
-	sealed, err := p.Keys.Seal(flowPurpose, flow{Flow: secrets, Expiry: p.Settings.Now().Add(flowLife).Unix(), ClaimsSetup: claimsSetup})
+	f.Flow, f.Expiry = secrets, p.Settings.Now().Add(flowLife).Unix()
+	sealed, err := p.Keys.Seal(flowPurpose, f)
 	if err != nil {
 		return err
 	}
 	// return_to needs no seal: it is checked again when it is used.
-	value := sealed + "." + base64.RawURLEncoding.EncodeToString([]byte(p.returnTo(v)))
+	value := sealed + "." + base64.RawURLEncoding.EncodeToString([]byte(returnTo))
 	size := len(value)
 	for _, c := range slices.Backward(v.R.Cookies()) { // Browsers send the oldest first.
 		if strings.HasPrefix(c.Name, flowCookiePrefix) {
@@ -84,6 +92,10 @@ func (p *Pages) finishSignIn(v *gate.Visit) error {
 	switch {
 	case err == nil:
 		v.SetSession(issued)
+	case identity.Public(err) == session.ErrEnded && !f.Again:
+		// The provider offered a session that had ended here. Now it has ended there too, so it will ask who this is.
+		f.Again = true
+		return p.beginFlow(v, f, returnTo)
 	case !errors.Is(err, identity.ErrSignInExpired) || v.Identity() == nil:
 		return err
 	}

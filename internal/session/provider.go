@@ -9,6 +9,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/sso"
 	"github.com/gatehouse/gatehouse/internal/store"
 )
@@ -113,12 +114,14 @@ func (s *Service) RenewNow(ctx context.Context, id string) (time.Time, error) {
 }
 
 func (s *Service) renewOnce(ctx context.Context, stale *store.Session) error {
+	old := s.Tokens(stale)
 	for {
 		row, err := s.DB.Session(ctx, stale.ID)
 		if err != nil {
 			return orEnded(err)
 		}
-		if err := s.Check(row); err != nil || row.SealedTokens != stale.SealedTokens {
+		held := s.Tokens(row)
+		if err := s.Check(row); err != nil || held.Access != old.Access || !held.Expiry.Equal(old.Expiry) {
 			return err
 		}
 		var mine bool
@@ -145,10 +148,19 @@ func (s *Service) refreshAtProvider(ctx context.Context, row *store.Session) err
 	if err != nil {
 		s.Audit.Failure(ctx, audit.Event{Type: audit.Refresh, UserID: row.UserID}, err)
 		if writeErr := s.DB.Write(ctx, func(tx *store.Tx) error {
-			if identity.IsOutage(err) {
+			switch {
+			case !identity.IsOutage(err):
+				return tx.RevokeSession(ctx, row, s.Settings.Now())
+			case g == nil:
 				return tx.ReleaseRenewal(ctx, row.ID)
 			}
-			return tx.RevokeSession(ctx, row, s.Settings.Now())
+			// The reply was of no use, but the old token is spent. The next attempt needs its successor.
+			kept := &sso.Grant{Tokens: old}
+			kept.Refresh = g.Refresh
+			if err := s.holdTokens(row, kept); err != nil {
+				return err
+			}
+			return tx.SaveTokens(ctx, row, false)
 		}); writeErr != nil {
 			return errors.Join(err, writeErr)
 		}
@@ -183,6 +195,28 @@ func (s *Service) RefreshAtProvider(ctx context.Context, token string) (*sso.Gra
 		err = identity.ErrInvalidToken.Saying("The token is not valid: the provider does not say whose it is.")
 	}
 	return g.(*sso.Grant), err
+}
+
+// ByProviderToken returns the session that holds this refresh token of the provider's, or store.ErrNotFound.
+// It does not ask the provider.
+func (s *Service) ByProviderToken(ctx context.Context, token string) (*store.Session, error) {
+	sid := sso.UnverifiedSID(token)
+	if s.Provider == nil || sid == "" || !identity.IsText(sid) {
+		return nil, store.ErrNotFound
+	}
+	row, err := s.DB.SessionBySID(ctx, s.Provider.Name(), sid)
+	if err == nil && !secret.Equal(s.Tokens(row).Refresh, token) {
+		return nil, store.ErrNotFound
+	}
+	return row, err
+}
+
+// Abandon ends the provider's side of a grant that got no session here.
+func (s *Service) Abandon(ctx context.Context, g *sso.Grant) error {
+	if g.Refresh == "" {
+		return nil
+	}
+	return s.DB.Write(ctx, func(tx *store.Tx) error { return s.logouts.Now(ctx, tx, logoutJob{[]string{g.Refresh}}) })
 }
 
 // logoutJob ends sessions at the provider.

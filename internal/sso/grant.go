@@ -22,6 +22,7 @@ const (
 	scope = "openid profile email"
 	// defaultLifetime applies when the provider does not say how long its access token lives.
 	defaultLifetime = 5 * time.Minute
+	maxLifetime     = 365 * 24 * time.Hour
 )
 
 // Tokens is what a session keeps of the provider's reply.
@@ -121,21 +122,27 @@ func (p *Provider) Password(ctx context.Context, username, password string) (*Gr
 }
 
 // Refresh trades a refresh token for new tokens. With rotation on, a second use of one token ends the
-// provider's session, so the caller must make sure that there is only one.
+// provider's session, so the caller must make sure that there is only one. For the same reason, an outage
+// can come with a Grant that holds nothing but the next refresh token.
 func (p *Provider) Refresh(ctx context.Context, token string) (*Grant, error) {
 	if p.keycloak && !p.Issued(UnverifiedIssuer(token)) {
 		return nil, invalid("it is not a refresh token of this realm")
 	}
 	g, err := p.grant(ctx, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {token}})
-	// A quarrel about the issuer is a fault in the settings, and must not sign anyone out.
-	if description, ok := refused(err, "invalid_grant"); ok && !strings.HasPrefix(description, "Invalid token issuer") {
+	if sessionGone(err) {
 		return nil, identity.ErrInvalidToken.Saying("The identity provider has ended this session. Sign in again.")
 	}
-	if err != nil {
-		return nil, err
+	if g != nil {
+		g.Refresh = cmp.Or(g.Refresh, token)
 	}
-	g.Refresh = cmp.Or(g.Refresh, token)
-	return g, nil
+	return g, err
+}
+
+// sessionGone reports whether err says that a refresh token is good no more.
+// A quarrel about the issuer does not: it is a fault in the settings.
+func sessionGone(err error) bool {
+	description, ok := refused(err, "invalid_grant")
+	return ok && !strings.HasPrefix(description, "Invalid token issuer")
 }
 
 func (p *Provider) grant(ctx context.Context, form url.Values) (*Grant, error) {
@@ -155,24 +162,27 @@ func (p *Provider) grant(ctx context.Context, form url.Values) (*Grant, error) {
 	}
 	lifetime := defaultLifetime
 	if seconds, err := reply.ExpiresIn.Int64(); err == nil && seconds > 0 {
-		lifetime = time.Duration(seconds) * time.Second
+		lifetime = time.Duration(min(seconds, int64(maxLifetime/time.Second))) * time.Second
 	}
 	g := &Grant{Tokens: Tokens{Access: reply.Access, Refresh: reply.Refresh, ID: reply.ID, Expiry: asked.Add(lifetime)}}
 	if err := p.readClaims(ctx, g); err != nil {
 		// Not wrapped: this is the provider's fault or the clock's, and must not read as the user's.
-		return nil, outage(errors.New("the provider's own reply was refused: " + err.Error()))
+		return &Grant{Tokens: Tokens{Refresh: reply.Refresh}}, outage(errors.New("the provider's own reply was refused: " + err.Error()))
 	}
 	return g, nil
 }
 
 // readClaims takes the person from the ID token, and the roles from the access token if that is a JWT.
 func (p *Provider) readClaims(ctx context.Context, g *Grant) (err error) {
+	if g.Access == "" {
+		return errors.New("it has no access token")
+	}
 	if g.ID != "" {
 		if g.Claims, err = p.verifyID(ctx, g.ID); err != nil {
 			return err
 		}
 	}
-	if !p.Issued(UnverifiedIssuer(g.Access)) {
+	if !p.keycloak && !p.Issued(UnverifiedIssuer(g.Access)) {
 		return nil
 	}
 	access, err := p.verifyAccess(ctx, g.Access, true)

@@ -3,6 +3,7 @@ package sso
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -72,7 +73,8 @@ func (p *Provider) signingKeys(ctx context.Context, kid string, force bool) ([]j
 	if len(keys) > 0 && p.now().Sub(fetchedAt) < keysMaxAge {
 		return keys, nil
 	}
-	fetched := p.flights.DoChan("keys", func() (any, error) {
+	// A forced fetch must not share the answer of one that was not admitted.
+	fetched := p.flights.DoChan(fmt.Sprint("keys ", force), func() (any, error) {
 		if ok, err := p.keys.admit(p.now(), force); !ok {
 			return nil, err
 		}
@@ -104,6 +106,9 @@ func (p *Provider) fetchKeys(ctx context.Context) ([]jose.JSONWebKey, error) {
 	var set struct{ Keys []json.RawMessage }
 	if err := p.do(ctx, call{url: m.Keys}, &set); err != nil {
 		return nil, err
+	}
+	if set.Keys == nil {
+		return nil, outage(fmt.Errorf("%s did not answer with a key set", m.Keys))
 	}
 	var keys []jose.JSONWebKey
 	for _, raw := range set.Keys {

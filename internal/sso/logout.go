@@ -17,16 +17,16 @@ func (p *Provider) Logout(ctx context.Context, refreshToken string) error {
 	case m.Revocation != "":
 		err = p.post(ctx, m, m.Revocation, url.Values{"token": {refreshToken}, "token_type_hint": {"refresh_token"}}, refreshToken, nil)
 	}
-	if _, gone := refused(err, "invalid_grant"); gone {
+	if sessionGone(err) {
 		return nil
 	}
 	return err
 }
 
-// LogoutURL returns where a browser ends its session at the provider, or "" if there is no such place.
-// The provider then sends it to sso.post_logout_url, with state in the query.
+// LogoutURL returns where a browser ends its session at the provider, or "" if there is no such place or
+// it is down. The provider then sends the browser to sso.post_logout_url, with state in the query.
 func (p *Provider) LogoutURL(ctx context.Context, idToken, state string) string {
-	m, err := p.endpoints(ctx)
+	m, err := p.discover(ctx)
 	if err != nil || m.EndSession == "" {
 		return ""
 	}

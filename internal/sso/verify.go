@@ -45,6 +45,7 @@ type Claims struct {
 	} `json:"realm_access"`
 
 	headerType string
+	payload    []byte
 }
 
 // looseBool also reads "true", as some providers write it.
@@ -141,8 +142,8 @@ func (p *Provider) verifyAccess(ctx context.Context, token string, fromProvider 
 	case c.SID == "" && c.ID != "":
 		c.SID = tokenSIDPrefix + c.ID
 	case c.SID == "":
-		// The signature is left out, since one token can have several.
-		c.SID = tokenSIDPrefix + secret.Digest(token[:strings.LastIndexByte(token, '.')])
+		// One token has many spellings and can have several signatures, but only one payload.
+		c.SID = tokenSIDPrefix + secret.Digest(string(c.payload))
 	}
 	return c, nil
 }
@@ -180,7 +181,7 @@ func (p *Provider) verify(ctx context.Context, token string, fromProvider bool) 
 			payload, _ = signed.Verify(key.Key)
 		}
 	}
-	c := new(Claims)
+	c := &Claims{payload: payload}
 	c.headerType, _ = header.ExtraHeaders[jose.HeaderType].(string)
 	now := p.now()
 	switch {
