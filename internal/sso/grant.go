@@ -84,7 +84,7 @@ func (p *Provider) Finish(ctx context.Context, f Flow, callback url.Values) (*Gr
 		"grant_type": {"authorization_code"}, "code": {callback.Get("code")},
 		"redirect_uri": {p.cfg.RedirectURL}, "code_verifier": {f.Verifier},
 	})
-	if _, ok := refused(err, "invalid_grant"); ok {
+	if badGrant(err) {
 		return nil, identity.ErrSignInExpired
 	}
 	if err != nil {
@@ -129,7 +129,7 @@ func (p *Provider) Refresh(ctx context.Context, token string) (*Grant, error) {
 		return nil, invalid("it is not a refresh token of this realm")
 	}
 	g, err := p.grant(ctx, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {token}})
-	if sessionGone(err) {
+	if badGrant(err) {
 		return nil, identity.ErrInvalidToken.Saying("The identity provider has ended this session. Sign in again.")
 	}
 	if g != nil {
@@ -138,9 +138,13 @@ func (p *Provider) Refresh(ctx context.Context, token string) (*Grant, error) {
 	return g, err
 }
 
-// sessionGone reports whether err says that a refresh token is good no more.
+// badGrant reports whether err says that a code or a refresh token is no good.
 // A quarrel about the issuer does not: it is a fault in the settings.
-func sessionGone(err error) bool {
+func badGrant(err error) bool {
+	// Keycloak drops a value that is too long, and then misses it.
+	if description, ok := refused(err, "invalid_request"); ok {
+		return description == "No refresh token" || description == "Missing parameter: code"
+	}
 	description, ok := refused(err, "invalid_grant")
 	return ok && !strings.HasPrefix(description, "Invalid token issuer")
 }

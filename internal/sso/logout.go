@@ -17,7 +17,7 @@ func (p *Provider) Logout(ctx context.Context, refreshToken string) error {
 	case m.Revocation != "":
 		err = p.post(ctx, m, m.Revocation, url.Values{"token": {refreshToken}, "token_type_hint": {"refresh_token"}}, refreshToken, nil)
 	}
-	if sessionGone(err) {
+	if badGrant(err) {
 		return nil
 	}
 	return err
