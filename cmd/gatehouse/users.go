@@ -30,6 +30,8 @@ type usersCommand struct {
 	Lock        lockCommand        `cmd:"" help:"Lock a user, and end their sessions."`
 	Unlock      unlockCommand      `cmd:"" help:"Unlock a user."`
 	SetPassword setPasswordCommand `cmd:"" help:"Set a user's password, and end their sessions."`
+	Import      importCommand      `cmd:"" help:"Import users from CSV, JSON or JSON Lines: all of them, or none."`
+	Export      exportCommand      `cmd:"" help:"Write the users to standard output as CSV."`
 }
 
 type listCommand struct {

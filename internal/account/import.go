@@ -1,0 +1,131 @@
+package account
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/google/uuid"
+
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/store"
+	"github.com/gatehouse/gatehouse/internal/userfile"
+)
+
+// Import is what importing a file would do.
+type Import struct {
+	// New are the users to add.
+	New []*identity.User
+	// Existing users are left as they are, so a repeat cannot bring back an old password or undo a lock.
+	Existing int
+	Deleted  int
+}
+
+// PlanImport compares a file with the users there are. It takes no lock and stores nothing, but it completes the
+// file's rows in place. If any row is bad, the error is userfile.Faults, with the file's own among them.
+func (s *Service) PlanImport(ctx context.Context, file *userfile.File) (*Import, error) {
+	plan, faults, now := &Import{Deleted: file.Deleted}, slices.Clone(file.Faults), s.now()
+	for rows := range slices.Chunk(file.Rows, 1000) {
+		byID, byEmail, err := s.holders(ctx, rows)
+		if err != nil {
+			return nil, err
+		}
+		for _, row := range rows {
+			ofID, ofEmail := byID[row.ID], byEmail[row.Email]
+			switch {
+			case ofID.Deleted:
+				plan.Deleted++
+			case ofID.ID != "" && ofID != ofEmail:
+				faults.Add(row.Line, "id: %s belongs to another user here (%s)", row.ID, cmp.Or(ofID.Email, "without an email"))
+			case ofEmail.ID == "":
+				row.ID, row.CreatedAt = cmp.Or(row.ID, uuid.NewString()), cmp.Or(row.CreatedAt, now)
+				if row.Status == identity.Locked {
+					row.LockedAt = cmp.Or(row.LockedAt, &now)
+				}
+				plan.New = append(plan.New, &row.User)
+			case row.ID != "" && row.ID != ofEmail.ID:
+				faults.Add(row.Line, "email: %s belongs to another user here (id %s)", row.Email, ofEmail.ID)
+			default:
+				plan.Existing++
+			}
+		}
+	}
+	if len(faults) > 0 {
+		return nil, faults
+	}
+	// In the order of the primary key, the write lock is held for less time.
+	slices.SortFunc(plan.New, func(a, b *identity.User) int { return strings.Compare(a.ID, b.ID) })
+	return plan, nil
+}
+
+func (s *Service) holders(ctx context.Context, rows []*userfile.Row) (byID, byEmail map[string]store.Holder, err error) {
+	var ids, emails []string
+	for _, row := range rows {
+		ids, emails = append(ids, row.ID), append(emails, row.Email)
+	}
+	holders, err := s.DB.Holders(ctx, ids, emails)
+	byID, byEmail = map[string]store.Holder{}, map[string]store.Holder{}
+	for _, h := range holders {
+		byID[h.ID], byEmail[h.Email] = h, h
+	}
+	return byID, byEmail, err
+}
+
+// Import adds all the new users of a plan, or none. It sends no mail.
+func (s *Service) Import(ctx context.Context, plan *Import, by identity.Caller, progress func(done int)) error {
+	admins := slices.DeleteFunc(slices.Clone(plan.New), func(u *identity.User) bool { return !u.IsAdmin })
+	active := slices.IndexFunc(admins, func(u *identity.User) bool { return u.Status == identity.Active })
+	err := s.DB.Write(ctx, func(tx *store.Tx) error {
+		if active >= 0 {
+			if _, err := s.finishSetup(ctx, tx, admins[active].ID, by); err != nil {
+				return err
+			}
+		}
+		if err := tx.AddUsers(ctx, plan.New, progress); err != nil {
+			return err
+		}
+		detail := fmt.Sprintf("users=%d admins=%d existing=%d", len(plan.New), len(admins), plan.Existing)
+		return s.Audit.Record(ctx, tx, audit.Event{Type: audit.UsersImported, By: by, Detail: detail})
+	})
+	if errors.Is(err, store.ErrExists) {
+		return identity.ErrEmailTaken.Saying("One of these users got an account while the import ran. Nothing was imported; run it again.")
+	}
+	return err
+}
+
+// Export writes the users as CSV, a page at a time. It leaves out those without an email, who are a provider's
+// service accounts and could not be imported, and returns their number.
+func (s *Service) Export(ctx context.Context, out io.Writer, withHashes bool, by identity.Caller, progress func(done int)) (leftOut int, err error) {
+	// The record comes first: breaking off must not be a way to stay out of the log.
+	e := audit.Event{Type: audit.UsersExported, By: by, Detail: fmt.Sprintf("hashes=%t", withHashes)}
+	if err := s.DB.Write(ctx, func(tx *store.Tx) error { return s.Audit.Record(ctx, tx, e) }); err != nil {
+		return 0, err
+	}
+	w, err := userfile.NewWriter(out, withHashes)
+	if err != nil {
+		return 0, err
+	}
+	for page, done := (store.Page{Limit: 1000}), 0; ; {
+		users, next, err := s.DB.Users(ctx, page)
+		if err != nil {
+			return 0, err
+		}
+		for _, u := range users {
+			if u.Email == "" {
+				leftOut++
+			} else if err := w.Write(&u); err != nil {
+				return 0, err
+			}
+		}
+		done += len(users)
+		progress(done)
+		if page.Cursor = next; next == "" {
+			return leftOut, w.Flush()
+		}
+	}
+}
