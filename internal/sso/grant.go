@@ -105,6 +105,13 @@ func (p *Provider) Password(ctx context.Context, username, password string) (*Gr
 	if !slices.Contains(m.GrantTypes, "password") {
 		return nil, identity.ErrWrongMethod.Saying("The identity provider takes no passwords through its API. Sign in with a browser.")
 	}
+	if p.keycloak {
+		end, err := p.signIns.take(ctx, username)
+		if err != nil {
+			return nil, err
+		}
+		defer time.AfterFunc(settleTime, end)
+	}
 	g, err := p.grant(ctx, url.Values{"grant_type": {"password"}, "username": {username}, "password": {password}, "scope": {scope}})
 	switch description, ok := refused(err, "invalid_grant"); {
 	case ok && description == "Account disabled":

@@ -40,6 +40,7 @@ type Provider struct {
 	metadata atomic.Pointer[metadata]
 	flights  singleflight.Group
 	keys     keySet
+	signIns  turns
 }
 
 // New returns the provider that the settings name.
