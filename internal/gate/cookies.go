@@ -3,6 +3,7 @@ package gate
 import (
 	"iter"
 	"net/http"
+	"net/textproto"
 	"strings"
 	"time"
 
@@ -21,8 +22,8 @@ func (v *Visit) cookies() iter.Seq2[string, string] {
 	return func(yield func(name, pair string) bool) {
 		for _, line := range v.R.Header["Cookie"] {
 			for pair := range strings.SplitSeq(line, ";") {
-				pair = strings.TrimSpace(pair)
-				if name, _, _ := strings.Cut(pair, "="); pair != "" && !yield(strings.TrimSpace(name), pair) {
+				pair = textproto.TrimString(pair)
+				if name, _, _ := strings.Cut(pair, "="); pair != "" && !yield(textproto.TrimString(name), pair) {
 					return
 				}
 			}
