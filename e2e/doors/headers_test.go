@@ -1,0 +1,163 @@
+package doors_test
+
+import (
+	"encoding/json"
+	"net/http"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/go-jose/go-jose/v4/jwt"
+
+	"github.com/gatehouse/gatehouse"
+	"github.com/gatehouse/gatehouse/e2e/rig"
+)
+
+var identityHeaders = []string{
+	"User", "Email", "Name", "Admin", "Credential", "Role", "Permissions", "Groups", "Groups-Omitted", "Tenant", "Plan", "Assertion",
+}
+
+// wantUnseen fails the test if the app received text anywhere.
+func wantUnseen(t *testing.T, r *rig.Reply, text string) {
+	t.Helper()
+	if strings.Contains(r.Want(http.StatusOK).Has("app", true).Body, text) {
+		t.Errorf("the app saw %q: %s", text, r.Body)
+	}
+}
+
+func TestTheAppIsToldWhoIsCallingAndNoClientCanSayOtherwise(t *testing.T) {
+	through(t, everyDoor, settings, nil, func(t *testing.T, f *front) {
+		id := f.site.AddUser(userEmail, false)
+		user := f.byCookie(userEmail)
+		user.Do(http.MethodPatch, "/api/auth/me", rig.JSON{"first_name": "Zoë", "last_name": "A+B"}).Want(http.StatusOK)
+		user.With("Host", "shop.example.com:8443").Get("/x").Want(http.StatusOK).Has("host", "shop.example.com:8443").
+			Has("headers.X-Gatehouse-Email", userEmail).Has("headers.X-Gatehouse-Name", "Zo%C3%AB%20A%2BB").Has("headers.X-Gatehouse-Admin", false)
+
+		forged := with{}
+		for _, name := range identityHeaders {
+			forged["X-Gatehouse-"+name], forged["x-gatehouse-"+strings.ToLower(name)] = "forged", "forged"
+		}
+		// Envoy's own settings answer for the rest, so its stand-in would prove nothing.
+		if f.name != envoy.name {
+			for _, name := range []string{"X_Gatehouse_User", "X-Gatehouse_Admin", "x.gatehouse.user", "X-Original-URL", "X_Original_URL", "X-Rewrite-URL"} {
+				forged[name] = "forged"
+			}
+			for _, options := range []string{"X-Gatehouse-User", "keep-alive, x-gatehouse-user,X-Gatehouse-Admin"} {
+				user.With("Connection", options).Get("/x").Has("headers.X-Gatehouse-User", id).Has("headers.X-Gatehouse-Admin", false)
+			}
+		}
+		wantUnseen(t, forged.on(user).Get("/x").Has("headers.X-Gatehouse-User", id), "forged")
+		wantUnseen(t, forged.on(f.Client).Get("/assets/x"), "forged")
+		// A proxy's placeholder is what an unanswered header would leave behind.
+		wantUnseen(t, f.Get("/assets/x"), "{http.")
+	})
+}
+
+func TestOnlyWebSocketsMayUpgrade(t *testing.T) {
+	through(t, append(shippedDoors, inlineDoors...), settings, nil, func(t *testing.T, f *front) {
+		upgrade := f.With("Connection", "Upgrade")
+		upgrade.With("Upgrade", "WebSocket").Get("/assets/x").Want(http.StatusOK).Says(`"Upgrade":"`)
+		for _, protocols := range []string{"h2c", "websocket, h2c"} {
+			wantUnseen(t, upgrade.With("Upgrade", protocols).Get("/assets/x"), "h2c")
+		}
+	})
+}
+
+func TestGatehousesCookiesAndKeysStayAtTheGate(t *testing.T) {
+	through(t, inlineDoors, settings, nil, func(t *testing.T, f *front) {
+		f.site.AddUser(userEmail, false)
+		session := f.Post("/api/auth/login", rig.JSON{"email": userEmail, "password": rig.Password, "cookie": true}).Cookie("gatehouse_session").Value
+		f.With("Cookie", `a=1; gatehouse_session=`+session+`;b="x y"; csrf_token=t; gatehouse_other=o; c`).Get("/x").
+			Want(http.StatusOK).Has("headers.Cookie", `a=1; b="x y"; c`)
+		f.With("Cookie", "gatehouse_session="+session).Get("/x").Want(http.StatusOK).Has("headers.Cookie", nil)
+		f.With("Cookie", "gatehouse_session=bad").Get("/assets/x").Want(http.StatusOK).Has("headers.Cookie", nil)
+
+		wantUnseen(t, f.root().Get("/x"), rig.StaticKey)
+		wantUnseen(t, f.With("Authorization", "ApiKey "+rig.StaticKey).Get("/x"), rig.StaticKey)
+		wantUnseen(t, f.With("X-API-Key", rig.StaticKey).Get("/assets/x"), rig.StaticKey)
+		wantUnseen(t, f.Bearer("refused").Get("/assets/x"), "refused")
+
+		token := f.site.Login(userEmail).String("access_token")
+		f.Bearer(token).Get("/x").Has("headers.Authorization", "Bearer "+token)
+		f.With("Authorization", "Basic dTpw").With("X-API-Key", "own").Get("/assets/x").
+			Has("headers.Authorization", "Basic dTpw").Has("headers.X-Api-Key", "own")
+		f.Bearer(token).With("authorization", "Bearer other").Get("/x").Want(http.StatusUnauthorized, "invalid_token")
+	})
+}
+
+func TestARuleCanLeaveAuthorizationToTheApp(t *testing.T) {
+	cfg := gatehouse.Config{Routes: []gatehouse.Rule{{Match: "/git/", Authorization: "app"}}}
+	through(t, everyDoor, cfg, nil, func(_ *testing.T, f *front) {
+		f.site.AddUser(userEmail, false)
+		user := f.byCookie(userEmail).Bearer("the-apps-own")
+		user.Get("/git/x").Want(http.StatusOK).Has("headers.Authorization", "Bearer the-apps-own").Has("headers.X-Gatehouse-Credential", "cookie")
+		user.Get("/x").Want(http.StatusUnauthorized, "invalid_token")
+		f.root().Get("/git/x").Want(http.StatusUnauthorized, "authentication_required")
+	})
+}
+
+func TestIdentityHeadersCanHaveOtherNames(t *testing.T) {
+	cfg := settings
+	cfg.Headers = map[string]string{"remote-user": "email"}
+	through(t, inlineDoors, cfg, nil, func(t *testing.T, f *front) {
+		f.site.AddUser(userEmail, false)
+		forged := with{"Remote-User": "forged", "Remote_User": "forged", "X-Gatehouse-Anything": "forged", "Connection": "Remote-User"}
+		wantUnseen(t, forged.on(f.byToken(userEmail)).Get("/x").Has("headers.Remote-User", userEmail), "forged")
+		wantUnseen(t, forged.on(f.Client).Get("/assets/x").Has("headers.Remote-User", nil), "forged")
+	})
+}
+
+func TestTheAssertionVerifiesAndIsNoCredential(t *testing.T) {
+	cfg := settings
+	cfg.Assertion = true
+	through(t, everyDoor, cfg, nil, func(t *testing.T, f *front) {
+		id := f.site.AddUser(userEmail, false)
+		user := f.byToken(userEmail)
+		var keys jose.JSONWebKeySet
+		must(t, json.Unmarshal([]byte(f.Get("/api/auth/jwks").Want(http.StatusOK).Body), &keys))
+
+		for range 2 {
+			assertion := user.Get("/x").Want(http.StatusOK).String("headers.X-Gatehouse-Assertion")
+			parsed, err := jwt.ParseSigned(assertion, []jose.SignatureAlgorithm{jose.ES256})
+			must(t, err)
+			var claims jwt.Claims
+			var more map[string]any
+			must(t, parsed.Claims(keys, &claims, &more))
+			must(t, claims.ValidateWithLeeway(jwt.Expected{Subject: id, AnyAudience: []string{"gatehouse-app"}, Time: f.site.Clock.Now()}, 0))
+			if typ := parsed.Headers[0].ExtraHeaders["typ"]; typ != "gatehouse-assertion+jwt" || more["email"] != userEmail || more["admin"] != false {
+				t.Errorf("the assertion has type %v and claims %v", typ, more)
+			}
+			f.Bearer(assertion).Get("/x").Want(http.StatusUnauthorized, "invalid_token")
+			f.Bearer(assertion).Get("/api/auth/me").Want(http.StatusUnauthorized, "invalid_token")
+
+			f.site.Clock.Advance(5 * time.Minute)
+			if claims.ValidateWithLeeway(jwt.Expected{Time: f.site.Clock.Now()}, 0) == nil {
+				t.Error("the assertion is still valid after five minutes")
+			}
+		}
+		wantUnseen(t, f.Get("/assets/x"), "eyJ")
+	})
+}
+
+func TestSecurityHeadersGoOnGatehousesRepliesOnly(t *testing.T) {
+	for publicURL, hsts := range map[string][]string{"http://gate.example.com": nil, "https://gate.example.com": {"max-age=31536000"}} {
+		t.Run(publicURL[:5], func(t *testing.T) {
+			through(t, inlineDoors, gatehouse.Config{PublicURL: publicURL}, nil, func(t *testing.T, f *front) {
+				for _, own := range []*rig.Reply{f.Get("/auth/login"), f.Get("/api/auth/config"), f.Get("/auth/none"), f.Get("/x"), page.on(f.Client).Get("/x")} {
+					wantHeader(t, own, "Strict-Transport-Security", hsts...)
+					wantHeader(t, own, "X-Frame-Options", "DENY")
+					wantHeader(t, own, "X-Content-Type-Options", "nosniff")
+					wantHeader(t, own, "Referrer-Policy", "strict-origin-when-cross-origin")
+					wantHeader(t, own, "Cache-Control", "no-store")
+					if policy := own.Header.Get("Content-Security-Policy"); !strings.Contains(policy, "frame-ancestors 'none'") {
+						t.Errorf("the content policy of %s is %q", own.URL, policy)
+					}
+				}
+				if got := f.root().Get("/x").Want(http.StatusOK).Header; len(got) != len([]string{"Content-Length", "Content-Type", "Date"}) {
+					t.Errorf("the app's reply gained headers: %v", got)
+				}
+			})
+		})
+	}
+}

@@ -1,0 +1,9 @@
+listen: 127.0.0.1:8420
+public_url: http://localhost:8080 # where browsers reach Caddy
+trusted_proxies: [127.0.0.1]
+users_alias: false # /api/users is the app's
+routes:
+  - match: GET /assets/
+    public: true
+  - match: /admin/
+    admin: true
