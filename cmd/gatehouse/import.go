@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"runtime/debug"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -24,6 +25,8 @@ type importCommand struct {
 }
 
 func (c *importCommand) Run(ctx context.Context, src *source) error {
+	// The rows stay in memory until the end. By default the runtime would take as much again.
+	defer debug.SetGCPercent(debug.SetGCPercent(30))
 	file, err := c.read()
 	if err != nil {
 		return err

@@ -1,7 +1,9 @@
 package store
 
 import (
+	"cmp"
 	"context"
+	"database/sql"
 	"slices"
 	"strconv"
 	"strings"
@@ -9,9 +11,12 @@ import (
 	"github.com/gatehouse/gatehouse/internal/identity"
 )
 
-// batchValues is the most arguments in one statement. More would save round trips to PostgreSQL,
-// but the time that SQLite's driver takes to bind them grows with their square.
-const batchValues = 200
+const (
+	// lookupBatch is small because the time SQLite takes to read a statement grows with the square of its arguments.
+	lookupBatch = 100
+	// insertBatch saves round trips to PostgreSQL.
+	insertBatch = 250
+)
 
 // Holder is a user who has an id or an email already. A deleted user's Email is empty.
 type Holder struct {
@@ -24,7 +29,7 @@ func (h *Holder) fields() []any { return []any{&h.ID, nullable{&h.Email}, &h.Del
 // Holders returns the users who have any of these ids or emails. It may name one twice.
 func (r Reader) Holders(ctx context.Context, ids, emails []string) (holders []Holder, err error) {
 	for column, keys := range map[string][]string{"id": ids, "email": emails} {
-		for batch := range slices.Chunk(keys, batchValues) {
+		for batch := range slices.Chunk(keys, lookupBatch) {
 			args := make([]any, len(batch))
 			for i, key := range batch {
 				args[i] = key
@@ -42,14 +47,34 @@ func (r Reader) Holders(ctx context.Context, ids, emails []string) (holders []Ho
 
 // AddUsers is AddUser for many. It tells progress how many are in so far.
 func (tx *Tx) AddUsers(ctx context.Context, users []*identity.User, progress func(done int)) error {
-	width, done := len(userValues(new(identity.User))), 0
-	for batch := range slices.Chunk(users, batchValues/width) {
-		args := make([]any, 0, batchValues)
+	if !tx.sqlite {
+		return tx.addUsers(ctx, users, insertBatch, progress)
+	}
+	// SQLite has no round trips, and journals a statement of many rows page by page. What it needs is room
+	// for the indexes while it works: 12 MiB, and then its default again.
+	if err := tx.do(ctx, `PRAGMA cache_size = -12288`); err != nil {
+		return err
+	}
+	return cmp.Or(tx.addUsers(ctx, users, 1, progress), tx.do(ctx, `PRAGMA cache_size = -2000`))
+}
+
+func (tx *Tx) addUsers(ctx context.Context, users []*identity.User, perStatement int, progress func(done int)) (err error) {
+	var insert *sql.Stmt // The end of the transaction closes it.
+	var args []any
+	done := 0
+	for batch := range slices.Chunk(users, perStatement) {
+		args = args[:0]
 		for _, u := range batch {
 			args = append(args, userValues(u)...)
 		}
-		if err := tx.do(ctx, `INSERT INTO users (`+userColumns+`, search) VALUES `+tuples(len(batch), width), args...); err != nil {
-			return err
+		if insert == nil || len(batch) < perStatement {
+			values := tuples(len(batch), len(args)/len(batch))
+			if insert, err = tx.conn.PrepareContext(ctx, `INSERT INTO users (`+userColumns+`, search) VALUES `+values); err != nil {
+				return classify(err)
+			}
+		}
+		if _, err := insert.ExecContext(ctx, args...); err != nil {
+			return classify(err)
 		}
 		done += len(batch)
 		progress(done)

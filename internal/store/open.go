@@ -75,7 +75,7 @@ func limitPool(pool *sql.DB, size int) {
 }
 
 func open(ctx context.Context, reads, writes *sql.DB, s schema) (*DB, error) {
-	db := &DB{Reader: Reader{conn: reads}, reads: reads, writes: writes, leaseTTL: leaseTTL}
+	db := &DB{Reader: Reader{conn: reads}, reads: reads, writes: writes, sqlite: s == sqliteSchema, leaseTTL: leaseTTL}
 	if err := db.migrate(ctx, s); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}

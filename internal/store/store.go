@@ -21,6 +21,7 @@ var (
 type DB struct {
 	Reader
 	reads, writes *sql.DB
+	sqlite        bool
 	follower      atomic.Pointer[Follower]
 	// leaseTTL is part of the protocol between processes: all of them must agree on it.
 	leaseTTL time.Duration
@@ -31,6 +32,7 @@ type Reader struct {
 	conn interface {
 		ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
 		QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
+		PrepareContext(ctx context.Context, query string) (*sql.Stmt, error)
 	}
 }
 
@@ -40,6 +42,7 @@ type Reader struct {
 // the instance, a user, a session.
 type Tx struct {
 	Reader
+	sqlite   bool
 	topics   []string
 	revokes  bool
 	onCommit []func()
@@ -54,7 +57,7 @@ func (db *DB) Write(ctx context.Context, fn func(tx *Tx) error) error {
 	}
 	defer sqlTx.Rollback() //nolint:errcheck // After a commit it does nothing.
 
-	tx := &Tx{Reader: Reader{conn: sqlTx}}
+	tx := &Tx{Reader: Reader{conn: sqlTx}, sqlite: db.sqlite}
 	if err := fn(tx); err != nil {
 		return err
 	}

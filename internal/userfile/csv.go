@@ -78,7 +78,7 @@ func newCSVReader(text io.Reader, separator rune) *csv.Reader {
 func (r *reader) readCSV(text *bufio.Reader, head string) error {
 	h := findHeader(head)
 	if h.line == 0 {
-		r.Faults.Add(1, "there is no header row with an email column, and this is not JSON either; start the file with a line such as email,password_hash")
+		r.Faults.Add(1, "there is no header row with an email column; start CSV with a line such as email,password_hash, and JSON with [ or {")
 		return nil
 	}
 	if h.titled {
@@ -114,7 +114,7 @@ func (r *reader) addCells(line int, columns []*column, cells []string) {
 		r.Faults.Add(line, "there are %d values for %d columns; put quotes around a value that has the separator in it, as an Argon2id hash does", filled, len(columns))
 	case len(cells) < len(columns):
 		// The file may have been cut off, and what is missing may be a lock.
-		r.Faults.Add(line, "there are only %d values for %d columns; give every column, even if it is empty", len(cells), len(columns))
+		r.Faults.Add(line, "this has only %d of the %d columns; give every one, even if it is empty", len(cells), len(columns))
 	default:
 		for i, c := range columns {
 			if c != nil {

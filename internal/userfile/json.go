@@ -25,11 +25,12 @@ func (r *reader) readJSON(text io.Reader) error {
 	j.tokens = json.NewDecoder(j.input)
 	for {
 		first, err := j.tokens.Token()
-		if errors.Is(err, io.EOF) {
+		switch {
+		case errors.Is(err, io.EOF):
 			return nil
-		} else if err == nil && first == json.Delim('[') {
+		case first == json.Delim('['):
 			err = j.readArray()
-		} else if err == nil {
+		case err == nil:
 			err = j.readObject(first, true)
 		}
 		switch {

@@ -164,7 +164,7 @@ func firstSeen(seen map[string]int, value string, line int) int {
 func (r *reader) finish() {
 	switch c := r.charset; {
 	case c.legacyLine > 0 && c.utf8Line > 0:
-		r.Faults.Add(c.legacyLine, "this is not UTF-8, but line %d is; save the whole file as UTF-8", c.utf8Line)
+		r.Faults.Add(c.legacyLine, "a value is not UTF-8, though one on line %d is; retype it, or save the whole file as UTF-8", c.utf8Line)
 	case c.legacyLine > 0:
 		r.note("The file is not UTF-8, and was read as Windows-1252: line %d has %q. If that is wrong, save it as UTF-8.", c.legacyLine, c.legacySample)
 	}
