@@ -1,0 +1,62 @@
+package main
+
+import (
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/alecthomas/kong"
+	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/gatehouse/gatehouse/internal/testenv"
+)
+
+func TestMain(m *testing.M) {
+	testscript.Main(m, map[string]func(){"gatehouse": main})
+}
+
+func transcripts(t *testing.T, dir string, setup func(*testscript.Env)) {
+	t.Parallel()
+	testscript.Run(t, testscript.Params{Dir: dir, RequireExplicitExec: true, Setup: func(env *testscript.Env) error {
+		env.Setenv("GORACE", "atexit_sleep_ms=0") // Under -race, every run would otherwise linger for a second.
+		setup(env)
+		return nil
+	}})
+}
+
+func TestCommands(t *testing.T) { transcripts(t, "testdata", func(*testscript.Env) {}) }
+
+func TestUsersCommandsOnSQLite(t *testing.T) {
+	transcripts(t, "testdata/users", func(*testscript.Env) {})
+}
+
+func TestUsersCommandsOnPostgreSQL(t *testing.T) {
+	testenv.Postgres(t) // It skips the test if there is no server.
+	transcripts(t, "testdata/users", func(env *testscript.Env) {
+		env.Setenv("GATEHOUSE_DATABASE_URL", testenv.Postgres(env.T().(testing.TB)))
+		env.Setenv("GATEHOUSE_SECRET_KEY", strings.Repeat("0123456789", 4))
+	})
+}
+
+func TestTheManualHasEveryCommandAndFlag(t *testing.T) {
+	manual, err := os.ReadFile("../../docs/commands.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	app := kong.Must(new(commands)).Model
+	for _, node := range append(app.Leaves(true), app.Node) {
+		// A command's flags must be in its own row. Those of all commands may be anywhere.
+		text := string(manual)
+		if node != app.Node {
+			_, rest, found := strings.Cut(text, "\n| `"+node.Path())
+			if text, _, _ = strings.Cut(rest, "\n"); !found {
+				t.Errorf("docs/commands.md has no row for %s", node.Path())
+			}
+		}
+		for _, flag := range node.Flags {
+			if !strings.Contains(text, "--"+flag.Name) {
+				t.Errorf("docs/commands.md lacks %s --%s", node.Path(), flag.Name)
+			}
+		}
+	}
+}
