@@ -31,7 +31,7 @@ func newGate(f *testing.F) *Gate {
 func (g *Gate) visitFrom(peer string, header http.Header) *Visit {
 	r := httptest.NewRequest(http.MethodGet, "/", nil)
 	r.RemoteAddr, r.Header = peer, header
-	return g.read(nil, r)
+	return g.read(nil, r, "/", true)
 }
 
 func FuzzABrowserResolvesASafeReturnToOurOrigins(f *testing.F) {

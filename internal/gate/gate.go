@@ -51,8 +51,9 @@ func New(s *config.Settings, a *authn.Authenticator) *Gate {
 // Handler serves Gatehouse's own routes, and passes what the rules allow to its upstream, or else to app.
 func (g *Gate) Handler(app http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		v := g.read(w, r)
-		route, own := g.ownRoute(v.path)
+		path := rawPath(r.URL)
+		route, own := g.ownRoute(path)
+		v := g.read(w, r, path, !own)
 		switch {
 		case own && strings.HasPrefix(route, verifyPath) && g.forwardAuth(v, route):
 		case v.isPreflight():
@@ -83,7 +84,7 @@ func (g *Gate) Require(rule policy.Rule, next http.Handler) http.Handler {
 			}
 			return
 		}
-		v := g.read(w, r)
+		v := g.read(w, r, rawPath(r.URL), true)
 		if v.isPreflight() {
 			v.answerPreflight()
 		} else if err := v.decideAlone(needs); err != nil {

@@ -107,32 +107,35 @@ func foldHeaderByte(c byte) byte {
 	return '-'
 }
 
+// copyHeader gives the app one of the client's headers, unless it makes a claim or holds a secret.
+func (v *Visit) copyHeader(name string, values []string) {
+	switch {
+	case name == "Cookie", name == "Authorization": // These wait for pass.
+	case v.gate.IsIdentityHeader(name), name == "X-Api-Key" && slices.ContainsFunc(values, v.gate.isKey):
+	case name == "Upgrade" && (len(values) != 1 || !strings.EqualFold(values[0], "websocket")):
+		// Over another protocol, such as h2c, the client could send the app requests that the gate never sees.
+	case spelledLike(name, "X-Original-Url"), spelledLike(name, "X-Rewrite-Url"):
+		// Some frameworks route by these instead of the path that the rules saw.
+	case name == "Connection":
+		v.appHeader[name] = v.gate.connectionOptions(values)
+	default:
+		v.appHeader[name] = values
+	}
+}
+
 // pass hands the visit to the app, with the identity that the gate found and none that the client claims.
 // The caller's request is left as it was.
 func (v *Visit) pass(app http.Handler) {
-	h := make(http.Header, len(v.R.Header)+4)
-	spare := v.headerValues[:0]
+	h, spare := v.appHeader, v.headerValues[:0]
 	set := func(name, value string) {
 		if value != "" {
 			spare = append(spare[len(spare):], value)
 			h[name] = spare[:1:1]
 		}
 	}
-	for name, values := range v.R.Header {
-		switch {
-		case name == "Cookie":
-			set(name, v.appCookies())
-		case name == "Connection":
-			set(name, v.gate.connectionOptions(values))
-		case name == "Authorization" && v.withholdsAuthorization(), v.gate.IsIdentityHeader(name):
-		case name == "X-Api-Key" && slices.ContainsFunc(values, v.gate.isKey):
-		case name == "Upgrade" && (len(values) != 1 || !strings.EqualFold(values[0], "websocket")):
-			// Over another protocol, such as h2c, the client could send the app requests that the gate never sees.
-		case spelledLike(name, "X-Original-Url"), spelledLike(name, "X-Rewrite-Url"):
-			// Some frameworks route by these instead of the path that the rules saw.
-		default:
-			h[name] = values
-		}
+	set("Cookie", v.appCookies())
+	if values := v.R.Header["Authorization"]; values != nil && !v.withholdsAuthorization() {
+		h["Authorization"] = values
 	}
 	if err := v.eachIdentityHeader(set); err != nil {
 		v.Refuse(err)
@@ -168,10 +171,11 @@ func (v *Visit) withholdsAuthorization() bool {
 }
 
 // connectionOptions drops our headers from a Connection header, where they would ask the next proxy to remove them.
-func (g *Gate) connectionOptions(lines []string) string {
+func (g *Gate) connectionOptions(lines []string) []string {
 	if len(lines) == 1 && !strings.Contains(lines[0], ",") && !g.IsIdentityHeader(lines[0]) {
-		return lines[0]
+		return lines
 	}
 	options := strings.Split(strings.Join(lines, ","), ",")
-	return strings.Join(slices.DeleteFunc(options, func(o string) bool { return g.IsIdentityHeader(strings.TrimSpace(o)) }), ",")
+	options = slices.DeleteFunc(options, func(o string) bool { return g.IsIdentityHeader(strings.TrimSpace(o)) })
+	return []string{strings.Join(options, ",")}
 }

@@ -39,8 +39,9 @@ type Visit struct {
 	stream stream
 	// What the app receives lives here, so that a request costs few allocations.
 	appRequest   http.Request
+	appHeader    http.Header
 	appReply     reply
-	headerValues [8]string
+	headerValues [6]string
 }
 
 type (
@@ -48,17 +49,25 @@ type (
 	impersonationKey struct{}
 )
 
-func (g *Gate) read(w http.ResponseWriter, r *http.Request) *Visit {
+// read begins a visit. forApp says whether it may end in pass.
+func (g *Gate) read(w http.ResponseWriter, r *http.Request, path string, forApp bool) *Visit {
 	v := &Visit{
 		Context: r.Context(), W: w, R: r, gate: g, route: appRoute,
-		method: r.Method, scheme: "http", host: r.Host, path: rawPath(r.URL), query: r.URL.RawQuery,
+		method: r.Method, scheme: "http", host: r.Host, path: path, query: r.URL.RawQuery,
 	}
 	if r.TLS != nil {
 		v.scheme = "https"
 	}
+	// Walking and copying the headers is half the cost of a request, so it is done once.
+	if forApp {
+		v.appHeader = make(http.Header, len(r.Header)+4)
+	}
 	for name, values := range r.Header {
 		if isMethodOverride(name) {
 			v.overrides = append(v.overrides, values...)
+		}
+		if forApp {
+			v.copyHeader(name, values)
 		}
 	}
 
