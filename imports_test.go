@@ -15,7 +15,7 @@ const module = "github.com/gatehouse/gatehouse"
 var floors = [][]string{
 	{"cmd/gatehouse", "gatehousetest"},
 	{"."},
-	{"internal/api", "internal/pages"},
+	{"internal/api", "internal/pages", "internal/check"},
 	{"internal/gate"},
 	{"internal/core", "internal/authn"},
 	{"internal/account"},

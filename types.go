@@ -23,6 +23,8 @@ type (
 	SMTP = config.SMTP
 	// SSO is the section about Keycloak, or another OpenID Connect provider.
 	SSO = config.SSO
+	// SSOClient is an item of SSO.Clients.
+	SSOClient = config.SSOClient
 	// TLS is the section about the binary's certificate.
 	TLS = config.TLS
 )

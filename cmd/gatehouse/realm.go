@@ -9,7 +9,7 @@ import (
 )
 
 type realmCommand struct {
-	WithoutSecret bool `help:"Leave the client secret to a variable of Keycloak's, GATEHOUSE_SSO_CLIENT_SECRET, so that the file can be shared."`
+	WithoutSecret bool `help:"Leave secrets to variables of Keycloak's, such as GATEHOUSE_SSO_CLIENT_SECRET, so that the file can be shared."`
 }
 
 func (c *realmCommand) Run(src *source) error {
@@ -21,11 +21,7 @@ func (c *realmCommand) Run(src *source) error {
 	if s.SSO.Realm == "" || s.SSO.ClientID == "" || s.SSO.ClientSecret == "" {
 		return errors.New("set sso.url, sso.realm, sso.client_id and sso.client_secret first; the realm is made to fit them")
 	}
-	secret := s.SSO.ClientSecret
-	if c.WithoutSecret {
-		secret = keycloak.SecretVariable
-	}
-	return printJSON(keycloak.Realm(s, secret))
+	return printJSON(keycloak.Realm(s, !c.WithoutSecret))
 }
 
 func printJSON(v any) error {

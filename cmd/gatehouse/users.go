@@ -31,6 +31,7 @@ type usersCommand struct {
 	Unlock      unlockCommand      `cmd:"" help:"Unlock a user."`
 	SetPassword setPasswordCommand `cmd:"" help:"Set a user's password, and end their sessions."`
 	Import      importCommand      `cmd:"" help:"Import users from CSV, JSON or JSON Lines: all of them, or none."`
+	Migrate     migrateCommand     `cmd:"" help:"Move the users to Keycloak. It can be stopped and run again."`
 	Export      exportCommand      `cmd:"" help:"Write the users to standard output as CSV."`
 }
 

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/google/uuid"
+	"golang.org/x/sync/singleflight"
 
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/identity"
@@ -24,12 +25,16 @@ type Service struct {
 	hasher   *secret.Hasher
 	mailer   *mail.Sender
 	letters  outbox.Queue[letter]
+
+	keycloakJobs outbox.Queue[keycloakJob]
+	migrations   singleflight.Group
 }
 
 // New returns a Service.
 func New(sessions *session.Service, mailer *mail.Sender) *Service {
-	s := &Service{Deps: sessions.Deps, sessions: sessions, hasher: secret.NewHasher(), mailer: mailer}
+	s := &Service{Deps: sessions.Deps, sessions: sessions, hasher: secret.NewHasher(sessions.Settings.HashCost()), mailer: mailer}
 	s.letters = outbox.NewQueue(s.Outbox, "mail", s.deliver)
+	s.keycloakJobs = outbox.NewQueue(s.Outbox, "keycloak", s.updateKeycloak)
 	return s
 }
 
@@ -71,8 +76,8 @@ func (s *Service) newUser(email string, profile identity.Profile) *identity.User
 // now is as exact as the database is, so that a reply shows what a later read will.
 func (s *Service) now() time.Time { return s.Settings.Now().UTC().Truncate(time.Millisecond) }
 
-// edit locks a user, lets change alter a copy, and saves that.
-func edit(ctx context.Context, tx *store.Tx, id string, change func(u *identity.User) error) (*identity.User, error) {
+// edit locks a user, lets change alter a copy, saves that, and has Keycloak told.
+func (s *Service) edit(ctx context.Context, tx *store.Tx, id string, change func(u *identity.User) error) (*identity.User, error) {
 	was, err := existing(tx.LockUser(ctx, id))
 	if err != nil {
 		return nil, err
@@ -81,13 +86,16 @@ func edit(ctx context.Context, tx *store.Tx, id string, change func(u *identity.
 	if err := change(&u); err != nil {
 		return nil, err
 	}
-	return &u, orEmailTaken(tx.SaveUser(ctx, was, &u))
+	if err := tx.SaveUser(ctx, was, &u); err != nil {
+		return nil, orEmailTaken(err)
+	}
+	return &u, s.sendChanges(ctx, tx, was, &u)
 }
 
 // update is edit in a transaction of its own.
 func (s *Service) update(ctx context.Context, id string, change func(tx *store.Tx, u *identity.User) error) (user *identity.User, err error) {
 	err = s.DB.Write(ctx, func(tx *store.Tx) error {
-		user, err = edit(ctx, tx, id, func(u *identity.User) error { return change(tx, u) })
+		user, err = s.edit(ctx, tx, id, func(u *identity.User) error { return change(tx, u) })
 		return err
 	})
 	return user, err
@@ -100,10 +108,10 @@ func orEmailTaken(err error) error {
 	return err
 }
 
-// requireOwnAccounts refuses what only makes sense while Gatehouse keeps the passwords.
-func (s *Service) requireOwnAccounts() error {
-	if s.Settings.Method != config.MethodUsers {
-		return identity.ErrWrongMethod.Saying("Gatehouse keeps no passwords here: its method is %s.", s.Settings.Method)
+// RequirePasswords refuses what only makes sense if Gatehouse can make accounts and set passwords, its own or Keycloak's.
+func (s *Service) RequirePasswords() error {
+	if s.Settings.Method != config.MethodUsers && s.Keycloak == nil {
+		return identity.ErrWrongMethod.Saying("Gatehouse manages no passwords here: its method is %s.", s.Settings.Method)
 	}
 	return nil
 }

@@ -3,12 +3,14 @@ package account
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/keycloak"
 	"github.com/gatehouse/gatehouse/internal/store"
 )
 
@@ -31,19 +33,34 @@ func (s *Service) Create(ctx context.Context, email string, c Change, by identit
 	if err != nil {
 		return nil, err
 	}
-	// With a provider we send no mail, so an admin's word is the only confirmation there can be.
-	user.EmailVerified = valueOr(c.EmailVerified, s.Provider != nil)
+	// Under a provider, a user without a password either has an account there already or is invited by it.
+	user.EmailVerified = valueOr(c.EmailVerified, s.Provider != nil && c.Password == nil)
 	user.IsAdmin = valueOr(c.IsAdmin, false)
-	return user, s.DB.Write(ctx, func(tx *store.Tx) error {
-		e := audit.Event{Type: audit.UserCreated, UserID: user.ID, By: by}
-		if user.IsAdmin {
-			e.Detail = "admin"
-			if _, err := s.finishSetup(ctx, tx, user.ID, by); err != nil {
-				return err
+	var welcome letter
+	switch {
+	case s.RequirePasswords() != nil:
+	case c.Password == nil:
+		welcome.Kind = inviteLetter
+	case !user.EmailVerified:
+		welcome.Kind = confirmLetter
+	}
+	finish := func(link linker) error {
+		return s.DB.Write(ctx, func(tx *store.Tx) error {
+			if user.IsAdmin {
+				if _, err := s.finishSetup(ctx, tx, user.ID, by); err != nil {
+					return err
+				}
 			}
-		}
-		return s.add(ctx, tx, user, "", e)
-	})
+			return s.add(ctx, tx, user, link, welcome, audit.Event{Type: audit.UserCreated, UserID: user.ID, By: by, Detail: ifTrue(user.IsAdmin, "admin")})
+		})
+	}
+	err = s.storeNew(ctx, user, c.Password, finish)
+	if c.Password == nil && err != nil && (identity.Public(err) == errTakenThere || errors.Is(err, keycloak.ErrDenied)) {
+		// That is how an admin lets in someone whom Keycloak knows. Their first sign-in links the two.
+		welcome.Kind = ""
+		err = finish(noLink)
+	}
+	return user, err
 }
 
 func (s *Service) mayTakePassword(c Change) error {
@@ -61,7 +78,7 @@ func (s *Service) Update(ctx context.Context, id string, c Change, by identity.C
 		if err = cmp.Or(err, s.mayTakePassword(c)); err != nil {
 			return nil, err
 		}
-		if hash, err = s.hashNewPassword(ctx, "password", *c.Password, user.Email); err != nil {
+		if hash, err = s.placePassword(ctx, user, "password", *c.Password); err != nil {
 			return nil, err
 		}
 	}
@@ -71,7 +88,7 @@ func (s *Service) Update(ctx context.Context, id string, c Change, by identity.C
 			return err
 		}
 		u.IsAdmin = valueOr(c.IsAdmin, u.IsAdmin)
-		if hash != "" {
+		if c.Password != nil {
 			if err := s.setPassword(ctx, tx, u, hash, audit.PasswordChanged, by); err != nil {
 				return err
 			}
@@ -161,6 +178,13 @@ func (s *Service) delete(ctx context.Context, id string, by identity.Caller) err
 		if err := s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserDeleted, UserID: id, By: by}); err != nil {
 			return err
 		}
+		link, err := s.link(ctx, tx.Reader, id)
+		if err == nil {
+			err = s.keycloakJobs.Now(ctx, tx, keycloakJob{Subject: link.Subject})
+		}
+		if err := unlessNotLinked(err); err != nil {
+			return err
+		}
 		return tx.DeleteUser(ctx, u, s.now())
 	})
 }
@@ -171,7 +195,7 @@ func (s *Service) administer(ctx context.Context, id string, by identity.Caller,
 		if _, err := tx.LockInstance(ctx); err != nil {
 			return err
 		}
-		user, err = edit(ctx, tx, id, func(u *identity.User) error {
+		user, err = s.edit(ctx, tx, id, func(u *identity.User) error {
 			was := *u
 			if err := change(tx, u); err != nil {
 				return err

@@ -1,6 +1,7 @@
 package account
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/keycloak"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/outbox"
 	"github.com/gatehouse/gatehouse/internal/store"
@@ -19,6 +21,8 @@ type letter struct {
 	Kind     string `json:"kind"`
 	To       string `json:"to"`
 	ReturnTo string `json:"return_to,omitempty"`
+	// ClientID is the client that Keycloak's own mail leads back to.
+	ClientID string `json:"client_id,omitempty"`
 	// UserID and Stamp say whose address To is to become.
 	UserID string `json:"user_id,omitempty"`
 	Stamp  string `json:"stamp,omitempty"`
@@ -68,17 +72,14 @@ var wording = map[string]struct {
 }
 
 // requestLetter takes a stranger's request for a mail.
-func (s *Service) requestLetter(ctx context.Context, kind, email, returnTo string) error {
-	if err := s.requireOwnAccounts(); err != nil {
+func (s *Service) requestLetter(ctx context.Context, l letter) (err error) {
+	if err := s.RequirePasswords(); err != nil {
 		return err
 	}
-	email, err := identity.ParseEmail(email)
-	if err != nil {
+	if l.To, err = identity.ParseEmail(l.To); err != nil {
 		return err
 	}
-	return s.DB.Write(ctx, func(tx *store.Tx) error {
-		return s.sendSparingly(ctx, tx, letter{Kind: kind, To: email, ReturnTo: returnTo})
-	})
+	return s.DB.Write(ctx, func(tx *store.Tx) error { return s.sendSparingly(ctx, tx, l) })
 }
 
 // sendSparingly drops a letter if too many like it were asked for, so that no one can bury a mailbox.
@@ -97,6 +98,11 @@ func (s *Service) deliver(ctx context.Context, l letter) error {
 	text, known := wording[l.Kind]
 	if !known {
 		return fmt.Errorf("a mail of kind %q is for a newer release to send", l.Kind)
+	}
+	if text.purpose == resetPurpose && s.Keycloak != nil {
+		if sent, err := s.resetAtKeycloak(ctx, l); sent || err != nil {
+			return err
+		}
 	}
 	m := text.Message
 	m.To = l.To
@@ -123,6 +129,37 @@ func (s *Service) deliver(ctx context.Context, l letter) error {
 		return fmt.Errorf("%w: %w", outbox.ErrHopeless, err)
 	}
 	return err
+}
+
+// resetAtKeycloak has Keycloak send its own mail. It reports false for a user whose password is still ours to reset.
+func (s *Service) resetAtKeycloak(ctx context.Context, l letter) (settled bool, err error) {
+	var subject string
+	switch user, err := s.GetByEmail(ctx, l.To); {
+	case errors.Is(err, identity.ErrUserNotFound):
+	case err != nil || user.Usable() != nil:
+		return true, err
+	default:
+		if link, err := s.link(ctx, s.DB.Reader, user.ID); err == nil {
+			subject = link.Subject
+		} else if !errors.Is(err, errNotLinked) || user.PasswordHash != "" {
+			return false, unlessNotLinked(err)
+		}
+	}
+	if subject == "" {
+		// They may never have signed in here.
+		found, err := s.Keycloak.FindUser(ctx, "email", l.To)
+		if errors.Is(err, keycloak.ErrNotFound) {
+			return false, nil
+		} else if err != nil {
+			return true, err
+		}
+		subject = found.ID
+	}
+	err = s.Keycloak.MailPasswordUpdate(ctx, subject, cmp.Or(l.ClientID, s.Settings.SSO.ClientID))
+	if _, refused := errors.AsType[*keycloak.Refusal](err); refused || errors.Is(err, keycloak.ErrNotFound) {
+		return true, nil // They are disabled or gone there.
+	}
+	return true, err
 }
 
 // recipient says whose code a letter would carry, and whether it should be sent at all.

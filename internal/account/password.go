@@ -1,6 +1,7 @@
 package account
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/keycloak"
 	"github.com/gatehouse/gatehouse/internal/store"
 )
 
@@ -70,8 +72,11 @@ func (s *Service) hashNewPassword(ctx context.Context, field, password, email st
 	return s.hasher.Hash(ctx, password)
 }
 
-// setPassword gives a locked user row a new hash, and ends every session but the caller's own.
+// setPassword gives a locked user row a new hash, or none if Keycloak has the password, and ends every session but the caller's own.
 func (s *Service) setPassword(ctx context.Context, tx *store.Tx, u *identity.User, hash string, event audit.Type, by identity.Caller) error {
+	if _, err := s.link(ctx, tx.Reader, u.ID); hash != "" && !errors.Is(err, errNotLinked) {
+		return cmp.Or(err, error(identity.ErrWrongMethod.Saying("This account has moved to Keycloak, which keeps its password now. Start again.")))
+	}
 	u.PasswordHash = hash
 	if err := s.sessions.RevokeAll(ctx, tx, u, by, event == audit.PasswordChanged, string(event)); err != nil {
 		return err
@@ -79,19 +84,53 @@ func (s *Service) setPassword(ctx context.Context, tx *store.Tx, u *identity.Use
 	return s.Audit.Record(ctx, tx, audit.Event{Type: event, UserID: u.ID, By: by})
 }
 
-// ChangePassword changes the caller's own password.
-func (s *Service) ChangePassword(ctx context.Context, current, next string, by identity.Caller) error {
-	if err := s.requireOwnAccounts(); err != nil {
+// placePassword checks a user's new password, and gives it to Keycloak if that has their account. Otherwise it returns its hash.
+func (s *Service) placePassword(ctx context.Context, user *identity.User, field, password string) (hash string, err error) {
+	link, err := s.link(ctx, s.DB.Reader, user.ID)
+	if errors.Is(err, errNotLinked) {
+		return s.hashNewPassword(ctx, field, password, user.Email)
+	}
+	if err = cmp.Or(err, checkNewPassword(field, password, user.Email)); err != nil {
+		return "", err
+	}
+	if err = s.Keycloak.SetPassword(ctx, link.Subject, password); errors.Is(err, keycloak.ErrNotFound) {
+		err = identity.ErrUserNotFound.Saying("Keycloak has deleted this user.")
+	}
+	return "", inWords(err, field)
+}
+
+// verifyCurrent checks the password of a user who is signed in, wherever it is kept.
+func (s *Service) verifyCurrent(ctx context.Context, user *identity.User, password string) error {
+	link, err := s.link(ctx, s.DB.Reader, user.ID)
+	if errors.Is(err, errNotLinked) {
+		return s.verify(ctx, user.PasswordHash, password)
+	} else if err != nil {
 		return err
 	}
-	user, err := s.Get(ctx, by.UserID)
+	remote, err := s.Keycloak.User(ctx, link.Subject)
 	if err != nil {
+		return err
+	}
+	grant, err := s.Provider.Password(ctx, "", remote.Username, password)
+	if err != nil {
+		return err
+	}
+	if err := s.sessions.Abandon(ctx, grant); err != nil || grant.Claims.Subject == link.Subject {
+		return err
+	}
+	return identity.ErrInvalidCredentials
+}
+
+// ChangePassword changes the caller's own password.
+func (s *Service) ChangePassword(ctx context.Context, current, next string, by identity.Caller) error {
+	user, err := s.Get(ctx, by.UserID)
+	if err = cmp.Or(s.RequirePasswords(), err); err != nil {
 		return err
 	}
 	if err := checkNewPassword("new_password", next, user.Email); err != nil {
 		return err
 	}
-	err = s.guess(ctx, user.Email, by, func() error { return s.verify(ctx, user.PasswordHash, current) })
+	err = s.guess(ctx, user.Email, by, func() error { return s.verifyCurrent(ctx, user, current) })
 	if errors.Is(err, identity.ErrInvalidCredentials) {
 		err = identity.ErrWrongPassword // Not a 401, which a client would take for the end of its session.
 		s.Audit.Failure(ctx, audit.Event{Type: audit.PasswordChanged, UserID: user.ID, By: by}, err)
@@ -99,10 +138,11 @@ func (s *Service) ChangePassword(ctx context.Context, current, next string, by i
 	if err != nil {
 		return err
 	}
-	hash, err := s.hasher.Hash(ctx, next)
+	hash, err := s.placePassword(ctx, user, "new_password", next)
 	if err != nil {
 		return err
 	}
+	ctx = context.WithoutCancel(ctx) // Keycloak may have the new password already, so the other sessions must end.
 	_, err = s.update(ctx, user.ID, func(tx *store.Tx, u *identity.User) error {
 		if u.PasswordHash != user.PasswordHash {
 			return identity.ErrWrongPassword
@@ -115,14 +155,15 @@ func (s *Service) ChangePassword(ctx context.Context, current, next string, by i
 	return err
 }
 
-// RequestReset mails a code that sets a new password. It does the same work for any address.
-func (s *Service) RequestReset(ctx context.Context, email, returnTo string) error {
-	return s.requestLetter(ctx, resetLetter, email, returnTo)
+// RequestReset mails a way to set a new password: a code, or Keycloak's own link, which leads back to clientID.
+// It does the same work for any address.
+func (s *Service) RequestReset(ctx context.Context, email, returnTo, clientID string) error {
+	return s.requestLetter(ctx, letter{Kind: resetLetter, To: email, ReturnTo: returnTo, ClientID: clientID})
 }
 
 // ResetPassword sets a new password with a mailed code. Whoever had the account before loses every way into it.
 func (s *Service) ResetPassword(ctx context.Context, email, code, password string, by identity.Caller) error {
-	if err := s.requireOwnAccounts(); err != nil {
+	if err := s.RequirePasswords(); err != nil {
 		return err
 	}
 	email, err := identity.ParseEmail(email)
@@ -137,7 +178,7 @@ func (s *Service) ResetPassword(ctx context.Context, email, code, password strin
 		if err := errors.Join(tx.ClearTally(ctx, s.strangersTally(email)), tx.ClearTally(ctx, s.familiarTally(email, by))); err != nil {
 			return err
 		}
-		_, err := edit(ctx, tx, c.UserID, func(u *identity.User) error {
+		_, err := s.edit(ctx, tx, c.UserID, func(u *identity.User) error {
 			if u.Email != email {
 				return identity.ErrInvalidCode
 			}

@@ -2,9 +2,9 @@ package account
 
 import (
 	"context"
-	"errors"
 
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/store"
 )
@@ -63,13 +63,10 @@ func changedEmail(u *identity.User, email *string) (string, error) {
 }
 
 func (s *Service) askToMoveEmail(ctx context.Context, tx *store.Tx, u *identity.User, email string) error {
-	if s.Provider != nil {
+	if s.Settings.Method == config.MethodOIDC {
 		return identity.ErrWrongMethod.Saying("Change the email address at the identity provider.").On("email")
 	}
-	switch _, err := tx.UserByEmail(ctx, email); {
-	case err == nil:
-		return identity.ErrEmailTaken
-	case !errors.Is(err, store.ErrNotFound):
+	if err := requireFree(ctx, tx, email); err != nil {
 		return err
 	}
 	return s.sendSparingly(ctx, tx, letter{Kind: newAddressLetter, To: email, UserID: u.ID, Stamp: s.stamp(u)})

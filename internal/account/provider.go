@@ -1,12 +1,14 @@
 package account
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/keycloak"
 	"github.com/gatehouse/gatehouse/internal/session"
 	"github.com/gatehouse/gatehouse/internal/sso"
 	"github.com/gatehouse/gatehouse/internal/store"
@@ -24,6 +26,9 @@ func (s *Service) Arrive(ctx context.Context, in session.SignIn, claimsSetup boo
 		}
 		a.claimsSetup = a.claimsSetup && a.email != "" && a.allowed()
 	}
+	if err := a.askProvider(ctx); err != nil {
+		return nil, err
+	}
 	// Of two first sights at once, one loses on a unique key, and then finds what the other made.
 	for range 3 {
 		err = s.DB.Write(ctx, func(tx *store.Tx) (err error) {
@@ -39,7 +44,34 @@ func (s *Service) Arrive(ctx context.Context, in session.SignIn, claimsSetup boo
 	if errors.Is(err, session.ErrEnded) || (err != nil && in.Via == session.ViaPassword) {
 		_ = s.sessions.Abandon(ctx, in.Grant) // The refusal stands either way.
 	}
+	if err == nil && s.Keycloak != nil && in.Via != session.ViaToken {
+		// Attributes are not in the token. If this fails, revalidation catches up.
+		if s.sync(ctx, issued.User.ID) == nil {
+			issued.User, err = s.Get(ctx, issued.User.ID)
+		}
+	}
 	return issued, err
+}
+
+// askProvider settles, before any lock is held, what the token alone cannot.
+func (a *arrival) askProvider(ctx context.Context) error {
+	user, err := a.DB.UserByLink(ctx, a.Provider.Name(), a.claims.Subject)
+	if err == nil && a.Predates(user) && a.claims.Since().Unix() == user.NotBefore.Unix() {
+		// A token's time is in whole seconds, so it could be from either side of the sign-out.
+		a.Confirmed, _ = a.Provider.Active(ctx, a.claims.Token())
+	}
+	if !errors.Is(err, store.ErrNotFound) {
+		return err
+	}
+	// An account that Keycloak has deleted and made anew has another subject.
+	if user, err = a.DB.UserByEmail(ctx, a.email); err == nil && a.verified {
+		if link, err := a.link(ctx, a.DB.Reader, user.ID); err == nil && link.Subject != a.claims.Subject {
+			if _, err := a.Keycloak.User(ctx, link.Subject); errors.Is(err, keycloak.ErrNotFound) {
+				a.goneSubject = link.Subject
+			}
+		}
+	}
+	return nil
 }
 
 // arrival is one call of Arrive.
@@ -50,6 +82,8 @@ type arrival struct {
 	email       string
 	verified    bool
 	claimsSetup bool
+	// goneSubject is the deleted Keycloak account that the user of this email is still linked to.
+	goneSubject string
 }
 
 func (a arrival) admit(ctx context.Context, tx *store.Tx) (issued *session.Issued, err error) {
@@ -65,7 +99,7 @@ func (a arrival) admit(ctx context.Context, tx *store.Tx) (issued *session.Issue
 	if err != nil {
 		return nil, err
 	}
-	_, err = edit(ctx, tx, id, func(u *identity.User) error {
+	_, err = a.edit(ctx, tx, id, func(u *identity.User) error {
 		if first {
 			if u.IsAdmin, err = a.finishSetup(ctx, tx, id, a.By); err != nil {
 				return err
@@ -90,7 +124,8 @@ func (a arrival) account(ctx context.Context, tx *store.Tx, firstAdmin bool) (st
 		return "", err
 	case user.Status != identity.Deleted:
 		return user.ID, nil
-	case a.Predates(user):
+	case a.Keycloak != nil || a.Predates(user):
+		// Their Keycloak account is being deleted too.
 		return "", user.Usable()
 	default:
 		// They have signed in anew since their account was deleted, and start again with nothing.
@@ -109,14 +144,18 @@ func (a arrival) account(ctx context.Context, tx *store.Tx, firstAdmin bool) (st
 	if err != nil {
 		return "", err
 	}
-	return user.ID, tx.AddLink(ctx, issuer, a.claims.Subject, user.ID)
+	return user.ID, tx.AddLink(ctx, &store.Link{Issuer: issuer, Subject: a.claims.Subject, UserID: user.ID})
 }
 
 func (a arrival) mayLink(ctx context.Context, tx *store.Tx, user *identity.User) error {
 	if !a.verified || !user.EmailVerified {
 		return identity.ErrAccountConflict
 	}
-	switch _, err := tx.LinkedSubject(ctx, a.Provider.Name(), user.ID); {
+	switch link, err := tx.Link(ctx, a.Provider.Name(), user.ID); {
+	case err == nil && link.Subject == a.goneSubject:
+		if err := tx.RemoveLinks(ctx, user.ID); err != nil {
+			return err
+		}
 	case err == nil:
 		return identity.ErrAccountConflict.Saying("This email address belongs to another account of the identity provider. Ask an administrator.")
 	case !errors.Is(err, store.ErrNotFound):
@@ -147,6 +186,9 @@ func (a arrival) allowed() bool {
 
 // syncProfile takes over what the provider says about the user. A claim that is absent erases nothing.
 func (a arrival) syncProfile(ctx context.Context, tx *store.Tx, u *identity.User) error {
+	if a.Keycloak != nil {
+		return a.syncFromKeycloak(ctx, tx, u)
+	}
 	for field, claim := range map[*string]string{
 		&u.Name: a.claims.Name, &u.FirstName: a.claims.GivenName, &u.LastName: a.claims.FamilyName,
 		&u.PreferredUsername: a.claims.PreferredUsername,
@@ -165,5 +207,32 @@ func (a arrival) syncProfile(ctx context.Context, tx *store.Tx, u *identity.User
 		}
 	}
 	u.Email, u.EmailVerified = a.email, true
+	return nil
+}
+
+// syncFromKeycloak is a sync of the fields that a token has, which works without the admin API.
+func (a arrival) syncFromKeycloak(ctx context.Context, tx *store.Tx, u *identity.User) error {
+	link, err := a.link(ctx, tx.Reader, u.ID)
+	if err != nil {
+		return err
+	}
+	remote := &keycloak.User{Email: a.email, EmailVerified: &a.verified, FirstName: a.claims.GivenName, LastName: a.claims.FamilyName}
+	var toTake []mirrored
+	for _, m := range mirror {
+		// A bearer token can be older than what we know.
+		last, compared := link.Synced.Fields[m.name]
+		if value := m.theirs(remote); value != "" && value != last.Theirs && (!compared || (a.Grant.Access != "" && m.ours(u) == last.Ours)) {
+			toTake = append(toTake, m)
+		}
+	}
+	if read := *u; len(toTake) > 0 {
+		if err := a.settle(ctx, tx, u, link, &read, remote, nil, toTake); err != nil {
+			return err
+		}
+	}
+	if link.Synced.MadeHere && !u.EmailVerified {
+		return identity.ErrUnconfirmed // Even if the realm does not insist: signup.allow let them in by this address.
+	}
+	u.PasswordHash, u.PreferredUsername = "", cmp.Or(u.PreferredUsername, identity.CleanText(a.claims.PreferredUsername, 255))
 	return nil
 }

@@ -25,7 +25,7 @@ type Registration struct {
 
 // Register creates an account. Unless the user comes back with EmailVerified, a code is on its way to them.
 func (s *Service) Register(ctx context.Context, r Registration, by identity.Caller) (*identity.User, error) {
-	if s.Settings.Method != config.MethodUsers {
+	if s.RequirePasswords() != nil {
 		return nil, identity.ErrSignupDisabled
 	}
 	claimsSetup, err := s.MayClaimSetup(ctx, r.SetupCode)
@@ -40,27 +40,42 @@ func (s *Service) Register(ctx context.Context, r Registration, by identity.Call
 		return nil, err
 	}
 
-	add := func(tx *store.Tx) (err error) {
-		if claimsSetup {
-			if user.IsAdmin, err = s.finishSetup(ctx, tx, user.ID, by); err != nil {
+	// Refuse what can be refused now, before there is an account at Keycloak to take back.
+	if !claimsSetup {
+		if err := s.maySignUp(user.Email); err != nil {
+			return nil, err
+		}
+	}
+	if user.EmailVerified = r.Code != ""; user.EmailVerified {
+		err := s.redeem(ctx, confirmPurpose, user.Email, r.Code, by, func(*store.Tx, *store.Code) error { return errNoAccountYet })
+		if !errors.Is(err, errNoAccountYet) {
+			return nil, err
+		}
+	}
+
+	return user, s.storeNew(ctx, user, &r.Password, func(link linker) error {
+		add := func(tx *store.Tx) (err error) {
+			if claimsSetup {
+				if user.IsAdmin, err = s.finishSetup(ctx, tx, user.ID, by); err != nil {
+					return err
+				}
+			}
+			if user.IsAdmin {
+				user.EmailVerified = true
+			} else if err := s.maySignUp(user.Email); err != nil {
 				return err
 			}
+			welcome := letter{Kind: ifTrue(!user.EmailVerified, confirmLetter), ReturnTo: r.ReturnTo}
+			return s.add(ctx, tx, user, link, welcome, audit.Event{Type: audit.Registered, UserID: user.ID, By: by})
 		}
-		if user.IsAdmin {
-			user.EmailVerified = true
-		} else if err := s.maySignUp(user.Email); err != nil {
-			return err
+		if r.Code == "" {
+			return s.DB.Write(ctx, add)
 		}
-		return s.add(ctx, tx, user, r.ReturnTo, audit.Event{Type: audit.Registered, UserID: user.ID, By: by})
-	}
-	if r.Code == "" {
-		return user, s.DB.Write(ctx, add)
-	}
-	user.EmailVerified = true
-	return user, s.redeem(ctx, confirmPurpose, user.Email, r.Code, by, func(tx *store.Tx, _ *store.Code) error { return add(tx) })
+		return s.redeem(ctx, confirmPurpose, user.Email, r.Code, by, func(tx *store.Tx, _ *store.Code) error { return add(tx) })
+	})
 }
 
-// draft checks a new user's details, and hashes the password if there is one.
+// draft checks a new user's details, and hashes the password if there is one for Gatehouse to keep.
 func (s *Service) draft(ctx context.Context, email string, password *string, profile identity.Profile) (*identity.User, error) {
 	email, err := identity.ParseEmail(email)
 	if err != nil {
@@ -70,31 +85,33 @@ func (s *Service) draft(ctx context.Context, email string, password *string, pro
 		return nil, err
 	}
 	user := s.newUser(email, profile)
-	if password != nil {
+	if password != nil && s.Keycloak != nil {
+		err = checkNewPassword("password", *password, email)
+	} else if password != nil {
 		user.PasswordHash, err = s.hashNewPassword(ctx, "password", *password, email)
 	}
 	return user, err
 }
 
-// add stores a new user, and mails them what they need before they can sign in.
-func (s *Service) add(ctx context.Context, tx *store.Tx, user *identity.User, returnTo string, e audit.Event) error {
-	err := orEmailTaken(tx.AddUser(ctx, user))
-	switch {
-	case err != nil || s.Settings.Method != config.MethodUsers:
-	case user.PasswordHash == "":
-		err = s.letters.Later(ctx, tx, letter{Kind: inviteLetter, To: user.Email})
-	case !user.EmailVerified:
-		err = s.letters.Later(ctx, tx, letter{Kind: confirmLetter, To: user.Email, ReturnTo: returnTo})
+// add stores a new user, and sends them the welcome letter if that has a kind.
+func (s *Service) add(ctx context.Context, tx *store.Tx, user *identity.User, link linker, welcome letter, e audit.Event) error {
+	if err := tx.AddUser(ctx, user); err != nil {
+		return orEmailTaken(err)
 	}
-	if err != nil {
+	if err := link(tx, user); err != nil {
 		return err
+	}
+	if welcome.To = user.Email; welcome.Kind != "" {
+		if err := s.letters.Later(ctx, tx, welcome); err != nil {
+			return err
+		}
 	}
 	return s.Audit.Record(ctx, tx, e)
 }
 
 // SignupMode returns signup.mode as it applies to Register: closed where Gatehouse cannot make accounts.
 func (s *Service) SignupMode() string {
-	if s.Settings.Method != config.MethodUsers {
+	if s.RequirePasswords() != nil {
 		return config.SignupClosed
 	}
 	return s.Settings.Signup.Mode
@@ -120,7 +137,7 @@ func (s *Service) allowlisted(email string) bool {
 // RequestVerification mails a code that confirms an address, before or after it is registered.
 // It does the same work for any address, so the caller learns nothing.
 func (s *Service) RequestVerification(ctx context.Context, email, returnTo string) error {
-	return s.requestLetter(ctx, confirmLetter, email, returnTo)
+	return s.requestLetter(ctx, letter{Kind: confirmLetter, To: email, ReturnTo: returnTo})
 }
 
 // errNoAccountYet rolls back the use of a code that registration will need.
@@ -143,7 +160,7 @@ func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by ident
 			}
 			c.UserID = registered.ID
 		}
-		user, err = edit(ctx, tx, c.UserID, func(u *identity.User) error {
+		user, err = s.edit(ctx, tx, c.UserID, func(u *identity.User) error {
 			if u.Email == email {
 				u.EmailVerified = true
 				return s.Audit.Record(ctx, tx, audit.Event{Type: audit.EmailConfirmed, UserID: u.ID, By: by})

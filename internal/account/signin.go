@@ -8,7 +8,6 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/identity"
-	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/session"
 	"github.com/gatehouse/gatehouse/internal/sso"
 	"github.com/gatehouse/gatehouse/internal/store"
@@ -23,6 +22,8 @@ type Login struct {
 	Email, Password string
 	// Cookie asks for a cookie instead of tokens.
 	Cookie bool
+	// ClientID is the provider's client to sign in to. Empty means the default one.
+	ClientID string
 }
 
 // Login checks a password, here or at the provider, and starts a session.
@@ -42,7 +43,7 @@ func (s *Service) Login(ctx context.Context, l Login, by identity.Caller) (issue
 		if err != nil {
 			email = strings.ToLower(identity.CleanText(l.Email, 255))
 		}
-		issued, err = s.loginAtProvider(ctx, email, l.Password, in)
+		issued, err = s.loginAtProvider(ctx, l.ClientID, email, l.Password, in)
 	}
 	if err != nil {
 		e := audit.Event{Type: audit.SignIn, By: by}
@@ -55,7 +56,7 @@ func (s *Service) Login(ctx context.Context, l Login, by identity.Caller) (issue
 }
 
 func (s *Service) loginHere(ctx context.Context, email, password string, in session.SignIn) (issued *session.Issued, err error) {
-	if err := s.requireOwnAccounts(); err != nil {
+	if err := s.RequirePasswords(); err != nil {
 		return nil, err
 	}
 	user, err := s.DB.UserByEmail(ctx, email)
@@ -68,7 +69,7 @@ func (s *Service) loginHere(ctx context.Context, email, password string, in sess
 		return nil, err
 	}
 	hash := user.PasswordHash
-	if secret.Outdated(hash) {
+	if s.hasher.Outdated(hash) {
 		if hash, err = s.hasher.Hash(ctx, password); err != nil {
 			return nil, err
 		}
@@ -99,17 +100,66 @@ func (s *Service) verify(ctx context.Context, hash, password string) error {
 	return err
 }
 
-func (s *Service) loginAtProvider(ctx context.Context, username, password string, in session.SignIn) (*session.Issued, error) {
-	if err := s.guess(ctx, username, in.By, func() (err error) {
+// loginAtProvider signs in there. A user who has only a password here is moved there first. Once they have been,
+// nothing leads back to that password: not a wrong one there, and not an outage.
+func (s *Service) loginAtProvider(ctx context.Context, clientID, username, password string, in session.SignIn) (*session.Issued, error) {
+	user, err := s.DB.UserByEmail(ctx, username)
+	if errors.Is(err, store.ErrNotFound) {
+		user = new(identity.User)
+	} else if err != nil {
+		return nil, err
+	}
+	_, linkErr := s.link(ctx, s.DB.Reader, user.ID)
+	if err := unlessNotLinked(linkErr); err != nil {
+		return nil, err
+	}
+	atProvider := func() (err error) {
 		if username == "" || password == "" {
 			return identity.ErrInvalidCredentials
 		}
-		in.Grant, err = s.Provider.Password(ctx, username, password)
+		in.Grant, err = s.Provider.Password(ctx, clientID, username, password)
 		return err
-	}); err != nil {
+	}
+
+	var rightHere bool
+	err = s.guess(ctx, username, in.By, func() error {
+		if s.Keycloak != nil && linkErr != nil && user.PasswordHash != "" {
+			err := s.verify(ctx, user.PasswordHash, password)
+			if rightHere = err == nil; !errors.Is(err, identity.ErrInvalidCredentials) {
+				return err
+			}
+		}
+		return atProvider()
+	})
+	if rightHere && err == nil {
+		err = s.moveAndSignIn(ctx, user, password, in.By, atProvider)
+	}
+	if errors.Is(err, identity.ErrAccountIncomplete) && linkErr == nil && !user.EmailVerified {
+		err = identity.ErrUnconfirmed
+	}
+	if err != nil {
 		return nil, err
 	}
 	return s.Arrive(ctx, in, false)
+}
+
+func (s *Service) moveAndSignIn(ctx context.Context, user *identity.User, password string, by identity.Caller, atProvider func() error) error {
+	if err := user.Usable(); err != nil {
+		return err
+	}
+	if !user.EmailVerified {
+		return identity.ErrUnconfirmed
+	}
+	moveErr := s.migrateAtSignIn(ctx, user, password, by)
+	if moveErr != nil && identity.Public(moveErr) != errTakenThere {
+		return moveErr
+	}
+	// An account that is there already is theirs only if the password opens it too.
+	err := atProvider()
+	if moveErr != nil && errors.Is(err, identity.ErrInvalidCredentials) {
+		return identity.ErrAccountConflict.Saying("Keycloak has an account with this address already. Sign in with that account's password, or reset it there.")
+	}
+	return err
 }
 
 // FinishBrowserSignIn ends a code flow, and gives the browser a cookie.

@@ -78,6 +78,11 @@ func (a *API) add(route gate.Route, e endpoint) {
 		if err := a.bind(v.R, s, in); err != nil {
 			return err
 		}
+		if input, ok := in.Interface().(interface{ prepare(*API) error }); ok {
+			if err := input.prepare(a); err != nil {
+				return err
+			}
+		}
 		out, err := e.call(v, in.Interface())
 		if err != nil {
 			return err

@@ -45,7 +45,7 @@ func (a *API) shapeOf(e endpoint) shape {
 	for _, field := range reflect.VisibleFields(e.in) {
 		path, query := field.Tag.Get("path"), field.Tag.Get("query")
 		if path == "" && query == "" {
-			if !field.Anonymous {
+			if !field.Anonymous && field.IsExported() {
 				s.body = a.schemas.Schema(e.in, true, "")
 			}
 			continue

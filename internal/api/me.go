@@ -29,7 +29,7 @@ type me struct {
 func (a *API) me(v *gate.Visit, _ *none) (*me, error) {
 	id := v.Identity()
 	reply := &me{Sub: id.Subject, Roles: append([]string{}, id.ProviderRoles...)}
-	if id.SessionID == "" {
+	if id.Credential == identity.StaticKey {
 		return reply, nil
 	}
 	u, err := a.Accounts.Get(v, id.UserID)

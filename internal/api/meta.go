@@ -6,6 +6,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/gate"
+	"github.com/gatehouse/gatehouse/internal/sso"
 )
 
 type health struct {
@@ -47,4 +48,33 @@ func (a *API) jwks(*gate.Visit, *none) (*keySet, error) {
 		set.Keys = append(set.Keys, key)
 	}
 	return set, nil
+}
+
+type clientAlias struct {
+	Alias  string `json:"alias"`
+	Domain string `json:"domain" doc:"Where its sign-ins end."`
+}
+
+type clientList struct {
+	Clients []clientAlias `json:"clients"`
+}
+
+func (a *API) clientAliases(*gate.Visit, *none) (*clientList, error) {
+	list := &clientList{Clients: []clientAlias{}}
+	for _, c := range a.Settings.SSO.Clients {
+		list.Clients = append(list.Clients, clientAlias{Alias: c.Alias, Domain: c.Domain})
+	}
+	return list, nil
+}
+
+// ClientChoice is the input of every route that signs in or up.
+type ClientChoice struct {
+	ClientAlias string `json:"-" query:"clientAlias" doc:"One of sso.clients. The default is sso.client_id."`
+	client      config.SSOClient
+}
+
+// prepare runs before the handler of an input that has it.
+func (c *ClientChoice) prepare(a *API) (err error) {
+	c.client, err = sso.Client(a.Settings, c.ClientAlias)
+	return err
 }

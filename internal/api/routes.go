@@ -11,13 +11,15 @@ import (
 // option adjusts a route.
 type option func(*gate.Route)
 
-func ownLimit(r *gate.Route)    { r.OwnLimit = true }
-func endsSession(r *gate.Route) { r.EndsSession = true }
+func ownLimit(r *gate.Route)      { r.OwnLimit = true }
+func endsSession(r *gate.Route)   { r.EndsSession = true }
+func acceptsShared(r *gate.Route) { r.AcceptsShared = true }
 
 // addRoutes is the whole JSON API. A route cannot be added without saying who may call it.
 func (a *API) addRoutes() {
 	add := func(pattern string, rule policy.Rule, e endpoint, summary string, options ...option) {
 		method, path, _ := strings.Cut(pattern, " ")
+		rule.Sensitive = rule.Sensitive || (rule.Admin && method != http.MethodGet)
 		route := gate.Route{Method: method, Path: prefix + path, Rule: rule, Summary: summary}
 		for _, apply := range options {
 			apply(&route)
@@ -32,6 +34,7 @@ func (a *API) addRoutes() {
 	add("GET /health", public, ok(a.health), "Whether requests can be decided", ownLimit)
 	add("GET /config", public, ok(a.config), "The ways to sign in and up")
 	add("GET /jwks", public, ok(a.jwks), "The public keys of Gatehouse's tokens and assertions")
+	add("GET /client-aliases", public, ok(a.clientAliases), "The clients that sign-in routes take as clientAlias")
 	add("GET /openapi.json", public, ok(a.openAPI), "This document")
 
 	add("POST /register", public, replies(http.StatusCreated, a.register), "Create an account", ownLimit)
@@ -44,8 +47,12 @@ func (a *API) addRoutes() {
 	add("POST /login", public, ok(a.login), "Sign in with a password", ownLimit)
 	add("POST /refresh", public, ok(a.refresh), "Get new tokens, or keep a cookie's session fresh", ownLimit)
 	add("POST /logout", public, ok(a.logout), "End a session, by bearer token, cookie or refresh token", endsSession)
+	a.gate.Add(gate.Route{
+		Method: http.MethodPost, Path: prefix + "/backchannel-logout", Rule: public, Form: true, OwnLimit: true, Serve: a.backchannelLogout,
+		Status: http.StatusOK, Summary: "OpenID Connect back-channel logout: a form with the provider's logout_token",
+	})
 
-	add("GET /me", signedIn, ok(a.me), "Who is calling")
+	add("GET /me", signedIn, ok(a.me), "Who is calling", acceptsShared)
 	add("PATCH /me", signedIn, ok(a.updateMe), "Change one's profile")
 	add("DELETE /me", signedIn, ok(a.deleteMe), "Delete one's account; needs a recent sign-in")
 	add("GET /sessions", signedIn, ok(a.ownSessions), "List one's sessions")

@@ -1,10 +1,12 @@
 package api
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/authn"
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/gate"
 	"github.com/gatehouse/gatehouse/internal/identity"
@@ -12,6 +14,7 @@ import (
 )
 
 type loginRequest struct {
+	ClientChoice
 	Email    string `json:"email"`
 	Password string `json:"password"`
 	Cookie   bool   `json:"cookie,omitempty" doc:"Set cookies instead of returning tokens."`
@@ -39,7 +42,7 @@ func (a *API) secondsUntil(t time.Time) int {
 
 func (a *API) login(v *gate.Visit, in *loginRequest) (reply *tokens, err error) {
 	err = v.ThrottleFailures("login", func() error {
-		issued, err := a.Accounts.Login(v, account.Login(*in), v.Caller())
+		issued, err := a.Accounts.Login(v, account.Login{Email: in.Email, Password: in.Password, Cookie: in.Cookie, ClientID: in.client.ClientID}, v.Caller())
 		if err != nil {
 			return err
 		}
@@ -54,6 +57,7 @@ func (a *API) login(v *gate.Visit, in *loginRequest) (reply *tokens, err error) 
 }
 
 type refreshRequest struct {
+	ClientChoice
 	RefreshToken string `json:"refresh_token,omitempty" maxLength:"32768"`
 }
 
@@ -111,4 +115,17 @@ func (a *API) logout(v *gate.Visit, in *refreshRequest) (*message, error) {
 		return nil, v.Anonymous()
 	}
 	return nil, identity.ErrBadRequest.Saying("A key has no session to end.")
+}
+
+// backchannelLogout is limited only in its failures, since the provider does not send a logout twice.
+func (a *API) backchannelLogout(v *gate.Visit) error {
+	token := v.R.PostFormValue("logout_token")
+	if token == "" || len(token) > authn.MaxToken {
+		return identity.Invalid("logout_token", "logout_token is required, and at most %d KiB.", authn.MaxToken>>10)
+	}
+	err := a.Sessions.BackchannelLogout(v, token)
+	if errors.Is(err, identity.ErrInvalidToken) {
+		return cmp.Or(v.Throttle("backchannel-logout"), error(identity.Invalid("logout_token", "%s", identity.Public(err).Message)))
+	}
+	return err
 }

@@ -41,7 +41,7 @@ func (a *API) register(v *gate.Visit, in *registerRequest) (*userNotice, error) 
 	}
 	u, err := a.Accounts.Register(v, account.Registration{
 		Email: in.Email, Password: in.Password, Profile: in.Profile,
-		Code: in.Code, SetupCode: in.SetupCode, ReturnTo: a.gate.SafeReturn(in.ReturnTo),
+		Code: in.Code, SetupCode: in.SetupCode, ReturnTo: in.returnTo(a),
 	}, v.Caller())
 	if err != nil {
 		return nil, err
@@ -54,18 +54,24 @@ func (a *API) register(v *gate.Visit, in *registerRequest) (*userNotice, error) 
 
 // MailRequest asks for a mail.
 type MailRequest struct {
+	ClientChoice
 	Email    string `json:"email"`
 	ReturnTo string `json:"return_to,omitempty" doc:"Where the mailed link leads in the end: a local path or an allowed origin."`
+}
+
+func (in *MailRequest) returnTo(a *API) string {
+	return cmp.Or(a.gate.SafeReturn(in.ReturnTo), in.client.Domain)
 }
 
 func (a *API) requestVerification(v *gate.Visit, in *MailRequest) (*message, error) {
 	if err := v.Throttle("verification-mail"); err != nil {
 		return nil, err
 	}
-	return &message{"If this address can be confirmed, a code is on its way."}, a.Accounts.RequestVerification(v, in.Email, a.gate.SafeReturn(in.ReturnTo))
+	return &message{"If this address can be confirmed, a code is on its way."}, a.Accounts.RequestVerification(v, in.Email, in.returnTo(a))
 }
 
 type confirmRequest struct {
+	ClientChoice
 	Email string `json:"email"`
 	Code  string `json:"code"`
 }
@@ -88,7 +94,7 @@ func (a *API) requestReset(v *gate.Visit, in *MailRequest) (*message, error) {
 	if err := v.Throttle("request-password-reset"); err != nil {
 		return nil, err
 	}
-	return &message{"If this address has an account, a mail is on its way."}, a.Accounts.RequestReset(v, in.Email, a.gate.SafeReturn(in.ReturnTo))
+	return &message{"If this address has an account, a mail is on its way."}, a.Accounts.RequestReset(v, in.Email, in.returnTo(a), in.client.ClientID)
 }
 
 type resetRequest struct {

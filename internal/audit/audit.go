@@ -36,6 +36,7 @@ const (
 	UserLocked      Type = "user_locked"
 	UserUnlocked    Type = "user_unlocked"
 	UserDeleted     Type = "user_deleted"
+	UserMigrated    Type = "user_migrated"
 	UsersImported   Type = "users_imported"
 	UsersExported   Type = "users_exported"
 	SetupDone       Type = "setup_done"

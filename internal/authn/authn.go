@@ -35,7 +35,12 @@ type Principal struct {
 	// CSRF is the session's CSRF token, if the credential is a cookie.
 	CSRF string
 
+	// Shared marks a token of shared_secret, which has no session.
+	Shared bool
+
 	*standing
+	// vouchedAt is when the provider issued the credential, in Unix nanoseconds.
+	vouchedAt int64
 	// validUntil is when the credential must be looked at again.
 	validUntil time.Time
 	assertion  atomic.Pointer[assertion]
@@ -48,6 +53,10 @@ type standing struct {
 	// refusal is set if the user is locked or the session has ended. Caching it spares the database.
 	refusal   error
 	touchedAt atomic.Int64
+	// vouching is nil if no provider has a say.
+	vouching *vouching
+	// issuedAt is a shared token's.
+	issuedAt time.Time
 }
 
 // key is a digest, so the cache holds no credential.
@@ -81,6 +90,9 @@ type Authenticator struct {
 	feed     *store.Follower
 	cache    *otter.Cache[key, *Principal]
 
+	vouchings *otter.Cache[string, *vouching]
+	checker   checker
+
 	staticKey       key
 	staticPrincipal *Principal // nil without static_api_key
 }
@@ -89,6 +101,9 @@ type Authenticator struct {
 func New(sessions *session.Service, accounts *account.Service, feed *store.Follower) *Authenticator {
 	cache := otter.Must(&otter.Options[key, *Principal]{MaximumSize: cacheSize})
 	a := &Authenticator{Deps: sessions.Deps, sessions: sessions, accounts: accounts, feed: feed, cache: cache}
+	a.vouchings = otter.Must(&otter.Options[string, *vouching]{MaximumSize: cacheSize})
+	a.checker.ctx, a.checker.stop = context.WithCancel(context.Background())
+	a.checker.slots = make(chan struct{}, maxChecks)
 	if a.Settings.StaticAPIKey != "" {
 		a.staticKey = keyOf(tokenKey, a.Settings.StaticAPIKey)
 		a.staticPrincipal = &Principal{Identity: identity.Identity{
@@ -98,8 +113,15 @@ func New(sessions *session.Service, accounts *account.Service, feed *store.Follo
 	return a
 }
 
-// Close stops the cache's background work.
-func (a *Authenticator) Close() { a.cache.StopAllGoroutines() }
+// Close stops the background work, and waits for the checks under way.
+func (a *Authenticator) Close() {
+	a.checker.stop()
+	for range maxChecks {
+		a.checker.slots <- struct{}{}
+	}
+	a.cache.StopAllGoroutines()
+	a.vouchings.StopAllGoroutines()
+}
 
 // ErrBadKey refuses an API key.
 var ErrBadKey = identity.ErrInvalidToken.Saying("The API key is not valid.")
@@ -109,7 +131,7 @@ func (a *Authenticator) Cookie(ctx context.Context, value string) (*Principal, e
 	if len(value) != secret.TokenLength || a.Settings.Method == config.MethodAPIKey {
 		return nil, identity.ErrInvalidToken.Saying("The session cookie is malformed. Sign in again.")
 	}
-	return a.cached(keyOf(cookieKey, value), func() (*Principal, error) { return a.load(ctx, identity.Cookie, a.byCookie(value)) })
+	return a.vouched(ctx, keyOf(cookieKey, value), "", func() (*Principal, error) { return a.load(ctx, identity.Cookie, a.byCookie(value)) })
 }
 
 // Key authenticates what follows "ApiKey" in an Authorization header.
@@ -132,18 +154,35 @@ func (a *Authenticator) Bearer(ctx context.Context, token string, from Origin) (
 	case a.Settings.Method == config.MethodAPIKey:
 		return nil, ErrBadKey
 	}
-	return a.cached(k, func() (*Principal, error) { return a.loadToken(ctx, token, from) })
+	return a.vouched(ctx, k, token, func() (*Principal, error) { return a.loadToken(ctx, token, from) })
 }
 
 func (a *Authenticator) isStatic(k key) bool {
 	return a.staticPrincipal != nil && subtle.ConstantTimeCompare(k.digest[:], a.staticKey.digest[:]) == 1
 }
 
+// vouched is cached for a credential that a provider may have withdrawn.
+func (a *Authenticator) vouched(ctx context.Context, k key, token string, load func() (*Principal, error)) (*Principal, error) {
+	p, err := a.cached(k, load)
+	if err != nil || p.vouching == nil {
+		return p, err
+	}
+	if p.ExpiresAt.UnixNano() > p.vouching.refusedUntil.Load() && a.revalidate(ctx, p, token, a.Settings.Now()) {
+		if p, err = a.cached(k, load); err != nil {
+			return nil, err
+		}
+	}
+	if p.ExpiresAt.UnixNano() <= p.vouching.refusedUntil.Load() {
+		return nil, session.ErrTokenEnded
+	}
+	return p, nil
+}
+
 // cached returns the entry under k if it still holds, and otherwise what load returns.
 // Loads are never shared: one that began before a revocation must not answer a request that began after it.
 func (a *Authenticator) cached(k key, load func() (*Principal, error)) (*Principal, error) {
 	p, ok := a.cache.GetIfPresent(k)
-	if !ok || !a.Holds(p) {
+	if !ok || !a.holds(p) {
 		var err error
 		if p, err = load(); err != nil {
 			return nil, err
@@ -160,11 +199,19 @@ func (p *Principal) accepted() (*Principal, error) {
 	return p, nil
 }
 
-// Holds reports from memory whether all that p says is still true, and counts that as a use of its session.
+// Holds reports from memory whether all that p says is still true, for a connection that is still open.
 func (a *Authenticator) Holds(p *Principal) bool {
 	if p.standing == nil {
 		return true // A key from the settings.
 	}
+	if now := a.Settings.Now(); a.ageOfCheck(p, now) >= a.checkAfter() && now.UnixNano()-p.vouching.userCheckedAt.Load() >= int64(a.checkAfter()) {
+		a.startCheck(p, "", now)
+	}
+	return a.holds(p)
+}
+
+// holds also counts as a use of the session.
+func (a *Authenticator) holds(p *Principal) bool {
 	now := a.Settings.Now()
 	if !now.Before(p.validUntil) || !a.feed.Current(p.topic, p.mark) {
 		return false
@@ -175,7 +222,7 @@ func (a *Authenticator) Holds(p *Principal) bool {
 
 func (a *Authenticator) touch(p *Principal, now time.Time) {
 	last := p.touchedAt.Load()
-	if p.refusal == nil && now.UnixNano()-last > int64(a.sessions.TouchInterval()) && p.touchedAt.CompareAndSwap(last, now.UnixNano()) {
+	if p.refusal == nil && p.SessionID != "" && now.UnixNano()-last > int64(a.sessions.TouchInterval()) && p.touchedAt.CompareAndSwap(last, now.UnixNano()) {
 		a.sessions.Touch(p.SessionID, now)
 	}
 }

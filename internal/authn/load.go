@@ -53,6 +53,8 @@ func (a *Authenticator) loadToken(ctx context.Context, token string, from Origin
 		return a.loadOwnToken(ctx, token)
 	case a.Provider != nil && a.Provider.Issued(issuer):
 		return a.loadProviderToken(ctx, token, from)
+	case a.Settings.SharedSecret != "":
+		return a.loadSharedToken(ctx, token)
 	case issuer == "":
 		return nil, identity.ErrInvalidToken.Saying("The token is not valid: it is neither a key nor a JWT with an issuer.")
 	}
@@ -97,19 +99,29 @@ func (a *Authenticator) loadProviderToken(ctx context.Context, token string, fro
 	if p.Subject != claims.Subject {
 		return nil, identity.ErrInvalidToken.Saying("The token is not valid: its session is another user's.")
 	}
-	return p.withToken(claims.Expiry.Time(), sso.Skew, claims.RealmAccess.Roles), nil
+	p = p.withToken(claims.Expiry.Time(), sso.Skew, claims.RealmAccess.Roles)
+	if claims.IssuedAt != nil {
+		p.vouchedAt = max(p.vouchedAt, min(claims.IssuedAt.Time().UnixNano(), a.Settings.Now().UnixNano()))
+	}
+	return p, nil
 }
 
 // withToken narrows a session's principal to one of its tokens.
 func (p *Principal) withToken(expiry time.Time, skew time.Duration, roles []string) *Principal {
-	t := &Principal{Identity: p.Identity, EscapedName: p.EscapedName, standing: p.standing, validUntil: session.Earliest(p.validUntil, expiry.Add(skew))}
+	t := &Principal{Identity: p.Identity, EscapedName: p.EscapedName, standing: p.standing, vouchedAt: p.vouchedAt, validUntil: session.Earliest(p.validUntil, expiry.Add(skew))}
 	t.ExpiresAt, t.ProviderRoles = expiry, roles
 	return t
 }
 
 // Reload reads p's session anew, for a connection that outlasts its request. The expiry of the token that opened it no longer counts.
 func (a *Authenticator) Reload(ctx context.Context, p *Principal) (*Principal, error) {
-	fresh, err := a.load(ctx, p.Credential, a.byID(p.SessionID))
+	var fresh *Principal
+	var err error
+	if p.Shared {
+		fresh, err = a.readUser(ctx, p.UserID, p.issuedAt)
+	} else {
+		fresh, err = a.load(ctx, p.Credential, a.byID(p.SessionID))
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -151,22 +163,36 @@ func (a *Authenticator) read(ctx context.Context, credential identity.Credential
 		return nil, nil, err
 	}
 
-	p := &Principal{
-		Identity: identity.Identity{
-			UserID: user.ID, Email: user.Email, EmailVerified: user.EmailVerified, Name: user.DisplayName(), Admin: user.IsAdmin,
-			Credential: credential, SessionID: row.ID, Subject: cmp.Or(row.Subject, user.ID), ExpiresAt: a.sessions.Deadline(row),
-		},
-		EscapedName: EscapeName(user.DisplayName()),
-		standing:    &standing{topic: a.feed.Topic(user.ID), mark: mark, refusal: cmp.Or(user.Usable(), a.sessions.Check(row))},
-	}
+	p := a.principalOf(user, credential, mark)
+	p.SessionID, p.Subject, p.ExpiresAt = row.ID, cmp.Or(row.Subject, user.ID), a.sessions.Deadline(row)
+	p.refusal = cmp.Or(p.refusal, a.sessions.Check(row))
 	p.touchedAt.Store(row.UsedAt.UnixNano())
+	tokens := a.sessions.Tokens(row)
 	if credential == identity.Cookie {
-		p.CSRF, p.ProviderRoles, p.ExpiresAt = a.sessions.CSRFToken(row.ID), a.sessions.Tokens(row).Roles, a.sessions.Expiry(row)
+		p.CSRF, p.ProviderRoles, p.ExpiresAt = a.sessions.CSRFToken(row.ID), tokens.Roles, a.sessions.Expiry(row)
+	}
+	// A session from before the move to Keycloak is Gatehouse's own, but its user may be Keycloak's by now.
+	if row.Issuer != "" || a.Keycloak != nil {
+		if p.vouching = a.vouchingFor(row.ID); !tokens.IssuedAt.IsZero() {
+			p.vouchedAt = tokens.IssuedAt.UnixNano()
+		}
 	}
 	if p.validUntil = p.ExpiresAt; p.refusal != nil {
 		p.validUntil = a.Settings.Now().Add(refusalLife)
 	}
 	return p, row, nil
+}
+
+// principalOf returns what holds of a user whichever way they came. They were read after mark.
+func (a *Authenticator) principalOf(user *identity.User, credential identity.Credential, mark store.Mark) *Principal {
+	return &Principal{
+		Identity: identity.Identity{
+			UserID: user.ID, Subject: user.ID, Credential: credential,
+			Email: user.Email, EmailVerified: user.EmailVerified, Name: user.DisplayName(), Admin: user.IsAdmin,
+		},
+		EscapedName: EscapeName(user.DisplayName()),
+		standing:    &standing{topic: a.feed.Topic(user.ID), mark: mark, refusal: user.Usable()},
+	}
 }
 
 // EscapeName percent-encodes a name. QueryEscape leaves the fewest signs as they are, and with %20 for its + every decoder agrees.

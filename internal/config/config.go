@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/policy"
+	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
 // Config mirrors the settings file. Every zero value is a safe default.
@@ -47,6 +48,8 @@ type Config struct {
 	Signup   Signup        `yaml:"signup"`
 	// StaticAPIKey, of 16 characters or more, acts as a system admin and passes every rule.
 	StaticAPIKey string `yaml:"static_api_key"`
+	// SharedSecret, of 16 characters or more, verifies the HS256 tokens of an older system. They never act as an admin.
+	SharedSecret string `yaml:"shared_secret"`
 	SMTP         SMTP   `yaml:"smtp"`
 	SSO          SSO    `yaml:"sso"`
 	// Headers gives identity headers more names: {"Remote-User": "email"}.
@@ -64,6 +67,8 @@ type Config struct {
 	Console io.Writer `yaml:"-"`
 	// Now is the clock. The default is time.Now.
 	Now func() time.Time `yaml:"-"`
+
+	hashCost secret.Cost `yaml:"-"`
 }
 
 // TLS makes the binary serve HTTPS.
@@ -92,7 +97,7 @@ type Signup struct {
 
 // SMTP is the mail server. Without one, mail is printed to the console.
 type SMTP struct {
-	// URL is smtp://user:password@host:port for STARTTLS, or smtps:// for implicit TLS.
+	// URL is smtp://user:password@host:port for STARTTLS, or smtps:// for implicit TLS. smtp://host?tls=off uses none.
 	URL  string `yaml:"url"`
 	From string `yaml:"from"`
 	// CAFile holds PEM certificates to trust for a server with a private certificate authority.
@@ -116,6 +121,21 @@ type SSO struct {
 	PostLogoutURL string   `yaml:"post_logout_url"`
 	// Provision creates the local user on first sight. It is on by default.
 	Provision *bool `yaml:"provision"`
+	// Introspect says for which requests the provider is asked about the token: "never", "sensitive" or "always".
+	Introspect string `yaml:"introspect"`
+	// Revalidate is how often a session in use is checked with the provider.
+	Revalidate time.Duration `yaml:"revalidate"`
+	// Clients are more clients at the provider. Without ClientID, the first is the default one.
+	Clients []SSOClient `yaml:"clients"`
+}
+
+// SSOClient is a client at the provider that a sign-in can choose by its alias.
+type SSOClient struct {
+	Alias string `yaml:"alias"`
+	// Domain is the URL at which a sign-in through this client ends. It is optional.
+	Domain       string `yaml:"domain"`
+	ClientID     string `yaml:"client_id"`
+	ClientSecret string `yaml:"client_secret"`
 }
 
 // RateLimits are named tiers such as "10/1m". Tiers adds to the built-in ones, or changes them.
@@ -137,6 +157,13 @@ const (
 	MethodKeycloak = "keycloak"
 	MethodOIDC     = "oidc"
 	MethodAPIKey   = "api-key"
+)
+
+// The values of SSO.Introspect.
+const (
+	IntrospectNever     = "never"
+	IntrospectSensitive = "sensitive"
+	IntrospectAlways    = "always"
 )
 
 // The values of Signup.Mode.

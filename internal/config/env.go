@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"strings"
@@ -21,6 +22,17 @@ func parseEnviron(environ []string) variables {
 		vars[name] = value
 	}
 	return vars
+}
+
+// mergeVariables takes each variable from the first source that sets it.
+func mergeVariables(sources []variables) variables {
+	merged := variables{}
+	for _, vars := range sources {
+		for name, value := range vars {
+			merged[name] = cmp.Or(merged[name], value)
+		}
+	}
+	return merged
 }
 
 // variableName turns "sso.client_id" into "GATEHOUSE_SSO_CLIENT_ID".

@@ -94,6 +94,14 @@ var faultyFiles = map[string]string{
 	"smtp: {url: a, from: A <a@b.c>}":      "smtp.url: is not an SMTP URL; write smtp://user:password@host:587 or smtps://…, and percent-encode the password",
 	"smtp: {ca_file: a}":                   "smtp.url: is missing, so the other smtp settings would be ignored; give it, or remove them to print mail to the console",
 
+	"shared_secret: short": "shared_secret: is shorter than 16 characters; make one with `openssl rand -hex 32`",
+	"method: api-key\nstatic_api_key: &k 0123456789abcdef\nshared_secret: *k": "shared_secret: would be ignored, since its tokens name users and method api-key has none; remove it",
+	"sso: {introspect: often}":                            "sso.introspect: is not a known value; write never, sensitive or always",
+	"smtp: {url: 'smtp://a?tls=no', from: a@b.c}":         "smtp.url: has a query that would be ignored; the only one is smtp://host?tls=off",
+	"smtp: {url: 'smtps://a?tls=off', from: a@b.c}":       "smtp.url: has a query that would be ignored; the only one is smtp://host?tls=off",
+	"method: users\nsso: {clients: [{" + client + "}]}":   "sso.clients[0].alias: is missing; give a name",
+	"routes: [{match: /, public: true, sensitive: true}]": "routes[0].public: contradicts sensitive; remove one of the two",
+
 	"sso: {url: 'http://kc', " + client + "}":                            "sso.realm: is missing, so the other sso settings would be ignored; give it (or sso.issuer), or set method to users",
 	"sso: {url: 'http://kc', realm: r, client_id: c}":                    "sso.client_secret: is required when method is keycloak; give the secret of Gatehouse's client at the provider",
 	"sso: {url: 'http://kc/realms/a', realm: b, " + client + "}":         `sso.url: names the realm "a", but sso.realm is "b"; make them agree`,

@@ -1,5 +1,7 @@
 package config
 
+import "slices"
+
 // foreignVariable is a variable that other software uses for one of Gatehouse's settings.
 type foreignVariable struct {
 	name, key string
@@ -7,11 +9,14 @@ type foreignVariable struct {
 	choose func(on bool, c *Config) string
 }
 
+const redirectVariable = "SSO_REDIRECT_URI"
+
 // foreignVariables lists them all. Of two for one setting, the earlier wins.
 var foreignVariables = []foreignVariable{
 	{name: "AUTHENTICATION_METHOD", key: "method"},
 	{name: "USE_KEYCLOAK", key: "method", choose: chooseMethod},
 	{name: "STATIC_API_KEY", key: "static_api_key"},
+	{name: "JWT_SECRET", key: "shared_secret"},
 	{name: "DISABLE_SIGNUP", key: "signup.mode", choose: chooseSignupMode},
 	{name: "FRONTEND_URL", key: "frontend_url"},
 	{name: "NEXT_PUBLIC_APP_URL", key: "frontend_url"},
@@ -26,7 +31,7 @@ var foreignVariables = []foreignVariable{
 	{name: "SSO_REALM", key: "sso.realm"},
 	{name: "SSO_CLIENT_ID", key: "sso.client_id"},
 	{name: "SSO_CLIENT_SECRET", key: "sso.client_secret"},
-	{name: "SSO_REDIRECT_URI", key: "sso.redirect_url"},
+	{name: redirectVariable, key: "sso.redirect_url"},
 	{name: "SSO_POST_LOGOUT_REDIRECT_URI", key: "sso.post_logout_url"},
 }
 
@@ -48,19 +53,33 @@ func chooseSignupMode(disabled bool, c *Config) string {
 	}
 }
 
-// borrowVariables fills the settings that no flag or own variable gave, and returns the names that it took.
-func (l *loader) borrowVariables(sources []variables) (borrowed []string) {
+// borrowVariables fills the settings that no flag or own variable gave.
+func (l *loader) borrowVariables(sources []variables) {
 	for _, vars := range sources {
 		for _, foreign := range foreignVariables {
 			if vars[foreign.name] == "" || l.given[foreign.key] {
 				continue
 			}
-			text, err := foreign.translate(vars[foreign.name], &l.config)
+			text, err := foreign.translate(l.borrow(vars, foreign.name), &l.config)
 			l.give(foreign.key, foreign.name, text, err)
-			borrowed = append(borrowed, foreign.name)
 		}
 	}
-	return borrowed
+	l.borrowClients(mergeVariables(sources))
+
+	// Software that has this variable has none for its own address, and the callback needs the cookies of that origin.
+	if l.config.PublicURL == "" && slices.Contains(l.borrowed, redirectVariable) {
+		if u, err := parseHTTPURL(l.config.SSO.RedirectURL); err == nil {
+			l.give("public_url", redirectVariable, originOf(u), nil)
+		}
+	}
+}
+
+// borrow returns a variable's value, and notes that it was taken.
+func (l *loader) borrow(vars variables, name string) string {
+	if vars[name] != "" && !slices.Contains(l.borrowed, name) {
+		l.borrowed = append(l.borrowed, name)
+	}
+	return vars[name]
 }
 
 func (f foreignVariable) translate(text string, c *Config) (string, error) {

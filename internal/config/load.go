@@ -45,7 +45,7 @@ func Load(src Source) (*Loaded, error) {
 	sources := []variables{parseEnviron(src.Environ), fromEnvFile}
 	l.readFlags(src.Flags)
 	l.readVariables(sources)
-	borrowed := l.borrowVariables(sources)
+	l.borrowVariables(sources)
 	if !fileOK || !envFileOK {
 		return nil, l.err() // checks would only report what the unread file would have said
 	}
@@ -65,7 +65,7 @@ func Load(src Source) (*Loaded, error) {
 	// In the library the alias is off unless asked for: there, an app always stands behind the gate.
 	c.UsersAlias = boolOr(c.UsersAlias, !settings.hasUpstream())
 	settings.UsersAlias = c.UsersAlias
-	return &Loaded{Config: c, Settings: settings, Borrowed: borrowed}, nil
+	return &Loaded{Config: c, Settings: settings, Borrowed: l.borrowed}, nil
 }
 
 func protectsNothing(s *Settings) bool {
@@ -79,6 +79,8 @@ type loader struct {
 	setters setters
 	// given holds the keys that a flag or variable has set.
 	given map[string]bool
+	// borrowed names the variables of other software that were taken.
+	borrowed []string
 }
 
 // give overrides the file's value for key, unless a higher source has done so. err is a failure to get the text.

@@ -17,6 +17,8 @@ func (r resolver) resolveMail() {
 	u, err := url.Parse(smtp.URL)
 	if err != nil || (u.Scheme != "smtp" && u.Scheme != "smtps") || !hasValidHost(u) || len(u.Path) > len("/") || u.Fragment != "" {
 		r.fault("smtp.url", "is not an SMTP URL; write smtp://user:password@host:587 or smtps://…, and percent-encode the password")
+	} else if u.RawQuery != "" && (u.RawQuery != "tls=off" || u.Scheme != "smtp") {
+		r.fault("smtp.url", "has a query that would be ignored; the only one is smtp://host?tls=off")
 	}
 	if smtp.From == "" {
 		r.fault("smtp.from", "is required with smtp.url; give the address that mail comes from")

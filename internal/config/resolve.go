@@ -38,7 +38,9 @@ func resolve(c Config, report *report) (*Settings, error) {
 	r.resolveHeaders()
 	r.resolveStorage()
 	r.resolveProviderURLs()
+	r.resolveClients()
 	r.resolveMethod()
+	r.resolveKeys()
 	r.resolveProviderClient()
 	r.resolveSignup()
 	r.resolveLifetimes()
@@ -77,6 +79,7 @@ func (r resolver) resolveLifetimes() {
 	positive(r, "session.ttl", &r.Session.TTL, 30*day)
 	positive(r, "session.idle", &r.Session.Idle, 7*day)
 	positive(r, "session.max_per_user", &r.Session.MaxPerUser, 100)
+	positive(r, "sso.revalidate", &r.SSO.Revalidate, time.Minute)
 	positive(r, "audit.retention", &r.Audit.Retention, 90*day)
 }
 
@@ -146,6 +149,19 @@ func (r resolver) checkChoice(key, value string, choices ...string) {
 		last := len(choices) - 1
 		r.fault(key, "is not a known value; write %s or %s", strings.Join(choices[:last], ", "), choices[last])
 	}
+}
+
+// checkName refuses a name that a header or URL could not carry as it is, or that is taken. It then takes the name.
+func (r resolver) checkName(key, name string, taken map[string]bool) {
+	switch {
+	case name == "":
+		r.fault(key, "is missing; give a name")
+	case !isMadeOf(name, "-_.:"):
+		r.fault(key, `is not a plain name; use letters, digits and "-_.:"`)
+	case taken[name]:
+		r.fault(key, "is the same as an earlier one; change or remove one of the two")
+	}
+	taken[name] = true
 }
 
 // checkKey refuses a secret that is set and is easy to guess, or that picked up stray characters when it was pasted.

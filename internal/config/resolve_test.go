@@ -23,6 +23,7 @@ func TestTheZeroConfigIsSafe(t *testing.T) {
 	s := mustResolve(t, Config{})
 	expect(t, "users closed setup-code gatehouse-data csrf_token /auth/login", s.Method, s.Signup.Mode, s.FirstAdmin, s.DataDir, s.CSRFCookie, s.Link("/auth/login"))
 	expect(t, "15m0s {720h0m0s 168h0m0s 100} 2160h0m0s", s.TokenTTL, s.Session, s.Audit.Retention)
+	expect(t, "sensitive 1m0s", s.SSO.Introspect, s.SSO.Revalidate)
 	expect(t, "map[api:{100 1m0s} auth:{10 1m0s} key_failures:{20 1m0s} public:{200 1m0s} refresh:{5 1m0s}]", s.Tiers)
 	if *s.UsersAlias || !*s.RateLimits.Enabled || !*s.SSO.Provision || s.Logger == nil || s.Console == nil || s.Now == nil || s.Rules == nil {
 		t.Errorf("a default is missing: %+v", s)

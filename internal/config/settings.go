@@ -1,12 +1,14 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/policy"
+	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
 // Settings is a Config that has been checked. Every default is filled in, so no pointer in it is nil;
@@ -61,4 +63,13 @@ func (s *Settings) CheckLoneRule(r policy.Rule) error {
 		check.fault(childKey("rule", f.Key), "%s", f.Message)
 	}
 	return check.err()
+}
+
+// HashCost returns the cost of a new password hash. It is no setting.
+func (s *Settings) HashCost() secret.Cost { return cmp.Or(s.hashCost, secret.DefaultCost) }
+
+// WithHashCost is for this module's own tests, which sign in thousands of times. No other module can call it.
+func WithHashCost(c Config, cost secret.Cost) Config {
+	c.hashCost = cost
+	return c
 }

@@ -51,7 +51,6 @@ func (r resolver) resolveMethod() {
 		r.Method = r.impliedMethod()
 	}
 	r.checkChoice("method", r.Method, MethodUsers, MethodKeycloak, MethodOIDC, MethodAPIKey)
-	r.checkKey("static_api_key", r.StaticAPIKey, minAPIKey)
 
 	need := func(key, value, what string) {
 		if value == "" {
@@ -68,9 +67,20 @@ func (r resolver) resolveMethod() {
 		need("static_api_key", r.StaticAPIKey, "a key made with `openssl rand -hex 32`")
 	}
 	if r.UsesSSO() {
-		need("sso.client_id", r.SSO.ClientID, "the id of Gatehouse's client at the provider")
-		need("sso.client_secret", r.SSO.ClientSecret, "the secret of Gatehouse's client at the provider")
+		if r.SSO.ClientID != "" || len(r.SSO.Clients) == 0 {
+			need("sso.client_id", r.SSO.ClientID, "the id of Gatehouse's client at the provider")
+			need("sso.client_secret", r.SSO.ClientSecret, "the secret of Gatehouse's client at the provider")
+		}
 		need("public_url", cmp.Or(r.PublicURL, r.Listen), "the origin that the provider sends browsers back to")
+	}
+}
+
+// resolveKeys checks the secrets that let a caller in by themselves.
+func (r resolver) resolveKeys() {
+	r.checkKey("static_api_key", r.StaticAPIKey, minAPIKey)
+	r.checkKey("shared_secret", r.SharedSecret, minAPIKey)
+	if r.SharedSecret != "" && r.Method == MethodAPIKey {
+		r.fault("shared_secret", "would be ignored, since its tokens name users and method api-key has none; remove it")
 	}
 }
 
@@ -82,7 +92,7 @@ func (r resolver) impliedMethod() string {
 	case sso.Issuer != "":
 		return MethodOIDC
 	case r.faulty["sso.url"]: // it may be the one to name the realm
-	case cmp.Or(sso.PublicURL, sso.ClientID, sso.ClientSecret, sso.RedirectURL, sso.PostLogoutURL) != "" || len(sso.Audiences) > 0:
+	case cmp.Or(sso.PublicURL, sso.ClientID, sso.ClientSecret, sso.RedirectURL, sso.PostLogoutURL) != "" || len(sso.Audiences)+len(sso.Clients) > 0:
 		r.fault("sso.realm", "is missing, so the other sso settings would be ignored; give it (or sso.issuer), or set method to users")
 	}
 	return MethodUsers
@@ -105,6 +115,8 @@ func (r resolver) resolveProviderClient() {
 	r.link("sso.post_logout_url", &sso.PostLogoutURL, "/auth/signed-out", keepHTTPURL)
 	sso.Audiences = r.normalizeList("sso.audiences", sso.Audiences, func(text string) (string, error) { return text, nil })
 	sso.Provision = boolOr(sso.Provision, true)
+	sso.Introspect = cmp.Or(sso.Introspect, IntrospectSensitive)
+	r.checkChoice("sso.introspect", sso.Introspect, IntrospectNever, IntrospectSensitive, IntrospectAlways)
 }
 
 // link defaults a URL to one of Gatehouse's own routes, and checks any other.

@@ -13,6 +13,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/keycloak"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/outbox"
 	"github.com/gatehouse/gatehouse/internal/secret"
@@ -48,6 +49,9 @@ func Open(ctx context.Context, s *config.Settings) (*Core, error) {
 	d.Outbox = outbox.New(s, db, d.Keys)
 	if s.UsesSSO() {
 		d.Provider = sso.New(s)
+	}
+	if s.Method == config.MethodKeycloak {
+		d.Keycloak = keycloak.NewAdmin(s, d.Provider)
 	}
 	sessions := session.New(d)
 	return &Core{Deps: d, Sessions: sessions, Accounts: account.New(sessions, mailer)}, nil

@@ -9,6 +9,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/authn"
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/policy"
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
@@ -48,10 +49,25 @@ func (v *Visit) authenticate() {
 	if err == nil && p != nil && p.Credential == identity.Cookie {
 		err = v.checkCSRF(p)
 	}
+	if err == nil && p != nil && p.Shared && v.route != appRoute && !v.route.AcceptsShared {
+		err = identity.ErrForbidden.Saying("A token of shared_secret is for the app's routes. Sign in to use this one.")
+	}
 	if err == nil {
 		v.principal = p
 	} else if v.rejection = err; v.byHeader && !identity.IsOutage(err) {
 		a.Audit.Failure(v.Context, audit.Event{Type: audit.TokenRejected, By: v.Caller()}, err)
+	}
+}
+
+// confirm asks the provider about the caller, once, where sso.introspect wants that. Signing out never waits for it.
+func (v *Visit) confirm(needs policy.Needs) {
+	mode := v.gate.settings.SSO.Introspect
+	if v.principal == nil || v.confirmed || v.route.EndsSession || (mode != config.IntrospectAlways && (!needs.Sensitive || mode == config.IntrospectNever)) {
+		return
+	}
+	_, token := v.authorization()
+	if v.confirmed, v.rejection = true, v.gate.authn.Confirm(v.Context, v.principal, token); v.rejection != nil {
+		v.principal = nil
 	}
 }
 

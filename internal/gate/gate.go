@@ -128,6 +128,7 @@ func (v *Visit) checkPath() error {
 
 // admit applies needs to a visit that has been authenticated.
 func (v *Visit) admit(needs policy.Needs) error {
+	v.confirm(needs)
 	if !needs.Public && v.rejection != nil {
 		return v.throttledRejection()
 	}

@@ -33,6 +33,8 @@ type Route struct {
 	Form bool
 	// EndsSession accepts a cookie whose provider cannot be reached.
 	EndsSession bool
+	// AcceptsShared accepts a token of shared_secret, which is otherwise for the app's routes alone.
+	AcceptsShared bool
 	// Serve writes the reply, or returns the refusal to write.
 	Serve func(*Visit) error
 }

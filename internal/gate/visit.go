@@ -35,6 +35,8 @@ type Visit struct {
 	rejection error
 	// byHeader is set when the credential, good or bad, was not a cookie.
 	byHeader bool
+	// confirmed is set once the provider has been asked about this very request.
+	confirmed bool
 
 	stream stream
 	// What the app receives lives here, so that a request costs few allocations.

@@ -7,10 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/netip"
-	"net/url"
 	"os"
-	"strconv"
 	"strings"
 	"time"
 
@@ -34,14 +31,11 @@ type Sender struct {
 // New returns a Sender for the settings. It does not connect.
 func New(s *config.Settings) (*Sender, error) {
 	sender := &Sender{from: s.SMTP.From, console: s.Console}
-	if s.SMTP.URL == "" {
-		return sender, nil
+	server, err := ServerOf(s.SMTP)
+	if server == nil {
+		return sender, err
 	}
-	server, err := url.Parse(s.SMTP.URL)
-	if err != nil {
-		return nil, errors.New("smtp.url is not a URL") // The parser's error would quote the password.
-	}
-	trust := &tls.Config{ServerName: server.Hostname(), MinVersion: tls.VersionTLS12}
+	trust := &tls.Config{ServerName: server.Host, MinVersion: tls.VersionTLS12}
 	if s.SMTP.CAFile != "" {
 		pem, err := os.ReadFile(s.SMTP.CAFile)
 		if err != nil {
@@ -51,32 +45,16 @@ func New(s *config.Settings) (*Sender, error) {
 			return nil, fmt.Errorf("smtp.ca_file: %s holds no PEM certificate", s.SMTP.CAFile)
 		}
 	}
-	sender.client, err = gomail.NewClient(server.Hostname(), append(connection(server), gomail.WithTLSConfig(trust), gomail.WithTimeout(timeout))...)
+	sender.client, err = gomail.NewClient(server.Host, append(server.options(), gomail.WithTLSConfig(trust), gomail.WithTimeout(timeout))...)
 	return sender, err
 }
 
-// connection insists on TLS, since mail carries codes. Only a server on this machine may do without.
-func connection(server *url.URL) []gomail.Option {
-	port, security, plain := 587, gomail.WithTLSPolicy(gomail.TLSMandatory), gomail.SMTPAuthPlain
-	addr, _ := netip.ParseAddr(server.Hostname())
-	switch {
-	case server.Scheme == "smtps":
-		port, security = 465, gomail.WithSSL()
-	case server.Query().Get("tls") == "off":
-		security, plain = gomail.WithTLSPolicy(gomail.NoTLS), gomail.SMTPAuthPlainNoEnc
-	case server.Hostname() == "localhost" || addr.IsLoopback():
-		security = gomail.WithTLSPolicy(gomail.TLSOpportunistic)
+// Probe connects and signs in, and sends nothing.
+func (s *Sender) Probe(ctx context.Context) error {
+	if err := s.client.DialWithContext(ctx); err != nil {
+		return err
 	}
-	if given, err := strconv.Atoi(server.Port()); err == nil {
-		port = given
-	}
-	options := []gomail.Option{security, gomail.WithPort(port)}
-	if server.User != nil {
-		password, _ := server.User.Password()
-		options = append(options, gomail.WithUsername(server.User.Username()), gomail.WithPassword(password),
-			gomail.WithOpportunisticSMTPAuth(plain, gomail.SMTPAuthLogin, gomail.SMTPAuthSCRAMSHA256, gomail.SMTPAuthCramMD5))
-	}
-	return options
+	return s.client.Close()
 }
 
 // Send delivers one message, as text and HTML.

@@ -30,7 +30,7 @@ func (p *Pages) confirmPage(v *gate.Visit) *page {
 }
 
 func (p *Pages) showConfirm(v *gate.Visit) error {
-	if err := p.requireOwnAccounts(); err != nil {
+	if err := p.Accounts.RequirePasswords(); err != nil {
 		return err
 	}
 	return p.show(v, p.confirmPage(v))
@@ -76,8 +76,8 @@ func (p *Pages) showCodeAgain(v *gate.Visit, pg *page, err error) error {
 
 func (p *Pages) askForResetPage(v *gate.Visit) *page {
 	return &page{
-		Title: "Reset your password", Intro: "We will mail you a code.",
-		Form:  &form{Action: p.href(v, "/auth/reset"), Submit: "Send the code", Fields: []field{emailField(v)}},
+		Title: "Reset your password", Intro: "We will mail you a way to choose a new one.",
+		Form:  &form{Action: p.href(v, "/auth/reset"), Submit: "Send the mail", Fields: []field{emailField(v)}},
 		Links: []link{{"Back to sign-in", p.href(v, "/auth/login")}},
 	}
 }
@@ -93,7 +93,7 @@ func (p *Pages) resetPage(v *gate.Visit) *page {
 }
 
 func (p *Pages) showReset(v *gate.Visit) error {
-	if err := p.requireOwnAccounts(); err != nil {
+	if err := p.Accounts.RequirePasswords(); err != nil {
 		return err
 	}
 	if query(v, "email") == "" {
@@ -107,10 +107,15 @@ func (p *Pages) submitReset(v *gate.Visit) error {
 	if !v.R.PostForm.Has("password") {
 		err := v.Throttle("request-password-reset")
 		if err == nil {
-			err = p.Accounts.RequestReset(v, email, p.returnTo(v))
+			client, _ := p.client(v)
+			err = p.Accounts.RequestReset(v, email, p.returnTo(v), client.ClientID)
 		}
 		if err != nil {
 			return p.showAgain(v, p.askForResetPage(v), err)
+		}
+		if p.Keycloak != nil {
+			// Most users get Keycloak's mail, which has only a link. The rest have one too.
+			return v.Redirect(p.href(v, "/auth/login", "email", email, "notice", "mailed"))
 		}
 		return v.Redirect(p.href(v, "/auth/reset", "email", email, "notice", "sent"))
 	}

@@ -14,20 +14,13 @@ import (
 var notices = map[string]string{
 	"confirmed": "Your email address is confirmed.",
 	"changed":   "Your password has been changed.",
+	"mailed":    "If this address has an account, a mail is on its way. Open the link in it.",
 	"sent":      "If this address can use a code, one is on its way.",
 }
 
 // emailField is of type text, since browsers' own check refuses addresses that are not ASCII.
 func emailField(v *gate.Visit) field {
 	return field{Name: "email", Label: "Email", Type: "text", InputMode: "email", Autocomplete: "username", Value: query(v, "email")}
-}
-
-// requireOwnAccounts refuses the pages that make no sense when Gatehouse keeps no passwords.
-func (p *Pages) requireOwnAccounts() error {
-	if p.Settings.Method != config.MethodUsers {
-		return identity.ErrWrongMethod
-	}
-	return nil
 }
 
 func (p *Pages) loginPage(v *gate.Visit) *page {
@@ -42,14 +35,17 @@ func (p *Pages) loginPage(v *gate.Visit) *page {
 	if p.Accounts.SignupMode() != config.SignupClosed {
 		pg.Links = append(pg.Links, link{"Create an account", p.href(v, "/auth/register")})
 	}
+	if p.Provider != nil {
+		pg.Button = &link{"Use single sign-on", p.href(v, "/api/auth/login", "sso", "1")}
+	}
 	return pg
 }
 
 func (p *Pages) showLogin(v *gate.Visit) error {
-	if p.Provider != nil {
-		return v.Redirect(p.gate.SignInLink(p.returnTo(v)))
+	if p.Provider != nil && p.Keycloak == nil {
+		return v.Redirect(p.href(v, "/api/auth/login"))
 	}
-	if err := p.requireOwnAccounts(); err != nil {
+	if err := p.Accounts.RequirePasswords(); err != nil {
 		return err
 	}
 	// Another tab has signed in. Only a local page is sure to get the same cookie, and not send the browser back.
@@ -81,7 +77,11 @@ func (p *Pages) submitLogin(v *gate.Visit) error {
 }
 
 func (p *Pages) signIn(v *gate.Visit, email, password string) error {
-	issued, err := p.Accounts.Login(v, account.Login{Email: email, Password: password, Cookie: true}, v.Caller())
+	client, err := p.client(v)
+	if err != nil {
+		return err
+	}
+	issued, err := p.Accounts.Login(v, account.Login{Email: email, Password: password, Cookie: true, ClientID: client.ClientID}, v.Caller())
 	if err == nil {
 		v.SetSession(issued)
 	}

@@ -3,14 +3,17 @@
 package pages
 
 import (
+	"cmp"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
 
+	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/core"
 	"github.com/gatehouse/gatehouse/internal/gate"
 	"github.com/gatehouse/gatehouse/internal/policy"
+	"github.com/gatehouse/gatehouse/internal/sso"
 )
 
 // Pages holds what the handlers share.
@@ -26,7 +29,7 @@ func Add(g *gate.Gate, c *core.Core) *Pages {
 	public := policy.Rule{Public: true}
 
 	for _, route := range []gate.Route{
-		{Path: "/api/auth/login", Serve: p.beginSignIn, Query: []string{"return_to"}, Summary: "Begin to sign in, in a browser"},
+		{Path: "/api/auth/login", Serve: p.beginSignIn, Query: []string{"return_to", "clientAlias", "sso"}, Summary: "Begin to sign in, in a browser"},
 		{Path: "/api/auth/callback", Serve: p.finishSignIn, Query: []string{"code", "state"}, Summary: "Where the provider sends the browser back to"},
 		{Path: "/api/auth/logout", Serve: p.signOutByLink, Query: []string{"return_to"}, Summary: "Sign out, in a browser", EndsSession: true},
 	} {
@@ -56,12 +59,19 @@ func Add(g *gate.Gate, c *core.Core) *Pages {
 func query(v *gate.Visit, name string) string { return v.R.URL.Query().Get(name) }
 
 // returnTo travels in the query, of forms too: a hidden field would not keep every byte.
-func (p *Pages) returnTo(v *gate.Visit) string { return p.gate.SafeReturn(query(v, "return_to")) }
+func (p *Pages) returnTo(v *gate.Visit) string {
+	client, _ := p.client(v)
+	return cmp.Or(p.gate.SafeReturn(query(v, "return_to")), client.Domain)
+}
 
-// href returns the address of another page, which keeps this one's return_to. pairs are more names and values.
+func (p *Pages) client(v *gate.Visit) (config.SSOClient, error) {
+	return sso.Client(p.Settings, query(v, "clientAlias"))
+}
+
+// href returns the address of another page, which keeps this one's return_to and client. pairs are more names and values.
 func (p *Pages) href(v *gate.Visit, route string, pairs ...string) string {
 	values := url.Values{}
-	for pair := range slices.Chunk(append(pairs, "return_to", p.returnTo(v)), 2) {
+	for pair := range slices.Chunk(append(pairs, "return_to", p.returnTo(v), "clientAlias", query(v, "clientAlias")), 2) {
 		if pair[1] != "" {
 			values.Set(pair[0], pair[1])
 		}

@@ -42,22 +42,37 @@ func (p *Pages) setFlowCookie(v *gate.Visit, name, value string, life time.Durat
 	v.SetCookie(name, value, path.Dir(callback.Path)+"/", life)
 }
 
-func (p *Pages) beginSignIn(v *gate.Visit) error {
-	if p.Provider != nil {
+// beginSignIn leads to the provider, or to Gatehouse's own form. While any user has a password that Keycloak
+// does not know yet, that form is the only place where they can enter it.
+func (p *Pages) beginSignIn(v *gate.Visit) (err error) {
+	if _, err := p.client(v); err != nil {
+		return err
+	}
+	ownForm := p.Provider == nil
+	if p.Keycloak != nil && query(v, "sso") == "" {
+		if ownForm, err = p.DB.HasUnlinkedPassword(v, p.Provider.Name()); err != nil {
+			return err
+		}
+	}
+	if !ownForm {
 		return p.sendToProvider(v, false)
 	}
-	if err := p.requireOwnAccounts(); err != nil {
+	if err := p.Accounts.RequirePasswords(); err != nil {
 		return err
 	}
 	return v.Redirect(p.Settings.PublicURL + p.href(v, "/auth/login"))
 }
 
 func (p *Pages) sendToProvider(v *gate.Visit, claimsSetup bool) error {
-	return p.beginFlow(v, flow{ClaimsSetup: claimsSetup}, p.returnTo(v))
+	client, err := p.client(v)
+	if err != nil {
+		return err
+	}
+	return p.beginFlow(v, flow{Flow: sso.Flow{ClientID: client.ClientID}, ClaimsSetup: claimsSetup}, p.returnTo(v))
 }
 
 func (p *Pages) beginFlow(v *gate.Visit, f flow, returnTo string) error {
-	secrets, address, err := p.Provider.Begin(v)
+	secrets, address, err := p.Provider.Begin(v, f.ClientID)
 	if err != nil {
 		return err
 	}

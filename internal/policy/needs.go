@@ -13,6 +13,8 @@ type Needs struct {
 	// Public is true only if every reading of the request is public.
 	Public bool
 	Admin  bool
+	// Sensitive asks for the token to be checked with the provider. Decide does not do that.
+	Sensitive bool
 	// RateLimits names each tier that counts the request, once. It is shared: read it, never write.
 	RateLimits []string
 	// Upstream is "" for the default one.
@@ -24,20 +26,21 @@ type Needs struct {
 // conditions are the part of a rule that protects. They add up over rules and over readings of a request.
 // The zero value asks for a signed-in user.
 type conditions struct {
-	public, admin bool
-	tiers         tierSet
+	public, admin, sensitive bool
+	tiers                    tierSet
 }
 
 func (r Rule) conditions(tiers *tierIndex) conditions {
-	return conditions{public: r.Public, admin: r.Admin, tiers: tiers.set(r.RateLimit)}
+	return conditions{public: r.Public, admin: r.Admin, sensitive: r.Sensitive, tiers: tiers.set(r.RateLimit)}
 }
 
 // and returns the conditions that hold when both c and d do. It is the only place where conditions merge.
 func (c conditions) and(d conditions) conditions {
 	return conditions{
-		public: c.public && d.public,
-		admin:  c.admin || d.admin,
-		tiers:  c.tiers | d.tiers,
+		public:    c.public && d.public,
+		admin:     c.admin || d.admin,
+		sensitive: c.sensitive || d.sensitive,
+		tiers:     c.tiers | d.tiers,
 	}
 }
 
@@ -69,7 +72,8 @@ func (r route) or(lower route) route {
 func needsOf(c conditions, r route, tiers *tierIndex) Needs {
 	return Needs{
 		Rule:             r.rule,
-		Public:           c.public && !c.admin,
+		Public:           c.public && !c.admin && !c.sensitive,
+		Sensitive:        c.sensitive,
 		Admin:            c.admin,
 		RateLimits:       tiers.list(c.tiers),
 		Upstream:         r.upstream,

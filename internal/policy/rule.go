@@ -11,6 +11,8 @@ type Rule struct {
 	Public bool `yaml:"public"`
 	// Admin needs a system admin.
 	Admin bool `yaml:"admin"`
+	// Sensitive asks the provider, on every request, whether the caller's token still holds.
+	Sensitive bool `yaml:"sensitive"`
 	// RateLimit names a tier of rate_limits.tiers.
 	RateLimit string `yaml:"rate_limit"`
 	// Inherit, when false, drops the conditions of the wider rules that also match.
@@ -39,6 +41,9 @@ func (r Rule) Check() []Fault {
 	var faults []Fault
 	if r.Public && r.Admin {
 		faults = append(faults, Fault{Key: "public", Message: "contradicts admin; remove one of the two"})
+	}
+	if r.Public && r.Sensitive {
+		faults = append(faults, Fault{Key: "public", Message: "contradicts sensitive; remove one of the two"})
 	}
 	if r.Authorization != "" && r.Authorization != authorizationApp {
 		faults = append(faults, Fault{Key: "authorization", Message: `can only be "app"; write that, or remove it`})

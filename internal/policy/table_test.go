@@ -160,6 +160,15 @@ func TestRateLimitsAddUpAndCountOnce(t *testing.T) {
 	}
 }
 
+func TestSensitiveIsInheritedLikeAnyCondition(t *testing.T) {
+	table := compile(t, Rule{Match: "/a/", Sensitive: true}, plain("/a/b"), alone("/a/c"))
+	for line, want := range map[string]bool{"/a/b": true, "/A/x": true, "/a/c": false, "/b": false} {
+		if n, _ := table.Match(request(line)); n.Sensitive != want {
+			t.Errorf("%s: got %+v", line, n)
+		}
+	}
+}
+
 func TestCompileReportsEveryFault(t *testing.T) {
 	table, faults := Compile([]Rule{
 		plain("/a/{x}/"),

@@ -18,10 +18,13 @@ import (
 	"github.com/gatehouse/gatehouse/internal/identity"
 )
 
-// The cost of a new hash is OWASP's first choice for Argon2id at one lane.
+// Cost is what making one hash takes.
+type Cost struct{ MemoryKiB, Passes uint32 }
+
+// DefaultCost is OWASP's first choice for Argon2id at one lane.
+var DefaultCost = Cost{MemoryKiB: 19 << 10, Passes: 2}
+
 const (
-	argonMemoryKiB = 19 << 10
-	argonPasses    = 2
 	argonSaltBytes = 16
 	argonKeyBytes  = 32
 )
@@ -47,17 +50,18 @@ var (
 // Hasher hashes and checks passwords, a few at a time, so that a flood of sign-ins
 // neither exhausts memory nor takes every core from requests that are signed in already.
 type Hasher struct {
+	cost  Cost
 	slots chan struct{}
 }
 
 // NewHasher returns a Hasher that uses up to half of the cores.
-func NewHasher() *Hasher {
-	return &Hasher{slots: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2))}
+func NewHasher(cost Cost) *Hasher {
+	return &Hasher{cost: cost, slots: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2))}
 }
 
 // Hash returns an Argon2id hash in the PHC string format.
 func (h *Hasher) Hash(ctx context.Context, password string) (string, error) {
-	a := newArgon2()
+	a := UnknownPassword(h.cost)
 	err := h.run(ctx, func() { a.Key = a.derive(password) })
 	return a.String(), err
 }
@@ -72,7 +76,7 @@ func (h *Hasher) Verify(ctx context.Context, hash, password string) (ok bool, er
 		}
 		a, parseErr := ParseArgon2(hash)
 		if parseErr != nil {
-			a = newArgon2()
+			a = UnknownPassword(h.cost)
 		}
 		ok = subtle.ConstantTimeCompare(a.derive(password), a.Key) == 1 && parseErr == nil
 	})
@@ -93,9 +97,9 @@ func (h *Hasher) run(ctx context.Context, work func()) error {
 }
 
 // Outdated reports whether a hash should be replaced the next time its password is known.
-func Outdated(hash string) bool {
+func (h *Hasher) Outdated(hash string) bool {
 	a, err := ParseArgon2(hash)
-	return err != nil || a.MemoryKiB != argonMemoryKiB || a.Passes != argonPasses || a.Lanes != 1
+	return err != nil || a.Cost != h.cost || a.Lanes != 1
 }
 
 // CheckHash says why Verify could not use a hash, or returns nil.
@@ -124,13 +128,14 @@ func checkBcrypt(hash string) error {
 
 // Argon2 is an Argon2id hash, taken apart.
 type Argon2 struct {
-	MemoryKiB, Passes uint32
-	Lanes             uint8
-	Salt, Key         []byte
+	Cost
+	Lanes     uint8
+	Salt, Key []byte
 }
 
-func newArgon2() Argon2 {
-	return Argon2{MemoryKiB: argonMemoryKiB, Passes: argonPasses, Lanes: 1, Salt: random(argonSaltBytes), Key: make([]byte, argonKeyBytes)}
+// UnknownPassword returns a hash that no known password matches.
+func UnknownPassword(cost Cost) Argon2 {
+	return Argon2{Cost: cost, Lanes: 1, Salt: random(argonSaltBytes), Key: random(argonKeyBytes)}
 }
 
 // ParseArgon2 reads the PHC string format.
@@ -150,7 +155,7 @@ func ParseArgon2(hash string) (Argon2, error) {
 	if saltErr != nil || keyErr != nil {
 		return Argon2{}, errors.New("its Argon2id salt or key is not base64")
 	}
-	return Argon2{MemoryKiB: uint32(memory), Passes: uint32(passes), Lanes: uint8(lanes), Salt: salt, Key: key}, nil
+	return Argon2{Cost: Cost{uint32(memory), uint32(passes)}, Lanes: uint8(lanes), Salt: salt, Key: key}, nil
 }
 
 func (a Argon2) derive(password string) []byte {

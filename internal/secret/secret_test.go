@@ -16,9 +16,9 @@ import (
 const referenceHash = "$argon2id$v=19$m=256,t=2,p=1$c29tZXNhbHQ$nf65EOgLrQMR/uIPnA4rEsF5h7TKyQwu9U1bMCHGi/4"
 
 func TestPasswordsVerify(t *testing.T) {
-	h, ctx := NewHasher(), t.Context()
+	h, ctx := NewHasher(DefaultCost), t.Context()
 	fresh, err := h.Hash(ctx, " pässword 😀 ")
-	if err != nil || !strings.HasPrefix(fresh, "$argon2id$v=19$m=19456,t=2,p=1$") || Outdated(fresh) {
+	if err != nil || !strings.HasPrefix(fresh, "$argon2id$v=19$m=19456,t=2,p=1$") || h.Outdated(fresh) {
 		t.Fatalf("%q, %v", fresh, err)
 	}
 	long := strings.Repeat("x", 72)
@@ -41,7 +41,7 @@ func TestPasswordsVerify(t *testing.T) {
 			t.Errorf("%q with %q: %v, %v", c.hash, c.password, got, err)
 		}
 	}
-	if !Outdated(string(old)) || !Outdated(referenceHash) {
+	if !h.Outdated(string(old)) || !h.Outdated(referenceHash) {
 		t.Error("a foreign hash is not due for an upgrade")
 	}
 }
@@ -62,7 +62,7 @@ func TestAHashThatWouldExhaustTheServerIsRefused(t *testing.T) {
 }
 
 func TestHashingWaitsForAFreeSlot(t *testing.T) {
-	h := NewHasher()
+	h := NewHasher(DefaultCost)
 	for range cap(h.slots) {
 		h.slots <- struct{}{}
 	}

@@ -67,3 +67,18 @@ func (s *Signer) Verify(typ, token string, claims any) error {
 	}
 	return nil
 }
+
+// VerifyHS256 returns the payload of a JWT that another system signed with a shared secret. It checks no claim.
+func VerifyHS256(sharedSecret, token string) ([]byte, error) {
+	signed, err := jose.ParseSignedCompact(token, []jose.SignatureAlgorithm{jose.HS256})
+	if err != nil {
+		return nil, errors.New("it is not a JWT signed with HS256")
+	}
+	// go-jose wants 32 bytes of key. HMAC pads a short key with zeros itself, so this changes no signature.
+	key := append([]byte(sharedSecret), make([]byte, max(0, 32-len(sharedSecret)))...)
+	payload, err := signed.Verify(key)
+	if err != nil {
+		return nil, errors.New("its signature is wrong")
+	}
+	return payload, nil
+}

@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/sso"
 	"github.com/gatehouse/gatehouse/internal/store"
 )
 
@@ -54,29 +54,34 @@ func (s *Service) RevokeAll(ctx context.Context, tx *store.Tx, user *identity.Us
 	if err != nil {
 		return err
 	}
-	rows = slices.DeleteFunc(rows, func(row store.Session) bool { return spareCaller && row.ID == by.SessionID })
-	return s.revoke(ctx, tx, rows, audit.Event{Type: audit.SessionRevoked, UserID: user.ID, By: by, Detail: why})
+	// The provider may have sessions that we have never met.
+	job := logoutJob{Until: now.Add(sso.Skew)}
+	if i := slices.IndexFunc(rows, func(row store.Session) bool { return row.ID == by.SessionID }); i >= 0 && spareCaller {
+		job.Except = rows[i].SID
+		rows = slices.Delete(rows, i, i+1)
+	}
+	if err := s.revoke(ctx, tx, rows, audit.Event{Type: audit.SessionRevoked, UserID: user.ID, By: by, Detail: why}); err != nil || s.Keycloak == nil {
+		return err
+	}
+	switch link, err := tx.Link(ctx, s.Provider.Name(), user.ID); {
+	case err == nil:
+		job.Subject = link.Subject
+	case !errors.Is(err, store.ErrNotFound):
+		return err
+	}
+	return s.tellProvider(ctx, tx, job)
 }
 
 // revoke is the one place where sessions are ended on purpose.
 func (s *Service) revoke(ctx context.Context, tx *store.Tx, rows []store.Session, e audit.Event) error {
-	slices.SortFunc(rows, func(a, b store.Session) int { return strings.Compare(a.ID, b.ID) })
-	var job logoutJob
+	slices.SortFunc(rows, byID)
 	for _, row := range rows {
 		if err := tx.RevokeSession(ctx, &row, s.Settings.Now()); err != nil {
 			return err
 		}
-		if token := s.Tokens(&row).Refresh; token != "" {
-			job.RefreshTokens = append(job.RefreshTokens, token)
-		}
 	}
-	if len(job.RefreshTokens) > 0 {
-		if err := s.logouts.Now(ctx, tx, job); err != nil {
-			return err
-		}
-	}
-	if len(rows) == 0 {
-		return nil
+	if err := s.tellProvider(ctx, tx, s.logoutJobFor(rows)); err != nil || len(rows) == 0 {
+		return err
 	}
 	return s.Audit.Record(ctx, tx, e)
 }

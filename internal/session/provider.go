@@ -210,28 +210,3 @@ func (s *Service) ByProviderToken(ctx context.Context, token string) (*store.Ses
 	}
 	return row, err
 }
-
-// Abandon ends the provider's side of a grant that got no session here.
-func (s *Service) Abandon(ctx context.Context, g *sso.Grant) error {
-	if g.Refresh == "" {
-		return nil
-	}
-	return s.DB.Write(ctx, func(tx *store.Tx) error { return s.logouts.Now(ctx, tx, logoutJob{[]string{g.Refresh}}) })
-}
-
-// logoutJob ends sessions at the provider.
-type logoutJob struct {
-	RefreshTokens []string `json:"refresh_tokens"`
-}
-
-func (s *Service) logoutAtProvider(ctx context.Context, job logoutJob) error {
-	if s.Provider == nil {
-		return nil // The method has changed since.
-	}
-	for _, token := range job.RefreshTokens {
-		if err := s.Provider.Logout(ctx, token); err != nil {
-			return err
-		}
-	}
-	return nil
-}

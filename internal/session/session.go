@@ -4,6 +4,7 @@ package session
 import (
 	"context"
 	"errors"
+	"strings"
 	"sync"
 	"time"
 
@@ -13,6 +14,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/keycloak"
 	"github.com/gatehouse/gatehouse/internal/outbox"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/sso"
@@ -48,6 +50,8 @@ type Deps struct {
 	Outbox   *outbox.Outbox
 	// Provider is nil unless the method is keycloak or oidc.
 	Provider *sso.Provider
+	// Keycloak is nil unless the method is keycloak.
+	Keycloak *keycloak.Admin
 }
 
 // Service holds the rules of sessions.
@@ -76,11 +80,13 @@ type SignIn struct {
 	Cookie bool
 	// Grant is the provider's side, if it has one. A bearer token gives a Grant with claims and no tokens.
 	Grant *sso.Grant
+	// Confirmed says that the provider has just been asked about that token, and stands by it.
+	Confirmed bool
 }
 
 // Predates reports whether this is only a token, from a sign-in before the user was last signed out everywhere.
 func (in SignIn) Predates(user *identity.User) bool {
-	return in.Via == ViaToken && !user.NotBefore.IsZero() && !in.Grant.Claims.Since().After(user.NotBefore)
+	return in.Via == ViaToken && in.Grant.Access == "" && !in.Confirmed && !user.NotBefore.IsZero() && !in.Grant.Claims.Since().After(user.NotBefore)
 }
 
 // Issued is what a sign-in or a refresh gives the client: a cookie with its CSRF token, or two tokens.
@@ -129,7 +135,7 @@ func (s *Service) create(ctx context.Context, tx *store.Tx, user *identity.User,
 	}
 	now := s.Settings.Now()
 	row := &store.Session{
-		ID: uuid.Must(uuid.NewV7()).String(), UserID: user.ID, Via: in.Via,
+		ID: newID(), UserID: user.ID, Via: in.Via,
 		IP: in.By.IP, UserAgent: identity.CleanText(in.By.UserAgent, maxUserAgent),
 		CreatedAt: now, SignedInAt: now, UsedAt: now, ExpiresAt: now.Add(s.Settings.Session.TTL),
 	}
@@ -150,6 +156,11 @@ func (s *Service) create(ctx context.Context, tx *store.Tx, user *identity.User,
 	}
 	return row, s.Audit.Record(ctx, tx, audit.Event{Type: audit.SignIn, UserID: user.ID, By: in.By, Detail: in.Via})
 }
+
+// newID returns ids that sort by age.
+func newID() string { return uuid.Must(uuid.NewV7()).String() }
+
+func byID(a, b store.Session) int { return strings.Compare(a.ID, b.ID) }
 
 // makeRoom ends the least recently used sessions, so that one more fits under session.max_per_user.
 func (s *Service) makeRoom(ctx context.Context, tx *store.Tx, userID string, by identity.Caller) error {

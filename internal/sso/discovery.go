@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"slices"
 	"strings"
 )
 
@@ -18,6 +17,7 @@ type metadata struct {
 	Keys          string   `json:"jwks_uri"`
 	UserInfo      string   `json:"userinfo_endpoint"`
 	Revocation    string   `json:"revocation_endpoint"`
+	Introspection string   `json:"introspection_endpoint"`
 	GrantTypes    []string `json:"grant_types_supported"`
 	AuthMethods   []string `json:"token_endpoint_auth_methods_supported"`
 
@@ -55,11 +55,11 @@ func (p *Provider) fetchMetadata(ctx context.Context) (*metadata, error) {
 	switch {
 	case !p.Issued(m.Issuer) && p.keycloak:
 		base, _, _ := strings.Cut(m.Issuer, "/realms/")
-		return nil, outage(fmt.Errorf("the realm's issuer is %s; set sso.public_url to %s", m.Issuer, base))
+		return nil, Outage(fmt.Errorf("the realm's issuer is %s; set sso.public_url to %s", m.Issuer, base))
 	case !p.Issued(m.Issuer):
-		return nil, outage(fmt.Errorf("the provider's issuer is %q; set sso.issuer to exactly that", m.Issuer))
+		return nil, Outage(fmt.Errorf("the provider's issuer is %q; set sso.issuer to exactly that", m.Issuer))
 	case m.Authorization == "" || m.Token == "" || m.Keys == "":
-		return nil, outage(fmt.Errorf("%s lacks an authorization, token or key endpoint", address))
+		return nil, Outage(fmt.Errorf("%s lacks an authorization, token or key endpoint", address))
 	case !p.keycloak:
 		return m, nil
 	}
@@ -75,16 +75,8 @@ func (p *Provider) fetchMetadata(ctx context.Context) (*metadata, error) {
 	front, back := p.public+keycloakProtocol, p.internal+keycloakProtocol
 	m.Authorization, m.EndSession = front+"/auth", front+"/logout"
 	m.Token, m.Keys, m.UserInfo, m.Revocation = back+"/token", back+"/certs", back+"/userinfo", back+"/revoke"
+	m.Introspection = m.Token + "/introspect"
 	return m, nil
 }
 
 const keycloakProtocol = "/protocol/openid-connect"
-
-// post sends a form as our client. If it is about a token, Keycloak is addressed as the issuer that the token names.
-func (p *Provider) post(ctx context.Context, m *metadata, address string, form url.Values, about string, out any) error {
-	return p.do(ctx, call{
-		url: address, form: form,
-		asPublic:     m.followsHost && UnverifiedIssuer(about) != p.internal,
-		secretInForm: slices.Contains(m.AuthMethods, "client_secret_post") && !slices.Contains(m.AuthMethods, "client_secret_basic"),
-	}, out)
-}

@@ -32,7 +32,9 @@ type Tokens struct {
 	ID      string `json:"id"`
 	// Expiry is when Access expires, by our clock.
 	Expiry time.Time `json:"expiry"`
-	Roles  []string  `json:"roles"`
+	// IssuedAt is by our clock too.
+	IssuedAt time.Time `json:"issued_at"`
+	Roles    []string  `json:"roles"`
 }
 
 // Grant is a sign-in or a refresh that the provider has accepted.
@@ -47,18 +49,19 @@ type Flow struct {
 	State    string `json:"s"`
 	Nonce    string `json:"n"`
 	Verifier string `json:"v"`
+	ClientID string `json:"c"`
 }
 
-// Begin starts a code flow with PKCE, and returns where to send the browser.
+// Begin starts a code flow with PKCE as a client, or as the default one, and returns where to send the browser.
 // It asks the provider first, so that a person gets an explanation instead of a dead address.
-func (p *Provider) Begin(ctx context.Context) (Flow, string, error) {
+func (p *Provider) Begin(ctx context.Context, clientID string) (Flow, string, error) {
 	m, err := p.discover(ctx)
 	if err != nil {
 		return Flow{}, "", err
 	}
-	f := Flow{State: rand.Text(), Nonce: rand.Text(), Verifier: oauth2.GenerateVerifier()}
+	f := Flow{State: rand.Text(), Nonce: rand.Text(), Verifier: oauth2.GenerateVerifier(), ClientID: p.client(clientID).ClientID}
 	client := oauth2.Config{
-		ClientID: p.cfg.ClientID, RedirectURL: p.cfg.RedirectURL, Scopes: strings.Fields(scope),
+		ClientID: f.ClientID, RedirectURL: p.cfg.RedirectURL, Scopes: strings.Fields(scope),
 		Endpoint: oauth2.Endpoint{AuthURL: m.Authorization},
 	}
 	return f, client.AuthCodeURL(f.State, oauth2.S256ChallengeOption(f.Verifier), oauth2.SetAuthURLParam("nonce", f.Nonce)), nil
@@ -76,13 +79,13 @@ func (p *Provider) Finish(ctx context.Context, f Flow, callback url.Values) (*Gr
 	case callback.Get("error_description") == "authentication_expired":
 		return nil, identity.ErrSignInExpired
 	case problem != "":
-		return nil, outage(fmt.Errorf("the provider ended a sign-in with the error %q", identity.CleanText(problem, 64)))
+		return nil, Outage(fmt.Errorf("the provider ended a sign-in with the error %q", identity.CleanText(problem, 64)))
 	case callback.Get("code") == "":
 		return nil, identity.Invalid("code", "The provider's reply has no code.")
 	}
 	g, err := p.grant(ctx, url.Values{
 		"grant_type": {"authorization_code"}, "code": {callback.Get("code")},
-		"redirect_uri": {p.cfg.RedirectURL}, "code_verifier": {f.Verifier},
+		"redirect_uri": {p.cfg.RedirectURL}, "code_verifier": {f.Verifier}, "client_id": {f.ClientID},
 	})
 	if badGrant(err) {
 		return nil, identity.ErrSignInExpired
@@ -97,7 +100,7 @@ func (p *Provider) Finish(ctx context.Context, f Flow, callback url.Values) (*Gr
 }
 
 // Password signs in with the password grant.
-func (p *Provider) Password(ctx context.Context, username, password string) (*Grant, error) {
+func (p *Provider) Password(ctx context.Context, clientID, username, password string) (*Grant, error) {
 	m, err := p.endpoints(ctx)
 	if err != nil {
 		return nil, err
@@ -112,7 +115,7 @@ func (p *Provider) Password(ctx context.Context, username, password string) (*Gr
 		}
 		defer time.AfterFunc(settleTime, end)
 	}
-	g, err := p.grant(ctx, url.Values{"grant_type": {"password"}, "username": {username}, "password": {password}, "scope": {scope}})
+	g, err := p.grant(ctx, url.Values{"grant_type": {"password"}, "username": {username}, "password": {password}, "scope": {scope}, "client_id": {clientID}})
 	switch description, ok := refused(err, "invalid_grant"); {
 	case ok && description == "Account disabled":
 		return nil, identity.ErrLocked
@@ -123,7 +126,7 @@ func (p *Provider) Password(ctx context.Context, username, password string) (*Gr
 	case err != nil:
 		return nil, err
 	case g.Claims == nil:
-		return nil, outage(errors.New("the provider's reply does not say who signed in"))
+		return nil, Outage(errors.New("the provider's reply does not say who signed in"))
 	}
 	return g, p.addUserInfo(ctx, g)
 }
@@ -175,10 +178,10 @@ func (p *Provider) grant(ctx context.Context, form url.Values) (*Grant, error) {
 	if seconds, err := reply.ExpiresIn.Int64(); err == nil && seconds > 0 {
 		lifetime = time.Duration(min(seconds, int64(maxLifetime/time.Second))) * time.Second
 	}
-	g := &Grant{Tokens: Tokens{Access: reply.Access, Refresh: reply.Refresh, ID: reply.ID, Expiry: asked.Add(lifetime)}}
+	g := &Grant{Tokens: Tokens{Access: reply.Access, Refresh: reply.Refresh, ID: reply.ID, IssuedAt: asked, Expiry: asked.Add(lifetime)}}
 	if err := p.readClaims(ctx, g); err != nil {
 		// Not wrapped: this is the provider's fault or the clock's, and must not read as the user's.
-		return &Grant{Tokens: Tokens{Refresh: reply.Refresh}}, outage(errors.New("the provider's own reply was refused: " + err.Error()))
+		return &Grant{Tokens: Tokens{Refresh: reply.Refresh}}, Outage(errors.New("the provider's own reply was refused: " + err.Error()))
 	}
 	return g, nil
 }
@@ -197,6 +200,9 @@ func (p *Provider) readClaims(ctx context.Context, g *Grant) (err error) {
 		return nil
 	}
 	access, err := p.verifyAccess(ctx, g.Access, true)
+	if err == nil {
+		err = p.fillIn(ctx, g.Access, access)
+	}
 	if err != nil {
 		if p.keycloak {
 			return err
@@ -222,7 +228,7 @@ func (p *Provider) addUserInfo(ctx context.Context, g *Grant) error {
 	}
 	c := g.Claims
 	if info.Subject != c.Subject {
-		return outage(errors.New("the provider's userinfo is about another subject than its ID token"))
+		return Outage(errors.New("the provider's userinfo is about another subject than its ID token"))
 	}
 	c.Email, c.EmailVerified, c.PreferredUsername = info.Email, info.EmailVerified, info.PreferredUsername
 	c.Name, c.GivenName, c.FamilyName = info.Name, info.GivenName, info.FamilyName

@@ -20,7 +20,7 @@ func (f *fake) wantOutages(t *testing.T) {
 	t.Helper()
 	_, err := f.finish(t)
 	wantError(t, err, errOutage)
-	_, err = f.Password(t.Context(), "ada", "password")
+	_, err = f.Password(t.Context(), "", "ada", "password")
 	wantError(t, err, errOutage)
 	_, err = f.Refresh(t.Context(), "old")
 	wantError(t, err, errOutage)
@@ -70,7 +70,7 @@ func TestBadDiscoveryIsAnOutageUntilItIsMended(t *testing.T) {
 		f.wantOutages(t)
 
 		f.on(discoveryPath, answer(http.StatusOK, f.discovery()))
-		_, _, err := f.Begin(t.Context())
+		_, _, err := f.Begin(t.Context(), "")
 		wantError(t, err, nil)
 	}
 }
@@ -139,7 +139,7 @@ func TestAWrongPasswordIsKnownByItsBody(t *testing.T) {
 	f := newFake(t)
 	for _, status := range []int{http.StatusBadRequest, http.StatusUnauthorized} { // Keycloak has used both.
 		f.on("/token", answer(status, object{"error": "invalid_grant"}))
-		_, err := f.Password(t.Context(), "ada", "wrong")
+		_, err := f.Password(t.Context(), "", "ada", "wrong")
 		wantError(t, err, identity.ErrInvalidCredentials)
 	}
 }

@@ -108,7 +108,7 @@ func (p *Provider) fetchKeys(ctx context.Context) ([]jose.JSONWebKey, error) {
 		return nil, err
 	}
 	if set.Keys == nil {
-		return nil, outage(fmt.Errorf("%s did not answer with a key set", m.Keys))
+		return nil, Outage(fmt.Errorf("%s did not answer with a key set", m.Keys))
 	}
 	var keys []jose.JSONWebKey
 	for _, raw := range set.Keys {

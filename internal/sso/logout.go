@@ -35,7 +35,7 @@ func (p *Provider) LogoutURL(ctx context.Context, idToken, state string) string 
 		return ""
 	}
 	query := u.Query()
-	query.Set("client_id", p.cfg.ClientID)
+	query.Set("client_id", p.client(peek(idToken).AuthorizedParty).ClientID)
 	query.Set("post_logout_redirect_uri", p.cfg.PostLogoutURL)
 	if idToken != "" {
 		query.Set("id_token_hint", idToken)

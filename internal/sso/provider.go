@@ -31,6 +31,7 @@ const maxReply = 1 << 20
 // Provider is safe for concurrent use. It makes no call until one is needed, so it can start while the provider is down.
 type Provider struct {
 	cfg      config.SSO
+	clients  []config.SSOClient
 	keycloak bool
 	// public and internal are the issuer as browsers and as Gatehouse reach it. Only Keycloak's can differ.
 	public, internal string
@@ -46,7 +47,7 @@ type Provider struct {
 // New returns the provider that the settings name.
 func New(s *config.Settings) *Provider {
 	p := &Provider{
-		cfg: s.SSO, keycloak: s.SSO.Issuer == "", public: s.SSO.Issuer, internal: s.SSO.Issuer, now: s.Now,
+		cfg: s.SSO, clients: clientsOf(s.SSO), keycloak: s.SSO.Issuer == "", public: s.SSO.Issuer, internal: s.SSO.Issuer, now: s.Now,
 		http: &http.Client{
 			Timeout:       CallTimeout,
 			Transport:     &http.Transport{ForceAttemptHTTP2: true, MaxIdleConnsPerHost: 16, IdleConnTimeout: 30 * time.Second},
@@ -78,8 +79,9 @@ func (p *Provider) Close() { p.http.CloseIdleConnections() }
 // call is one request to the provider.
 type call struct {
 	url string
-	// form makes it a POST, authenticated as our client.
+	// form makes it a POST, authenticated as client.
 	form   url.Values
+	client config.SSOClient
 	bearer string
 	// asPublic makes a Keycloak with a dynamic hostname answer as its public issuer.
 	asPublic     bool
@@ -90,6 +92,7 @@ type call struct {
 type oauthError struct {
 	Code        string `json:"error"`
 	Description string `json:"error_description"`
+	status      int
 }
 
 func (e *oauthError) Error() string { return strings.TrimSuffix(e.Code+": "+e.Description, ": ") }
@@ -99,22 +102,24 @@ func (e *oauthError) Error() string { return strings.TrimSuffix(e.Code+": "+e.De
 func (p *Provider) do(ctx context.Context, c call, out any) error {
 	req, err := p.request(ctx, c)
 	if err != nil {
-		return outage(err)
+		return Outage(err)
 	}
 	res, err := p.http.Do(req)
 	if err != nil {
-		return outage(err)
+		return Outage(err)
 	}
 	defer res.Body.Close()
 	body := json.NewDecoder(io.LimitReader(res.Body, maxReply))
 	if res.StatusCode/100 != 2 {
-		if refusal := new(oauthError); res.StatusCode/100 == 4 && body.Decode(refusal) == nil && refusal.Code != "" {
-			return outage(fmt.Errorf("%s answered %w", c.url, refusal))
+		refusal := &oauthError{Code: res.Status, status: res.StatusCode}
+		if res.StatusCode/100 == 4 && res.StatusCode != http.StatusTooManyRequests {
+			_ = body.Decode(refusal) // Without a body, the status is all that there is to say.
+			return Outage(fmt.Errorf("%s answered %w", c.url, refusal))
 		}
-		return outage(fmt.Errorf("%s answered %s", c.url, res.Status))
+		return Outage(fmt.Errorf("%s answered %s", c.url, res.Status))
 	}
 	if out != nil && body.Decode(out) != nil {
-		return outage(fmt.Errorf("%s did not answer with the expected JSON", c.url))
+		return Outage(fmt.Errorf("%s did not answer with the expected JSON", c.url))
 	}
 	return nil
 }
@@ -123,8 +128,8 @@ func (p *Provider) request(ctx context.Context, c call) (*http.Request, error) {
 	method, body := http.MethodGet, io.Reader(nil)
 	if c.form != nil {
 		if c.secretInForm {
-			c.form.Set("client_id", p.cfg.ClientID)
-			c.form.Set("client_secret", p.cfg.ClientSecret)
+			c.form.Set("client_id", c.client.ClientID)
+			c.form.Set("client_secret", c.client.ClientSecret)
 		}
 		method, body = http.MethodPost, strings.NewReader(c.form.Encode())
 	}
@@ -136,23 +141,24 @@ func (p *Provider) request(ctx context.Context, c call) (*http.Request, error) {
 	if c.form != nil {
 		req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 		if !c.secretInForm {
-			req.SetBasicAuth(url.QueryEscape(p.cfg.ClientID), url.QueryEscape(p.cfg.ClientSecret))
+			req.SetBasicAuth(url.QueryEscape(c.client.ClientID), url.QueryEscape(c.client.ClientSecret))
 		}
 	}
 	if c.bearer != "" {
 		req.Header.Set("Authorization", "Bearer "+c.bearer)
 	}
 	if c.asPublic {
-		public, err := url.Parse(p.public)
-		if err != nil {
-			return nil, err
-		}
-		req.Host = public.Host
-		req.Header.Set("X-Forwarded-Host", public.Host)
-		req.Header.Set("X-Forwarded-Proto", public.Scheme)
-		req.Header.Set("Forwarded", fmt.Sprintf("host=%q;proto=%s", public.Host, public.Scheme))
+		p.addressAsPublic(req)
 	}
 	return req, nil
+}
+
+func (p *Provider) addressAsPublic(req *http.Request) {
+	public, _ := url.Parse(p.public) // The settings have checked it.
+	req.Host = public.Host
+	req.Header.Set("X-Forwarded-Host", public.Host)
+	req.Header.Set("X-Forwarded-Proto", public.Scheme)
+	req.Header.Set("Forwarded", fmt.Sprintf("host=%q;proto=%s", public.Host, public.Scheme))
 }
 
 // refused returns the provider's description if err holds its refusal with one of the codes.
@@ -164,6 +170,7 @@ func refused(err error, codes ...string) (description string, ok bool) {
 	return e.Description, true
 }
 
-func outage(cause error) error {
+// Outage says that the provider gave no usable answer.
+func Outage(cause error) error {
 	return identity.ErrUnavailable.Saying("The identity provider is unavailable. Try again shortly.").Because(cause)
 }

@@ -32,7 +32,7 @@ func (t *turns) take(ctx context.Context, name string) (end func(), err error) {
 		select {
 		case <-other.(chan struct{}):
 		case <-ctx.Done():
-			return nil, outage(errors.New("too many sign-ins of one user are waiting"))
+			return nil, Outage(errors.New("too many sign-ins of one user are waiting"))
 		}
 	}
 }

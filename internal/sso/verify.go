@@ -46,6 +46,7 @@ type Claims struct {
 
 	headerType string
 	payload    []byte
+	token      string
 }
 
 // looseBool also reads "true", as some providers write it.
@@ -60,7 +61,13 @@ func (b *looseBool) UnmarshalJSON(data []byte) error {
 const tokenSIDPrefix = "jti:"
 
 // SingleToken reports whether the session is only this one token, as a service account's is.
-func (c *Claims) SingleToken() bool { return strings.HasPrefix(c.SID, tokenSIDPrefix) }
+func (c *Claims) SingleToken() bool { return IsTokenSID(c.SID) }
+
+// IsTokenSID reports whether a session id is such a stand-in, which the provider would not know.
+func IsTokenSID(sid string) bool { return strings.HasPrefix(sid, tokenSIDPrefix) }
+
+// Token returns the token that the claims are from.
+func (c *Claims) Token() string { return c.token }
 
 // Since returns the earliest time that the token vouches for: the sign-in if it says when that was, else its own issue.
 func (c *Claims) Since() time.Time {
@@ -84,16 +91,15 @@ func UnverifiedIssuer(token string) string { return peek(token).Issuer }
 // UnverifiedSID returns the sid of a JWT, or "". It is good for counting requests, and for nothing else.
 func UnverifiedSID(token string) string { return peek(token).SID }
 
-type unverified struct {
-	Issuer string `json:"iss"`
-	SID    string `json:"sid"`
-}
-
-func peek(token string) (claims unverified) {
+func peek(token string) (claims Claims) {
 	_, rest, _ := strings.Cut(token, ".")
 	payload, _, _ := strings.Cut(rest, ".")
 	if data, err := base64.RawURLEncoding.DecodeString(payload); err == nil {
-		_ = json.Unmarshal(data, &claims) // What is not JSON claims nothing.
+		// One claim of an odd type must not hide the issuer.
+		var issuer struct{ Iss string }
+		if json.Unmarshal(data, &claims) != nil && json.Unmarshal(data, &issuer) == nil {
+			claims.Issuer = issuer.Iss
+		}
 	}
 	return claims
 }
@@ -108,11 +114,17 @@ func (p *Provider) VerifyAccessToken(ctx context.Context, token string) (*Claims
 	if !p.isAccessToken(c) {
 		return nil, invalid("it is not an access token")
 	}
-	audiences := p.cfg.Audiences
-	if len(audiences) == 0 {
-		audiences = []string{p.cfg.ClientID}
+	// Another client's lightweight token is worth asking about only if it could be meant for one of sso.audiences.
+	if len(p.cfg.Audiences) > 0 || p.isClient(c.AuthorizedParty) {
+		if err := p.fillIn(ctx, token, c); err != nil {
+			return nil, err
+		}
 	}
-	if !slices.ContainsFunc(audiences, func(a string) bool { return c.Audience.Contains(a) || c.AuthorizedParty == a || c.ClientID == a }) {
+	accepted := p.isClient
+	if len(p.cfg.Audiences) > 0 {
+		accepted = func(name string) bool { return slices.Contains(p.cfg.Audiences, name) }
+	}
+	if !slices.ContainsFunc(c.Audience, accepted) && !accepted(c.AuthorizedParty) && !accepted(c.ClientID) {
 		return nil, invalid("it was issued for another client")
 	}
 	if c.Subject == "" {
@@ -153,7 +165,7 @@ func (p *Provider) verifyID(ctx context.Context, token string) (*Claims, error) 
 	switch {
 	case err != nil:
 		return nil, err
-	case !c.Audience.Contains(p.cfg.ClientID), c.AuthorizedParty != "" && c.AuthorizedParty != p.cfg.ClientID:
+	case !slices.ContainsFunc(c.Audience, p.isClient), c.AuthorizedParty != "" && !p.isClient(c.AuthorizedParty):
 		return nil, invalid("it was issued for another client")
 	case c.Subject == "":
 		return nil, invalid("it has no sub claim")
@@ -181,7 +193,7 @@ func (p *Provider) verify(ctx context.Context, token string, fromProvider bool) 
 			payload, _ = signed.Verify(key.Key)
 		}
 	}
-	c := &Claims{payload: payload}
+	c := &Claims{payload: payload, token: token}
 	c.headerType, _ = header.ExtraHeaders[jose.HeaderType].(string)
 	now := p.now()
 	switch {

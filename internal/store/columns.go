@@ -3,6 +3,7 @@ package store
 import (
 	"database/sql"
 	"database/sql/driver"
+	"encoding/json"
 	"fmt"
 	"strings"
 	"time"
@@ -62,6 +63,22 @@ func (n nullable) Scan(src any) error {
 	err := s.Scan(src)
 	*n.s = s.String
 	return err
+}
+
+// asJSON stores a value as JSON text.
+type asJSON struct{ v any }
+
+func (j asJSON) Value() (driver.Value, error) {
+	data, err := json.Marshal(j.v)
+	return string(data), err
+}
+
+func (j asJSON) Scan(src any) error {
+	var s sql.NullString
+	if err := s.Scan(src); err != nil {
+		return err
+	}
+	return json.Unmarshal([]byte(s.String), j.v)
 }
 
 // placeholders returns "$1, $2, …" for a comma-separated list of columns.

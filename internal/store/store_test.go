@@ -217,7 +217,7 @@ func TestDeletingAUserLeavesOnlyWhatKeepsTokensOut(t *testing.T) {
 		addSession(t, db, "s2", "linked", "sid")
 		write(t, db, func(tx *Tx) error {
 			return errors.Join(
-				tx.AddLink(ctx, "issuer", "subject", "linked"),
+				tx.AddLink(ctx, &Link{Issuer: "issuer", Subject: "subject", UserID: "linked"}),
 				tx.AddSecret(ctx, "s1", CookieSecret, "digest", noon),
 				tx.PutCode(ctx, &Code{Purpose: "reset", Email: local.Email, ExpiresAt: noon}),
 				tx.AddAuditEvent(ctx, &AuditEvent{ID: "1", At: noon, UserID: "local", IP: "192.0.2.1"}),
@@ -252,7 +252,7 @@ func TestSweepRemovesWhatHasEndedAndNothingElse(t *testing.T) {
 			tally.ForgetAt = noon.Add(time.Hour)
 			return errors.Join(err, tx.SaveTally(ctx, tally), tx.AddAuditEvent(ctx, &AuditEvent{ID: "ok", At: noon, Result: "success"}),
 				tx.PutCode(ctx, &Code{Purpose: "reset", Email: "x", ExpiresAt: noon.Add(time.Hour)}),
-				tx.AddLink(ctx, "issuer", "subject", "u"), tx.DeleteUser(ctx, u, noon))
+				tx.AddLink(ctx, &Link{Issuer: "issuer", Subject: "subject", UserID: "u"}), tx.DeleteUser(ctx, u, noon))
 		})
 		keep := Retention{AuditEvents: 30 * time.Minute, DeletedUsers: time.Second, AuditFailures: 10}
 		for _, step := range []struct {

@@ -65,17 +65,6 @@ func (r Reader) UserByEmail(ctx context.Context, email string) (*identity.User, 
 	return one(ctx, r, userFields, `SELECT `+userColumns+` FROM users WHERE email = $1`, email)
 }
 
-// UserByLink returns the user who has an account at a provider.
-func (r Reader) UserByLink(ctx context.Context, issuer, subject string) (*identity.User, error) {
-	return one(ctx, r, userFields, `SELECT `+userColumns+` FROM users
-		WHERE id = (SELECT user_id FROM links WHERE issuer = $1 AND subject = $2)`, issuer, subject)
-}
-
-// LinkedSubject returns a user's id at a provider.
-func (r Reader) LinkedSubject(ctx context.Context, issuer, userID string) (string, error) {
-	return value[string](ctx, r, `SELECT subject FROM links WHERE user_id = $1 AND issuer = $2`, userID, issuer)
-}
-
 // LockUser returns a user, and holds the row until the transaction ends.
 func (tx *Tx) LockUser(ctx context.Context, id string) (*identity.User, error) {
 	return one(ctx, tx.Reader, userFields, `UPDATE users SET created_at = created_at WHERE id = $1 RETURNING `+userColumns, id)
@@ -99,16 +88,6 @@ func (tx *Tx) SaveUser(ctx context.Context, was, u *identity.User) error {
 	return tx.do(ctx, updateUser, userValues(u)...)
 }
 
-// AddLink returns ErrExists if the subject is linked already, or the user is linked at this issuer.
-func (tx *Tx) AddLink(ctx context.Context, issuer, subject, userID string) error {
-	return tx.do(ctx, `INSERT INTO links (issuer, subject, user_id) VALUES ($1, $2, $3)`, issuer, subject, userID)
-}
-
-// RemoveLinks cuts a user off from every provider.
-func (tx *Tx) RemoveLinks(ctx context.Context, userID string) error {
-	return tx.do(ctx, `DELETE FROM links WHERE user_id = $1`, userID)
-}
-
 // DeleteUser removes all that is stored about a user. If a provider knows them, an empty row stays behind with its
 // links and ended sessions, so that a token that is still valid cannot bring them back.
 func (tx *Tx) DeleteUser(ctx context.Context, u *identity.User, now time.Time) error {
@@ -122,6 +101,7 @@ func (tx *Tx) DeleteUser(ctx context.Context, u *identity.User, now time.Time) e
 	for _, statement := range []string{
 		`UPDATE audit_events SET ip = '' WHERE user_id = $1 AND actor_id = ''`,
 		`UPDATE audit_events SET ip = '' WHERE actor_id = $1 AND actor_id <> ''`,
+		`UPDATE links SET synced = '{}' WHERE user_id = $1`,
 		`DELETE FROM sessions WHERE user_id = $1 AND sid IS NULL`,
 		`UPDATE sessions SET ip = '', user_agent = '', sealed_tokens = '' WHERE user_id = $1`,
 		`DELETE FROM users WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM links WHERE user_id = $1)`,

@@ -1,0 +1,86 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"os"
+	"slices"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/core"
+	"github.com/gatehouse/gatehouse/internal/identity"
+)
+
+type migrateCommand struct {
+	DryRun      bool `help:"Only say what would happen."`
+	ResetOthers bool `help:"Also move the users whose password Keycloak cannot take over. Keycloak mails them to choose a new one."`
+	JSON        bool `name:"json" help:"Print the report as JSON."`
+}
+
+// migrationReport is what "users migrate" prints.
+type migrationReport struct {
+	DryRun bool `json:"dry_run"`
+	// Already counts those who had a Keycloak account before.
+	Already  int                     `json:"already"`
+	Outcomes map[account.Outcome]int `json:"outcomes"`
+	// Problems has the reason by email.
+	Problems map[string]string `json:"problems"`
+}
+
+func (c *migrateCommand) Run(ctx context.Context, src *source) error {
+	return src.with(ctx, func(app *core.Core) error {
+		users, linked, err := app.Accounts.MigrationProgress(ctx)
+		if err != nil {
+			return err
+		}
+		report := migrationReport{DryRun: c.DryRun, Already: linked, Outcomes: map[account.Outcome]int{}, Problems: map[string]string{}}
+		progress, done := newBar("Migrating", users-linked, true), 0
+		err = app.Accounts.MigrateAll(ctx, account.Migration{
+			DryRun: c.DryRun, ResetOthers: c.ResetOthers,
+			Report: func(u *identity.User, outcome account.Outcome, reason error) {
+				if report.Outcomes[outcome]++; reason != nil {
+					report.Problems[u.Email] = identity.Public(reason).Message
+				}
+				done++
+				progress.set(done)
+			},
+		}, operator)
+		progress.end()
+		if err != nil {
+			return fmt.Errorf("stopped after %d of %d users; run it again to go on: %w", done, users-linked, err)
+		}
+		if c.JSON {
+			err = printJSON(report)
+		} else {
+			report.print()
+		}
+		if n := len(report.Problems); err == nil && n > 0 && !c.DryRun {
+			err = fmt.Errorf("not every user could be moved (%d left)", n)
+		}
+		return err
+	})
+}
+
+func (r *migrationReport) print() {
+	if r.DryRun {
+		fmt.Println("Dry run: nothing was changed. This is what would happen.")
+	}
+	fmt.Printf("%7d  in Keycloak already\n%7d  moved, with their password\n", r.Already, r.Outcomes[account.Moved])
+	for _, line := range []struct {
+		outcome account.Outcome
+		text    string
+	}{
+		{account.MovedWithReset, "moved without a password; the running server has Keycloak mail them"},
+		{account.AtSignIn, "left to move when they next sign in, as Keycloak cannot read their hash (see --reset-others)"},
+		{account.Conflict, "left, as Keycloak has an account with their address; signing in to that links the two"},
+		{account.Refused, "refused"},
+	} {
+		if n := r.Outcomes[line.outcome]; n > 0 {
+			fmt.Printf("%7d  %s\n", n, line.text)
+		}
+	}
+	for _, email := range slices.Sorted(maps.Keys(r.Problems)) {
+		fmt.Fprintf(os.Stderr, "%s: %s\n", email, r.Problems[email])
+	}
+}

@@ -1,0 +1,150 @@
+package account
+
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/keycloak"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+// Making an account takes a write to Keycloak and one here, and a crash can come between them. So each attempt is
+// recorded first, and stamps the account that it makes. The next attempt can then tell what was left behind,
+// which it replaces, from someone else's account, which it never touches.
+
+var (
+	// errTakenThere is ErrEmailTaken for an address that only Keycloak has.
+	errTakenThere = identity.ErrEmailTaken.Saying("The identity provider has an account with this email address already.")
+	// errOvertaken is ErrEmailTaken for an address whose account a parallel call is making.
+	errOvertaken = identity.ErrEmailTaken.Saying("An account with this email address is being created already.")
+)
+
+// linker links the user to their new account, in the transaction that stores them.
+type linker func(tx *store.Tx, u *identity.User) error
+
+func noLink(*store.Tx, *identity.User) error { return nil }
+
+// createAtKeycloak makes a user's account, and then calls finish, whose transaction must call the linker.
+// wanted runs in the transaction that begins the attempt, and can still call it off.
+func (s *Service) createAtKeycloak(ctx context.Context, u *identity.User, credentials []keycloak.Credential, wanted func(*store.Tx) error, finish func(linker) error) error {
+	ctx = context.WithoutCancel(ctx) // Each step has its own limit, and stopping between them helps no one.
+	var attempt *store.Attempt
+	if err := s.DB.Write(ctx, func(tx *store.Tx) (err error) {
+		if attempt, err = tx.BeginAttempt(ctx, u.Email, s.now()); err != nil {
+			return err
+		}
+		return wanted(tx)
+	}); err != nil {
+		return err
+	}
+
+	k := &keycloak.User{Username: u.Email, Email: u.Email, CreatedAt: attempt.Stamp, Credentials: credentials, RequiredActions: []string{keycloak.VerifyEmail}}
+	for _, m := range mirror {
+		m.push(u, k)
+	}
+	if len(credentials) > 0 && credentials[0].Temporary {
+		k.RequiredActions = append(k.RequiredActions, keycloak.UpdatePassword)
+	}
+	made, err := s.replaceLeftover(ctx, attempt, k, "user-"+secret.Word(u.ID)[:12])
+	if identity.IsOutage(err) {
+		return err
+	} else if err != nil {
+		// Nothing was made, so nothing is to be remembered. What stood in the way may be a later attempt's.
+		latest := true
+		writeErr := s.DB.Write(ctx, func(tx *store.Tx) (err error) {
+			latest, err = tx.EndAttempt(ctx, attempt)
+			return err
+		})
+		if !latest {
+			err = errOvertaken
+		}
+		return cmp.Or(writeErr, err)
+	}
+
+	link := &store.Link{Issuer: s.Provider.Name(), Subject: made.ID, UserID: u.ID, Synced: store.Synced{MadeHere: true, Fields: inStep(u, made)}}
+	sent := *u
+	err = finish(func(tx *store.Tx, stored *identity.User) error {
+		if latest, err := tx.EndAttempt(ctx, attempt); !latest {
+			return cmp.Or(err, error(errOvertaken))
+		}
+		if err := tx.AddLink(ctx, link); err != nil {
+			return orEmailTaken(err)
+		}
+		return s.sendChanges(ctx, tx, &sent, stored)
+	})
+	if err != nil && !identity.IsOutage(err) && s.isLeftover(ctx, made.ID) {
+		_ = s.Keycloak.DeleteUser(ctx, made.ID) // If this fails, the next attempt clears up.
+	}
+	return err
+}
+
+// replaceLeftover creates k, in place of any account that an earlier attempt made, and returns it as Keycloak has it.
+func (s *Service) replaceLeftover(ctx context.Context, attempt *store.Attempt, k *keycloak.User, spareUsername string) (*keycloak.User, error) {
+	var failure error = errOvertaken
+	// Earlier attempts may still be under way, each making its account or taking it back.
+	for range 8 {
+		var id string
+		// Not every address is a valid username.
+		err := s.writeFitted(ctx, k, &keycloak.User{Username: spareUsername, Email: k.Email}, func() (err error) {
+			id, err = s.Keycloak.CreateUser(ctx, k)
+			return err
+		})
+		if err == nil {
+			made, err := s.Keycloak.User(ctx, id)
+			if errors.Is(err, keycloak.ErrNotFound) {
+				err = errOvertaken
+			}
+			return made, err
+		}
+		if !errors.Is(err, keycloak.ErrExists) {
+			return nil, inWords(err, "password")
+		}
+
+		switch found, err := s.Keycloak.FindUser(ctx, "email", k.Email); {
+		case errors.Is(err, keycloak.ErrNotFound):
+			if _, err := s.Keycloak.FindUser(ctx, "username", k.Username); err == nil {
+				k.Username = spareUsername // Someone has the address as a username only.
+			}
+		case err != nil:
+			return nil, err
+		case found.CreatedAt < attempt.First || found.CreatedAt >= attempt.Stamp || !s.isLeftover(ctx, found.ID):
+			return nil, errTakenThere
+		default:
+			// Of two deletions at once, Keycloak fails one.
+			failure = cmp.Or(s.Keycloak.DeleteUser(ctx, found.ID), failure)
+		}
+	}
+	return nil, failure
+}
+
+// isLeftover is false for an account that a sign-in at Keycloak has linked in the meantime.
+func (s *Service) isLeftover(ctx context.Context, subject string) bool {
+	_, err := s.DB.UserByLink(ctx, s.Provider.Name(), subject)
+	return errors.Is(err, store.ErrNotFound)
+}
+
+// storeNew runs finish to store a new user. Under Keycloak it makes their account there first.
+func (s *Service) storeNew(ctx context.Context, u *identity.User, password *string, finish func(linker) error) error {
+	if s.Keycloak == nil {
+		return finish(noLink)
+	}
+	var credentials []keycloak.Credential
+	if password != nil {
+		credentials = append(credentials, keycloak.Password(*password))
+	}
+	return s.createAtKeycloak(ctx, u, credentials, func(tx *store.Tx) error { return requireFree(ctx, tx, u.Email) }, finish)
+}
+
+func requireFree(ctx context.Context, tx *store.Tx, email string) error {
+	switch _, err := tx.UserByEmail(ctx, email); {
+	case err == nil:
+		return identity.ErrEmailTaken
+	case errors.Is(err, store.ErrNotFound):
+		return nil
+	default:
+		return err
+	}
+}

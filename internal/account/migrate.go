@@ -1,0 +1,213 @@
+package account
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/keycloak"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+// Migration moves a user to Keycloak under the same id. Their password goes as an Argon2id hash, so that no
+// password policy can lock them out. Ours is dropped with the link: it would outlive a reset at Keycloak.
+
+const (
+	migrationWorkers = 4
+	migrationBatch   = 200
+)
+
+// errAlreadyMoved calls off the migration of a user who has been linked, or has changed, since they were read.
+var errAlreadyMoved = identity.ErrEmailTaken.Saying("The user has changed since they were read.")
+
+// migrate makes the user's Keycloak account. Without a hash it gets a temporary password, and Keycloak mails them to choose one.
+func (s *Service) migrate(ctx context.Context, user *identity.User, hash string, by identity.Caller) error {
+	argon, err := secret.ParseArgon2(hash)
+	credential := keycloak.HashedPassword(argon)
+	if err != nil {
+		credential = keycloak.TemporaryPassword()
+	}
+	unchanged := func(tx *store.Tx, u *identity.User) error {
+		if _, err := s.link(ctx, tx.Reader, user.ID); !errors.Is(err, errNotLinked) {
+			return cmp.Or(err, error(errAlreadyMoved))
+		}
+		if u.PasswordHash != user.PasswordHash || u.Email != user.Email {
+			return errAlreadyMoved
+		}
+		return nil
+	}
+	return s.createAtKeycloak(ctx, user, []keycloak.Credential{credential}, func(tx *store.Tx) error { return unchanged(tx, user) }, func(link linker) error {
+		_, err := s.update(context.WithoutCancel(ctx), user.ID, func(tx *store.Tx, u *identity.User) error {
+			if err := unchanged(tx, u); err != nil {
+				return err
+			}
+			if err := link(tx, u); err != nil {
+				return err
+			}
+			if u.PasswordHash = ""; credential.Temporary {
+				if err := s.letters.Later(ctx, tx, letter{Kind: resetLetter, To: u.Email}); err != nil {
+					return err
+				}
+			}
+			return s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserMigrated, UserID: u.ID, By: by})
+		})
+		return err
+	})
+}
+
+// migrateAtSignIn moves a user whose password has just been verified. If Keycloak has someone's account at
+// that address, it returns errTakenThere.
+func (s *Service) migrateAtSignIn(ctx context.Context, user *identity.User, password string, by identity.Caller) error {
+	_, err, _ := s.migrations.Do(user.ID, func() (_ any, err error) {
+		ctx := context.WithoutCancel(ctx)
+		hash := user.PasswordHash
+		if s.hasher.Outdated(hash) {
+			if hash, err = s.hasher.Hash(ctx, password); err != nil {
+				return nil, err
+			}
+		}
+		// Another replica may be at it too. Whoever began last wins, and the other waits for the link.
+		for pause := 100 * time.Millisecond; pause < 5*time.Second; pause *= 2 {
+			if err = s.migrate(ctx, user, hash, by); err == nil || identity.Public(err) != errOvertaken {
+				return nil, err
+			}
+			time.Sleep(pause + rand.N(pause)) //nolint:gosec // Only jitter.
+		}
+		return nil, identity.ErrUnavailable.Because(err)
+	})
+	if err != nil && identity.Public(err) == errAlreadyMoved {
+		return nil
+	}
+	return err
+}
+
+// Outcome is what became, or would become, of a user in MigrateAll.
+type Outcome string
+
+// The outcomes of a migration.
+const (
+	Moved          Outcome = "moved"
+	MovedWithReset Outcome = "moved-with-reset"
+	AtSignIn       Outcome = "at-sign-in"
+	Conflict       Outcome = "conflict"
+	Refused        Outcome = "refused"
+)
+
+// Migration says how MigrateAll runs.
+type Migration struct {
+	DryRun bool
+	// ResetOthers also moves the users whose hash Keycloak cannot read, with a temporary password and a mail.
+	ResetOthers bool
+	// Report is called for each user, by one goroutine at a time. reason is set for Conflict and Refused.
+	Report func(u *identity.User, outcome Outcome, reason error)
+}
+
+var errNotKeycloak = identity.ErrWrongMethod.Saying("Set method to keycloak first. A migrated user has no password here any more.")
+
+// MigrationProgress counts the users who have an email, and those of them who have a Keycloak account.
+func (s *Service) MigrationProgress(ctx context.Context) (users, linked int, err error) {
+	if s.Keycloak == nil {
+		return 0, 0, errNotKeycloak
+	}
+	return s.DB.CountLinked(ctx, s.Provider.Name())
+}
+
+// MigrateAll moves every user who has no Keycloak account yet. It stops at an outage, and can be run again at any point.
+func (s *Service) MigrateAll(ctx context.Context, m Migration, by identity.Caller) error {
+	if s.Keycloak == nil {
+		return errNotKeycloak
+	}
+	if !m.DryRun {
+		if err := s.proveHashesCarryOver(ctx); err != nil {
+			return err
+		}
+	}
+	var reporting sync.Mutex
+	for after := ""; ; {
+		users, err := s.DB.UnlinkedUsers(ctx, s.Provider.Name(), after, migrationBatch)
+		if len(users) == 0 {
+			return err
+		}
+		workers, running := errgroup.WithContext(ctx)
+		workers.SetLimit(migrationWorkers)
+		for _, user := range users {
+			workers.Go(func() error {
+				if running.Err() != nil {
+					return running.Err()
+				}
+				outcome, err := s.migrateOne(ctx, &user, m, by)
+				if identity.IsOutage(err) {
+					return err
+				}
+				reporting.Lock()
+				defer reporting.Unlock()
+				m.Report(&user, outcome, err)
+				return nil
+			})
+		}
+		if err := workers.Wait(); err != nil {
+			return err
+		}
+		after = users[len(users)-1].ID
+	}
+}
+
+func (s *Service) migrateOne(ctx context.Context, user *identity.User, m Migration, by identity.Caller) (Outcome, error) {
+	outcome := Moved
+	if _, err := secret.ParseArgon2(user.PasswordHash); err != nil {
+		if outcome = MovedWithReset; !m.ResetOthers {
+			return AtSignIn, nil
+		}
+	}
+	if m.DryRun {
+		if _, err := s.Keycloak.FindUser(ctx, "email", user.Email); !errors.Is(err, keycloak.ErrNotFound) {
+			return Conflict, cmp.Or(err, error(errTakenThere))
+		}
+		return outcome, nil
+	}
+	switch err := s.migrate(ctx, user, user.PasswordHash, by); {
+	case err == nil:
+		return outcome, nil
+	case identity.Public(err) == errTakenThere:
+		return Conflict, err
+	default:
+		return Refused, err
+	}
+}
+
+// proveHashesCarryOver signs a throwaway account in with a hash of ours, before any real hash is given up.
+// A Keycloak in FIPS mode takes an Argon2id hash without a word, and can then never check it.
+func (s *Service) proveHashesCarryOver(ctx context.Context) error {
+	const username = "gatehouse-migration-probe"
+	if left, err := s.Keycloak.FindUser(ctx, "username", username); err == nil {
+		_ = s.Keycloak.DeleteUser(ctx, left.ID) // If it stays, creating it says so.
+	}
+	password := secret.NewToken()
+	hash, err := s.hasher.Hash(ctx, password)
+	if err != nil {
+		return err
+	}
+	argon, _ := secret.ParseArgon2(hash)
+	id, err := s.Keycloak.CreateUser(ctx, &keycloak.User{
+		Username: username, Email: username + "@example.invalid", Enabled: new(true), Credentials: []keycloak.Credential{keycloak.HashedPassword(argon)},
+	})
+	if err != nil {
+		return fmt.Errorf("create a user at Keycloak: %w", err)
+	}
+	// Keycloak asks for what is missing from a profile only once the password has passed.
+	if _, err = s.Provider.Password(ctx, "", username, password); errors.Is(err, identity.ErrAccountIncomplete) {
+		err = nil
+	} else if err != nil {
+		err = fmt.Errorf("a carried-over password does not work at this Keycloak, so no one was moved: %w", err)
+	}
+	return errors.Join(err, s.Keycloak.DeleteUser(context.WithoutCancel(ctx), id))
+}

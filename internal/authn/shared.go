@@ -1,0 +1,92 @@
+package authn
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"time"
+
+	"github.com/go-jose/go-jose/v4/jwt"
+
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/session"
+	"github.com/gatehouse/gatehouse/internal/sso"
+)
+
+// This file is about the tokens of an older system, which shared_secret verifies. Whoever has that secret can
+// be anyone, so they reach the app and little else, and never as an admin.
+
+type sharedClaims struct {
+	Expiry    *jwt.NumericDate `json:"exp"`
+	NotBefore *jwt.NumericDate `json:"nbf"`
+	IssuedAt  *jwt.NumericDate `json:"iat"`
+	Sub       looseID          `json:"sub"`
+	ID        looseID          `json:"id"`
+	UserID    looseID          `json:"userId"`
+}
+
+// looseID is a string or a number.
+type looseID string
+
+func (id *looseID) UnmarshalJSON(data []byte) error {
+	if data[0] >= '0' && data[0] <= '9' {
+		*id = looseID(data)
+		return nil
+	}
+	return json.Unmarshal(data, (*string)(id))
+}
+
+func (a *Authenticator) loadSharedToken(ctx context.Context, token string) (*Principal, error) {
+	c, err := a.verifyShared(token)
+	if err != nil {
+		return nil, identity.ErrInvalidToken.Saying("The token is not valid: %v.", err)
+	}
+	p, err := a.readUser(ctx, string(cmp.Or(c.Sub, c.ID, c.UserID)), c.IssuedAt.Time())
+	if err != nil {
+		return nil, err
+	}
+	p.ExpiresAt, p.validUntil = c.Expiry.Time(), c.Expiry.Time()
+	return p, nil
+}
+
+func (a *Authenticator) verifyShared(token string) (*sharedClaims, error) {
+	c, now := new(sharedClaims), a.Settings.Now()
+	switch payload, err := secret.VerifyHS256(a.Settings.SharedSecret, token); {
+	case err != nil:
+		return nil, err
+	case json.Unmarshal(payload, c) != nil || !identity.IsText(string(c.Sub+c.ID+c.UserID)):
+		return nil, errors.New("its claims are malformed")
+	case c.Expiry == nil:
+		return nil, errors.New("it has no exp claim")
+	case !now.Before(c.Expiry.Time()):
+		return nil, errors.New("it has expired")
+	case c.NotBefore.Time().After(now.Add(sso.Skew)), c.IssuedAt.Time().After(now.Add(sso.Skew)):
+		return nil, errors.New("it is not valid yet")
+	}
+	return c, nil
+}
+
+// readUser is read for a token that has no session. Signing out everywhere ends it if it was issued until then.
+func (a *Authenticator) readUser(ctx context.Context, userID string, issued time.Time) (*Principal, error) {
+	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
+	defer cancel()
+	mark := a.feed.Mark()
+	user, err := a.accounts.Get(ctx, userID)
+	if errors.Is(err, identity.ErrUserNotFound) {
+		err = identity.ErrInvalidToken.Saying("The token is not valid: it names no user in sub, id or userId.")
+	}
+	if err != nil {
+		return nil, err
+	}
+	p := a.principalOf(user, identity.Token, mark)
+	p.Admin, p.Shared, p.issuedAt, p.validUntil = false, true, issued, a.Settings.Now().Add(a.Settings.Session.Idle)
+	if !user.NotBefore.IsZero() && !issued.After(user.NotBefore) {
+		p.refusal = cmp.Or(p.refusal, error(session.ErrEnded))
+	}
+	if a.Keycloak != nil {
+		p.vouching = a.vouchingFor(user.ID)
+	}
+	return p, nil
+}
