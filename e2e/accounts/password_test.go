@@ -146,7 +146,7 @@ func TestTheOtherTiers(t *testing.T) {
 func BenchmarkUnknownAddress(b *testing.B) {
 	for route, body := range map[string]J{"/login": {"password": "wrong"}, "/request-password-reset": {}} {
 		b.Run(route[1:], func(b *testing.B) {
-			site := rig.Start(b, gatehouse.Config{})
+			site := rig.Start(b, gatehouse.Config{}, rig.WithRealHashes)
 			site.AddUser(boss, true)
 			took := map[string]time.Duration{}
 			for i := 0; b.Loop(); i++ {

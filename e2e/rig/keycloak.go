@@ -28,7 +28,7 @@ func ImportRealm(t testing.TB, cfg gatehouse.Config, edits ...func(realm JSON)) 
 		t.Fatal(err)
 	}
 	var realm JSON
-	data, err := json.Marshal(keycloak.Realm(settings, cfg.SSO.ClientSecret))
+	data, err := json.Marshal(keycloak.Realm(settings, true))
 	if err == nil {
 		err = json.Unmarshal(data, &realm)
 	}
@@ -38,8 +38,28 @@ func ImportRealm(t testing.TB, cfg gatehouse.Config, edits ...func(realm JSON)) 
 	for _, edit := range edits {
 		edit(realm)
 	}
+	Cheapen(realm)
 	data, _ = json.Marshal(realm)
 	return testenv.Keycloak(t).ImportRealm(t, data)
+}
+
+// Cheapen spares Keycloak the cryptography that makes up most of a test's time: large keys, and slow password hashes.
+func Cheapen(realm JSON) {
+	policy := "hashAlgorithm(pbkdf2-sha256) and hashIterations(1)"
+	if own, ok := realm["passwordPolicy"].(string); ok {
+		policy += " and " + own
+	}
+	components, _ := realm["components"].(JSON)
+	if components == nil {
+		components = JSON{}
+	}
+	key := func(provider, name, value string) JSON {
+		return JSON{"name": provider, "providerId": provider, "subComponents": JSON{}, "config": JSON{"priority": []string{"100"}, name: []string{value}}}
+	}
+	components["org.keycloak.keys.KeyProvider"] = []JSON{
+		key("rsa-generated", "keySize", "1024"), key("hmac-generated", "algorithm", "HS512"), key("aes-generated", "secretSize", "16"),
+	}
+	realm["passwordPolicy"], realm["components"] = policy, components
 }
 
 // StartWithKeycloak is Start with a generated realm of its own. A realm takes a second or more, so share one where you can.

@@ -14,6 +14,8 @@ import (
 	"testing"
 
 	"github.com/gatehouse/gatehouse"
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/testenv"
 )
 
@@ -49,11 +51,14 @@ func WithApp(app func(*gatehouse.Gatehouse) http.Handler) Option {
 	return func(s *Site) { s.app = app }
 }
 
+// WithRealHashes makes passwords cost what they do in production.
+func WithRealHashes(s *Site) { s.Config = config.WithHashCost(s.Config, secret.DefaultCost) }
+
 // Before runs when the Site's URL is known and its Config is filled in, before it opens.
 func Before(fn func(*Site)) Option { return fn }
 
 // Start runs Gatehouse until the test ends. Where cfg is silent it has a database of its own, StaticKey,
-// its own address as public_url, and no rate limits.
+// its own address as public_url, no rate limits, and cheap password hashes.
 func Start(t testing.TB, cfg gatehouse.Config, options ...Option) *Site {
 	t.Helper()
 	s := &Site{Clock: testenv.NewClock(), Log: new(testenv.Buffer), Console: new(testenv.Buffer)}
@@ -68,7 +73,7 @@ func Start(t testing.TB, cfg gatehouse.Config, options ...Option) *Site {
 	if cfg.Now == nil {
 		cfg.Now = s.Clock.Now
 	}
-	s.Config = cfg
+	s.Config = config.WithHashCost(cfg, secret.Cost{MemoryKiB: 64, Passes: 1})
 	t.Cleanup(func() {
 		server.CloseClientConnections()
 		if s.Gatehouse != nil {
@@ -132,6 +137,14 @@ func (s *Site) AddUser(email string, admin bool) string {
 	s.t.Helper()
 	body := JSON{"email": email, "password": Password, "email_verified": true, "is_admin": admin}
 	return s.Root().Post(s.Config.BasePath+"/api/auth/users", body).Want(http.StatusCreated).String("user.id")
+}
+
+// AddLocalUser is AddUser as under method users, whatever the site's method is.
+func (s *Site) AddLocalUser(email string, admin bool) string {
+	s.t.Helper()
+	cfg := s.Config
+	cfg.Method = "users"
+	return Start(s.t, cfg).AddUser(email, admin)
 }
 
 // Login signs in with Password through the API, and returns the reply with the tokens.

@@ -53,7 +53,7 @@ func noProvisioning(t *testing.T, w world) {
 	site, ada := w.start(t, func(c *gatehouse.Config) { c.SSO.Provision = new(false) }), w.person(t)
 	wantRefused(t, w, site, ada, http.StatusNotFound, "user_not_found")
 	wantUsers(site, 0)
-	id := site.AddUser(ada.email, false)
+	id := site.Root().Post("/api/auth/users", rig.JSON{"email": ada.email}).Want(http.StatusCreated).String("user.id")
 	site.ByToken(ada.email).Get("/app").Has(userHeader, id)
 }
 
@@ -69,25 +69,25 @@ func allowlist(t *testing.T, w world) {
 func linking(t *testing.T, w world) {
 	site := w.start(t)
 	claimant := w.add(t, testenv.User{Email: newEmail(), Unverified: true})
-	id := site.AddUser(claimant.email, true)
+	id := site.Root().Post("/api/auth/users", rig.JSON{"email": claimant.email, "is_admin": true}).Want(http.StatusCreated).String("user.id")
 	wantRefused(t, w, site, claimant, http.StatusForbidden, "account_conflict")
 	w.admin(t, http.MethodPut, "/users/"+claimant.sub, rig.JSON{"emailVerified": true}, nil)
 	site.Login(claimant.email).Has("user.id", id).Has("user.is_admin", true)
 
 	owner := w.person(t)
-	site.Root().Post("/api/auth/users", rig.JSON{"email": owner.email, "password": rig.Password, "email_verified": false}).Want(http.StatusCreated)
+	site.Root().Post("/api/auth/users", rig.JSON{"email": owner.email, "email_verified": false}).Want(http.StatusCreated)
 	wantRefused(t, w, site, owner, http.StatusForbidden, "account_conflict")
 }
 
 func subjectIsTheKey(t *testing.T, w world) {
 	site, ada, moved, taken := w.start(t), w.person(t), newEmail(), newEmail()
 	id := site.Login(ada.email).String("user.id")
-	site.AddUser(taken, true)
+	site.AddLocalUser(taken, true)
 	for _, email := range []string{moved, taken} {
 		w.admin(t, http.MethodPut, "/users/"+ada.sub, rig.JSON{"email": email, "emailVerified": true}, nil)
 		site.Login(email).Has("user.id", id).Has("user.email", moved).Has("user.is_admin", false)
 	}
-	wantRefused(t, w, site, w.add(t, testenv.User{Email: moved}), http.StatusForbidden, "account_conflict")
+	site.Bearer(w.accessToken(t, w.add(t, testenv.User{Email: moved}))).Get("/app").Want(http.StatusForbidden, "account_conflict")
 }
 
 func setupLink(t *testing.T, w world) {

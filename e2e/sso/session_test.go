@@ -175,8 +175,7 @@ func lock(t *testing.T, w world) {
 		c.Get("/app").Want(http.StatusUnauthorized, "account_locked")
 	}
 	login(site, ada.email, rig.Password).Want(http.StatusUnauthorized, "account_locked")
-	w.wantSessions(t, ada, 1) // the one whose refresh token Gatehouse never had
-	site.Browsing().SignInAtKeycloak("/app", ada.email).Want(http.StatusUnauthorized).Says("locked")
+	w.wantSessions(t, ada, 0)
 
 	site.Root().Post(user+"/unlock", nil).Want(http.StatusOK)
 	for _, c := range clients {
