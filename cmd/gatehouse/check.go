@@ -4,15 +4,17 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 
+	"github.com/gatehouse/gatehouse/internal/check"
 	"github.com/gatehouse/gatehouse/internal/mail"
 )
 
 type checkCommand struct {
-	Offline bool `required:"" help:"Check the settings alone, and call no service."`
+	Offline bool `help:"Check the settings alone, and call no service."`
 }
 
-func (c *checkCommand) Run(_ context.Context, src *source) error {
+func (c *checkCommand) Run(ctx context.Context, src *source) error {
 	loaded, err := src.load(nil)
 	if err != nil {
 		return err
@@ -24,5 +26,8 @@ func (c *checkCommand) Run(_ context.Context, src *source) error {
 		return err
 	}
 	fmt.Printf("The settings are valid (method: %s, sign-up: %s, rules: %d).\n", s.Method, s.Signup.Mode, len(s.Routes))
-	return nil
+	if c.Offline {
+		return nil
+	}
+	return check.Run(ctx, s, os.Stdout)
 }

@@ -25,7 +25,7 @@ type commands struct {
 	Source source `embed:""`
 
 	Serve    serveCommand `cmd:"" help:"Run Gatehouse. It needs no settings."`
-	Check    checkCommand `cmd:"" help:"Check the settings, and name every fault."`
+	Check    checkCommand `cmd:"" help:"Check the settings and the services, and name every fault with its fix."`
 	Users    usersCommand `cmd:"" help:"Manage users, also beside a running server."`
 	Keycloak struct {
 		Realm realmCommand `cmd:"" help:"Print a realm import that fits the settings."`

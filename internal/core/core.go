@@ -94,11 +94,16 @@ func openKeys(ctx context.Context, s *config.Settings, db *store.DB) (*secret.Ke
 	if err != nil {
 		return nil, nil, err
 	}
+	signer, err := openSigner(keys, sealed)
+	return keys, signer, err
+}
+
+func openSigner(keys *secret.Keys, sealed []string) (*secret.Signer, error) {
 	signer, err := secret.NewSigner(keys, sealed)
 	if errors.Is(err, secret.ErrSealed) {
 		err = errors.New("secret_key is not the one that this database was created with; restore that key")
 	}
-	return keys, signer, err
+	return signer, err
 }
 
 func initialize(ctx context.Context, s *config.Settings, tx *store.Tx, keys *secret.Keys) error {

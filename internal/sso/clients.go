@@ -49,8 +49,12 @@ func (p *Provider) post(ctx context.Context, m *metadata, address string, form u
 	form.Del("client_id")
 	return p.do(ctx, call{
 		url: address, form: form, client: client, asPublic: m.followsHost && token.Issuer != p.internal,
-		secretInForm: slices.Contains(m.AuthMethods, "client_secret_post") && !slices.Contains(m.AuthMethods, "client_secret_basic"),
+		secretInForm: m.wantsSecretInForm(),
 	}, out)
+}
+
+func (m *metadata) wantsSecretInForm() bool {
+	return slices.Contains(m.AuthMethods, "client_secret_post") && !slices.Contains(m.AuthMethods, "client_secret_basic")
 }
 
 // ServiceToken returns an access token of the default client's own service account, for use with Send.

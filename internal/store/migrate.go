@@ -51,8 +51,7 @@ func (db *DB) migrate(ctx context.Context, s schema) error {
 	if err != nil {
 		return err
 	}
-	sources := provider.ListSources()
-	known := sources[len(sources)-1].Version
+	known := latestVersion(provider)
 
 	// SQLite has no lock that spans several migrations. Of two processes that start together one
 	// fails, and on looking again finds the work done.
@@ -62,7 +61,7 @@ func (db *DB) migrate(ctx context.Context, s schema) error {
 		case err != nil:
 			return fmt.Errorf("open the database: %w", err)
 		case version > known:
-			return fmt.Errorf("%w (its schema is version %d, this release knows %d); upgrade Gatehouse, or restore a backup", ErrNewerSchema, version, known)
+			return newerSchema(version, known)
 		case version == known && s.prepare == "":
 			return nil
 		}
@@ -80,6 +79,15 @@ func (db *DB) migrate(ctx context.Context, s schema) error {
 		}
 		time.Sleep(time.Duration(attempt) * 10 * time.Millisecond)
 	}
+}
+
+func latestVersion(provider *goose.Provider) int64 {
+	sources := provider.ListSources()
+	return sources[len(sources)-1].Version
+}
+
+func newerSchema(version, known int64) error {
+	return fmt.Errorf("%w (its schema is version %d, this release knows %d); upgrade Gatehouse, or restore a backup", ErrNewerSchema, version, known)
 }
 
 func (db *DB) migrator(s schema) (*goose.Provider, error) {

@@ -37,8 +37,7 @@ func OpenSQLite(ctx context.Context, file string) (*DB, error) {
 	} else if !errors.Is(err, os.ErrExist) {
 		return nil, err
 	}
-	dsn := (&url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(file), "/")}).String() +
-		"?_pragma=busy_timeout(30000)&_pragma=foreign_keys(1)"
+	dsn := sqliteDSN(file)
 	reads, err := sql.Open("sqlite", dsn+"&_pragma=query_only(1)")
 	if err != nil {
 		return nil, err
@@ -53,8 +52,21 @@ func OpenSQLite(ctx context.Context, file string) (*DB, error) {
 	return open(ctx, reads, writes, sqliteSchema)
 }
 
+func sqliteDSN(absolute string) string {
+	return (&url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(absolute), "/")}).String() +
+		"?_pragma=busy_timeout(30000)&_pragma=foreign_keys(1)"
+}
+
 // OpenPostgres connects to the database at a postgres:// URL, and migrates it.
 func OpenPostgres(ctx context.Context, databaseURL string) (*DB, error) {
+	pool, err := postgresPool(databaseURL)
+	if err != nil {
+		return nil, err
+	}
+	return open(ctx, pool, pool, postgresSchema)
+}
+
+func postgresPool(databaseURL string) (*sql.DB, error) {
 	cfg, err := pgx.ParseConfig(databaseURL)
 	if err != nil {
 		// The driver's error quotes the URL, password and all.
@@ -65,7 +77,7 @@ func OpenPostgres(ctx context.Context, databaseURL string) (*DB, error) {
 	}
 	pool := stdlib.OpenDB(*cfg)
 	limitPool(pool, postgresConnections)
-	return open(ctx, pool, pool, postgresSchema)
+	return pool, nil
 }
 
 func limitPool(pool *sql.DB, size int) {

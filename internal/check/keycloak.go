@@ -1,0 +1,127 @@
+package check
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/keycloak"
+	"github.com/gatehouse/gatehouse/internal/sso"
+)
+
+// realm probes Keycloak by how it behaves: the service account may not read the realm's clients.
+type realm struct {
+	provider
+	admin *keycloak.Admin
+	// ahead is how far Keycloak's clock is ahead of ours, once that is known.
+	ahead *time.Duration
+}
+
+func keycloakRealm(ctx context.Context, r *run) {
+	if r.Method != config.MethodKeycloak {
+		return
+	}
+	client := sso.New(r.Settings)
+	defer client.Close()
+	k := &realm{provider: provider{r, client.Probe()}, admin: keycloak.NewAdmin(r.Settings, client)}
+	if !k.exists(ctx) || !k.issuer(ctx) {
+		return
+	}
+	k.publicAddress(ctx)
+	k.keys(ctx)
+	for i, c := range k.ask.Clients() {
+		if !k.credentials(ctx, c) {
+			continue
+		}
+		k.flows(ctx, c)
+		if isDefault := i == 0; k.serviceAccount(ctx, c, isDefault) && isDefault && k.roles(ctx) {
+			k.profile(ctx)
+		}
+	}
+	k.clock(k.ahead)
+}
+
+func (k *realm) exists(ctx context.Context) bool {
+	probe := "realm " + k.SSO.Realm
+	internal, _ := k.ask.Issuers()
+	switch a, err := k.ask.Document(ctx, internal); {
+	case err != nil:
+		k.fail(probe, "%v; start Keycloak, or set sso.url to where this machine reaches it", err)
+	case a.Error == "Realm does not exist":
+		k.fail(probe, `Keycloak has no such realm; correct sso.realm, where case counts, or import what "gatehouse keycloak realm" prints`)
+	case a.Issuer == "":
+		k.fail(probe, "%s for %s; sso.url must be Keycloak's own address, with any path prefix such as /auth", said(a, nil), internal)
+	default:
+		k.ok(probe, "")
+		k.ahead = k.aheadBy(a.Date)
+		return true
+	}
+	return false
+}
+
+const pinHostname = "start Keycloak with --hostname=%s --hostname-backchannel-dynamic=true"
+
+// issuer reports false if Gatehouse will not talk to this realm at all.
+func (k *realm) issuer(ctx context.Context) bool {
+	knowsPublic, err := k.ask.Discover(ctx)
+	if err != nil {
+		k.fail("issuer", "%v, or correct Keycloak's --hostname or the realm's Frontend URL", cause(err))
+		return false
+	}
+	k.expect(knowsPublic, "issuer", "at sso.url, Keycloak does not go by sso.public_url, so it would refuse to refresh or end the sessions of browsers; "+pinHostname, k.SSO.PublicURL)
+	return true
+}
+
+func (k *realm) publicAddress(ctx context.Context) {
+	const probe = "public address"
+	internal, public := k.ask.Issuers()
+	if internal == public {
+		return
+	}
+	switch a, err := k.ask.Document(ctx, public); {
+	case err != nil:
+		k.skip(probe, "only browsers need to reach it, and this machine cannot: "+err.Error())
+	case a.Issuer == "":
+		k.fail(probe, "%s for %s; set sso.public_url to where browsers reach Keycloak", said(a, nil), public)
+	default:
+		k.expect(a.Issuer == public, probe, "there, Keycloak calls itself %s; "+pinHostname, a.Issuer, k.SSO.PublicURL)
+	}
+}
+
+// roles ends a session that does not exist. Keycloak looks for it only if the caller may manage users.
+func (k *realm) roles(ctx context.Context) (mayRead bool) {
+	const probe = "service account's roles"
+	_, readErr := k.admin.Profile(ctx)
+	err := readErr
+	if err == nil {
+		err = k.admin.EndSession(ctx, uuid.NewString())
+	}
+	if errors.Is(err, keycloak.ErrDenied) {
+		k.fail(probe, "it may not manage users; under Clients > %s > Service account roles, assign realm-management's %s, and keep them in the client's scope",
+			k.SSO.ClientID, strings.Join(keycloak.ServiceRoles, ", "))
+	} else {
+		k.expect(err == nil, probe, "%v; sso.url must lead to Keycloak's /admin/realms/ too, which a public proxy often hides", cause(err))
+	}
+	return readErr == nil
+}
+
+func (k *realm) profile(ctx context.Context) {
+	const declared, protected = "profile attributes", "admin-only attributes"
+	profile, err := k.admin.Profile(ctx)
+	if err != nil {
+		k.unexpected(declared, sso.Answer{}, err)
+		return
+	}
+	dropped := slices.DeleteFunc(slices.Concat(keycloak.UserAttributes, keycloak.AdminAttributes), profile.AdminMayEdit)
+	k.expect(len(dropped) == 0, declared,
+		"Keycloak would drop %s; declare each under Realm settings > User profile, and let admins edit it", strings.Join(dropped, ", "))
+
+	open := slices.DeleteFunc(slices.Clone(keycloak.AdminAttributes), func(name string) bool { return !profile.UserMayEdit(name) })
+	k.expect(len(open) == 0, protected,
+		"users can edit their own %s; declare each under Realm settings > User profile, and let only admins edit it", strings.Join(open, ", "))
+}

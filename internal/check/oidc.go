@@ -1,0 +1,121 @@
+package check
+
+import (
+	"context"
+	"net/http"
+	"net/url"
+	"time"
+
+	"golang.org/x/oauth2"
+
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/sso"
+)
+
+// maxSkew leaves room for drift before tokens are refused.
+const maxSkew = sso.Skew / 2
+
+// provider has the probes that suit any OpenID Connect provider.
+type provider struct {
+	*run
+	ask sso.Probe
+}
+
+func oidcProvider(ctx context.Context, r *run) {
+	if r.Method != config.MethodOIDC {
+		return
+	}
+	client := sso.New(r.Settings)
+	defer client.Close()
+	p := provider{r, client.Probe()}
+
+	document, err := p.ask.Document(ctx, r.SSO.Issuer)
+	ahead := p.aheadBy(document.Date)
+	if err != nil || document.Issuer == "" {
+		p.fail("discovery", "%v; sso.issuer must be the URL under which the provider serves /.well-known/openid-configuration", said(document, err))
+		return
+	}
+	if _, err := p.ask.Discover(ctx); !p.expect(err == nil, "discovery", "%v", cause(err)) {
+		return
+	}
+	p.keys(ctx)
+	for _, c := range p.ask.Clients() {
+		p.credentials(ctx, c)
+	}
+	p.clock(ahead)
+}
+
+func (p provider) keys(ctx context.Context) {
+	const probe = "signing keys"
+	if n, err := p.ask.Keys(ctx); err != nil {
+		p.fail(probe, "%v; Gatehouse must be able to reach the provider's jwks_uri", cause(err))
+	} else {
+		p.expect(n > 0, probe, "the provider publishes none; have it sign with RS256 or ES256, not with a shared secret")
+	}
+}
+
+// credentials redeems a code that does not exist. A provider authenticates the client before it looks at that.
+func (p provider) credentials(ctx context.Context, c config.SSOClient) (accepted bool) {
+	probe := about(c, "id and secret")
+	idSetting, secretSetting := "sso.client_id", "sso.client_secret"
+	if c.Alias != "" {
+		idSetting, secretSetting = "the client_id of "+c.Alias+" in sso.clients", "the client_secret of "+c.Alias+" in sso.clients"
+	}
+	a, err := p.ask.Token(ctx, c, url.Values{
+		"grant_type": {"authorization_code"}, "code": {"gatehouse-check"}, "redirect_uri": {p.SSO.RedirectURL}, "code_verifier": {oauth2.GenerateVerifier()},
+	})
+	switch atKeycloak := p.Method == config.MethodKeycloak; {
+	case a.Error == "invalid_grant":
+		p.ok(probe, "")
+		return true
+	case atKeycloak && a.Error == "unauthorized_client":
+		p.fail(probe, "Keycloak refuses the secret; copy it from Clients > %s > Credentials to %s", c.ClientID, secretSetting)
+	case atKeycloak && a.Error == "invalid_client":
+		p.fail(probe, "the realm has no enabled client of this id; create or enable it under Clients, or correct %s", idSetting)
+	case atKeycloak && a.Description == "Realm not enabled":
+		p.fail(probe, "the realm is disabled; enable it under Realm settings")
+	case a.Error == "invalid_client", a.Status == http.StatusUnauthorized:
+		p.fail(probe, "the provider refuses them; correct %s and %s", idSetting, secretSetting)
+	case atKeycloak, err != nil, a.Status >= http.StatusInternalServerError:
+		p.unexpected(probe, a, err)
+	default:
+		p.skip(probe, "the provider's answer does not tell: "+a.String())
+	}
+	return false
+}
+
+// aheadBy compares a time that the provider has just given with ours. It returns nil for none.
+func (p provider) aheadBy(theirs time.Time) *time.Duration {
+	if theirs.IsZero() {
+		return nil
+	}
+	return new(theirs.Sub(p.Now()))
+}
+
+func (p provider) clock(ahead *time.Duration) {
+	if ahead == nil {
+		p.skip("clock", "the provider did not tell its time")
+		return
+	}
+	direction := "ahead of"
+	if *ahead < 0 {
+		direction = "behind"
+	}
+	p.expect(ahead.Abs() <= maxSkew, "clock", "the provider's is %s %s this machine's, and tokens are refused from %.0f s; run NTP on both",
+		ahead.Abs().Round(time.Second), direction, sso.Skew.Seconds())
+}
+
+func (p provider) unexpected(probe string, a sso.Answer, err error) {
+	p.fail(probe, "%v; see the provider's log, and that of any proxy before it", said(a, err))
+}
+
+// said words an answer, or the lack of one.
+func said(a sso.Answer, err error) string {
+	if err != nil {
+		return cause(err).Error()
+	}
+	return `the answer was "` + a.String() + `"`
+}
+
+// about names a probe of one client.
+func about(c config.SSOClient, what string) string { return "client " + c.ClientID + ", " + what }
