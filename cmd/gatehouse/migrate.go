@@ -48,7 +48,7 @@ func (c *migrateCommand) Run(ctx context.Context, src *source) error {
 		}, operator)
 		progress.end()
 		if err != nil {
-			return fmt.Errorf("stopped after %d of %d users; run it again to go on: %w", done, users-linked, err)
+			return fmt.Errorf("stopped after %d of %d users: %w\nRun it again to go on; \"gatehouse check\" names any fault in the set-up", done, users-linked, err)
 		}
 		if c.JSON {
 			err = printJSON(report)
@@ -72,7 +72,8 @@ func (r *migrationReport) print() {
 		text    string
 	}{
 		{account.MovedWithReset, "moved without a password; the running server has Keycloak mail them"},
-		{account.AtSignIn, "left to move when they next sign in, as Keycloak cannot read their hash (see --reset-others)"},
+		{account.MovedMeanwhile, "moved meanwhile, by a sign-in or another run"},
+		{account.AtSignIn, "left to move when they next sign in, as they have no hash that Keycloak can read (see --reset-others)"},
 		{account.Conflict, "left, as Keycloak has an account with their address; signing in to that links the two"},
 		{account.Refused, "refused"},
 	} {

@@ -64,6 +64,17 @@ func (s *Service) migrate(ctx context.Context, user *identity.User, hash string,
 	})
 }
 
+// migrateInTurn is migrate when another process may be at it too. Whoever began last wins, and the other waits for the link.
+func (s *Service) migrateInTurn(ctx context.Context, user *identity.User, hash string, by identity.Caller) (err error) {
+	for pause := 100 * time.Millisecond; pause < 5*time.Second; pause *= 2 {
+		if err = s.migrate(ctx, user, hash, by); err == nil || identity.Public(err) != errOvertaken {
+			return err
+		}
+		time.Sleep(pause + rand.N(pause)) //nolint:gosec // Only jitter.
+	}
+	return identity.ErrUnavailable.Because(err)
+}
+
 // migrateAtSignIn moves a user whose password has just been verified. If Keycloak has someone's account at
 // that address, it returns errTakenThere.
 func (s *Service) migrateAtSignIn(ctx context.Context, user *identity.User, password string, by identity.Caller) error {
@@ -75,14 +86,7 @@ func (s *Service) migrateAtSignIn(ctx context.Context, user *identity.User, pass
 				return nil, err
 			}
 		}
-		// Another replica may be at it too. Whoever began last wins, and the other waits for the link.
-		for pause := 100 * time.Millisecond; pause < 5*time.Second; pause *= 2 {
-			if err = s.migrate(ctx, user, hash, by); err == nil || identity.Public(err) != errOvertaken {
-				return nil, err
-			}
-			time.Sleep(pause + rand.N(pause)) //nolint:gosec // Only jitter.
-		}
-		return nil, identity.ErrUnavailable.Because(err)
+		return nil, s.migrateInTurn(ctx, user, hash, by)
 	})
 	if err != nil && identity.Public(err) == errAlreadyMoved {
 		return nil
@@ -96,6 +100,8 @@ type Outcome string
 // The outcomes of a migration.
 const (
 	Moved          Outcome = "moved"
+	// MovedMeanwhile is a user whom a sign-in, or another run, moved first.
+	MovedMeanwhile Outcome = "moved-meanwhile"
 	MovedWithReset Outcome = "moved-with-reset"
 	AtSignIn       Outcome = "at-sign-in"
 	Conflict       Outcome = "conflict"
@@ -174,9 +180,13 @@ func (s *Service) migrateOne(ctx context.Context, user *identity.User, m Migrati
 		}
 		return outcome, nil
 	}
-	switch err := s.migrate(ctx, user, user.PasswordHash, by); {
-	case err == nil:
+	err := s.migrateInTurn(ctx, user, user.PasswordHash, by)
+	if err == nil {
 		return outcome, nil
+	}
+	switch _, linkErr := s.link(ctx, s.DB.Reader, user.ID); {
+	case linkErr == nil:
+		return MovedMeanwhile, nil
 	case identity.Public(err) == errTakenThere:
 		return Conflict, err
 	default:
@@ -187,9 +197,12 @@ func (s *Service) migrateOne(ctx context.Context, user *identity.User, m Migrati
 // proveHashesCarryOver signs a throwaway account in with a hash of ours, before any real hash is given up.
 // A Keycloak in FIPS mode takes an Argon2id hash without a word, and can then never check it.
 func (s *Service) proveHashesCarryOver(ctx context.Context) error {
-	const username = "gatehouse-migration-probe"
-	if left, err := s.Keycloak.FindUser(ctx, "username", username); err == nil {
-		_ = s.Keycloak.DeleteUser(ctx, left.ID) // If it stays, creating it says so.
+	const name = "gatehouse-migration-probe"
+	const address = name + "@example.invalid"
+	for _, username := range []string{address, name} {
+		if left, err := s.Keycloak.FindUser(ctx, "username", username); err == nil {
+			_ = s.Keycloak.DeleteUser(ctx, left.ID) // If it stays, creating it says so.
+		}
 	}
 	password := secret.NewToken()
 	hash, err := s.hasher.Hash(ctx, password)
@@ -197,17 +210,20 @@ func (s *Service) proveHashesCarryOver(ctx context.Context) error {
 		return err
 	}
 	argon, _ := secret.ParseArgon2(hash)
-	id, err := s.Keycloak.CreateUser(ctx, &keycloak.User{
-		Username: username, Email: username + "@example.invalid", Enabled: new(true), Credentials: []keycloak.Credential{keycloak.HashedPassword(argon)},
-	})
-	if err != nil {
-		return fmt.Errorf("create a user at Keycloak: %w", err)
+	// Some realms want the address as the username, and some allow only their own domain.
+	k := &keycloak.User{Username: address, Email: address, Enabled: new(true), Credentials: []keycloak.Credential{keycloak.HashedPassword(argon)}}
+	var id string
+	if err := s.writeFitted(ctx, k, &keycloak.User{Username: name}, func() (err error) {
+		id, err = s.Keycloak.CreateUser(ctx, k)
+		return err
+	}); err != nil {
+		return fmt.Errorf("create a trial user at Keycloak: %w", err)
 	}
-	// Keycloak asks for what is missing from a profile only once the password has passed.
-	if _, err = s.Provider.Password(ctx, "", username, password); errors.Is(err, identity.ErrAccountIncomplete) {
-		err = nil
-	} else if err != nil {
-		err = fmt.Errorf("a carried-over password does not work at this Keycloak, so no one was moved: %w", err)
+	switch _, err = s.Provider.Password(ctx, "", k.Username, password); {
+	case errors.Is(err, identity.ErrAccountIncomplete):
+		err = nil // Keycloak asks for what is missing from a profile only once the password has passed.
+	case errors.Is(err, identity.ErrInvalidCredentials):
+		err = errors.New("this Keycloak cannot check an Argon2id hash, so no one was moved; leave the users to move at sign-in")
 	}
 	return errors.Join(err, s.Keycloak.DeleteUser(context.WithoutCancel(ctx), id))
 }
