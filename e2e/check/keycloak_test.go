@@ -181,7 +181,9 @@ func TestEachFaultOfARealmIsNamedWithItsFix(t *testing.T) {
 			s.cfg.SSO.PublicURL = other.URL
 		}, faults{"public address": "set sso.public_url"}},
 		{"a proxy that hides the admin API", func(s *scene) {
-			s.cfg.SSO.URL = s.proxy(func(r *httputil.ProxyRequest) { r.Out.URL.Path = strings.Replace(r.Out.URL.Path, "/admin/", "/hidden/", 1) })
+			s.cfg.SSO.URL = s.proxy(func(r *httputil.ProxyRequest) {
+				r.Out.URL.Path = strings.Replace(r.Out.URL.Path, "/admin/", "/hidden/", 1)
+			})
 		}, faults{"service account's roles": "/admin/realms/"}},
 
 		{"a wrong secret", func(s *scene) { s.cfg.SSO.ClientSecret = "hunter22" }, faults{gate + "id and secret": "Credentials to sso.client_secret"}},
@@ -208,18 +210,26 @@ func TestEachFaultOfARealmIsNamedWithItsFix(t *testing.T) {
 		{"lightweight tokens", (*scene).lightweight, nil},
 		{"lightweight tokens without the mapper", func(s *scene) { s.lightweight(); s.dropAudienceMapper() }, faults{gate + "audience": "oidc-audience-mapper"}},
 
-		{"no service account", func(s *scene) { s.cfg.SSO.ClientID, s.cfg.SSO.ClientSecret = "shop", shop[0].ClientSecret },
-			faults{"client shop, service account": "Service account roles"}},
+		{
+			"no service account", func(s *scene) { s.cfg.SSO.ClientID, s.cfg.SSO.ClientSecret = "shop", shop[0].ClientSecret },
+			faults{"client shop, service account": "Service account roles"},
+		},
 		{"roles that only read", func(s *scene) { s.dropRoles("manage-users") }, faults{"service account's roles": "manage-users"}},
 		{"no roles", func(s *scene) { s.dropRoles("manage-users", "view-users", "query-users") }, faults{"service account's roles": "manage-users"}},
 
-		{"undeclared attributes", func(s *scene) { s.profile(nil, map[string][]string{"country": {"admin"}, "city": {"user"}}) },
-			faults{"profile attributes": "drop phone_number, city, address, zip_code, role, avatar"}},
+		{
+			"undeclared attributes", func(s *scene) { s.profile(nil, map[string][]string{"country": {"admin"}, "city": {"user"}}) },
+			faults{"profile attributes": "drop phone_number, city, address, zip_code, role, avatar"},
+		},
 		{"unmanaged attributes for admins", func(s *scene) { s.profile("ADMIN_EDIT", nil) }, nil},
-		{"unmanaged attributes for all", func(s *scene) { s.profile("ENABLED", map[string][]string{"avatar": {"admin"}}) },
-			faults{"admin-only attributes": "their own role"}},
-		{"a role that users may edit", func(s *scene) { s.profile("ADMIN_EDIT", map[string][]string{"role": {"admin", "user"}}) },
-			faults{"admin-only attributes": "their own role;"}},
+		{
+			"unmanaged attributes for all", func(s *scene) { s.profile("ENABLED", map[string][]string{"avatar": {"admin"}}) },
+			faults{"admin-only attributes": "their own role"},
+		},
+		{
+			"a role that users may edit", func(s *scene) { s.profile("ADMIN_EDIT", map[string][]string{"role": {"admin", "user"}}) },
+			faults{"admin-only attributes": "their own role;"},
+		},
 
 		{"a clock that is fast", func(s *scene) { s.cfg.Now = func() time.Time { return time.Now().Add(time.Hour) } }, faults{"clock": "behind"}},
 		{"a clock that is slow", func(s *scene) { s.cfg.Now = func() time.Time { return time.Now().Add(-2 * time.Minute) } }, faults{"clock": "ahead of"}},

@@ -78,7 +78,9 @@ func startMove(t *testing.T, cfg gatehouse.Config, rows []string, edits ...func(
 	return m
 }
 
-func row(name, hash string) string { return name + "," + name + "@example.com," + hash + ",true,active" }
+func row(name, hash string) string {
+	return name + "," + name + "@example.com," + hash + ",true,active"
+}
 
 func argonRows(n int) (rows []string) {
 	hash := argonHash()
@@ -121,15 +123,19 @@ func (m *move) worksAtKeycloak(name, password string) bool {
 
 func (m *move) login(name, password string) *rig.Reply {
 	m.Helper()
-	return rig.Patiently(func() *rig.Reply {
-		return m.site.Post("/api/auth/login", J{"email": name + "@example.com", "password": password})
-	})
+	return rig.Patiently(func() *rig.Reply { return login(m.site.Client, name, password) })
+}
+
+func login(c *rig.Client, name, password string) *rig.Reply {
+	return c.Post("/api/auth/login", J{"email": name + "@example.com", "password": password})
 }
 
 // afterCreating calls then when Keycloak has made its nth account, before the command hears of it.
 func (m *move) afterCreating(n int32, then func() bool) {
 	var made atomic.Int32
-	m.meddle.Store(new(func(res *http.Response) bool { return res.StatusCode != http.StatusCreated || made.Add(1) != n || then() }))
+	m.meddle.Store(new(func(res *http.Response) bool {
+		return res.StatusCode != http.StatusCreated || made.Add(1) != n || then()
+	}))
 }
 
 func TestMigrateMovesEachKindOfUser(t *testing.T) {
@@ -263,6 +269,8 @@ func TestMigrateStopsAtAnOutageAndGoesOn(t *testing.T) {
 	t.Parallel()
 	const users = 20
 	m := startMove(t, gatehouse.Config{}, argonRows(users), func(realm J) { realm["registrationEmailAsUsername"] = true })
+	const stray = "gatehouse-trial-0a1b2c3d@example.invalid" // As a run leaves it that is killed in its first moments.
+	m.realm.Admin(t, "POST", "/users", J{"username": stray, "email": stray, "createdTimestamp": time.Now().Add(-time.Hour).UnixMilli()}, nil)
 	m.afterCreating(5, func() bool {
 		m.meddle.Store(new(func(*http.Response) bool { return false }))
 		return false
@@ -290,6 +298,7 @@ func TestMigrateBesideSignInsAndAStrictProfile(t *testing.T) {
 		return true
 	}))
 	says(t, m.run(1, "users", "migrate"), "no one was moved")
+	login(rig.Serve(t, m.dir, m.env).Client, "ada", oldPassword).Want(503, "unavailable")
 	if len(m.accounts()) != 0 || hashes() != 2 {
 		t.Fatal("something was moved")
 	}

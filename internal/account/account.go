@@ -4,6 +4,7 @@ package account
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/google/uuid"
@@ -28,6 +29,8 @@ type Service struct {
 
 	keycloakJobs outbox.Queue[keycloakJob]
 	migrations   singleflight.Group
+	// hashesCarryOver is set once a hash of ours has worked at Keycloak.
+	hashesCarryOver atomic.Bool
 }
 
 // New returns a Service.

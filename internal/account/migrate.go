@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"math/rand/v2"
 	"sync"
 	"time"
@@ -80,6 +79,9 @@ func (s *Service) migrateInTurn(ctx context.Context, user *identity.User, hash s
 func (s *Service) migrateAtSignIn(ctx context.Context, user *identity.User, password string, by identity.Caller) error {
 	_, err, _ := s.migrations.Do(user.ID, func() (_ any, err error) {
 		ctx := context.WithoutCancel(ctx)
+		if err := s.proveHashesCarryOver(ctx); err != nil {
+			return nil, err
+		}
 		hash := user.PasswordHash
 		if s.hasher.Outdated(hash) {
 			if hash, err = s.hasher.Hash(ctx, password); err != nil {
@@ -99,7 +101,7 @@ type Outcome string
 
 // The outcomes of a migration.
 const (
-	Moved          Outcome = "moved"
+	Moved Outcome = "moved"
 	// MovedMeanwhile is a user whom a sign-in, or another run, moved first.
 	MovedMeanwhile Outcome = "moved-meanwhile"
 	MovedWithReset Outcome = "moved-with-reset"
@@ -117,7 +119,7 @@ type Migration struct {
 	Report func(u *identity.User, outcome Outcome, reason error)
 }
 
-var errNotKeycloak = identity.ErrWrongMethod.Saying("Set method to keycloak first. A migrated user has no password here any more.")
+var errNotKeycloak = identity.ErrWrongMethod.Saying("Set method to keycloak first: under any other, a user who has been moved cannot sign in.")
 
 // MigrationProgress counts the users who have an email, and those of them who have a Keycloak account.
 func (s *Service) MigrationProgress(ctx context.Context) (users, linked int, err error) {
@@ -132,16 +134,16 @@ func (s *Service) MigrateAll(ctx context.Context, m Migration, by identity.Calle
 	if s.Keycloak == nil {
 		return errNotKeycloak
 	}
-	if !m.DryRun {
-		if err := s.proveHashesCarryOver(ctx); err != nil {
-			return err
-		}
-	}
 	var reporting sync.Mutex
 	for after := ""; ; {
 		users, err := s.DB.UnlinkedUsers(ctx, s.Provider.Name(), after, migrationBatch)
 		if len(users) == 0 {
 			return err
+		}
+		if !m.DryRun {
+			if err := s.proveHashesCarryOver(ctx); err != nil {
+				return err
+			}
 		}
 		workers, running := errgroup.WithContext(ctx)
 		workers.SetLimit(migrationWorkers)
@@ -192,38 +194,4 @@ func (s *Service) migrateOne(ctx context.Context, user *identity.User, m Migrati
 	default:
 		return Refused, err
 	}
-}
-
-// proveHashesCarryOver signs a throwaway account in with a hash of ours, before any real hash is given up.
-// A Keycloak in FIPS mode takes an Argon2id hash without a word, and can then never check it.
-func (s *Service) proveHashesCarryOver(ctx context.Context) error {
-	const name = "gatehouse-migration-probe"
-	const address = name + "@example.invalid"
-	for _, username := range []string{address, name} {
-		if left, err := s.Keycloak.FindUser(ctx, "username", username); err == nil {
-			_ = s.Keycloak.DeleteUser(ctx, left.ID) // If it stays, creating it says so.
-		}
-	}
-	password := secret.NewToken()
-	hash, err := s.hasher.Hash(ctx, password)
-	if err != nil {
-		return err
-	}
-	argon, _ := secret.ParseArgon2(hash)
-	// Some realms want the address as the username, and some allow only their own domain.
-	k := &keycloak.User{Username: address, Email: address, Enabled: new(true), Credentials: []keycloak.Credential{keycloak.HashedPassword(argon)}}
-	var id string
-	if err := s.writeFitted(ctx, k, &keycloak.User{Username: name}, func() (err error) {
-		id, err = s.Keycloak.CreateUser(ctx, k)
-		return err
-	}); err != nil {
-		return fmt.Errorf("create a trial user at Keycloak: %w", err)
-	}
-	switch _, err = s.Provider.Password(ctx, "", k.Username, password); {
-	case errors.Is(err, identity.ErrAccountIncomplete):
-		err = nil // Keycloak asks for what is missing from a profile only once the password has passed.
-	case errors.Is(err, identity.ErrInvalidCredentials):
-		err = errors.New("this Keycloak cannot check an Argon2id hash, so no one was moved; leave the users to move at sign-in")
-	}
-	return errors.Join(err, s.Keycloak.DeleteUser(context.WithoutCancel(ctx), id))
 }

@@ -57,9 +57,11 @@ func (p provider) keys(ctx context.Context) {
 // credentials redeems a code that does not exist. A provider authenticates the client before it looks at that.
 func (p provider) credentials(ctx context.Context, c config.SSOClient) (accepted bool) {
 	probe := about(c, "id and secret")
-	idSetting, secretSetting := "sso.client_id", "sso.client_secret"
-	if c.Alias != "" {
-		idSetting, secretSetting = "the client_id of "+c.Alias+" in sso.clients", "the client_secret of "+c.Alias+" in sso.clients"
+	setting := func(key string) string {
+		if c.Alias == "" {
+			return "sso." + key
+		}
+		return "the " + key + " of " + c.Alias + " in sso.clients"
 	}
 	a, err := p.ask.Token(ctx, c, url.Values{
 		"grant_type": {"authorization_code"}, "code": {"gatehouse-check"}, "redirect_uri": {p.SSO.RedirectURL}, "code_verifier": {oauth2.GenerateVerifier()},
@@ -69,13 +71,13 @@ func (p provider) credentials(ctx context.Context, c config.SSOClient) (accepted
 		p.ok(probe, "")
 		return true
 	case atKeycloak && a.Error == "unauthorized_client":
-		p.fail(probe, "Keycloak refuses the secret; copy it from Clients > %s > Credentials to %s", c.ClientID, secretSetting)
+		p.fail(probe, "Keycloak refuses the secret; copy it from Clients > %s > Credentials to %s", c.ClientID, setting("client_secret"))
 	case atKeycloak && a.Error == "invalid_client":
-		p.fail(probe, "the realm has no enabled client of this id; create or enable it under Clients, or correct %s", idSetting)
+		p.fail(probe, "the realm has no enabled client of this id; create or enable it under Clients, or correct %s", setting("client_id"))
 	case atKeycloak && a.Description == "Realm not enabled":
 		p.fail(probe, "the realm is disabled; enable it under Realm settings")
 	case a.Error == "invalid_client", a.Status == http.StatusUnauthorized:
-		p.fail(probe, "the provider refuses them; correct %s and %s", idSetting, secretSetting)
+		p.fail(probe, "the provider refuses them; correct %s and %s", setting("client_id"), setting("client_secret"))
 	case atKeycloak, err != nil, a.Status >= http.StatusInternalServerError:
 		p.unexpected(probe, a, err)
 	default:
