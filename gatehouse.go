@@ -53,7 +53,7 @@ func New(ctx context.Context, cfg Config) (*Gatehouse, error) {
 	if err != nil {
 		return nil, errors.Join(err, c.Close())
 	}
-	authenticator := authn.New(c.Sessions, c.Accounts, feed)
+	authenticator := authn.New(c, feed)
 
 	g := &Gatehouse{core: c, gate: gate.New(settings, authenticator)}
 	api.Add(g.gate, c)

@@ -15,6 +15,8 @@ type (
 	Audit = config.Audit
 	// RateLimits is the section about the rate tiers.
 	RateLimits = config.RateLimits
+	// Role is an item of Config.Roles.
+	Role = config.Role
 	// Session is the section about the life of sessions.
 	Session = config.Session
 	// Signup is the section about who may get an account.
@@ -32,6 +34,9 @@ type (
 // Rule says what a request needs, as docs/rules.md describes. The zero Rule needs a signed-in user.
 type Rule = policy.Rule
 
+// GroupRule is a [Rule]'s group condition. In Require, "path.NAME" is the request's PathValue.
+type GroupRule = policy.GroupRule
+
 // Identity is who is calling, whichever credential they used. Key the app's data on its UserID.
 type Identity = identity.Identity
 
@@ -40,7 +45,28 @@ type Credential = identity.Credential
 
 // The kinds of [Credential].
 const (
-	CredentialCookie    = identity.Cookie
-	CredentialToken     = identity.Token
-	CredentialStaticKey = identity.StaticKey
+	CredentialCookie      = identity.Cookie
+	CredentialToken       = identity.Token
+	CredentialLaunchToken = identity.LaunchToken
+	CredentialGroupKey    = identity.GroupKey
+	CredentialInternalKey = identity.InternalKey
+	CredentialStaticKey   = identity.StaticKey
+)
+
+// Membership is a caller's place in one group.
+type Membership = identity.Membership
+
+// GroupRole is what a member may do in a group.
+type GroupRole = identity.GroupRole
+
+// The values of [GroupRole]. An admin is a member too.
+const (
+	GroupMember = identity.GroupMember
+	GroupAdmin  = identity.GroupAdmin
+)
+
+// The errors of Identity.CanAccessGroup. Compare with [errors.Is].
+var (
+	ErrNotFound  error = identity.ErrNotFound
+	ErrForbidden error = identity.ErrForbidden
 )

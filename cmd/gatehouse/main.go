@@ -24,9 +24,10 @@ var version string
 type commands struct {
 	Source source `embed:""`
 
-	Serve    serveCommand `cmd:"" help:"Run Gatehouse. It needs no settings."`
-	Check    checkCommand `cmd:"" help:"Check the settings and the services, and name every fault with its fix."`
-	Users    usersCommand `cmd:"" help:"Manage users, also beside a running server."`
+	Serve    serveCommand   `cmd:"" help:"Run Gatehouse. It needs no settings."`
+	Check    checkCommand   `cmd:"" help:"Check the settings and the services, and name every fault with its fix."`
+	Explain  explainCommand `cmd:"" help:"Say how a request would be decided, step by step. It changes nothing."`
+	Users    usersCommand   `cmd:"" help:"Manage users, also beside a running server."`
 	Keycloak struct {
 		Realm realmCommand `cmd:"" help:"Print a realm import that fits the settings."`
 	} `cmd:"" help:"Set Keycloak up."`
@@ -54,7 +55,9 @@ func run() int {
 		return 2
 	}
 	err = command.Run()
-	if faults, ok := errors.AsType[config.Faults](err); ok {
+	if errors.Is(err, errSaid) {
+		return 1
+	} else if faults, ok := errors.AsType[config.Faults](err); ok {
 		fmt.Fprintln(os.Stderr, faults)
 	} else if err != nil {
 		fmt.Fprintln(os.Stderr, "gatehouse:", err)

@@ -42,16 +42,17 @@ type listCommand struct {
 
 func (c *listCommand) Run(ctx context.Context, src *source) error {
 	return src.with(ctx, func(app *core.Core) error {
-		users := []identity.User{}
+		users := []*account.Overview{}
 		for page := (store.Page{Limit: 1000, Search: c.Search}); ; {
 			batch, next, err := app.DB.Users(ctx, page)
 			if err != nil {
 				return err
 			}
-			for _, u := range batch {
-				u.Name = u.DisplayName()
-				users = append(users, u)
+			overviews, err := app.Accounts.Overviews(ctx, batch)
+			if err != nil {
+				return err
 			}
+			users = append(users, overviews...)
 			if page.Cursor = next; next == "" {
 				break
 			}
@@ -62,7 +63,7 @@ func (c *listCommand) Run(ctx context.Context, src *source) error {
 		table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
 		fmt.Fprintln(table, "EMAIL\tNAME\tSTATUS\tCREATED\tID")
 		for _, u := range users {
-			fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", cmp.Or(u.Email, "-"), cmp.Or(u.Name, "-"), describeStatus(&u), u.CreatedAt.Format(time.DateOnly), u.ID)
+			fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", cmp.Or(u.Email, "-"), cmp.Or(u.Name, "-"), describeStatus(&u.User), u.CreatedAt.Format(time.DateOnly), u.ID)
 		}
 		return table.Flush()
 	})

@@ -20,7 +20,9 @@ import (
 type Change struct {
 	Email, Password        *string
 	EmailVerified, IsAdmin *bool
-	Profile                ProfilePatch
+	// Role and Tenant are names. The empty one is the default.
+	Role, Tenant *string
+	Profile      ProfilePatch
 }
 
 // Create makes an account. Without a password, its user is invited by mail to choose one.
@@ -33,10 +35,13 @@ func (s *Service) Create(ctx context.Context, email string, c Change, by identit
 	if err != nil {
 		return nil, err
 	}
+	if err := s.setRights(ctx, s.DB.Reader, user, c); err != nil {
+		return nil, err
+	}
 	// Under a provider, a user without a password either has an account there already or is invited by it.
 	user.EmailVerified = valueOr(c.EmailVerified, s.Provider != nil && c.Password == nil)
 	user.IsAdmin = valueOr(c.IsAdmin, false)
-	var welcome letter
+	welcome := letter{Site: siteOf(by)}
 	switch {
 	case s.RequirePasswords() != nil:
 	case c.Password == nil:
@@ -84,7 +89,7 @@ func (s *Service) Update(ctx context.Context, id string, c Change, by identity.C
 	}
 	return s.administer(ctx, id, by, func(tx *store.Tx, u *identity.User) error {
 		was := *u
-		if err := c.Profile.apply(&u.Profile); err != nil {
+		if err := cmp.Or(c.Profile.apply(&u.Profile), s.setRights(ctx, tx.Reader, u, c)); err != nil {
 			return err
 		}
 		u.IsAdmin = valueOr(c.IsAdmin, u.IsAdmin)
@@ -118,6 +123,12 @@ func describeChange(was, u *identity.User) string {
 	}
 	if was.EmailVerified != u.EmailVerified {
 		parts = append(parts, fmt.Sprintf("email_verified=%t", u.EmailVerified))
+	}
+	if was.Role != u.Role {
+		parts = append(parts, "role="+u.Role)
+	}
+	if was.TenantID != u.TenantID {
+		parts = append(parts, "tenant="+u.TenantID)
 	}
 	if was.Profile != u.Profile {
 		parts = append(parts, "profile")

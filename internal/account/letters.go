@@ -21,12 +21,22 @@ type letter struct {
 	Kind     string `json:"kind"`
 	To       string `json:"to"`
 	ReturnTo string `json:"return_to,omitempty"`
+	Site     site   `json:"site,omitzero"`
 	// ClientID is the client that Keycloak's own mail leads back to.
 	ClientID string `json:"client_id,omitempty"`
 	// UserID and Stamp say whose address To is to become.
 	UserID string `json:"user_id,omitempty"`
 	Stamp  string `json:"stamp,omitempty"`
 }
+
+// site is the tenant's host at which a letter was asked for.
+type site struct {
+	TenantID   string `json:"tenant_id"`
+	Origin     string `json:"origin"`
+	OpenSignup bool   `json:"open_signup"`
+}
+
+func siteOf(by identity.Caller) site { return site{by.TenantID, by.Origin, by.OpenSignup} }
 
 const (
 	confirmLetter         = "confirm"
@@ -107,21 +117,22 @@ func (s *Service) deliver(ctx context.Context, l letter) error {
 	m := text.Message
 	m.To = l.To
 	if text.purpose != "" {
-		userID, wanted, err := s.recipient(ctx, l)
+		user, wanted, err := s.recipient(ctx, l)
 		if !wanted {
 			return err
 		}
-		short, long, err := s.newCode(ctx, store.Code{Purpose: text.purpose, Email: l.To, UserID: userID, Stamp: l.Stamp})
+		short, long, err := s.newCode(ctx, store.Code{Purpose: text.purpose, Email: l.To, UserID: user.ID, Stamp: l.Stamp})
 		if err != nil {
 			return err
 		}
 		m.Code = short
-		if s.Settings.PublicURL != "" {
+		// A code must not be sent to a host that is another tenant's.
+		if origin := cmp.Or(ifTrue(user.TenantID == l.Site.TenantID, l.Site.Origin), s.Settings.PublicURL); origin != "" {
 			query := url.Values{"email": {l.To}, "code": {long}}
 			if l.ReturnTo != "" {
 				query.Set("return_to", l.ReturnTo)
 			}
-			m.Link = s.Settings.Link("/auth/" + text.purpose + "?" + query.Encode())
+			m.Link = origin + s.Settings.Path("/auth/"+text.purpose+"?"+query.Encode())
 		}
 	}
 	err := s.mailer.Send(ctx, m)
@@ -163,8 +174,8 @@ func (s *Service) resetAtKeycloak(ctx context.Context, l letter) (settled bool, 
 }
 
 // recipient says whose code a letter would carry, and whether it should be sent at all.
-func (s *Service) recipient(ctx context.Context, l letter) (userID string, wanted bool, err error) {
-	var u *identity.User
+// For an address without an account, that is a user with no id.
+func (s *Service) recipient(ctx context.Context, l letter) (u *identity.User, wanted bool, err error) {
 	if l.Kind == newAddressLetter {
 		u, err = s.Get(ctx, l.UserID)
 	} else {
@@ -172,11 +183,12 @@ func (s *Service) recipient(ctx context.Context, l letter) (userID string, wante
 	}
 	switch {
 	case errors.Is(err, identity.ErrUserNotFound):
-		return "", l.Kind == confirmLetter && s.maySignUp(l.To) == nil, nil
+		stranger := identity.Caller{TenantID: l.Site.TenantID, OpenSignup: l.Site.OpenSignup}
+		return &identity.User{TenantID: l.Site.TenantID}, l.Kind == confirmLetter && s.maySignUp(l.To, stranger) == nil, nil
 	case err != nil || u.Usable() != nil:
-		return "", false, err
+		return nil, false, err
 	case l.Kind == newAddressLetter:
-		return u.ID, s.stamp(u) == l.Stamp, nil
+		return u, s.stamp(u) == l.Stamp, nil
 	}
-	return u.ID, l.Kind != confirmLetter || !u.EmailVerified, nil
+	return u, l.Kind != confirmLetter || !u.EmailVerified, nil
 }

@@ -56,7 +56,9 @@ var mirror = []mirrored{
 	attribute("address", func(u *identity.User) *string { return &u.Address }),
 	attribute("zip_code", func(u *identity.User) *string { return &u.ZipCode }),
 	outward("avatar", func(u *identity.User) string { return u.Avatar }),
-	outward("role", func(u *identity.User) string { return cmp.Or(ifTrue(u.IsAdmin, "admin"), "user") }),
+	outward("role", func(u *identity.User) string {
+		return cmp.Or(u.ClaimedRole, u.Role, ifTrue(u.IsAdmin, "admin"), "user")
+	}),
 	{
 		// Only a lock or unlock here is sent. So a user whom Keycloak's admin disabled stays disabled.
 		name:   "enabled",

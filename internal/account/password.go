@@ -157,8 +157,8 @@ func (s *Service) ChangePassword(ctx context.Context, current, next string, by i
 
 // RequestReset mails a way to set a new password: a code, or Keycloak's own link, which leads back to clientID.
 // It does the same work for any address.
-func (s *Service) RequestReset(ctx context.Context, email, returnTo, clientID string) error {
-	return s.requestLetter(ctx, letter{Kind: resetLetter, To: email, ReturnTo: returnTo, ClientID: clientID})
+func (s *Service) RequestReset(ctx context.Context, email, returnTo, clientID string, by identity.Caller) error {
+	return s.requestLetter(ctx, letter{Kind: resetLetter, To: email, ReturnTo: returnTo, ClientID: clientID, Site: siteOf(by)})
 }
 
 // ResetPassword sets a new password with a mailed code. Whoever had the account before loses every way into it.

@@ -106,7 +106,7 @@ func (a arrival) admit(ctx context.Context, tx *store.Tx) (issued *session.Issue
 			}
 			u.EmailVerified = u.Email != ""
 		}
-		if err := a.syncProfile(ctx, tx, u); err != nil {
+		if err := cmp.Or(a.syncProfile(ctx, tx, u), a.noteRights(ctx, tx.Reader, u, a.Grant.Rights)); err != nil {
 			return err
 		}
 		issued, err = a.sessions.Start(ctx, tx, u, a.SignIn)
@@ -173,6 +173,9 @@ func (a arrival) provision(ctx context.Context, tx *store.Tx, firstAdmin bool) (
 		return nil, identity.ErrSignupNotAllowed.Saying("This email address may not have an account here, or the identity provider has not verified it.")
 	}
 	user := a.newUser(a.email, identity.Profile{})
+	if a.By.OpenSignup && a.Via != session.ViaToken && a.Grant.Tenant == "" {
+		user.TenantID = a.By.TenantID
+	}
 	if err := tx.AddUser(ctx, user); err != nil {
 		return nil, err
 	}

@@ -32,7 +32,7 @@ func (s *Service) Register(ctx context.Context, r Registration, by identity.Call
 	if err != nil {
 		return nil, err
 	}
-	if !claimsSetup && s.Settings.Signup.Mode == config.SignupClosed {
+	if !claimsSetup && s.SignupMode(by) == config.SignupClosed {
 		return nil, identity.ErrSignupDisabled
 	}
 	user, err := s.draft(ctx, r.Email, &r.Password, r.Profile)
@@ -40,9 +40,10 @@ func (s *Service) Register(ctx context.Context, r Registration, by identity.Call
 		return nil, err
 	}
 
+	user.TenantID = by.TenantID
 	// Refuse what can be refused now, before there is an account at Keycloak to take back.
 	if !claimsSetup {
-		if err := s.maySignUp(user.Email); err != nil {
+		if err := s.maySignUp(user.Email, by); err != nil {
 			return nil, err
 		}
 	}
@@ -62,10 +63,10 @@ func (s *Service) Register(ctx context.Context, r Registration, by identity.Call
 			}
 			if user.IsAdmin {
 				user.EmailVerified = true
-			} else if err := s.maySignUp(user.Email); err != nil {
+			} else if err := s.maySignUp(user.Email, by); err != nil {
 				return err
 			}
-			welcome := letter{Kind: ifTrue(!user.EmailVerified, confirmLetter), ReturnTo: r.ReturnTo}
+			welcome := letter{Kind: ifTrue(!user.EmailVerified, confirmLetter), ReturnTo: r.ReturnTo, Site: siteOf(by)}
 			return s.add(ctx, tx, user, link, welcome, audit.Event{Type: audit.Registered, UserID: user.ID, By: by})
 		}
 		if r.Code == "" {
@@ -109,17 +110,23 @@ func (s *Service) add(ctx context.Context, tx *store.Tx, user *identity.User, li
 	return s.Audit.Record(ctx, tx, e)
 }
 
-// SignupMode returns signup.mode as it applies to Register: closed where Gatehouse cannot make accounts.
-func (s *Service) SignupMode() string {
-	if s.RequirePasswords() != nil {
+// SignupMode returns the mode that applies to a caller: signup.mode, or on a tenant's host that tenant's choice.
+// It is closed where Gatehouse cannot make accounts.
+func (s *Service) SignupMode(by identity.Caller) string {
+	switch {
+	case s.RequirePasswords() != nil, by.TenantID != "" && !by.OpenSignup:
 		return config.SignupClosed
+	case by.TenantID == "":
+		return s.Settings.Signup.Mode
+	case len(s.Settings.Signup.Allow) > 0:
+		return config.SignupAllowlist
 	}
-	return s.Settings.Signup.Mode
+	return config.SignupOpen
 }
 
-func (s *Service) maySignUp(email string) error {
+func (s *Service) maySignUp(email string, by identity.Caller) error {
 	switch {
-	case s.Settings.Signup.Mode == config.SignupClosed:
+	case s.SignupMode(by) == config.SignupClosed:
 		return identity.ErrSignupDisabled
 	case !s.allowlisted(email):
 		return identity.ErrSignupNotAllowed.On("email")
@@ -136,8 +143,8 @@ func (s *Service) allowlisted(email string) bool {
 
 // RequestVerification mails a code that confirms an address, before or after it is registered.
 // It does the same work for any address, so the caller learns nothing.
-func (s *Service) RequestVerification(ctx context.Context, email, returnTo string) error {
-	return s.requestLetter(ctx, letter{Kind: confirmLetter, To: email, ReturnTo: returnTo})
+func (s *Service) RequestVerification(ctx context.Context, email, returnTo string, by identity.Caller) error {
+	return s.requestLetter(ctx, letter{Kind: confirmLetter, To: email, ReturnTo: returnTo, Site: siteOf(by)})
 }
 
 // errNoAccountYet rolls back the use of a code that registration will need.

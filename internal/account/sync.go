@@ -189,7 +189,7 @@ func take(ctx context.Context, tx *store.Tx, u *identity.User, m mirrored, value
 
 // Revalidate asks the provider whether a user, and their session, still stand, and ends what does not.
 // It also takes over their profile. token is the bearer token in use, if that is known.
-func (s *Service) Revalidate(ctx context.Context, id *identity.Identity, token string) error {
+func (s *Service) Revalidate(ctx context.Context, id *identity.Identity, byCookie bool, token string) error {
 	userErr := s.checkAtKeycloak(ctx, id.UserID)
 	if errors.Is(userErr, keycloak.ErrDenied) {
 		userErr = nil // The session's own check needs no admin API.
@@ -197,15 +197,15 @@ func (s *Service) Revalidate(ctx context.Context, id *identity.Identity, token s
 	if userErr != nil && !identity.IsOutage(userErr) {
 		return userErr
 	}
-	if _, err := s.sessions.Confirm(ctx, id, token); err != nil {
+	if _, err := s.sessions.Confirm(ctx, id, byCookie, token); err != nil {
 		return err
 	}
 	return userErr
 }
 
 // Confirm is the check for a sensitive request: the provider must say yes, now.
-func (s *Service) Confirm(ctx context.Context, id *identity.Identity, token string) error {
-	if byProvider, err := s.sessions.Confirm(ctx, id, token); byProvider || err != nil {
+func (s *Service) Confirm(ctx context.Context, id *identity.Identity, byCookie bool, token string) error {
+	if byProvider, err := s.sessions.Confirm(ctx, id, byCookie, token); byProvider || err != nil {
 		return err
 	}
 	return s.checkAtKeycloak(ctx, id.UserID)

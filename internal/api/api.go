@@ -38,9 +38,11 @@ func Add(g *gate.Gate, c *core.Core) {
 
 // The rules of the API's routes.
 var (
-	public   = policy.Rule{Public: true}
-	signedIn = policy.Rule{}
-	admin    = policy.Rule{Admin: true}
+	public     = policy.Rule{Public: true}
+	signedIn   = policy.Rule{}
+	admin      = policy.Rule{Admin: true}
+	member     = policy.Rule{Group: &policy.GroupRule{From: "path.id"}}
+	groupAdmin = policy.Rule{Group: &policy.GroupRule{From: "path.id", Role: identity.GroupAdmin}}
 )
 
 // none is the input of a route that takes none.

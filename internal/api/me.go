@@ -8,40 +8,34 @@ import (
 	"github.com/gatehouse/gatehouse/internal/identity"
 )
 
-// userInfo is an account as the API shows it.
-type userInfo struct {
-	identity.User
-}
-
-func userOf(u *identity.User) *userInfo {
-	shown := &userInfo{User: *u}
-	shown.Name = u.DisplayName()
-	return shown
-}
-
 type me struct {
-	User      *userInfo `json:"user,omitempty" doc:"Absent for a key."`
-	Sub       string    `json:"sub" doc:"The provider's id for the user, or else Gatehouse's."`
-	Roles     []string  `json:"roles" doc:"The realm roles in the provider's token."`
-	ExpiresIn *int      `json:"expires_in" doc:"Seconds until a refresh is due; null for a key."`
+	User      *account.Overview `json:"user,omitempty" doc:"Absent for a key."`
+	Sub       string            `json:"sub" doc:"The provider's id for the user, or else Gatehouse's."`
+	Roles     []string          `json:"roles" doc:"The realm roles in the provider's token."`
+	ExpiresIn *int              `json:"expires_in" doc:"Seconds until a refresh is due; null for a key."`
 }
 
 func (a *API) me(v *gate.Visit, _ *none) (*me, error) {
 	id := v.Identity()
 	reply := &me{Sub: id.Subject, Roles: append([]string{}, id.ProviderRoles...)}
-	if id.Credential == identity.StaticKey {
+	if id.IsKey() {
 		return reply, nil
 	}
 	u, err := a.Accounts.Get(v, id.UserID)
-	if err != nil {
+	if reply.User, err = a.Accounts.Overview(v, u, err); err != nil {
 		return nil, err
+	}
+	// This request's own token counts, not the last that was seen.
+	reply.User.Role, reply.User.Permissions, reply.User.Tenant = id.Role, append([]string{}, id.Permissions...), id.Tenant
+	if id.Attributes != nil {
+		reply.User.Attributes = id.Attributes
 	}
 	expiry := id.ExpiresAt
 	if id.Credential == identity.Cookie {
 		// A refresh moves this without touching the cached identity.
 		expiry, err = a.Sessions.ExpiryOf(v, id.SessionID)
 	}
-	reply.User, reply.ExpiresIn = userOf(u), new(a.secondsUntil(expiry))
+	reply.ExpiresIn = new(a.secondsUntil(expiry))
 	return reply, err
 }
 
@@ -80,9 +74,9 @@ func (a *API) updateMe(v *gate.Visit, in *updateMeRequest) (*userNotice, error) 
 	case err != nil:
 		return nil, err
 	case pending:
-		return &userNotice{userOf(u), "The new address takes effect once you confirm the code that was mailed to it."}, nil
+		return a.notice(v, u, "The new address takes effect once you confirm the code that was mailed to it.")
 	default:
-		return &userNotice{userOf(u), "Profile saved."}, nil
+		return a.notice(v, u, "Profile saved.")
 	}
 }
 

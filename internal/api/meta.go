@@ -35,7 +35,7 @@ func (a *API) config(v *gate.Visit, _ *none) (*siteConfig, error) {
 		config.MethodOIDC: {"sso"}, config.MethodAPIKey: {"api-key"},
 	}
 	needsSetup, err := a.Accounts.NeedsSetup(v)
-	return &siteConfig{Method: s.Method, Signup: a.Accounts.SignupMode(), SignIn: ways[s.Method], SetupRequired: needsSetup, CSRFCookie: s.CSRFCookie}, err
+	return &siteConfig{Method: s.Method, Signup: a.Accounts.SignupMode(v.Caller()), SignIn: ways[s.Method], SetupRequired: needsSetup, CSRFCookie: s.CSRFCookie}, err
 }
 
 type keySet struct {

@@ -10,6 +10,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/gatehouse/gatehouse/internal/gate"
+	"github.com/gatehouse/gatehouse/internal/identity"
 )
 
 var (
@@ -55,6 +56,8 @@ func (a *API) operation(route gate.Route) *huma.Operation {
 	}
 	if route.Rule.Admin {
 		op.Description = "Needs a system admin."
+	} else if g := route.Rule.Group; g != nil {
+		op.Description = "Needs a system admin, or the role " + string(cmp.Or(g.Role, identity.GroupMember)) + " in the group."
 	}
 
 	s, isJSON := a.shapes[route.Method+" "+route.Path]

@@ -19,7 +19,7 @@ func acceptsShared(r *gate.Route) { r.AcceptsShared = true }
 func (a *API) addRoutes() {
 	add := func(pattern string, rule policy.Rule, e endpoint, summary string, options ...option) {
 		method, path, _ := strings.Cut(pattern, " ")
-		rule.Sensitive = rule.Sensitive || (rule.Admin && method != http.MethodGet)
+		rule.Sensitive = (rule.Admin || rule.Group != nil) && method != http.MethodGet
 		route := gate.Route{Method: method, Path: prefix + path, Rule: rule, Summary: summary}
 		for _, apply := range options {
 			apply(&route)
@@ -58,6 +58,27 @@ func (a *API) addRoutes() {
 	add("GET /sessions", signedIn, ok(a.ownSessions), "List one's sessions")
 	add("DELETE /sessions", signedIn, ok(a.revokeOtherSessions), "End one's other sessions")
 	add("DELETE /sessions/{id}", signedIn, ok(a.revokeOwnSession), "End one of one's sessions")
+	add("POST /launch-tokens", signedIn, replies(http.StatusCreated, a.newLaunchToken), "Make a token that acts for this session under one path")
+
+	add("GET /groups", signedIn, ok(a.listGroups), "List one's groups; for an admin, all")
+	add("POST /groups", admin, replies(http.StatusCreated, a.createGroup), "Create a group")
+	add("GET /groups/{id}", member, ok(a.getGroup), "Read a group, by id or slug")
+	add("POST /groups/{id}", admin, ok(a.renameGroup), "Rename a group")
+	add("PATCH /groups/{id}", admin, ok(a.renameGroup), "Rename a group")
+	add("DELETE /groups/{id}", admin, ok(a.deleteGroup), "Delete a group and its key")
+	add("GET /groups/{id}/members", groupAdmin, ok(a.listMembers), "List a group's members")
+	add("PUT /groups/{id}/members/{user_id}", groupAdmin, ok(a.putMember), "Add a member, or change their role")
+	add("DELETE /groups/{id}/members/{user_id}", groupAdmin, ok(a.removeMember), "Remove a member")
+	add("GET /groups/{id}/api-key", groupAdmin, ok(a.getKey), "Describe a group's API key")
+	add("POST /groups/{id}/api-key", groupAdmin, replies(http.StatusCreated, a.newKey), "Make a group's API key, in place of the one before")
+	add("DELETE /groups/{id}/api-key", groupAdmin, ok(a.deleteKey), "Delete a group's API key")
+
+	add("GET /tenants", admin, ok(a.listTenants), "List tenants")
+	add("POST /tenants", admin, replies(http.StatusCreated, a.createTenant), "Create a tenant")
+	add("GET /tenants/{id}", admin, ok(a.getTenant), "Read a tenant, by id or slug")
+	add("POST /tenants/{id}", admin, ok(a.updateTenant), "Change a tenant")
+	add("PATCH /tenants/{id}", admin, ok(a.updateTenant), "Change a tenant")
+	add("DELETE /tenants/{id}", admin, ok(a.deleteTenant), "Delete a tenant that has no users or groups")
 
 	add("GET /users", admin, ok(a.listUsers), "List users")
 	add("POST /users", admin, replies(http.StatusCreated, a.createUser), "Create a user")

@@ -90,12 +90,12 @@ func (a *API) revoke(v *gate.Visit, userID, sessionID string, by identity.Caller
 	return &message{"The session has been ended."}, nil
 }
 
-type userSessionsRequest struct {
+type listByID struct {
 	ByID
 	Paging
 }
 
-func (a *API) userSessions(v *gate.Visit, in *userSessionsRequest) (*sessionList, error) {
+func (a *API) userSessions(v *gate.Visit, in *listByID) (*sessionList, error) {
 	if _, err := a.Accounts.Get(v, in.ID); err != nil {
 		return nil, err
 	}

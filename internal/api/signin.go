@@ -21,11 +21,11 @@ type loginRequest struct {
 }
 
 type tokens struct {
-	AccessToken  string    `json:"access_token,omitempty"`
-	RefreshToken string    `json:"refresh_token,omitempty"`
-	TokenType    string    `json:"token_type,omitempty"`
-	ExpiresIn    int       `json:"expires_in" doc:"Seconds until a refresh is due."`
-	User         *userInfo `json:"user,omitempty"`
+	AccessToken  string            `json:"access_token,omitempty"`
+	RefreshToken string            `json:"refresh_token,omitempty"`
+	TokenType    string            `json:"token_type,omitempty"`
+	ExpiresIn    int               `json:"expires_in" doc:"Seconds until a refresh is due."`
+	User         *account.Overview `json:"user,omitempty"`
 }
 
 func (a *API) tokensOf(issued *session.Issued) *tokens {
@@ -50,8 +50,8 @@ func (a *API) login(v *gate.Visit, in *loginRequest) (reply *tokens, err error) 
 			v.SetSession(issued)
 		}
 		reply = a.tokensOf(issued)
-		reply.User = userOf(issued.User)
-		return nil
+		reply.User, err = a.Accounts.Overview(v, issued.User, nil)
+		return err
 	})
 	return reply, err
 }
@@ -128,4 +128,27 @@ func (a *API) backchannelLogout(v *gate.Visit) error {
 		return cmp.Or(v.Throttle("backchannel-logout"), error(identity.Invalid("logout_token", "%s", identity.Public(err).Message)))
 	}
 	return err
+}
+
+type launchRequest struct {
+	PathPrefix string `json:"path_prefix" doc:"The token works for this path and those under it."`
+	TTLSeconds int    `json:"ttl_seconds,omitempty" minimum:"1" maximum:"86400" doc:"The default is 300."`
+}
+
+type launchToken struct {
+	Token     string `json:"token"`
+	ExpiresIn int    `json:"expires_in"`
+}
+
+func (a *API) newLaunchToken(v *gate.Visit, in *launchRequest) (*launchToken, error) {
+	by, err := person(v)
+	if err != nil {
+		return nil, err
+	}
+	l, life := session.Launch{SessionID: by.SessionID, Prefix: in.PathPrefix}, cmp.Or(in.TTLSeconds, 300)
+	if v.Identity().Credential != identity.Cookie {
+		l.Rights = new(v.Rights())
+	}
+	token, err := a.Sessions.NewLaunchToken(l, time.Duration(life)*time.Second)
+	return &launchToken{Token: token, ExpiresIn: life}, err
 }

@@ -31,8 +31,13 @@ type registerRequest struct {
 }
 
 type userNotice struct {
-	User    *userInfo `json:"user,omitempty"`
-	Message string    `json:"message"`
+	User    *account.Overview `json:"user,omitempty"`
+	Message string            `json:"message"`
+}
+
+func (a *API) notice(v *gate.Visit, u *identity.User, message string) (*userNotice, error) {
+	user, err := a.Accounts.Overview(v, u, nil)
+	return &userNotice{user, message}, err
 }
 
 func (a *API) register(v *gate.Visit, in *registerRequest) (*userNotice, error) {
@@ -47,9 +52,9 @@ func (a *API) register(v *gate.Visit, in *registerRequest) (*userNotice, error) 
 		return nil, err
 	}
 	if !u.EmailVerified {
-		return &userNotice{userOf(u), "Account created. Check your email to confirm it."}, nil
+		return a.notice(v, u, "Account created. Check your email to confirm it.")
 	}
-	return &userNotice{userOf(u), "Account created."}, nil
+	return a.notice(v, u, "Account created.")
 }
 
 // MailRequest asks for a mail.
@@ -67,7 +72,7 @@ func (a *API) requestVerification(v *gate.Visit, in *MailRequest) (*message, err
 	if err := v.Throttle("verification-mail"); err != nil {
 		return nil, err
 	}
-	return &message{"If this address can be confirmed, a code is on its way."}, a.Accounts.RequestVerification(v, in.Email, in.returnTo(a))
+	return &message{"If this address can be confirmed, a code is on its way."}, a.Accounts.RequestVerification(v, in.Email, in.returnTo(a), v.Caller())
 }
 
 type confirmRequest struct {
@@ -86,7 +91,7 @@ func (a *API) confirmEmail(v *gate.Visit, in *confirmRequest) (*userNotice, erro
 	case u == nil:
 		return &userNotice{Message: "The code is right. Send it with the registration."}, nil
 	default:
-		return &userNotice{userOf(u), "Email address confirmed."}, nil
+		return a.notice(v, u, "Email address confirmed.")
 	}
 }
 
@@ -94,7 +99,7 @@ func (a *API) requestReset(v *gate.Visit, in *MailRequest) (*message, error) {
 	if err := v.Throttle("request-password-reset"); err != nil {
 		return nil, err
 	}
-	return &message{"If this address has an account, a mail is on its way."}, a.Accounts.RequestReset(v, in.Email, in.returnTo(a), in.client.ClientID)
+	return &message{"If this address has an account, a mail is on its way."}, a.Accounts.RequestReset(v, in.Email, in.returnTo(a), in.client.ClientID, v.Caller())
 }
 
 type resetRequest struct {

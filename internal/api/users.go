@@ -37,28 +37,29 @@ func orNull(cursor string) *string {
 }
 
 type userList struct {
-	Users []*userInfo `json:"users"`
-	Next  *string     `json:"next"`
+	Users []*account.Overview `json:"users"`
+	Next  *string             `json:"next"`
 }
 
 func (a *API) listUsers(v *gate.Visit, in *Paging) (*userList, error) {
 	users, next, err := a.DB.Users(v, in.page())
-	list := &userList{Users: []*userInfo{}, Next: orNull(next)}
-	for _, u := range users {
-		list.Users = append(list.Users, userOf(&u))
-	}
-	return list, err
-}
-
-type oneUser struct {
-	User *userInfo `json:"user"`
-}
-
-func replyWith(u *identity.User, err error) (*oneUser, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &oneUser{userOf(u)}, nil
+	list, err := a.Accounts.Overviews(v, users)
+	return &userList{Users: list, Next: orNull(next)}, err
+}
+
+type oneUser struct {
+	User *account.Overview `json:"user"`
+}
+
+// withUser returns what makes a reply of a call's result.
+func (a *API) withUser(v *gate.Visit) func(*identity.User, error) (*oneUser, error) {
+	return func(u *identity.User, err error) (*oneUser, error) {
+		user, err := a.Accounts.Overview(v, u, err)
+		return &oneUser{user}, err
+	}
 }
 
 // UserChange is what an admin can set, besides the email.
@@ -67,10 +68,15 @@ type UserChange struct {
 	Password      *string `json:"password,omitempty" doc:"8 to 256 characters. A new user without one is invited by mail to choose it."`
 	EmailVerified *bool   `json:"email_verified,omitempty" doc:"True spares the user confirming the address."`
 	IsAdmin       *bool   `json:"is_admin,omitempty"`
+	Role          *string `json:"role,omitempty" doc:"One of the roles setting. Empty is the default role."`
+	Tenant        *string `json:"tenant,omitempty" doc:"An id or a slug. Empty is the default tenant."`
 }
 
 func (c UserChange) change(email *string) account.Change {
-	return account.Change{Email: email, Password: c.Password, EmailVerified: c.EmailVerified, IsAdmin: c.IsAdmin, Profile: c.given()}
+	return account.Change{
+		Email: email, Password: c.Password, EmailVerified: c.EmailVerified,
+		IsAdmin: c.IsAdmin, Role: c.Role, Tenant: c.Tenant, Profile: c.given(),
+	}
 }
 
 type createUserRequest struct {
@@ -79,7 +85,7 @@ type createUserRequest struct {
 }
 
 func (a *API) createUser(v *gate.Visit, in *createUserRequest) (*oneUser, error) {
-	return replyWith(a.Accounts.Create(v, in.Email, in.change(nil), v.Caller()))
+	return a.withUser(v)(a.Accounts.Create(v, in.Email, in.change(nil), v.Caller()))
 }
 
 type updateUserRequest struct {
@@ -89,19 +95,19 @@ type updateUserRequest struct {
 }
 
 func (a *API) updateUser(v *gate.Visit, in *updateUserRequest) (*oneUser, error) {
-	return replyWith(a.Accounts.Update(v, in.ID, in.change(in.Email), v.Caller()))
+	return a.withUser(v)(a.Accounts.Update(v, in.ID, in.change(in.Email), v.Caller()))
 }
 
 func (a *API) getUser(v *gate.Visit, in *ByID) (*oneUser, error) {
-	return replyWith(a.Accounts.Get(v, in.ID))
+	return a.withUser(v)(a.Accounts.Get(v, in.ID))
 }
 
 func (a *API) lockUser(v *gate.Visit, in *ByID) (*oneUser, error) {
-	return replyWith(a.Accounts.Lock(v, in.ID, v.Caller()))
+	return a.withUser(v)(a.Accounts.Lock(v, in.ID, v.Caller()))
 }
 
 func (a *API) unlockUser(v *gate.Visit, in *ByID) (*oneUser, error) {
-	return replyWith(a.Accounts.Unlock(v, in.ID, v.Caller()))
+	return a.withUser(v)(a.Accounts.Unlock(v, in.ID, v.Caller()))
 }
 
 func (a *API) deleteUser(v *gate.Visit, in *ByID) (*message, error) {

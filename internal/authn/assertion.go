@@ -27,6 +27,12 @@ type assertionClaims struct {
 	Name          string              `json:"name,omitempty"`
 	Admin         bool                `json:"admin"`
 	Credential    identity.Credential `json:"credential"`
+	Role          string              `json:"role,omitempty"`
+	Permissions   []string            `json:"permissions,omitempty"`
+	Groups        string              `json:"groups,omitempty"`
+	GroupsOmitted bool                `json:"groups_omitted,omitempty"`
+	Tenant        string              `json:"tenant,omitempty"`
+	Attributes    map[string]any      `json:"attributes,omitempty"`
 	SessionID     string              `json:"sid,omitempty"`
 }
 
@@ -39,10 +45,11 @@ func (a *Authenticator) Assertion(p *Principal) (string, error) {
 	}
 	token, err := a.Signer.Sign(assertionType, assertionClaims{
 		Claims: jwt.Claims{
-			Issuer: a.sessions.Issuer(), Audience: jwt.Audience{assertionAudience}, Subject: p.UserID,
+			Issuer: a.Sessions.Issuer(), Audience: jwt.Audience{assertionAudience}, Subject: p.UserID,
 			IssuedAt: jwt.NewNumericDate(now), Expiry: jwt.NewNumericDate(now.Add(assertionLife)),
 		},
 		Email: p.Email, EmailVerified: p.EmailVerified, Name: p.Name, Admin: p.Admin, Credential: p.Credential, SessionID: p.SessionID,
+		Role: p.Role, Permissions: p.Permissions, Groups: p.Text.Groups, GroupsOmitted: p.Text.GroupsOmitted != "", Tenant: p.Tenant, Attributes: p.Attributes,
 	})
 	if err == nil {
 		p.assertion.Store(&assertion{token: token, renewAt: now.Add(assertionLife / 2)})

@@ -5,15 +5,15 @@ package authn
 import (
 	"context"
 	"crypto/sha256"
-	"crypto/subtle"
-	"sync/atomic"
+	"strings"
 	"time"
 	"unsafe"
 
 	"github.com/maypok86/otter/v2"
 
-	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/core"
+	"github.com/gatehouse/gatehouse/internal/group"
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/session"
@@ -26,38 +26,6 @@ const (
 	// cacheSize counts entries: one for each cookie, each token, and each session that tokens are used with.
 	cacheSize = 250_000
 )
-
-// Principal is a caller whose credential has been accepted. It is shared between requests, and never changes.
-type Principal struct {
-	identity.Identity
-	// EscapedName is Name, percent-encoded for a header.
-	EscapedName string
-	// CSRF is the session's CSRF token, if the credential is a cookie.
-	CSRF string
-
-	// Shared marks a token of shared_secret, which has no session.
-	Shared bool
-
-	*standing
-	// vouchedAt is when the provider issued the credential, in Unix nanoseconds.
-	vouchedAt int64
-	// validUntil is when the credential must be looked at again.
-	validUntil time.Time
-	assertion  atomic.Pointer[assertion]
-}
-
-// standing is what the database said about a session, and when. The session's tokens share it.
-type standing struct {
-	topic store.Topic
-	mark  store.Mark
-	// refusal is set if the user is locked or the session has ended. Caching it spares the database.
-	refusal   error
-	touchedAt atomic.Int64
-	// vouching is nil if no provider has a say.
-	vouching *vouching
-	// issuedAt is a shared token's.
-	issuedAt time.Time
-}
 
 // key is a digest, so the cache holds no credential.
 type key struct {
@@ -84,32 +52,33 @@ type Origin interface{ Caller() identity.Caller }
 
 // Authenticator is safe for concurrent use.
 type Authenticator struct {
-	session.Deps
-	sessions *session.Service
-	accounts *account.Service
-	feed     *store.Follower
-	cache    *otter.Cache[key, *Principal]
+	*core.Core
+	feed  *store.Follower
+	cache *otter.Cache[key, *Principal]
+
+	static, internal fixedKey
 
 	vouchings *otter.Cache[string, *vouching]
 	checker   checker
 
-	staticKey       key
-	staticPrincipal *Principal // nil without static_api_key
+	tenants      *otter.Cache[tenantKey, tenantEntry]
+	tenantsTopic store.Topic
+	publicHost   string
 }
 
-// New returns an Authenticator that trusts its cache as far as feed does.
-func New(sessions *session.Service, accounts *account.Service, feed *store.Follower) *Authenticator {
-	cache := otter.Must(&otter.Options[key, *Principal]{MaximumSize: cacheSize})
-	a := &Authenticator{Deps: sessions.Deps, sessions: sessions, accounts: accounts, feed: feed, cache: cache}
-	a.vouchings = otter.Must(&otter.Options[string, *vouching]{MaximumSize: cacheSize})
+// New returns an Authenticator that trusts its caches as far as feed does.
+func New(c *core.Core, feed *store.Follower) *Authenticator {
+	a := &Authenticator{
+		Core: c, feed: feed, tenantsTopic: feed.Topic(store.TenantsTopic),
+		static:    newFixedKey(c.Settings.StaticAPIKey, "static", identity.StaticKey),
+		internal:  newFixedKey(c.Settings.InternalAPIKey, "internal", identity.InternalKey),
+		cache:     otter.Must(&otter.Options[key, *Principal]{MaximumSize: cacheSize}),
+		vouchings: otter.Must(&otter.Options[string, *vouching]{MaximumSize: cacheSize}),
+		tenants:   otter.Must(&otter.Options[tenantKey, tenantEntry]{MaximumSize: tenantCacheSize}),
+	}
+	_, a.publicHost, _ = strings.Cut(c.Settings.PublicURL, "://")
 	a.checker.ctx, a.checker.stop = context.WithCancel(context.Background())
 	a.checker.slots = make(chan struct{}, maxChecks)
-	if a.Settings.StaticAPIKey != "" {
-		a.staticKey = keyOf(tokenKey, a.Settings.StaticAPIKey)
-		a.staticPrincipal = &Principal{Identity: identity.Identity{
-			UserID: "key:static", Subject: "key:static", Admin: true, Credential: identity.StaticKey,
-		}}
-	}
 	return a
 }
 
@@ -121,10 +90,8 @@ func (a *Authenticator) Close() {
 	}
 	a.cache.StopAllGoroutines()
 	a.vouchings.StopAllGoroutines()
+	a.tenants.StopAllGoroutines()
 }
-
-// ErrBadKey refuses an API key.
-var ErrBadKey = identity.ErrInvalidToken.Saying("The API key is not valid.")
 
 // Cookie authenticates the value of a session cookie.
 func (a *Authenticator) Cookie(ctx context.Context, value string) (*Principal, error) {
@@ -134,14 +101,6 @@ func (a *Authenticator) Cookie(ctx context.Context, value string) (*Principal, e
 	return a.vouched(ctx, keyOf(cookieKey, value), "", func() (*Principal, error) { return a.load(ctx, identity.Cookie, a.byCookie(value)) })
 }
 
-// Key authenticates what follows "ApiKey" in an Authorization header.
-func (a *Authenticator) Key(value string) (*Principal, error) {
-	if !a.isStatic(keyOf(tokenKey, value)) {
-		return nil, ErrBadKey
-	}
-	return a.staticPrincipal, nil
-}
-
 // Bearer authenticates what follows "Bearer" in an Authorization header: a key, or a token.
 func (a *Authenticator) Bearer(ctx context.Context, token string, from Origin) (*Principal, error) {
 	if len(token) > MaxToken {
@@ -149,16 +108,14 @@ func (a *Authenticator) Bearer(ctx context.Context, token string, from Origin) (
 	}
 	k := keyOf(tokenKey, token)
 	switch {
-	case a.isStatic(k):
-		return a.staticPrincipal, nil
-	case a.Settings.Method == config.MethodAPIKey:
-		return nil, ErrBadKey
+	case a.static.is(k):
+		return a.static.principal, nil
+	case strings.HasPrefix(token, group.KeyPrefix), a.Settings.Method == config.MethodAPIKey:
+		return a.groupKey(ctx, k, token)
+	case strings.HasPrefix(token, session.LaunchPrefix):
+		return a.vouched(ctx, k, "", func() (*Principal, error) { return a.loadLaunchToken(ctx, token) })
 	}
 	return a.vouched(ctx, k, token, func() (*Principal, error) { return a.loadToken(ctx, token, from) })
-}
-
-func (a *Authenticator) isStatic(k key) bool {
-	return a.staticPrincipal != nil && subtle.ConstantTimeCompare(k.digest[:], a.staticKey.digest[:]) == 1
 }
 
 // vouched is cached for a credential that a provider may have withdrawn.
@@ -192,19 +149,12 @@ func (a *Authenticator) cached(k key, load func() (*Principal, error)) (*Princip
 	return p.accepted()
 }
 
-func (p *Principal) accepted() (*Principal, error) {
-	if p.refusal != nil {
-		return nil, p.refusal
-	}
-	return p, nil
-}
-
 // Holds reports from memory whether all that p says is still true, for a connection that is still open.
 func (a *Authenticator) Holds(p *Principal) bool {
 	if p.standing == nil {
 		return true // A key from the settings.
 	}
-	if now := a.Settings.Now(); a.ageOfCheck(p, now) >= a.checkAfter() && now.UnixNano()-p.vouching.userCheckedAt.Load() >= int64(a.checkAfter()) {
+	if now := a.Settings.Now(); a.ageOfCheck(p, "", now) >= a.checkAfter() {
 		a.startCheck(p, "", now)
 	}
 	return a.holds(p)
@@ -222,7 +172,7 @@ func (a *Authenticator) holds(p *Principal) bool {
 
 func (a *Authenticator) touch(p *Principal, now time.Time) {
 	last := p.touchedAt.Load()
-	if p.refusal == nil && p.SessionID != "" && now.UnixNano()-last > int64(a.sessions.TouchInterval()) && p.touchedAt.CompareAndSwap(last, now.UnixNano()) {
-		a.sessions.Touch(p.SessionID, now)
+	if p.refusal == nil && p.uses != nil && now.UnixNano()-last > int64(a.Sessions.TouchInterval()) && p.touchedAt.CompareAndSwap(last, now.UnixNano()) {
+		p.uses.Note(p.usedID, now)
 	}
 }

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"net/url"
-	"strings"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/identity"
@@ -49,7 +47,7 @@ func (a *Authenticator) CookieToEnd(ctx context.Context, value string) (*Princip
 // loadToken chooses one verifier by the token's issuer. A token that fails it is never offered to another.
 func (a *Authenticator) loadToken(ctx context.Context, token string, from Origin) (*Principal, error) {
 	switch issuer := sso.UnverifiedIssuer(token); {
-	case issuer == a.sessions.Issuer():
+	case issuer == a.Sessions.Issuer():
 		return a.loadOwnToken(ctx, token)
 	case a.Provider != nil && a.Provider.Issued(issuer):
 		return a.loadProviderToken(ctx, token, from)
@@ -62,7 +60,7 @@ func (a *Authenticator) loadToken(ctx context.Context, token string, from Origin
 }
 
 func (a *Authenticator) loadOwnToken(ctx context.Context, token string) (*Principal, error) {
-	claims, err := a.sessions.VerifyAccessToken(token)
+	claims, err := a.Sessions.VerifyAccessToken(token)
 	if err != nil {
 		return nil, err
 	}
@@ -72,7 +70,8 @@ func (a *Authenticator) loadOwnToken(ctx context.Context, token string) (*Princi
 	if err != nil {
 		return nil, err
 	}
-	return p.withToken(claims.Expiry.Time(), 0, nil), nil
+	expiry := claims.Expiry.Time()
+	return a.forToken(ctx, p, expiry, sso.Rights{}, func(t *Principal) { t.ExpiresAt = expiry })
 }
 
 func (a *Authenticator) loadProviderToken(ctx context.Context, token string, from Origin) (*Principal, error) {
@@ -80,13 +79,15 @@ func (a *Authenticator) loadProviderToken(ctx context.Context, token string, fro
 	if err != nil {
 		return nil, err
 	}
+	rights := a.Provider.Rights(claims)
 	p, err := a.cached(keyOf(providerSessionKey, claims.SID), func() (*Principal, error) {
 		return a.load(ctx, identity.Token, func(ctx context.Context) (*store.Session, error) {
 			row, err := a.DB.SessionBySID(ctx, a.Provider.Name(), claims.SID)
 			if !errors.Is(err, store.ErrNotFound) {
 				return row, err
 			}
-			issued, err := a.accounts.Arrive(ctx, session.SignIn{Via: session.ViaToken, By: from.Caller(), Grant: &sso.Grant{Claims: claims}}, false)
+			grant := &sso.Grant{Claims: claims, Tokens: sso.Tokens{Rights: rights}}
+			issued, err := a.Accounts.Arrive(ctx, session.SignIn{Via: session.ViaToken, By: from.Caller(), Grant: grant}, false)
 			if err != nil {
 				return nil, err
 			}
@@ -99,43 +100,46 @@ func (a *Authenticator) loadProviderToken(ctx context.Context, token string, fro
 	if p.Subject != claims.Subject {
 		return nil, identity.ErrInvalidToken.Saying("The token is not valid: its session is another user's.")
 	}
-	p = p.withToken(claims.Expiry.Time(), sso.Skew, claims.RealmAccess.Roles)
-	if claims.IssuedAt != nil {
-		p.vouchedAt = max(p.vouchedAt, min(claims.IssuedAt.Time().UnixNano(), a.Settings.Now().UnixNano()))
-	}
-	return p, nil
+	expiry, issued := claims.Expiry.Time(), max(0, min(claims.IssuedAt.Time().Unix(), a.Settings.Now().Unix()))
+	return a.forToken(ctx, p, expiry.Add(sso.Skew), rights, func(t *Principal) {
+		t.ExpiresAt, t.vouchedAt = expiry, max(t.vouchedAt, issued*int64(time.Second))
+	})
 }
 
-// withToken narrows a session's principal to one of its tokens.
-func (p *Principal) withToken(expiry time.Time, skew time.Duration, roles []string) *Principal {
-	t := &Principal{Identity: p.Identity, EscapedName: p.EscapedName, standing: p.standing, vouchedAt: p.vouchedAt, validUntil: session.Earliest(p.validUntil, expiry.Add(skew))}
-	t.ExpiresAt, t.ProviderRoles = expiry, roles
-	return t
-}
-
-// Reload reads p's session anew, for a connection that outlasts its request. The expiry of the token that opened it no longer counts.
-func (a *Authenticator) Reload(ctx context.Context, p *Principal) (*Principal, error) {
-	var fresh *Principal
-	var err error
-	if p.Shared {
-		fresh, err = a.readUser(ctx, p.UserID, p.issuedAt)
-	} else {
-		fresh, err = a.load(ctx, p.Credential, a.byID(p.SessionID))
-	}
+// loadLaunchToken acts as the session that made the token. A cookie's session is kept fresh as it would be for the cookie.
+func (a *Authenticator) loadLaunchToken(ctx context.Context, token string) (*Principal, error) {
+	l, err := a.Sessions.OpenLaunchToken(token)
 	if err != nil {
 		return nil, err
 	}
-	if p.Credential != identity.Cookie {
-		fresh.ProviderRoles = p.ProviderRoles
+	var load func(ctx context.Context, until time.Time) (*Principal, error)
+	load = func(ctx context.Context, until time.Time) (*Principal, error) {
+		credential := identity.Token
+		if l.Rights == nil {
+			credential = identity.Cookie
+		}
+		p, err := a.load(ctx, credential, a.byID(l.SessionID))
+		if err != nil {
+			return nil, err
+		}
+		if l.Rights != nil {
+			err = a.grant(ctx, p, *l.Rights)
+		}
+		p.Credential, p.Launch, p.CSRF = identity.LaunchToken, l, ""
+		p.ExpiresAt, p.validUntil = time.UnixMilli(l.Expiry), session.Earliest(p.validUntil, until)
+		p.reload = func(ctx context.Context) (*Principal, error) {
+			return load(ctx, a.Settings.Now().Add(session.MaxLaunchLife))
+		}
+		return p, err
 	}
-	return fresh.accepted()
+	return load(ctx, time.UnixMilli(l.Expiry))
 }
 
 // load reads a session and its user. A cookie's session is renewed at the provider first, if that is due.
 func (a *Authenticator) load(ctx context.Context, credential identity.Credential, find finder) (*Principal, error) {
 	p, row, err := a.read(ctx, credential, find)
 	if err == nil && p.refusal == nil && !a.Settings.Now().Before(p.validUntil) {
-		if err := a.sessions.Renew(ctx, row); err != nil {
+		if err := a.Sessions.Renew(ctx, row); err != nil {
 			return nil, err
 		}
 		p, _, err = a.read(ctx, credential, find)
@@ -163,13 +167,24 @@ func (a *Authenticator) read(ctx context.Context, credential identity.Credential
 		return nil, nil, err
 	}
 
-	p := a.principalOf(user, credential, mark)
-	p.SessionID, p.Subject, p.ExpiresAt = row.ID, cmp.Or(row.Subject, user.ID), a.sessions.Deadline(row)
-	p.refusal = cmp.Or(p.refusal, a.sessions.Check(row))
+	p, err := a.principalOf(ctx, user, credential, mark)
+	if err != nil {
+		return nil, nil, err
+	}
+	byID := a.byID(row.ID)
+	p.reload = func(ctx context.Context) (*Principal, error) { return a.load(ctx, credential, byID) }
+	p.uses, p.usedID = a.Sessions.Uses, row.ID
+	p.SessionID, p.Subject, p.ExpiresAt = row.ID, cmp.Or(row.Subject, user.ID), a.Sessions.Deadline(row)
+	p.refusal = cmp.Or(p.refusal, a.Sessions.Check(row))
 	p.touchedAt.Store(row.UsedAt.UnixNano())
-	tokens := a.sessions.Tokens(row)
+	tokens := a.Sessions.Tokens(row)
 	if credential == identity.Cookie {
-		p.CSRF, p.ProviderRoles, p.ExpiresAt = a.sessions.CSRFToken(row.ID), tokens.Roles, a.sessions.Expiry(row)
+		p.CSRF, p.ExpiresAt, p.byCookie = a.Sessions.CSRFToken(row.ID), a.Sessions.Expiry(row), true
+		if err := a.grant(ctx, p, tokens.Rights); identity.IsOutage(err) {
+			return nil, nil, err
+		} else if p.refusal == nil {
+			p.refusal = err
+		}
 	}
 	// A session from before the move to Keycloak is Gatehouse's own, but its user may be Keycloak's by now.
 	if row.Issuer != "" || a.Keycloak != nil {
@@ -182,18 +197,3 @@ func (a *Authenticator) read(ctx context.Context, credential identity.Credential
 	}
 	return p, row, nil
 }
-
-// principalOf returns what holds of a user whichever way they came. They were read after mark.
-func (a *Authenticator) principalOf(user *identity.User, credential identity.Credential, mark store.Mark) *Principal {
-	return &Principal{
-		Identity: identity.Identity{
-			UserID: user.ID, Subject: user.ID, Credential: credential,
-			Email: user.Email, EmailVerified: user.EmailVerified, Name: user.DisplayName(), Admin: user.IsAdmin,
-		},
-		EscapedName: EscapeName(user.DisplayName()),
-		standing:    &standing{topic: a.feed.Topic(user.ID), mark: mark, refusal: user.Usable()},
-	}
-}
-
-// EscapeName percent-encodes a name. QueryEscape leaves the fewest signs as they are, and with %20 for its + every decoder agrees.
-func EscapeName(name string) string { return strings.ReplaceAll(url.QueryEscape(name), "+", "%20") }

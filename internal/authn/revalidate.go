@@ -48,7 +48,7 @@ func (a *Authenticator) vouchingFor(key string) *vouching {
 
 // revalidate starts a check of p if one is due, and waits for it if it is overdue. It reports whether it waited.
 func (a *Authenticator) revalidate(ctx context.Context, p *Principal, token string, now time.Time) bool {
-	age := a.ageOfCheck(p, now)
+	age := a.ageOfCheck(p, token, now)
 	if age < a.checkAfter() {
 		return false
 	}
@@ -68,11 +68,15 @@ func (a *Authenticator) revalidate(ctx context.Context, p *Principal, token stri
 // checkAfter leaves a check time to end before sso.revalidate is up.
 func (a *Authenticator) checkAfter() time.Duration { return a.Settings.SSO.Revalidate * 3 / 4 }
 
-func (a *Authenticator) ageOfCheck(p *Principal, now time.Time) time.Duration {
+func (a *Authenticator) ageOfCheck(p *Principal, token string, now time.Time) time.Duration {
 	if p.vouching == nil {
 		return 0
 	}
-	return time.Duration(now.UnixNano() - max(p.vouchedAt, p.vouching.checkedAt.Load()))
+	last := max(p.vouchedAt, p.vouching.checkedAt.Load())
+	if token == "" && !p.byCookie {
+		last = max(last, p.vouching.userCheckedAt.Load())
+	}
+	return time.Duration(now.UnixNano() - last)
 }
 
 // startCheck returns a channel that closes when the session's check has ended, or nil if none can run now.
@@ -106,8 +110,12 @@ func (a *Authenticator) check(p *Principal, token string) {
 		return
 	}
 	began := a.Settings.Now().UnixNano()
-	switch err := a.accounts.Revalidate(ctx, &p.Identity, token); {
-	case err == nil && token == "" && p.Credential == identity.Token:
+	err := a.Accounts.Revalidate(ctx, &p.Identity, p.byCookie, token)
+	if err == nil && p.Subject != p.UserID {
+		_ = a.Accounts.NoteRights(ctx, p.UserID, p.Rights) // No request depends on it.
+	}
+	switch {
+	case err == nil && token == "" && !p.byCookie:
 		p.vouching.userCheckedAt.Store(began) // Without the token, only the user could be checked.
 	case err == nil, errors.Is(err, sso.ErrCannotAsk):
 		p.vouching.checkedAt.Store(began)
@@ -117,7 +125,7 @@ func (a *Authenticator) check(p *Principal, token string) {
 		}
 	case identity.Public(err) != session.ErrTokenEnded:
 		// The session has been ended, and the change feed says so.
-	case p.Credential == identity.Cookie:
+	case p.byCookie:
 		p.vouching.checkedAt.Store(began) // It has no refresh token, so there will never be more to learn.
 	default:
 		p.vouching.refusedUntil.Store(p.ExpiresAt.UnixNano())
@@ -129,5 +137,8 @@ func (a *Authenticator) Confirm(ctx context.Context, p *Principal, token string)
 	if p.standing == nil || p.vouching == nil {
 		return nil
 	}
-	return a.accounts.Confirm(ctx, &p.Identity, token)
+	if p.Launch != nil {
+		token = ""
+	}
+	return a.Accounts.Confirm(ctx, &p.Identity, p.byCookie, token)
 }

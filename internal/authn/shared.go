@@ -73,15 +73,19 @@ func (a *Authenticator) readUser(ctx context.Context, userID string, issued time
 	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
 	defer cancel()
 	mark := a.feed.Mark()
-	user, err := a.accounts.Get(ctx, userID)
+	user, err := a.Accounts.Get(ctx, userID)
 	if errors.Is(err, identity.ErrUserNotFound) {
 		err = identity.ErrInvalidToken.Saying("The token is not valid: it names no user in sub, id or userId.")
 	}
 	if err != nil {
 		return nil, err
 	}
-	p := a.principalOf(user, identity.Token, mark)
-	p.Admin, p.Shared, p.issuedAt, p.validUntil = false, true, issued, a.Settings.Now().Add(a.Settings.Session.Idle)
+	p, err := a.principalOf(ctx, user, identity.Token, mark)
+	if err != nil {
+		return nil, err
+	}
+	p.reload = func(ctx context.Context) (*Principal, error) { return a.readUser(ctx, userID, issued) }
+	p.Admin, p.Shared, p.validUntil = false, true, a.Settings.Now().Add(a.Settings.Session.Idle)
 	if !user.NotBefore.IsZero() && !issued.After(user.NotBefore) {
 		p.refusal = cmp.Or(p.refusal, error(session.ErrEnded))
 	}

@@ -48,17 +48,23 @@ type Config struct {
 	Signup   Signup        `yaml:"signup"`
 	// StaticAPIKey, of 16 characters or more, acts as a system admin and passes every rule.
 	StaticAPIKey string `yaml:"static_api_key"`
+	// InternalAPIKey, of 16 characters or more, is for the app's own services. It passes every rule but admin.
+	InternalAPIKey string `yaml:"internal_api_key"`
 	// SharedSecret, of 16 characters or more, verifies the HS256 tokens of an older system. They never act as an admin.
 	SharedSecret string `yaml:"shared_secret"`
 	SMTP         SMTP   `yaml:"smtp"`
 	SSO          SSO    `yaml:"sso"`
+	// BaseDomain makes {slug}.{BaseDomain} the host of the tenant with that slug.
+	BaseDomain string `yaml:"base_domain"`
 	// Headers gives identity headers more names: {"Remote-User": "email"}.
 	Headers map[string]string `yaml:"headers"`
 	// Assertion also sends the app X-Gatehouse-Assertion, a short-lived signed JWT.
-	Assertion  bool          `yaml:"assertion"`
-	RateLimits RateLimits    `yaml:"rate_limits"`
-	Audit      Audit         `yaml:"audit"`
-	Routes     []policy.Rule `yaml:"routes"`
+	Assertion  bool       `yaml:"assertion"`
+	RateLimits RateLimits `yaml:"rate_limits"`
+	Audit      Audit      `yaml:"audit"`
+	// Roles are the app's roles. A user gets the first that matches.
+	Roles  []Role        `yaml:"roles"`
+	Routes []policy.Rule `yaml:"routes"`
 
 	// Logger takes the structured log. The default writes JSON lines to standard error.
 	Logger *slog.Logger `yaml:"-"`
@@ -119,6 +125,8 @@ type SSO struct {
 	Audiences     []string `yaml:"audiences"`
 	RedirectURL   string   `yaml:"redirect_url"`
 	PostLogoutURL string   `yaml:"post_logout_url"`
+	// Claims names more claims to keep in a user's attributes.
+	Claims []string `yaml:"claims"`
 	// Provision creates the local user on first sight. It is on by default.
 	Provision *bool `yaml:"provision"`
 	// Introspect says for which requests the provider is asked about the token: "never", "sensitive" or "always".

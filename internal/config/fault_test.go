@@ -79,7 +79,7 @@ var faultyFiles = map[string]string{
 	"headers: {cookie: user}":           "headers.cookie: is a header that HTTP or Gatehouse has its own use for; choose another, such as Remote-User",
 	"headers: {a b: user}":              `headers.a b: is not a header name; use letters, digits and "-"`,
 	"headers: {A-B: user, a_b: name}":   "headers.a_b: is given twice in different spellings; remove one",
-	"headers: {A: id}":                  "headers.A: is not a known value; write user, email, name, admin or credential",
+	"headers: {A: id}":                  "headers.A: is not a known value; write user, email, name, admin, role, permissions, groups, tenant, plan or credential",
 	"rate_limits: {tiers: {ai: 0/1m}}":  "rate_limits.tiers.ai: is not a rate; write a count and a time, both above zero, like 10/1m",
 
 	"secret_key: short":                    "secret_key: is shorter than 32 characters; make one with `openssl rand -hex 32`",
@@ -93,6 +93,14 @@ var faultyFiles = map[string]string{
 	"smtp: {url: 'smtp://a', from: me}":    `smtp.from: is not a mail address; write it like auth@example.com or "Example <auth@example.com>"`,
 	"smtp: {url: a, from: A <a@b.c>}":      "smtp.url: is not an SMTP URL; write smtp://user:password@host:587 or smtps://…, and percent-encode the password",
 	"smtp: {ca_file: a}":                   "smtp.url: is missing, so the other smtp settings would be ignored; give it, or remove them to print mail to the console",
+
+	"internal_api_key: short":                                   "internal_api_key: is shorter than 16 characters; make one with `openssl rand -hex 32`",
+	"static_api_key: &k 0123456789abcdef\ninternal_api_key: *k": "internal_api_key: is the same as static_api_key, which would make its holders admins; make another with `openssl rand -hex 32`",
+	"base_domain: '*.a.test'":                                   "base_domain: is not a domain; write it like example.com, without scheme or port",
+	"roles: [{name: 'a,b'}]":                                    `roles[0].name: is not a plain name; use letters, digits and "-_.:"`,
+	"roles: [{name: a, permissions: [b c]}]":                    `roles[0].permissions[0]: is not a plain name; use letters, digits and "-_.:"`,
+	"roles: [{name: a}, {name: a, from: [b]}]":                  "roles[1].name: is the same as an earlier one; change or remove one of the two",
+	"roles: [{name: a}, {name: b}]":                             "roles[1].from: is missing, and an earlier role is the default already; list the provider's roles that give this one",
 
 	"shared_secret: short": "shared_secret: is shorter than 16 characters; make one with `openssl rand -hex 32`",
 	"method: api-key\nstatic_api_key: &k 0123456789abcdef\nshared_secret: *k": "shared_secret: would be ignored, since its tokens name users and method api-key has none; remove it",

@@ -16,6 +16,8 @@ var foreignVariables = []foreignVariable{
 	{name: "AUTHENTICATION_METHOD", key: "method"},
 	{name: "USE_KEYCLOAK", key: "method", choose: chooseMethod},
 	{name: "STATIC_API_KEY", key: "static_api_key"},
+	{name: "INTERNAL_API_KEY", key: "internal_api_key"},
+	{name: "BASE_DOMAIN", key: "base_domain"},
 	{name: "JWT_SECRET", key: "shared_secret"},
 	{name: "DISABLE_SIGNUP", key: "signup.mode", choose: chooseSignupMode},
 	{name: "FRONTEND_URL", key: "frontend_url"},

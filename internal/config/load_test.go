@@ -134,6 +134,9 @@ func TestOtherSoftwaresVariablesWork(t *testing.T) {
 		"SSO_CLIENT_ID=c", "SSO_CLIENT_SECRET=s", "SSO_REDIRECT_URI=https://app.test/api/auth/callback")
 	expect(t, "https://id.test/auth r https://app.test/api/auth/callback", s.SSO.URL, s.SSO.Realm, s.SSO.RedirectURL)
 
+	s = mustLoad(t, "", "JWT_SECRET=an-older-systems-secret", "INTERNAL_API_KEY=0123456789abcdef", "BASE_DOMAIN=Apps.Test.")
+	expect(t, "an-older-systems-secret 0123456789abcdef apps.test", s.SharedSecret, s.InternalAPIKey, s.BaseDomain)
+
 	expect(t, "api-key", mustLoad(t, "", "AUTHENTICATION_METHOD=api-key", "USE_KEYCLOAK=true", "STATIC_API_KEY=0123456789abcdef").Method)
 }
 

@@ -96,6 +96,7 @@ func (r resolver) resolveBrowser() {
 		}
 		return parseOrigin(text, "give only the origin, like https://app.example.com")
 	})
+	r.normalize("base_domain", &r.BaseDomain, parseDomain)
 	r.normalize("frontend_url", &r.FrontendURL, func(text string) (string, error) {
 		if !strings.HasPrefix(text, "/") {
 			return keepHTTPURL(text)
@@ -116,9 +117,9 @@ func (r resolver) resolveCookies() {
 	}
 
 	r.normalize("cookie_domain", &r.CookieDomain, func(text string) (string, error) {
-		domain := strings.ToLower(strings.TrimPrefix(text, "."))
-		if !isMadeOf(domain, "-.") || slices.Contains(strings.Split(domain, "."), "") {
-			return "", errors.New("is not a domain; write it like example.com, without scheme or port")
+		domain, err := parseDomain(text)
+		if err != nil {
+			return "", err
 		}
 		public, err := parseHTTPURL(r.PublicURL)
 		if err == nil && !strings.HasSuffix("."+public.Hostname(), "."+domain) {
@@ -126,4 +127,13 @@ func (r resolver) resolveCookies() {
 		}
 		return domain, nil
 	})
+}
+
+// parseDomain returns a host name in lower case, without a dot at either end.
+func parseDomain(text string) (string, error) {
+	domain := strings.ToLower(strings.TrimSuffix(strings.TrimPrefix(text, "."), "."))
+	if !isMadeOf(domain, "-.") || slices.Contains(strings.Split(domain, "."), "") {
+		return "", errors.New("is not a domain; write it like example.com, without scheme or port")
+	}
+	return domain, nil
 }

@@ -10,7 +10,6 @@ import (
 	"unicode/utf8"
 
 	"github.com/gatehouse/gatehouse/internal/identity"
-	"github.com/gatehouse/gatehouse/internal/policy"
 )
 
 // Resolve fills in the defaults and checks every setting. It reads no file or variable, and the result shares no
@@ -46,6 +45,7 @@ func resolve(c Config, report *report) (*Settings, error) {
 	r.resolveLifetimes()
 	r.resolveMail()
 	r.resolveTiers()
+	r.resolveRoles()
 	r.resolveRoutes()
 	r.resolveRuntime()
 	if err := r.err(); err != nil {
@@ -81,29 +81,6 @@ func (r resolver) resolveLifetimes() {
 	positive(r, "session.max_per_user", &r.Session.MaxPerUser, 100)
 	positive(r, "sso.revalidate", &r.SSO.Revalidate, time.Minute)
 	positive(r, "audit.retention", &r.Audit.Retention, 90*day)
-}
-
-func (r resolver) resolveRoutes() {
-	r.Routes = slices.Clone(r.Routes)
-	for i := range r.Routes {
-		rule, key := &r.Routes[i], itemKey("routes", i)
-		rule.Inherit = boolOr(rule.Inherit, true)
-		r.normalize(key+".upstream", &rule.Upstream, parseUpstream)
-		r.checkRuleNames(key, *rule)
-	}
-	var faults []policy.Fault
-	r.Rules, faults = policy.Compile(r.Routes)
-	for _, f := range faults {
-		r.fault(childKey(itemKey("routes", f.Rule), f.Key), "%s", f.Message)
-	}
-}
-
-// checkRuleNames finds the names in a rule that no other setting defines.
-func (r resolver) checkRuleNames(key string, rule policy.Rule) {
-	if _, known := r.Tiers[rule.RateLimit]; !known && rule.RateLimit != "" {
-		r.fault(key+".rate_limit", "names no tier; the nearest is %s, or add yours to rate_limits.tiers",
-			nearest(rule.RateLimit, sortedKeys(r.Tiers)))
-	}
 }
 
 func (r resolver) resolveRuntime() {
@@ -143,6 +120,8 @@ func (r resolver) normalizeList(key string, list []string, parse func(string) (s
 	return list
 }
 
+func keepText(text string) (string, error) { return text, nil }
+
 // checkChoice refuses a value that is not one of the choices.
 func (r resolver) checkChoice(key, value string, choices ...string) {
 	if !slices.Contains(choices, value) {
@@ -162,6 +141,26 @@ func (r resolver) checkName(key, name string, taken map[string]bool) {
 		r.fault(key, "is the same as an earlier one; change or remove one of the two")
 	}
 	taken[name] = true
+}
+
+// checkNames returns a copy of a list of names, each of which it checks.
+func (r resolver) checkNames(key string, names []string) []string {
+	taken := map[string]bool{}
+	for i, name := range names {
+		r.checkName(itemKey(key, i), name, taken)
+	}
+	return slices.Clone(names)
+}
+
+// checkKnown refuses a name that is set and is not among those that the setting home defines.
+func (r resolver) checkKnown(key, name, kind string, known []string, home string) {
+	switch {
+	case name == "" || slices.Contains(known, name):
+	case len(known) == 0:
+		r.fault(key, "names no %s; add it to %s", kind, home)
+	default:
+		r.fault(key, "names no %s; the nearest is %s, or add yours to %s", kind, nearest(name, known), home)
+	}
 }
 
 // checkKey refuses a secret that is set and is easy to guess, or that picked up stray characters when it was pasted.

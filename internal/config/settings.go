@@ -2,7 +2,6 @@ package config
 
 import (
 	"cmp"
-	"errors"
 	"net/netip"
 	"slices"
 	"time"
@@ -50,19 +49,6 @@ func (s *Settings) UsesSSO() bool { return s.Method == MethodKeycloak || s.Metho
 // hasUpstream reports whether any request is proxied to an app.
 func (s *Settings) hasUpstream() bool {
 	return s.Upstream != "" || slices.ContainsFunc(s.Routes, func(r policy.Rule) bool { return r.Upstream != "" })
-}
-
-// CheckLoneRule says why a rule cannot guard a single handler, outside Routes.
-func (s *Settings) CheckLoneRule(r policy.Rule) error {
-	if r.Match != "" || r.Upstream != "" || r.Inherit != nil || r.EncodedSlashes || r.Authorization != "" {
-		return errors.New("only a rule in Routes can have Match, Upstream, Inherit, EncodedSlashes or Authorization")
-	}
-	check := resolver{Settings: s, report: newReport()}
-	check.checkRuleNames("rule", r)
-	for _, f := range r.Check() {
-		check.fault(childKey("rule", f.Key), "%s", f.Message)
-	}
-	return check.err()
 }
 
 // HashCost returns the cost of a new password hash. It is no setting.

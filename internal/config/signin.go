@@ -78,6 +78,10 @@ func (r resolver) resolveMethod() {
 // resolveKeys checks the secrets that let a caller in by themselves.
 func (r resolver) resolveKeys() {
 	r.checkKey("static_api_key", r.StaticAPIKey, minAPIKey)
+	r.checkKey("internal_api_key", r.InternalAPIKey, minAPIKey)
+	if r.InternalAPIKey != "" && r.InternalAPIKey == r.StaticAPIKey {
+		r.fault("internal_api_key", "is the same as static_api_key, which would make its holders admins; make another with `openssl rand -hex 32`")
+	}
 	r.checkKey("shared_secret", r.SharedSecret, minAPIKey)
 	if r.SharedSecret != "" && r.Method == MethodAPIKey {
 		r.fault("shared_secret", "would be ignored, since its tokens name users and method api-key has none; remove it")
@@ -92,7 +96,7 @@ func (r resolver) impliedMethod() string {
 	case sso.Issuer != "":
 		return MethodOIDC
 	case r.faulty["sso.url"]: // it may be the one to name the realm
-	case cmp.Or(sso.PublicURL, sso.ClientID, sso.ClientSecret, sso.RedirectURL, sso.PostLogoutURL) != "" || len(sso.Audiences)+len(sso.Clients) > 0:
+	case cmp.Or(sso.PublicURL, sso.ClientID, sso.ClientSecret, sso.RedirectURL, sso.PostLogoutURL) != "" || len(sso.Audiences)+len(sso.Claims)+len(sso.Clients) > 0:
 		r.fault("sso.realm", "is missing, so the other sso settings would be ignored; give it (or sso.issuer), or set method to users")
 	}
 	return MethodUsers
@@ -113,7 +117,8 @@ func (r resolver) resolveProviderClient() {
 		return strings.TrimSuffix(text, "/"), nil
 	})
 	r.link("sso.post_logout_url", &sso.PostLogoutURL, "/auth/signed-out", keepHTTPURL)
-	sso.Audiences = r.normalizeList("sso.audiences", sso.Audiences, func(text string) (string, error) { return text, nil })
+	sso.Audiences = r.normalizeList("sso.audiences", sso.Audiences, keepText)
+	sso.Claims = r.normalizeList("sso.claims", sso.Claims, keepText)
 	sso.Provision = boolOr(sso.Provision, true)
 	sso.Introspect = cmp.Or(sso.Introspect, IntrospectSensitive)
 	r.checkChoice("sso.introspect", sso.Introspect, IntrospectNever, IntrospectSensitive, IntrospectAlways)

@@ -55,9 +55,11 @@ func (all setters) add(key string, v reflect.Value) {
 
 // setFromText parses text into v. Its errors never quote the text, which may be a secret.
 func setFromText(v reflect.Value, text string) (err error) {
+	if v.Kind() == reflect.String {
+		v.SetString(text)
+		return nil
+	}
 	switch target := v.Addr().Interface().(type) {
-	case *string:
-		*target = text
 	case *[]string:
 		*target = splitList(text)
 	case *bool:

@@ -85,6 +85,10 @@ func (d *decoder) store(key string, node ast.Node, v reflect.Value) error {
 	if isScalar && text == "" && v.Kind() != reflect.Bool {
 		return nil
 	}
+	if v.Kind() == reflect.Pointer && v.Type().Elem().Kind() == reflect.Struct {
+		v.Set(reflect.New(v.Type().Elem()))
+		v = v.Elem()
+	}
 	switch v.Kind() {
 	case reflect.Struct, reflect.Map:
 		mapping, ok := node.(*ast.MappingNode)

@@ -13,6 +13,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/group"
 	"github.com/gatehouse/gatehouse/internal/keycloak"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/outbox"
@@ -20,6 +21,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/session"
 	"github.com/gatehouse/gatehouse/internal/sso"
 	"github.com/gatehouse/gatehouse/internal/store"
+	"github.com/gatehouse/gatehouse/internal/tenant"
 )
 
 // DatabaseFile is the SQLite database's name in data_dir.
@@ -30,6 +32,8 @@ type Core struct {
 	session.Deps
 	Sessions *session.Service
 	Accounts *account.Service
+	Groups   *group.Service
+	Tenants  *tenant.Service
 }
 
 // Open creates or migrates the database. It calls no other service.
@@ -54,7 +58,10 @@ func Open(ctx context.Context, s *config.Settings) (*Core, error) {
 		d.Keycloak = keycloak.NewAdmin(s, d.Provider)
 	}
 	sessions := session.New(d)
-	return &Core{Deps: d, Sessions: sessions, Accounts: account.New(sessions, mailer)}, nil
+	return &Core{
+		Deps: d, Sessions: sessions, Accounts: account.New(sessions, mailer),
+		Groups: group.New(s, db, d.Audit), Tenants: tenant.New(s, db, d.Audit),
+	}, nil
 }
 
 // Close closes the database. End Run first.

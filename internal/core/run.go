@@ -2,6 +2,7 @@ package core
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"time"
 
@@ -18,14 +19,18 @@ const (
 func (c *Core) Run(ctx context.Context) {
 	var work sync.WaitGroup
 	work.Go(func() { c.Outbox.Run(ctx) })
-	work.Go(func() { c.every(ctx, saveUsesEvery, "record the last use of sessions", c.Sessions.SaveUses) })
+	work.Go(func() { c.every(ctx, saveUsesEvery, "record the last use of sessions and keys", c.saveUses) })
 	work.Go(func() { c.every(ctx, sweepEvery, "remove old rows", c.Sweep) })
 	work.Wait()
 
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), saveUsesEvery)
 	defer cancel()
-	_ = c.Sessions.SaveUses(ctx) // At worst, a session's last use reads a little early.
+	_ = c.saveUses(ctx) // At worst, a session's last use reads a little early.
 	c.Audit.ReportOmitted(ctx)
+}
+
+func (c *Core) saveUses(ctx context.Context) error {
+	return errors.Join(c.Sessions.Uses.Save(ctx), c.Groups.KeyUses.Save(ctx))
 }
 
 // Sweep removes expired rows.

@@ -63,7 +63,7 @@ func (v *Visit) SetCookie(name, value, path string, life time.Duration) {
 		maxAge = -1
 	}
 	http.SetCookie(v.W, &http.Cookie{ //nolint:gosec // Scripts must read the CSRF cookie, and Secure follows the site.
-		Name: name, Value: value, Path: path, Domain: s.CookieDomain, MaxAge: maxAge,
+		Name: name, Value: value, Path: path, Domain: v.cookieDomain(), MaxAge: maxAge,
 		Secure: v.isHTTPS(), HttpOnly: name != s.CSRFCookie, SameSite: http.SameSiteLaxMode,
 	})
 }

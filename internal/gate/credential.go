@@ -2,6 +2,7 @@ package gate
 
 import (
 	"cmp"
+	"errors"
 	"net/http"
 	"strings"
 
@@ -11,71 +12,101 @@ import (
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/policy"
 	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/session"
 )
 
 // appRoute stands for every route that is not Gatehouse's own.
 var appRoute = new(Route)
 
-// authenticate reads the first credential that the request has. A bad one never falls back to the next.
+// authenticate settles who is calling, or why their credential does not count.
 func (v *Visit) authenticate() {
-	if id, ok := v.Context.Value(impersonationKey{}).(*identity.Identity); ok {
-		v.principal = &authn.Principal{Identity: *id, EscapedName: authn.EscapeName(id.Name)}
-		return
+	p, err := v.readCredential()
+	if p != nil && err == nil {
+		err = v.checkScope(p)
 	}
-	a := v.gate.authn
-	var p *authn.Principal
-	var err error
-	scheme, value := v.authorization()
-	var cookie string
-	var hasCookie bool
-	if scheme == "" {
-		cookie, hasCookie = v.cookie(SessionCookie)
-	}
-	v.byHeader = scheme != "" || (!hasCookie && v.header("X-Api-Key") != "")
-	switch {
-	case scheme != "" && len(v.R.Header["Authorization"]) > 1:
-		err = identity.ErrInvalidToken.Saying("The request has more than one Authorization header.")
-	case scheme == bearerScheme:
-		p, err = a.Bearer(v.Context, value, v)
-	case scheme == keyScheme:
-		p, err = a.Key(value)
-	case hasCookie && v.route.EndsSession:
-		p, err = a.CookieToEnd(v.Context, cookie)
-	case hasCookie:
-		p, err = a.Cookie(v.Context, cookie)
-	case v.byHeader:
-		err = authn.ErrBadKey
-	}
-	if err == nil && p != nil && p.Credential == identity.Cookie {
-		err = v.checkCSRF(p)
-	}
-	if err == nil && p != nil && p.Shared && v.route != appRoute && !v.route.AcceptsShared {
-		err = identity.ErrForbidden.Saying("A token of shared_secret is for the app's routes. Sign in to use this one.")
+	if p != nil && err == nil && !v.route.EndsSession {
+		p, err = v.checkTenant(p)
 	}
 	if err == nil {
 		v.principal = p
 	} else if v.rejection = err; v.byHeader && !identity.IsOutage(err) {
-		a.Audit.Failure(v.Context, audit.Event{Type: audit.TokenRejected, By: v.Caller()}, err)
+		v.gate.authn.Audit.Failure(v.Context, audit.Event{Type: audit.TokenRejected, By: v.Caller()}, err)
 	}
 }
 
+// readCredential reads the first credential that the request has. A bad one never falls back to the next.
+func (v *Visit) readCredential() (*authn.Principal, error) {
+	a, inQuery := v.gate.authn, v.takeQueryToken()
+	if id, ok := v.Context.Value(impersonationKey{}).(*identity.Identity); ok && v.explanation == nil {
+		return &authn.Principal{Identity: *id, Text: authn.TextOf(id)}, nil
+	}
+	if v.explanation != nil && v.explanation.as != nil {
+		return a.As(v.Context, v.explanation.as)
+	}
+
+	v.byHeader = true
+	switch scheme, value := v.authorization(); {
+	case scheme != "" && len(v.R.Header["Authorization"]) > 1:
+		return nil, identity.ErrInvalidToken.Saying("The request has more than one Authorization header.")
+	case scheme == bearerScheme:
+		v.token = value
+		return a.Bearer(v.Context, value, v)
+	case scheme == keyScheme:
+		return a.Key(v.Context, value)
+	case len(inQuery) > 1 || (len(inQuery) == 1 && a.IsKey(inQuery[0])):
+		return nil, identity.ErrInvalidToken.Saying("The token parameter must be one token. Keys go in a header.")
+	case len(inQuery) == 1:
+		v.token = inQuery[0]
+		return a.Bearer(v.Context, v.token, v)
+	}
+	cookie, hasCookie := v.cookie(SessionCookie)
+	key := v.header("X-Api-Key")
+	switch v.byHeader = !hasCookie && key != ""; {
+	case hasCookie && v.route.EndsSession:
+		return a.CookieToEnd(v.Context, cookie)
+	case hasCookie:
+		return a.Cookie(v.Context, cookie)
+	case v.byHeader:
+		return a.HeaderKey(v.Context, key)
+	}
+	return nil, nil
+}
+
+// checkScope refuses a good credential where it does not count.
+func (v *Visit) checkScope(p *authn.Principal) error {
+	own := v.route != appRoute
+	switch {
+	case p.CSRF != "":
+		return v.checkCSRF(p)
+	case p.Launch != nil && (own || !p.Launch.Covers(v.path)):
+		return identity.ErrForbidden.Saying("A launch token is for the app's routes under its own path prefix.")
+	case p.Shared && own && !v.route.AcceptsShared:
+		return identity.ErrForbidden.Saying("A token of shared_secret is for the app's routes. Sign in to use this one.")
+	case p.Credential == identity.InternalKey && own && !v.route.AcceptsInternal:
+		return identity.ErrForbidden.Saying("The internal key is for the app's routes.")
+	}
+	return nil
+}
+
 // confirm asks the provider about the caller, once, where sso.introspect wants that. Signing out never waits for it.
-func (v *Visit) confirm(needs policy.Needs) {
+func (v *Visit) confirm(needs *policy.Needs) {
 	mode := v.gate.settings.SSO.Introspect
 	if v.principal == nil || v.confirmed || v.route.EndsSession || (mode != config.IntrospectAlways && (!needs.Sensitive || mode == config.IntrospectNever)) {
 		return
 	}
-	_, token := v.authorization()
-	if v.confirmed, v.rejection = true, v.gate.authn.Confirm(v.Context, v.principal, token); v.rejection != nil {
+	if v.explanation != nil {
+		v.explain(true, "The provider would be asked whether the session stands", "")
+		return
+	}
+	if v.confirmed, v.rejection = true, v.gate.authn.Confirm(v.Context, v.principal, v.token); v.rejection != nil {
 		v.principal = nil
 	}
 }
 
 // throttledRejection counts a wrong key against its address. A bearer value that is not shaped like a JWT is one too.
 func (v *Visit) throttledRejection() error {
-	scheme, value := v.authorization()
-	isToken := scheme == bearerScheme && strings.Count(value, ".") == 2 && v.gate.settings.Method != config.MethodAPIKey
-	if !v.byHeader || isToken || identity.IsOutage(v.rejection) {
+	isToken := (strings.Count(v.token, ".") == 2 || strings.HasPrefix(v.token, session.LaunchPrefix)) && v.gate.settings.Method != config.MethodAPIKey
+	if !v.byHeader || isToken || !errors.Is(v.rejection, identity.ErrInvalidToken) {
 		return v.rejection
 	}
 	return cmp.Or(v.Take(config.TierKeyFailures, v.network()), v.rejection)

@@ -45,6 +45,7 @@ func (g *Gate) forwardAuth(v *Visit, route string) bool {
 		v.host, v.path = v.R.Host, strings.TrimPrefix(route, verifyEnvoyPath)
 	}
 
+	v.forwarded = true
 	switch {
 	case err != nil:
 	case !v.isPreflight():

@@ -25,7 +25,9 @@ func newGate(f *testing.F) *Gate {
 	if err != nil {
 		f.Fatal(err)
 	}
-	return New(s, nil)
+	g := New(s, nil)
+	g.tenantOrigin = func(string) string { return "" }
+	return g
 }
 
 func (g *Gate) visitFrom(peer string, header http.Header) *Visit {

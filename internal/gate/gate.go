@@ -3,6 +3,7 @@
 package gate
 
 import (
+	"context"
 	"net/http"
 	"net/http/httputil"
 	"strings"
@@ -26,10 +27,12 @@ type Gate struct {
 
 	settings *config.Settings
 	authn    *authn.Authenticator
-	limiter  *ratelimit.Limiter
-	headers  []identityHeader
-	proxy    *httputil.ReverseProxy
-	streams  streams
+	// tenantOrigin is TenantOrigin, for checks that have no request.
+	tenantOrigin func(host string) string
+	limiter      *ratelimit.Limiter
+	headers      []identityHeader
+	proxy        *httputil.ReverseProxy
+	streams      streams
 
 	own    *http.ServeMux
 	routes []Route
@@ -42,6 +45,7 @@ type Gate struct {
 // New returns a Gate with only the forward-auth routes.
 func New(s *config.Settings, a *authn.Authenticator) *Gate {
 	g := &Gate{settings: s, authn: a, limiter: ratelimit.New(s), headers: identityHeaders(s), own: http.NewServeMux()}
+	g.tenantOrigin = func(host string) string { return g.TenantOrigin(context.Background(), host) }
 	g.proxy = g.newProxy()
 	g.own.HandleFunc("/", g.noRoute)
 	g.routes = forwardAuthRoutes()
@@ -77,7 +81,8 @@ func (g *Gate) Require(rule policy.Rule, next http.Handler) http.Handler {
 	needs := rule.Needs()
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if v, ok := r.Context().Value(visitKey{}).(*Visit); ok && v.gate == g {
-			if err := v.require(needs); err != nil {
+			r = r.WithContext(r.Context()) // Reading the body replaces it.
+			if err := v.require(needs, r); err != nil {
 				v.refuse(w, err)
 			} else {
 				next.ServeHTTP(w, r)
@@ -104,18 +109,23 @@ func (v *Visit) decide() error {
 	if err != nil {
 		return err
 	}
-	v.needs = needs
-	v.authenticate()
-	return v.admit(needs)
+	return v.decideBy(needs, false)
 }
 
 func (v *Visit) decideAlone(needs policy.Needs) error {
 	if err := v.checkPath(); err != nil {
 		return err
 	}
-	v.needs = needs
+	return v.decideBy(needs, true)
+}
+
+// decideBy takes the needs of the rule table, or of a lone rule, whose path values are a ServeMux's.
+func (v *Visit) decideBy(needs policy.Needs, lone bool) error {
+	if v.needs = needs; len(needs.Groups) > 0 {
+		v.R = v.R.WithContext(v.R.Context()) // Reading the body replaces it.
+	}
 	v.authenticate()
-	return v.admit(needs)
+	return v.admit(&v.needs, v.R, lone)
 }
 
 // checkPath is for a visit that no rule is matched to.
@@ -126,13 +136,21 @@ func (v *Visit) checkPath() error {
 	return policy.CheckPath(v.path)
 }
 
-// admit applies needs to a visit that has been authenticated.
-func (v *Visit) admit(needs policy.Needs) error {
+// admit applies needs to a visit that has been authenticated. It fills in the groups that r names.
+func (v *Visit) admit(needs *policy.Needs, r *http.Request, lone bool) error {
 	v.confirm(needs)
 	if !needs.Public && v.rejection != nil {
 		return v.throttledRejection()
 	}
-	if err := policy.Decide(needs, v.Identity()); err != nil {
+	if v.principal != nil && len(needs.Groups) > 0 {
+		if err := v.nameGroups(needs, r, lone); err != nil {
+			return err
+		}
+	}
+	if v.explanation != nil {
+		v.explanation.Steps = append(v.explanation.Steps, policy.Explain(*needs, v.Identity())...)
+	}
+	if err := policy.Decide(*needs, v.Identity()); err != nil {
 		return err
 	}
 	for _, tier := range needs.RateLimits {

@@ -32,15 +32,15 @@ func identityHeaders(s *config.Settings) []identityHeader {
 	list := []identityHeader{
 		{headerPrefix + "User", func(p *authn.Principal) string { return p.UserID }},
 		{headerPrefix + "Email", func(p *authn.Principal) string { return p.Email }},
-		{headerPrefix + "Name", func(p *authn.Principal) string { return p.EscapedName }},
+		{headerPrefix + "Name", func(p *authn.Principal) string { return p.Text.Name }},
 		{headerPrefix + "Admin", func(p *authn.Principal) string { return strconv.FormatBool(p.Admin) }},
 		{headerPrefix + "Credential", func(p *authn.Principal) string { return string(p.Credential) }},
-		// Forward-auth sends these empty, so that the proxy overwrites a client's own.
-		{headerPrefix + "Role", none},
-		{headerPrefix + "Permissions", none},
-		{headerPrefix + "Groups", none},
-		{headerPrefix + "Groups-Omitted", none},
-		{headerPrefix + "Tenant", none},
+		{headerPrefix + "Role", func(p *authn.Principal) string { return p.Role }},
+		{headerPrefix + "Permissions", func(p *authn.Principal) string { return p.Text.Permissions }},
+		{headerPrefix + "Groups", func(p *authn.Principal) string { return p.Text.Groups }},
+		{headerPrefix + "Groups-Omitted", func(p *authn.Principal) string { return p.Text.GroupsOmitted }},
+		{headerPrefix + "Tenant", func(p *authn.Principal) string { return p.Tenant }},
+		// Forward-auth sends this empty, so that the proxy overwrites a client's own.
 		{headerPrefix + "Plan", none},
 	}
 	for _, alias := range slices.Sorted(maps.Keys(s.Headers)) {
@@ -111,7 +111,7 @@ func foldHeaderByte(c byte) byte {
 func (v *Visit) copyHeader(name string, values []string) {
 	switch {
 	case name == "Cookie", name == "Authorization": // These wait for pass.
-	case v.gate.IsIdentityHeader(name), name == "X-Api-Key" && slices.ContainsFunc(values, v.gate.isKey):
+	case v.gate.IsIdentityHeader(name), name == "X-Api-Key" && slices.ContainsFunc(values, v.gate.authn.IsKey):
 	case name == "Upgrade" && (len(values) != 1 || !strings.EqualFold(values[0], "websocket")):
 		// Over another protocol, such as h2c, the client could send the app requests that the gate never sees.
 	case spelledLike(name, "X-Original-Url"), spelledLike(name, "X-Rewrite-Url"):
@@ -144,6 +144,7 @@ func (v *Visit) pass(app http.Handler) {
 
 	v.appRequest = *v.R.WithContext(v)
 	v.appRequest.Header, v.appRequest.Host = h, v.host
+	v.hideQueryToken()
 	v.appReply = reply{ResponseWriter: v.W, visit: v}
 	defer v.stream.finish(v)
 	defer v.removeUploads()
@@ -156,12 +157,6 @@ func (v *Visit) removeUploads() {
 	if form := v.appRequest.MultipartForm; form != nil && form != v.R.MultipartForm {
 		_ = form.RemoveAll()
 	}
-}
-
-// isKey tells a key of Gatehouse's from one of the app's own.
-func (g *Gate) isKey(value string) bool {
-	_, err := g.authn.Key(value)
-	return err == nil
 }
 
 // withholdsAuthorization keeps keys from the app, and tokens that were refused. A good token is passed on.

@@ -18,20 +18,27 @@ func (v *Visit) Take(tier, key string) error {
 	return v.report(tier, v.gate.limiter.Take(tier, key))
 }
 
-// takeAsCaller counts by user, or by address for someone who is not signed in. The static key is not limited.
+// takeAsCaller counts by user, or by address for someone who is not signed in.
 func (v *Visit) takeAsCaller(tier string) error {
 	switch {
+	case v.isUnlimited():
+		return nil
+	case v.explanation != nil:
+		v.explain(true, "It would count against the rate limit ", tier)
+		return nil
 	case v.principal == nil:
 		return v.Take(tier, v.network())
-	case v.principal.Credential == identity.StaticKey:
-		return nil
 	}
 	return v.Take(tier, v.principal.UserID)
 }
 
+func (v *Visit) isUnlimited() bool {
+	return v.principal != nil && (v.principal.Credential == identity.StaticKey || v.principal.Credential == identity.InternalKey)
+}
+
 // Throttle counts the visit against the auth tier. A page and the API route that do the same share the endpoint's name.
 func (v *Visit) Throttle(endpoint string) error {
-	if v.principal != nil && v.principal.Credential == identity.StaticKey {
+	if v.isUnlimited() {
 		return nil
 	}
 	return v.Take(config.TierAuth, endpoint+" "+v.network())

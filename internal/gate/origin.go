@@ -70,21 +70,23 @@ func originOf(address string) string {
 // maxReturnTo keeps a sign-in's cookie under the 4 KB that browsers take.
 const maxReturnTo = 2600
 
-// SafeReturn returns target, byte for byte, if it is a local path or lies at an allowed origin or a client's domain. Otherwise it returns "".
+// SafeReturn returns target, byte for byte, if it is a local path or lies at an allowed origin, a client's domain or a tenant's host.
+// Otherwise it returns "".
 func (g *Gate) SafeReturn(target string) string {
 	// Browsers drop control characters and read a backslash as a slash, so either could hide a host.
 	place, _, _ := strings.Cut(target, "?")
 	if len(target) > maxReturnTo || strings.ContainsFunc(target, func(r rune) bool { return r < ' ' || r == 0x7f }) || strings.Contains(place, `\`) {
 		return ""
 	}
-	if local := strings.HasPrefix(place, "/") && !strings.HasPrefix(place, "//"); local || g.allows(originOf(place)) || g.isClientDomain(originOf(place)) {
+	if local := strings.HasPrefix(place, "/") && !strings.HasPrefix(place, "//"); local || g.mayReturnTo(originOf(place)) {
 		return target
 	}
 	return ""
 }
 
-func (g *Gate) isClientDomain(origin string) bool {
-	return origin != "" && slices.ContainsFunc(g.settings.SSO.Clients, func(c config.SSOClient) bool { return originOf(c.Domain) == origin })
+func (g *Gate) mayReturnTo(origin string) bool {
+	isLanding := func(c config.SSOClient) bool { return originOf(c.Domain) == origin }
+	return origin != "" && (g.allows(origin) || slices.ContainsFunc(g.settings.SSO.Clients, isLanding) || g.isTenantOrigin(origin))
 }
 
 // Landing returns where a sign-in ends: at target if that is safe, and otherwise at the front door.

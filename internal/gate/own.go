@@ -35,6 +35,8 @@ type Route struct {
 	EndsSession bool
 	// AcceptsShared accepts a token of shared_secret, which is otherwise for the app's routes alone.
 	AcceptsShared bool
+	// AcceptsInternal does the same for the internal key.
+	AcceptsInternal bool
 	// Serve writes the reply, or returns the refusal to write.
 	Serve func(*Visit) error
 }
@@ -87,6 +89,10 @@ func (v *Visit) serve(route *Route) error {
 	}
 	v.route, v.needs = route, route.Rule.Needs()
 	v.authenticate()
+	// What only shows something can do without the tenant. What changes something cannot.
+	if err := v.findTenant(); err != nil && v.isUnsafe() {
+		return err
+	}
 	// Without this, another site could sign a browser in to an account of its choosing.
 	if !v.byHeader && v.isUnsafe() && v.principal == nil && v.site() == otherSite {
 		return identity.ErrCSRF.Saying("The request came from another site. If that site is yours, add it to allowed_origins.")
@@ -100,7 +106,7 @@ func (v *Visit) serve(route *Route) error {
 			return err
 		}
 	}
-	if err := v.admit(v.needs); err != nil {
+	if err := v.admit(&v.needs, v.R, true); err != nil || v.explanation != nil {
 		return err
 	}
 	return route.Serve(v)

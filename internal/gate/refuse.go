@@ -37,6 +37,10 @@ func Own(r *http.Request) *Visit {
 func (v *Visit) Refuse(err error) { v.refuse(v.W, err) }
 
 func (v *Visit) refuse(w http.ResponseWriter, err error) {
+	if v.explanation != nil {
+		v.explanation.Refusal = identity.Public(err)
+		return
+	}
 	switch e, signIn := v.prepareRefusal(w.Header(), err); {
 	case signIn:
 		w.WriteHeader(http.StatusFound)
@@ -49,7 +53,7 @@ func (v *Visit) refuse(w http.ResponseWriter, err error) {
 
 // prepareRefusal sets a refusal's headers, and reports whether it is a redirect to sign-in.
 func (v *Visit) prepareRefusal(h http.Header, err error) (e *identity.Error, signIn bool) {
-	e = v.Explain(err)
+	e = v.Disclose(err)
 	v.addOwnHeaders(h)
 	if e.Status != http.StatusUnauthorized {
 		return e, false
@@ -58,7 +62,7 @@ func (v *Visit) prepareRefusal(h http.Header, err error) (e *identity.Error, sig
 	s := v.gate.settings
 	if (v.method == http.MethodGet || v.method == http.MethodHead) && v.IsNavigation() &&
 		!v.byHeader && !v.route.Rule.Public && s.Method != config.MethodAPIKey {
-		h.Set("Location", v.gate.SignInLink(v.returnAddress()))
+		h.Set("Location", v.SignInLink(v.returnAddress()))
 		return e, true
 	}
 	challenge := `Bearer realm="gatehouse"`
@@ -69,8 +73,8 @@ func (v *Visit) prepareRefusal(h http.Header, err error) (e *identity.Error, sig
 	return e, false
 }
 
-// Explain returns what the caller may know of err. It logs what they may not, and sets Retry-After.
-func (v *Visit) Explain(err error) *identity.Error {
+// Disclose returns what the caller may know of err. It logs what they may not, and sets Retry-After.
+func (v *Visit) Disclose(err error) *identity.Error {
 	e := identity.Public(err)
 	if cause := e.Unwrap(); cause != nil && v.Context.Err() == nil {
 		v.gate.settings.Logger.ErrorContext(v.Context, "cannot serve a request", "status", e.Status, "method", v.method, "path", v.path, "error", cause)
@@ -82,8 +86,8 @@ func (v *Visit) Explain(err error) *identity.Error {
 }
 
 // SignInLink returns where a browser begins to sign in, to come back to returnTo.
-func (g *Gate) SignInLink(returnTo string) string {
-	return g.settings.Link("/api/auth/login") + g.ReturnQuery(returnTo)
+func (v *Visit) SignInLink(returnTo string) string {
+	return v.Link("/api/auth/login") + v.gate.ReturnQuery(returnTo)
 }
 
 // ReturnQuery returns the query that carries returnTo to the next page, or "" if it is not safe.

@@ -41,7 +41,7 @@ type stream struct {
 }
 
 // require admits the visit to a Require inside the app. A tier that has counted the visit does not count it again.
-func (v *Visit) require(needs policy.Needs) error {
+func (v *Visit) require(needs policy.Needs, r *http.Request) error {
 	s := &v.stream
 	s.mu.Lock()
 	earlier := s.required
@@ -50,7 +50,7 @@ func (v *Visit) require(needs policy.Needs) error {
 		counts := func(n policy.Needs) bool { return slices.Contains(n.RateLimits, tier) }
 		return counts(v.needs) || slices.ContainsFunc(earlier, counts)
 	})
-	if err := v.admit(needs); err != nil {
+	if err := v.admit(&needs, r, true); err != nil {
 		return err
 	}
 	s.mu.Lock()
@@ -153,6 +153,9 @@ func (v *Visit) stillAdmits(id *identity.Identity) error {
 	v.stream.mu.Lock()
 	defer v.stream.mu.Unlock()
 	err := policy.Decide(v.needs, id)
+	if v.tenant != nil && v.tenant.ID != id.TenantID {
+		err = identity.ErrWrongTenant
+	}
 	for _, needs := range v.stream.required {
 		err = cmp.Or(err, policy.Decide(needs, id))
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/authn"
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/policy"
+	"github.com/gatehouse/gatehouse/internal/sso"
 )
 
 // Visit is the one reading of a request that every later step shares. It is also the request's context.
@@ -28,6 +29,13 @@ type Visit struct {
 	addr                              netip.Addr
 	viaTrustedProxy                   bool
 
+	// forwarded is set under forward-auth.
+	forwarded bool
+	// tenant is the host's. It is looked up once there is a credential to hold against it, or a page to show.
+	tenant *identity.Tenant
+	// explanation is set if the visit is only being explained.
+	explanation *Explanation
+
 	route *Route
 	needs policy.Needs
 	// principal is nil for an anonymous visit. If a credential was given, rejection says why it did not count.
@@ -35,6 +43,8 @@ type Visit struct {
 	rejection error
 	// byHeader is set when the credential, good or bad, was not a cookie.
 	byHeader bool
+	// token is the bearer token, wherever it was given.
+	token string
 	// confirmed is set once the provider has been asked about this very request.
 	confirmed bool
 
@@ -43,7 +53,7 @@ type Visit struct {
 	appRequest   http.Request
 	appHeader    http.Header
 	appReply     reply
-	headerValues [6]string
+	headerValues [10]string
 }
 
 type (
@@ -160,6 +170,9 @@ func (v *Visit) Identity() *identity.Identity {
 	return &v.principal.Identity
 }
 
+// Rights returns what the provider's token says about a caller who is signed in.
+func (v *Visit) Rights() sso.Rights { return v.principal.Rights }
+
 // Anonymous returns why a visit to a public route has no identity, or nil if it has one.
 func (v *Visit) Anonymous() error {
 	if v.principal == nil && v.rejection == nil {
@@ -173,6 +186,9 @@ func (v *Visit) Caller() identity.Caller {
 	c := identity.Caller{Network: v.network(), UserAgent: v.header("User-Agent")}
 	if v.addr.IsValid() {
 		c.IP = v.addr.String()
+	}
+	if v.tenant != nil {
+		c.TenantID, c.Origin, c.OpenSignup = v.tenant.ID, v.SiteOrigin(), v.tenant.OpenSignup
 	}
 	if v.principal != nil {
 		c.UserID, c.SessionID = v.principal.UserID, v.principal.SessionID

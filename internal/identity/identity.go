@@ -8,13 +8,16 @@ type Credential string
 
 // The kinds of credential, as the app sees them in X-Gatehouse-Credential.
 const (
-	Cookie    Credential = "cookie"
-	Token     Credential = "token"
-	StaticKey Credential = "static-key"
+	Cookie      Credential = "cookie"
+	Token       Credential = "token"
+	LaunchToken Credential = "launch-token"
+	GroupKey    Credential = "group-key"
+	InternalKey Credential = "internal-key"
+	StaticKey   Credential = "static-key"
 )
 
 // Identity is who is calling, whichever credential they used.
-// Its slices are shared between requests: read them, never write.
+// Its slices and maps are shared between requests: read them, never write.
 type Identity struct {
 	// UserID is Gatehouse's own id for the user, or "key:<id>" for a key. Key the app's data on it.
 	UserID string
@@ -34,6 +37,21 @@ type Identity struct {
 	ProviderRoles []string
 	// ExpiresAt is when the credential needs a refresh. It is zero for keys.
 	ExpiresAt time.Time
+
+	// Role is the caller's role in the app, one of the roles setting, and Permissions are that role's. A key has neither.
+	Role        string
+	Permissions []string
+	// Groups are those that the caller is in. To check access, use CanAccessGroup or GroupIDs.
+	Groups []Membership
+	// Tenant is the slug of the caller's tenant. It and TenantID are empty for the default tenant.
+	Tenant, TenantID string
+	// Attributes holds the provider's claims that sso.claims names.
+	Attributes map[string]any
+}
+
+// IsKey reports whether the caller is an API key, of whichever kind, and not a user.
+func (id Identity) IsKey() bool {
+	return id.Credential == GroupKey || id.Credential == InternalKey || id.Credential == StaticKey
 }
 
 // Caller is who asked for an action, and from where.
@@ -45,6 +63,9 @@ type Caller struct {
 	// Network is what limits count by: the address itself, or its /64 for IPv6.
 	Network   string
 	UserAgent string
+	// TenantID is the tenant whose host they asked at, and Origin that host's. OpenSignup is the tenant's.
+	TenantID, Origin string
+	OpenSignup       bool
 }
 
 // Anonymous drops the session that a caller happens to have while signing in anew.

@@ -1,6 +1,7 @@
 package identity
 
 import (
+	"cmp"
 	"net/mail"
 	"strings"
 	"time"
@@ -32,7 +33,15 @@ type User struct {
 	PasswordHash string `json:"-"`
 	// NotBefore voids tokens from outside that were issued until then, and that have no session row to revoke.
 	NotBefore time.Time `json:"-"`
+
+	// Role and TenantID are as set in Gatehouse. Empty means the default one.
+	Role, TenantID string `json:"-"`
+	// The rest is what the provider's last token said. The attributes are a JSON object.
+	ClaimedRole, ClaimedTenantID, ClaimedAttributes string `json:"-"`
 }
+
+// LastTenantID returns the user's tenant, by their last token if that named one.
+func (u *User) LastTenantID() string { return cmp.Or(u.ClaimedTenantID, u.TenantID) }
 
 // Profile is what users may say about themselves. Nothing in it grants a right.
 type Profile struct {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/sso"
 )
 
 // object is a piece of Keycloak's JSON.
@@ -23,6 +24,23 @@ var (
 	UserAttributes  = []string{"phone_number", "country", "city", "address", "zip_code"}
 	AdminAttributes = []string{"role", "avatar"}
 )
+
+// standardClaims are in Keycloak's tokens already, or are the user's own to edit.
+var standardClaims = []string{
+	"sub", "name", "email", "email_verified", "given_name", "family_name", "preferred_username", "locale",
+	"iss", "aud", "azp", "exp", "iat", "jti", "sid", "typ", "acr", "auth_time", "scope", "realm_access", "resource_access",
+}
+
+// claimAttributes are the attributes that the realm must put into tokens.
+func claimAttributes(s *config.Settings) []string {
+	names := slices.Sorted(slices.Values(append([]string{sso.TenantClaim}, s.SSO.Claims...)))
+	return slices.DeleteFunc(slices.Compact(names), func(name string) bool { return slices.Contains(standardClaims, name) })
+}
+
+// AdminOnlyAttributes are those that users must not be able to edit, since rights or the app depend on them.
+func AdminOnlyAttributes(s *config.Settings) []string {
+	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(AdminAttributes, claimAttributes(s)))))
+}
 
 // Realm returns a realm import that fits the settings. Without secrets, it names variables of Keycloak's in their place.
 // It lists no client scopes: a realm that does gets none of the built-in ones, and its tokens no sub.
@@ -49,14 +67,14 @@ func Realm(s *config.Settings, withSecrets bool) any {
 		"bruteForceProtected": true, "quickLoginCheckMilliSeconds": 0,
 		"revokeRefreshToken": true, "refreshTokenMaxReuse": 0,
 		"ssoSessionIdleTimeout": int(s.Session.Idle.Seconds()), "ssoSessionMaxLifespan": int(s.Session.TTL.Seconds()),
-		"clients": clients,
+		"clients": clients, "roles": object{"realm": realmRoles(s)},
 		"users": []object{{
 			"username": "service-account-" + strings.ToLower(s.SSO.ClientID), "enabled": true, "serviceAccountClientId": s.SSO.ClientID,
 			"clientRoles": object{"realm-management": ServiceRoles},
 		}},
 		"components": object{"org.keycloak.userprofile.UserProfileProvider": []object{{
 			"providerId": "declarative-user-profile", "subComponents": object{},
-			"config": object{"kc.user.profile.config": []string{text(userProfile())}},
+			"config": object{"kc.user.profile.config": []string{text(userProfile(s))}},
 		}}},
 	}
 	if server, err := mail.ServerOf(s.SMTP); err == nil && server != nil {
@@ -78,12 +96,12 @@ func client(s *config.Settings, c config.SSOClient) object {
 			"backchannel.logout.url":              s.Link("/api/auth/backchannel-logout"),
 			"backchannel.logout.session.required": "true",
 		},
-		"protocolMappers": audienceMappers(s, c.ClientID),
+		"protocolMappers": append(audienceMappers(s, c.ClientID), claimMappers(s)...),
 	}
 }
 
 // userProfile declares our attributes, since Keycloak drops the undeclared. It asks for no names, since our users need none.
-func userProfile() object {
+func userProfile(s *config.Settings) object {
 	anyone := []string{"admin", "user"}
 	attribute := func(name, label string, editors []string, validations ...string) object {
 		checks := object{"length": object{"max": 255}}
@@ -101,9 +119,11 @@ func userProfile() object {
 	list[1]["required"] = object{"roles": []string{"user"}}
 	label := func(name string) string { return strings.ToUpper(name[:1]) + strings.ReplaceAll(name[1:], "_", " ") }
 	for _, name := range UserAttributes {
-		list = append(list, attribute(name, label(name), anyone))
+		if !slices.Contains(AdminOnlyAttributes(s), name) {
+			list = append(list, attribute(name, label(name), anyone))
+		}
 	}
-	for _, name := range AdminAttributes {
+	for _, name := range AdminOnlyAttributes(s) {
 		a := attribute(name, label(name), []string{"admin"})
 		a["validations"] = object{}
 		list = append(list, a)
@@ -137,4 +157,30 @@ func audienceMappers(s *config.Settings, clientID string) []object {
 		}
 	}
 	return mappers
+}
+
+func claimMappers(s *config.Settings) (mappers []object) {
+	for _, name := range claimAttributes(s) {
+		mappers = append(mappers, object{
+			"name": "claim " + name, "protocol": "openid-connect", "protocolMapper": "oidc-usermodel-attribute-mapper",
+			"config": object{
+				"user.attribute": name, "claim.name": name, "jsonType.label": "String",
+				"access.token.claim": "true", "id.token.claim": "true", "introspection.token.claim": "true",
+			},
+		})
+	}
+	return mappers
+}
+
+// realmRoles creates the roles that the roles setting maps from.
+func realmRoles(s *config.Settings) []object {
+	var names []string
+	for _, role := range s.Roles {
+		names = append(names, role.From...)
+	}
+	roles := []object{}
+	for _, name := range slices.Compact(slices.Sorted(slices.Values(names))) {
+		roles = append(roles, object{"name": name})
+	}
+	return roles
 }

@@ -48,7 +48,7 @@ func (p *Pages) submitConfirm(v *gate.Visit) error {
 func (p *Pages) confirm(v *gate.Visit, email, code string) (next string, err error) {
 	if v.R.PostForm.Has("other") {
 		if err = v.Throttle("verification-mail"); err == nil {
-			err = p.Accounts.RequestVerification(v, email, p.returnTo(v))
+			err = p.Accounts.RequestVerification(v, email, p.returnTo(v), v.Caller())
 		}
 		return p.href(v, "/auth/confirm", "email", email, "notice", "sent"), err
 	}
@@ -108,7 +108,7 @@ func (p *Pages) submitReset(v *gate.Visit) error {
 		err := v.Throttle("request-password-reset")
 		if err == nil {
 			client, _ := p.client(v)
-			err = p.Accounts.RequestReset(v, email, p.returnTo(v), client.ClientID)
+			err = p.Accounts.RequestReset(v, email, p.returnTo(v), client.ClientID, v.Caller())
 		}
 		if err != nil {
 			return p.showAgain(v, p.askForResetPage(v), err)

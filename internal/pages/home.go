@@ -26,7 +26,7 @@ func (p *Pages) Home(_ http.ResponseWriter, r *http.Request) {
 		return
 	}
 
-	pg := &page{Title: "You are not signed in", Intro: "This path is public.", Button: &link{"Sign in", p.gate.SignInLink("")}}
+	pg := &page{Title: "You are not signed in", Intro: "This path is public.", Button: &link{"Sign in", v.SignInLink("")}}
 	if id := v.Identity(); id != nil {
 		pg = &page{
 			Title: "Signed in as " + cmp.Or(id.Name, id.Email, id.UserID),

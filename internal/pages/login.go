@@ -32,7 +32,7 @@ func (p *Pages) loginPage(v *gate.Visit) *page {
 		}},
 		Links: []link{{"Forgot your password?", p.href(v, "/auth/reset")}},
 	}
-	if p.Accounts.SignupMode() != config.SignupClosed {
+	if p.Accounts.SignupMode(v.Caller()) != config.SignupClosed {
 		pg.Links = append(pg.Links, link{"Create an account", p.href(v, "/auth/register")})
 	}
 	if p.Provider != nil {

@@ -14,7 +14,7 @@ const signedOutPath = "/auth/signed-out"
 // signOutByLink asks first if another site sent the browser here.
 func (p *Pages) signOutByLink(v *gate.Visit) error {
 	if v.FromAnotherSite() {
-		return v.Redirect(p.Settings.PublicURL + p.href(v, "/auth/logout"))
+		return v.Redirect(v.SiteOrigin() + p.href(v, "/auth/logout"))
 	}
 	return p.signOut(v)
 }
@@ -41,7 +41,12 @@ func (p *Pages) signOut(v *gate.Visit) error {
 	}
 	v.ClearSession()
 	if p.Provider != nil {
-		if address := p.Provider.LogoutURL(v, idToken, p.returnTo(v)); address != "" {
+		// The provider sends the browser back to public_url, which is not where a tenant's user came from.
+		back := p.returnTo(v)
+		if v.Tenant() != nil && !strings.HasPrefix(back, "http") {
+			back = v.SiteOrigin() + cmp.Or(back, p.Settings.Path(signedOutPath))
+		}
+		if address := p.Provider.LogoutURL(v, idToken, back); address != "" {
 			return v.Redirect(address)
 		}
 	}
@@ -56,5 +61,5 @@ func (p *Pages) showSignedOut(v *gate.Visit) error {
 	if target := p.gate.SafeReturn(query(v, "state")); target != "" {
 		return v.Redirect(target)
 	}
-	return p.show(v, &page{Title: "You are signed out", Button: &link{"Sign in again", p.gate.SignInLink("")}})
+	return p.show(v, &page{Title: "You are signed out", Button: &link{"Sign in again", v.SignInLink("")}})
 }

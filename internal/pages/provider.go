@@ -39,6 +39,9 @@ func flowCookie(state string) string { return flowCookiePrefix + secret.Word(sta
 
 func (p *Pages) setFlowCookie(v *gate.Visit, name, value string, life time.Duration) {
 	callback, _ := url.Parse(p.Settings.SSO.RedirectURL) // The settings have checked it.
+	if v.Tenant() != nil {
+		callback.Path = p.Settings.Path("/api/auth/callback")
+	}
 	v.SetCookie(name, value, path.Dir(callback.Path)+"/", life)
 }
 
@@ -60,7 +63,7 @@ func (p *Pages) beginSignIn(v *gate.Visit) (err error) {
 	if err := p.Accounts.RequirePasswords(); err != nil {
 		return err
 	}
-	return v.Redirect(p.Settings.PublicURL + p.href(v, "/auth/login"))
+	return v.Redirect(v.SiteOrigin() + p.href(v, "/auth/login"))
 }
 
 func (p *Pages) sendToProvider(v *gate.Visit, claimsSetup bool) error {
@@ -72,7 +75,11 @@ func (p *Pages) sendToProvider(v *gate.Visit, claimsSetup bool) error {
 }
 
 func (p *Pages) beginFlow(v *gate.Visit, f flow, returnTo string) error {
-	secrets, address, err := p.Provider.Begin(v, f.ClientID)
+	var tenantHost string
+	if v.Tenant() != nil {
+		_, tenantHost, _ = strings.Cut(v.SiteOrigin(), "://")
+	}
+	secrets, address, err := p.Provider.Begin(v, f.ClientID, tenantHost)
 	if err != nil {
 		return err
 	}
@@ -98,6 +105,13 @@ func (p *Pages) beginFlow(v *gate.Visit, f flow, returnTo string) error {
 func (p *Pages) finishSignIn(v *gate.Visit) error {
 	if p.Provider == nil {
 		return identity.ErrWrongMethod
+	}
+	// The provider knows one redirect URI. A sign-in that began on a tenant's host is handed back there:
+	// the code works once, and only with the PKCE secret in that host's cookie.
+	if _, host, began := strings.Cut(query(v, "state"), "."); began && v.Tenant() == nil {
+		if origin := p.gate.TenantOrigin(v, host); origin != "" {
+			return v.Redirect(origin + p.Settings.Path("/api/auth/callback") + "?" + v.R.URL.RawQuery)
+		}
 	}
 	f, returnTo, err := p.takeFlow(v)
 	if err != nil {

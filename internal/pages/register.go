@@ -72,7 +72,7 @@ func (p *Pages) showRegister(v *gate.Visit) error {
 		return err
 	case needsSetup:
 		return v.Redirect(p.href(v, "/auth/setup", "setup_code", query(v, "setup_code")))
-	case p.Accounts.SignupMode() == config.SignupClosed:
+	case p.Accounts.SignupMode(v.Caller()) == config.SignupClosed:
 		return v.Redirect(p.href(v, "/auth/login"))
 	}
 	return p.show(v, p.registerPage(v))

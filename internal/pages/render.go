@@ -70,7 +70,7 @@ func (p *Pages) show(v *gate.Visit, pg *page) error {
 
 // showAgain shows a form that was refused, with the reason beside its field and what was typed still there.
 func (p *Pages) showAgain(v *gate.Visit, pg *page, err error) error {
-	e := v.Explain(err)
+	e := v.Disclose(err)
 	pg.Problem, pg.Notice = e.Message, ""
 	for i := range pg.Form.Fields {
 		f := &pg.Form.Fields[i]
@@ -128,9 +128,11 @@ func (p *Pages) showRefusal(w http.ResponseWriter, v *gate.Visit, e *identity.Er
 	switch id := v.Identity(); {
 	case id != nil && id.SessionID != "" && e.Status == http.StatusForbidden:
 		pg.Intro += " You are signed in as " + cmp.Or(id.Email, id.Name) + "."
-		pg.Links = []link{{"Sign out", p.Settings.Link("/auth/logout")}}
+		pg.Links = []link{{"Sign out", v.Link("/auth/logout")}}
+	case errors.Is(e, identity.ErrWrongTenant):
+		pg.Links = []link{{"Sign out", v.Link("/auth/logout")}}
 	case id == nil && e.Status < http.StatusNotFound && !errors.Is(e, identity.ErrBadPath) && p.Settings.Method != config.MethodAPIKey:
-		pg.Button = &link{"Sign in", p.gate.SignInLink("")}
+		pg.Button = &link{"Sign in", v.SignInLink("")}
 	}
 	if err := p.render(w, v, e.Status, pg); err != nil {
 		gate.WriteJSON(w, e.Status, e)

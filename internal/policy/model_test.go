@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"github.com/gatehouse/gatehouse/internal/identity"
 )
 
 // TestMain makes the property tests repeatable. Pass -rapid.seed=0 for a random seed.
@@ -26,6 +28,9 @@ type modelRule struct {
 	Rule
 	method, host, end string
 	segments          []string
+	// inherited and group say how the rule applies to one reading.
+	inherited bool
+	group     string
 }
 
 // rank returns a key that sorts better-ranked rules first, or false if the rule does not match.
@@ -59,43 +64,115 @@ func (m modelRule) rank(method, host, path string, foldCase, dropSlash bool) (st
 }
 
 // modelCarried returns the rules that hold for one reading.
-func modelCarried(rules []modelRule, method, host, path string, foldCase, dropSlash bool) (carried []Rule) {
-	byRank, ranks := map[string][]Rule{}, []string{}
+func modelCarried(rules []modelRule, method, host, path string, foldCase, dropSlash bool) (carried []modelRule) {
+	byRank, ranks := map[string][]modelRule{}, []string{}
 	for _, m := range rules {
 		if rank, ok := m.rank(method, host, path, foldCase, dropSlash); ok {
-			byRank[rank], ranks = append(byRank[rank], m.Rule), append(ranks, rank)
+			byRank[rank], ranks = append(byRank[rank], m), append(ranks, rank)
 		}
 	}
 	if len(ranks) == 0 {
-		return []Rule{{}}
+		return []modelRule{{}}
 	}
 	slices.Sort(ranks)
 	for i, rank := range ranks {
-		carried = append(carried, byRank[rank]...)
-		if i == 0 && !slices.ContainsFunc(byRank[rank], func(r Rule) bool { return !r.Public && r.Inherit == nil }) {
+		for _, m := range byRank[rank] {
+			m.inherited = rank != ranks[0]
+			carried = append(carried, m)
+		}
+		if i == 0 && !slices.ContainsFunc(byRank[rank], func(r modelRule) bool { return !r.Public && r.Inherit == nil }) {
 			break
 		}
 	}
 	return carried
 }
 
-func modelNeeds(rules []modelRule, req Request) Needs {
-	n := Needs{Public: true}
+// modelApplied returns every rule that holds in any reading. A request's query and body both name the group given.
+func modelApplied(rules []modelRule, req Request, given string) (applied []modelRule) {
 	for _, method := range append([]string{req.Method, strings.ToUpper(req.Method)}, req.Overrides...) {
 		for _, path := range []string{req.Path, strings.ReplaceAll(req.Path, ";p", "")} {
 			for folds := range 4 {
-				for _, r := range modelCarried(rules, method, req.Host, path, folds&1 != 0, folds&2 != 0) {
-					n.Public, n.Admin = n.Public && r.Public, n.Admin || r.Admin
-					n.RateLimits = append(n.RateLimits, strings.Fields(r.RateLimit)...)
+				for _, m := range modelCarried(rules, method, req.Host, path, folds&1 != 0, folds&2 != 0) {
+					m.group = given
+					if m.Group != nil && strings.HasPrefix(m.Group.From, "path.") {
+						m.group = strings.Split(path, "/")[1+slices.Index(m.segments, "{"+m.Group.From[len("path."):]+"}")]
+					}
+					applied = append(applied, m)
 				}
 			}
 		}
 	}
+	return applied
+}
+
+// modelNeeds has only what the gate reads for itself. The rest shows in the decision.
+func modelNeeds(rules []modelRule, req Request) Needs {
+	n := Needs{Public: true, QueryToken: true}
+	for _, m := range modelApplied(rules, req, "") {
+		n.Public, n.Admin, n.Sensitive = n.Public && m.Public, n.Admin || m.Admin, n.Sensitive || m.Sensitive
+		n.QueryToken = n.QueryToken && (m.QueryToken || m.inherited)
+		n.RateLimits = append(n.RateLimits, strings.Fields(m.RateLimit)...)
+	}
 	return n
 }
 
+// modelStatus is the whole decision.
+func modelStatus(applied []modelRule, id *identity.Identity) int {
+	some := func(test func(modelRule) bool) bool { return slices.ContainsFunc(applied, test) }
+	switch {
+	case !some(func(m modelRule) bool { return !m.Public }):
+		return 200
+	case id == nil:
+		return 401
+	case some(func(m modelRule) bool { return m.Group != nil && m.group == "" }):
+		return 400
+	case some(func(m modelRule) bool { return !m.admits(id) }):
+		return 403
+	}
+	return 200
+}
+
+func (m modelRule) admits(id *identity.Identity) bool {
+	switch {
+	case id.Credential == identity.StaticKey:
+		return true
+	case id.Credential == identity.InternalKey:
+		return !m.Admin
+	case id.Credential == identity.GroupKey && !m.APIKeys && !m.inherited:
+		return false
+	case id.Admin:
+		return true
+	}
+	inGroup := m.Group == nil || slices.ContainsFunc(id.Groups, func(g identity.Membership) bool {
+		return (g.ID == m.group || g.Slug == m.group) && (g.Role == "admin" || m.Group.Role != "admin")
+	})
+	return !m.Admin && inGroup &&
+		(m.Roles == nil || slices.Contains(m.Roles, id.Role)) &&
+		(m.Permission == "" || slices.Contains(id.Permissions, m.Permission))
+}
+
+// modelCallers has every kind of caller. Their groups have the ids and slugs that requests are made of.
+func modelCallers() []*identity.Identity {
+	inA, inB := identity.Membership{ID: "1", Slug: "a", Role: "member"}, identity.Membership{ID: "b", Slug: "2", Role: "admin"}
+	callers := []*identity.Identity{
+		nil,
+		{Credential: identity.StaticKey, Admin: true},
+		{Credential: identity.InternalKey},
+		{Credential: identity.Cookie, Admin: true},
+		{Credential: identity.GroupKey, Groups: []identity.Membership{inA}},
+	}
+	for _, groups := range [][]identity.Membership{nil, {inA}, {inB}, {inA, inB}} {
+		callers = append(callers,
+			&identity.Identity{Credential: identity.Cookie, Groups: groups},
+			&identity.Identity{Credential: identity.Token, Groups: groups, Role: "r", Permissions: []string{"p"}},
+			&identity.Identity{Credential: identity.LaunchToken, Groups: groups, Role: "s", Permissions: []string{"p", "q"}},
+		)
+	}
+	return callers
+}
+
 func protection(n Needs) string {
-	return fmt.Sprint(outcome(n, nil), slices.Compact(slices.Sorted(slices.Values(n.RateLimits))))
+	return fmt.Sprint(outcome(n, nil), n.Sensitive, n.QueryToken, slices.Compact(slices.Sorted(slices.Values(n.RateLimits))))
 }
 
 func oneOf(t *rapid.T, label string, choices ...string) string {
@@ -118,12 +195,39 @@ func drawRule(t *rapid.T) modelRule {
 	}
 	m.Match = m.method + " " + m.host + path + m.end
 	m.RateLimit = oneOf(t, "tier", "", "x", "y", "z")
-	m.Public = rapid.Bool().Draw(t, "public")
-	m.Admin = !m.Public && rapid.Bool().Draw(t, "admin")
+	m.Public = sometimes(t, "public")
+	if !m.Public {
+		m.drawConditions(t)
+	}
 	if oneOf(t, "inherit", "yes", "yes", "no") == "no" {
 		m.Inherit = new(false)
 	}
 	return m
+}
+
+func sometimes(t *rapid.T, label string) bool {
+	return oneOf(t, label, "no", "no", "yes", "no") == "yes"
+}
+
+func (m *modelRule) drawConditions(t *rapid.T) {
+	m.Sensitive, m.QueryToken, m.APIKeys = sometimes(t, "sensitive"), sometimes(t, "query token"), sometimes(t, "keys")
+	sources := []string{"", "query.g", "body.g"}
+	for _, segment := range m.segments {
+		if segment[0] == '{' {
+			sources = slices.Insert(sources, 0, "path."+strings.Trim(segment, "{}"))
+		}
+	}
+	if from := oneOf(t, "group", sources...); from != "" {
+		m.Group = &GroupRule{From: from}
+	}
+	if m.APIKeys {
+		return
+	}
+	m.Admin, m.Permission = sometimes(t, "admin"), oneOf(t, "permission", "", "", "p", "q")
+	m.Roles = rapid.SampledFrom([][]string{nil, nil, {"r"}, {"s"}, {"r", "s"}}).Draw(t, "roles")
+	if m.Group != nil && sometimes(t, "group admin") {
+		m.Group.Role = "admin"
+	}
 }
 
 func drawRules(t *rapid.T, least int) []modelRule {
@@ -165,6 +269,44 @@ func TestTheTableAgreesWithAPlainModel(t *testing.T) {
 		rules, req := drawRules(t, 0), drawRequest(t)
 		if got, want := protection(tableNeeds(t, rules, req)), protection(modelNeeds(rules, req)); got != want {
 			t.Fatalf("got %s, want %s", got, want)
+		}
+	})
+}
+
+func TestTheDecisionAgreesWithAPlainModel(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		rules, req, given := drawRules(t, 3), drawRequest(t), oneOf(t, "group", "a", "b", "1", "other", "")
+		n, applied := naming(tableNeeds(t, rules, req), given), modelApplied(rules, req, given)
+		for _, id := range modelCallers() {
+			want := modelStatus(applied, id)
+			if got := status(Decide(n, id)); got != want {
+				t.Fatalf("%+v with %+v: got %d, want %d", id, n, got, want)
+			}
+			steps := Explain(n, id)
+			for i, step := range steps {
+				if step.Passed != (want == 200 || i < len(steps)-1) {
+					t.Fatalf("%+v got %d, explained as %+v", id, want, steps)
+				}
+			}
+		}
+	})
+}
+
+func TestWhatARuleIsSaidToInheritItDoesCarry(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		models, req := drawRules(t, 3), drawRequest(t)
+		rules := make([]Rule, len(models))
+		for i := range models {
+			models[i].RateLimit = fmt.Sprint(i)
+			rules[i] = models[i].Rule
+		}
+		n := tableNeeds(t, models, req)
+		for i, inherited := range Inherited(rules) {
+			for _, wider := range inherited {
+				if rules[i].Match == n.Rule && !slices.Contains(n.RateLimits, wider.RateLimit) {
+					t.Fatalf("%q does not carry %q", n.Rule, wider.Match)
+				}
+			}
 		}
 	})
 }

@@ -1,21 +1,23 @@
 package policy
 
-import (
-	"cmp"
-
-	"github.com/gatehouse/gatehouse/internal/identity"
-)
+import "cmp"
 
 // Needs is what one request must satisfy, and how it reaches the app. The zero Needs asks for a signed-in user.
+// Its slices are shared between requests: read them, never write.
 type Needs struct {
 	// Rule is the Match of the first-ranked rule for the path as written, or "" if none matches.
 	Rule string
-	// Public is true only if every reading of the request is public.
-	Public bool
-	Admin  bool
-	// Sensitive asks for the token to be checked with the provider. Decide does not do that.
+	// Public, APIKeys and QueryToken are true only if they are in every reading of the request.
+	Public, APIKeys, QueryToken bool
+	Admin                       bool
+	// Groups must all be met. There is one for each value that a reading of the path gives.
+	Groups []GroupNeed
+	// Roles holds lists, and the caller's role must be in each.
+	Roles       [][]string
+	Permissions []string
+	// Sensitive asks for the token to be checked with the provider.
 	Sensitive bool
-	// RateLimits names each tier that counts the request, once. It is shared: read it, never write.
+	// RateLimits names each tier that counts the request, once.
 	RateLimits []string
 	// Upstream is "" for the default one.
 	Upstream string
@@ -23,24 +25,57 @@ type Needs struct {
 	AppAuthorization bool
 }
 
+// hasConditions reports whether n asks anything of the caller. If so, it is not public, whatever else it says.
+func (n *Needs) hasConditions() bool {
+	return n.Admin || n.Sensitive || len(n.Groups)+len(n.Roles)+len(n.Permissions) > 0
+}
+
+// openings are the part of a rule that lets more callers in. In each reading, only the first rule's count.
+type openings uint8
+
+const (
+	opensToAnyone openings = 1 << iota
+	opensToKeys
+	opensToQueryToken
+)
+
+func (o openings) when(on bool) openings {
+	if on {
+		return o
+	}
+	return 0
+}
+
 // conditions are the part of a rule that protects. They add up over rules and over readings of a request.
 // The zero value asks for a signed-in user.
 type conditions struct {
-	public, admin, sensitive bool
-	tiers                    tierSet
+	opens            openings
+	admin, sensitive bool
+	names            *names
+	groups           []GroupNeed
 }
 
-func (r Rule) conditions(tiers *tierIndex) conditions {
-	return conditions{public: r.Public, admin: r.Admin, sensitive: r.Sensitive, tiers: tiers.set(r.RateLimit)}
+// unconditional changes nothing that it is merged with.
+var unconditional = conditions{opens: ^openings(0)}
+
+// conditions leaves out the group, which depends on the request.
+func (r Rule) conditions(u *unions) conditions {
+	return conditions{
+		opens:     opensToAnyone.when(r.Public) | opensToKeys.when(r.APIKeys) | opensToQueryToken.when(r.QueryToken),
+		admin:     r.Admin,
+		sensitive: r.Sensitive,
+		names:     r.names(u),
+	}
 }
 
 // and returns the conditions that hold when both c and d do. It is the only place where conditions merge.
 func (c conditions) and(d conditions) conditions {
 	return conditions{
-		public:    c.public && d.public,
+		opens:     c.opens & d.opens,
 		admin:     c.admin || d.admin,
 		sensitive: c.sensitive || d.sensitive,
-		tiers:     c.tiers | d.tiers,
+		names:     c.names.and(d.names),
+		groups:    union(c.groups, d.groups, compareGroups),
 	}
 }
 
@@ -69,31 +104,20 @@ func (r route) or(lower route) route {
 	}
 }
 
-func needsOf(c conditions, r route, tiers *tierIndex) Needs {
-	return Needs{
+func needsOf(c conditions, r route) Needs {
+	n := Needs{
 		Rule:             r.rule,
-		Public:           c.public && !c.admin && !c.sensitive,
-		Sensitive:        c.sensitive,
+		APIKeys:          c.opens&opensToKeys != 0,
+		QueryToken:       c.opens&opensToQueryToken != 0,
 		Admin:            c.admin,
-		RateLimits:       tiers.list(c.tiers),
+		Groups:           c.groups,
+		Sensitive:        c.sensitive,
 		Upstream:         r.upstream,
 		AppAuthorization: r.appAuthorization,
 	}
-}
-
-var errNeedsAdmin = identity.ErrForbidden.Saying("This needs a system admin.")
-
-// Decide returns nil if the caller satisfies n, and otherwise the refusal. A nil id is an anonymous caller.
-// Rate limits are not checked here.
-func Decide(n Needs, id *identity.Identity) error {
-	switch {
-	case n.Public && !n.Admin:
-		return nil
-	case id == nil:
-		return identity.ErrUnauthenticated
-	case n.Admin && !id.Admin:
-		return errNeedsAdmin
-	default:
-		return nil
+	if c.names != nil {
+		n.Roles, n.Permissions, n.RateLimits = c.names.roles, c.names.permissions, c.names.tiers
 	}
+	n.Public = c.opens&opensToAnyone != 0 && !n.hasConditions()
+	return n
 }

@@ -14,6 +14,8 @@ type pattern struct {
 	// segments are decoded literals, or anySegment.
 	segments []string
 	end      ending
+	// wildcards holds the index in segments of each {name}.
+	wildcards map[string]int
 }
 
 // anySegment stands for {name}. No literal is empty.
@@ -70,6 +72,7 @@ func parsePattern(text string) (pattern, error) {
 func (p *pattern) parsePath(path string) error {
 	segments := strings.Split(path, "/")
 	names := map[string]bool{}
+	p.wildcards = map[string]int{}
 	for i, segment := range segments {
 		last := i == len(segments)-1
 		if segment == "" && last {
@@ -92,6 +95,7 @@ func (p *pattern) parsePath(path string) error {
 		case names[name]:
 			return fmt.Errorf("has two wildcards named %s; rename one", name)
 		case end == endBare:
+			p.wildcards[name] = len(p.segments)
 			p.segments = append(p.segments, anySegment)
 		case !last:
 			return fmt.Errorf("goes on after %s; end the pattern there", segment)

@@ -3,6 +3,8 @@
 // Start at [Compile], then [Table.Match] and [Decide].
 package policy
 
+import "github.com/gatehouse/gatehouse/internal/identity"
+
 // Rule says what a request needs. The zero Rule needs a signed-in user.
 type Rule struct {
 	// Match is a pattern in the syntax of [net/http.ServeMux].
@@ -11,10 +13,20 @@ type Rule struct {
 	Public bool `yaml:"public"`
 	// Admin needs a system admin.
 	Admin bool `yaml:"admin"`
+	// Group needs a member, or an admin, of the group that the request names.
+	Group *GroupRule `yaml:"group"`
+	// Roles needs any one of these roles.
+	Roles []string `yaml:"roles"`
+	// Permission needs a role that has this permission.
+	Permission string `yaml:"permission"`
 	// Sensitive asks the provider, on every request, whether the caller's token still holds.
 	Sensitive bool `yaml:"sensitive"`
 	// RateLimit names a tier of rate_limits.tiers.
 	RateLimit string `yaml:"rate_limit"`
+	// APIKeys admits groups' API keys too. It is never inherited.
+	APIKeys bool `yaml:"api_keys"`
+	// QueryToken accepts a token in ?token=, and removes it. It is never inherited.
+	QueryToken bool `yaml:"query_token"`
 	// Inherit, when false, drops the conditions of the wider rules that also match.
 	Inherit *bool `yaml:"inherit"`
 	// Upstream is where the reverse proxy sends these requests, instead of the default.
@@ -39,11 +51,17 @@ type Fault struct {
 // Check finds the contradictions within r. It does not look at Match.
 func (r Rule) Check() []Fault {
 	var faults []Fault
-	if r.Public && r.Admin {
-		faults = append(faults, Fault{Key: "public", Message: "contradicts admin; remove one of the two"})
+	if key := r.barsPublic(); r.Public && key != "" {
+		faults = append(faults, Fault{Key: "public", Message: "contradicts " + key + "; remove one of the two"})
 	}
-	if r.Public && r.Sensitive {
-		faults = append(faults, Fault{Key: "public", Message: "contradicts sensitive; remove one of the two"})
+	if key := r.BarsKeys(); r.APIKeys && key != "" {
+		faults = append(faults, Fault{Key: "api_keys", Message: "contradicts " + key + ", which no key passes; remove one of the two"})
+	}
+	if r.Roles != nil && len(r.Roles) == 0 {
+		faults = append(faults, Fault{Key: "roles", Message: "is empty, so that no role would pass; list some, or remove it"})
+	}
+	if r.Group != nil {
+		faults = append(faults, r.Group.check()...)
 	}
 	if r.Authorization != "" && r.Authorization != authorizationApp {
 		faults = append(faults, Fault{Key: "authorization", Message: `can only be "app"; write that, or remove it`})
@@ -51,10 +69,43 @@ func (r Rule) Check() []Fault {
 	return faults
 }
 
-// Needs returns what r alone asks of a request.
+// BarsKeys names a condition of r that no group key can meet, or returns "".
+func (r Rule) BarsKeys() string {
+	switch {
+	case r.Admin:
+		return "admin"
+	case r.Roles != nil:
+		return "roles"
+	case r.Permission != "":
+		return "permission"
+	case r.Group != nil && r.Group.Role == identity.GroupAdmin:
+		return "group.role"
+	}
+	return ""
+}
+
+// barsPublic names a key of r that makes no sense if anyone may pass, or returns "".
+func (r Rule) barsPublic() string {
+	switch {
+	case r.Group != nil:
+		return "group"
+	case r.Sensitive:
+		return "sensitive"
+	case r.APIKeys:
+		return "api_keys"
+	case r.QueryToken:
+		return "query_token"
+	}
+	return r.BarsKeys()
+}
+
+// Needs returns what r alone asks of a request. Its group, if it has one, has no Value yet.
 func (r Rule) Needs() Needs {
-	tiers := indexTiers([]Rule{r})
-	return needsOf(r.conditions(tiers), r.route(), tiers)
+	c := r.conditions(nil)
+	if r.Group != nil {
+		c.groups = []GroupNeed{r.Group.need()}
+	}
+	return needsOf(c, r.route())
 }
 
 // inherits reports whether r carries the conditions of the rules that rank below it.

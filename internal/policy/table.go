@@ -5,7 +5,7 @@ import (
 	"strings"
 )
 
-// Table is a compiled list of rules. It never changes, so it is safe for concurrent use.
+// Table is a compiled list of rules. It is safe for concurrent use.
 type Table struct {
 	// tries holds the rules once for each of caseFolds.
 	tries [len(caseFolds)]node
@@ -13,7 +13,7 @@ type Table struct {
 	foldMatters [len(caseFolds)]bool
 	// slashMatters says whether a pattern ends in {$}.
 	slashMatters bool
-	tiers        *tierIndex
+	unions       unions
 }
 
 // Request is the part of an HTTP request that rules see.
@@ -27,7 +27,7 @@ type Request struct {
 
 // Compile builds a Table. If any rule is at fault, it returns every fault and no Table.
 func Compile(rules []Rule) (*Table, []Fault) {
-	t := &Table{tiers: indexTiers(rules)}
+	t := &Table{}
 	var faults []Fault
 	shapes := map[string]string{}
 	for i, r := range rules {
@@ -43,8 +43,11 @@ func Compile(rules []Rule) (*Table, []Fault) {
 		for _, f := range r.Check() {
 			faults = append(faults, Fault{i, f.Key, f.Message})
 		}
-		if r.RateLimit != "" && t.tiers.set(r.RateLimit) == 0 {
-			faults = append(faults, Fault{i, "rate_limit", fmt.Sprintf("is past the %d tiers that rules may name; share a tier with another rule", maxTiers)})
+		if r.Group != nil && err == nil && r.Group.check() == nil {
+			need := r.Group.need()
+			if _, found := p.wildcards[need.Name]; need.In == InPath && !found {
+				faults = append(faults, Fault{i, "group.from", fmt.Sprintf("names no one-segment wildcard of this rule's pattern; put {%s} in match", need.Name)})
+			}
 		}
 	}
 	if faults != nil {
@@ -54,7 +57,11 @@ func Compile(rules []Rule) (*Table, []Fault) {
 }
 
 func (t *Table) add(p pattern, r Rule) {
-	e := entry{conditions: r.conditions(t.tiers), route: r.route(), inherits: r.inherits()}
+	e := entry{conditions: r.conditions(&t.unions), route: r.route(), inherits: r.inherits()}
+	if r.Group != nil {
+		need := r.Group.need()
+		e.groups = []groupSource{{need, p.wildcards[need.Name]}}
+	}
 	literals := strings.Join(p.segments, "/")
 	for i, fold := range caseFolds {
 		t.tries[i].insert(p, fold, e)
@@ -85,11 +92,11 @@ func (t *Table) Match(req Request) (Needs, error) {
 		return Needs{}, err
 	}
 
-	all := conditions{public: true}
+	all := unconditional
 	for _, raw := range spellings {
 		all = all.and(t.conditions(host, methods, decode(raw)))
 	}
-	return needsOf(all, route, t.tiers), nil
+	return needsOf(all, route), nil
 }
 
 // route takes each way of reaching the app from the best-ranked rule that sets it.
@@ -103,8 +110,8 @@ func (t *Table) route(asWritten reading) route {
 }
 
 // conditions merges the readings of one decoded path. It skips those that cannot differ from one already made.
-func (t *Table) conditions(host string, methods []string, path string) conditions {
-	all := conditions{public: true}
+func (t *Table) conditions(host string, methods []string, decoded string) conditions {
+	all, path := unconditional, decoded
 	slashMatters := t.slashMatters || strings.HasSuffix(path, "/")
 	for i, fold := range caseFolds {
 		folded := fold(path)
@@ -114,10 +121,10 @@ func (t *Table) conditions(host string, methods []string, path string) condition
 		path = folded
 		for _, method := range methods {
 			r := reading{scope: scope{host, method}, path: path}
-			all = all.and(carried(&t.tries[i], r))
+			all = all.and(carried(&t.tries[i], r, decoded))
 			if slashMatters {
 				r.ignoreTrailingSlash = true
-				all = all.and(carried(&t.tries[i], r))
+				all = all.and(carried(&t.tries[i], r, decoded))
 			}
 		}
 	}
@@ -125,15 +132,19 @@ func (t *Table) conditions(host string, methods []string, path string) condition
 }
 
 // carried merges the rules that match one reading: all of them, unless the first does not inherit.
-func carried(trie *node, r reading) conditions {
-	all, matched := conditions{public: true}, false
+// decoded is the reading's path before it was folded.
+func carried(trie *node, r reading, decoded string) conditions {
+	var all conditions
+	first := true
 	trie.walk(r, func(e *entry) bool {
-		goOn := matched || e.inherits
-		all, matched = all.and(e.conditions), true
-		return goOn
+		c := e.at(decoded)
+		if first {
+			all, first = c, false
+			return e.inherits
+		}
+		c.opens = all.opens
+		all = all.and(c)
+		return true
 	})
-	if !matched {
-		return conditions{}
-	}
 	return all
 }

@@ -1,7 +1,6 @@
 package policy
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -186,37 +185,6 @@ func TestCompileReportsEveryFault(t *testing.T) {
 	}
 }
 
-func TestATierPastTheLimitIsAFaultRatherThanIgnored(t *testing.T) {
-	var rules []Rule
-	for i := range maxTiers + 1 {
-		rules = append(rules, Rule{Match: fmt.Sprint("/", i), RateLimit: fmt.Sprint(i)})
-	}
-	if _, faults := Compile(rules); len(faults) != 1 || faults[0].Rule != maxTiers {
-		t.Errorf("got %v", faults)
-	}
-}
-
-func TestDecide(t *testing.T) {
-	callers := []*identity.Identity{nil, {UserID: "u"}, {UserID: "a", Admin: true}}
-	tests := []struct {
-		name string
-		rule Rule
-		want [3]error
-	}{
-		{"public lets anyone in", Rule{Public: true}, [3]error{}},
-		{"the zero rule needs a user", Rule{}, [3]error{identity.ErrUnauthenticated}},
-		{"admin needs an admin", Rule{Admin: true}, [3]error{identity.ErrUnauthenticated, identity.ErrForbidden}},
-		{"a contradiction fails closed", Rule{Public: true, Admin: true}, [3]error{identity.ErrUnauthenticated, identity.ErrForbidden}},
-	}
-	for _, tt := range tests {
-		for i, id := range callers {
-			if got := Decide(tt.rule.Needs(), id); !errors.Is(got, tt.want[i]) {
-				t.Errorf("%s: caller %+v got %v, want %v", tt.name, id, got, tt.want[i])
-			}
-		}
-	}
-}
-
 func TestARuleAloneKeepsItsTier(t *testing.T) {
 	if n := (Rule{RateLimit: "ai"}).Needs(); !slices.Equal(n.RateLimits, []string{"ai"}) {
 		t.Errorf("got %+v", n)
@@ -224,16 +192,16 @@ func TestARuleAloneKeepsItsTier(t *testing.T) {
 }
 
 func manyRules(n int) []Rule {
-	rules := []Rule{public("GET /{$}"), {Match: "/api/", RateLimit: "api"}}
+	rules := []Rule{public("GET /{$}"), {Match: "/api/", RateLimit: "api", Roles: []string{"all"}}, {Match: "/{a}/{b}/{c}/items", Permission: "items"}}
 	for i := len(rules); i < n; i++ {
-		rules = append(rules, Rule{Match: fmt.Sprintf("GET /api/v%d/{id}/items", i), Admin: true, RateLimit: "items"})
+		rules = append(rules, Rule{Match: fmt.Sprintf("GET /api/v%d/{id}/items", i), Roles: []string{"all", fmt.Sprint("r", i)}, Permission: fmt.Sprint("p", i), RateLimit: fmt.Sprint("t", i)})
 	}
 	return rules
 }
 
 func TestAnOrdinaryRequestAllocatesNothing(t *testing.T) {
-	table, user := compile(t, manyRules(100)...), &identity.Identity{}
-	for _, line := range []string{"/", "GET app.test:8420/api/v5/42/items", "POST /api/x/", "/static/app.min.js"} {
+	table, user := compile(t, manyRules(1000)...), &identity.Identity{Role: "all", Permissions: []string{"items", "p999"}}
+	for _, line := range []string{"/", "GET app.test:8420/api/v999/42/items", "POST /api/x/", "/static/app.min.js"} {
 		req := request(line)
 		allocs := testing.AllocsPerRun(100, func() {
 			n, _ := table.Match(req)

@@ -2,6 +2,7 @@ package policy
 
 import (
 	"net/http"
+	"slices"
 	"strings"
 )
 
@@ -18,8 +19,18 @@ type entries map[scope]*entry
 // entry is a rule, or several whose patterns became one when letter case or a trailing slash was folded away.
 type entry struct {
 	conditions conditions
+	groups     []groupSource
 	route      route
 	inherits   bool
+}
+
+// at returns e's conditions for a decoded path that it matches.
+func (e *entry) at(path string) conditions {
+	c := e.conditions
+	for _, source := range e.groups {
+		c.groups = append(c.groups, source.at(path))
+	}
+	return c
 }
 
 // insert files e under p, with p's literals folded.
@@ -56,6 +67,7 @@ func (n *node) add(end ending, s scope, e entry) {
 	}
 	if tie := n.ends[end][s]; tie != nil {
 		e.conditions = e.conditions.and(tie.conditions)
+		e.groups = slices.Concat(e.groups, tie.groups)
 		e.inherits = e.inherits || tie.inherits
 	}
 	n.ends[end][s] = &e

@@ -16,9 +16,10 @@ import (
 // ErrTokenEnded refuses one token, and says nothing about its session.
 var ErrTokenEnded = identity.ErrInvalidToken.Saying("The identity provider no longer accepts this token.")
 
-// Confirm asks the provider whether the session of id stands, and ends it if not. token is the bearer token in use.
+// Confirm asks the provider whether the session of id stands, and ends it if not. It goes by the tokens that
+// a cookie's session holds, or else by the bearer token in use.
 // It reports false if there is no one to ask: the session is Gatehouse's own, or its token is not at hand.
-func (s *Service) Confirm(ctx context.Context, id *identity.Identity, token string) (asked bool, err error) {
+func (s *Service) Confirm(ctx context.Context, id *identity.Identity, byCookie bool, token string) (asked bool, err error) {
 	if id.SessionID == "" {
 		return false, nil
 	}
@@ -27,7 +28,7 @@ func (s *Service) Confirm(ctx context.Context, id *identity.Identity, token stri
 		return true, orEnded(err)
 	}
 	expiry, held := id.ExpiresAt, s.Tokens(row)
-	if id.Credential == identity.Cookie {
+	if byCookie {
 		token, expiry = held.Access, held.Expiry
 	}
 	if row.Issuer == "" || token == "" {
@@ -37,7 +38,7 @@ func (s *Service) Confirm(ctx context.Context, id *identity.Identity, token stri
 	switch active, err := s.Provider.Active(ctx, token); {
 	case active:
 		return true, nil
-	case id.Credential == identity.Cookie && held.Refresh != "" && (err == nil || errors.Is(err, sso.ErrCannotAsk)):
+	case byCookie && held.Refresh != "" && (err == nil || errors.Is(err, sso.ErrCannotAsk)):
 		return true, s.Renew(ctx, row) // A refresh settles it either way.
 	case err != nil:
 		return true, err

@@ -3,7 +3,6 @@ package session
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/audit"
@@ -77,8 +76,8 @@ func (s *Service) resume(ctx context.Context, tx *store.Tx, user *identity.User,
 	if err := s.holdTokens(row, g); err != nil {
 		return nil, err
 	}
-	s.Touch(row.ID, s.Settings.Now())
-	return row, tx.SaveTokens(ctx, row, !slices.Equal(g.Roles, old.Roles))
+	s.Uses.Note(row.ID, s.Settings.Now())
+	return row, tx.SaveTokens(ctx, row, !g.Rights.Equal(old.Rights))
 }
 
 // Renew gets new tokens from the provider in place of those that stale holds, if it holds any.
@@ -175,7 +174,7 @@ func (s *Service) refreshAtProvider(ctx context.Context, row *store.Session) err
 	}
 	// The old token is spent, so a short database outage is worth waiting out.
 	for {
-		err := s.DB.Write(ctx, func(tx *store.Tx) error { return tx.SaveTokens(ctx, row, !slices.Equal(g.Roles, old.Roles)) })
+		err := s.DB.Write(ctx, func(tx *store.Tx) error { return tx.SaveTokens(ctx, row, !g.Rights.Equal(old.Rights)) })
 		if err == nil || ctx.Err() != nil {
 			return err
 		}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/google/uuid"
@@ -57,17 +56,16 @@ type Deps struct {
 // Service holds the rules of sessions.
 type Service struct {
 	Deps
+	// Uses collects when sessions were last used.
+	Uses *store.Uses
+
 	logouts outbox.Queue[logoutJob]
 	flights singleflight.Group
-
-	mu sync.Mutex
-	// used holds the last uses that are not in the database yet, by session id.
-	used map[string]time.Time
 }
 
 // New returns a Service.
 func New(d Deps) *Service {
-	s := &Service{Deps: d, used: map[string]time.Time{}}
+	s := &Service{Deps: d, Uses: d.DB.SessionUses()}
 	s.logouts = outbox.NewQueue(d.Outbox, "provider-logout", s.logoutAtProvider)
 	return s
 }
@@ -82,6 +80,13 @@ type SignIn struct {
 	Grant *sso.Grant
 	// Confirmed says that the provider has just been asked about that token, and stands by it.
 	Confirmed bool
+}
+
+func (in SignIn) tenantOf(user *identity.User) string {
+	if in.Grant != nil {
+		return user.LastTenantID()
+	}
+	return user.TenantID
 }
 
 // Predates reports whether this is only a token, from a sign-in before the user was last signed out everywhere.
@@ -104,6 +109,9 @@ type Issued struct {
 func (s *Service) Start(ctx context.Context, tx *store.Tx, user *identity.User, in SignIn) (*Issued, error) {
 	if err := user.Usable(); err != nil {
 		return nil, err
+	}
+	if in.Via != ViaToken && in.By.TenantID != "" && in.By.TenantID != in.tenantOf(user) {
+		return nil, identity.ErrWrongTenant
 	}
 	row, err := s.resume(ctx, tx, user, in)
 	if errors.Is(err, store.ErrNotFound) {
@@ -186,7 +194,7 @@ func (s *Service) Check(row *store.Session) error {
 
 // Deadline returns when a session ends unless it is used again.
 func (s *Service) Deadline(row *store.Session) time.Time {
-	return Earliest(row.ExpiresAt, s.lastUse(row).Add(s.Settings.Session.Idle))
+	return Earliest(row.ExpiresAt, s.Uses.Last(row.ID, row.UsedAt).Add(s.Settings.Session.Idle))
 }
 
 // Expiry returns when a cookie session next needs attention: its deadline, or a refresh at the provider.

@@ -34,7 +34,7 @@ type Tokens struct {
 	Expiry time.Time `json:"expiry"`
 	// IssuedAt is by our clock too.
 	IssuedAt time.Time `json:"issued_at"`
-	Roles    []string  `json:"roles"`
+	Rights
 }
 
 // Grant is a sign-in or a refresh that the provider has accepted.
@@ -53,13 +53,14 @@ type Flow struct {
 }
 
 // Begin starts a code flow with PKCE as a client, or as the default one, and returns where to send the browser.
+// The state ends in note, for whoever receives the callback without the Flow.
 // It asks the provider first, so that a person gets an explanation instead of a dead address.
-func (p *Provider) Begin(ctx context.Context, clientID string) (Flow, string, error) {
+func (p *Provider) Begin(ctx context.Context, clientID, note string) (Flow, string, error) {
 	m, err := p.discover(ctx)
 	if err != nil {
 		return Flow{}, "", err
 	}
-	f := Flow{State: rand.Text(), Nonce: rand.Text(), Verifier: oauth2.GenerateVerifier(), ClientID: p.client(clientID).ClientID}
+	f := Flow{State: strings.TrimSuffix(rand.Text()+"."+note, "."), Nonce: rand.Text(), Verifier: oauth2.GenerateVerifier(), ClientID: p.client(clientID).ClientID}
 	client := oauth2.Config{
 		ClientID: f.ClientID, RedirectURL: p.cfg.RedirectURL, Scopes: strings.Fields(scope),
 		Endpoint: oauth2.Endpoint{AuthURL: m.Authorization},
@@ -186,7 +187,7 @@ func (p *Provider) grant(ctx context.Context, form url.Values) (*Grant, error) {
 	return g, nil
 }
 
-// readClaims takes the person from the ID token, and the roles from the access token if that is a JWT.
+// readClaims takes the person from the ID token, and more rights from the access token if that is a JWT.
 func (p *Provider) readClaims(ctx context.Context, g *Grant) (err error) {
 	if g.Access == "" {
 		return errors.New("it has no access token")
@@ -196,6 +197,7 @@ func (p *Provider) readClaims(ctx context.Context, g *Grant) (err error) {
 			return err
 		}
 	}
+	g.Rights = p.Rights(g.Claims)
 	if !p.keycloak && !p.Issued(UnverifiedIssuer(g.Access)) {
 		return nil
 	}
@@ -209,7 +211,7 @@ func (p *Provider) readClaims(ctx context.Context, g *Grant) (err error) {
 		}
 		return nil // Another provider's access token need not be readable by us.
 	}
-	g.Roles = access.RealmAccess.Roles
+	g.Rights = p.Rights(access, g.Claims)
 	if g.Claims == nil && access.Subject != "" {
 		g.Claims = access
 	}

@@ -70,7 +70,7 @@ func TestBadDiscoveryIsAnOutageUntilItIsMended(t *testing.T) {
 		f.wantOutages(t)
 
 		f.on(discoveryPath, answer(http.StatusOK, f.discovery()))
-		_, _, err := f.Begin(t.Context(), "")
+		_, _, err := f.Begin(t.Context(), "", "")
 		wantError(t, err, nil)
 	}
 }

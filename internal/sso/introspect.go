@@ -28,7 +28,10 @@ func (p *Provider) introspect(ctx context.Context, m *metadata, token string) (*
 	claims := peek(token)
 	asker := p.client(append(claims.Audience, claims.AuthorizedParty)...).ClientID
 	answer := new(introspection)
-	err := p.post(ctx, m, m.Introspection, url.Values{"token": {token}, "token_type_hint": {"access_token"}, "client_id": {asker}}, token, answer)
+	err := p.post(ctx, m, m.Introspection, url.Values{"token": {token}, "token_type_hint": {"access_token"}, "client_id": {asker}}, token, (*json.RawMessage)(&answer.payload))
+	if err == nil && json.Unmarshal(answer.payload, answer) != nil {
+		err = Outage(errors.New("the provider's introspection is malformed"))
+	}
 	// Keycloak also calls an ID token active.
 	answer.Active = answer.Active && (!p.keycloak || strings.EqualFold(answer.TokenType, "Bearer"))
 	return answer, err

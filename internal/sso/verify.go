@@ -34,6 +34,8 @@ type Claims struct {
 	AuthTime        *jwt.NumericDate `json:"auth_time"`
 	Events          json.RawMessage  `json:"events"`
 
+	Tenant looseText `json:"tenant_id"`
+
 	Email             string    `json:"email"`
 	EmailVerified     looseBool `json:"email_verified"`
 	Name              string    `json:"name"`

@@ -21,7 +21,7 @@ const (
 	keptChanges = 10_000
 )
 
-// Everything is the topic of a change that may affect any user. Every other topic is a user's id.
+// Everything is the topic of a change that may affect any user. Most other topics are a user's id.
 const Everything = "*"
 
 // changed records that what is cached about a topic is out of date.

@@ -70,6 +70,9 @@ func (db *DB) Follow(ctx context.Context, log *slog.Logger) (*Follower, error) {
 	return f, nil
 }
 
+// Unfollowed returns a Follower that never trusts anything, for a command that must write no lease.
+func (db *DB) Unfollowed() *Follower { return &Follower{seed: maphash.MakeSeed(), started: time.Now()} }
+
 func (db *DB) newFollower(ctx context.Context, log *slog.Logger) (*Follower, error) {
 	head, err := db.feedHead(ctx)
 	if err != nil {

@@ -39,6 +39,17 @@ func (f *filter) add(condition string, args ...any) {
 	f.conditions = append(f.conditions, fmt.Sprintf(condition, marks...))
 }
 
+// among keeps the rows whose column has one of the values.
+func (f *filter) among(column string, values []string) {
+	args := []any{""} // An empty list is no SQL.
+	for _, v := range values {
+		args = append(args, v)
+	}
+	f.add(column+" IN (%s"+strings.Repeat(", %s", len(values))+")", args...)
+}
+
+func (f *filter) where() string { return strings.Join(append(f.conditions, "TRUE"), " AND ") }
+
 // search keeps the rows in which the text of expression contains text.
 func (f *filter) search(expression, text string) {
 	if text = strings.TrimSpace(text); text != "" {
@@ -73,7 +84,7 @@ func (l listing[T]) page(ctx context.Context, r Reader, f filter, p Page) (rows 
 		f.add("("+l.timeColumn+", id) "+after+" (%s, %s)", at, id)
 	}
 	query := fmt.Sprintf("%s WHERE %s ORDER BY %s %s, id %[4]s LIMIT %d",
-		l.from, strings.Join(append(f.conditions, "TRUE"), " AND "), l.timeColumn, direction, p.Limit+1)
+		l.from, f.where(), l.timeColumn, direction, p.Limit+1)
 	if rows, err = all(ctx, r, l.fields, query, f.args...); len(rows) <= p.Limit {
 		return rows, "", err
 	}

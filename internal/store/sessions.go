@@ -100,8 +100,8 @@ func (tx *Tx) TouchSession(ctx context.Context, id string, at time.Time) error {
 
 // SaveTokens stores a live session's new provider tokens, and gives up any claim to renew them.
 // Most renewals change no decision, and stay out of the change feed.
-func (tx *Tx) SaveTokens(ctx context.Context, s *Session, newRoles bool) error {
-	if newRoles {
+func (tx *Tx) SaveTokens(ctx context.Context, s *Session, newRights bool) error {
+	if newRights {
 		tx.changed(s.UserID)
 	}
 	return tx.do(ctx, `UPDATE sessions SET sealed_tokens = $2, signed_in_at = $3, renewing_until = 0

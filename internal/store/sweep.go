@@ -31,6 +31,7 @@ func (db *DB) Sweep(ctx context.Context, now time.Time, keep Retention) error {
 		{"sessions", "id", "keep_until <= $1", now.UnixMilli()},
 		{"codes", "purpose, email", "expires_at <= $1", now.UnixMilli()},
 		{"tallies", "id", "forget_at <= $1", now.UnixMilli()},
+		{"group_keys", "id", "replaced AND expires_at <= $1", now.UnixMilli()},
 		{"pending_links", "email", "first_stamp <= $1", now.Add(-keep.DeletedUsers).UnixMilli()},
 		{"audit_events", "id", "at <= $1", now.Add(-keep.AuditEvents).UnixMilli()},
 		{"audit_events", "id", "result = 'failure' AND at <= $1", oldestFailure},

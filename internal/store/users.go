@@ -9,6 +9,7 @@ import (
 )
 
 const userColumns = `id, email, email_verified, password_hash, is_admin, status, locked_at, created_at, not_before,
+	role, tenant_id, claimed_role, claimed_tenant_id, claimed_attributes,
 	name, first_name, last_name, preferred_username, phone_number, country, city, address, zip_code, avatar`
 
 var (
@@ -25,6 +26,7 @@ func userFields(u *identity.User) []any {
 		optionalMillis{&u.LockedAt},
 		millis{&u.CreatedAt},
 		millis{&u.NotBefore},
+		&u.Role, nullable{&u.TenantID}, &u.ClaimedRole, &u.ClaimedTenantID, &u.ClaimedAttributes,
 	}
 	for _, f := range u.Fields() {
 		fields = append(fields, f.Value)
@@ -78,7 +80,8 @@ func (tx *Tx) AddUser(ctx context.Context, u *identity.User) error {
 // SaveUser replaces was, which LockUser returned, with u. It returns ErrExists if the email is taken.
 func (tx *Tx) SaveUser(ctx context.Context, was, u *identity.User) error {
 	switch {
-	case u.Status != identity.Active, was.IsAdmin && !u.IsAdmin, was.Email != u.Email, !was.NotBefore.Equal(u.NotBefore):
+	case u.Status != identity.Active, was.IsAdmin && !u.IsAdmin, was.Email != u.Email, !was.NotBefore.Equal(u.NotBefore),
+		was.Role != u.Role, was.TenantID != u.TenantID:
 		tx.revoked(u.ID)
 	case *was == *u:
 		return nil
@@ -98,9 +101,13 @@ func (tx *Tx) DeleteUser(ctx context.Context, u *identity.User, now time.Time) e
 	if err := tx.do(ctx, `DELETE FROM codes WHERE user_id = $1 OR email = $2`, u.ID, u.Email); err != nil {
 		return err
 	}
+	if err := tx.disownKeys(ctx, u.ID); err != nil {
+		return err
+	}
 	for _, statement := range []string{
 		`UPDATE audit_events SET ip = '' WHERE user_id = $1 AND actor_id = ''`,
 		`UPDATE audit_events SET ip = '' WHERE actor_id = $1 AND actor_id <> ''`,
+		`DELETE FROM memberships WHERE user_id = $1`,
 		`UPDATE links SET synced = '{}' WHERE user_id = $1`,
 		`DELETE FROM sessions WHERE user_id = $1 AND sid IS NULL`,
 		`UPDATE sessions SET ip = '', user_agent = '', sealed_tokens = '' WHERE user_id = $1`,

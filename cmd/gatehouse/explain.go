@@ -1,0 +1,61 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/gatehouse/gatehouse/internal/api"
+	"github.com/gatehouse/gatehouse/internal/authn"
+	"github.com/gatehouse/gatehouse/internal/core"
+	"github.com/gatehouse/gatehouse/internal/gate"
+	"github.com/gatehouse/gatehouse/internal/pages"
+)
+
+// errSaid makes a command exit with 1 after it has said all there is to say.
+var errSaid = errors.New("")
+
+type explainCommand struct {
+	Method string `arg:""`
+	URL    string `arg:"" name:"url" help:"A path, or a whole URL if the host matters."`
+	As     string `placeholder:"EMAIL" help:"The user who asks, by email or id. Without it, no one is signed in."`
+	Body   string `placeholder:"JSON" help:"The request's body, for a rule that reads it."`
+}
+
+func (c *explainCommand) Run(ctx context.Context, src *source) error {
+	loaded, err := src.load(nil)
+	if err != nil {
+		return err
+	}
+	// Rules can be tried before there is a database, and trying them must not make one.
+	if _, err := os.Stat(filepath.Join(loaded.Settings.DataDir, core.DatabaseFile)); err != nil && loaded.Settings.DatabaseURL == "" {
+		if src.DataDir, err = os.MkdirTemp("", "gatehouse-explain"); err != nil {
+			return err
+		}
+		defer os.RemoveAll(src.DataDir)
+	}
+	return src.with(ctx, func(app *core.Core) error {
+		authenticator := authn.New(app, app.DB.Unfollowed())
+		defer authenticator.Close()
+		g := gate.New(app.Settings, authenticator)
+		api.Add(g, app)
+		pages.Add(g, app)
+
+		q := gate.Question{Method: c.Method, URL: c.URL, Body: c.Body}
+		if c.As != "" {
+			if q.As, err = app.Accounts.Find(ctx, c.As); err != nil {
+				return err
+			}
+		}
+		explanation, err := g.Explain(ctx, q)
+		if err != nil {
+			return err
+		}
+		if fmt.Print(explanation); explanation.Refusal != nil {
+			return errSaid
+		}
+		return nil
+	})
+}

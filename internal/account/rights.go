@@ -1,0 +1,127 @@
+package account
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"slices"
+
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/sso"
+	"github.com/gatehouse/gatehouse/internal/store"
+	"github.com/gatehouse/gatehouse/internal/tenant"
+)
+
+// A user's role and tenant are what their provider's token says, and otherwise what an admin has set here.
+// A request goes by its own token. The user's row remembers the last one's, for when there is none at hand.
+
+// claimedRole returns the first role that realm roles map to. The default role is no one's claim.
+func (s *Service) claimedRole(providerRoles []string) string {
+	if role := s.Settings.RoleFor(providerRoles); role != nil && len(role.From) > 0 {
+		return role.Name
+	}
+	return ""
+}
+
+// RoleOf returns the role that these realm roles map to, or else the one that was set, or else the default role, or else the zero Role.
+func (s *Service) RoleOf(set string, providerRoles []string) *config.Role {
+	return s.role(s.claimedRole(providerRoles), set)
+}
+
+// LastRole is RoleOf by the user's last token.
+func (s *Service) LastRole(u *identity.User) *config.Role { return s.role(u.ClaimedRole, u.Role) }
+
+func (s *Service) role(claimed, set string) *config.Role {
+	if role := cmp.Or(s.Settings.RoleNamed(claimed), s.Settings.RoleNamed(set), s.Settings.RoleFor(nil)); role != nil {
+		return role
+	}
+	return new(config.Role)
+}
+
+// noteRights remembers on a locked user what a token says.
+func (s *Service) noteRights(ctx context.Context, db store.Reader, u *identity.User, r sso.Rights) error {
+	t, err := tenant.Claimed(ctx, db, r.Tenant)
+	if err != nil {
+		return err
+	}
+	u.ClaimedRole, u.ClaimedTenantID, u.ClaimedAttributes = s.claimedRole(r.Roles), t.ID, ""
+	if r.Attributes != nil {
+		data, _ := json.Marshal(r.Attributes) // It came from JSON.
+		u.ClaimedAttributes = string(data)
+	}
+	return nil
+}
+
+// NoteRights remembers what a newer token says about a user.
+func (s *Service) NoteRights(ctx context.Context, userID string, r sso.Rights) error {
+	user, err := s.Get(ctx, userID)
+	if err != nil {
+		return err
+	}
+	was := *user
+	if err := s.noteRights(ctx, s.DB.Reader, user, r); err != nil || was == *user {
+		return err
+	}
+	_, err = s.update(ctx, userID, func(tx *store.Tx, u *identity.User) error { return s.noteRights(ctx, tx.Reader, u, r) })
+	return err
+}
+
+// setRights applies an admin's choice of role and tenant. The empty name is the default one.
+func (s *Service) setRights(ctx context.Context, r store.Reader, u *identity.User, c Change) error {
+	if c.Role != nil {
+		if u.Role = *c.Role; u.Role != "" && s.Settings.RoleNamed(u.Role) == nil {
+			return identity.Invalid("role", "role names none of the roles in the settings.")
+		}
+	}
+	if c.Tenant != nil {
+		t, err := tenant.Named(ctx, r, "tenant", *c.Tenant)
+		if err != nil {
+			return err
+		}
+		u.TenantID = t.ID
+	}
+	return nil
+}
+
+// Overview is a user with all that they may do, as the API and the commands show them.
+type Overview struct {
+	identity.User
+	Role        string                `json:"role"`
+	Permissions []string              `json:"permissions"`
+	Groups      []identity.Membership `json:"groups"`
+	Tenant      string                `json:"tenant" doc:"The tenant's slug, or empty for the default tenant."`
+	Attributes  map[string]any        `json:"attributes" doc:"The provider's claims that sso.claims names."`
+}
+
+// Overviews describes up to a page of users.
+func (s *Service) Overviews(ctx context.Context, users []identity.User) ([]*Overview, error) {
+	var userIDs, tenantIDs []string
+	for _, u := range users {
+		userIDs, tenantIDs = append(userIDs, u.ID), append(tenantIDs, u.LastTenantID())
+	}
+	slices.Sort(tenantIDs)
+	groups, groupsErr := s.DB.Memberships(ctx, userIDs...)
+	tenants, tenantsErr := s.DB.TenantSlugs(ctx, slices.Compact(tenantIDs))
+	list := []*Overview{}
+	for _, u := range users {
+		role := s.LastRole(&u)
+		o := &Overview{
+			User: u, Role: role.Name, Permissions: append([]string{}, role.Permissions...),
+			Groups: append([]identity.Membership{}, groups[u.ID]...), Tenant: tenants[u.LastTenantID()], Attributes: map[string]any{},
+		}
+		o.Name = u.DisplayName()
+		_ = json.Unmarshal([]byte(u.ClaimedAttributes), &o.Attributes) // It is empty if there are none.
+		list = append(list, o)
+	}
+	return list, cmp.Or(groupsErr, tenantsErr)
+}
+
+// Overview describes the user that a call returned, unless that failed.
+func (s *Service) Overview(ctx context.Context, u *identity.User, err error) (*Overview, error) {
+	if err != nil {
+		return nil, err
+	}
+	list, err := s.Overviews(ctx, []identity.User{*u})
+	return list[0], err
+}

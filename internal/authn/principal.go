@@ -1,0 +1,174 @@
+package authn
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/url"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/session"
+	"github.com/gatehouse/gatehouse/internal/sso"
+	"github.com/gatehouse/gatehouse/internal/store"
+	"github.com/gatehouse/gatehouse/internal/tenant"
+)
+
+// maxGroupsText keeps the identity headers within what proxies and servers take by default.
+const maxGroupsText = 2 << 10
+
+// Principal is a caller whose credential has been accepted. It is shared between requests, and never changes.
+type Principal struct {
+	identity.Identity
+	Text Text
+	// CSRF is the session's CSRF token, if the credential is a cookie.
+	CSRF string
+	// Rights is what the provider's token says.
+	Rights sso.Rights
+	// Shared marks a token of shared_secret, which has no session.
+	Shared bool
+	// Launch is set for a launch token.
+	Launch *session.Launch
+	// MakerID is the user who made a group key, unless they are gone.
+	MakerID string
+
+	// standing is nil for a key from the settings.
+	*standing
+	// vouchedAt is when the provider issued the credential, in Unix nanoseconds.
+	vouchedAt int64
+	// validUntil is when the credential must be looked at again.
+	validUntil time.Time
+	// reload reads it anew for a connection that outlasts its request. A token's own expiry no longer counts then.
+	reload    func(context.Context) (*Principal, error)
+	assertion atomic.Pointer[assertion]
+}
+
+// standing is what the database said about a session or a key, and when. A session's tokens share it.
+type standing struct {
+	topic store.Topic
+	mark  store.Mark
+	// refusal is set if the user is locked or the session has ended. Caching it spares the database.
+	refusal error
+	// vouching is nil if no provider has a say.
+	vouching *vouching
+	// byCookie says that the session holds the provider's tokens, and Gatehouse renews them.
+	byCookie bool
+	// set is the user's role and tenant as an admin has set them, which count where a token names none.
+	set struct{ role, tenant, tenantID string }
+
+	// uses is where a use of usedID is noted, if anywhere.
+	uses      *store.Uses
+	usedID    string
+	touchedAt atomic.Int64
+}
+
+// Text is the parts of an Identity that take work to put into a header.
+type Text struct {
+	Name, Permissions, Groups string
+	// GroupsOmitted is "true" if Groups would have been too long.
+	GroupsOmitted string
+}
+
+// TextOf does that work.
+func TextOf(id *identity.Identity) Text {
+	groups := make([]string, len(id.Groups))
+	for i, g := range id.Groups {
+		groups[i] = g.Slug + ":" + string(g.Role)
+	}
+	t := Text{
+		// QueryEscape leaves the fewest signs as they are, and with %20 for its + every decoder agrees.
+		Name:        strings.ReplaceAll(url.QueryEscape(id.Name), "+", "%20"),
+		Permissions: strings.Join(id.Permissions, ","), Groups: strings.Join(groups, ","),
+	}
+	if len(t.Groups) > maxGroupsText {
+		t.Groups, t.GroupsOmitted = "", "true"
+	}
+	return t
+}
+
+func (p *Principal) accepted() (*Principal, error) {
+	if p.refusal != nil {
+		return nil, p.refusal
+	}
+	return p, nil
+}
+
+// principalOf returns what holds of a user whichever way they came. They were read after mark.
+func (a *Authenticator) principalOf(ctx context.Context, user *identity.User, credential identity.Credential, mark store.Mark) (*Principal, error) {
+	groups, err := a.DB.Memberships(ctx, user.ID)
+	if err != nil {
+		return nil, err
+	}
+	p := &Principal{
+		Identity: identity.Identity{
+			UserID: user.ID, Subject: user.ID, Credential: credential, Groups: groups[user.ID],
+			Email: user.Email, EmailVerified: user.EmailVerified, Name: user.DisplayName(), Admin: user.IsAdmin,
+		},
+		standing: &standing{topic: a.feed.Topic(user.ID), mark: mark, refusal: user.Usable()},
+	}
+	if p.set.role = user.Role; user.TenantID != "" {
+		t, err := a.TenantNamed(ctx, "tenant", user.TenantID)
+		if err != nil {
+			return nil, err
+		}
+		p.set.tenant, p.set.tenantID = t.Slug, t.ID
+	}
+	p.Text = TextOf(&p.Identity)
+	return p, a.grant(ctx, p, sso.Rights{})
+}
+
+// grant gives a principal that is not shared yet the role, tenant and attributes that follow from a token's rights.
+func (a *Authenticator) grant(ctx context.Context, p *Principal, r sso.Rights) error {
+	role := a.Accounts.RoleOf(p.set.role, r.Roles)
+	p.Rights, p.ProviderRoles, p.Attributes = r, r.Roles, r.Attributes
+	p.Role, p.Permissions, p.Text.Permissions = role.Name, role.Permissions, strings.Join(role.Permissions, ",")
+	p.Tenant, p.TenantID = p.set.tenant, p.set.tenantID
+	if r.Tenant == "" {
+		return nil
+	}
+	t, err := a.TenantNamed(ctx, sso.TenantClaim, r.Tenant)
+	if errors.Is(err, identity.ErrBadRequest) {
+		t, err = tenant.Claimed(ctx, a.DB.Reader, r.Tenant)
+	}
+	if err == nil {
+		p.Tenant, p.TenantID = cmp.Or(t.Slug, p.Tenant), cmp.Or(t.ID, p.TenantID)
+	}
+	return err
+}
+
+// forToken narrows a session's principal to one of its tokens, which is good until validUntil.
+func (a *Authenticator) forToken(ctx context.Context, p *Principal, validUntil time.Time, r sso.Rights, dress func(*Principal)) (*Principal, error) {
+	t := &Principal{Identity: p.Identity, Text: p.Text, standing: p.standing, vouchedAt: p.vouchedAt, validUntil: session.Earliest(p.validUntil, validUntil)}
+	dress(t)
+	reloadSession := p.reload
+	t.reload = func(ctx context.Context) (*Principal, error) {
+		p, err := reloadSession(ctx)
+		if err != nil {
+			return nil, err
+		}
+		return a.forToken(ctx, p, p.validUntil, r, dress)
+	}
+	return t, a.grant(ctx, t, r)
+}
+
+// Reload reads p anew, for a connection that outlasts its request.
+func (a *Authenticator) Reload(ctx context.Context, p *Principal) (*Principal, error) {
+	fresh, err := p.reload(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return fresh.accepted()
+}
+
+// As returns a user as their next request would find them, by the last token that was seen. It is for explaining.
+func (a *Authenticator) As(ctx context.Context, user *identity.User) (*Principal, error) {
+	last := *user
+	last.Role, last.TenantID = a.Accounts.LastRole(user).Name, user.LastTenantID()
+	p, err := a.principalOf(ctx, &last, identity.Token, a.feed.Mark())
+	if err != nil {
+		return nil, err
+	}
+	return p.accepted()
+}

@@ -1,0 +1,51 @@
+package config
+
+import (
+	"cmp"
+	"slices"
+)
+
+// Role is what a user is in the app.
+type Role struct {
+	Name string `yaml:"name"`
+	// From lists the provider's roles that give this one. The role that has none is the default.
+	From        []string `yaml:"from"`
+	Permissions []string `yaml:"permissions"`
+}
+
+// RoleFor returns the first role that one of a user's roles at the provider gives, else the default role, else nil.
+func (s *Settings) RoleFor(providerRoles []string) *Role {
+	held := func(name string) bool { return slices.Contains(providerRoles, name) }
+	return cmp.Or(
+		find(s.Roles, func(r Role) bool { return slices.ContainsFunc(r.From, held) }),
+		find(s.Roles, func(r Role) bool { return len(r.From) == 0 }),
+	)
+}
+
+// RoleNamed returns the role of that name, or nil.
+func (s *Settings) RoleNamed(name string) *Role {
+	return find(s.Roles, func(r Role) bool { return r.Name == name })
+}
+
+// find returns the first item that matches, or nil.
+func find[T any](list []T, matches func(T) bool) *T {
+	if i := slices.IndexFunc(list, matches); i >= 0 {
+		return &list[i]
+	}
+	return nil
+}
+
+func (r resolver) resolveRoles() {
+	r.Roles = slices.Clone(r.Roles)
+	names, hasDefault := map[string]bool{}, false
+	for i := range r.Roles {
+		role, key := &r.Roles[i], itemKey("roles", i)
+		r.checkName(key+".name", role.Name, names)
+		role.Permissions = r.checkNames(key+".permissions", role.Permissions)
+		role.From = r.normalizeList(key+".from", role.From, keepText)
+		if len(role.From) == 0 && hasDefault {
+			r.fault(key+".from", "is missing, and an earlier role is the default already; list the provider's roles that give this one")
+		}
+		hasDefault = hasDefault || len(role.From) == 0
+	}
+}

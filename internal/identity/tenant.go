@@ -1,0 +1,47 @@
+package identity
+
+import (
+	"regexp"
+	"strings"
+	"time"
+	"unicode/utf8"
+)
+
+// Tenant is one customer of the app, with hosts and users of its own. The default tenant is no row: it is a nil *Tenant.
+type Tenant struct {
+	ID           string `json:"id"`
+	Slug         string `json:"slug"`
+	Name         string `json:"name"`
+	Domain       string `json:"domain"`
+	CustomDomain string `json:"custom_domain"`
+	// OpenSignup lets anyone register on the tenant's hosts, and so join it.
+	OpenSignup bool      `json:"open_signup"`
+	CreatedAt  time.Time `json:"created_at"`
+}
+
+var (
+	slugFormat = regexp.MustCompile(`^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$`)
+	idFormat   = regexp.MustCompile(`^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
+)
+
+// IsUUID reports whether s has the shape of a group's or tenant's id, which no slug has.
+func IsUUID(s string) bool { return idFormat.MatchString(s) }
+
+// CheckSlug refuses a slug that would not do in a host name or a header, or could be taken for an id.
+func CheckSlug(slug string) error {
+	if !slugFormat.MatchString(slug) || IsUUID(slug) {
+		return Invalid("slug", "The slug must be 1 to 63 lower-case letters, digits and inner dashes, and not a UUID.")
+	}
+	return nil
+}
+
+// ParseName returns the name of a group or tenant, trimmed. An empty one becomes fallback.
+func ParseName(name, fallback string) (string, error) {
+	if name = strings.TrimSpace(name); name == "" {
+		return fallback, nil
+	}
+	if !IsText(name) || utf8.RuneCountInString(name) > 255 {
+		return "", Invalid("name", "The name must be one line of at most 255 characters.")
+	}
+	return name, nil
+}
