@@ -224,7 +224,7 @@ func TestEachFaultOfARealmIsNamedWithItsFix(t *testing.T) {
 		{"unmanaged attributes for admins", func(s *scene) { s.profile("ADMIN_EDIT", nil) }, nil},
 		{
 			"unmanaged attributes for all", func(s *scene) { s.profile("ENABLED", map[string][]string{"avatar": {"admin"}}) },
-			faults{"admin-only attributes": "their own role"},
+			faults{"admin-only attributes": "their own role, tenant_id"},
 		},
 		{
 			"a role that users may edit", func(s *scene) { s.profile("ADMIN_EDIT", map[string][]string{"role": {"admin", "user"}}) },

@@ -121,7 +121,7 @@ func (k *realm) profile(ctx context.Context) {
 	k.expect(len(dropped) == 0, declared,
 		"Keycloak would drop %s; declare each under Realm settings > User profile, and let admins edit it", strings.Join(dropped, ", "))
 
-	open := slices.DeleteFunc(slices.Clone(keycloak.AdminAttributes), func(name string) bool { return !profile.UserMayEdit(name) })
+	open := slices.DeleteFunc(slices.Clone(keycloak.AdminOnlyAttributes(k.Settings)), func(name string) bool { return !profile.UserMayEdit(name) })
 	k.expect(len(open) == 0, protected,
 		"users can edit their own %s; declare each under Realm settings > User profile, and let only admins edit it", strings.Join(open, ", "))
 }
