@@ -11,8 +11,12 @@ import (
 type Config = config.Config
 
 type (
+	// Amount is a limit in Plan.Limits.
+	Amount = config.Amount
 	// Audit is the section about the audit log.
 	Audit = config.Audit
+	// Plan is an item of Config.Plans.
+	Plan = config.Plan
 	// RateLimits is the section about the rate tiers.
 	RateLimits = config.RateLimits
 	// Role is an item of Config.Roles.
@@ -27,6 +31,8 @@ type (
 	SSO = config.SSO
 	// SSOClient is an item of SSO.Clients.
 	SSOClient = config.SSOClient
+	// Stripe is the section about payments.
+	Stripe = config.Stripe
 	// TLS is the section about the binary's certificate.
 	TLS = config.TLS
 )

@@ -54,6 +54,9 @@ type Config struct {
 	SharedSecret string `yaml:"shared_secret"`
 	SMTP         SMTP   `yaml:"smtp"`
 	SSO          SSO    `yaml:"sso"`
+	Stripe       Stripe `yaml:"stripe"`
+	// APIStyle is "plain", or "envelope" for replies of the form {success, data}.
+	APIStyle string `yaml:"api_style"`
 	// BaseDomain makes {slug}.{BaseDomain} the host of the tenant with that slug.
 	BaseDomain string `yaml:"base_domain"`
 	// Headers gives identity headers more names: {"Remote-User": "email"}.
@@ -63,7 +66,11 @@ type Config struct {
 	RateLimits RateLimits `yaml:"rate_limits"`
 	Audit      Audit      `yaml:"audit"`
 	// Roles are the app's roles. A user gets the first that matches.
-	Roles  []Role        `yaml:"roles"`
+	Roles []Role `yaml:"roles"`
+	// Meters says, by name, whether a meter is "monthly" or "total".
+	Meters map[string]string `yaml:"meters"`
+	// Plans are listed lowest first. Everyone has at least the first.
+	Plans  []Plan        `yaml:"plans"`
 	Routes []policy.Rule `yaml:"routes"`
 
 	// Logger takes the structured log. The default writes JSON lines to standard error.
@@ -172,6 +179,12 @@ const (
 	IntrospectNever     = "never"
 	IntrospectSensitive = "sensitive"
 	IntrospectAlways    = "always"
+)
+
+// The values of APIStyle.
+const (
+	APIStylePlain    = "plain"
+	APIStyleEnvelope = "envelope"
 )
 
 // The values of Signup.Mode.

@@ -1,8 +1,10 @@
 package config
 
 import (
+	"maps"
 	"os"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -25,6 +27,10 @@ func TestTheManualNamesEverySettingAndVariable(t *testing.T) {
 	names := append(allKeys("", reflect.ValueOf(Config{})), sortedKeys(settersOf(&Config{}))...)
 	for _, foreign := range foreignVariables {
 		names = append(names, foreign.name)
+	}
+	names = slices.AppendSeq(append(names, clientsVariable, passphraseVariable), maps.Values(priceVariables))
+	for _, item := range []any{SSOClient{}, Role{}, Plan{}} {
+		names = append(names, allKeys("", reflect.ValueOf(item))...)
 	}
 	for _, name := range names {
 		if !strings.Contains(string(manual), "`"+name+"`") {

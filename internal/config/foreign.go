@@ -35,6 +35,8 @@ var foreignVariables = []foreignVariable{
 	{name: "SSO_CLIENT_SECRET", key: "sso.client_secret"},
 	{name: redirectVariable, key: "sso.redirect_url"},
 	{name: "SSO_POST_LOGOUT_REDIRECT_URI", key: "sso.post_logout_url"},
+	{name: "STRIPE_SECRET_KEY", key: "stripe.secret_key"},
+	{name: "STRIPE_WEBHOOK_SECRET", key: "stripe.webhook_secret"},
 }
 
 func chooseMethod(useKeycloak bool, _ *Config) string {
@@ -66,12 +68,26 @@ func (l *loader) borrowVariables(sources []variables) {
 			l.give(foreign.key, foreign.name, text, err)
 		}
 	}
-	l.borrowClients(mergeVariables(sources))
+	merged := mergeVariables(sources)
+	l.borrowClients(merged)
+	l.borrowPrices(merged)
 
 	// Software that has this variable has none for its own address, and the callback needs the cookies of that origin.
 	if l.config.PublicURL == "" && slices.Contains(l.borrowed, redirectVariable) {
 		if u, err := parseHTTPURL(l.config.SSO.RedirectURL); err == nil {
 			l.give("public_url", redirectVariable, originOf(u), nil)
+		}
+	}
+}
+
+// priceVariables holds, by a plan's id, the variable that gives its stripe_price_id.
+var priceVariables = map[string]string{"pro": "STRIPE_PRO_PRICE_ID", "premium": "STRIPE_PREMIUM_PRICE_ID"}
+
+func (l *loader) borrowPrices(vars variables) {
+	for i, plan := range l.config.Plans {
+		if name, ok := priceVariables[plan.ID]; ok && vars[name] != "" {
+			l.config.Plans[i].StripePriceID = l.borrow(vars, name)
+			l.places[itemKey("plans", i)+".stripe_price_id"] = name
 		}
 	}
 }

@@ -35,6 +35,7 @@ func resolve(c Config, report *report) (*Settings, error) {
 	r.resolveBrowser()
 	r.resolveCookies()
 	r.resolveHeaders()
+	r.resolveAPIStyle()
 	r.resolveStorage()
 	r.resolveProviderURLs()
 	r.resolveClients()
@@ -45,6 +46,9 @@ func resolve(c Config, report *report) (*Settings, error) {
 	r.resolveLifetimes()
 	r.resolveMail()
 	r.resolveTiers()
+	r.resolveMeters()
+	r.resolvePlans()
+	r.resolveStripe()
 	r.resolveRoles()
 	r.resolveRoutes()
 	r.resolveRuntime()
@@ -71,6 +75,11 @@ func (r resolver) resolveStorage() {
 	if r.SecretKey == "" {
 		r.fault("secret_key", "is required with database_url, so that every replica has the same one; make one with `openssl rand -hex 32`")
 	}
+}
+
+func (r resolver) resolveAPIStyle() {
+	r.APIStyle = cmp.Or(r.APIStyle, APIStylePlain)
+	r.checkChoice("api_style", r.APIStyle, APIStylePlain, APIStyleEnvelope)
 }
 
 func (r resolver) resolveLifetimes() {

@@ -11,6 +11,8 @@ type Role struct {
 	// From lists the provider's roles that give this one. The role that has none is the default.
 	From        []string `yaml:"from"`
 	Permissions []string `yaml:"permissions"`
+	// Plan is the id of the lowest plan that a user with this role has.
+	Plan string `yaml:"plan"`
 }
 
 // RoleFor returns the first role that one of a user's roles at the provider gives, else the default role, else nil.
@@ -37,11 +39,16 @@ func find[T any](list []T, matches func(T) bool) *T {
 
 func (r resolver) resolveRoles() {
 	r.Roles = slices.Clone(r.Roles)
+	var plans []string
+	for _, plan := range r.Plans {
+		plans = append(plans, plan.ID)
+	}
 	names, hasDefault := map[string]bool{}, false
 	for i := range r.Roles {
 		role, key := &r.Roles[i], itemKey("roles", i)
 		r.checkName(key+".name", role.Name, names)
 		role.Permissions = r.checkNames(key+".permissions", role.Permissions)
+		r.checkKnown(key+".plan", role.Plan, "plan", plans, "plans")
 		role.From = r.normalizeList(key+".from", role.From, keepText)
 		if len(role.From) == 0 && hasDefault {
 			r.fault(key+".from", "is missing, and an earlier role is the default already; list the provider's roles that give this one")

@@ -20,8 +20,12 @@ func (r resolver) resolveRoutes() {
 		r.checkBlanks(key, *rule)
 		r.checkRuleNames(key, *rule)
 	}
+	var plans []policy.Plan
+	for _, plan := range r.Plans {
+		plans = append(plans, policy.Plan{ID: plan.ID, Features: plan.Features})
+	}
 	var faults []policy.Fault
-	r.Rules, faults = policy.Compile(r.Routes)
+	r.Rules, faults = policy.Compile(r.Routes, plans...)
 	for _, f := range faults {
 		r.fault(childKey(itemKey("routes", f.Rule), f.Key), "%s", f.Message)
 	}
@@ -47,7 +51,13 @@ func (s *Settings) CheckLoneRule(r policy.Rule) error {
 
 // checkBlanks refuses a condition that the file names and gives no value: it would look like a guard, and be none.
 func (r resolver) checkBlanks(key string, rule policy.Rule) {
-	blank := map[string]bool{"group": rule.Group == nil, "roles": rule.Roles == nil, "permission": rule.Permission == ""}
+	blank := map[string]bool{
+		"group":      rule.Group == nil,
+		"roles":      rule.Roles == nil,
+		"permission": rule.Permission == "",
+		"feature":    rule.Feature == "",
+		"consume":    rule.Consume == "",
+	}
 	for _, name := range sortedKeys(blank) {
 		if child := childKey(key, name); blank[name] && r.places[child] != "" {
 			r.fault(child, "has no value; give one, or remove it")
@@ -57,7 +67,10 @@ func (r resolver) checkBlanks(key string, rule policy.Rule) {
 
 // checkRuleNames finds the names in a rule that no other setting defines.
 func (r resolver) checkRuleNames(key string, rule policy.Rule) {
-	var roles, permissions []string
+	var roles, permissions, features []string
+	for _, plan := range r.Plans {
+		features = append(features, plan.Features...)
+	}
 	for _, role := range r.Roles {
 		roles, permissions = append(roles, role.Name), append(permissions, role.Permissions...)
 	}
@@ -68,18 +81,43 @@ func (r resolver) checkRuleNames(key string, rule policy.Rule) {
 		r.checkKnown(itemKey(key+".roles", i), role, "role", roles, "roles")
 	}
 	r.checkKnown(key+".permission", rule.Permission, "permission", permissions, "a role's permissions")
+	r.checkKnown(key+".feature", rule.Feature, "feature", features, "a plan's features")
+	r.checkKnown(key+".consume", rule.Consume, "meter", sortedKeys(r.Meters), "meters")
 	r.checkKnown(key+".rate_limit", rule.RateLimit, "tier", sortedKeys(r.Tiers), "rate_limits.tiers")
 }
 
+const inheritanceFix = "change one of the two rules, or say inherit: false"
+
 // checkCanBeMet refuses a rule that shuts out those whom it is meant for, alone or with what it inherits.
 func (r resolver) checkCanBeMet(key string, rule policy.Rule, inherited []policy.Rule) {
-	const fix = "change one of the two rules, or say inherit: false"
 	for _, wider := range inherited {
 		if bar := wider.BarsKeys(); rule.APIKeys && bar != "" {
-			r.fault(key+".api_keys", "cannot be met, since no key passes the %s that is inherited from %q; %s", bar, wider.Match, fix)
+			r.fault(key+".api_keys", "cannot be met, since no key passes the %s that is inherited from %q; %s", bar, wider.Match, inheritanceFix)
 		}
 	}
+	r.checkSomePlanPasses(key, rule, inherited)
+	r.checkSomeRolePasses(key, rule, inherited)
+}
 
+func (r resolver) checkSomePlanPasses(key string, rule policy.Rule, inherited []policy.Rule) {
+	if r.LowestPlanWith(rule.Feature) == nil {
+		return // it names none, or that is a fault already
+	}
+	plans := plansWith(r.Plans, rule.Feature)
+	for _, wider := range inherited {
+		if r.LowestPlanWith(wider.Feature) != nil {
+			if plans = plansWith(plans, wider.Feature); len(plans) == 0 {
+				r.fault(key+".feature", "cannot be met, since no plan has both it and what is inherited from %q; %s", wider.Match, inheritanceFix)
+			}
+		}
+	}
+}
+
+func plansWith(plans []Plan, feature string) []Plan {
+	return slices.DeleteFunc(slices.Clone(plans), func(p Plan) bool { return !slices.Contains(p.Features, feature) })
+}
+
+func (r resolver) checkSomeRolePasses(key string, rule policy.Rule, inherited []policy.Rule) {
 	if !r.definesRoleNames(rule) {
 		return // that is a fault already
 	}
@@ -93,7 +131,7 @@ func (r resolver) checkCanBeMet(key string, rule policy.Rule, inherited []policy
 	for _, wider := range inherited {
 		if r.definesRoleNames(wider) {
 			if roles = rolesThatPass(roles, wider); len(roles) == 0 {
-				r.fault(key, "cannot be met, since no role passes both it and what it inherits from %q; %s", wider.Match, fix)
+				r.fault(key, "cannot be met, since no role passes both it and what it inherits from %q; %s", wider.Match, inheritanceFix)
 			}
 		}
 	}

@@ -38,6 +38,12 @@ func parseBaseURL(text string) (*url.URL, error) {
 	return u, err
 }
 
+// trimBaseURL checks a URL that paths are added to, and drops its trailing slash.
+func trimBaseURL(text string) (string, error) {
+	_, err := parseBaseURL(text)
+	return strings.TrimRight(text, "/"), err
+}
+
 // parseOrigin returns an origin as browsers spell it. pathFix is the advice for one that has a path.
 func parseOrigin(text, pathFix string) (string, error) {
 	u, err := parseBaseURL(text)

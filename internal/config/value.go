@@ -69,6 +69,10 @@ func setFromText(v reflect.Value, text string) (err error) {
 		**target, err = parseBool(text)
 	case *int:
 		*target, err = parseCount(text)
+	case *float64:
+		*target, err = parsePrice(text)
+	case *Amount:
+		*target, err = parseAmount(text)
 	case *time.Duration:
 		*target, err = parseDuration(text)
 	default:

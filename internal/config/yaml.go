@@ -81,8 +81,8 @@ func (d *decoder) decode(key string, node ast.Node, v reflect.Value) {
 
 func (d *decoder) store(key string, node ast.Node, v reflect.Value) error {
 	text, isScalar := scalarText(node)
-	// A blank leaves the default, except for a switch: "admin:" must not pass for "admin: false".
-	if isScalar && text == "" && v.Kind() != reflect.Bool {
+	// A blank leaves the default, except where that says something: "admin:" must not pass for false, nor a limit for 0.
+	if isScalar && text == "" && v.Kind() != reflect.Bool && v.Type() != reflect.TypeFor[Amount]() {
 		return nil
 	}
 	if v.Kind() == reflect.Pointer && v.Type().Elem().Kind() == reflect.Struct {

@@ -9,10 +9,14 @@ import (
 
 // Error is a refusal that the caller may read. Any other error is an outage, and its text is only logged.
 type Error struct {
-	Status  int    `json:"-"`
-	Code    string `json:"error" doc:"A stable code."`
-	Message string `json:"message" doc:"What happened, and what to do."`
-	Field   string `json:"field,omitempty" doc:"The input at fault, if it is one."`
+	Status       int    `json:"-"`
+	Code         string `json:"error" doc:"A stable code."`
+	Message      string `json:"message" doc:"What happened, and what to do."`
+	Field        string `json:"field,omitempty" doc:"The input at fault, if it is one."`
+	RequiredPlan string `json:"required_plan,omitempty" doc:"With feature_not_available: the lowest plan that would do."`
+	Meter        string `json:"meter,omitempty" doc:"With quota_exceeded: the meter that is at its limit."`
+	Used         *int64 `json:"used,omitempty" doc:"With quota_exceeded: how much of the meter is used."`
+	Limit        *int64 `json:"limit,omitempty" doc:"With quota_exceeded: the plan's limit."`
 	// RetryAfter is how long the caller should wait, if that is known.
 	RetryAfter time.Duration `json:"-"`
 
@@ -32,6 +36,8 @@ var (
 	ErrInvalidCredentials = refusal(http.StatusUnauthorized, "invalid_credentials", "The email or password is wrong.")
 	ErrLocked             = refusal(http.StatusUnauthorized, "account_locked", "This account is locked. Ask an administrator.")
 	ErrForbidden          = refusal(http.StatusForbidden, "forbidden", "You do not have access to this.")
+	ErrFeature            = refusal(http.StatusForbidden, "feature_not_available", "Your plan does not have this feature.")
+	ErrQuota              = refusal(http.StatusForbidden, "quota_exceeded", "You have reached your plan's limit.")
 	ErrCSRF               = refusal(http.StatusForbidden, "csrf_failed", "The request did not prove that it came from this site. Send the CSRF cookie's value in X-CSRF-Token.")
 	ErrUnconfirmed        = refusal(http.StatusForbidden, "email_unconfirmed", "Confirm your email address first.")
 	ErrWrongPassword      = refusal(http.StatusForbidden, "wrong_password", "The current password is wrong.").On("current_password")
@@ -97,6 +103,20 @@ func (e *Error) On(field string) *Error {
 func (e *Error) After(wait time.Duration) *Error {
 	c := *e
 	c.RetryAfter = wait
+	return &c
+}
+
+// Requiring returns a copy of e that names the plan to move to.
+func (e *Error) Requiring(plan string) *Error {
+	c := *e
+	c.RequiredPlan = plan
+	return &c
+}
+
+// Metered returns a copy of e that says how a meter stands.
+func (e *Error) Metered(meter string, used, limit int64) *Error {
+	c := *e
+	c.Meter, c.Used, c.Limit = meter, &used, &limit
 	return &c
 }
 

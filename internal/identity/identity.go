@@ -45,6 +45,9 @@ type Identity struct {
 	Groups []Membership
 	// Tenant is the slug of the caller's tenant. It and TenantID are empty for the default tenant.
 	Tenant, TenantID string
+	// Plan is the id of the caller's plan, and Features are that plan's.
+	Plan     string
+	Features []string
 	// Attributes holds the provider's claims that sso.claims names.
 	Attributes map[string]any
 }

@@ -9,7 +9,7 @@ import (
 )
 
 // Decide returns nil if the caller satisfies n, and otherwise the refusal. A nil id is an anonymous caller.
-// What takes I/O is left to the gate: Sensitive and RateLimits.
+// What takes I/O is left to the gate: Sensitive, RateLimits and Meters.
 func Decide(n Needs, id *identity.Identity) error {
 	return (&trial{}).run(&n, id)
 }
@@ -78,7 +78,15 @@ func (t *trial) run(n *Needs, id *identity.Identity) error {
 		t.holdsThat(true, "The internal key passes every condition but admin")
 		return nil
 	}
-	return t.checkAccess(n, id)
+	if err := t.checkAccess(n, id); err != nil {
+		return err
+	}
+	for _, feature := range n.Features {
+		if !t.holds(slices.Contains(id.Features, feature), func() string { return "The caller's plan has the feature " + feature }) {
+			return n.upgrade()
+		}
+	}
+	return nil
 }
 
 // checkAccess checks the conditions that a system admin is spared.
@@ -105,4 +113,14 @@ func (t *trial) checkAccess(n *Needs, id *identity.Identity) error {
 		}
 	}
 	return nil
+}
+
+// upgrade is the refusal for a missing feature. It names the lowest plan that has all of n's, so that one move will do.
+func (n *Needs) upgrade() error {
+	for _, plan := range n.plans {
+		if !slices.ContainsFunc(n.Features, func(feature string) bool { return !slices.Contains(plan.Features, feature) }) {
+			return identity.ErrFeature.Saying("This feature requires the %s plan or higher", plan.ID).Requiring(plan.ID)
+		}
+	}
+	return identity.ErrFeature
 }

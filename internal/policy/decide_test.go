@@ -29,7 +29,7 @@ func naming(n Needs, group string) Needs {
 
 var (
 	inMine  = []identity.Membership{{ID: "1", Slug: "mine", Role: identity.GroupMember}}
-	teacher = &identity.Identity{Groups: inMine, Role: "teacher", Permissions: []string{"grade"}}
+	teacher = &identity.Identity{Groups: inMine, Role: "teacher", Permissions: []string{"grade"}, Features: []string{"export"}}
 )
 
 func TestDecide(t *testing.T) {
@@ -60,6 +60,8 @@ func TestDecide(t *testing.T) {
 		{"another group", Rule{Group: member, APIKeys: true}, "other", [...]int{401, 403, 403, 403, 200, 403, 200, 200}},
 		{"no group named", Rule{Group: member}, "", [...]int{401, 400, 400, 400, 400, 400, 400, 400}},
 		{"group admin", Rule{Group: groupAdmin}, "mine", [...]int{401, 403, 403, 200, 200, 403, 200, 200}},
+		{"a feature binds admins too", Rule{Feature: "export", APIKeys: true}, "", [...]int{401, 403, 200, 403, 403, 403, 200, 200}},
+		{"a meter needs someone to charge", Rule{Public: true, Consume: "ai"}, "", [...]int{401, 200, 200, 200, 200, 403, 200, 200}},
 		{"roles", Rule{Roles: []string{"head", "teacher"}}, "", [...]int{401, 403, 200, 403, 200, 403, 200, 200}},
 		{"permission", Rule{Permission: "grade"}, "", [...]int{401, 403, 200, 403, 200, 403, 200, 200}},
 	} {
@@ -108,6 +110,13 @@ func TestWhatOpensARouteIsNotInheritedAndHoldsInEveryReading(t *testing.T) {
 	}
 }
 
+func TestAMeterIsSpentOnceHoweverManyRulesAndReadingsNameIt(t *testing.T) {
+	table := compile(t, Rule{Match: "/", Consume: "ai"}, Rule{Match: "/a/", Consume: "calls"}, Rule{Match: "/a/b", Consume: "ai"})
+	if n, _ := table.Match(request("POST /A/b;x PUT")); !slices.Equal(n.Meters, []string{"ai", "calls"}) {
+		t.Errorf("got %q", n.Meters)
+	}
+}
+
 func TestExplainListsTheChecksUpToTheFirstThatFails(t *testing.T) {
 	rule := Rule{Group: &GroupRule{From: "query.team"}, Roles: []string{"head", "dean"}, Permission: "grade"}
 	want := []Step{
@@ -122,7 +131,7 @@ func TestExplainListsTheChecksUpToTheFirstThatFails(t *testing.T) {
 }
 
 func TestAllowingAllocatesNothing(t *testing.T) {
-	n := naming(Rule{Group: &GroupRule{From: "query.g"}, Roles: []string{"teacher"}, Permission: "grade"}.Needs(), "mine")
+	n := naming(Rule{Group: &GroupRule{From: "query.g"}, Roles: []string{"teacher"}, Permission: "grade", Feature: "export"}.Needs(), "mine")
 	var err error
 	if allocs := testing.AllocsPerRun(100, func() { err = Decide(n, teacher) }); allocs != 0 || err != nil {
 		t.Errorf("%v allocations, %v", allocs, err)

@@ -111,6 +111,7 @@ func modelNeeds(rules []modelRule, req Request) Needs {
 	for _, m := range modelApplied(rules, req, "") {
 		n.Public, n.Admin, n.Sensitive = n.Public && m.Public, n.Admin || m.Admin, n.Sensitive || m.Sensitive
 		n.QueryToken = n.QueryToken && (m.QueryToken || m.inherited)
+		n.Meters = append(n.Meters, strings.Fields(m.Consume)...)
 		n.RateLimits = append(n.RateLimits, strings.Fields(m.RateLimit)...)
 	}
 	return n
@@ -140,6 +141,8 @@ func (m modelRule) admits(id *identity.Identity) bool {
 		return !m.Admin
 	case id.Credential == identity.GroupKey && !m.APIKeys && !m.inherited:
 		return false
+	case m.Feature != "" && !slices.Contains(id.Features, m.Feature):
+		return false
 	case id.Admin:
 		return true
 	}
@@ -159,20 +162,23 @@ func modelCallers() []*identity.Identity {
 		{Credential: identity.StaticKey, Admin: true},
 		{Credential: identity.InternalKey},
 		{Credential: identity.Cookie, Admin: true},
+		{Credential: identity.Cookie, Admin: true, Features: []string{"f"}},
+		{Credential: identity.GroupKey, Groups: []identity.Membership{inA}, Features: []string{"f", "g"}},
 		{Credential: identity.GroupKey, Groups: []identity.Membership{inA}},
 	}
 	for _, groups := range [][]identity.Membership{nil, {inA}, {inB}, {inA, inB}} {
 		callers = append(callers,
 			&identity.Identity{Credential: identity.Cookie, Groups: groups},
-			&identity.Identity{Credential: identity.Token, Groups: groups, Role: "r", Permissions: []string{"p"}},
-			&identity.Identity{Credential: identity.LaunchToken, Groups: groups, Role: "s", Permissions: []string{"p", "q"}},
+			&identity.Identity{Credential: identity.Token, Groups: groups, Role: "r", Permissions: []string{"p"}, Features: []string{"f"}},
+			&identity.Identity{Credential: identity.LaunchToken, Groups: groups, Role: "s", Permissions: []string{"p", "q"}, Features: []string{"f", "g"}},
 		)
 	}
 	return callers
 }
 
 func protection(n Needs) string {
-	return fmt.Sprint(outcome(n, nil), n.Sensitive, n.QueryToken, slices.Compact(slices.Sorted(slices.Values(n.RateLimits))))
+	set := func(names []string) []string { return slices.Compact(slices.Sorted(slices.Values(names))) }
+	return fmt.Sprint(outcome(n, nil), n.Sensitive, n.QueryToken, set(n.RateLimits), set(n.Meters))
 }
 
 func oneOf(t *rapid.T, label string, choices ...string) string {
@@ -211,6 +217,7 @@ func sometimes(t *rapid.T, label string) bool {
 
 func (m *modelRule) drawConditions(t *rapid.T) {
 	m.Sensitive, m.QueryToken, m.APIKeys = sometimes(t, "sensitive"), sometimes(t, "query token"), sometimes(t, "keys")
+	m.Feature, m.Consume = oneOf(t, "feature", "", "", "f", "g"), oneOf(t, "meter", "", "m", "n")
 	sources := []string{"", "query.g", "body.g"}
 	for _, segment := range m.segments {
 		if segment[0] == '{' {

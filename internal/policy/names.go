@@ -9,9 +9,9 @@ import (
 
 // names are the conditions that are lists. They never change, so requests share them. nil is none.
 type names struct {
-	roles              [][]string
-	permissions, tiers []string
-	unions             *unions
+	roles                                [][]string
+	permissions, features, meters, tiers []string
+	unions                               *unions
 }
 
 // unions remembers what pairs of names add up to, so that only the first request to meet a pair allocates.
@@ -25,7 +25,7 @@ type unions struct {
 const maxUnions = 1 << 14
 
 func (r Rule) names(u *unions) *names {
-	n := &names{permissions: listOf(r.Permission), tiers: listOf(r.RateLimit), unions: u}
+	n := &names{permissions: listOf(r.Permission), features: listOf(r.Feature), meters: listOf(r.Consume), tiers: listOf(r.RateLimit), unions: u}
 	if r.Roles != nil {
 		n.roles = [][]string{slices.Clone(r.Roles)}
 	}
@@ -35,7 +35,9 @@ func (r Rule) names(u *unions) *names {
 	return n
 }
 
-func (n *names) size() int { return len(n.roles) + len(n.permissions) + len(n.tiers) }
+func (n *names) size() int {
+	return len(n.roles) + len(n.permissions) + len(n.features) + len(n.meters) + len(n.tiers)
+}
 
 // and returns the names that are in n or in m.
 func (n *names) and(m *names) *names {
@@ -51,6 +53,8 @@ func (n *names) and(m *names) *names {
 	both := &names{
 		roles:       union(n.roles, m.roles, slices.Compare),
 		permissions: union(n.permissions, m.permissions, strings.Compare),
+		features:    union(n.features, m.features, strings.Compare),
+		meters:      union(n.meters, m.meters, strings.Compare),
 		tiers:       union(n.tiers, m.tiers, strings.Compare),
 		unions:      n.unions,
 	}

@@ -15,6 +15,9 @@ type Needs struct {
 	// Roles holds lists, and the caller's role must be in each.
 	Roles       [][]string
 	Permissions []string
+	Features    []string
+	// Meters names each meter of which the request spends a unit, once.
+	Meters []string
 	// Sensitive asks for the token to be checked with the provider.
 	Sensitive bool
 	// RateLimits names each tier that counts the request, once.
@@ -23,11 +26,14 @@ type Needs struct {
 	Upstream string
 	// AppAuthorization leaves the Authorization header to the app.
 	AppAuthorization bool
+
+	// plans let a refusal name the plan that would do.
+	plans []Plan
 }
 
 // hasConditions reports whether n asks anything of the caller. If so, it is not public, whatever else it says.
 func (n *Needs) hasConditions() bool {
-	return n.Admin || n.Sensitive || len(n.Groups)+len(n.Roles)+len(n.Permissions) > 0
+	return n.Admin || n.Sensitive || len(n.Groups)+len(n.Roles)+len(n.Permissions)+len(n.Features)+len(n.Meters) > 0
 }
 
 // openings are the part of a rule that lets more callers in. In each reading, only the first rule's count.
@@ -117,6 +123,7 @@ func needsOf(c conditions, r route) Needs {
 	}
 	if c.names != nil {
 		n.Roles, n.Permissions, n.RateLimits = c.names.roles, c.names.permissions, c.names.tiers
+		n.Features, n.Meters = c.names.features, c.names.meters
 	}
 	n.Public = c.opens&opensToAnyone != 0 && !n.hasConditions()
 	return n

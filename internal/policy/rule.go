@@ -19,6 +19,10 @@ type Rule struct {
 	Roles []string `yaml:"roles"`
 	// Permission needs a role that has this permission.
 	Permission string `yaml:"permission"`
+	// Feature needs a plan that has this feature, of an admin too.
+	Feature string `yaml:"feature"`
+	// Consume spends one unit of this meter.
+	Consume string `yaml:"consume"`
 	// Sensitive asks the provider, on every request, whether the caller's token still holds.
 	Sensitive bool `yaml:"sensitive"`
 	// RateLimit names a tier of rate_limits.tiers.
@@ -89,6 +93,10 @@ func (r Rule) barsPublic() string {
 	switch {
 	case r.Group != nil:
 		return "group"
+	case r.Feature != "":
+		return "feature"
+	case r.Consume != "":
+		return "consume"
 	case r.Sensitive:
 		return "sensitive"
 	case r.APIKeys:
@@ -100,6 +108,7 @@ func (r Rule) barsPublic() string {
 }
 
 // Needs returns what r alone asks of a request. Its group, if it has one, has no Value yet.
+// For a rule that may have a Feature, use Table.Needs.
 func (r Rule) Needs() Needs {
 	c := r.conditions(nil)
 	if r.Group != nil {

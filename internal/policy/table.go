@@ -14,6 +14,13 @@ type Table struct {
 	// slashMatters says whether a pattern ends in {$}.
 	slashMatters bool
 	unions       unions
+	plans        []Plan
+}
+
+// Plan is a plan as far as rules care.
+type Plan struct {
+	ID       string
+	Features []string
 }
 
 // Request is the part of an HTTP request that rules see.
@@ -26,8 +33,9 @@ type Request struct {
 }
 
 // Compile builds a Table. If any rule is at fault, it returns every fault and no Table.
-func Compile(rules []Rule) (*Table, []Fault) {
-	t := &Table{}
+// The plans, lowest first, are for refusals to name.
+func Compile(rules []Rule, plans ...Plan) (*Table, []Fault) {
+	t := &Table{plans: plans}
 	var faults []Fault
 	shapes := map[string]string{}
 	for i, r := range rules {
@@ -96,7 +104,16 @@ func (t *Table) Match(req Request) (Needs, error) {
 	for _, raw := range spellings {
 		all = all.and(t.conditions(host, methods, decode(raw)))
 	}
-	return needsOf(all, route), nil
+	n := needsOf(all, route)
+	n.plans = t.plans
+	return n, nil
+}
+
+// Needs is r.Needs for a rule outside the Table, whose refusals can then name the Table's plans.
+func (t *Table) Needs(r Rule) Needs {
+	n := r.Needs()
+	n.plans = t.plans
+	return n
 }
 
 // route takes each way of reaching the app from the best-ranked rule that sets it.
