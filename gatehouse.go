@@ -20,6 +20,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/api"
 	"github.com/gatehouse/gatehouse/internal/authn"
+	"github.com/gatehouse/gatehouse/internal/compat"
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/core"
 	"github.com/gatehouse/gatehouse/internal/gate"
@@ -57,6 +58,7 @@ func New(ctx context.Context, cfg Config) (*Gatehouse, error) {
 
 	g := &Gatehouse{core: c, gate: gate.New(settings, authenticator)}
 	api.Add(g.gate, c)
+	compat.Add(g.gate, settings)
 	g.pages = pages.Add(g.gate, c)
 
 	running, stop := context.WithCancel(context.WithoutCancel(ctx))
@@ -97,6 +99,12 @@ func (g *Gatehouse) Require(rule Rule) func(http.Handler) http.Handler {
 		panic("gatehouse: Require: " + err.Error())
 	}
 	return func(next http.Handler) http.Handler { return g.gate.Require(rule, next) }
+}
+
+// AddUsage adds an amount that the app has measured, such as bytes stored, to one of a user's meters, and returns how
+// that stands. An increase past the plan's limit is [ErrQuota], and changes nothing.
+func (g *Gatehouse) AddUsage(ctx context.Context, report UsageReport) (Usage, error) {
+	return g.core.Meters.Add(ctx, report)
 }
 
 // Close cuts open streams, stops the background work and closes the database. Shut the HTTP server down first.

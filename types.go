@@ -3,6 +3,7 @@ package gatehouse
 import (
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/plan"
 	"github.com/gatehouse/gatehouse/internal/policy"
 )
 
@@ -76,3 +77,12 @@ var (
 	ErrNotFound  error = identity.ErrNotFound
 	ErrForbidden error = identity.ErrForbidden
 )
+
+// UsageReport is what [Gatehouse.AddUsage] takes.
+type UsageReport = plan.Report
+
+// Usage is how one of a user's meters stands.
+type Usage = plan.Usage
+
+// ErrQuota refuses an increase past a plan's limit. Compare with errors.Is.
+var ErrQuota error = identity.ErrQuota

@@ -34,6 +34,7 @@ func New(t testing.TB, cfg gatehouse.Config) *gatehouse.Gatehouse {
 
 // As returns a copy of r that comes from id. A bare handler sees id through IdentityFrom; Handler and Require
 // apply their rules to it. It works through the request's context, so call ServeHTTP with it: it does not cross a network.
+// Unless id has Features, it has those of its Plan. It spends no quota.
 func As(r *http.Request, id gatehouse.Identity) *http.Request {
 	id.Credential = cmp.Or(id.Credential, gatehouse.CredentialToken)
 	return r.WithContext(gate.Impersonate(r.Context(), &id))

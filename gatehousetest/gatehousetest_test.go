@@ -39,3 +39,18 @@ func TestRulesApplyToTheGivenIdentity(t *testing.T) {
 		}
 	}
 }
+
+func TestAGivenPlanHasItsFeaturesAndSpendsNothing(t *testing.T) {
+	g := gatehousetest.New(t, gatehouse.Config{
+		Meters: map[string]string{"ai": "monthly"},
+		Plans:  []gatehouse.Plan{{ID: "free"}, {ID: "pro", Features: []string{"export"}, Limits: map[string]gatehouse.Amount{"ai": 0}}},
+	})
+	handler := g.Require(gatehouse.Rule{Feature: "export", Consume: "ai"})(http.HandlerFunc(greet))
+	for plan, want := range map[string]int{"": http.StatusForbidden, "free": http.StatusForbidden, "pro": http.StatusOK} {
+		w := httptest.NewRecorder()
+		handler.ServeHTTP(w, gatehousetest.As(httptest.NewRequest(http.MethodGet, "/", nil), gatehouse.Identity{UserID: "u1", Plan: plan}))
+		if w.Code != want {
+			t.Errorf("on the plan %q: got %d %s, want %d", plan, w.Code, w.Body, want)
+		}
+	}
+}

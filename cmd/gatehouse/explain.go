@@ -9,6 +9,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/api"
 	"github.com/gatehouse/gatehouse/internal/authn"
+	"github.com/gatehouse/gatehouse/internal/compat"
 	"github.com/gatehouse/gatehouse/internal/core"
 	"github.com/gatehouse/gatehouse/internal/gate"
 	"github.com/gatehouse/gatehouse/internal/pages"
@@ -41,6 +42,7 @@ func (c *explainCommand) Run(ctx context.Context, src *source) error {
 		defer authenticator.Close()
 		g := gate.New(app.Settings, authenticator)
 		api.Add(g, app)
+		compat.Add(g, app.Settings)
 		pages.Add(g, app)
 
 		q := gate.Question{Method: c.Method, URL: c.URL, Body: c.Body}

@@ -36,6 +36,8 @@ var mayCall = map[string]string{
 	"GET /me": signedIn, "PATCH /me": people, "DELETE /me": people, "POST /change-password": people, "POST /launch-tokens": people,
 	"GET /sessions": people, "DELETE /sessions": people, "DELETE /sessions/{id}": people,
 
+	"GET /plans": anyone, "POST /webhook": anyone, "POST /checkout": people, "POST /billing-portal": people, "POST /usage": "internal static",
+
 	"GET /groups": signedIn, "POST /groups": admins,
 	"GET /groups/{id}": members, "POST /groups/{id}": admins, "PATCH /groups/{id}": admins, "DELETE /groups/{id}": admins,
 	"GET /groups/{id}/members": groupAdmins, "PUT /groups/{id}/members/{user_id}": groupAdmins, "DELETE /groups/{id}/members/{user_id}": groupAdmins,
@@ -54,6 +56,8 @@ var mayCall = map[string]string{
 var bodies = map[string]any{
 	"POST /change-password": J{"current_password": "x", "new_password": "x"},
 	"POST /launch-tokens":   J{"path_prefix": "/"},
+	"POST /checkout":        J{"plan_id": "x"},
+	"POST /usage":           J{"user_id": "x", "meter": "x", "amount": 1, "idempotency_key": "x"},
 	"POST /refresh":         J{"refresh_token": 1},
 	"POST /logout":          J{"refresh_token": 1},
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/google/uuid"
 	"golang.org/x/sync/singleflight"
 
+	"github.com/gatehouse/gatehouse/internal/billing"
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/mail"
@@ -25,6 +26,7 @@ type Service struct {
 	sessions *session.Service
 	hasher   *secret.Hasher
 	mailer   *mail.Sender
+	billing  *billing.Service
 	letters  outbox.Queue[letter]
 
 	keycloakJobs outbox.Queue[keycloakJob]
@@ -34,8 +36,8 @@ type Service struct {
 }
 
 // New returns a Service.
-func New(sessions *session.Service, mailer *mail.Sender) *Service {
-	s := &Service{Deps: sessions.Deps, sessions: sessions, hasher: secret.NewHasher(sessions.Settings.HashCost()), mailer: mailer}
+func New(sessions *session.Service, mailer *mail.Sender, payments *billing.Service) *Service {
+	s := &Service{Deps: sessions.Deps, sessions: sessions, hasher: secret.NewHasher(sessions.Settings.HashCost()), mailer: mailer, billing: payments}
 	s.letters = outbox.NewQueue(s.Outbox, "mail", s.deliver)
 	s.keycloakJobs = outbox.NewQueue(s.Outbox, "keycloak", s.updateKeycloak)
 	return s

@@ -20,9 +20,9 @@ import (
 type Change struct {
 	Email, Password        *string
 	EmailVerified, IsAdmin *bool
-	// Role and Tenant are names. The empty one is the default.
-	Role, Tenant *string
-	Profile      ProfilePatch
+	// Role, Plan and Tenant are names. The empty one is the default.
+	Role, Plan, Tenant *string
+	Profile            ProfilePatch
 }
 
 // Create makes an account. Without a password, its user is invited by mail to choose one.
@@ -49,6 +49,7 @@ func (s *Service) Create(ctx context.Context, email string, c Change, by identit
 	case !user.EmailVerified:
 		welcome.Kind = confirmLetter
 	}
+	detail := strings.TrimSpace(ifTrue(user.IsAdmin, "admin") + ifTrue(user.GrantedPlan != "", " plan="+user.GrantedPlan))
 	finish := func(link linker) error {
 		return s.DB.Write(ctx, func(tx *store.Tx) error {
 			if user.IsAdmin {
@@ -56,7 +57,7 @@ func (s *Service) Create(ctx context.Context, email string, c Change, by identit
 					return err
 				}
 			}
-			return s.add(ctx, tx, user, link, welcome, audit.Event{Type: audit.UserCreated, UserID: user.ID, By: by, Detail: ifTrue(user.IsAdmin, "admin")})
+			return s.add(ctx, tx, user, link, welcome, audit.Event{Type: audit.UserCreated, UserID: user.ID, By: by, Detail: detail})
 		})
 	}
 	err = s.storeNew(ctx, user, c.Password, finish)
@@ -123,6 +124,9 @@ func describeChange(was, u *identity.User) string {
 	}
 	if was.EmailVerified != u.EmailVerified {
 		parts = append(parts, fmt.Sprintf("email_verified=%t", u.EmailVerified))
+	}
+	if was.GrantedPlan != u.GrantedPlan {
+		parts = append(parts, "plan="+u.GrantedPlan)
 	}
 	if was.Role != u.Role {
 		parts = append(parts, "role="+u.Role)
@@ -194,6 +198,9 @@ func (s *Service) delete(ctx context.Context, id string, by identity.Caller) err
 			err = s.keycloakJobs.Now(ctx, tx, keycloakJob{Subject: link.Subject})
 		}
 		if err := unlessNotLinked(err); err != nil {
+			return err
+		}
+		if err := s.billing.Cancel(ctx, tx, id); err != nil {
 			return err
 		}
 		return tx.DeleteUser(ctx, u, s.now())

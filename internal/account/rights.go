@@ -8,6 +8,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/plan"
 	"github.com/gatehouse/gatehouse/internal/sso"
 	"github.com/gatehouse/gatehouse/internal/store"
 	"github.com/gatehouse/gatehouse/internal/tenant"
@@ -26,17 +27,12 @@ func (s *Service) claimedRole(providerRoles []string) string {
 
 // RoleOf returns the role that these realm roles map to, or else the one that was set, or else the default role, or else the zero Role.
 func (s *Service) RoleOf(set string, providerRoles []string) *config.Role {
-	return s.role(s.claimedRole(providerRoles), set)
+	return s.Settings.FirstRole(s.claimedRole(providerRoles), set)
 }
 
 // LastRole is RoleOf by the user's last token.
-func (s *Service) LastRole(u *identity.User) *config.Role { return s.role(u.ClaimedRole, u.Role) }
-
-func (s *Service) role(claimed, set string) *config.Role {
-	if role := cmp.Or(s.Settings.RoleNamed(claimed), s.Settings.RoleNamed(set), s.Settings.RoleFor(nil)); role != nil {
-		return role
-	}
-	return new(config.Role)
+func (s *Service) LastRole(u *identity.User) *config.Role {
+	return s.Settings.FirstRole(u.ClaimedRole, u.Role)
 }
 
 // noteRights remembers on a locked user what a token says.
@@ -67,12 +63,18 @@ func (s *Service) NoteRights(ctx context.Context, userID string, r sso.Rights) e
 	return err
 }
 
-// setRights applies an admin's choice of role and tenant. The empty name is the default one.
+// setRights applies an admin's choice of role, plan and tenant. The empty name is the default one.
 func (s *Service) setRights(ctx context.Context, r store.Reader, u *identity.User, c Change) error {
 	if c.Role != nil {
 		if u.Role = *c.Role; u.Role != "" && s.Settings.RoleNamed(u.Role) == nil {
 			return identity.Invalid("role", "role names none of the roles in the settings.")
 		}
+	}
+	if c.Plan != nil {
+		if _, err := plan.Named(s.Settings, "plan", *c.Plan); err != nil && *c.Plan != "" {
+			return err
+		}
+		u.GrantedPlan = *c.Plan
 	}
 	if c.Tenant != nil {
 		t, err := tenant.Named(ctx, r, "tenant", *c.Tenant)
@@ -89,6 +91,7 @@ type Overview struct {
 	identity.User
 	Role        string                `json:"role"`
 	Permissions []string              `json:"permissions"`
+	Plan        string                `json:"plan" doc:"The highest of the first plan, the role's, granted_plan and paid_plan. Empty if there are no plans."`
 	Groups      []identity.Membership `json:"groups"`
 	Tenant      string                `json:"tenant" doc:"The tenant's slug, or empty for the default tenant."`
 	Attributes  map[string]any        `json:"attributes" doc:"The provider's claims that sso.claims names."`
@@ -107,7 +110,7 @@ func (s *Service) Overviews(ctx context.Context, users []identity.User) ([]*Over
 	for _, u := range users {
 		role := s.LastRole(&u)
 		o := &Overview{
-			User: u, Role: role.Name, Permissions: append([]string{}, role.Permissions...),
+			User: u, Role: role.Name, Permissions: append([]string{}, role.Permissions...), Plan: plan.Of(s.Settings, &u).ID,
 			Groups: append([]identity.Membership{}, groups[u.ID]...), Tenant: tenants[u.LastTenantID()], Attributes: map[string]any{},
 		}
 		o.Name = u.DisplayName()

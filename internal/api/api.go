@@ -93,7 +93,7 @@ func (a *API) add(route gate.Route, e endpoint) {
 		if reply, ok := out.(interface{ status() int }); ok {
 			status = reply.status()
 		}
-		gate.WriteJSON(v.W, status, out)
+		v.Reply(status, out)
 		return nil
 	}
 	a.gate.Add(route)

@@ -6,18 +6,21 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/gate"
 	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/plan"
 )
 
 type me struct {
-	User      *account.Overview `json:"user,omitempty" doc:"Absent for a key."`
-	Sub       string            `json:"sub" doc:"The provider's id for the user, or else Gatehouse's."`
-	Roles     []string          `json:"roles" doc:"The realm roles in the provider's token."`
-	ExpiresIn *int              `json:"expires_in" doc:"Seconds until a refresh is due; null for a key."`
+	User        *account.Overview     `json:"user,omitempty" doc:"Absent for a key."`
+	Sub         string                `json:"sub" doc:"The provider's id for the user, or else Gatehouse's."`
+	Roles       []string              `json:"roles" doc:"The realm roles in the provider's token."`
+	ExpiresIn   *int                  `json:"expires_in" doc:"Seconds until a refresh is due; null for a key."`
+	Usage       map[string]plan.Usage `json:"usage" doc:"By meter."`
+	PlanDetails *planInfo             `json:"plan_details,omitempty" doc:"Absent for a key, and if there are no plans."`
 }
 
 func (a *API) me(v *gate.Visit, _ *none) (*me, error) {
 	id := v.Identity()
-	reply := &me{Sub: id.Subject, Roles: append([]string{}, id.ProviderRoles...)}
+	reply := &me{Sub: id.Subject, Roles: append([]string{}, id.ProviderRoles...), Usage: map[string]plan.Usage{}}
 	if id.IsKey() {
 		return reply, nil
 	}
@@ -29,6 +32,10 @@ func (a *API) me(v *gate.Visit, _ *none) (*me, error) {
 	reply.User.Role, reply.User.Permissions, reply.User.Tenant = id.Role, append([]string{}, id.Permissions...), id.Tenant
 	if id.Attributes != nil {
 		reply.User.Attributes = id.Attributes
+	}
+	reply.User.Plan, reply.PlanDetails = id.Plan, a.planOf(plan.Highest(a.Settings, id.Plan))
+	if reply.Usage, err = a.Meters.Usage(v, id.UserID, id.Plan); err != nil {
+		return nil, err
 	}
 	expiry := id.ExpiresAt
 	if id.Credential == identity.Cookie {

@@ -11,9 +11,10 @@ import (
 // option adjusts a route.
 type option func(*gate.Route)
 
-func ownLimit(r *gate.Route)      { r.OwnLimit = true }
-func endsSession(r *gate.Route)   { r.EndsSession = true }
-func acceptsShared(r *gate.Route) { r.AcceptsShared = true }
+func ownLimit(r *gate.Route)        { r.OwnLimit = true }
+func endsSession(r *gate.Route)     { r.EndsSession = true }
+func acceptsShared(r *gate.Route)   { r.AcceptsShared = true }
+func acceptsInternal(r *gate.Route) { r.AcceptsInternal = true }
 
 // addRoutes is the whole JSON API. A route cannot be added without saying who may call it.
 func (a *API) addRoutes() {
@@ -79,6 +80,12 @@ func (a *API) addRoutes() {
 	add("POST /tenants/{id}", admin, ok(a.updateTenant), "Change a tenant")
 	add("PATCH /tenants/{id}", admin, ok(a.updateTenant), "Change a tenant")
 	add("DELETE /tenants/{id}", admin, ok(a.deleteTenant), "Delete a tenant that has no users or groups")
+
+	add("GET /plans", public, ok(a.plans), "List the plans")
+	add("POST /checkout", signedIn, ok(a.checkout), "Begin to buy a plan at Stripe")
+	add("POST /billing-portal", signedIn, ok(a.billingPortal), "Open Stripe's portal, to change or cancel one's subscription")
+	add("POST /webhook", public, ok(a.webhook), "Stripe's events, signed in Stripe-Signature", ownLimit)
+	add("POST /usage", signedIn, ok(a.addUsage), "Add to a user's meter, or give back; needs the internal or the static key", acceptsInternal)
 
 	add("GET /users", admin, ok(a.listUsers), "List users")
 	add("POST /users", admin, replies(http.StatusCreated, a.createUser), "Create a user")

@@ -69,13 +69,14 @@ type UserChange struct {
 	EmailVerified *bool   `json:"email_verified,omitempty" doc:"True spares the user confirming the address."`
 	IsAdmin       *bool   `json:"is_admin,omitempty"`
 	Role          *string `json:"role,omitempty" doc:"One of the roles setting. Empty is the default role."`
+	Plan          *string `json:"plan,omitempty" doc:"A plan to give without payment. Empty takes it back."`
 	Tenant        *string `json:"tenant,omitempty" doc:"An id or a slug. Empty is the default tenant."`
 }
 
 func (c UserChange) change(email *string) account.Change {
 	return account.Change{
 		Email: email, Password: c.Password, EmailVerified: c.EmailVerified,
-		IsAdmin: c.IsAdmin, Role: c.Role, Tenant: c.Tenant, Profile: c.given(),
+		IsAdmin: c.IsAdmin, Role: c.Role, Plan: c.Plan, Tenant: c.Tenant, Profile: c.given(),
 	}
 }
 

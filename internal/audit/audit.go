@@ -51,6 +51,10 @@ const (
 	TenantDeleted   Type = "tenant_deleted"
 	SetupDone       Type = "setup_done"
 	FailuresOmitted Type = "failures_omitted"
+
+	CheckoutStarted     Type = "checkout_started"
+	SubscriptionChanged Type = "subscription_changed"
+	PaymentFailed       Type = "payment_failed"
 )
 
 // Strangers can cause failures at will, so each type of them has a budget: per network, and in all.

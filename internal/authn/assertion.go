@@ -32,6 +32,7 @@ type assertionClaims struct {
 	Groups        string              `json:"groups,omitempty"`
 	GroupsOmitted bool                `json:"groups_omitted,omitempty"`
 	Tenant        string              `json:"tenant,omitempty"`
+	Plan          string              `json:"plan,omitempty"`
 	Attributes    map[string]any      `json:"attributes,omitempty"`
 	SessionID     string              `json:"sid,omitempty"`
 }
@@ -49,7 +50,7 @@ func (a *Authenticator) Assertion(p *Principal) (string, error) {
 			IssuedAt: jwt.NewNumericDate(now), Expiry: jwt.NewNumericDate(now.Add(assertionLife)),
 		},
 		Email: p.Email, EmailVerified: p.EmailVerified, Name: p.Name, Admin: p.Admin, Credential: p.Credential, SessionID: p.SessionID,
-		Role: p.Role, Permissions: p.Permissions, Groups: p.Text.Groups, GroupsOmitted: p.Text.GroupsOmitted != "", Tenant: p.Tenant, Attributes: p.Attributes,
+		Role: p.Role, Permissions: p.Permissions, Groups: p.Text.Groups, GroupsOmitted: p.Text.GroupsOmitted != "", Tenant: p.Tenant, Attributes: p.Attributes, Plan: p.Plan,
 	})
 	if err == nil {
 		p.assertion.Store(&assertion{token: token, renewAt: now.Add(assertionLife / 2)})

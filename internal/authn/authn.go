@@ -163,7 +163,7 @@ func (a *Authenticator) Holds(p *Principal) bool {
 // holds also counts as a use of the session.
 func (a *Authenticator) holds(p *Principal) bool {
 	now := a.Settings.Now()
-	if !now.Before(p.validUntil) || !a.feed.Current(p.topic, p.mark) {
+	if !now.Before(p.validUntil) || !a.feed.Current(p.topic, p.mark) || (p.MakerID != "" && !a.feed.Current(p.makerTopic, p.mark)) {
 		return false
 	}
 	a.touch(p, now)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/group"
 	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/plan"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/store"
 )
@@ -65,7 +66,7 @@ func (a *Authenticator) groupKey(ctx context.Context, k key, value string) (*Pri
 	return a.cached(k, func() (*Principal, error) { return a.readGroupKey(ctx, secret.Digest(value)) })
 }
 
-// readGroupKey gives a key what its group has, and nothing of the user who made it.
+// readGroupKey gives a key what its group has, and of the user who made it only the plan.
 func (a *Authenticator) readGroupKey(ctx context.Context, digest string) (*Principal, error) {
 	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
 	defer cancel()
@@ -87,13 +88,22 @@ func (a *Authenticator) readGroupKey(ctx context.Context, digest string) (*Princ
 			UserID: "key:" + k.ID, Subject: "key:" + k.ID, Credential: identity.GroupKey, Tenant: g.Tenant, TenantID: g.TenantID,
 			Groups: []identity.Membership{{ID: g.ID, Slug: g.Slug, Role: identity.GroupMember}},
 		},
-		MakerID: k.MakerID, validUntil: now.Add(24 * time.Hour),
-		standing: &standing{topic: a.feed.Topic(store.GroupTopic(g.ID)), mark: mark, uses: a.Groups.KeyUses, usedID: k.ID},
-		reload:   func(ctx context.Context) (*Principal, error) { return a.readGroupKey(ctx, digest) },
+		validUntil: now.Add(24 * time.Hour),
+		standing:   &standing{topic: a.feed.Topic(store.GroupTopic(g.ID)), mark: mark, uses: a.Groups.KeyUses, usedID: k.ID},
+		reload:     func(ctx context.Context) (*Principal, error) { return a.readGroupKey(ctx, digest) },
 	}
 	if k.ExpiresAt != nil {
 		if p.validUntil = *k.ExpiresAt; !now.Before(p.validUntil) {
 			return nil, ErrBadKey.Saying("The API key has expired.")
+		}
+	}
+	if k.MakerID != "" {
+		switch maker, err := a.Accounts.Get(ctx, k.MakerID); {
+		case err == nil:
+			held := plan.Of(a.Settings, maker)
+			p.MakerID, p.makerTopic, p.Plan, p.Features = maker.ID, a.feed.Topic(maker.ID), held.ID, held.Features
+		case identity.IsOutage(err):
+			return nil, err
 		}
 	}
 	p.Text = TextOf(&p.Identity)

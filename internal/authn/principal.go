@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/plan"
 	"github.com/gatehouse/gatehouse/internal/session"
 	"github.com/gatehouse/gatehouse/internal/sso"
 	"github.com/gatehouse/gatehouse/internal/store"
@@ -49,6 +50,8 @@ type Principal struct {
 type standing struct {
 	topic store.Topic
 	mark  store.Mark
+	// makerTopic is that of a group key's maker, whose plan it has.
+	makerTopic store.Topic
 	// refusal is set if the user is locked or the session has ended. Caching it spares the database.
 	refusal error
 	// vouching is nil if no provider has a say.
@@ -57,6 +60,8 @@ type standing struct {
 	byCookie bool
 	// set is the user's role and tenant as an admin has set them, which count where a token names none.
 	set struct{ role, tenant, tenantID string }
+	// ownPlan is the plan that the user has whatever their role.
+	ownPlan string
 
 	// uses is where a use of usedID is noted, if anywhere.
 	uses      *store.Uses
@@ -108,6 +113,7 @@ func (a *Authenticator) principalOf(ctx context.Context, user *identity.User, cr
 		},
 		standing: &standing{topic: a.feed.Topic(user.ID), mark: mark, refusal: user.Usable()},
 	}
+	p.ownPlan = plan.Highest(a.Settings, user.GrantedPlan, user.PaidPlan).ID
 	if p.set.role = user.Role; user.TenantID != "" {
 		t, err := a.TenantNamed(ctx, "tenant", user.TenantID)
 		if err != nil {
@@ -119,11 +125,13 @@ func (a *Authenticator) principalOf(ctx context.Context, user *identity.User, cr
 	return p, a.grant(ctx, p, sso.Rights{})
 }
 
-// grant gives a principal that is not shared yet the role, tenant and attributes that follow from a token's rights.
+// grant gives a principal that is not shared yet the role, plan, tenant and attributes that follow from a token's rights.
 func (a *Authenticator) grant(ctx context.Context, p *Principal, r sso.Rights) error {
 	role := a.Accounts.RoleOf(p.set.role, r.Roles)
 	p.Rights, p.ProviderRoles, p.Attributes = r, r.Roles, r.Attributes
 	p.Role, p.Permissions, p.Text.Permissions = role.Name, role.Permissions, strings.Join(role.Permissions, ",")
+	held := plan.Highest(a.Settings, p.ownPlan, role.Plan)
+	p.Plan, p.Features = held.ID, held.Features
 	p.Tenant, p.TenantID = p.set.tenant, p.set.tenantID
 	if r.Tenant == "" {
 		return nil

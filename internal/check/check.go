@@ -21,6 +21,7 @@ var services = []func(context.Context, *run){
 	smtp,
 	oidcProvider,
 	keycloakRealm,
+	stripeAccount,
 }
 
 // serviceTimeout bounds all probes of one service.

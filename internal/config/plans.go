@@ -111,6 +111,8 @@ func (r resolver) resolveStripe() {
 		r.fault("stripe.secret_key", "is missing, so the other stripe settings would be ignored; give it, or remove them")
 	case stripe.SecretKey != "" && stripe.WebhookSecret == "":
 		r.fault("stripe.webhook_secret", "is required with stripe.secret_key, or no payment would change a plan; give the webhook endpoint's signing secret")
+	case stripe.SecretKey != "" && r.PublicURL == "" && r.Listen == "" && !strings.HasPrefix(r.FrontendURL, "http"):
+		r.fault("public_url", "is required with stripe; give the origin that Stripe sends browsers back to")
 	}
 }
 

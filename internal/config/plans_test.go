@@ -3,6 +3,7 @@ package config
 import (
 	"encoding/json"
 	"math"
+	"strings"
 	"testing"
 
 	"github.com/gatehouse/gatehouse/internal/identity"
@@ -79,5 +80,16 @@ func TestAMissingFeaturesRefusalNamesTheLowestPlanThatWouldDo(t *testing.T) {
 	} {
 		n, _ := s.Rules.Match(policy.Request{Method: "GET", Path: path})
 		expect(t, want, refusal(n))
+	}
+}
+
+func TestStripeNeedsAnAddressToReturnTo(t *testing.T) {
+	cfg := Config{Stripe: Stripe{SecretKey: "a", WebhookSecret: "b"}, FrontendURL: "/app"}
+	if _, err := Resolve(cfg); err == nil || !strings.Contains(err.Error(), "public_url") {
+		t.Errorf("with a local frontend_url alone: %v", err)
+	}
+	cfg.FrontendURL = "https://app.example.com"
+	if _, err := Resolve(cfg); err != nil {
+		t.Error(err)
 	}
 }

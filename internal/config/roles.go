@@ -29,6 +29,15 @@ func (s *Settings) RoleNamed(name string) *Role {
 	return find(s.Roles, func(r Role) bool { return r.Name == name })
 }
 
+// FirstRole returns the claimed role if the settings have it, or else the one that was set, or else the default role,
+// or else the zero Role.
+func (s *Settings) FirstRole(claimed, set string) *Role {
+	if role := cmp.Or(s.RoleNamed(claimed), s.RoleNamed(set), s.RoleFor(nil)); role != nil {
+		return role
+	}
+	return new(Role)
+}
+
 // find returns the first item that matches, or nil.
 func find[T any](list []T, matches func(T) bool) *T {
 	if i := slices.IndexFunc(list, matches); i >= 0 {

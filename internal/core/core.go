@@ -12,11 +12,13 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/billing"
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/group"
 	"github.com/gatehouse/gatehouse/internal/keycloak"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/outbox"
+	"github.com/gatehouse/gatehouse/internal/plan"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/session"
 	"github.com/gatehouse/gatehouse/internal/sso"
@@ -34,6 +36,8 @@ type Core struct {
 	Accounts *account.Service
 	Groups   *group.Service
 	Tenants  *tenant.Service
+	Meters   *plan.Meters
+	Billing  *billing.Service
 }
 
 // Open creates or migrates the database. It calls no other service.
@@ -57,9 +61,9 @@ func Open(ctx context.Context, s *config.Settings) (*Core, error) {
 	if s.Method == config.MethodKeycloak {
 		d.Keycloak = keycloak.NewAdmin(s, d.Provider)
 	}
-	sessions := session.New(d)
+	sessions, payments := session.New(d), billing.New(s, db, d.Audit, d.Outbox)
 	return &Core{
-		Deps: d, Sessions: sessions, Accounts: account.New(sessions, mailer),
+		Deps: d, Sessions: sessions, Accounts: account.New(sessions, mailer, payments), Meters: plan.NewMeters(s, db), Billing: payments,
 		Groups: group.New(s, db, d.Audit), Tenants: tenant.New(s, db, d.Audit),
 	}, nil
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/authn"
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/plan"
 	"github.com/gatehouse/gatehouse/internal/policy"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/session"
@@ -38,7 +39,11 @@ func (v *Visit) authenticate() {
 func (v *Visit) readCredential() (*authn.Principal, error) {
 	a, inQuery := v.gate.authn, v.takeQueryToken()
 	if id, ok := v.Context.Value(impersonationKey{}).(*identity.Identity); ok && v.explanation == nil {
-		return &authn.Principal{Identity: *id, Text: authn.TextOf(id)}, nil
+		p := &authn.Principal{Identity: *id, Text: authn.TextOf(id)}
+		if p.Features == nil {
+			p.Features = plan.Highest(v.gate.settings, id.Plan).Features
+		}
+		return p, nil
 	}
 	if v.explanation != nil && v.explanation.as != nil {
 		return a.As(v.Context, v.explanation.as)

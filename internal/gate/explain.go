@@ -56,6 +56,8 @@ func (g *Gate) Explain(ctx context.Context, q Question) (*Explanation, error) {
 		g.serveOwn(v)
 	} else if err := v.decide(); err != nil {
 		v.Refuse(err)
+	} else if err := v.explainMeters(); err != nil {
+		v.Refuse(err)
 	}
 	if e.Rule = v.needs.Rule; v.route != appRoute {
 		e.Rule = v.route.Method + " " + g.settings.Path(v.route.Path) + " (Gatehouse's own)"

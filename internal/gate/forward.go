@@ -2,6 +2,7 @@ package gate
 
 import (
 	"encoding/json"
+	"maps"
 	"net/http"
 	"strconv"
 	"strings"
@@ -63,6 +64,11 @@ func (g *Gate) forwardAuth(v *Visit, route string) bool {
 	if err == nil {
 		err = v.eachIdentityHeader(func(name, value string) { h[name] = []string{value} })
 	}
+	if err == nil {
+		if err = v.reserve(v.needs.Meters); err != nil {
+			maps.DeleteFunc(h, func(name string, _ []string) bool { return g.IsIdentityHeader(name) }) // The client will see these.
+		}
+	}
 	switch {
 	case err == nil:
 		h["Cache-Control"] = []string{"no-store"}
@@ -101,7 +107,7 @@ func (v *Visit) refuseForNginx(err error) {
 	if signIn {
 		status = http.StatusFound
 	}
-	body, _ := json.Marshal(e) // It is only strings.
+	body, _ := json.Marshal(v.styled(e)) // It is only strings and numbers.
 	h.Set(headerPrefix+"Status", strconv.Itoa(status))
 	h.Set(headerPrefix+"Error", string(body))
 	v.W.WriteHeader(shown) // With no body, nginx keeps the connection for the next question.

@@ -24,6 +24,8 @@ const maxPath = 8 << 10
 type Gate struct {
 	// RefusalPage shows a refusal to a person. The headers are set, and the status is not yet written.
 	RefusalPage func(http.ResponseWriter, *Visit, *identity.Error)
+	// Restyle, if it is set, returns what a route sends as JSON in place of a reply or a refusal.
+	Restyle func(route *Route, body any) any
 
 	settings *config.Settings
 	authn    *authn.Authenticator
@@ -78,7 +80,7 @@ func (g *Gate) Handler(app http.Handler) http.Handler {
 
 // Require guards one handler. Inside Handler it adds to the decision that was made there; alone, it is the whole gate.
 func (g *Gate) Require(rule policy.Rule, next http.Handler) http.Handler {
-	needs := rule.Needs()
+	needs := g.settings.Rules.Needs(rule)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if v, ok := r.Context().Value(visitKey{}).(*Visit); ok && v.gate == g {
 			r = r.WithContext(r.Context()) // Reading the body replaces it.

@@ -28,7 +28,6 @@ type identityHeader struct {
 
 // identityHeaders lists Gatehouse's own headers, and then their other names from the settings.
 func identityHeaders(s *config.Settings) []identityHeader {
-	none := func(*authn.Principal) string { return "" }
 	list := []identityHeader{
 		{headerPrefix + "User", func(p *authn.Principal) string { return p.UserID }},
 		{headerPrefix + "Email", func(p *authn.Principal) string { return p.Email }},
@@ -41,7 +40,7 @@ func identityHeaders(s *config.Settings) []identityHeader {
 		{headerPrefix + "Groups-Omitted", func(p *authn.Principal) string { return p.Text.GroupsOmitted }},
 		{headerPrefix + "Tenant", func(p *authn.Principal) string { return p.Tenant }},
 		// Forward-auth sends this empty, so that the proxy overwrites a client's own.
-		{headerPrefix + "Plan", none},
+		{headerPrefix + "Plan", func(p *authn.Principal) string { return p.Plan }},
 	}
 	for _, alias := range slices.Sorted(maps.Keys(s.Headers)) {
 		original := slices.IndexFunc(list, func(h identityHeader) bool { return strings.EqualFold(h.name, headerPrefix+s.Headers[alias]) })
@@ -137,7 +136,11 @@ func (v *Visit) pass(app http.Handler) {
 	if values := v.R.Header["Authorization"]; values != nil && !v.withholdsAuthorization() {
 		h["Authorization"] = values
 	}
-	if err := v.eachIdentityHeader(set); err != nil {
+	err := v.eachIdentityHeader(set)
+	if err == nil {
+		err = v.reserve(v.needs.Meters)
+	}
+	if err != nil {
 		v.Refuse(err)
 		return
 	}
@@ -148,7 +151,14 @@ func (v *Visit) pass(app http.Handler) {
 	v.appReply = reply{ResponseWriter: v.W, visit: v}
 	defer v.stream.finish(v)
 	defer v.removeUploads()
+	panicked := true
+	defer func() {
+		if panicked && !v.appReply.hijacked {
+			v.refund()
+		}
+	}()
 	app.ServeHTTP(&v.appReply, &v.appRequest)
+	panicked = false
 	v.appReply.begin()
 }
 

@@ -47,7 +47,7 @@ func (v *Visit) refuse(w http.ResponseWriter, err error) {
 	case v.IsNavigation():
 		v.gate.RefusalPage(w, v, e)
 	default:
-		WriteJSON(w, e.Status, e)
+		WriteJSON(w, e.Status, v.styled(e))
 	}
 }
 
@@ -107,6 +107,16 @@ func (v *Visit) Redirect(address string) error {
 	v.W.Header().Set("Location", address)
 	v.W.WriteHeader(status)
 	return nil
+}
+
+// Reply answers one of the API's routes.
+func (v *Visit) Reply(status int, body any) { WriteJSON(v.W, status, v.styled(body)) }
+
+func (v *Visit) styled(body any) any {
+	if v.gate.Restyle == nil {
+		return body
+	}
+	return v.gate.Restyle(v.route, body)
 }
 
 // WriteJSON writes a whole reply.

@@ -11,7 +11,8 @@ import (
 type reply struct {
 	http.ResponseWriter
 	visit *Visit
-	begun bool
+	// hijacked is set once the connection is the app's, which hides a hang-up from the gate.
+	begun, hijacked bool
 }
 
 // begin runs just before the header is sent. It is the only change to an app's reply.
@@ -23,6 +24,9 @@ func (r *reply) begin() {
 }
 
 func (r *reply) WriteHeader(status int) {
+	if status >= http.StatusBadRequest && !r.begun {
+		r.visit.refund() // First, so that a client that tries again finds the unit there.
+	}
 	if status >= http.StatusOK {
 		r.begin()
 	}
@@ -53,7 +57,7 @@ func (r *reply) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	r.begun = true
+	r.begun, r.hijacked = true, true
 	watched := &watchedConn{Conn: conn, visit: r.visit}
 	r.visit.watch(watched)
 	return watched, buffer, nil

@@ -53,6 +53,9 @@ func (v *Visit) require(needs policy.Needs, r *http.Request) error {
 	if err := v.admit(&needs, r, true); err != nil {
 		return err
 	}
+	if err := v.reserve(needs.Meters); err != nil {
+		return err
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.required = append(s.required, needs)

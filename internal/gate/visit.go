@@ -49,6 +49,7 @@ type Visit struct {
 	confirmed bool
 
 	stream stream
+	bill   bill
 	// What the app receives lives here, so that a request costs few allocations.
 	appRequest   http.Request
 	appHeader    http.Header

@@ -34,6 +34,10 @@ type User struct {
 	// NotBefore voids tokens from outside that were issued until then, and that have no session row to revoke.
 	NotBefore time.Time `json:"-"`
 
+	// GrantedPlan and PaidPlan are plans' ids. The user has the highest of them and their role's.
+	GrantedPlan string `json:"granted_plan" doc:"The plan that an admin gave, if any."`
+	PaidPlan    string `json:"paid_plan" doc:"The plan that a subscription pays for, if any."`
+
 	// Role and TenantID are as set in Gatehouse. Empty means the default one.
 	Role, TenantID string `json:"-"`
 	// The rest is what the provider's last token said. The attributes are a JSON object.

@@ -22,14 +22,23 @@ const keyColumns = `id, group_id, hint, maker_id, created_at, expires_at, used_a
 
 func (k *GroupKey) fields() []any {
 	return []any{
-		&k.ID, &k.GroupID, &k.Hint, nullable{&k.MakerID}, millis{&k.CreatedAt},
-		optionalMillis{&k.ExpiresAt}, optionalMillis{&k.UsedAt}, &k.Digest, &k.Replaced,
+		&k.ID, &k.GroupID, &k.Hint,
+		nullable{&k.MakerID},
+		millis{&k.CreatedAt},
+		optionalMillis{&k.ExpiresAt},
+		optionalMillis{&k.UsedAt},
+		&k.Digest, &k.Replaced,
 	}
 }
 
 // GroupKeyByDigest returns a key, even one that has expired.
 func (r Reader) GroupKeyByDigest(ctx context.Context, digest string) (*GroupKey, error) {
 	return one(ctx, r, (*GroupKey).fields, `SELECT `+keyColumns+` FROM group_keys WHERE digest = $1`, digest)
+}
+
+// KeyMaker returns the id of the user who made a key, or "" if either is gone.
+func (r Reader) KeyMaker(ctx context.Context, keyID string) (string, error) {
+	return value[string](ctx, r, `SELECT coalesce(max(maker_id), '') FROM group_keys WHERE id = $1`, keyID)
 }
 
 // ActiveGroupKey returns a group's newest key.

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"errors"
 	"strings"
 	"time"
 
@@ -9,7 +10,7 @@ import (
 )
 
 const userColumns = `id, email, email_verified, password_hash, is_admin, status, locked_at, created_at, not_before,
-	role, tenant_id, claimed_role, claimed_tenant_id, claimed_attributes,
+	role, tenant_id, claimed_role, claimed_tenant_id, claimed_attributes, granted_plan, paid_plan,
 	name, first_name, last_name, preferred_username, phone_number, country, city, address, zip_code, avatar`
 
 var (
@@ -26,7 +27,9 @@ func userFields(u *identity.User) []any {
 		optionalMillis{&u.LockedAt},
 		millis{&u.CreatedAt},
 		millis{&u.NotBefore},
-		&u.Role, nullable{&u.TenantID}, &u.ClaimedRole, &u.ClaimedTenantID, &u.ClaimedAttributes,
+		&u.Role,
+		nullable{&u.TenantID},
+		&u.ClaimedRole, &u.ClaimedTenantID, &u.ClaimedAttributes, &u.GrantedPlan, &u.PaidPlan,
 	}
 	for _, f := range u.Fields() {
 		fields = append(fields, f.Value)
@@ -72,6 +75,15 @@ func (tx *Tx) LockUser(ctx context.Context, id string) (*identity.User, error) {
 	return one(ctx, tx.Reader, userFields, `UPDATE users SET created_at = created_at WHERE id = $1 RETURNING `+userColumns, id)
 }
 
+// LockExistingUser is LockUser that returns identity.ErrUserNotFound, also for a user who is deleted.
+func (tx *Tx) LockExistingUser(ctx context.Context, id string) (*identity.User, error) {
+	u, err := tx.LockUser(ctx, id)
+	if errors.Is(err, ErrNotFound) || (err == nil && u.Status == identity.Deleted) {
+		return nil, identity.ErrUserNotFound
+	}
+	return u, err
+}
+
 // AddUser returns ErrExists if the id or the email is taken.
 func (tx *Tx) AddUser(ctx context.Context, u *identity.User) error {
 	return tx.do(ctx, insertUser, userValues(u)...)
@@ -81,7 +93,8 @@ func (tx *Tx) AddUser(ctx context.Context, u *identity.User) error {
 func (tx *Tx) SaveUser(ctx context.Context, was, u *identity.User) error {
 	switch {
 	case u.Status != identity.Active, was.IsAdmin && !u.IsAdmin, was.Email != u.Email, !was.NotBefore.Equal(u.NotBefore),
-		was.Role != u.Role, was.TenantID != u.TenantID:
+		was.Role != u.Role, was.TenantID != u.TenantID, was.GrantedPlan != u.GrantedPlan, was.PaidPlan != u.PaidPlan,
+		was.ClaimedRole != "" && was.ClaimedRole != u.ClaimedRole:
 		tx.revoked(u.ID)
 	case *was == *u:
 		return nil
@@ -108,6 +121,9 @@ func (tx *Tx) DeleteUser(ctx context.Context, u *identity.User, now time.Time) e
 		`UPDATE audit_events SET ip = '' WHERE user_id = $1 AND actor_id = ''`,
 		`UPDATE audit_events SET ip = '' WHERE actor_id = $1 AND actor_id <> ''`,
 		`DELETE FROM memberships WHERE user_id = $1`,
+		`DELETE FROM counts WHERE user_id = $1`,
+		`DELETE FROM usage_reports WHERE user_id = $1`,
+		`DELETE FROM customers WHERE user_id = $1`,
 		`UPDATE links SET synced = '{}' WHERE user_id = $1`,
 		`DELETE FROM sessions WHERE user_id = $1 AND sid IS NULL`,
 		`UPDATE sessions SET ip = '', user_agent = '', sealed_tokens = '' WHERE user_id = $1`,

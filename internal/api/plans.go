@@ -1,0 +1,99 @@
+package api
+
+import (
+	"io"
+
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/gate"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/plan"
+)
+
+type planInfo struct {
+	ID       string            `json:"id"`
+	Name     string            `json:"name"`
+	Price    float64           `json:"price" doc:"For display, in whole units of the currency."`
+	Currency string            `json:"currency"`
+	Interval string            `json:"interval" enum:"day,week,month,year"`
+	Features []string          `json:"features"`
+	Limits   map[string]*int64 `json:"limits" doc:"By meter; null for no limit."`
+	ForSale  bool              `json:"for_sale" doc:"Whether checkout takes it."`
+}
+
+// planOf returns nil for the zero Plan.
+func (a *API) planOf(p config.Plan) *planInfo {
+	if p.ID == "" {
+		return nil
+	}
+	shown := &planInfo{
+		ID: p.ID, Name: p.Name, Price: p.Price, Currency: p.Currency, Interval: p.Interval,
+		Features: append([]string{}, p.Features...), Limits: map[string]*int64{}, ForSale: a.Billing.Sells(p),
+	}
+	for meter := range a.Settings.Meters {
+		shown.Limits[meter] = plan.Limit(p, meter)
+	}
+	return shown
+}
+
+type planList struct {
+	Plans []*planInfo `json:"plans" doc:"Lowest first."`
+	Next  *string     `json:"next" doc:"Always null: there is one page."`
+}
+
+func (a *API) plans(*gate.Visit, *none) (*planList, error) {
+	list := &planList{Plans: []*planInfo{}}
+	for _, p := range a.Settings.Plans {
+		list.Plans = append(list.Plans, a.planOf(p))
+	}
+	return list, nil
+}
+
+type usageRequest struct {
+	UserID         string `json:"user_id" doc:"As in X-Gatehouse-User. A group's key stands for the user who made it."`
+	Meter          string `json:"meter"`
+	Amount         int64  `json:"amount" doc:"Negative to give back. A count stops at zero."`
+	IdempotencyKey string `json:"idempotency_key" minLength:"1" doc:"For a week, a repeat with this key counts for nothing."`
+}
+
+func (a *API) addUsage(v *gate.Visit, in *usageRequest) (*plan.Usage, error) {
+	if by := v.Identity().Credential; by != identity.StaticKey && by != identity.InternalKey {
+		return nil, identity.ErrForbidden.Saying("This needs the internal or the static key.")
+	}
+	usage, err := a.Meters.Add(v, plan.Report(*in))
+	return &usage, err
+}
+
+type checkoutRequest struct {
+	PlanID string `json:"plan_id"`
+}
+
+type stripePage struct {
+	URL string `json:"url" doc:"Send the browser there."`
+}
+
+func (a *API) checkout(v *gate.Visit, in *checkoutRequest) (*stripePage, error) {
+	by, err := person(v)
+	if err != nil {
+		return nil, err
+	}
+	address, err := a.Billing.Checkout(v, in.PlanID, by)
+	return &stripePage{address}, err
+}
+
+func (a *API) billingPortal(v *gate.Visit, _ *none) (*stripePage, error) {
+	by, err := person(v)
+	if err != nil {
+		return nil, err
+	}
+	address, err := a.Billing.Portal(v, by)
+	return &stripePage{address}, err
+}
+
+// webhook reads the body itself, since the signature is over its exact bytes.
+func (a *API) webhook(v *gate.Visit, _ *none) (*message, error) {
+	body, err := io.ReadAll(v.R.Body)
+	if err != nil {
+		return nil, gate.BodyError(err, "The request's body could not be read.")
+	}
+	return &message{"Received."}, a.Billing.HandleEvent(v, body, v.R.Header.Get("Stripe-Signature"))
+}

@@ -1,0 +1,42 @@
+// Package compat gives the API other spellings, for front ends that were written against other servers: more paths
+// for some routes, and api_style: envelope. It changes no decision.
+package compat
+
+import (
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/gate"
+	"github.com/gatehouse/gatehouse/internal/identity"
+)
+
+const prefix = "/api/auth"
+
+// aliases gives routes of the API a second path.
+var aliases = map[string]string{
+	"GET " + prefix + "/client-aliases":     "/auth/clientAliases",
+	"POST " + prefix + "/verification-mail": "/auth/verification-mail",
+	"GET " + prefix + "/sessions":           "/auth/{user_id}/sessions",
+	"DELETE " + prefix + "/sessions/{id}":   "/auth/{id}/sessions",
+}
+
+// Add applies the other spellings to a gate that has the API's routes. An alias has its route's rule and limits.
+func Add(g *gate.Gate, s *config.Settings) {
+	for _, route := range g.Routes() {
+		if path, ok := aliases[route.Method+" "+route.Path]; ok {
+			route.Path, route.Serve = path, ownOnly(route.Serve)
+			g.Add(route)
+		}
+	}
+	if s.APIStyle == config.APIStyleEnvelope {
+		g.Restyle = envelope
+	}
+}
+
+// ownOnly refuses a path that names another user, by Gatehouse's id or the provider's.
+func ownOnly(serve func(*gate.Visit) error) func(*gate.Visit) error {
+	return func(v *gate.Visit) error {
+		if user := v.R.PathValue("user_id"); user != "" && user != v.Identity().UserID && user != v.Identity().Subject {
+			return identity.ErrForbidden.Saying("You can list only your own sessions.")
+		}
+		return serve(v)
+	}
+}
