@@ -97,9 +97,8 @@ func (c *candidates) inJSON(data []byte, path []string, exact bool) {
 	if len(path) == 0 {
 		var text string
 		if json.Unmarshal(data, &text) != nil {
-			text, exact = string(data), false
-			if exact = data[0] >= '0' && data[0] <= '9'; !exact {
-				text = "\x00" + text // It equals no string.
+			if text = string(data); data[0] < '0' || data[0] > '9' {
+				text, exact = "\x00"+text, false // It is no number either, and equals no string.
 			}
 		}
 		c.add(text, exact)

@@ -77,7 +77,7 @@ func (s *Service) resume(ctx context.Context, tx *store.Tx, user *identity.User,
 		return nil, err
 	}
 	s.Uses.Note(row.ID, s.Settings.Now())
-	return row, tx.SaveTokens(ctx, row, !g.Rights.Equal(old.Rights))
+	return row, tx.SaveTokens(ctx, row, !old.SameAs(g.Rights))
 }
 
 // Renew gets new tokens from the provider in place of those that stale holds, if it holds any.
@@ -174,7 +174,7 @@ func (s *Service) refreshAtProvider(ctx context.Context, row *store.Session) err
 	}
 	// The old token is spent, so a short database outage is worth waiting out.
 	for {
-		err := s.DB.Write(ctx, func(tx *store.Tx) error { return tx.SaveTokens(ctx, row, !g.Rights.Equal(old.Rights)) })
+		err := s.DB.Write(ctx, func(tx *store.Tx) error { return tx.SaveTokens(ctx, row, !old.SameAs(g.Rights)) })
 		if err == nil || ctx.Err() != nil {
 			return err
 		}

@@ -16,8 +16,8 @@ type Rights struct {
 	Attributes map[string]any `json:"attributes,omitempty"`
 }
 
-// Equal reports whether both say the same.
-func (r Rights) Equal(other Rights) bool { return reflect.DeepEqual(r, other) }
+// SameAs reports whether both say the same.
+func (r Rights) SameAs(other Rights) bool { return reflect.DeepEqual(r, other) }
 
 // Rights reads the realm roles, the tenant and sso.claims from verified tokens. Of several, the first that has a claim counts.
 func (p *Provider) Rights(tokens ...*Claims) (r Rights) {
