@@ -8,6 +8,7 @@ import (
 
 	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/e2e/rig"
+	"github.com/gatehouse/gatehouse/internal/testenv"
 )
 
 func TestBadInputIsRefusedWithItsCause(t *testing.T) {
@@ -31,7 +32,9 @@ func TestBadInputIsRefusedWithItsCause(t *testing.T) {
 
 // TestNoInputGetsA5xx sends awkward values to every field of every operation in the OpenAPI document.
 func TestNoInputGetsA5xx(t *testing.T) {
-	onBoth(t, open, func(t *testing.T, site *rig.Site) {
+	cfg := open
+	cfg.Stripe = gatehouse.Stripe{SecretKey: testenv.StripeKey, WebhookSecret: testenv.StripeWebhookSecret, APIURL: testenv.Stripe(t, nil).URL}
+	onBoth(t, cfg, func(t *testing.T, site *rig.Site) {
 		admin, doc := site.ByToken(boss), site.Get(api+"/openapi.json").Want(200).Has("openapi", "3.1.0")
 		target := site.AddUser(ada, false)
 		wildcard, sent := regexp.MustCompile(`\{\w+\}`), 0
