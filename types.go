@@ -34,6 +34,8 @@ type (
 	SSOClient = config.SSOClient
 	// Stripe is the section about payments.
 	Stripe = config.Stripe
+	// Supabase is the section about Supabase as a password backend.
+	Supabase = config.Supabase
 	// TLS is the section about the binary's certificate.
 	TLS = config.TLS
 )

@@ -56,7 +56,8 @@ type Config struct {
 	SSO          SSO    `yaml:"sso"`
 	Stripe       Stripe `yaml:"stripe"`
 	// APIStyle is "plain", or "envelope" for replies of the form {success, data}.
-	APIStyle string `yaml:"api_style"`
+	APIStyle string   `yaml:"api_style"`
+	Supabase Supabase `yaml:"supabase"`
 	// BaseDomain makes {slug}.{BaseDomain} the host of the tenant with that slug.
 	BaseDomain string `yaml:"base_domain"`
 	// Headers gives identity headers more names: {"Remote-User": "email"}.

@@ -115,6 +115,11 @@ var faultyFiles = map[string]string{
 	"stripe: {secret_key: a}":              "stripe.webhook_secret: is required with stripe.secret_key, or no payment would change a plan; give the webhook endpoint's signing secret",
 	"stripe: {webhook_secret: a}":          "stripe.secret_key: is missing, so the other stripe settings would be ignored; give it, or remove them",
 
+	"supabase: {url: 'http://a'}":                                                            "supabase.key: is required with supabase.url; give the project's API key",
+	"supabase: {manage_users: true}":                                                         "supabase.url: is missing, so the other supabase settings would be ignored; give it, or remove them",
+	"supabase: {url: 'http://a', key: k, jwt_secret: short}":                                 "supabase.jwt_secret: is shorter than 16 characters; make one with `openssl rand -hex 32`",
+	"method: api-key\nstatic_api_key: 0123456789abcdef\nsupabase: {url: 'http://a', key: k}": "supabase.url: would be ignored, since method api-key takes no passwords; remove it, or set method to users or keycloak",
+
 	"shared_secret: short": "shared_secret: is shorter than 16 characters; make one with `openssl rand -hex 32`",
 	"method: api-key\nstatic_api_key: &k 0123456789abcdef\nshared_secret: *k": "shared_secret: would be ignored, since its tokens name users and method api-key has none; remove it",
 	"sso: {introspect: often}":                            "sso.introspect: is not a known value; write never, sensitive or always",

@@ -35,6 +35,9 @@ var foreignVariables = []foreignVariable{
 	{name: "SSO_CLIENT_SECRET", key: "sso.client_secret"},
 	{name: redirectVariable, key: "sso.redirect_url"},
 	{name: "SSO_POST_LOGOUT_REDIRECT_URI", key: "sso.post_logout_url"},
+	{name: "SUPABASE_URL", key: "supabase.url"},
+	{name: "SUPABASE_KEY", key: "supabase.key"},
+	{name: "SUPABASE_JWT_SECRET", key: "supabase.jwt_secret"},
 	{name: "STRIPE_SECRET_KEY", key: "stripe.secret_key"},
 	{name: "STRIPE_WEBHOOK_SECRET", key: "stripe.webhook_secret"},
 }

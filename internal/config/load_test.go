@@ -137,6 +137,9 @@ func TestOtherSoftwaresVariablesWork(t *testing.T) {
 	s = mustLoad(t, "", "JWT_SECRET=an-older-systems-secret", "INTERNAL_API_KEY=0123456789abcdef", "BASE_DOMAIN=Apps.Test.")
 	expect(t, "an-older-systems-secret 0123456789abcdef apps.test", s.SharedSecret, s.InternalAPIKey, s.BaseDomain)
 
+	s = mustLoad(t, "", "SUPABASE_URL=https://p.test/auth/v1/", "SUPABASE_KEY=k", "SUPABASE_JWT_SECRET=0123456789abcdef")
+	expect(t, "users {https://p.test k 0123456789abcdef false}", s.Method, s.Supabase)
+
 	expect(t, "api-key", mustLoad(t, "", "AUTHENTICATION_METHOD=api-key", "USE_KEYCLOAK=true", "STATIC_API_KEY=0123456789abcdef").Method)
 }
 
@@ -147,6 +150,7 @@ func TestSignupIsOpenOnlyWhileNothingIsProtected(t *testing.T) {
 		{"closed", "routes: [{match: /, upstream: 'http://app'}]", ""},
 		{"closed", "trusted_proxies: [10.0.0.1]", ""},
 		{"closed", "sso: {url: 'http://kc', realm: r, client_id: c, client_secret: s}", ""},
+		{"closed", "supabase: {url: 'http://a', key: k}", ""},
 		{"allowlist", "signup: {allow: ['@a.test']}", ""},
 		{"closed", "", "DISABLE_SIGNUP=true"},
 		{"open", "upstream: http://app", "DISABLE_SIGNUP=false"},

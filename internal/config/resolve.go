@@ -42,6 +42,7 @@ func resolve(c Config, report *report) (*Settings, error) {
 	r.resolveMethod()
 	r.resolveKeys()
 	r.resolveProviderClient()
+	r.resolveSupabase()
 	r.resolveSignup()
 	r.resolveLifetimes()
 	r.resolveMail()
