@@ -1,10 +1,12 @@
 package main
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"os"
 
+	"github.com/gatehouse/gatehouse/internal/core"
 	"github.com/gatehouse/gatehouse/internal/keycloak"
 )
 
@@ -12,7 +14,7 @@ type realmCommand struct {
 	WithoutSecret bool `help:"Leave secrets to variables of Keycloak's, such as GATEHOUSE_SSO_CLIENT_SECRET, so that the file can be shared."`
 }
 
-func (c *realmCommand) Run(src *source) error {
+func (c *realmCommand) Run(ctx context.Context, src *source) error {
 	loaded, err := src.load(nil)
 	if err != nil {
 		return err
@@ -21,7 +23,11 @@ func (c *realmCommand) Run(src *source) error {
 	if s.SSO.Realm == "" || s.SSO.ClientID == "" || s.SSO.ClientSecret == "" {
 		return errors.New("set sso.url, sso.realm, sso.client_id and sso.client_secret first; the realm is made to fit them")
 	}
-	return printJSON(keycloak.Realm(s, !c.WithoutSecret))
+	keys, err := core.Keys(ctx, s, true)
+	if err != nil {
+		return err
+	}
+	return printJSON(keycloak.Realm(s, keys, !c.WithoutSecret))
 }
 
 func printJSON(v any) error {

@@ -30,6 +30,7 @@ type usersCommand struct {
 	Lock        lockCommand        `cmd:"" help:"Lock a user, and end their sessions."`
 	Unlock      unlockCommand      `cmd:"" help:"Unlock a user."`
 	SetPassword setPasswordCommand `cmd:"" help:"Set a user's password, and end their sessions."`
+	ResetTOTP   resetTOTPCommand   `cmd:"" name:"reset-totp" help:"Remove a user's second factor."`
 	Import      importCommand      `cmd:"" help:"Import users from CSV, JSON or JSON Lines: all of them, or none."`
 	Migrate     migrateCommand     `cmd:"" help:"Move the users to Keycloak. It can be stopped and run again."`
 	Export      exportCommand      `cmd:"" help:"Write the users to standard output as CSV."`
@@ -131,6 +132,7 @@ type (
 	lockCommand        struct{ oneUser }
 	unlockCommand      struct{ oneUser }
 	setPasswordCommand struct{ oneUser }
+	resetTOTPCommand   struct{ oneUser }
 )
 
 func (c *lockCommand) Run(ctx context.Context, src *source) error {
@@ -148,6 +150,15 @@ func (c *setPasswordCommand) Run(ctx context.Context, src *source) error {
 			return nil, err
 		}
 		return s.Update(ctx, id, account.Change{Password: &password}, operator)
+	})
+}
+
+func (c *resetTOTPCommand) Run(ctx context.Context, src *source) error {
+	return c.act(ctx, src, "Removed the second factor of", func(s *account.Service, id string) (*identity.User, error) {
+		if err := s.RemoveTOTP(ctx, id, operator); err != nil {
+			return nil, err
+		}
+		return s.Get(ctx, id)
 	})
 }
 

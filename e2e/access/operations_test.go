@@ -37,6 +37,9 @@ var mayCall = map[string]string{
 	"GET /sessions": people, "DELETE /sessions": people, "DELETE /sessions/{id}": people,
 
 	"GET /plans": anyone, "POST /webhook": anyone, "POST /checkout": people, "POST /billing-portal": people, "POST /usage": "internal static",
+	"POST /passkeys/register/options": people, "POST /passkeys/register": people, "POST /passkeys/login/options": anyone, "POST /passkeys/login": anyone,
+	"GET /passkeys": people, "PATCH /passkeys/{id}": people, "DELETE /passkeys/{id}": people,
+	"GET /totp": people, "POST /totp": people, "POST /totp/confirm": people, "DELETE /totp": people, "DELETE /users/{id}/totp": admins,
 
 	"GET /groups": signedIn, "POST /groups": admins,
 	"GET /groups/{id}": members, "POST /groups/{id}": admins, "PATCH /groups/{id}": admins, "DELETE /groups/{id}": admins,
@@ -54,12 +57,15 @@ var mayCall = map[string]string{
 
 // bodies gets a request past validation, for the operations whose handler decides more about the caller.
 var bodies = map[string]any{
-	"POST /change-password": J{"current_password": "x", "new_password": "x"},
-	"POST /launch-tokens":   J{"path_prefix": "/"},
-	"POST /checkout":        J{"plan_id": "x"},
-	"POST /usage":           J{"user_id": "x", "meter": "x", "amount": 1, "idempotency_key": "x"},
-	"POST /refresh":         J{"refresh_token": 1},
-	"POST /logout":          J{"refresh_token": 1},
+	"POST /change-password":   J{"current_password": "x", "new_password": "x"},
+	"POST /launch-tokens":     J{"path_prefix": "/"},
+	"POST /checkout":          J{"plan_id": "x"},
+	"POST /usage":             J{"user_id": "x", "meter": "x", "amount": 1, "idempotency_key": "x"},
+	"POST /refresh":           J{"refresh_token": 1},
+	"POST /logout":            J{"refresh_token": 1},
+	"POST /passkeys/register": J{"id": "x", "rawId": "x", "type": "x", "response": J{}},
+	"PATCH /passkeys/{id}":    J{"name": "x"},
+	"POST /totp/confirm":      J{"code": "x"},
 }
 
 // destructive operations leave the cast unfit for the next one.

@@ -2,6 +2,7 @@ package check
 
 import (
 	"fmt"
+	"io"
 	"maps"
 	"net/http"
 	"net/http/httptest"
@@ -42,7 +43,7 @@ sso:
 
 	out, _ := run(t, dir, nil, 0, "check")
 	wantLines(t, out, nil)
-	says(t, out, "ok    client gate, audience\n", "ok    client shop, scopes\n", "skip  client shop, audience", "ok    admin-only attributes\n", "ok    clock\n")
+	says(t, out, "ok    client gate, audience\n", "ok    client shop, scopes\n", "skip  client shop, audience", "ok    admin-only attributes\n", "ok    client shop, JWT grant\n", "ok    clock\n")
 	if changes() != before {
 		t.Error("the check changed the realm")
 	}
@@ -113,9 +114,12 @@ func (s *scene) dropRoles(names ...string) {
 	s.Cleanup(func() { s.admin("POST", path, roles, nil) })
 }
 
+func (s *scene) attribute(key, value, undo string) {
+	s.put(s.client("gate"), J{"attributes": J{key: value}}, J{"attributes": J{key: undo}})
+}
+
 func (s *scene) lightweight() {
-	const key = "client.use.lightweight.access.token.enabled"
-	s.put(s.client("gate"), J{"attributes": J{key: "true"}}, J{"attributes": J{key: "false"}})
+	s.attribute("client.use.lightweight.access.token.enabled", "true", "false")
 }
 
 // profile leaves the user profile with the built-in attributes, and those given with who may edit them.
@@ -145,7 +149,7 @@ func faithful(*httputil.ProxyRequest) {}
 
 func TestEachFaultOfARealmIsNamedWithItsFix(t *testing.T) {
 	t.Parallel()
-	good := gatehouse.Config{PublicURL: "http://" + testenv.FreeAddr(t), SSO: rig.SSO(t)}
+	good := gatehouse.Config{PublicURL: "http://" + testenv.FreeAddr(t), SSO: rig.SSO(t), SecretKey: rig.SecretKey}
 	good.SSO.ClientID, good.SSO.ClientSecret = "gate", "hunter2"
 	shop := []config.SSOClient{{Alias: "store", ClientID: "shop", ClientSecret: "hunter2-shop"}}
 	withShop := good
@@ -230,6 +234,17 @@ func TestEachFaultOfARealmIsNamedWithItsFix(t *testing.T) {
 			"a role that users may edit", func(s *scene) { s.profile("ADMIN_EDIT", map[string][]string{"role": {"admin", "user"}}) },
 			faults{"admin-only attributes": "their own role;"},
 		},
+
+		{"a client without the JWT grant", func(s *scene) { s.attribute("oauth2.jwt.authorization.grant.enabled", "false", "true") }, faults{gate + "JWT grant": "turn on JWT"}},
+		{"a client that trusts no one", func(s *scene) { s.attribute("oauth2.jwt.authorization.grant.idp", "", "gatehouse") }, faults{gate + "JWT grant": "allow the identity provider"}},
+		{"a disabled identity provider", func(s *scene) { s.edit("/identity-provider/instances/gatehouse", J{"enabled": false}) }, faults{gate + "JWT grant": "has it disabled"}},
+		{"another secret key", func(s *scene) { s.cfg.SecretKey += "2" }, faults{gate + "JWT grant": "another public key"}},
+		{"a Keycloak that does not know the grant", func(s *scene) {
+			s.cfg.SSO.URL = s.proxy(func(r *httputil.ProxyRequest) {
+				form, _ := io.ReadAll(r.In.Body)
+				r.Out.Body = io.NopCloser(strings.NewReader(strings.Replace(string(form), "jwt-bearer", "jwt-absent", 1)))
+			})
+		}, faults{gate + "JWT grant": "too old"}},
 
 		{"a clock that is fast", func(s *scene) { s.cfg.Now = func() time.Time { return time.Now().Add(time.Hour) } }, faults{"clock": "behind"}},
 		{"a clock that is slow", func(s *scene) { s.cfg.Now = func() time.Time { return time.Now().Add(-2 * time.Minute) } }, faults{"clock": "ahead of"}},

@@ -11,6 +11,7 @@ import (
 	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/keycloak"
+	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/testenv"
 )
 
@@ -27,8 +28,12 @@ func ImportRealm(t testing.TB, cfg gatehouse.Config, edits ...func(realm JSON)) 
 	if err != nil {
 		t.Fatal(err)
 	}
+	keys, err := secret.NewKeys(cfg.SecretKey)
+	if err != nil {
+		t.Fatal(err)
+	}
 	var realm JSON
-	data, err := json.Marshal(keycloak.Realm(settings, true))
+	data, err := json.Marshal(keycloak.Realm(settings, keys, true))
 	if err == nil {
 		err = json.Unmarshal(data, &realm)
 	}

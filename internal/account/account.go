@@ -2,6 +2,7 @@
 package account
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync/atomic"
@@ -30,6 +31,7 @@ type Service struct {
 	letters  outbox.Queue[letter]
 
 	keycloakJobs outbox.Queue[keycloakJob]
+	supabaseJobs outbox.Queue[supabaseJob]
 	migrations   singleflight.Group
 	// hashesCarryOver is set once a hash of ours has worked at Keycloak.
 	hashesCarryOver atomic.Bool
@@ -40,6 +42,7 @@ func New(sessions *session.Service, mailer *mail.Sender, payments *billing.Servi
 	s := &Service{Deps: sessions.Deps, sessions: sessions, hasher: secret.NewHasher(sessions.Settings.HashCost()), mailer: mailer, billing: payments}
 	s.letters = outbox.NewQueue(s.Outbox, "mail", s.deliver)
 	s.keycloakJobs = outbox.NewQueue(s.Outbox, "keycloak", s.updateKeycloak)
+	s.supabaseJobs = outbox.NewQueue(s.Outbox, "supabase", s.updateSupabase)
 	return s
 }
 
@@ -81,7 +84,7 @@ func (s *Service) newUser(email string, profile identity.Profile) *identity.User
 // now is as exact as the database is, so that a reply shows what a later read will.
 func (s *Service) now() time.Time { return s.Settings.Now().UTC().Truncate(time.Millisecond) }
 
-// edit locks a user, lets change alter a copy, saves that, and has Keycloak told.
+// edit locks a user, lets change alter a copy, saves that, and has Keycloak and Supabase told.
 func (s *Service) edit(ctx context.Context, tx *store.Tx, id string, change func(u *identity.User) error) (*identity.User, error) {
 	was, err := existing(tx.LockUser(ctx, id))
 	if err != nil {
@@ -94,7 +97,7 @@ func (s *Service) edit(ctx context.Context, tx *store.Tx, id string, change func
 	if err := tx.SaveUser(ctx, was, &u); err != nil {
 		return nil, orEmailTaken(err)
 	}
-	return &u, s.sendChanges(ctx, tx, was, &u)
+	return &u, cmp.Or(s.sendChanges(ctx, tx, was, &u), s.sendAddress(ctx, tx, was, &u))
 }
 
 // update is edit in a transaction of its own.

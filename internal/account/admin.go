@@ -78,13 +78,13 @@ func (s *Service) mayTakePassword(c Change) error {
 
 // Update changes an account. A new email waits for confirmation, unless the same change says that it is verified.
 func (s *Service) Update(ctx context.Context, id string, c Change, by identity.Caller) (*identity.User, error) {
-	var hash string
+	var placed placement
 	if c.Password != nil {
 		user, err := s.Get(ctx, id)
 		if err = cmp.Or(err, s.mayTakePassword(c)); err != nil {
 			return nil, err
 		}
-		if hash, err = s.placePassword(ctx, user, "password", *c.Password); err != nil {
+		if placed, err = s.placePassword(ctx, user, "password", *c.Password, false); err != nil {
 			return nil, err
 		}
 	}
@@ -95,7 +95,7 @@ func (s *Service) Update(ctx context.Context, id string, c Change, by identity.C
 		}
 		u.IsAdmin = valueOr(c.IsAdmin, u.IsAdmin)
 		if c.Password != nil {
-			if err := s.setPassword(ctx, tx, u, hash, audit.PasswordChanged, by); err != nil {
+			if err := s.setPassword(ctx, tx, u, placed, audit.PasswordChanged, by); err != nil {
 				return err
 			}
 		}
@@ -197,7 +197,7 @@ func (s *Service) delete(ctx context.Context, id string, by identity.Caller) err
 		if err == nil {
 			err = s.keycloakJobs.Now(ctx, tx, keycloakJob{Subject: link.Subject})
 		}
-		if err := unlessNotLinked(err); err != nil {
+		if err := cmp.Or(unlessNotLinked(err), s.deleteAtSupabase(ctx, tx, u)); err != nil {
 			return err
 		}
 		if err := s.billing.Cancel(ctx, tx, id); err != nil {

@@ -91,6 +91,19 @@ func (s *Service) redeem(ctx context.Context, purpose, email, code string, by id
 	return cmp.Or(err, refusal)
 }
 
+// peek is redeem for a code that is needed again: a wrong one counts, and a right one is not spent.
+func (s *Service) peek(ctx context.Context, purpose, email, code string, by identity.Caller) (found *store.Code, err error) {
+	rollBack := errors.New("only looking")
+	err = s.redeem(ctx, purpose, email, code, by, func(_ *store.Tx, c *store.Code) error {
+		found = c
+		return rollBack
+	})
+	if errors.Is(err, rollBack) {
+		err = nil
+	}
+	return found, err
+}
+
 // count adds one to a tally, which is forgotten a period after its first.
 func count(ctx context.Context, tx *store.Tx, t *store.Tally, now time.Time, period time.Duration) error {
 	if t.Total == 0 {

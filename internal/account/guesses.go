@@ -18,6 +18,8 @@ const (
 	firstGuessWait  = 5 * time.Second
 	longestWait     = 15 * time.Minute
 	guessesKeptTime = 24 * time.Hour
+	// countingTime bounds the write that counts a guess.
+	countingTime = 10 * time.Second
 )
 
 // guessTally returns the id of the tally that a caller's guesses go to, or a refusal if they must wait.
@@ -44,14 +46,23 @@ func (s *Service) familiarTally(email string, by identity.Caller) string {
 }
 
 func (s *Service) mustWait(t *store.Tally) error {
-	if t.Total < freeGuesses {
-		return nil
-	}
-	pause := min(firstGuessWait<<min(t.Total-freeGuesses, 20), longestWait)
-	if wait := t.LastAt.Add(pause).Sub(s.now()); wait > 0 {
+	if wait := waitAfter(t, freeGuesses, firstGuessWait, longestWait, s.now()); wait > 0 {
 		return identity.ErrRateLimited.Saying("Too many wrong passwords for this account. Wait, or reset the password.").After(wait)
 	}
 	return nil
+}
+
+// waitAfter returns how long the next guess has yet to wait. After the free ones, each waits twice as long as the last.
+func waitAfter(t *store.Tally, free int, first, longest time.Duration, now time.Time) time.Duration {
+	if t.Total < free {
+		return 0
+	}
+	return t.LastAt.Add(min(first<<min(t.Total-free, 20), longest)).Sub(now)
+}
+
+func countGuess(ctx context.Context, tx *store.Tx, t *store.Tally, now time.Time) error {
+	t.Total, t.LastAt, t.ForgetAt = t.Total+1, now, now.Add(guessesKeptTime)
+	return tx.SaveTally(ctx, t)
 }
 
 // guess runs check, which returns ErrInvalidCredentials for a wrong password, under the account's limit.
@@ -71,7 +82,7 @@ func (s *Service) guess(ctx context.Context, email string, by identity.Caller, c
 	}
 
 	// A guess counts even if the guesser hangs up.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), countingTime)
 	defer cancel()
 	if err := s.DB.Write(ctx, func(tx *store.Tx) error {
 		now := s.now()
@@ -85,8 +96,7 @@ func (s *Service) guess(ctx context.Context, email string, by identity.Caller, c
 		if !wrong {
 			return tx.ClearTally(ctx, id)
 		}
-		tally.Total, tally.LastAt, tally.ForgetAt = tally.Total+1, now, now.Add(guessesKeptTime)
-		return tx.SaveTally(ctx, tally)
+		return countGuess(ctx, tx, tally, now)
 	}); err != nil {
 		return err
 	}

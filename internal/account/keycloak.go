@@ -41,11 +41,18 @@ func (s *Service) createAtKeycloak(ctx context.Context, u *identity.User, creden
 		return err
 	}
 
-	k := &keycloak.User{Username: u.Email, Email: u.Email, CreatedAt: attempt.Stamp, Credentials: credentials, RequiredActions: []string{keycloak.VerifyEmail}}
+	k := &keycloak.User{Username: u.Email, Email: u.Email, CreatedAt: attempt.Stamp, Credentials: credentials}
+	// Supabase's users get in with an unconfirmed address, and Keycloak mints nothing while an action is required.
+	switch _, err := s.linkAtSupabase(ctx, s.DB.Reader, u.ID); {
+	case errors.Is(err, errNotLinked):
+		k.RequiredActions = []string{keycloak.VerifyEmail}
+	case err != nil:
+		return err
+	}
 	for _, m := range mirror {
 		m.push(u, k)
 	}
-	if len(credentials) > 0 && credentials[0].Temporary {
+	if isTemporary(credentials) {
 		k.RequiredActions = append(k.RequiredActions, keycloak.UpdatePassword)
 	}
 	made, err := s.replaceLeftover(ctx, attempt, k, "user-"+secret.Word(u.ID)[:12])
@@ -79,6 +86,10 @@ func (s *Service) createAtKeycloak(ctx context.Context, u *identity.User, creden
 		_ = s.Keycloak.DeleteUser(ctx, made.ID) // If this fails, the next attempt clears up.
 	}
 	return err
+}
+
+func isTemporary(credentials []keycloak.Credential) bool {
+	return len(credentials) > 0 && credentials[0].Temporary
 }
 
 // replaceLeftover creates k, in place of any account that an earlier attempt made, and returns it as Keycloak has it.
@@ -126,8 +137,11 @@ func (s *Service) isLeftover(ctx context.Context, subject string) bool {
 	return errors.Is(err, store.ErrNotFound)
 }
 
-// storeNew runs finish to store a new user. Under Keycloak it makes their account there first.
+// storeNew runs finish to store a new user. It first makes their account at Supabase or Keycloak, if one of them is to keep the password.
 func (s *Service) storeNew(ctx context.Context, u *identity.User, password *string, finish func(linker) error) error {
+	if s.Settings.Supabase.ManageUsers && (password != nil || s.Keycloak == nil) {
+		return s.createAtSupabase(ctx, u, valueOr(password, ""), finish)
+	}
 	if s.Keycloak == nil {
 		return finish(noLink)
 	}

@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"time"
 
+	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/keycloak"
 	"github.com/gatehouse/gatehouse/internal/mail"
@@ -78,6 +79,20 @@ var wording = map[string]struct {
 	}},
 	passwordChangedLetter: {"", mail.Message{
 		Subject: "Your password was changed", Intro: "Your account has a new password, and its other sessions were ended.", Outro: wasNotYou,
+	}},
+	// A change of factor is told under its audit event's name.
+	string(audit.PasskeyAdded): {"", mail.Message{
+		Subject: "A passkey was added", Intro: "A passkey was added to your account. It signs in without your password.", Outro: wasNotYou,
+	}},
+	string(audit.PasskeyRemoved): {"", mail.Message{
+		Subject: "A passkey was removed", Intro: "A passkey was removed from your account. Resetting the password removes them all.", Outro: wasNotYou,
+	}},
+	string(audit.TOTPEnabled): {"", mail.Message{
+		Subject: "A second factor was added", Intro: "Your account now asks for a code from an authenticator app, after the password.", Outro: wasNotYou,
+	}},
+	string(audit.TOTPRemoved): {"", mail.Message{
+		Subject: "Your second factor was removed", Intro: "Your account no longer asks for a code after the password.",
+		Outro: "If you did not ask for that, tell the site's administrator at once.",
 	}},
 }
 
@@ -150,6 +165,9 @@ func (s *Service) resetAtKeycloak(ctx context.Context, l letter) (settled bool, 
 	case err != nil || user.Usable() != nil:
 		return true, err
 	default:
+		if _, err := s.linkAtSupabase(ctx, s.DB.Reader, user.ID); !errors.Is(err, errNotLinked) {
+			return false, err
+		}
 		if link, err := s.link(ctx, s.DB.Reader, user.ID); err == nil {
 			subject = link.Subject
 		} else if !errors.Is(err, errNotLinked) || user.PasswordHash != "" {

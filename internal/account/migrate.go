@@ -28,13 +28,17 @@ const (
 // errAlreadyMoved calls off the migration of a user who has been linked, or has changed, since they were read.
 var errAlreadyMoved = identity.ErrEmailTaken.Saying("The user has changed since they were read.")
 
-// migrate makes the user's Keycloak account. Without a hash it gets a temporary password, and Keycloak mails them to choose one.
-func (s *Service) migrate(ctx context.Context, user *identity.User, hash string, by identity.Caller) error {
+// carried returns the credential that stands for a hash at Keycloak, or none if Keycloak cannot read it.
+func carried(hash string) []keycloak.Credential {
 	argon, err := secret.ParseArgon2(hash)
-	credential := keycloak.HashedPassword(argon)
 	if err != nil {
-		credential = keycloak.TemporaryPassword()
+		return nil
 	}
+	return []keycloak.Credential{keycloak.HashedPassword(argon)}
+}
+
+// migrate makes the user's Keycloak account. If its password is a temporary one, Keycloak mails them to choose their own.
+func (s *Service) migrate(ctx context.Context, user *identity.User, credentials []keycloak.Credential, by identity.Caller) error {
 	unchanged := func(tx *store.Tx, u *identity.User) error {
 		if _, err := s.link(ctx, tx.Reader, user.ID); !errors.Is(err, errNotLinked) {
 			return cmp.Or(err, error(errAlreadyMoved))
@@ -44,7 +48,7 @@ func (s *Service) migrate(ctx context.Context, user *identity.User, hash string,
 		}
 		return nil
 	}
-	return s.createAtKeycloak(ctx, user, []keycloak.Credential{credential}, func(tx *store.Tx) error { return unchanged(tx, user) }, func(link linker) error {
+	return s.createAtKeycloak(ctx, user, credentials, func(tx *store.Tx) error { return unchanged(tx, user) }, func(link linker) error {
 		_, err := s.update(context.WithoutCancel(ctx), user.ID, func(tx *store.Tx, u *identity.User) error {
 			if err := unchanged(tx, u); err != nil {
 				return err
@@ -52,7 +56,7 @@ func (s *Service) migrate(ctx context.Context, user *identity.User, hash string,
 			if err := link(tx, u); err != nil {
 				return err
 			}
-			if u.PasswordHash = ""; credential.Temporary {
+			if u.PasswordHash = ""; isTemporary(credentials) {
 				if err := s.letters.Later(ctx, tx, letter{Kind: resetLetter, To: u.Email}); err != nil {
 					return err
 				}
@@ -64,9 +68,9 @@ func (s *Service) migrate(ctx context.Context, user *identity.User, hash string,
 }
 
 // migrateInTurn is migrate when another process may be at it too. Whoever began last wins, and the other waits for the link.
-func (s *Service) migrateInTurn(ctx context.Context, user *identity.User, hash string, by identity.Caller) (err error) {
+func (s *Service) migrateInTurn(ctx context.Context, user *identity.User, credentials []keycloak.Credential, by identity.Caller) (err error) {
 	for pause := 100 * time.Millisecond; pause < 5*time.Second; pause *= 2 {
-		if err = s.migrate(ctx, user, hash, by); err == nil || identity.Public(err) != errOvertaken {
+		if err = s.migrate(ctx, user, credentials, by); err == nil || identity.Public(err) != errOvertaken {
 			return err
 		}
 		time.Sleep(pause + rand.N(pause)) //nolint:gosec // Only jitter.
@@ -74,21 +78,19 @@ func (s *Service) migrateInTurn(ctx context.Context, user *identity.User, hash s
 	return identity.ErrUnavailable.Because(err)
 }
 
-// migrateAtSignIn moves a user whose password has just been verified. If Keycloak has someone's account at
-// that address, it returns errTakenThere.
-func (s *Service) migrateAtSignIn(ctx context.Context, user *identity.User, password string, by identity.Caller) error {
-	_, err, _ := s.migrations.Do(user.ID, func() (_ any, err error) {
+// migrateAtSignIn moves a user who has just proved who they are, with the Argon2id hash that hashOf gives, or with
+// no password if that is empty. If Keycloak has someone's account at that address, it returns errTakenThere.
+func (s *Service) migrateAtSignIn(ctx context.Context, user *identity.User, by identity.Caller, hashOf func(context.Context) (string, error)) error {
+	_, err, _ := s.migrations.Do(user.ID, func() (any, error) {
 		ctx := context.WithoutCancel(ctx)
-		if err := s.proveHashesCarryOver(ctx); err != nil {
+		hash, err := hashOf(ctx)
+		if err == nil && hash != "" {
+			err = s.proveHashesCarryOver(ctx)
+		}
+		if err != nil {
 			return nil, err
 		}
-		hash := user.PasswordHash
-		if s.hasher.Outdated(hash) {
-			if hash, err = s.hasher.Hash(ctx, password); err != nil {
-				return nil, err
-			}
-		}
-		return nil, s.migrateInTurn(ctx, user, hash, by)
+		return nil, s.migrateInTurn(ctx, user, carried(hash), by)
 	})
 	if err != nil && identity.Public(err) == errAlreadyMoved {
 		return nil
@@ -170,11 +172,13 @@ func (s *Service) MigrateAll(ctx context.Context, m Migration, by identity.Calle
 }
 
 func (s *Service) migrateOne(ctx context.Context, user *identity.User, m Migration, by identity.Caller) (Outcome, error) {
-	outcome := Moved
-	if _, err := secret.ParseArgon2(user.PasswordHash); err != nil {
-		if outcome = MovedWithReset; !m.ResetOthers {
-			return AtSignIn, nil
+	outcome, credentials := Moved, carried(user.PasswordHash)
+	if credentials == nil {
+		// A user whose password Supabase keeps has no use for one at Keycloak.
+		if _, err := s.linkAtSupabase(ctx, s.DB.Reader, user.ID); !m.ResetOthers || !errors.Is(err, errNotLinked) {
+			return AtSignIn, unlessNotLinked(err)
 		}
+		outcome, credentials = MovedWithReset, []keycloak.Credential{keycloak.TemporaryPassword()}
 	}
 	if m.DryRun {
 		if _, err := s.Keycloak.FindUser(ctx, "email", user.Email); !errors.Is(err, keycloak.ErrNotFound) {
@@ -182,7 +186,7 @@ func (s *Service) migrateOne(ctx context.Context, user *identity.User, m Migrati
 		}
 		return outcome, nil
 	}
-	err := s.migrateInTurn(ctx, user, user.PasswordHash, by)
+	err := s.migrateInTurn(ctx, user, credentials, by)
 	if err == nil {
 		return outcome, nil
 	}

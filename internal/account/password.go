@@ -17,6 +17,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/keycloak"
 	"github.com/gatehouse/gatehouse/internal/store"
+	"github.com/gatehouse/gatehouse/internal/supabase"
 )
 
 // The length of a new password, in characters.
@@ -72,35 +73,61 @@ func (s *Service) hashNewPassword(ctx context.Context, field, password, email st
 	return s.hasher.Hash(ctx, password)
 }
 
-// setPassword gives a locked user row a new hash, or none if Keycloak has the password, and ends every session but the caller's own.
-func (s *Service) setPassword(ctx context.Context, tx *store.Tx, u *identity.User, hash string, event audit.Type, by identity.Caller) error {
-	if _, err := s.link(ctx, tx.Reader, u.ID); hash != "" && !errors.Is(err, errNotLinked) {
+// placement is where a new password has gone: into a hash for us to keep, to a Supabase account, or else to Keycloak.
+type placement struct {
+	hash     string
+	supabase *store.Link
+}
+
+// setPassword records a placement on a locked user row, and ends every session but the caller's own.
+func (s *Service) setPassword(ctx context.Context, tx *store.Tx, u *identity.User, p placement, event audit.Type, by identity.Caller) error {
+	if _, err := s.link(ctx, tx.Reader, u.ID); p.hash != "" && !errors.Is(err, errNotLinked) {
 		return cmp.Or(err, error(identity.ErrWrongMethod.Saying("This account has moved to Keycloak, which keeps its password now. Start again.")))
 	}
-	u.PasswordHash = hash
-	if err := s.sessions.RevokeAll(ctx, tx, u, by, event == audit.PasswordChanged, string(event)); err != nil {
+	u.PasswordHash = p.hash
+	// Unless Supabase has the new password, it still has the old one, and must vouch for the user no longer.
+	err := tx.RemoveLink(ctx, supabase.Name, u.ID)
+	if err == nil && p.supabase != nil {
+		err = tx.AddLink(ctx, p.supabase)
+	}
+	if err := cmp.Or(err, s.sessions.RevokeAll(ctx, tx, u, by, event == audit.PasswordChanged, string(event))); err != nil {
 		return err
 	}
 	return s.Audit.Record(ctx, tx, audit.Event{Type: event, UserID: u.ID, By: by})
 }
 
-// placePassword checks a user's new password, and gives it to Keycloak if that has their account. Otherwise it returns its hash.
-func (s *Service) placePassword(ctx context.Context, user *identity.User, field, password string) (hash string, err error) {
+// placePassword checks a user's new password, and gives it to Supabase or Keycloak if one of them is to keep it.
+// byMail says that the user has just proved that their address is theirs.
+func (s *Service) placePassword(ctx context.Context, user *identity.User, field, password string, byMail bool) (p placement, err error) {
+	if err := checkNewPassword(field, password, user.Email); err != nil {
+		return p, err
+	}
+	if p.supabase, err = s.placeAtSupabase(ctx, user, password, byMail); errors.Is(err, identity.ErrWeakPassword) {
+		return p, identity.Public(err).On(field)
+	} else if !errors.Is(err, errNotLinked) {
+		return p, err
+	}
 	link, err := s.link(ctx, s.DB.Reader, user.ID)
 	if errors.Is(err, errNotLinked) {
-		return s.hashNewPassword(ctx, field, password, user.Email)
-	}
-	if err = cmp.Or(err, checkNewPassword(field, password, user.Email)); err != nil {
-		return "", err
+		p.hash, err = s.hasher.Hash(ctx, password)
+		return p, err
+	} else if err != nil {
+		return p, err
 	}
 	if err = s.Keycloak.SetPassword(ctx, link.Subject, password); errors.Is(err, keycloak.ErrNotFound) {
 		err = identity.ErrUserNotFound.Saying("Keycloak has deleted this user.")
 	}
-	return "", inWords(err, field)
+	return p, inWords(err, field)
 }
 
 // verifyCurrent checks the password of a user who is signed in, wherever it is kept.
-func (s *Service) verifyCurrent(ctx context.Context, user *identity.User, password string) error {
+func (s *Service) verifyCurrent(ctx context.Context, user *identity.User, password string, by identity.Caller) error {
+	if link, err := s.linkAtSupabase(ctx, s.DB.Reader, user.ID); !errors.Is(err, errNotLinked) {
+		if err == nil {
+			_, err = s.verifyAtSupabase(ctx, user, link, password, by)
+		}
+		return err
+	}
 	link, err := s.link(ctx, s.DB.Reader, user.ID)
 	if errors.Is(err, errNotLinked) {
 		return s.verify(ctx, user.PasswordHash, password)
@@ -130,7 +157,7 @@ func (s *Service) ChangePassword(ctx context.Context, current, next string, by i
 	if err := checkNewPassword("new_password", next, user.Email); err != nil {
 		return err
 	}
-	err = s.guess(ctx, user.Email, by, func() error { return s.verifyCurrent(ctx, user, current) })
+	err = s.guess(ctx, user.Email, by, func() error { return s.verifyCurrent(ctx, user, current, by) })
 	if errors.Is(err, identity.ErrInvalidCredentials) {
 		err = identity.ErrWrongPassword // Not a 401, which a client would take for the end of its session.
 		s.Audit.Failure(ctx, audit.Event{Type: audit.PasswordChanged, UserID: user.ID, By: by}, err)
@@ -138,7 +165,7 @@ func (s *Service) ChangePassword(ctx context.Context, current, next string, by i
 	if err != nil {
 		return err
 	}
-	hash, err := s.placePassword(ctx, user, "new_password", next)
+	placed, err := s.placePassword(ctx, user, "new_password", next, false)
 	if err != nil {
 		return err
 	}
@@ -147,7 +174,7 @@ func (s *Service) ChangePassword(ctx context.Context, current, next string, by i
 		if u.PasswordHash != user.PasswordHash {
 			return identity.ErrWrongPassword
 		}
-		if err := s.setPassword(ctx, tx, u, hash, audit.PasswordChanged, by); err != nil {
+		if err := s.setPassword(ctx, tx, u, placed, audit.PasswordChanged, by); err != nil {
 			return err
 		}
 		return s.letters.Later(ctx, tx, letter{Kind: passwordChangedLetter, To: u.Email})
@@ -162,6 +189,7 @@ func (s *Service) RequestReset(ctx context.Context, email, returnTo, clientID st
 }
 
 // ResetPassword sets a new password with a mailed code. Whoever had the account before loses every way into it.
+// The second factor stays: a mailbox is not one.
 func (s *Service) ResetPassword(ctx context.Context, email, code, password string, by identity.Caller) error {
 	if err := s.RequirePasswords(); err != nil {
 		return err
@@ -170,10 +198,11 @@ func (s *Service) ResetPassword(ctx context.Context, email, code, password strin
 	if err != nil {
 		return err
 	}
-	hash, err := s.hashNewPassword(ctx, "password", password, email)
+	placed, err := s.placeReset(ctx, email, code, password, by)
 	if err != nil {
 		return err
 	}
+	ctx = context.WithoutCancel(ctx) // The new password may be in place already, so the sessions must end.
 	return s.redeem(ctx, resetPurpose, email, code, by, func(tx *store.Tx, c *store.Code) error {
 		if err := errors.Join(tx.ClearTally(ctx, s.strangersTally(email)), tx.ClearTally(ctx, s.familiarTally(email, by))); err != nil {
 			return err
@@ -185,15 +214,45 @@ func (s *Service) ResetPassword(ctx context.Context, email, code, password strin
 			if err := u.Usable(); err != nil {
 				return err
 			}
-			if !u.EmailVerified {
+			if !u.EmailVerified && placed.hash != "" {
 				// Until now the address was only claimed, perhaps by someone else.
 				if err := tx.RemoveLinks(ctx, u.ID); err != nil {
 					return err
 				}
 			}
 			u.EmailVerified = true
-			return s.setPassword(ctx, tx, u, hash, audit.PasswordReset, by)
+			if had, err := tx.RemovePasskeys(ctx, u.ID); had || err != nil {
+				if err = cmp.Or(err, s.FactorChanged(ctx, tx, u, audit.PasskeyRemoved, by)); err != nil {
+					return err
+				}
+			}
+			return s.setPassword(ctx, tx, u, placed, audit.PasswordReset, by)
 		})
 		return err
 	})
+}
+
+// placeReset is placePassword for a reset. Only a Supabase user's can go elsewhere, once the code has proved right:
+// Keycloak resets those of its own users itself.
+func (s *Service) placeReset(ctx context.Context, email, code, password string, by identity.Caller) (p placement, err error) {
+	if err := checkNewPassword("password", password, email); err != nil {
+		return p, err
+	}
+	if s.Supabase != nil {
+		c, err := s.peek(ctx, resetPurpose, email, code, by)
+		if err != nil {
+			return p, err
+		}
+		user, err := s.Get(ctx, c.UserID)
+		if err != nil || user.Email != email || user.Usable() != nil {
+			return p, cmp.Or(err, error(identity.ErrInvalidCode))
+		}
+		if _, err := s.passwordAtSupabase(ctx, s.DB.Reader, user); err == nil {
+			return s.placePassword(ctx, user, "password", password, true)
+		} else if !errors.Is(err, errNotLinked) {
+			return p, err
+		}
+	}
+	p.hash, err = s.hasher.Hash(ctx, password)
+	return p, err
 }

@@ -14,6 +14,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/store"
 )
 
+var errNoAccount = identity.ErrUserNotFound.Saying("You have no account here. Ask an administrator to create one.")
+
 // Arrive admits someone whom the provider vouches for: it finds, links or creates their account, and
 // starts or resumes their session. claimsSetup says that they came by the setup link.
 func (s *Service) Arrive(ctx context.Context, in session.SignIn, claimsSetup bool) (issued *session.Issued, err error) {
@@ -40,8 +42,8 @@ func (s *Service) Arrive(ctx context.Context, in session.SignIn, claimsSetup boo
 		}
 	}
 	// A session that has ended here must end there too, or the provider would go on offering it.
-	// One that a password began for nothing has no other owner.
-	if errors.Is(err, session.ErrEnded) || (err != nil && in.Via == session.ViaPassword) {
+	// One that a password began for nothing has no other owner, unless a code may still come.
+	if errors.Is(err, session.ErrEnded) || (err != nil && in.Via == session.ViaPassword && !errors.Is(err, identity.ErrTOTPRequired)) {
 		_ = s.sessions.Abandon(ctx, in.Grant) // The refusal stands either way.
 	}
 	if err == nil && s.Keycloak != nil && in.Via != session.ViaToken {
@@ -153,7 +155,7 @@ func (a arrival) mayLink(ctx context.Context, tx *store.Tx, user *identity.User)
 	}
 	switch link, err := tx.Link(ctx, a.Provider.Name(), user.ID); {
 	case err == nil && link.Subject == a.goneSubject:
-		if err := tx.RemoveLinks(ctx, user.ID); err != nil {
+		if err := tx.RemoveLink(ctx, link.Issuer, user.ID); err != nil {
 			return err
 		}
 	case err == nil:
@@ -168,7 +170,7 @@ func (a arrival) provision(ctx context.Context, tx *store.Tx, firstAdmin bool) (
 	switch {
 	case firstAdmin:
 	case !*a.Settings.SSO.Provision:
-		return nil, identity.ErrUserNotFound.Saying("You have no account here. Ask an administrator to create one.")
+		return nil, errNoAccount
 	case !a.allowed():
 		return nil, identity.ErrSignupNotAllowed.Saying("This email address may not have an account here, or the identity provider has not verified it.")
 	}

@@ -48,8 +48,7 @@ func (s *Service) Register(ctx context.Context, r Registration, by identity.Call
 		}
 	}
 	if user.EmailVerified = r.Code != ""; user.EmailVerified {
-		err := s.redeem(ctx, confirmPurpose, user.Email, r.Code, by, func(*store.Tx, *store.Code) error { return errNoAccountYet })
-		if !errors.Is(err, errNoAccountYet) {
+		if _, err := s.peek(ctx, confirmPurpose, user.Email, r.Code, by); err != nil {
 			return nil, err
 		}
 	}
@@ -86,7 +85,7 @@ func (s *Service) draft(ctx context.Context, email string, password *string, pro
 		return nil, err
 	}
 	user := s.newUser(email, profile)
-	if password != nil && s.Keycloak != nil {
+	if password != nil && (s.Keycloak != nil || s.Settings.Supabase.ManageUsers) {
 		err = checkNewPassword("password", *password, email)
 	} else if password != nil {
 		user.PasswordHash, err = s.hashNewPassword(ctx, "password", *password, email)

@@ -1,6 +1,7 @@
 package account
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/url"
@@ -20,30 +21,41 @@ const maxGuess = 4096
 type Login struct {
 	// Email may also be a username, if a provider checks the password.
 	Email, Password string
+	// TOTP is a code of the user's second factor, or a recovery code.
+	TOTP string
+	// TwoSteps asks for a *SecondStep if that is all that is missing.
+	TwoSteps bool
 	// Cookie asks for a cookie instead of tokens.
 	Cookie bool
 	// ClientID is the provider's client to sign in to. Empty means the default one.
 	ClientID string
 }
 
-// Login checks a password, here or at the provider, and starts a session.
+// Login checks a password, here, at the provider or at Supabase, and starts a session.
 func (s *Service) Login(ctx context.Context, l Login, by identity.Caller) (issued *session.Issued, err error) {
 	by = by.Anonymous()
-	in := session.SignIn{Via: session.ViaPassword, By: by, Cookie: l.Cookie}
+	in := session.SignIn{Via: session.ViaPassword, By: by, Cookie: l.Cookie, ClientID: l.ClientID}
 	if len(l.Password) > maxGuess {
 		return nil, identity.Invalid("password", "password is over the limit of %d bytes.", maxGuess)
 	}
 	email, err := identity.ParseEmail(l.Email)
-	switch {
-	case s.Provider == nil && err != nil:
-		return nil, err
-	case s.Provider == nil:
-		issued, err = s.loginHere(ctx, email, l.Password, in)
-	default:
-		if err != nil {
-			email = strings.ToLower(identity.CleanText(l.Email, 255))
+	if err != nil {
+		if s.Provider == nil {
+			return nil, err
 		}
-		issued, err = s.loginAtProvider(ctx, l.ClientID, email, l.Password, in)
+		email = strings.ToLower(identity.CleanText(l.Email, 255))
+	}
+	l.Email = email
+	issued, err = s.firstStep(ctx, l, &in)
+	if h := s.halfwayOf(in, err); h != nil {
+		if l.TOTP != "" {
+			issued, err = s.finish(ctx, h, l.TOTP, l.Cookie, by)
+		} else if l.TwoSteps {
+			return nil, s.askForCode(h)
+		}
+		if err != nil && in.Grant != nil {
+			_ = s.sessions.Abandon(ctx, in.Grant) // The refusal stands either way.
+		}
 	}
 	if err != nil {
 		e := audit.Event{Type: audit.SignIn, By: by}
@@ -53,6 +65,20 @@ func (s *Service) Login(ctx context.Context, l Login, by identity.Caller) (issue
 		s.Audit.Failure(ctx, e, err)
 	}
 	return issued, err
+}
+
+// firstStep shows the password to one backend, and signs in if no more is needed. It notes in in what that backend said.
+func (s *Service) firstStep(ctx context.Context, l Login, in *session.SignIn) (*session.Issued, error) {
+	switch user, link, err := s.supabaseFor(ctx, l.Email); {
+	case err == nil:
+		in.Via = session.ViaSupabase
+		return s.loginAtSupabase(ctx, user, link, l.Password, *in)
+	case !errors.Is(err, errNotLinked):
+		return nil, err
+	case s.Provider == nil:
+		return s.loginHere(ctx, l.Email, l.Password, *in)
+	}
+	return s.loginAtProvider(ctx, l, in)
 }
 
 func (s *Service) loginHere(ctx context.Context, email, password string, in session.SignIn) (issued *session.Issued, err error) {
@@ -74,6 +100,7 @@ func (s *Service) loginHere(ctx context.Context, email, password string, in sess
 			return nil, err
 		}
 	}
+	var codeNeeded error
 	_, err = s.update(ctx, user.ID, func(tx *store.Tx, u *identity.User) (err error) {
 		// A new password moves NotBefore as well as the hash. A parallel sign-in that upgraded the hash does not.
 		if !u.NotBefore.Equal(user.NotBefore) && u.PasswordHash != user.PasswordHash {
@@ -83,13 +110,15 @@ func (s *Service) loginHere(ctx context.Context, email, password string, in sess
 			return identity.ErrUnconfirmed
 		}
 		u.PasswordHash = hash
-		issued, err = s.sessions.Start(ctx, tx, u, in)
+		if issued, err = s.sessions.Start(ctx, tx, u, in); errors.Is(err, identity.ErrTOTPRequired) {
+			codeNeeded, err = err, nil // The new hash is kept: the second step has no password.
+		}
 		return err
 	})
 	if errors.Is(err, identity.ErrUserNotFound) {
 		err = identity.ErrInvalidCredentials
 	}
-	return issued, err
+	return issued, cmp.Or(err, codeNeeded)
 }
 
 func (s *Service) verify(ctx context.Context, hash, password string) error {
@@ -102,7 +131,8 @@ func (s *Service) verify(ctx context.Context, hash, password string) error {
 
 // loginAtProvider signs in there. A user who has only a password here is moved there first. Once they have been,
 // nothing leads back to that password: not a wrong one there, and not an outage.
-func (s *Service) loginAtProvider(ctx context.Context, clientID, username, password string, in session.SignIn) (*session.Issued, error) {
+func (s *Service) loginAtProvider(ctx context.Context, l Login, in *session.SignIn) (*session.Issued, error) {
+	username, password := l.Email, l.Password
 	user, err := s.DB.UserByEmail(ctx, username)
 	if errors.Is(err, store.ErrNotFound) {
 		user = new(identity.User)
@@ -113,11 +143,16 @@ func (s *Service) loginAtProvider(ctx context.Context, clientID, username, passw
 	if err := unlessNotLinked(linkErr); err != nil {
 		return nil, err
 	}
+	// A code is for Keycloak only if the user has no factor here.
+	totp, err := s.DB.TOTP(ctx, user.ID)
+	if err != nil {
+		return nil, err
+	}
 	atProvider := func() (err error) {
 		if username == "" || password == "" {
 			return identity.ErrInvalidCredentials
 		}
-		in.Grant, err = s.Provider.Password(ctx, clientID, username, password)
+		in.Grant, err = s.Provider.PasswordAndCode(ctx, l.ClientID, username, password, ifTrue(!totp.Confirmed, l.TOTP))
 		return err
 	}
 
@@ -140,7 +175,7 @@ func (s *Service) loginAtProvider(ctx context.Context, clientID, username, passw
 	if err != nil {
 		return nil, err
 	}
-	return s.Arrive(ctx, in, false)
+	return s.Arrive(ctx, *in, false)
 }
 
 func (s *Service) moveAndSignIn(ctx context.Context, user *identity.User, password string, by identity.Caller, atProvider func() error) error {
@@ -150,7 +185,12 @@ func (s *Service) moveAndSignIn(ctx context.Context, user *identity.User, passwo
 	if !user.EmailVerified {
 		return identity.ErrUnconfirmed
 	}
-	moveErr := s.migrateAtSignIn(ctx, user, password, by)
+	moveErr := s.migrateAtSignIn(ctx, user, by, func(ctx context.Context) (string, error) {
+		if s.hasher.Outdated(user.PasswordHash) {
+			return s.hasher.Hash(ctx, password)
+		}
+		return user.PasswordHash, nil
+	})
 	if moveErr != nil && identity.Public(moveErr) != errTakenThere {
 		return moveErr
 	}
@@ -162,12 +202,15 @@ func (s *Service) moveAndSignIn(ctx context.Context, user *identity.User, passwo
 	return err
 }
 
-// FinishBrowserSignIn ends a code flow, and gives the browser a cookie.
+// FinishBrowserSignIn ends a code flow, and gives the browser a cookie, or returns a *SecondStep.
 // claimsSetup says that the flow began at the setup link.
 func (s *Service) FinishBrowserSignIn(ctx context.Context, flow sso.Flow, callback url.Values, claimsSetup bool, by identity.Caller) (issued *session.Issued, err error) {
 	in := session.SignIn{Via: session.ViaBrowser, By: by.Anonymous(), Cookie: true}
 	if in.Grant, err = s.Provider.Finish(ctx, flow, callback); err == nil {
 		issued, err = s.Arrive(ctx, in, claimsSetup)
+	}
+	if h := s.halfwayOf(in, err); h != nil {
+		return nil, s.askForCode(h)
 	}
 	if err != nil {
 		s.Audit.Failure(ctx, audit.Event{Type: audit.SignIn, By: in.By}, err)

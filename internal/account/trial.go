@@ -45,11 +45,10 @@ func (s *Service) signInOnTrial(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	argon, _ := secret.ParseArgon2(hash)
 
 	// Some realms want the address as the username, and some allow only their own domain.
 	name := trialPrefix + uuid.NewString()[:8]
-	k := &keycloak.User{Username: name + trialDomain, Email: name + trialDomain, Enabled: new(true), Credentials: []keycloak.Credential{keycloak.HashedPassword(argon)}}
+	k := &keycloak.User{Username: name + trialDomain, Email: name + trialDomain, Enabled: new(true), Credentials: carried(hash)}
 	var id string
 	if err := s.writeFitted(ctx, k, &keycloak.User{Username: name}, func() (err error) {
 		id, err = s.Keycloak.CreateUser(ctx, k)

@@ -23,7 +23,7 @@ func (a *API) health(v *gate.Visit, _ *none) (*health, error) {
 type siteConfig struct {
 	Method        string   `json:"method" enum:"users,keycloak,oidc,api-key"`
 	Signup        string   `json:"signup" enum:"open,allowlist,closed"`
-	SignIn        []string `json:"sign_in" enum:"password,sso,api-key" doc:"The ways to sign in."`
+	SignIn        []string `json:"sign_in" enum:"password,passkey,sso,api-key" doc:"The ways to sign in."`
 	SetupRequired bool     `json:"setup_required" doc:"True until there is an admin."`
 	CSRFCookie    string   `json:"csrf_cookie" doc:"The cookie whose value goes into X-CSRF-Token."`
 }
@@ -33,6 +33,9 @@ func (a *API) config(v *gate.Visit, _ *none) (*siteConfig, error) {
 	ways := map[string][]string{
 		config.MethodUsers: {"password"}, config.MethodKeycloak: {"sso", "password"},
 		config.MethodOIDC: {"sso"}, config.MethodAPIKey: {"api-key"},
+	}
+	if a.Passkeys.Available(placeOf(v)) == nil {
+		ways[s.Method] = append(ways[s.Method], "passkey")
 	}
 	needsSetup, err := a.Accounts.NeedsSetup(v)
 	return &siteConfig{Method: s.Method, Signup: a.Accounts.SignupMode(v.Caller()), SignIn: ways[s.Method], SetupRequired: needsSetup, CSRFCookie: s.CSRFCookie}, err

@@ -17,6 +17,7 @@ type loginRequest struct {
 	ClientChoice
 	Email    string `json:"email"`
 	Password string `json:"password"`
+	TOTP     string `json:"totp,omitempty" maxLength:"64" doc:"A code of the second factor, or a recovery code."`
 	Cookie   bool   `json:"cookie,omitempty" doc:"Set cookies instead of returning tokens."`
 }
 
@@ -40,13 +41,20 @@ func (a *API) secondsUntil(t time.Time) int {
 	return int(max(0, t.Sub(a.Settings.Now()).Round(time.Second)/time.Second))
 }
 
-func (a *API) login(v *gate.Visit, in *loginRequest) (reply *tokens, err error) {
+func (a *API) login(v *gate.Visit, in *loginRequest) (*tokens, error) {
+	return a.signIn(v, func() (*session.Issued, error) {
+		return a.Accounts.Login(v, account.Login{Email: in.Email, Password: in.Password, TOTP: in.TOTP, Cookie: in.Cookie, ClientID: in.client.ClientID}, v.Caller())
+	})
+}
+
+// signIn makes an attempt under the limit on failed sign-ins, and hands over its session.
+func (a *API) signIn(v *gate.Visit, attempt func() (*session.Issued, error)) (reply *tokens, err error) {
 	err = v.ThrottleFailures("login", func() error {
-		issued, err := a.Accounts.Login(v, account.Login{Email: in.Email, Password: in.Password, Cookie: in.Cookie, ClientID: in.client.ClientID}, v.Caller())
+		issued, err := attempt()
 		if err != nil {
 			return err
 		}
-		if in.Cookie {
+		if issued.Cookie != "" {
 			v.SetSession(issued)
 		}
 		reply = a.tokensOf(issued)

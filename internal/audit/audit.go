@@ -55,6 +55,13 @@ const (
 	CheckoutStarted     Type = "checkout_started"
 	SubscriptionChanged Type = "subscription_changed"
 	PaymentFailed       Type = "payment_failed"
+
+	PasskeyAdded     Type = "passkey_added"
+	PasskeyRemoved   Type = "passkey_removed"
+	PasskeyCloned    Type = "passkey_cloned"
+	TOTPEnabled      Type = "totp_enabled"
+	TOTPRemoved      Type = "totp_removed"
+	RecoveryCodeUsed Type = "recovery_code_used"
 )
 
 // Strangers can cause failures at will, so each type of them has a budget: per network, and in all.

@@ -51,6 +51,8 @@ func (a *Authenticator) loadToken(ctx context.Context, token string, from Origin
 		return a.loadOwnToken(ctx, token)
 	case a.Provider != nil && a.Provider.Issued(issuer):
 		return a.loadProviderToken(ctx, token, from)
+	case a.Supabase != nil && issuer == a.Supabase.Issuer():
+		return a.loadSupabaseToken(ctx, token, from)
 	case a.Settings.SharedSecret != "":
 		return a.loadSharedToken(ctx, token)
 	case issuer == "":

@@ -22,6 +22,7 @@ var services = []func(context.Context, *run){
 	oidcProvider,
 	keycloakRealm,
 	stripeAccount,
+	supabaseProject,
 }
 
 // serviceTimeout bounds all probes of one service.

@@ -26,7 +26,7 @@ func database(ctx context.Context, r *run) {
 			note = fmt.Sprintf("the next start migrates it (steps: %d)", found.Pending)
 		}
 		r.ok(probe, note)
-		err := core.ProveSecretKey(r.Settings, found.SigningKeys)
+		err := core.ProveSecretKey(ctx, r.Settings, found.SigningKeys)
 		r.expect(err == nil, "secret key", "%v", err)
 	}
 }

@@ -42,6 +42,7 @@ func keycloakRealm(ctx context.Context, r *run) {
 		if isDefault := i == 0; k.serviceAccount(ctx, c, isDefault) && isDefault && k.roles(ctx) {
 			k.profile(ctx)
 		}
+		k.grant(ctx, c)
 	}
 	k.clock(k.ahead)
 }

@@ -18,11 +18,13 @@ import (
 	"github.com/gatehouse/gatehouse/internal/keycloak"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/outbox"
+	"github.com/gatehouse/gatehouse/internal/passkey"
 	"github.com/gatehouse/gatehouse/internal/plan"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/session"
 	"github.com/gatehouse/gatehouse/internal/sso"
 	"github.com/gatehouse/gatehouse/internal/store"
+	"github.com/gatehouse/gatehouse/internal/supabase"
 	"github.com/gatehouse/gatehouse/internal/tenant"
 )
 
@@ -34,6 +36,7 @@ type Core struct {
 	session.Deps
 	Sessions *session.Service
 	Accounts *account.Service
+	Passkeys *passkey.Service
 	Groups   *group.Service
 	Tenants  *tenant.Service
 	Meters   *plan.Meters
@@ -61,9 +64,13 @@ func Open(ctx context.Context, s *config.Settings) (*Core, error) {
 	if s.Method == config.MethodKeycloak {
 		d.Keycloak = keycloak.NewAdmin(s, d.Provider)
 	}
+	if s.UsesSupabase() {
+		d.Supabase = supabase.New(s)
+	}
 	sessions, payments := session.New(d), billing.New(s, db, d.Audit, d.Outbox)
+	accounts := account.New(sessions, mailer, payments)
 	return &Core{
-		Deps: d, Sessions: sessions, Accounts: account.New(sessions, mailer, payments), Meters: plan.NewMeters(s, db), Billing: payments,
+		Deps: d, Sessions: sessions, Accounts: accounts, Passkeys: passkey.New(sessions, accounts), Meters: plan.NewMeters(s, db), Billing: payments,
 		Groups: group.New(s, db, d.Audit), Tenants: tenant.New(s, db, d.Audit),
 	}, nil
 }
@@ -72,6 +79,9 @@ func Open(ctx context.Context, s *config.Settings) (*Core, error) {
 func (c *Core) Close() error {
 	if c.Provider != nil {
 		c.Provider.Close()
+	}
+	if c.Supabase != nil {
+		c.Supabase.Close()
 	}
 	return c.DB.Close()
 }

@@ -1,7 +1,10 @@
 package core
 
 import (
+	"cmp"
 	"context"
+	"fmt"
+	"os"
 	"path/filepath"
 
 	"github.com/gatehouse/gatehouse/internal/config"
@@ -17,13 +20,26 @@ func Inspect(ctx context.Context, s *config.Settings) (store.Inspection, error) 
 	return store.InspectSQLite(ctx, filepath.Join(s.DataDir, DatabaseFile))
 }
 
-// ProveSecretKey says why the secret key does not open a database's signing keys.
-func ProveSecretKey(s *config.Settings, sealed []string) error {
-	secretKey, err := loadSecretKey(s, false)
-	if err != nil {
-		return err
+// Keys returns what the secret key gives, without opening the database. If an installation that has never
+// started has no key, create makes the one in data_dir that its first start would.
+func Keys(ctx context.Context, s *config.Settings, create bool) (*secret.Keys, error) {
+	if create = create && s.SecretKey == ""; create {
+		found, err := Inspect(ctx, s)
+		if err = cmp.Or(err, os.MkdirAll(s.DataDir, 0o700)); err != nil {
+			return nil, fmt.Errorf("data_dir: %w", err)
+		}
+		create = len(found.SigningKeys) == 0
 	}
-	keys, err := secret.NewKeys(secretKey)
+	secretKey, err := loadSecretKey(s, create)
+	if err != nil {
+		return nil, err
+	}
+	return secret.NewKeys(secretKey)
+}
+
+// ProveSecretKey says why the secret key does not open a database's signing keys.
+func ProveSecretKey(ctx context.Context, s *config.Settings, sealed []string) error {
+	keys, err := Keys(ctx, s, false)
 	if err == nil {
 		_, err = openSigner(keys, sealed)
 	}

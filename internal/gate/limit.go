@@ -49,7 +49,7 @@ func (v *Visit) ThrottleFailures(endpoint string, attempt func() error) error {
 	var result error
 	status, err := v.gate.limiter.Try(v.Context, config.TierAuth, endpoint+" "+v.network(), func() bool {
 		result = attempt()
-		return result != nil && !identity.IsOutage(result) && !errors.Is(result, identity.ErrRateLimited)
+		return result != nil && !identity.IsOutage(result) && !errors.Is(result, identity.ErrRateLimited) && !errors.Is(result, identity.ErrTOTPRequired)
 	})
 	if err != nil {
 		return err

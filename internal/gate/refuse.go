@@ -11,7 +11,7 @@ import (
 )
 
 // contentPolicy has no form-action: browsers apply that to the redirects after a form, which lead to the provider or the app.
-const contentPolicy = "default-src 'none'; style-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'"
+const contentPolicy = "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'"
 
 // addOwnHeaders goes on every reply that Gatehouse writes, and on none of the app's.
 func (v *Visit) addOwnHeaders(h http.Header) {

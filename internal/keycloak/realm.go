@@ -10,6 +10,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/sso"
 )
 
@@ -44,19 +45,19 @@ func AdminOnlyAttributes(s *config.Settings) []string {
 
 // Realm returns a realm import that fits the settings. Without secrets, it names variables of Keycloak's in their place.
 // It lists no client scopes: a realm that does gets none of the built-in ones, and its tokens no sub.
-func Realm(s *config.Settings, withSecrets bool) any {
-	secret := func(value, variable string) string {
+func Realm(s *config.Settings, keys *secret.Keys, withSecrets bool) any {
+	orVariable := func(value, variable string) string {
 		if withSecrets {
 			return value
 		}
 		return "${GATEHOUSE_" + variable + "}"
 	}
-	clients := []object{client(s, config.SSOClient{ClientID: s.SSO.ClientID, ClientSecret: secret(s.SSO.ClientSecret, "SSO_CLIENT_SECRET")})}
+	clients := []object{client(s, config.SSOClient{ClientID: s.SSO.ClientID, ClientSecret: orVariable(s.SSO.ClientSecret, "SSO_CLIENT_SECRET")})}
 	clients[0]["serviceAccountsEnabled"] = true
 	made := []string{s.SSO.ClientID}
 	for i, c := range s.SSO.Clients {
 		if !slices.Contains(made, c.ClientID) {
-			c.ClientSecret = secret(c.ClientSecret, fmt.Sprint("SSO_CLIENT_SECRET_", i+1))
+			c.ClientSecret = orVariable(c.ClientSecret, fmt.Sprint("SSO_CLIENT_SECRET_", i+1))
 			clients, made = append(clients, client(s, c)), append(made, c.ClientID)
 		}
 	}
@@ -68,6 +69,7 @@ func Realm(s *config.Settings, withSecrets bool) any {
 		"revokeRefreshToken": true, "refreshTokenMaxReuse": 0,
 		"ssoSessionIdleTimeout": int(s.Session.Idle.Seconds()), "ssoSessionMaxLifespan": int(s.Session.TTL.Seconds()),
 		"clients": clients, "roles": object{"realm": realmRoles(s)},
+		"identityProviders": []object{grantProvider(keys)},
 		"users": []object{{
 			"username": "service-account-" + strings.ToLower(s.SSO.ClientID), "enabled": true, "serviceAccountClientId": s.SSO.ClientID,
 			"clientRoles": object{"realm-management": ServiceRoles},
@@ -78,7 +80,7 @@ func Realm(s *config.Settings, withSecrets bool) any {
 		}}},
 	}
 	if server, err := mail.ServerOf(s.SMTP); err == nil && server != nil {
-		realm["resetPasswordAllowed"], realm["smtpServer"] = true, smtpServer(server, secret(server.Password, "SMTP_PASSWORD"))
+		realm["resetPasswordAllowed"], realm["smtpServer"] = true, smtpServer(server, orVariable(server.Password, "SMTP_PASSWORD"))
 	}
 	return realm
 }
@@ -95,6 +97,9 @@ func client(s *config.Settings, c config.SSOClient) object {
 			"post.logout.redirect.uris":           strings.Join(slices.Compact([]string{s.SSO.PostLogoutURL, s.Link("/auth/signed-out")}), "##"),
 			"backchannel.logout.url":              s.Link("/api/auth/backchannel-logout"),
 			"backchannel.logout.session.required": "true",
+
+			"oauth2.jwt.authorization.grant.enabled": "true",
+			"oauth2.jwt.authorization.grant.idp":     sso.GrantAlias,
 		},
 		"protocolMappers": append(audienceMappers(s, c.ClientID), claimMappers(s)...),
 	}

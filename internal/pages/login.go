@@ -38,6 +38,7 @@ func (p *Pages) loginPage(v *gate.Visit) *page {
 	if p.Provider != nil {
 		pg.Button = &link{"Use single sign-on", p.href(v, "/api/auth/login", "sso", "1")}
 	}
+	p.offerPasskey(v, pg)
 	return pg
 }
 
@@ -67,6 +68,9 @@ func (p *Pages) showLogin(v *gate.Visit) error {
 func (p *Pages) submitLogin(v *gate.Visit) error {
 	email := v.R.PostFormValue("email")
 	err := v.ThrottleFailures("login", func() error { return p.signIn(v, email, v.R.PostFormValue("password")) })
+	if asked, err := p.askForCode(v, err, p.returnTo(v)); asked {
+		return err
+	}
 	if errors.Is(err, identity.ErrUnconfirmed) {
 		return v.Redirect(p.href(v, "/auth/confirm", "email", email))
 	}
@@ -81,7 +85,7 @@ func (p *Pages) signIn(v *gate.Visit, email, password string) error {
 	if err != nil {
 		return err
 	}
-	issued, err := p.Accounts.Login(v, account.Login{Email: email, Password: password, Cookie: true, ClientID: client.ClientID}, v.Caller())
+	issued, err := p.Accounts.Login(v, account.Login{Email: email, Password: password, TwoSteps: true, Cookie: true, ClientID: client.ClientID}, v.Caller())
 	if err == nil {
 		v.SetSession(issued)
 	}

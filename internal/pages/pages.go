@@ -40,7 +40,7 @@ func Add(g *gate.Gate, c *core.Core) *Pages {
 	// Every page is public. A form's handler applies the limit that its twin in the API does.
 	for pattern, serve := range map[string]func(*gate.Visit) error{
 		"GET /auth/setup": p.showSetup, "POST /auth/setup": p.submitSetup,
-		"GET /auth/login": p.showLogin, "POST /auth/login": p.submitLogin,
+		"GET /auth/login": p.showLogin, "POST /auth/login": p.submitLogin, "POST " + secondStepPath: p.submitCode,
 		"GET /auth/register": p.showRegister, "POST /auth/register": p.submitRegister,
 		"GET /auth/confirm": p.showConfirm, "POST /auth/confirm": p.submitConfirm,
 		"GET /auth/reset": p.showReset, "POST /auth/reset": p.submitReset,
@@ -51,7 +51,8 @@ func Add(g *gate.Gate, c *core.Core) *Pages {
 		form := method == http.MethodPost
 		g.Add(gate.Route{Method: method, Path: path, Rule: public, Serve: serve, Form: form, OwnLimit: form, EndsSession: path == "/auth/logout"})
 	}
-	g.Add(gate.Route{Method: http.MethodGet, Path: stylePath, Rule: public, Serve: serveStyle, OwnLimit: true})
+	g.Add(gate.Route{Method: http.MethodGet, Path: stylePath, Rule: public, Serve: asset("text/css", style), OwnLimit: true})
+	g.Add(gate.Route{Method: http.MethodGet, Path: scriptPath, Rule: public, Serve: asset("text/javascript", script), OwnLimit: true})
 	return p
 }
 
@@ -70,8 +71,13 @@ func (p *Pages) client(v *gate.Visit) (config.SSOClient, error) {
 
 // href returns the address of another page, which keeps this one's return_to and client. pairs are more names and values.
 func (p *Pages) href(v *gate.Visit, route string, pairs ...string) string {
+	return p.hrefTo(v, route, p.returnTo(v), pairs...)
+}
+
+// hrefTo is href with another return_to.
+func (p *Pages) hrefTo(v *gate.Visit, route, returnTo string, pairs ...string) string {
 	values := url.Values{}
-	for pair := range slices.Chunk(append(pairs, "return_to", p.returnTo(v), "clientAlias", query(v, "clientAlias")), 2) {
+	for pair := range slices.Chunk(append(pairs, "return_to", returnTo, "clientAlias", query(v, "clientAlias")), 2) {
 		if pair[1] != "" {
 			values.Set(pair[0], pair[1])
 		}

@@ -45,15 +45,15 @@ func (p *Pages) setFlowCookie(v *gate.Visit, name, value string, life time.Durat
 	v.SetCookie(name, value, path.Dir(callback.Path)+"/", life)
 }
 
-// beginSignIn leads to the provider, or to Gatehouse's own form. While any user has a password that Keycloak
-// does not know yet, that form is the only place where they can enter it.
+// beginSignIn leads to the provider, or to Gatehouse's own form. A password that Keycloak does not know,
+// and a passkey, work only at that form.
 func (p *Pages) beginSignIn(v *gate.Visit) (err error) {
 	if _, err := p.client(v); err != nil {
 		return err
 	}
 	ownForm := p.Provider == nil
 	if p.Keycloak != nil && query(v, "sso") == "" {
-		if ownForm, err = p.DB.HasUnlinkedPassword(v, p.Provider.Name()); err != nil {
+		if ownForm, err = p.needsOwnForm(v); err != nil {
 			return err
 		}
 	}
@@ -64,6 +64,13 @@ func (p *Pages) beginSignIn(v *gate.Visit) (err error) {
 		return err
 	}
 	return v.Redirect(v.SiteOrigin() + p.href(v, "/auth/login"))
+}
+
+func (p *Pages) needsOwnForm(v *gate.Visit) (bool, error) {
+	if passkeys, err := p.DB.HasPasskeys(v); passkeys || err != nil || p.Supabase != nil {
+		return true, err
+	}
+	return p.DB.HasUnlinkedPassword(v, p.Provider.Name())
 }
 
 func (p *Pages) sendToProvider(v *gate.Visit, claimsSetup bool) error {
@@ -118,6 +125,9 @@ func (p *Pages) finishSignIn(v *gate.Visit) error {
 		return err
 	}
 	issued, err := p.Accounts.FinishBrowserSignIn(v, f.Flow, v.R.URL.Query(), f.ClaimsSetup, v.Caller())
+	if asked, err := p.askForCode(v, err, returnTo); asked {
+		return err
+	}
 	switch {
 	case err == nil:
 		v.SetSession(issued)

@@ -34,6 +34,7 @@ type page struct {
 	// Notice is good news, and Problem is bad news that belongs to no field.
 	Notice, Problem string
 	Form            *form
+	Passkey         *passkeyButton
 	Table           []row
 	// Button is the way on, for a page without a form.
 	Button *link
@@ -111,11 +112,14 @@ func (f *form) focus() {
 	}
 }
 
-func serveStyle(v *gate.Visit) error {
-	v.W.Header().Set("Content-Type", "text/css; charset=utf-8")
-	v.W.Header().Set("Cache-Control", "public, max-age=31536000, immutable")
-	_, _ = io.WriteString(v.W, style)
-	return nil
+// asset serves a file whose address changes with its content.
+func asset(kind, content string) func(*gate.Visit) error {
+	return func(v *gate.Visit) error {
+		v.W.Header().Set("Content-Type", kind+"; charset=utf-8")
+		v.W.Header().Set("Cache-Control", "public, max-age=31536000, immutable")
+		_, _ = io.WriteString(v.W, content)
+		return nil
+	}
 }
 
 func (p *Pages) showRefusal(w http.ResponseWriter, v *gate.Visit, e *identity.Error) {

@@ -31,14 +31,14 @@ func (s *Service) Confirm(ctx context.Context, id *identity.Identity, byCookie b
 	if byCookie {
 		token, expiry = held.Access, held.Expiry
 	}
-	if row.Issuer == "" || token == "" {
+	if !atProvider(row) || token == "" {
 		return false, nil
 	}
 
 	switch active, err := s.Provider.Active(ctx, token); {
 	case active:
 		return true, nil
-	case byCookie && held.Refresh != "" && (err == nil || errors.Is(err, sso.ErrCannotAsk)):
+	case byCookie && renewable(row, held) && (err == nil || errors.Is(err, sso.ErrCannotAsk)):
 		return true, s.Renew(ctx, row) // A refresh settles it either way.
 	case err != nil:
 		return true, err

@@ -29,7 +29,7 @@ func (s *Service) logoutJobFor(rows []store.Session) (job logoutJob) {
 	for _, row := range rows {
 		if token := s.Tokens(&row).Refresh; token != "" {
 			job.RefreshTokens = append(job.RefreshTokens, token)
-		} else if s.Keycloak != nil && row.SID != "" && !sso.IsTokenSID(row.SID) && row.RevokedAt.IsZero() {
+		} else if s.Keycloak != nil && atProvider(&row) && row.SID != "" && !sso.IsTokenSID(row.SID) && row.RevokedAt.IsZero() {
 			job.SIDs = append(job.SIDs, row.SID)
 		}
 	}

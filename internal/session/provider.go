@@ -33,10 +33,10 @@ func (s *Service) attachProvider(row *store.Session, g *sso.Grant) error {
 }
 
 func (s *Service) holdTokens(row *store.Session, g *sso.Grant) (err error) {
-	if c := g.Claims; c != nil && c.AuthTime != nil {
+	if c := g.Claims; c != nil && c.AuthTime != nil && !isMinted(row) {
 		row.SignedInAt = c.AuthTime.Time()
 	} else if row.Via == ViaToken {
-		row.SignedInAt = time.UnixMilli(1) // Nothing says when.
+		row.SignedInAt = neverSignedIn
 	}
 	if g.Access != "" {
 		row.SealedTokens, err = s.Keys.Seal(tokensPurpose(row), g.Tokens)
@@ -54,6 +54,9 @@ func (s *Service) Tokens(row *store.Session) (t sso.Tokens) {
 
 // resume returns the row that a provider's session has already, or store.ErrNotFound.
 func (s *Service) resume(ctx context.Context, tx *store.Tx, user *identity.User, in SignIn) (*store.Session, error) {
+	if in.Supabase != nil {
+		return s.resumeSupabase(ctx, tx, user, in.Supabase)
+	}
 	g := in.Grant
 	if g == nil || g.Claims.SID == "" {
 		return nil, store.ErrNotFound
@@ -80,11 +83,16 @@ func (s *Service) resume(ctx context.Context, tx *store.Tx, user *identity.User,
 	return row, tx.SaveTokens(ctx, row, !old.SameAs(g.Rights))
 }
 
+// renewable reports whether a session can get new tokens in place of those that it holds.
+func renewable(row *store.Session, held sso.Tokens) bool {
+	return held.Refresh != "" || (held.Access != "" && isMinted(row))
+}
+
 // Renew gets new tokens from the provider in place of those that stale holds, if it holds any.
 // However many callers ask, in however many processes, the provider sees the refresh token once. The work goes on
 // if the caller hangs up: a rotated token that is not saved is a session lost.
 func (s *Service) Renew(ctx context.Context, stale *store.Session) error {
-	if s.Tokens(stale).Refresh == "" {
+	if !renewable(stale, s.Tokens(stale)) {
 		return nil
 	}
 	result := s.flights.DoChan(stale.SealedTokens, func() (any, error) {
@@ -140,7 +148,7 @@ func (s *Service) renewOnce(ctx context.Context, stale *store.Session) error {
 
 func (s *Service) refreshAtProvider(ctx context.Context, row *store.Session) error {
 	old := s.Tokens(row)
-	g, err := s.Provider.Refresh(ctx, old.Refresh)
+	g, err := s.nextTokens(ctx, row, old)
 	if err == nil && g.Claims != nil && g.Claims.Subject != row.Subject {
 		err = ErrEnded
 	}
@@ -180,6 +188,14 @@ func (s *Service) refreshAtProvider(ctx context.Context, row *store.Session) err
 		}
 		time.Sleep(10 * renewalPoll)
 	}
+}
+
+// nextTokens leaves a minted token unrecorded: it stays in the row, so no client can bring it.
+func (s *Service) nextTokens(ctx context.Context, row *store.Session, old sso.Tokens) (*sso.Grant, error) {
+	if isMinted(row) {
+		return s.mintAgain(ctx, row)
+	}
+	return s.Provider.Refresh(ctx, old.Refresh)
 }
 
 // RefreshAtProvider passes on a refresh token that a client holds. Parallel calls with one token share one answer.

@@ -2,6 +2,7 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"strings"
@@ -18,6 +19,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/sso"
 	"github.com/gatehouse/gatehouse/internal/store"
+	"github.com/gatehouse/gatehouse/internal/supabase"
 )
 
 // The ways of signing in.
@@ -25,7 +27,11 @@ const (
 	ViaPassword = "password"
 	ViaBrowser  = "sso"
 	// ViaToken is a session that began at the provider, and that Gatehouse first met as a bearer token.
-	ViaToken = "token"
+	ViaToken   = "token"
+	ViaPasskey = "passkey"
+	// ViaSupabase is a password that Supabase checked, and ViaSupabaseToken is ViaToken for a session of Supabase's.
+	ViaSupabase      = "supabase"
+	ViaSupabaseToken = "supabase-token"
 )
 
 const (
@@ -35,6 +41,9 @@ const (
 	// recently is how fresh a sign-in must be for what a stolen session must not be able to do.
 	recently = 10 * time.Minute
 )
+
+// neverSignedIn is the SignedInAt of a session whose token does not say.
+var neverSignedIn = time.UnixMilli(1)
 
 // ErrEnded refuses a credential whose session is over.
 var ErrEnded = identity.ErrInvalidToken.Saying("The session has ended. Sign in again.")
@@ -51,6 +60,8 @@ type Deps struct {
 	Provider *sso.Provider
 	// Keycloak is nil unless the method is keycloak.
 	Keycloak *keycloak.Admin
+	// Supabase is nil unless the settings name a project.
+	Supabase *supabase.Project
 }
 
 // Service holds the rules of sessions.
@@ -80,10 +91,21 @@ type SignIn struct {
 	Grant *sso.Grant
 	// Confirmed says that the provider has just been asked about that token, and stands by it.
 	Confirmed bool
+	// ClientID is the provider's client that was asked for. Empty means the default one.
+	ClientID string
+	// Minted is what Keycloak issued on our word, for a sign-in that it had no part in.
+	Minted *sso.Grant
+	// Supabase is the bearer token of ViaSupabaseToken.
+	Supabase *supabase.Claims
+	// Answered is set once the code that this sign-in needed has been given.
+	Answered *CodeNeeded
 }
 
+// byBearer reports whether the sign-in happened elsewhere, and all that we have is its token.
+func (in SignIn) byBearer() bool { return in.Via == ViaToken || in.Via == ViaSupabaseToken }
+
 func (in SignIn) tenantOf(user *identity.User) string {
-	if in.Grant != nil {
+	if in.Grant != nil || in.Minted != nil {
 		return user.LastTenantID()
 	}
 	return user.TenantID
@@ -91,6 +113,9 @@ func (in SignIn) tenantOf(user *identity.User) string {
 
 // Predates reports whether this is only a token, from a sign-in before the user was last signed out everywhere.
 func (in SignIn) Predates(user *identity.User) bool {
+	if c := in.Supabase; c != nil {
+		return !user.NotBefore.IsZero() && !cmp.Or(c.SignedInAt(), c.IssuedAt.Time()).After(user.NotBefore)
+	}
 	return in.Via == ViaToken && in.Grant.Access == "" && !in.Confirmed && !user.NotBefore.IsZero() && !in.Grant.Claims.Since().After(user.NotBefore)
 }
 
@@ -110,7 +135,7 @@ func (s *Service) Start(ctx context.Context, tx *store.Tx, user *identity.User, 
 	if err := user.Usable(); err != nil {
 		return nil, err
 	}
-	if in.Via != ViaToken && in.By.TenantID != "" && in.By.TenantID != in.tenantOf(user) {
+	if !in.byBearer() && in.By.TenantID != "" && in.By.TenantID != in.tenantOf(user) {
 		return nil, identity.ErrWrongTenant
 	}
 	row, err := s.resume(ctx, tx, user, in)
@@ -131,8 +156,8 @@ func (s *Service) Start(ctx context.Context, tx *store.Tx, user *identity.User, 
 		err = tx.AddSecret(ctx, row.ID, store.CookieSecret, secret.Digest(issued.Cookie), s.Settings.Now())
 	case in.Grant != nil:
 		issued.AccessToken, issued.RefreshToken, issued.Expiry = in.Grant.Access, in.Grant.Refresh, in.Grant.Expiry
-	default:
-		err = s.issueTokens(ctx, tx, issued)
+	case !in.byBearer():
+		err = s.issueTokens(ctx, tx, issued, in.Minted)
 	}
 	return issued, err
 }
@@ -141,6 +166,9 @@ func (s *Service) create(ctx context.Context, tx *store.Tx, user *identity.User,
 	if in.Predates(user) {
 		return nil, ErrEnded
 	}
+	if err := s.RequireCode(ctx, tx.Reader, user, in); err != nil {
+		return nil, err
+	}
 	now := s.Settings.Now()
 	row := &store.Session{
 		ID: newID(), UserID: user.ID, Via: in.Via,
@@ -148,10 +176,8 @@ func (s *Service) create(ctx context.Context, tx *store.Tx, user *identity.User,
 		CreatedAt: now, SignedInAt: now, UsedAt: now, ExpiresAt: now.Add(s.Settings.Session.TTL),
 	}
 	row.KeepUntil = row.ExpiresAt
-	if in.Grant != nil {
-		if err := s.attachProvider(row, in.Grant); err != nil {
-			return nil, err
-		}
+	if err := s.attach(row, in); err != nil {
+		return nil, err
 	}
 	// A service account's tokens come and go by the hundred, and must not push each other out.
 	if in.Grant == nil || !in.Grant.Claims.SingleToken() {
@@ -162,7 +188,24 @@ func (s *Service) create(ctx context.Context, tx *store.Tx, user *identity.User,
 	if err := tx.AddSession(ctx, row); err != nil {
 		return nil, err
 	}
+	if err := s.recordMinted(ctx, tx, row, in.Minted); err != nil {
+		return nil, err
+	}
 	return row, s.Audit.Record(ctx, tx, audit.Event{Type: audit.SignIn, UserID: user.ID, By: in.By, Detail: in.Via})
+}
+
+// attach gives a new row the other side of its session, if there is one.
+func (s *Service) attach(row *store.Session, in SignIn) error {
+	switch {
+	case in.Grant != nil:
+		return s.attachProvider(row, in.Grant)
+	case in.Minted != nil:
+		row.Issuer, row.Subject = s.Provider.Name(), in.Minted.Claims.Subject
+		return s.holdTokens(row, in.Minted)
+	case in.Supabase != nil:
+		attachSupabase(row, in.Supabase)
+	}
+	return nil
 }
 
 // newID returns ids that sort by age.
@@ -185,8 +228,7 @@ func (s *Service) CSRFToken(sessionID string) string { return s.Keys.MAC("csrf",
 // Check returns ErrEnded if a session has been revoked, has expired, has been idle too long,
 // or belongs to a provider that is no longer the configured one.
 func (s *Service) Check(row *store.Session) error {
-	orphaned := row.Issuer != "" && (s.Provider == nil || s.Provider.Name() != row.Issuer)
-	if orphaned || !row.RevokedAt.IsZero() || !s.Settings.Now().Before(s.Deadline(row)) {
+	if s.orphaned(row) || !row.RevokedAt.IsZero() || !s.Settings.Now().Before(s.Deadline(row)) {
 		return ErrEnded
 	}
 	return nil
@@ -199,7 +241,7 @@ func (s *Service) Deadline(row *store.Session) time.Time {
 
 // Expiry returns when a cookie session next needs attention: its deadline, or a refresh at the provider.
 func (s *Service) Expiry(row *store.Session) time.Time {
-	if tokens := s.Tokens(row); tokens.Refresh != "" {
+	if tokens := s.Tokens(row); renewable(row, tokens) {
 		return Earliest(tokens.Expiry, s.Deadline(row))
 	}
 	return s.Deadline(row)

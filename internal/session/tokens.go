@@ -53,7 +53,7 @@ func (s *Service) VerifyAccessToken(token string) (*AccessClaims, error) {
 	return c, nil
 }
 
-func (s *Service) issueTokens(ctx context.Context, tx *store.Tx, to *Issued) error {
+func (s *Service) issueTokens(ctx context.Context, tx *store.Tx, to *Issued, minted *sso.Grant) error {
 	family, now := refreshPrefix+secret.NewToken(), s.Settings.Now()
 	to.RefreshToken = family + "." + secret.NewToken()
 	if err := tx.AddSecret(ctx, to.Session.ID, store.FamilySecret, secret.Digest(family), now); err != nil {
@@ -62,10 +62,15 @@ func (s *Service) issueTokens(ctx context.Context, tx *store.Tx, to *Issued) err
 	if err := tx.AddSecret(ctx, to.Session.ID, store.RefreshSecret, secret.Digest(to.RefreshToken), now); err != nil {
 		return err
 	}
-	return s.signAccessToken(to)
+	return s.giveAccessToken(to, minted)
 }
 
-func (s *Service) signAccessToken(to *Issued) (err error) {
+// giveAccessToken gives the token that Keycloak minted, or else signs one.
+func (s *Service) giveAccessToken(to *Issued, minted *sso.Grant) (err error) {
+	if minted != nil {
+		to.AccessToken, to.Expiry = minted.Access, Earliest(minted.Expiry, to.Session.ExpiresAt)
+		return nil
+	}
 	now := s.Settings.Now()
 	to.Expiry = Earliest(now.Add(s.Settings.TokenTTL), to.Session.ExpiresAt)
 	to.AccessToken, err = s.Signer.Sign(accessTokenType, AccessClaims{
@@ -105,15 +110,19 @@ func (s *Service) ByRefreshToken(ctx context.Context, token string) (*store.Sess
 func (s *Service) Rotate(ctx context.Context, row *store.Session, token string, by identity.Caller) (*Issued, error) {
 	// The successor is derived, so a repeat can be given the same one although only digests are stored.
 	issued := &Issued{RefreshToken: familyOf(token) + "." + s.Keys.MAC("refresh", token)}
+	minted, err := s.mintForRefresh(ctx, row)
+	if err != nil {
+		return nil, err
+	}
 	var replayed bool
-	err := s.DB.Write(ctx, func(tx *store.Tx) (err error) {
+	err = s.DB.Write(ctx, func(tx *store.Tx) (err error) {
 		if issued.User, err = tx.User(ctx, row.UserID); err != nil {
 			return err
 		}
 		if issued.Session, err = tx.LockSession(ctx, row.ID); err != nil {
 			return err
 		}
-		if err := cmp.Or(issued.User.Usable(), s.Check(issued.Session)); err != nil {
+		if err := cmp.Or(issued.User.Usable(), s.Check(issued.Session), s.Check(row)); err != nil {
 			return err
 		}
 		now := s.Settings.Now()
@@ -121,7 +130,7 @@ func (s *Service) Rotate(ctx context.Context, row *store.Session, token string, 
 		if replayed = errors.Is(err, store.ErrNotFound); replayed {
 			return s.revoke(ctx, tx, []store.Session{*row}, audit.Event{Type: audit.SessionRevoked, UserID: row.UserID, By: by, Detail: "refresh_token_reuse"})
 		}
-		if !first || err != nil {
+		if err = cmp.Or(err, s.recordMinted(ctx, tx, row, minted)); !first || err != nil {
 			return err
 		}
 		if err := tx.TouchSession(ctx, row.ID, now); err != nil {
@@ -135,5 +144,5 @@ func (s *Service) Rotate(ctx context.Context, row *store.Session, token string, 
 	case replayed:
 		return nil, identity.ErrInvalidToken.Saying("This refresh token was used before, so its session has been ended. Sign in again.")
 	}
-	return issued, s.signAccessToken(issued)
+	return issued, s.giveAccessToken(issued, minted)
 }

@@ -102,6 +102,11 @@ func (p *Provider) Finish(ctx context.Context, f Flow, callback url.Values) (*Gr
 
 // Password signs in with the password grant.
 func (p *Provider) Password(ctx context.Context, clientID, username, password string) (*Grant, error) {
+	return p.PasswordAndCode(ctx, clientID, username, password, "")
+}
+
+// PasswordAndCode is Password with the code of a second factor that Keycloak keeps, if there is one.
+func (p *Provider) PasswordAndCode(ctx context.Context, clientID, username, password, code string) (*Grant, error) {
 	m, err := p.endpoints(ctx)
 	if err != nil {
 		return nil, err
@@ -116,7 +121,11 @@ func (p *Provider) Password(ctx context.Context, clientID, username, password st
 		}
 		defer time.AfterFunc(settleTime, end)
 	}
-	g, err := p.grant(ctx, url.Values{"grant_type": {"password"}, "username": {username}, "password": {password}, "scope": {scope}, "client_id": {clientID}})
+	form := url.Values{"grant_type": {"password"}, "username": {username}, "password": {password}, "scope": {scope}, "client_id": {clientID}}
+	if code != "" && p.keycloak {
+		form.Set("totp", code)
+	}
+	g, err := p.grant(ctx, form)
 	switch description, ok := refused(err, "invalid_grant"); {
 	case ok && description == "Account disabled":
 		return nil, identity.ErrLocked

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
+	"golang.org/x/sync/singleflight"
 )
 
 const (
@@ -21,8 +22,12 @@ const (
 	keyFetchRetry = time.Second
 )
 
-// keySet is the provider's signing keys, as last fetched.
-type keySet struct {
+// KeySet is an issuer's signing keys, as last fetched.
+type KeySet struct {
+	now       func() time.Time
+	published func(context.Context) ([]json.RawMessage, error)
+	flights   singleflight.Group
+
 	mu        sync.Mutex
 	keys      []jose.JSONWebKey
 	fetchedAt time.Time
@@ -30,8 +35,13 @@ type keySet struct {
 	err       error                    // of the last attempt
 }
 
+// NewKeySet returns the set that published fetches. It makes no call yet.
+func NewKeySet(now func() time.Time, published func(context.Context) ([]json.RawMessage, error)) *KeySet {
+	return &KeySet{now: now, published: published}
+}
+
 // find returns the keys that a token with this key id may be signed with.
-func (s *keySet) find(kid string) (keys []jose.JSONWebKey, fetchedAt time.Time) {
+func (s *KeySet) find(kid string) (keys []jose.JSONWebKey, fetchedAt time.Time) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, key := range s.keys {
@@ -43,7 +53,7 @@ func (s *keySet) find(kid string) (keys []jose.JSONWebKey, fetchedAt time.Time) 
 }
 
 // admit reports whether a fetch may start now. If not, it returns how the last one ended.
-func (s *keySet) admit(now time.Time, force bool) (bool, error) {
+func (s *KeySet) admit(now time.Time, force bool) (bool, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	due := s.attempts[0].Add(keyFetchWindow)
@@ -58,7 +68,7 @@ func (s *keySet) admit(now time.Time, force bool) (bool, error) {
 	return true, nil
 }
 
-func (s *keySet) store(keys []jose.JSONWebKey, now time.Time, err error) {
+func (s *KeySet) store(keys []jose.JSONWebKey, now time.Time, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.err = err; err == nil {
@@ -68,18 +78,18 @@ func (s *keySet) store(keys []jose.JSONWebKey, now time.Time, err error) {
 
 // signingKeys returns the keys for a key id, and fetches them if it is unknown. A token that came straight from
 // the provider may force that fetch. Known keys stay in use while the provider is down.
-func (p *Provider) signingKeys(ctx context.Context, kid string, force bool) ([]jose.JSONWebKey, error) {
-	keys, fetchedAt := p.keys.find(kid)
-	if len(keys) > 0 && p.now().Sub(fetchedAt) < keysMaxAge {
+func (s *KeySet) signingKeys(ctx context.Context, kid string, force bool) ([]jose.JSONWebKey, error) {
+	keys, fetchedAt := s.find(kid)
+	if len(keys) > 0 && s.now().Sub(fetchedAt) < keysMaxAge {
 		return keys, nil
 	}
 	// A forced fetch must not share the answer of one that was not admitted.
-	fetched := p.flights.DoChan(fmt.Sprint("keys ", force), func() (any, error) {
-		if ok, err := p.keys.admit(p.now(), force); !ok {
+	fetched := s.flights.DoChan(fmt.Sprint("keys ", force), func() (any, error) {
+		if ok, err := s.admit(s.now(), force); !ok {
 			return nil, err
 		}
-		keys, err := p.fetchKeys(context.WithoutCancel(ctx))
-		p.keys.store(keys, p.now(), err)
+		keys, err := s.Fetch(context.WithoutCancel(ctx))
+		s.store(keys, s.now(), err)
 		return nil, err
 	})
 	// With a key in hand, a provider that hangs must not hold the request for long.
@@ -91,14 +101,52 @@ func (p *Provider) signingKeys(ctx context.Context, kid string, force bool) ([]j
 	case <-patience:
 		return keys, nil
 	case result := <-fetched:
-		if keys, _ = p.keys.find(kid); len(keys) == 0 {
+		if keys, _ = s.find(kid); len(keys) == 0 {
 			return nil, result.Err
 		}
 		return keys, nil
 	}
 }
 
-func (p *Provider) fetchKeys(ctx context.Context) ([]jose.JSONWebKey, error) {
+// Verify checks a JWT's signature, and returns its payload and header. It checks no claim.
+// force is for a token that came straight from its issuer.
+func (s *KeySet) Verify(ctx context.Context, token string, force bool) (payload []byte, header jose.Header, err error) {
+	signed, err := jose.ParseSignedCompact(token, algorithms)
+	if err != nil {
+		return nil, header, invalid("it is not a JWT signed with a public-key algorithm")
+	}
+	header = signed.Signatures[0].Protected
+	keys, err := s.signingKeys(ctx, header.KeyID, force)
+	if err != nil {
+		return nil, header, err
+	}
+	if len(keys) == 0 {
+		return nil, header, invalid("the provider has no key with its key id")
+	}
+	for _, key := range keys {
+		if key.Algorithm == "" || key.Algorithm == header.Algorithm {
+			if payload, err := signed.Verify(key.Key); err == nil {
+				return payload, header, nil
+			}
+		}
+	}
+	return nil, header, invalid("its signature is wrong")
+}
+
+// Fetch returns the published keys that can verify a signature. It keeps nothing.
+func (s *KeySet) Fetch(ctx context.Context) (keys []jose.JSONWebKey, err error) {
+	published, err := s.published(ctx)
+	for _, raw := range published {
+		// A key of a type that we cannot read must not hide the others.
+		var key jose.JSONWebKey
+		if key.UnmarshalJSON(raw) == nil && key.IsPublic() && slices.Contains([]string{"", "sig"}, key.Use) {
+			keys = append(keys, key)
+		}
+	}
+	return keys, err
+}
+
+func (p *Provider) publishedKeys(ctx context.Context) ([]json.RawMessage, error) {
 	m, err := p.endpoints(ctx)
 	if err != nil {
 		return nil, err
@@ -110,13 +158,5 @@ func (p *Provider) fetchKeys(ctx context.Context) ([]jose.JSONWebKey, error) {
 	if set.Keys == nil {
 		return nil, Outage(fmt.Errorf("%s did not answer with a key set", m.Keys))
 	}
-	var keys []jose.JSONWebKey
-	for _, raw := range set.Keys {
-		// A key of a type that we cannot read must not hide the others.
-		var key jose.JSONWebKey
-		if key.UnmarshalJSON(raw) == nil && key.IsPublic() && slices.Contains([]string{"", "sig"}, key.Use) {
-			keys = append(keys, key)
-		}
-	}
-	return keys, nil
+	return set.Keys, nil
 }

@@ -87,7 +87,7 @@ func (pr Probe) Discover(ctx context.Context) (knowsPublic bool, err error) {
 
 // Keys counts the signing keys that Gatehouse can use.
 func (pr Probe) Keys(ctx context.Context) (int, error) {
-	keys, err := pr.p.fetchKeys(ctx)
+	keys, err := pr.p.keys.Fetch(ctx)
 	return len(keys), err
 }
 

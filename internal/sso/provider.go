@@ -40,7 +40,7 @@ type Provider struct {
 
 	metadata atomic.Pointer[metadata]
 	flights  singleflight.Group
-	keys     keySet
+	keys     *KeySet
 	signIns  turns
 }
 
@@ -48,17 +48,23 @@ type Provider struct {
 func New(s *config.Settings) *Provider {
 	p := &Provider{
 		cfg: s.SSO, clients: clientsOf(s.SSO), keycloak: s.SSO.Issuer == "", public: s.SSO.Issuer, internal: s.SSO.Issuer, now: s.Now,
-		http: &http.Client{
-			Timeout:       CallTimeout,
-			Transport:     &http.Transport{ForceAttemptHTTP2: true, MaxIdleConnsPerHost: 16, IdleConnTimeout: 30 * time.Second},
-			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-		},
+		http: NewHTTPClient(),
 	}
+	p.keys = NewKeySet(s.Now, p.publishedKeys)
 	if p.keycloak {
 		realm := "/realms/" + url.PathEscape(s.SSO.Realm)
 		p.public, p.internal = s.SSO.PublicURL+realm, s.SSO.URL+realm
 	}
 	return p
+}
+
+// NewHTTPClient returns a client for an outside service: it waits for CallTimeout, and takes no secret along a redirect.
+func NewHTTPClient() *http.Client {
+	return &http.Client{
+		Timeout:       CallTimeout,
+		Transport:     &http.Transport{ForceAttemptHTTP2: true, MaxIdleConnsPerHost: 16, IdleConnTimeout: 30 * time.Second},
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
 }
 
 // Name is the issuer under which accounts and sessions are stored. For Keycloak it is the realm,

@@ -177,30 +177,14 @@ func (p *Provider) verifyID(ctx context.Context, token string) (*Claims, error) 
 
 // verify checks what all of the provider's tokens share: signature, issuer and time.
 func (p *Provider) verify(ctx context.Context, token string, fromProvider bool) (*Claims, error) {
-	signed, err := jose.ParseSignedCompact(token, algorithms)
-	if err != nil {
-		return nil, invalid("it is not a JWT signed with a public-key algorithm")
-	}
-	header := signed.Signatures[0].Protected
-	keys, err := p.signingKeys(ctx, header.KeyID, fromProvider)
+	payload, header, err := p.keys.Verify(ctx, token, fromProvider)
 	if err != nil {
 		return nil, err
-	}
-	if len(keys) == 0 {
-		return nil, invalid("the provider has no key with its key id")
-	}
-	var payload []byte
-	for _, key := range keys {
-		if payload == nil && (key.Algorithm == "" || key.Algorithm == header.Algorithm) {
-			payload, _ = signed.Verify(key.Key)
-		}
 	}
 	c := &Claims{payload: payload, token: token}
 	c.headerType, _ = header.ExtraHeaders[jose.HeaderType].(string)
 	now := p.now()
 	switch {
-	case payload == nil:
-		return nil, invalid("its signature is wrong")
 	case json.Unmarshal(payload, c) != nil || !identity.IsText(c.Subject+c.SID+c.ID):
 		return nil, invalid("its claims are malformed")
 	case !p.Issued(c.Issuer):

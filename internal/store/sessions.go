@@ -53,9 +53,10 @@ func (r Reader) Session(ctx context.Context, id string) (*Session, error) {
 	return one(ctx, r, (*Session).fields, `SELECT `+sessionColumns+` FROM sessions WHERE id = $1`, id)
 }
 
-// SessionBySID returns the session that mirrors one at a provider.
+// SessionBySID returns the session that mirrors one at a provider, or for which it minted the token that sid stands for.
 func (r Reader) SessionBySID(ctx context.Context, issuer, sid string) (*Session, error) {
-	return one(ctx, r, (*Session).fields, `SELECT `+sessionColumns+` FROM sessions WHERE issuer = $1 AND sid = $2`, issuer, sid)
+	return one(ctx, r, (*Session).fields, `SELECT `+sessionColumns+` FROM sessions WHERE issuer = $1 AND sid = $2
+		UNION ALL SELECT `+sessionColumns+` FROM sessions WHERE issuer = $1 AND id = (SELECT session_id FROM minted_tokens WHERE sid = $2)`, issuer, sid)
 }
 
 // SessionBySecret returns the session that a secret leads to.

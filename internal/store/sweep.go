@@ -30,6 +30,8 @@ func (db *DB) Sweep(ctx context.Context, now time.Time, keep Retention) error {
 	}{
 		{"sessions", "id", "keep_until <= $1", now.UnixMilli()},
 		{"codes", "purpose, email", "expires_at <= $1", now.UnixMilli()},
+		{"spent_challenges", "id", "keep_until <= $1", now.UnixMilli()},
+		{"minted_tokens", "sid", "keep_until <= $1", now.UnixMilli()},
 		{"tallies", "id", "forget_at <= $1", now.UnixMilli()},
 		{"group_keys", "id", "replaced AND expires_at <= $1", now.UnixMilli()},
 		{"usage_reports", "user_id, id", "at <= $1", now.AddDate(0, 0, -7).UnixMilli()},

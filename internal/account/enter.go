@@ -1,0 +1,58 @@
+package account
+
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/session"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+// Enter starts a session for a user whom Gatehouse has verified itself, or through Supabase. Under Keycloak,
+// that mints its tokens. stillTrue runs on the locked user, in the transaction that starts the session.
+func (s *Service) Enter(ctx context.Context, user *identity.User, in session.SignIn, stillTrue func(*store.Tx, *identity.User) error) (issued *session.Issued, err error) {
+	if s.Keycloak != nil && in.Via != session.ViaPassword {
+		if err := cmp.Or(user.Usable(), s.sessions.RequireCode(ctx, s.DB.Reader, user, in)); err != nil {
+			return nil, err
+		}
+		link, err := s.ensureLink(ctx, user, in.By)
+		if err != nil {
+			return nil, err
+		}
+		if in.Minted, err = s.sessions.Mint(ctx, in.ClientID, link.Subject); err != nil {
+			return nil, err
+		}
+	}
+	_, err = s.update(ctx, user.ID, func(tx *store.Tx, u *identity.User) (err error) {
+		if err = stillTrue(tx, u); err == nil && in.Minted != nil {
+			err = s.noteRights(ctx, tx.Reader, u, in.Minted.Rights)
+		}
+		if err == nil {
+			issued, err = s.sessions.Start(ctx, tx, u, in)
+		}
+		return err
+	})
+	if errors.Is(err, identity.ErrUserNotFound) {
+		err = identity.ErrInvalidCredentials
+	}
+	return issued, err
+}
+
+// ensureLink returns a user's Keycloak account, which it makes if they have none. A password that they have here goes along.
+func (s *Service) ensureLink(ctx context.Context, user *identity.User, by identity.Caller) (*store.Link, error) {
+	if link, err := s.link(ctx, s.DB.Reader, user.ID); !errors.Is(err, errNotLinked) {
+		return link, err
+	}
+	if user.PasswordHash != "" && carried(user.PasswordHash) == nil {
+		return nil, identity.ErrAccountIncomplete.Saying("Sign in with your password once, so that it can move to the identity provider.")
+	}
+	asItIs := func(context.Context) (string, error) { return user.PasswordHash, nil }
+	if err := s.migrateAtSignIn(ctx, user, by, asItIs); err != nil && identity.Public(err) == errTakenThere {
+		return nil, identity.ErrAccountConflict.Saying("Keycloak has an account with this address already. Sign in with that account once, which joins the two.")
+	} else if err != nil {
+		return nil, err
+	}
+	return s.link(ctx, s.DB.Reader, user.ID)
+}

@@ -1,0 +1,211 @@
+package account
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/base64"
+	"image/png"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/pquerna/otp/totp"
+
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+// Wrong codes are counted for each user. Only someone who has the password can send one, so the waits are long,
+// and neither that password nor a reset clears them. Recovery codes cannot be guessed, and work meanwhile.
+
+const (
+	recoveryCodes   = 10
+	freeCodes       = 5
+	firstCodeWait   = 30 * time.Second
+	longestCodeWait = 4 * time.Hour
+	qrPixels        = 256
+)
+
+var (
+	errWrongCode = identity.ErrInvalidCredentials.Saying("The code is wrong, or has been used.").On("totp")
+	errNoTOTP    = identity.ErrNotFound.Saying("The account has no second factor.")
+)
+
+// Enrolment is what an authenticator app needs, in three forms.
+type Enrolment struct {
+	Secret string `json:"secret" doc:"The seed in base32, for typing in."`
+	URI    string `json:"uri" doc:"An otpauth: URI."`
+	QRCode string `json:"qr_code" doc:"The URI as a PNG, in a data: URI."`
+}
+
+// TOTPStatus says whether a user has a second factor.
+type TOTPStatus struct {
+	Enabled           bool `json:"enabled"`
+	RecoveryCodesLeft int  `json:"recovery_codes_left"`
+}
+
+// TOTPStatus returns the state of a user's second factor.
+func (s *Service) TOTPStatus(ctx context.Context, userID string) (*TOTPStatus, error) {
+	t, err := s.DB.TOTP(ctx, userID)
+	return &TOTPStatus{Enabled: t.Confirmed, RecoveryCodesLeft: len(t.RecoveryCodes)}, err
+}
+
+// MayAddFactor refuses a caller who may not give their account a passkey or a second factor now.
+// An unconfirmed address may be someone else's, whom a factor would keep out or share the account with.
+func (s *Service) MayAddFactor(ctx context.Context, r store.Reader, u *identity.User, by identity.Caller) error {
+	if err := cmp.Or(s.RequirePasswords(), u.Usable(), s.sessions.RequireRecent(ctx, r, by)); err != nil || u.EmailVerified {
+		return err
+	}
+	return identity.ErrUnconfirmed
+}
+
+// EnrolTOTP gives the caller a new seed, which counts once ConfirmTOTP has seen a code of it.
+func (s *Service) EnrolTOTP(ctx context.Context, by identity.Caller) (*Enrolment, error) {
+	issuer := "Gatehouse"
+	if site, err := url.Parse(s.Settings.PublicURL); err == nil && site.Host != "" && !strings.Contains(site.Hostname(), ":") {
+		issuer = site.Hostname()
+	}
+	user, err := s.Get(ctx, by.UserID)
+	if err != nil {
+		return nil, err
+	}
+	key, err := totp.Generate(totp.GenerateOpts{Issuer: issuer, AccountName: cmp.Or(user.Email, user.ID)})
+	if err != nil {
+		return nil, err
+	}
+	if err := s.setUpTOTP(ctx, by, func(_ *store.Tx, _ *identity.User, t *store.TOTP) (err error) {
+		t.SealedSeed, err = s.Keys.Seal(seedPurpose(t), key.Secret())
+		return err
+	}); err != nil {
+		return nil, err
+	}
+	var qr bytes.Buffer
+	image, err := key.Image(qrPixels, qrPixels)
+	if err == nil {
+		err = png.Encode(&qr, image)
+	}
+	return &Enrolment{Secret: key.Secret(), URI: key.URL(), QRCode: "data:image/png;base64," + base64.StdEncoding.EncodeToString(qr.Bytes())}, err
+}
+
+// ConfirmTOTP turns the caller's second factor on, and returns their recovery codes. They cannot be shown again.
+func (s *Service) ConfirmTOTP(ctx context.Context, code string, by identity.Caller) (codes []string, err error) {
+	err = s.setUpTOTP(ctx, by, func(tx *store.Tx, u *identity.User, t *store.TOTP) error {
+		if t.SealedSeed == "" {
+			return identity.ErrBadRequest.Saying("There is nothing to confirm. Enrol first.")
+		}
+		if t.Confirmed = s.takeStep(t, code); !t.Confirmed {
+			return identity.ErrInvalidCode.Saying("The code is wrong. Check that the device's clock is right.")
+		}
+		for range recoveryCodes {
+			code := secret.NewRecoveryCode()
+			codes, t.RecoveryCodes = append(codes, code), append(t.RecoveryCodes, s.recoveryDigest(t, code))
+		}
+		return s.FactorChanged(ctx, tx, u, audit.TOTPEnabled, by)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return codes, nil
+}
+
+// setUpTOTP lets step alter the caller's TOTP, which is not on yet, and saves it.
+func (s *Service) setUpTOTP(ctx context.Context, by identity.Caller, step func(*store.Tx, *identity.User, *store.TOTP) error) error {
+	_, err := s.update(ctx, by.UserID, func(tx *store.Tx, u *identity.User) error {
+		t, err := tx.TOTP(ctx, u.ID)
+		if err = cmp.Or(err, s.MayAddFactor(ctx, tx.Reader, u, by)); err != nil {
+			return err
+		}
+		if t.Confirmed {
+			return identity.ErrTOTPEnabled
+		}
+		if err := step(tx, u, t); err != nil {
+			return err
+		}
+		return tx.PutTOTP(ctx, t)
+	})
+	return err
+}
+
+// RemoveTOTP turns a user's second factor off. Anyone but the user must be an admin; the user needs a recent sign-in.
+func (s *Service) RemoveTOTP(ctx context.Context, userID string, by identity.Caller) error {
+	_, err := s.update(ctx, userID, func(tx *store.Tx, u *identity.User) error {
+		t, err := tx.TOTP(ctx, u.ID)
+		if err == nil && u.ID == by.UserID {
+			err = s.sessions.RequireRecent(ctx, tx.Reader, by)
+		}
+		if err != nil || !t.Confirmed {
+			return cmp.Or(err, error(errNoTOTP))
+		}
+		if err := cmp.Or(tx.RemoveTOTP(ctx, u.ID), tx.ClearTally(ctx, s.codesTally(t))); err != nil {
+			return err
+		}
+		return s.FactorChanged(ctx, tx, u, audit.TOTPRemoved, by)
+	})
+	return err
+}
+
+// FactorChanged records that a user has gained or lost a factor, and tells them by mail.
+func (s *Service) FactorChanged(ctx context.Context, tx *store.Tx, u *identity.User, event audit.Type, by identity.Caller) error {
+	if u.Email != "" {
+		if err := s.letters.Later(ctx, tx, letter{Kind: string(event), To: u.Email}); err != nil {
+			return err
+		}
+	}
+	return s.Audit.Record(ctx, tx, audit.Event{Type: event, UserID: u.ID, By: by})
+}
+
+// spendCode uses up a code of a user whose row the transaction has locked. A wrong one is counted,
+// so the transaction must commit even if right is false.
+func (s *Service) spendCode(ctx context.Context, tx *store.Tx, userID, code string, by identity.Caller) (right bool, err error) {
+	t, err := tx.TOTP(ctx, userID)
+	if err != nil || !t.Confirmed {
+		return err == nil, err // It has been removed since the first step.
+	}
+	now := s.now()
+	tally, err := tx.LockTally(ctx, s.codesTally(t), now)
+	if err != nil {
+		return false, err
+	}
+	wait := waitAfter(tally, freeCodes, firstCodeWait, longestCodeWait, now)
+	switch i := slices.Index(t.RecoveryCodes, s.recoveryDigest(t, code)); {
+	case i >= 0:
+		t.RecoveryCodes = slices.Delete(t.RecoveryCodes, i, i+1)
+		err = s.Audit.Record(ctx, tx, audit.Event{Type: audit.RecoveryCodeUsed, UserID: userID, By: by})
+	case wait > 0:
+		return false, identity.ErrRateLimited.Saying("Too many wrong codes for this account. Wait, or use a recovery code.").After(wait)
+	case !s.takeStep(t, code):
+		return false, countGuess(ctx, tx, tally, now)
+	}
+	return true, cmp.Or(err, tx.PutTOTP(ctx, t), tx.ClearTally(ctx, tally.ID))
+}
+
+// takeStep accepts a code only if it is later than the last, so none works twice.
+func (s *Service) takeStep(t *store.TOTP, code string) bool {
+	var seed string
+	if s.Keys.Open(seedPurpose(t), t.SealedSeed, &seed) != nil {
+		return false
+	}
+	step := secret.MatchTOTP(seed, asTyped(code), s.now())
+	if step <= t.LastStep {
+		return false
+	}
+	t.LastStep = step
+	return true
+}
+
+func seedPurpose(t *store.TOTP) string { return "totp seed " + t.UserID }
+
+func (s *Service) codesTally(t *store.TOTP) string { return s.Keys.MAC("wrong totp", t.UserID) }
+
+func (s *Service) recoveryDigest(t *store.TOTP, code string) string {
+	return s.Keys.MAC("recovery code", t.UserID, asTyped(code))
+}
+
+// asTyped drops what does not matter in a code: case, spaces and dashes.
+func asTyped(code string) string {
+	return strings.ToLower(strings.Join(strings.Fields(strings.ReplaceAll(code, "-", " ")), ""))
+}

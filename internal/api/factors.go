@@ -1,0 +1,136 @@
+package api
+
+import (
+	"encoding/json"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/gate"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/passkey"
+	"github.com/gatehouse/gatehouse/internal/session"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+func placeOf(v *gate.Visit) passkey.Place {
+	return passkey.Place{Site: v.SiteOrigin(), Page: v.R.Header.Get("Origin")}
+}
+
+// own makes a handler of one that is about the caller's own account.
+func own[In, Out any](handler func(*gate.Visit, *In, identity.Caller) (*Out, error)) func(*gate.Visit, *In) (*Out, error) {
+	return func(v *gate.Visit, in *In) (*Out, error) {
+		by, err := person(v)
+		if err != nil {
+			return nil, err
+		}
+		return handler(v, in, by)
+	}
+}
+
+type passkeyOptions struct {
+	PublicKey any `json:"publicKey" doc:"WebAuthn's options, as PublicKeyCredential's parse…OptionsFromJSON take them."`
+}
+
+// PublicKeyCredential is what a browser's PublicKeyCredential.toJSON returns. Its camelCase is accepted as everywhere.
+type PublicKeyCredential struct {
+	ID                      string         `json:"id"`
+	RawID                   string         `json:"raw_id"`
+	Type                    string         `json:"type"`
+	Response                map[string]any `json:"response"`
+	ClientExtensionResults  map[string]any `json:"client_extension_results,omitempty"`
+	AuthenticatorAttachment *string        `json:"authenticator_attachment,omitempty"`
+}
+
+// standard returns the parts that count, spelled as WebAuthn has them.
+func (c PublicKeyCredential) standard() []byte {
+	data, _ := json.Marshal(map[string]any{"id": c.ID, "rawId": c.RawID, "type": c.Type, "response": c.Response}) // It came from JSON.
+	return data
+}
+
+func (a *API) passkeyRegistrationOptions(v *gate.Visit, _ *none, by identity.Caller) (*passkeyOptions, error) {
+	options, err := a.Passkeys.RegistrationOptions(v, placeOf(v), by)
+	return &passkeyOptions{options}, err
+}
+
+type registerPasskeyRequest struct {
+	PublicKeyCredential
+	Name string `json:"name,omitempty" doc:"The default names the browser."`
+}
+
+type onePasskey struct {
+	Passkey *store.Passkey `json:"passkey"`
+}
+
+func (a *API) registerPasskey(v *gate.Visit, in *registerPasskeyRequest, by identity.Caller) (*onePasskey, error) {
+	p, err := a.Passkeys.Register(v, placeOf(v), in.standard(), in.Name, by)
+	return &onePasskey{p}, err
+}
+
+func (a *API) passkeyLoginOptions(v *gate.Visit, _ *ClientChoice) (*passkeyOptions, error) {
+	options, err := a.Passkeys.LoginOptions(placeOf(v))
+	return &passkeyOptions{options}, err
+}
+
+type passkeyLoginRequest struct {
+	ClientChoice
+	PublicKeyCredential
+	Cookie bool `json:"cookie,omitempty" doc:"Set cookies instead of returning tokens."`
+}
+
+func (a *API) passkeyLogin(v *gate.Visit, in *passkeyLoginRequest) (*tokens, error) {
+	return a.signIn(v, func() (*session.Issued, error) {
+		return a.Passkeys.Login(v, passkey.Login{Place: placeOf(v), Answer: in.standard(), Cookie: in.Cookie, ClientID: in.client.ClientID}, v.Caller())
+	})
+}
+
+type passkeyList struct {
+	Passkeys []store.Passkey `json:"passkeys"`
+	Next     *string         `json:"next" doc:"Always null: one page holds them all."`
+}
+
+func (a *API) listPasskeys(v *gate.Visit, _ *none, by identity.Caller) (*passkeyList, error) {
+	list, err := a.Passkeys.List(v, by.UserID)
+	return &passkeyList{Passkeys: append([]store.Passkey{}, list...)}, err
+}
+
+type renamePasskeyRequest struct {
+	ByID
+	Name string `json:"name"`
+}
+
+func (a *API) renamePasskey(v *gate.Visit, in *renamePasskeyRequest, by identity.Caller) (*onePasskey, error) {
+	p, err := a.Passkeys.Rename(v, in.ID, in.Name, by)
+	return &onePasskey{p}, err
+}
+
+func (a *API) removePasskey(v *gate.Visit, in *ByID, by identity.Caller) (*message, error) {
+	return &message{"Passkey removed."}, a.Passkeys.Remove(v, in.ID, by)
+}
+
+func (a *API) totpStatus(v *gate.Visit, _ *none, by identity.Caller) (*account.TOTPStatus, error) {
+	return a.Accounts.TOTPStatus(v, by.UserID)
+}
+
+func (a *API) enrolTOTP(v *gate.Visit, _ *none, by identity.Caller) (*account.Enrolment, error) {
+	return a.Accounts.EnrolTOTP(v, by)
+}
+
+type confirmTOTPRequest struct {
+	Code string `json:"code" maxLength:"64"`
+}
+
+type recoveryCodes struct {
+	RecoveryCodes []string `json:"recovery_codes" doc:"Each works once, as totp. They are not shown again."`
+}
+
+func (a *API) confirmTOTP(v *gate.Visit, in *confirmTOTPRequest, by identity.Caller) (*recoveryCodes, error) {
+	codes, err := a.Accounts.ConfirmTOTP(v, in.Code, by)
+	return &recoveryCodes{codes}, err
+}
+
+func (a *API) removeOwnTOTP(v *gate.Visit, _ *none, by identity.Caller) (*message, error) {
+	return a.resetTOTP(v, &ByID{ID: by.UserID})
+}
+
+func (a *API) resetTOTP(v *gate.Visit, in *ByID) (*message, error) {
+	return &message{"Second factor removed."}, a.Accounts.RemoveTOTP(v, in.ID, v.Caller())
+}

@@ -1,0 +1,79 @@
+package pages
+
+import (
+	_ "embed"
+	"errors"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/gate"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/passkey"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/session"
+)
+
+const (
+	scriptPath     = "/auth/passkey.js"
+	secondStepPath = "/auth/login/code"
+)
+
+var (
+	//go:embed templates/passkey.js
+	script        string
+	scriptVersion = secret.Word(script)[:8]
+)
+
+// passkeyButton holds the addresses that the script needs.
+type passkeyButton struct{ Script, Options, Login, Next, CSRFField string }
+
+// offerPasskey adds the button and autofill to the sign-in page, where passkeys can work.
+func (p *Pages) offerPasskey(v *gate.Visit, pg *page) {
+	if p.Passkeys.Available(passkey.Place{Site: v.SiteOrigin()}) != nil {
+		return
+	}
+	pg.Form.Fields[0].Autocomplete += " webauthn"
+	pg.Passkey = &passkeyButton{
+		Script:  p.Settings.Path(scriptPath) + "?v=" + scriptVersion,
+		Options: p.Settings.Path("/api/auth/passkeys/login/options"), Login: p.href(v, "/api/auth/passkeys/login"),
+		Next: p.gate.Landing(p.returnTo(v)), CSRFField: gate.CSRFField,
+	}
+}
+
+func (p *Pages) secondStepPage(v *gate.Visit, ticket string) *page {
+	return &page{
+		Title: "Enter your code", Intro: "Your authenticator app shows it.",
+		Form: &form{Action: p.href(v, secondStepPath), Submit: "Sign in", Fields: []field{
+			{Name: "totp", Label: "Code", Type: "text", InputMode: "text", Autocomplete: "one-time-code", Hint: "Or enter one of your recovery codes."},
+			hidden("ticket", ticket),
+		}},
+	}
+}
+
+// askForCode shows the second step if err asks for it, and reports whether it did.
+func (p *Pages) askForCode(v *gate.Visit, err error, returnTo string) (bool, error) {
+	step, needed := errors.AsType[*account.SecondStep](err)
+	if !needed {
+		return false, nil
+	}
+	pg := p.secondStepPage(v, step.Ticket)
+	pg.Form.Action = p.hrefTo(v, secondStepPath, p.gate.SafeReturn(returnTo))
+	return true, p.show(v, pg)
+}
+
+func (p *Pages) submitCode(v *gate.Visit) error {
+	err := v.ThrottleFailures("login", func() error {
+		issued, err := p.Accounts.FinishWithCode(v, v.R.PostFormValue("ticket"), v.R.PostFormValue("totp"), v.Caller())
+		if err == nil {
+			v.SetSession(issued)
+		}
+		return err
+	})
+	switch {
+	case err == nil:
+		return v.Redirect(p.gate.Landing(p.returnTo(v)))
+	case identity.Public(err) == session.ErrStaleChallenge:
+		return p.showAgain(v, p.loginPage(v), err)
+	}
+	v.R.PostForm.Del("totp") // It may be a recovery code that is still good.
+	return p.showAgain(v, p.secondStepPage(v, ""), err)
+}
