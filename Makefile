@@ -1,15 +1,20 @@
-.PHONY: build test lint race-cache
+.PHONY: build test lint race-cache test-client
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o gatehouse ./cmd/gatehouse
 
 test:
 	scripts/install linters services
-	$(MAKE) --no-print-directory -j2 lint race-cache
+	$(MAKE) --no-print-directory -j2 lint race-cache test-client
 	scripts/with-services go test -race -count=1 ./...
 
 lint:
 	scripts/lint
+
+# Type-checks the browser client, and runs its unit tests. e2e/client has the rest.
+test-client:
+	scripts/install linters
+	cd client && npm test
 
 # Compiles what the tests will need while the linters run.
 race-cache:

@@ -53,6 +53,7 @@ func Add(g *gate.Gate, c *core.Core) *Pages {
 	}
 	g.Add(gate.Route{Method: http.MethodGet, Path: stylePath, Rule: public, Serve: asset("text/css", style), OwnLimit: true})
 	g.Add(gate.Route{Method: http.MethodGet, Path: scriptPath, Rule: public, Serve: asset("text/javascript", script), OwnLimit: true})
+	g.Add(clientRoute())
 	return p
 }
 
