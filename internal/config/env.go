@@ -3,6 +3,7 @@ package config
 import (
 	"cmp"
 	"errors"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -12,6 +13,8 @@ const (
 	fileSuffix     = "_FILE"
 )
 
+var quoted = regexp.MustCompile(`^("[^"]*"|'[^']*')$`)
+
 // variables are one source of environment variables. An empty one counts as unset.
 type variables map[string]string
 
@@ -19,7 +22,7 @@ func parseEnviron(environ []string) variables {
 	vars := variables{}
 	for _, entry := range environ {
 		name, value, _ := strings.Cut(entry, "=")
-		vars[name] = value
+		vars[name] = strings.TrimRight(value, "\r") // A shell that sources a file with CRLF line ends keeps the CR.
 	}
 	return vars
 }
@@ -68,6 +71,8 @@ func (vars variables) lookup(name string) (where, text string, err error) {
 	switch {
 	case text == "" && file == "":
 		return "", "", nil
+	case file == "" && quoted.MatchString(text):
+		return name, "", errors.New(`has quotes around its value, as "docker run --env-file" and cmd's "set" leave them; remove them`)
 	case file == "":
 		return name, text, nil
 	case text != "":

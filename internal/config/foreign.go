@@ -67,6 +67,9 @@ func (l *loader) borrowVariables(sources []variables) {
 			if vars[foreign.name] == "" || l.given[foreign.key] {
 				continue
 			}
+			if foreign.key == "shared_secret" && l.config.Method == MethodAPIKey {
+				continue // It is left over from another method, where the setting itself would be a fault.
+			}
 			text, err := foreign.translate(l.borrow(vars, foreign.name), &l.config)
 			l.give(foreign.key, foreign.name, text, err)
 		}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io/fs"
 	"maps"
+	"os"
 	"strings"
 )
 
@@ -104,12 +105,23 @@ func (l *loader) readFile(named string) (ok bool) {
 	text, err := readText(name)
 	switch {
 	case named == "" && errors.Is(err, fs.ErrNotExist):
-		return true
+		return l.noMisnamedFile()
 	case err != nil:
 		l.faultAt(name, "", "%v", err)
 		return false
 	}
 	return decodeYAML(name, text, &l.config, l.report)
+}
+
+// noMisnamedFile keeps a server from starting without its rules because their file has nearly the right name.
+func (l *loader) noMisnamedFile() bool {
+	for _, name := range []string{"gatehouse.yml", defaultFile + ".txt"} {
+		if _, err := os.Stat(name); err == nil {
+			l.faultAt(name, "", "is not read under this name; rename it to %s, or give it with --config", defaultFile)
+			return false
+		}
+	}
+	return true
 }
 
 func (l *loader) readEnvFile(name string) (vars variables, ok bool) {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"regexp"
 	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/identity"
@@ -19,19 +20,22 @@ func (r resolver) resolveProviderURLs() {
 	if strings.ContainsAny(sso.Realm, `/\?#`) || !identity.IsText(sso.Realm) {
 		r.fault("sso.realm", "is not a realm's name; give the name alone, and the address in sso.url")
 	}
-	// An issuer is compared with that of tokens byte for byte, so it stays as written.
+	// An issuer is compared with that of tokens byte for byte, so it stays as written, less the discovery document's path.
 	r.normalize("sso.issuer", &sso.Issuer, func(text string) (string, error) {
 		_, err := parseBaseURL(text)
-		return text, err
+		return strings.TrimSuffix(text, "/.well-known/openid-configuration"), err
 	})
 	if sso.Issuer != "" && (sso.URL != "" || sso.Realm != "") {
 		r.fault("sso.issuer", "is given together with sso.url or sso.realm; keep those two for Keycloak, or sso.issuer for another provider")
 	}
 }
 
+// adminConsole is the rest of the address that someone who is setting Keycloak up has in their browser.
+var adminConsole = regexp.MustCompile(`/admin/[^/]+/console\b.*`)
+
 // splitRealm returns Keycloak's base URL. A URL that goes on into a realm also sets sso.realm.
 func (r resolver) splitRealm(text string) (string, error) {
-	u, err := parseBaseURL(text)
+	u, err := parseBaseURL(adminConsole.ReplaceAllString(text, ""))
 	if err != nil {
 		return "", err
 	}

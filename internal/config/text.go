@@ -7,8 +7,10 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"regexp"
 	"strings"
 	"unicode/utf16"
+	"unicode/utf8"
 )
 
 // readText reads a file as decodeText does. Its error does not name the file: a secret is easily put in a path's place.
@@ -20,7 +22,17 @@ func readText(name string) (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("the file cannot be read (%w); check its path and permissions", err)
 	}
-	return decodeText(data), nil
+	text := decodeText(data)
+	if strings.Contains(text, "\x00") || strings.HasPrefix(text, `{\rtf`) {
+		return "", errors.New("the file is not plain text in UTF-8 or UTF-16; save it as plain text, in UTF-8")
+	}
+	// A code page cannot be told from the bytes. In a comment it does no harm.
+	for i, line := range strings.Split(text, "\n") {
+		if !utf8.ValidString(line) && !isBlankOrComment(line) {
+			return "", fmt.Errorf("line %d is not UTF-8; save the file as UTF-8", i+1)
+		}
+	}
+	return text, nil
 }
 
 // decodeText returns UTF-8 with "\n" line ends and no byte order mark, whichever way an editor or shell saved it.
@@ -42,4 +54,21 @@ func decodeUTF16(data []byte, order binary.ByteOrder) string {
 		units[i] = order.Uint16(data[2*i:])
 	}
 	return string(utf16.Decode(units))
+}
+
+var (
+	placeholder = regexp.MustCompile(`\$\{[A-Za-z_]\w*(:?[-?][^}]*)?\}`)
+	curlyQuoted = regexp.MustCompile(`^[“”„‘’].*[“”‘’]$`)
+)
+
+// checkLiteral refuses a value that its writer cannot have meant as it stands. "${STATIC_API_KEY}" would otherwise be
+// a key that anyone can guess.
+func checkLiteral(text string) error {
+	switch {
+	case placeholder.MatchString(text):
+		return errors.New("has a ${…} in it, which Gatehouse does not expand; write the value itself, or give it in its GATEHOUSE_ variable")
+	case curlyQuoted.MatchString(text):
+		return errors.New(`is in curly quotes; write straight ones, as in "value"`)
+	}
+	return nil
 }

@@ -55,6 +55,9 @@ func (all setters) add(key string, v reflect.Value) {
 
 // setFromText parses text into v. Its errors never quote the text, which may be a secret.
 func setFromText(v reflect.Value, text string) (err error) {
+	if err := checkLiteral(text); err != nil {
+		return err
+	}
 	if v.Kind() == reflect.String {
 		v.SetString(text)
 		return nil

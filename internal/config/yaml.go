@@ -6,12 +6,15 @@ import (
 	"fmt"
 	"maps"
 	"reflect"
+	"regexp"
 	"strings"
 
 	"github.com/goccy/go-yaml"
 	"github.com/goccy/go-yaml/ast"
 	"github.com/goccy/go-yaml/parser"
 )
+
+var hardIndent = regexp.MustCompile(`(?m)^[ -]*(\w+: *)?\x{a0}`)
 
 // decodeYAML fills c from a settings file, and notes the line of each setting. It returns false if the file is not YAML.
 func decodeYAML(name, text string, c *Config, r *report) (ok bool) {
@@ -21,6 +24,11 @@ func decodeYAML(name, text string, c *Config, r *report) (ok bool) {
 		anchors: map[string]ast.Node{},
 		aliases: map[*ast.AliasNode]ast.Node{},
 		merged:  map[*ast.MappingNode][]pair{},
+	}
+	// A page that the text was copied from may have indented it so. YAML would take them for part of the key.
+	if at := hardIndent.FindStringIndex(text); at != nil {
+		d.faultAt(fmt.Sprintf("%s:%d", name, 1+strings.Count(text[:at[1]], "\n")), "", "this line has a no-break space where YAML needs a plain one; retype its spaces")
+		return false
 	}
 	file, err := parser.ParseBytes([]byte(text), 0, parser.AllowDuplicateMapKey())
 	if err != nil {
