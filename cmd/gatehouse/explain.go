@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 
 	"github.com/gatehouse/gatehouse/internal/api"
 	"github.com/gatehouse/gatehouse/internal/authn"
@@ -26,18 +24,7 @@ type explainCommand struct {
 }
 
 func (c *explainCommand) Run(ctx context.Context, src *source) error {
-	loaded, err := src.load(nil)
-	if err != nil {
-		return err
-	}
-	// Rules can be tried before there is a database, and trying them must not make one.
-	if _, err := os.Stat(filepath.Join(loaded.Settings.DataDir, core.DatabaseFile)); err != nil && loaded.Settings.DatabaseURL == "" {
-		if src.DataDir, err = os.MkdirTemp("", "gatehouse-explain"); err != nil {
-			return err
-		}
-		defer os.RemoveAll(src.DataDir)
-	}
-	return src.with(ctx, func(app *core.Core) error {
+	return src.withoutCreating(ctx, func(app *core.Core) (err error) {
 		authenticator := authn.New(app, app.DB.Unfollowed())
 		defer authenticator.Close()
 		g := gate.New(app.Settings, authenticator)

@@ -31,7 +31,11 @@ func (c *importCommand) Run(ctx context.Context, src *source) error {
 	if err != nil {
 		return err
 	}
-	return src.with(ctx, func(app *core.Core) error {
+	open := src.with
+	if c.DryRun {
+		open = src.withoutCreating
+	}
+	return open(ctx, func(app *core.Core) error {
 		plan, err := app.Accounts.PlanImport(ctx, file)
 		if faults, ok := errors.AsType[userfile.Faults](err); ok {
 			fmt.Fprintln(os.Stderr, faults)
@@ -94,6 +98,13 @@ func printPlan(plan *account.Import, s *config.Settings) {
 	line(those(func(u *identity.User) bool { return !u.EmailVerified }), "unconfirmed, who cannot sign in until their address is confirmed")
 	if s.Method == config.MethodUsers {
 		line(those(func(u *identity.User) bool { return u.PasswordHash == "" }), "without a password, who can get one by a password reset")
+	}
+	line(those(func(u *identity.User) bool { return s.PlanIndex(u.GrantedPlan) > 0 }), "with a higher plan, which is theirs without payment until an admin takes it back")
+	if plan.NoRoles {
+		fmt.Println("Ignored the role column, since the settings have no roles. Admins are marked in is_admin.")
+	}
+	if plan.NoPlans {
+		fmt.Println("Ignored the plan column, since the settings have no plans.")
 	}
 	if plan.Existing > 0 {
 		fmt.Printf("Left %s unchanged.\n", count(plan.Existing, "existing user"))

@@ -88,9 +88,36 @@ func (s *source) with(ctx context.Context, work func(*core.Core) error) error {
 	if err != nil {
 		return err
 	}
+	return workOn(ctx, loaded.Settings, work)
+}
+
+// withoutCreating is with for a command that promises to change nothing. An empty database stands in for one that is
+// not there yet, and one that needs migrating is refused.
+func (s *source) withoutCreating(ctx context.Context, work func(*core.Core) error) error {
+	loaded, err := s.load(nil)
+	if err != nil {
+		return err
+	}
+	settings := loaded.Settings
+	switch found, err := core.Inspect(ctx, settings); {
+	case err != nil:
+		return err
+	case len(found.SigningKeys) == 0:
+		if settings.DataDir, err = os.MkdirTemp("", "gatehouse"); err != nil {
+			return err
+		}
+		defer os.RemoveAll(settings.DataDir)
+		settings.DatabaseURL = ""
+	case found.Pending > 0:
+		return errors.New(`the database is of an earlier release, and this would migrate it; run "gatehouse serve" first`)
+	}
+	return workOn(ctx, settings, work)
+}
+
+func workOn(ctx context.Context, settings *config.Settings, work func(*core.Core) error) error {
 	// The audit log has the command's rows. On the terminal they would only be noise.
-	loaded.Settings.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
-	c, err := core.Open(ctx, loaded.Settings)
+	settings.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
+	c, err := core.Open(ctx, settings)
 	if err != nil {
 		return err
 	}

@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"golang.org/x/term"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/config"
@@ -85,12 +87,18 @@ type createCommand struct {
 	Email      string `arg:""`
 	Name       string `help:"The name to show."`
 	Admin      bool   `help:"Make them a system admin."`
+	Role       string `help:"One of the roles in the settings."`
+	Plan       string `help:"A plan to give without payment."`
+	Tenant     string `help:"A tenant's slug or id."`
 	NoPassword bool   `help:"Ask for no password. They sign in at the provider, or are invited by mail to choose one."`
 }
 
 func (c *createCommand) Run(ctx context.Context, src *source) error {
 	return src.with(ctx, func(app *core.Core) error {
-		change := account.Change{EmailVerified: new(true), IsAdmin: &c.Admin, Profile: account.ProfilePatch{"name": c.Name}}
+		change := account.Change{
+			EmailVerified: new(true), IsAdmin: &c.Admin, Role: &c.Role, Plan: &c.Plan, Tenant: &c.Tenant,
+			Profile: account.ProfilePatch{"name": c.Name},
+		}
 		if _, err := identity.ParseEmail(c.Email); err != nil {
 			return err
 		}
@@ -168,11 +176,13 @@ func readPassword(ctx context.Context) (string, error) {
 	terminal := int(os.Stdin.Fd())
 	state, err := term.GetState(terminal)
 	if err != nil {
-		line, err := bufio.NewReader(io.LimitReader(os.Stdin, 1<<16)).ReadString('\n')
+		// PowerShell's > writes UTF-16.
+		text := transform.NewReader(io.LimitReader(os.Stdin, 1<<16), unicode.BOMOverride(transform.Nop))
+		line, err := bufio.NewReader(text).ReadString('\n')
 		if line == "" {
 			return "", fmt.Errorf("standard input has no password (%w); pipe one in, or run this on a terminal", err)
 		}
-		return strings.TrimPrefix(strings.TrimSuffix(strings.TrimSuffix(line, "\n"), "\r"), "\ufeff"), nil
+		return strings.TrimSuffix(strings.TrimSuffix(line, "\n"), "\r"), nil
 	}
 	// Ctrl-C must not leave the terminal without its echo.
 	defer context.AfterFunc(ctx, func() {

@@ -24,12 +24,15 @@ type Import struct {
 	// Existing users are left as they are, so a repeat cannot bring back an old password or undo a lock.
 	Existing int
 	Deleted  int
+	// NoRoles and NoPlans say that the file names some, and that they were left out since the settings have none.
+	NoRoles, NoPlans bool
 }
 
 // PlanImport compares a file with the users there are. It takes no lock and stores nothing, but it completes the
 // file's rows in place. If any row is bad, the error is userfile.Faults, with the file's own among them.
 func (s *Service) PlanImport(ctx context.Context, file *userfile.File) (*Import, error) {
 	plan, faults, now := &Import{Deleted: file.Deleted}, slices.Clone(file.Faults), s.now()
+	tenantIDs := map[string]string{"": ""}
 	for rows := range slices.Chunk(file.Rows, 1000) {
 		byID, byEmail, err := s.holders(ctx, rows)
 		if err != nil {
@@ -47,6 +50,11 @@ func (s *Service) PlanImport(ctx context.Context, file *userfile.File) (*Import,
 				if row.Status == identity.Locked {
 					row.LockedAt = cmp.Or(row.LockedAt, &now)
 				}
+				if err := s.importRights(ctx, plan, &row.User, tenantIDs); identity.IsOutage(err) {
+					return nil, err
+				} else if err != nil {
+					faults.Add(row.Line, "%v", err)
+				}
 				plan.New = append(plan.New, &row.User)
 			case row.ID != "" && row.ID != ofEmail.ID:
 				faults.Add(row.Line, "email: %s belongs to another user here (id %s)", row.Email, ofEmail.ID)
@@ -61,6 +69,30 @@ func (s *Service) PlanImport(ctx context.Context, file *userfile.File) (*Import,
 	// In the order of the primary key, the write lock is held for less time.
 	slices.SortFunc(plan.New, func(a, b *identity.User) int { return strings.Compare(a.ID, b.ID) })
 	return plan, nil
+}
+
+// importRights checks a row's role, plan and tenant as an admin's choice is checked. tenantIDs remembers those found.
+func (s *Service) importRights(ctx context.Context, plan *Import, u *identity.User, tenantIDs map[string]string) error {
+	// Most systems' tables have such columns, in meanings of their own.
+	if u.Role != "" && len(s.Settings.Roles) == 0 {
+		u.Role, plan.NoRoles = "", true
+	}
+	if u.GrantedPlan != "" && len(s.Settings.Plans) == 0 {
+		u.GrantedPlan, plan.NoPlans = "", true
+	}
+	c, named := Change{Role: &u.Role}, u.TenantID
+	if u.GrantedPlan != "" {
+		c.Plan = &u.GrantedPlan
+	}
+	id, known := tenantIDs[named]
+	if u.TenantID = id; !known {
+		c.Tenant = &named
+	}
+	err := s.setRights(ctx, s.DB.Reader, u, c)
+	if err == nil {
+		tenantIDs[named] = u.TenantID
+	}
+	return err
 }
 
 func (s *Service) holders(ctx context.Context, rows []*userfile.Row) (byID, byEmail map[string]store.Holder, err error) {
@@ -115,8 +147,16 @@ func (s *Service) Export(ctx context.Context, out io.Writer, withHashes bool, by
 		if err != nil {
 			return 0, err
 		}
+		var tenantIDs []string
 		for _, u := range users {
-			if u.Email == "" {
+			tenantIDs = append(tenantIDs, u.TenantID)
+		}
+		slugs, err := s.DB.TenantSlugs(ctx, slices.Compact(slices.Sorted(slices.Values(tenantIDs))))
+		if err != nil {
+			return 0, err
+		}
+		for _, u := range users {
+			if u.TenantID = slugs[u.TenantID]; u.Email == "" {
 				leftOut++
 			} else if err := w.Write(&u); err != nil {
 				return 0, err

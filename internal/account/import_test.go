@@ -14,6 +14,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/core"
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/store"
+	"github.com/gatehouse/gatehouse/internal/tenant"
 	"github.com/gatehouse/gatehouse/internal/testenv"
 	"github.com/gatehouse/gatehouse/internal/userfile"
 )
@@ -133,6 +134,24 @@ func TestServiceAccountsAreNotExportedAndDeletedUsersNotImported(t *testing.T) {
 		}
 		if plan := in.plan("id,email\ngone,gone@example.com"); len(plan.New) != 0 || plan.Deleted != 1 {
 			t.Errorf("the plan is %+v, want one deleted user", plan)
+		}
+	})
+}
+
+func TestATenantIsImportedBySlugOrIDAndExportedBySlug(t *testing.T) {
+	withImporter(t, func(t *testing.T, in importer) {
+		acme, err := in.Tenants.Create(t.Context(), "", "acme", tenant.Change{}, identity.Caller{})
+		in.check(err)
+		in.check(in.run(in.plan("id,email,tenant\n1,a@example.com,acme\n2,b@example.com," + acme.ID + "\n3,c@example.com,\n4,d@example.com,acme\n")))
+		for id, want := range map[string]string{"1": acme.ID, "2": acme.ID, "3": "", "4": acme.ID} {
+			if u, err := in.Accounts.Get(t.Context(), id); err != nil || u.TenantID != want {
+				t.Errorf("user %s: got %+v, %v; want the tenant %q", id, u, err, want)
+			}
+		}
+		var out strings.Builder
+		_, err = in.Accounts.Export(t.Context(), &out, false, identity.Caller{}, func(int) {})
+		if in.check(err); strings.Count(out.String(), ",acme\n") != 3 {
+			t.Errorf("the export is\n%s", &out)
 		}
 	})
 }

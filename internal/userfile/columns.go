@@ -27,12 +27,15 @@ type column struct {
 	write func(u *identity.User) string
 }
 
-const hashColumn = "password_hash"
+const (
+	hashColumn         = "password_hash"
+	grantedPlanHeading = "granted_plan"
+)
 
 var columns = slices.Concat([]column{
-	{name: "id", read: readID, write: func(u *identity.User) string { return u.ID }},
+	{name: "id", headings: []string{"uuid"}, read: readID, write: func(u *identity.User) string { return u.ID }},
 	{name: "email", headings: []string{"email_address"}, read: readEmail, write: func(u *identity.User) string { return u.Email }},
-	boolColumn("email_verified", func(u *identity.User) *bool { return &u.EmailVerified }),
+	boolColumn("email_verified", func(u *identity.User) *bool { return &u.EmailVerified }, "is_email_verified", "email_confirmed"),
 	boolColumn("is_admin", func(u *identity.User) *bool { return &u.IsAdmin }),
 	{name: "status", read: readStatus, write: func(u *identity.User) string { return string(u.Status) }},
 	{
@@ -46,6 +49,9 @@ var columns = slices.Concat([]column{
 		write: func(u *identity.User) string { return formatTime(&u.CreatedAt) },
 	},
 }, profileColumns(), []column{
+	nameColumn("role", func(u *identity.User) *string { return &u.Role }),
+	nameColumn("plan", func(u *identity.User) *string { return &u.GrantedPlan }, grantedPlanHeading),
+	nameColumn("tenant", func(u *identity.User) *string { return &u.TenantID }, "tenant_id"),
 	{name: hashColumn, headings: []string{"encrypted_password"}, read: readHash, write: func(u *identity.User) string { return u.PasswordHash }},
 	// Supabase's. To ignore its bans and deletions would let those users back in.
 	{name: "email_verified", headings: []string{"email_confirmed_at"}, read: readTime(func(d *draft, _ time.Time) { d.EmailVerified = true })},
@@ -108,9 +114,24 @@ func profileColumns() (list []column) {
 	return list
 }
 
-func boolColumn(name string, field func(*identity.User) *bool) column {
+// nameColumn names something in the settings or the database. Whether that exists is for the importer to check.
+func nameColumn(name string, field func(*identity.User) *string, headings ...string) column {
 	return column{
-		name: name,
+		name: name, headings: headings,
+		read: func(d *draft, value string) error {
+			if !identity.IsText(value) {
+				return errors.New("it must be one line of text")
+			}
+			*field(&d.User) = value
+			return nil
+		},
+		write: func(u *identity.User) string { return *field(u) },
+	}
+}
+
+func boolColumn(name string, field func(*identity.User) *bool, headings ...string) column {
+	return column{
+		name: name, headings: headings,
 		read: func(d *draft, value string) error {
 			switch strings.ToLower(value) {
 			case "true", "t", "1", "yes", "y":

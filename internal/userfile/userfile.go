@@ -26,6 +26,7 @@ type File struct {
 }
 
 // Row is one user. Their ID is empty, and their times are unset, where the file has none.
+// TenantID is as the file has it: an id or a slug.
 type Row struct {
 	identity.User
 	Line int
@@ -95,18 +96,21 @@ func (r *reader) read(text *bufio.Reader, head string) error {
 // columnsOf returns the column for each name, or nil for one that is ignored.
 func (r *reader) columnsOf(names []string) ([]*column, error) {
 	found := make([]*column, len(names))
+	hasGrants := slices.ContainsFunc(names, func(name string) bool { return columnKey(name) == columnKey(grantedPlanHeading) })
 	for i, name := range names {
 		key := columnKey(name)
 		c := columnsByKey[key]
+		twin := slices.IndexFunc(found, func(other *column) bool { return c != nil && other != nil && other.name == c.name })
 		switch {
 		case key == "password":
 			return nil, errPlaintext
+		case key == "plan" && hasGrants: // Beside granted_plan, it is what the API works out, and may be paid for.
 		case c == nil && key == "":
 			r.ignored[fmt.Sprintf("number %d (no name)", i+1)] = true
 		case c == nil:
 			r.ignored[identity.CleanText(name, 40)] = true
-		case slices.ContainsFunc(found, func(other *column) bool { return other != nil && other.name == c.name }):
-			return nil, fmt.Errorf("two columns give %s; remove one", c.name)
+		case twin >= 0:
+			return nil, fmt.Errorf("two columns give %s; remove %q or %q", c.name, identity.CleanText(names[twin], 40), identity.CleanText(name, 40))
 		default:
 			found[i] = c
 			r.saysVerified = r.saysVerified || c.name == "email_verified"

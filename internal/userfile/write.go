@@ -28,7 +28,7 @@ func NewWriter(out io.Writer, withHashes bool) (*Writer, error) {
 	return w, w.out.Write(names)
 }
 
-// Write adds a user.
+// Write adds a user. Give TenantID as the slug, which another installation can have too.
 func (w *Writer) Write(u *identity.User) error {
 	cells := make([]string, len(w.columns))
 	for i, c := range w.columns {

@@ -53,6 +53,8 @@ func drawUsers(t *rapid.T) (list []identity.User) {
 		if rapid.Bool().Draw(t, "locked") {
 			u.Status, u.LockedAt = identity.Locked, &now
 		}
+		name := rapid.StringMatching(`[-a:]{0,3}`)
+		u.Role, u.GrantedPlan, u.TenantID = name.Draw(t, "role"), name.Draw(t, "plan"), name.Draw(t, "tenant")
 		for _, f := range u.Fields() {
 			*f.Value = strings.TrimSpace(awkwardText.Draw(t, f.Name))
 		}
@@ -97,8 +99,8 @@ func TestAnExportIsUTF8ForExcelAndHasNoHashesUnlessAsked(t *testing.T) {
 		Profile: identity.Profile{Name: "=1+1", FirstName: "'=x", LastName: "'t Hooft", PhoneNumber: "+49 30 1234"},
 	}}, false)
 	want := "\ufeffid,email,email_verified,is_admin,status,locked_at,created_at," +
-		"name,first_name,last_name,preferred_username,phone_number,country,city,address,zip_code,avatar\n" +
-		"1,a@example.com,false,false,active,,2026-01-01T00:00:00.000Z,'=1+1,''=x,'t Hooft,,'+49 30 1234,,,,,\n"
+		"name,first_name,last_name,preferred_username,phone_number,country,city,address,zip_code,avatar,role,plan,tenant\n" +
+		"1,a@example.com,false,false,active,,2026-01-01T00:00:00.000Z,'=1+1,''=x,'t Hooft,,'+49 30 1234,,,,,,,,\n"
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)
 	}
