@@ -52,7 +52,7 @@ var mayCall = map[string]string{
 	"GET /users": admins, "POST /users": admins, "GET /users/{id}": admins, "POST /users/{id}": admins, "DELETE /users/{id}": admins,
 	"POST /users/{id}/lock": admins, "POST /users/{id}/unlock": admins,
 	"GET /users/{id}/sessions": admins, "DELETE /users/{id}/sessions": admins, "DELETE /users/{id}/sessions/{session_id}": admins,
-	"GET /audit": admins,
+	"PATCH /users/{id}": admins, "GET /audit": admins,
 }
 
 // bodies gets a request past validation, for the operations whose handler decides more about the caller.

@@ -252,3 +252,19 @@ func TestADowngradeClosesAStreamThatNeedsTheFeature(t *testing.T) {
 	testenv.Eventually(t, "both streams to close", func() bool { return open.Load() == 0 })
 	streams.Wait()
 }
+
+func TestShortListsArePagedAndSearchedLikeTheOthers(t *testing.T) {
+	t.Parallel()
+	site := rig.Start(t, settings(), rig.AtLocalhost)
+	next := site.Get(api+"/plans?limit=2").Has("plans.#", 2).Has("plans.1.id", "pro").String("next")
+	site.Get(api+"/plans?limit=2&cursor="+next).Has("plans.#", 1).Has("plans.0.id", "premium").Has("next", nil)
+	site.Get(api+"/plans?q=PR").Has("plans.#", 2).Has("plans.0.id", "pro")
+	site.Get(api+"/plans?cursor=gold").Want(400).Has("field", "cursor")
+
+	ada := newUser(site, "ada")
+	rig.NewPasskey(site.URL).Register(ada.Client)
+	ada.Do("PATCH", api+"/passkeys/"+rig.NewPasskey(site.URL).Register(ada.Client), J{"name": "Laptop"}).Want(200)
+	next = ada.Get(api+"/passkeys?limit=1").Has("passkeys.#", 1).String("next")
+	ada.Get(api+"/passkeys?limit=1&cursor="+next).Has("passkeys.0.id", next).Has("next", nil)
+	ada.Get(api+"/passkeys?q=lap").Has("passkeys.#", 1).Has("passkeys.0.name", "Laptop")
+}

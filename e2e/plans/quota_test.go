@@ -187,7 +187,7 @@ func TestReportedUsageGoesUpAndDown(t *testing.T) {
 		if err != nil || usage.Used != 100 {
 			t.Errorf("AddUsage: %+v, %v", usage, err)
 		}
-		if _, err := site.Gatehouse.AddUsage(t.Context(), gatehouse.UsageReport{UserID: ada.id, Meter: "storage", Amount: 1}); !errors.Is(err, gatehouse.ErrQuota) {
+		if _, err := site.Gatehouse.AddUsage(t.Context(), gatehouse.UsageReport{UserID: ada.id, Meter: "storage", Amount: 1}); !errors.Is(err, gatehouse.ErrQuotaExceeded) {
 			t.Errorf("AddUsage past the limit: %v", err)
 		}
 	})
@@ -220,4 +220,34 @@ func TestAnIdempotencyKeyIsForgottenAfterAWeek(t *testing.T) {
 	site.Clock.Advance(8 * 24 * time.Hour)
 	site.Restart()
 	testenv.Eventually(t, "the key to be swept", func() bool { return report(site, id, "storage", 2, "a").Status == 200 })
+}
+
+func TestAKeyThatActsForATenantReportsOnlyOnThatTenant(t *testing.T) {
+	onBoth(t, func(t *testing.T, site *rig.Site) {
+		site.Root().Post(api+"/tenants", J{"slug": "acme", "domain": rig.AcmeHost}).Want(201)
+		ada, bob := newUser(site, "ada"), newUser(site, "bob")
+		ada.set(J{"tenant": "acme"}).Want(200)
+		bob.set(J{"is_admin": true}).Want(200)
+		site.AddGroup("ours", "acme")
+		site.AddGroup("theirs", "")
+		keyOf := func(group string) string {
+			return site.NewKey(bob.Client, group, J{}).Get("/open").Want(200).String("headers.X-Gatehouse-User")
+		}
+		ours, theirs := keyOf("ours"), keyOf("theirs")
+
+		internal := site.With("X-API-Key", internalKey)
+		for name, c := range map[string]*rig.Client{
+			"by code": internal.With("X-Tenant-Code", "acme"), "by host": internal.With("Host", rig.AcmeHost), "static": site.Root().With("Host", rig.AcmeHost),
+		} {
+			add := func(id string) *rig.Reply {
+				return c.Post(api+"/usage", J{"user_id": id, "meter": "storage", "amount": 1, "idempotency_key": name + id})
+			}
+			add(ada.id).Want(200)
+			add(ours).Want(200)
+			add(bob.id).Want(403, "wrong_tenant")
+			add(theirs).Want(403, "wrong_tenant")
+		}
+		bob.me().Has("usage.storage.used", 3)
+		report(site, ada.id, "storage", 1, "for no tenant").Want(200).Has("used", 4)
+	})
 }

@@ -84,12 +84,16 @@ func (a *API) passkeyLogin(v *gate.Visit, in *passkeyLoginRequest) (*tokens, err
 
 type passkeyList struct {
 	Passkeys []store.Passkey `json:"passkeys"`
-	Next     *string         `json:"next" doc:"Always null: one page holds them all."`
+	Next     *string         `json:"next"`
 }
 
-func (a *API) listPasskeys(v *gate.Visit, _ *none, by identity.Caller) (*passkeyList, error) {
+func (a *API) listPasskeys(v *gate.Visit, in *Paging, by identity.Caller) (*passkeyList, error) {
 	list, err := a.Passkeys.List(v, by.UserID)
-	return &passkeyList{Passkeys: append([]store.Passkey{}, list...)}, err
+	if err != nil {
+		return nil, err
+	}
+	list, next, err := pageOf(list, in.page(), func(p store.Passkey) (string, string) { return p.ID, p.Name })
+	return &passkeyList{Passkeys: list, Next: next}, err
 }
 
 type renamePasskeyRequest struct {

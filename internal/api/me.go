@@ -15,7 +15,7 @@ type me struct {
 	Roles       []string              `json:"roles" doc:"The realm roles in the provider's token."`
 	ExpiresIn   *int                  `json:"expires_in" doc:"Seconds until a refresh is due; null for a key."`
 	Usage       map[string]plan.Usage `json:"usage" doc:"By meter."`
-	PlanDetails *planInfo             `json:"plan_details,omitempty" doc:"Absent for a key, and if there are no plans."`
+	PlanDetails *planInfo             `json:"plan_details" doc:"Null for a key, and if there are no plans."`
 }
 
 func (a *API) me(v *gate.Visit, _ *none) (*me, error) {

@@ -37,15 +37,16 @@ func (a *API) planOf(p config.Plan) *planInfo {
 
 type planList struct {
 	Plans []*planInfo `json:"plans" doc:"Lowest first."`
-	Next  *string     `json:"next" doc:"Always null: there is one page."`
+	Next  *string     `json:"next"`
 }
 
-func (a *API) plans(*gate.Visit, *none) (*planList, error) {
-	list := &planList{Plans: []*planInfo{}}
-	for _, p := range a.Settings.Plans {
+func (a *API) plans(_ *gate.Visit, in *Paging) (*planList, error) {
+	plans, next, err := pageOf(a.Settings.Plans, in.page(), func(p config.Plan) (string, string) { return p.ID, p.ID + "\n" + p.Name })
+	list := &planList{Plans: []*planInfo{}, Next: next}
+	for _, p := range plans {
 		list.Plans = append(list.Plans, a.planOf(p))
 	}
-	return list, nil
+	return list, err
 }
 
 type usageRequest struct {
@@ -59,7 +60,9 @@ func (a *API) addUsage(v *gate.Visit, in *usageRequest) (*plan.Usage, error) {
 	if by := v.Identity().Credential; by != identity.StaticKey && by != identity.InternalKey {
 		return nil, identity.ErrForbidden.Saying("This needs the internal or the static key.")
 	}
-	usage, err := a.Meters.Add(v, plan.Report(*in))
+	usage, err := a.Meters.Add(v, plan.Report{
+		UserID: in.UserID, Meter: in.Meter, Amount: in.Amount, IdempotencyKey: in.IdempotencyKey, TenantID: v.Identity().TenantID,
+	})
 	return &usage, err
 }
 

@@ -103,6 +103,7 @@ func (a *API) addRoutes() {
 	add("POST /users", admin, replies(http.StatusCreated, a.createUser), "Create a user")
 	add("GET /users/{id}", admin, ok(a.getUser), "Read a user")
 	add("POST /users/{id}", admin, ok(a.updateUser), "Change a user")
+	add("PATCH /users/{id}", admin, ok(a.updateUser), "Change a user")
 	add("DELETE /users/{id}", admin, ok(a.deleteUser), "Delete a user and all their data")
 	add("POST /users/{id}/lock", admin, ok(a.lockUser), "Lock a user, and end their sessions")
 	add("POST /users/{id}/unlock", admin, ok(a.unlockUser), "Unlock a user")

@@ -1,7 +1,6 @@
 package api
 
 import (
-	"cmp"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
@@ -10,30 +9,9 @@ import (
 	"github.com/gatehouse/gatehouse/internal/store"
 )
 
-const defaultLimit = 50
-
 // ByID is the input of a route about one thing.
 type ByID struct {
 	ID string `json:"-" path:"id"`
-}
-
-// Paging is the input of a list.
-type Paging struct {
-	Limit  int    `json:"-" query:"limit" minimum:"1" maximum:"1000" doc:"The default is 50."`
-	Cursor string `json:"-" query:"cursor" doc:"The next value of the page before."`
-	Search string `json:"-" query:"q" maxLength:"256" doc:"Text to look for, in any case."`
-}
-
-func (p Paging) page() store.Page {
-	return store.Page{Limit: cmp.Or(p.Limit, defaultLimit), Cursor: p.Cursor, Search: p.Search}
-}
-
-// orNull makes the last page's cursor null.
-func orNull(cursor string) *string {
-	if cursor == "" {
-		return nil
-	}
-	return &cursor
 }
 
 type userList struct {

@@ -119,6 +119,8 @@ type Report struct {
 	Amount int64
 	// IdempotencyKey makes a repeat of the report count for nothing, for a week. It may be empty.
 	IdempotencyKey string
+	// TenantID, as in Identity, confines the report to that tenant's users and keys. Empty admits any.
+	TenantID string
 }
 
 // Add applies a report and returns how its meter stands. An increase past the limit is ErrQuota, and changes nothing.
@@ -128,7 +130,7 @@ func (m *Meters) Add(ctx context.Context, r Report) (Usage, error) {
 	}
 	var all map[string]Usage
 	err := m.db.Write(ctx, func(tx *store.Tx) error {
-		u, err := lockPayer(ctx, tx, r.UserID)
+		u, err := lockPayer(ctx, tx, r.UserID, r.TenantID)
 		if err != nil {
 			return err
 		}
@@ -150,15 +152,25 @@ func (m *Meters) Add(ctx context.Context, r Report) (Usage, error) {
 	return all[r.Meter], err
 }
 
-// lockPayer returns the user with an id, or the maker of the group key that has it.
-func lockPayer(ctx context.Context, tx *store.Tx, id string) (*identity.User, error) {
-	if keyID, isKey := strings.CutPrefix(id, "key:"); isKey {
-		var err error
-		if id, err = tx.KeyMaker(ctx, keyID); err != nil {
+// lockPayer returns the user with an id, or the maker of the group key that has it. A key's tenant is its group's.
+func lockPayer(ctx context.Context, tx *store.Tx, id, tenantID string) (u *identity.User, err error) {
+	var theirs string
+	keyID, isKey := strings.CutPrefix(id, "key:")
+	if isKey {
+		if id, theirs, err = tx.KeyOwners(ctx, keyID); err != nil {
 			return nil, err
 		}
 	}
-	return tx.LockExistingUser(ctx, id)
+	if u, err = tx.LockExistingUser(ctx, id); err != nil {
+		return nil, err
+	}
+	if !isKey {
+		theirs = u.LastTenantID()
+	}
+	if tenantID != "" && theirs != tenantID {
+		return nil, identity.ErrWrongTenant.Saying("This user or key belongs to another tenant than the one that you act for.").On("user_id")
+	}
+	return u, nil
 }
 
 func (m *Meters) checkReport(r Report) error {

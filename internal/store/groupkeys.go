@@ -36,9 +36,15 @@ func (r Reader) GroupKeyByDigest(ctx context.Context, digest string) (*GroupKey,
 	return one(ctx, r, (*GroupKey).fields, `SELECT `+keyColumns+` FROM group_keys WHERE digest = $1`, digest)
 }
 
-// KeyMaker returns the id of the user who made a key, or "" if either is gone.
-func (r Reader) KeyMaker(ctx context.Context, keyID string) (string, error) {
-	return value[string](ctx, r, `SELECT coalesce(max(maker_id), '') FROM group_keys WHERE id = $1`, keyID)
+// KeyOwners returns the ids of the user who made a key and of its group's tenant. Each is "" if there is none.
+func (r Reader) KeyOwners(ctx context.Context, keyID string) (makerID, tenantID string, err error) {
+	ids, err := one(ctx, r, func(ids *[2]string) []any { return []any{&ids[0], &ids[1]} },
+		`SELECT coalesce(max(k.maker_id), ''), coalesce(max(g.tenant_id), '')
+		FROM group_keys k JOIN user_groups g ON g.id = k.group_id WHERE k.id = $1`, keyID)
+	if err != nil {
+		return "", "", err
+	}
+	return ids[0], ids[1], nil
 }
 
 // ActiveGroupKey returns a group's newest key.
