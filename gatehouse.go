@@ -102,7 +102,7 @@ func (g *Gatehouse) Require(rule Rule) func(http.Handler) http.Handler {
 }
 
 // AddUsage adds an amount that the app has measured, such as bytes stored, to one of a user's meters, and returns how
-// that stands. An increase past the plan's limit is [ErrQuota], and changes nothing.
+// that stands. An increase past the plan's limit is [ErrQuotaExceeded], and changes nothing.
 func (g *Gatehouse) AddUsage(ctx context.Context, report UsageReport) (Usage, error) {
 	return g.core.Meters.Add(ctx, report)
 }

@@ -86,5 +86,5 @@ type UsageReport = plan.Report
 // Usage is how one of a user's meters stands.
 type Usage = plan.Usage
 
-// ErrQuota refuses an increase past a plan's limit. Compare with errors.Is.
-var ErrQuota error = identity.ErrQuota
+// ErrQuotaExceeded refuses an increase past a plan's limit. Compare with errors.Is.
+var ErrQuotaExceeded error = identity.ErrQuota

@@ -11,7 +11,7 @@ import (
 )
 
 type realmCommand struct {
-	WithoutSecret bool `help:"Leave secrets to variables of Keycloak's, such as GATEHOUSE_SSO_CLIENT_SECRET, so that the file can be shared."`
+	WithoutSecrets bool `help:"Leave secrets to variables of Keycloak's, such as GATEHOUSE_SSO_CLIENT_SECRET, so that the file can be shared."`
 }
 
 func (c *realmCommand) Run(ctx context.Context, src *source) error {
@@ -27,7 +27,7 @@ func (c *realmCommand) Run(ctx context.Context, src *source) error {
 	if err != nil {
 		return err
 	}
-	return printJSON(keycloak.Realm(s, keys, !c.WithoutSecret))
+	return printJSON(keycloak.Realm(s, keys, !c.WithoutSecrets))
 }
 
 func printJSON(v any) error {

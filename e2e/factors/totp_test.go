@@ -38,8 +38,8 @@ func TestASecondFactorCountsOnceItIsConfirmed(t *testing.T) {
 	app := w.EnrolTOTP(c)
 	w.wantMail(ada, "A second factor was added")
 	c.Get(api+"/totp").Has("enabled", true).Has("recovery_codes_left", 10)
-	c.Post(api+"/totp", nil).Want(409, "totp_enabled")
-	c.Post(api+"/totp/confirm", J{"code": app.Code(1)}).Want(409, "totp_enabled")
+	c.Post(api+"/totp", nil).Want(409, "totp_already_enabled")
+	c.Post(api+"/totp/confirm", J{"code": app.Code(1)}).Want(409, "totp_already_enabled")
 	w.login(ada, rig.Password).Want(401, "totp_required")
 	w.login(ada, rig.Password, app.RecoveryCodes[0]).Want(200)
 

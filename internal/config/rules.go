@@ -42,7 +42,7 @@ func (s *Settings) CheckLoneRule(r policy.Rule) error {
 	}
 	check := resolver{Settings: s, report: newReport()}
 	check.checkRuleNames("rule", r)
-	for _, f := range r.Check() {
+	for _, f := range policy.Check(r) {
 		check.fault(childKey("rule", f.Key), "%s", f.Message)
 	}
 	check.checkCanBeMet("rule", r, nil)
@@ -91,7 +91,7 @@ const inheritanceFix = "change one of the two rules, or say inherit: false"
 // checkCanBeMet refuses a rule that shuts out those whom it is meant for, alone or with what it inherits.
 func (r resolver) checkCanBeMet(key string, rule policy.Rule, inherited []policy.Rule) {
 	for _, wider := range inherited {
-		if bar := wider.BarsKeys(); rule.APIKeys && bar != "" {
+		if bar := policy.BarsKeys(wider); rule.APIKeys && bar != "" {
 			r.fault(key+".api_keys", "cannot be met, since no key passes the %s that is inherited from %q; %s", bar, wider.Match, inheritanceFix)
 		}
 	}

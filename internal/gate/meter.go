@@ -64,7 +64,7 @@ func (v *Visit) explainMeters() error {
 		if all[meter].Limit != nil {
 			limit = fmt.Sprint("the limit is ", *all[meter].Limit)
 		}
-		err = all[meter].Check(meter)
+		err = plan.CheckOneMore(meter, all[meter])
 		v.explain(err == nil, "The caller has a unit left of ", fmt.Sprintf("%s (%d used, %s)", meter, all[meter].Used, limit))
 	}
 	return err

@@ -87,7 +87,7 @@ func (v *Visit) serve(route *Route) error {
 			return BodyError(err, "The form is malformed.")
 		}
 	}
-	v.route, v.needs = route, route.Rule.Needs()
+	v.route, v.needs = route, policy.NeedsOf(route.Rule)
 	v.authenticate()
 	// What only shows something can do without the tenant. What changes something cannot.
 	if err := v.findTenant(); err != nil && v.isUnsafe() {

@@ -56,7 +56,7 @@ var (
 	ErrSlugTaken          = refusal(http.StatusConflict, "slug_taken", "This slug or id is in use, or has been. Choose another.").On("slug")
 	ErrDomainTaken        = refusal(http.StatusConflict, "domain_taken", "Another tenant has this host.")
 	ErrTenantInUse        = refusal(http.StatusConflict, "tenant_in_use", "This tenant still has users or groups. Move or delete them first.")
-	ErrTOTPEnabled        = refusal(http.StatusConflict, "totp_enabled", "The account has a second factor already. Remove it first.")
+	ErrTOTPEnabled        = refusal(http.StatusConflict, "totp_already_enabled", "The account has a second factor already. Remove it first.")
 	ErrLastAdmin          = refusal(http.StatusConflict, "last_admin", "This is the last admin. Make another user an admin first.")
 	ErrSubscribed         = refusal(http.StatusConflict, "already_subscribed", "You have a subscription already. Change or cancel it in the billing portal.")
 	ErrNotCustomer        = refusal(http.StatusConflict, "not_a_customer", "You have bought nothing yet. Choose a plan first.")

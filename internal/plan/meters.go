@@ -75,8 +75,8 @@ func (m *Meters) usage(ctx context.Context, r store.Reader, userID string, p con
 	return all, err
 }
 
-// Check returns the refusal that one more unit of the meter would meet, or nil.
-func (u Usage) Check(meter string) error {
+// CheckOneMore returns the refusal that one more unit of the meter would meet, or nil.
+func CheckOneMore(meter string, u Usage) error {
 	return move{Counter: store.Counter{Meter: meter}, amount: 1, limit: u.Limit}.check(u.Used)
 }
 

@@ -67,7 +67,7 @@ func TestDecide(t *testing.T) {
 	} {
 		var got [len(callers)]int
 		for i, id := range callers {
-			got[i] = status(Decide(naming(tt.rule.Needs(), tt.group), id))
+			got[i] = status(Decide(naming(NeedsOf(tt.rule), tt.group), id))
 		}
 		if got != tt.want {
 			t.Errorf("%s: got %v, want %v", tt.name, got, tt.want)
@@ -76,7 +76,7 @@ func TestDecide(t *testing.T) {
 }
 
 func TestAMissingGroupsRefusalSaysWhereToGiveIt(t *testing.T) {
-	err := Decide(Rule{Group: &GroupRule{From: "body.team.id"}}.Needs(), teacher)
+	err := Decide(NeedsOf(Rule{Group: &GroupRule{From: "body.team.id"}}), teacher)
 	if want := "The request names no group. Give its id or slug in the JSON body's field team.id."; fmt.Sprint(err) != want {
 		t.Errorf("got %v", err)
 	}
@@ -125,13 +125,13 @@ func TestExplainListsTheChecksUpToTheFirstThatFails(t *testing.T) {
 		{`The caller is member of the group "mine"`, true},
 		{"The caller has the role head or dean", false},
 	}
-	if got := Explain(naming(rule.Needs(), "mine"), teacher); !slices.Equal(got, want) {
+	if got := Explain(naming(NeedsOf(rule), "mine"), teacher); !slices.Equal(got, want) {
 		t.Errorf("got %+v", got)
 	}
 }
 
 func TestAllowingAllocatesNothing(t *testing.T) {
-	n := naming(Rule{Group: &GroupRule{From: "query.g"}, Roles: []string{"teacher"}, Permission: "grade", Feature: "export"}.Needs(), "mine")
+	n := naming(NeedsOf(Rule{Group: &GroupRule{From: "query.g"}, Roles: []string{"teacher"}, Permission: "grade", Feature: "export"}), "mine")
 	var err error
 	if allocs := testing.AllocsPerRun(100, func() { err = Decide(n, teacher) }); allocs != 0 || err != nil {
 		t.Errorf("%v allocations, %v", allocs, err)

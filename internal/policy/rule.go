@@ -53,12 +53,12 @@ type Fault struct {
 }
 
 // Check finds the contradictions within r. It does not look at Match.
-func (r Rule) Check() []Fault {
+func Check(r Rule) []Fault {
 	var faults []Fault
 	if key := r.barsPublic(); r.Public && key != "" {
 		faults = append(faults, Fault{Key: "public", Message: "contradicts " + key + "; remove one of the two"})
 	}
-	if key := r.BarsKeys(); r.APIKeys && key != "" {
+	if key := BarsKeys(r); r.APIKeys && key != "" {
 		faults = append(faults, Fault{Key: "api_keys", Message: "contradicts " + key + ", which no key passes; remove one of the two"})
 	}
 	if r.Roles != nil && len(r.Roles) == 0 {
@@ -74,7 +74,7 @@ func (r Rule) Check() []Fault {
 }
 
 // BarsKeys names a condition of r that no group key can meet, or returns "".
-func (r Rule) BarsKeys() string {
+func BarsKeys(r Rule) string {
 	switch {
 	case r.Admin:
 		return "admin"
@@ -104,12 +104,12 @@ func (r Rule) barsPublic() string {
 	case r.QueryToken:
 		return "query_token"
 	}
-	return r.BarsKeys()
+	return BarsKeys(r)
 }
 
-// Needs returns what r alone asks of a request. Its group, if it has one, has no Value yet.
+// NeedsOf returns what r alone asks of a request. Its group, if it has one, has no Value yet.
 // For a rule that may have a Feature, use Table.Needs.
-func (r Rule) Needs() Needs {
+func NeedsOf(r Rule) Needs {
 	c := r.conditions(nil)
 	if r.Group != nil {
 		c.groups = []GroupNeed{r.Group.need()}

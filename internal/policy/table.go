@@ -48,7 +48,7 @@ func Compile(rules []Rule, plans ...Plan) (*Table, []Fault) {
 			shapes[p.shape()] = r.Match
 			t.add(p, r)
 		}
-		for _, f := range r.Check() {
+		for _, f := range Check(r) {
 			faults = append(faults, Fault{i, f.Key, f.Message})
 		}
 		if r.Group != nil && err == nil && r.Group.check() == nil {
@@ -111,7 +111,7 @@ func (t *Table) Match(req Request) (Needs, error) {
 
 // Needs is r.Needs for a rule outside the Table, whose refusals can then name the Table's plans.
 func (t *Table) Needs(r Rule) Needs {
-	n := r.Needs()
+	n := NeedsOf(r)
 	n.plans = t.plans
 	return n
 }

@@ -186,7 +186,7 @@ func TestCompileReportsEveryFault(t *testing.T) {
 }
 
 func TestARuleAloneKeepsItsTier(t *testing.T) {
-	if n := (Rule{RateLimit: "ai"}).Needs(); !slices.Equal(n.RateLimits, []string{"ai"}) {
+	if n := NeedsOf(Rule{RateLimit: "ai"}); !slices.Equal(n.RateLimits, []string{"ai"}) {
 		t.Errorf("got %+v", n)
 	}
 }
