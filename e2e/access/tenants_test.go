@@ -201,4 +201,23 @@ func TestKeycloakSaysRoleTenantAndAttributes(t *testing.T) {
 	there.With("Cookie", flow).Get(handover).Want(302)
 	there.With("Cookie", flow).Get(handover).Want(400, "sign_in_expired")
 	site.Get(api+"/callback?code=x&state=x.example.org").Want(400, "sign_in_expired")
+
+	t.Log("What is handed to one tenant's host signs no one else in, at whichever host the sign-in began.")
+	for host, status := range map[string]int{"": 400, "acme.localhost": 400, "beta.localhost": 403} {
+		there := site.With("Host", host)
+		begun := there.Get(api + "/login").Want(302)
+		flow, _, _ := strings.Cut(begun.Header.Get("Set-Cookie"), ";")
+		link, _ := url.Parse(begun.Header.Get("Location"))
+		asked := link.Query()
+		state := asked.Get("state")
+		if host != "beta.localhost" {
+			asked.Set("state", "x.beta.localhost")
+		}
+		link.RawQuery = asked.Encode()
+		callback := site.Browsing().Get(link.String()).SubmitKeycloakForm(ada).Header.Get("Location")
+		seen, _ := url.Parse(site.Get(callback).Want(302).Header.Get("Location"))
+		answer := seen.Query()
+		answer.Set("state", state)
+		there.With("Cookie", flow).Get(api + "/callback?" + answer.Encode()).Want(status)
+	}
 }

@@ -22,6 +22,7 @@ import (
 const (
 	flowCookiePrefix = gate.CookiePrefix + "flow_"
 	flowPurpose      = "sign-in flow"
+	handOverPurpose  = "provider's answer for "
 	flowLife         = 30 * time.Minute
 	// flowBudget keeps abandoned sign-ins from growing the Cookie header past what proxies take.
 	flowBudget = 5000
@@ -113,18 +114,21 @@ func (p *Pages) finishSignIn(v *gate.Visit) error {
 	if p.Provider == nil {
 		return identity.ErrWrongMethod
 	}
-	// The provider knows one redirect URI. A sign-in that began on a tenant's host is handed back there:
-	// the code works once, and only with the PKCE secret in that host's cookie.
-	if _, host, began := strings.Cut(query(v, "state"), "."); began && v.Tenant() == nil {
+	answer := v.R.URL.Query()
+	// The provider knows one redirect URI. A sign-in that began on a tenant's host is handed back there.
+	if _, host, began := strings.Cut(answer.Get("state"), "."); began && v.Tenant() == nil {
 		if origin := p.gate.TenantOrigin(v, host); origin != "" {
-			return v.Redirect(origin + p.Settings.Path("/api/auth/callback") + "?" + v.R.URL.RawQuery)
+			return p.handOver(v, origin, answer)
 		}
 	}
-	f, returnTo, err := p.takeFlow(v)
+	if sealed := answer.Get("handover"); sealed != "" && p.Keys.Open(handOverPurpose+v.SiteOrigin(), sealed, &answer) != nil {
+		return identity.ErrSignInExpired
+	}
+	f, returnTo, err := p.takeFlow(v, answer.Get("state"))
 	if err != nil {
 		return err
 	}
-	issued, err := p.Accounts.FinishBrowserSignIn(v, f.Flow, v.R.URL.Query(), f.ClaimsSetup, v.Caller())
+	issued, err := p.Accounts.FinishBrowserSignIn(v, f.Flow, answer, f.ClaimsSetup, v.Caller())
 	if asked, err := p.askForCode(v, err, returnTo); asked {
 		return err
 	}
@@ -142,8 +146,18 @@ func (p *Pages) finishSignIn(v *gate.Visit) error {
 	return v.Redirect(p.gate.Landing(returnTo))
 }
 
-func (p *Pages) takeFlow(v *gate.Visit) (f flow, returnTo string, err error) {
-	c, err := v.R.Cookie(flowCookie(query(v, "state")))
+// handOver seals the provider's answer for one tenant's host, where only that tenant's users can sign in.
+// Anyone can write a link with any host in its state, and whoever has that host's DNS would get the bare code.
+func (p *Pages) handOver(v *gate.Visit, origin string, answer url.Values) error {
+	sealed, err := p.Keys.Seal(handOverPurpose+origin, answer)
+	if err != nil {
+		return err
+	}
+	return v.Redirect(origin + p.Settings.Path("/api/auth/callback") + "?handover=" + sealed)
+}
+
+func (p *Pages) takeFlow(v *gate.Visit, state string) (f flow, returnTo string, err error) {
+	c, err := v.R.Cookie(flowCookie(state))
 	if err != nil {
 		return f, "", identity.ErrSignInExpired
 	}
