@@ -3,7 +3,9 @@ package access
 import (
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
 	"time"
@@ -188,5 +190,27 @@ func TestAGoodKeyDoesNotResetTheCountOfBadOnes(t *testing.T) {
 	for _, status := range []int{401, 401, 429} {
 		bad.Get("/teams/red/").Want(status)
 		good.Get("/teams/red/").Want(200)
+	}
+}
+
+// A rule that reads the body has read the trailers too, by the time that the request is passed on.
+func TestTrailersDoNotReachTheApp(t *testing.T) {
+	t.Parallel()
+	app := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		_, _ = io.Copy(io.Discard, r.Body)
+		w.Header().Set("Trailers-Seen", fmt.Sprint(r.Trailer))
+	}))
+	defer app.Close()
+	site := rig.Start(t, gatehouse.Config{Routes: teamRules, Upstream: app.URL})
+	req, _ := http.NewRequestWithContext(t.Context(), http.MethodPost, site.URL+"/docs", io.NopCloser(strings.NewReader(`{"owner": {"group_id": "red"}}`)))
+	req.Header = http.Header{"Authorization": {"Bearer " + rig.StaticKey}, "Content-Type": {"application/json"}}
+	req.Trailer = http.Header{"X-Gatehouse-User": {"forged"}}
+	res, err := app.Client().Do(req)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer res.Body.Close()
+	if got := res.Header.Get("Trailers-Seen"); got != "map[]" {
+		t.Errorf("status %d, and the app saw %q", res.StatusCode, got)
 	}
 }

@@ -40,6 +40,7 @@ func TestARuleLimitsEachCallerApart(t *testing.T) {
 
 func TestWrongKeysAreLimitedUnderEveryScheme(t *testing.T) {
 	through(t, everyDoor, limited, nil, func(_ *testing.T, f *front) {
+		f.root().Get("/x").Want(http.StatusOK)
 		for _, guess := range []*rig.Client{f.Bearer("guess"), f.With("Authorization", "ApiKey guess"), f.With("X-API-Key", "guess")} {
 			guess.Get("/x").Want(http.StatusUnauthorized, "invalid_token")
 			guess.Get("/api/auth/me").Want(http.StatusUnauthorized, "invalid_token")
@@ -50,6 +51,32 @@ func TestWrongKeysAreLimitedUnderEveryScheme(t *testing.T) {
 			f.site.Clock.Advance(time.Minute + time.Second)
 		}
 	})
+}
+
+func TestALuckyGuessAtAKeyGetsWhatAWrongOneDoes(t *testing.T) {
+	t.Parallel()
+	cfg := limited
+	cfg.TrustedProxies, cfg.InternalAPIKey, cfg.StaticAPIKey = []string{"127.0.0.1"}, rig.InternalKey, "shaped.like.a-token"
+	cfg.Routes = []gatehouse.Rule{{Match: "/open", Public: true}}
+	site := rig.Start(t, cfg)
+	from := func(address string) *rig.Client { return site.With("X-Forwarded-For", address) }
+	guesser, service := from("203.0.113.1"), from("203.0.113.2")
+	service.With("X-API-Key", rig.InternalKey).Get("/x").Want(http.StatusOK)
+	for _, c := range []*rig.Client{guesser, service} {
+		c.Bearer("a.b.c").Get("/open").Want(http.StatusOK)
+		c.With("X-API-Key", "guess").Get("/open").Want(http.StatusOK)
+	}
+
+	wrong := guesser.Bearer("guess").Get("/x").Want(http.StatusTooManyRequests)
+	for _, lucky := range []*rig.Client{guesser.Bearer(cfg.StaticAPIKey), guesser.With("X-API-Key", rig.InternalKey), service.Bearer(cfg.StaticAPIKey)} {
+		for _, r := range []*rig.Reply{lucky.Get("/x"), lucky.Get("/api/auth/users"), lucky.Post("/api/auth/logout", nil)} {
+			r.Want(wrong.Status).Says(wrong.Body)
+		}
+		lucky.Get("/open").Want(http.StatusOK).Has("headers.X-Gatehouse-User", nil)
+	}
+	service.With("X-API-Key", rig.InternalKey).Get("/x").Want(http.StatusOK)
+	site.Clock.Advance(time.Minute + time.Second)
+	guesser.Bearer(cfg.StaticAPIKey).Get("/x").Want(http.StatusOK)
 }
 
 func TestAnOversizedTokenOrPathIsToldItsLimit(t *testing.T) {

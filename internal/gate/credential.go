@@ -1,8 +1,6 @@
 package gate
 
 import (
-	"cmp"
-	"errors"
 	"net/http"
 	"strings"
 
@@ -13,7 +11,6 @@ import (
 	"github.com/gatehouse/gatehouse/internal/plan"
 	"github.com/gatehouse/gatehouse/internal/policy"
 	"github.com/gatehouse/gatehouse/internal/secret"
-	"github.com/gatehouse/gatehouse/internal/session"
 )
 
 // appRoute stands for every route that is not Gatehouse's own.
@@ -22,6 +19,9 @@ var appRoute = new(Route)
 // authenticate settles who is calling, or why their credential does not count.
 func (v *Visit) authenticate() {
 	p, err := v.readCredential()
+	if p != nil && isFixedKey(p) {
+		err = v.admitFixedKey(p)
+	}
 	if p != nil && err == nil {
 		err = v.checkScope(p)
 	}
@@ -32,6 +32,7 @@ func (v *Visit) authenticate() {
 		v.principal = p
 	} else if v.rejection = err; v.byHeader && !identity.IsOutage(err) {
 		v.gate.authn.Audit.Failure(v.Context, audit.Event{Type: audit.TokenRejected, By: v.Caller()}, err)
+		v.countWrongKey()
 	}
 }
 
@@ -106,15 +107,6 @@ func (v *Visit) confirm(needs *policy.Needs) {
 	if v.confirmed, v.rejection = true, v.gate.authn.Confirm(v.Context, v.principal, v.token); v.rejection != nil {
 		v.principal = nil
 	}
-}
-
-// throttledRejection counts a wrong key against its address. A bearer value that is not shaped like a JWT is one too.
-func (v *Visit) throttledRejection() error {
-	isToken := (strings.Count(v.token, ".") == 2 || strings.HasPrefix(v.token, session.LaunchPrefix)) && v.gate.settings.Method != config.MethodAPIKey
-	if !v.byHeader || isToken || !errors.Is(v.rejection, identity.ErrInvalidToken) {
-		return v.rejection
-	}
-	return cmp.Or(v.Take(config.TierKeyFailures, v.network()), v.rejection)
 }
 
 const (

@@ -39,6 +39,7 @@ type Gate struct {
 	own    *http.ServeMux
 	routes []Route
 
+	keyHolders    keyHolders
 	warnUntrusted sync.Once
 	// streamsUnchecked is set during an outage, so that it is logged once and not for every stream.
 	streamsUnchecked atomic.Bool
@@ -142,7 +143,7 @@ func (v *Visit) checkPath() error {
 func (v *Visit) admit(needs *policy.Needs, r *http.Request, lone bool) error {
 	v.confirm(needs)
 	if !needs.Public && v.rejection != nil {
-		return v.throttledRejection()
+		return v.rejection
 	}
 	if v.principal != nil && len(needs.Groups) > 0 {
 		if err := v.nameGroups(needs, r, lone); err != nil {

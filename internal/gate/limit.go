@@ -33,7 +33,7 @@ func (v *Visit) takeAsCaller(tier string) error {
 }
 
 func (v *Visit) isUnlimited() bool {
-	return v.principal != nil && (v.principal.Credential == identity.StaticKey || v.principal.Credential == identity.InternalKey)
+	return v.principal != nil && isFixedKey(v.principal)
 }
 
 // Throttle counts the visit against the auth tier. A page and the API route that do the same share the endpoint's name.

@@ -62,6 +62,7 @@ func rewrite(r *httputil.ProxyRequest) {
 		out.Opaque = v.path
 	}
 
+	r.Out.Trailer = nil // Some servers add trailers to the headers, and no one has checked these.
 	h := r.Out.Header
 	for name := range h {
 		// A trusted proxy's own word passes. No one's passes under a disguised name.
