@@ -124,11 +124,15 @@ func wrongClientSecret(t *testing.T, w world) {
 
 func wrongClock(t *testing.T, w world) {
 	site := w.start(t)
-	cookie := site.ByCookie(w.person(t).email)
+	ada := w.person(t)
+	cookie, tokens := site.ByCookie(ada.email), site.Login(ada.email)
 	site.Clock.Advance(time.Hour)
 	for range 2 { // Each spends a refresh token, and gets tokens that seem to have expired.
 		cookie.Get("/app").Want(http.StatusServiceUnavailable, "unavailable")
+		refresh(site, tokens).Want(http.StatusServiceUnavailable, "unavailable")
 	}
 	site.Clock.Advance(tokenLife - time.Hour)
 	cookie.Get("/app").Want(http.StatusOK)
+	next := refresh(site, refresh(site.Replica(), tokens).Want(http.StatusOK)).Want(http.StatusOK)
+	bearer(site, next).Get("/app").Want(http.StatusOK)
 }

@@ -237,15 +237,9 @@ func (s *Service) Refresh(ctx context.Context, token string, by identity.Caller)
 }
 
 func (s *Service) refreshAtProvider(ctx context.Context, token string, by identity.Caller) (*session.Issued, error) {
-	// Once the provider has rotated the token, a database outage would lose the new one.
-	if err := s.DB.Ping(ctx); err != nil {
-		return nil, err
-	}
-	grant, err := s.sessions.RefreshAtProvider(ctx, token)
-	if err != nil {
-		return nil, err
-	}
-	return s.Arrive(ctx, session.SignIn{Via: session.ViaToken, By: by, Grant: grant}, false)
+	return s.sessions.RefreshAtProvider(ctx, token, func(grant *sso.Grant) (*session.Issued, error) {
+		return s.Arrive(ctx, session.SignIn{Via: session.ViaToken, By: by, Grant: grant}, false)
+	})
 }
 
 // SignOutByRefreshToken ends the session of a refresh token.

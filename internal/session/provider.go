@@ -8,7 +8,6 @@ import (
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/identity"
-	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/sso"
 	"github.com/gatehouse/gatehouse/internal/store"
 )
@@ -196,32 +195,4 @@ func (s *Service) nextTokens(ctx context.Context, row *store.Session, old sso.To
 		return s.mintAgain(ctx, row)
 	}
 	return s.Provider.Refresh(ctx, old.Refresh)
-}
-
-// RefreshAtProvider passes on a refresh token that a client holds. Parallel calls with one token share one answer.
-func (s *Service) RefreshAtProvider(ctx context.Context, token string) (*sso.Grant, error) {
-	if s.Provider == nil {
-		return nil, identity.ErrInvalidToken.Saying("The token is not valid: it is not a refresh token.")
-	}
-	g, err, _ := s.flights.Do("client "+token, func() (any, error) {
-		return s.Provider.Refresh(context.WithoutCancel(ctx), token)
-	})
-	if err == nil && g.(*sso.Grant).Claims == nil {
-		err = identity.ErrInvalidToken.Saying("The token is not valid: the provider does not say whose it is.")
-	}
-	return g.(*sso.Grant), err
-}
-
-// ByProviderToken returns the session that holds this refresh token of the provider's, or store.ErrNotFound.
-// It does not ask the provider.
-func (s *Service) ByProviderToken(ctx context.Context, token string) (*store.Session, error) {
-	sid := sso.UnverifiedSID(token)
-	if s.Provider == nil || sid == "" || !identity.IsText(sid) {
-		return nil, store.ErrNotFound
-	}
-	row, err := s.DB.SessionBySID(ctx, s.Provider.Name(), sid)
-	if err == nil && !secret.Equal(s.Tokens(row).Refresh, token) {
-		return nil, store.ErrNotFound
-	}
-	return row, err
 }

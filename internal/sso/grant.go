@@ -34,6 +34,8 @@ type Tokens struct {
 	Expiry time.Time `json:"expiry"`
 	// IssuedAt is by our clock too.
 	IssuedAt time.Time `json:"issued_at"`
+	// Replaces is the digest of the spent refresh token that a client still holds, since an outage kept Refresh from it.
+	Replaces string `json:"replaces,omitempty"`
 	Rights
 }
 
