@@ -104,6 +104,11 @@ func TestKeycloakMintsTheTokensOfAPasskey(t *testing.T) {
 	w.as(live).Get("/").Want(401)
 	w.realm.Admin(t, "DELETE", "/users/"+subject, nil, nil)
 	key.Login(w.Client).Want(401, "account_locked")
+
+	// The passkey does not open the next account at that address.
+	w.realm.CreateUser(t, testenv.User{Email: ada, Password: otherPassword})
+	w.login(ada, otherPassword).Want(200).Has("user.id", id)
+	key.Login(w.Client).Want(401, "invalid_credentials")
 }
 
 func TestAMintedCookieSessionIsRenewedAndPassesSensitiveChecks(t *testing.T) {

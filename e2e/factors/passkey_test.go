@@ -204,3 +204,12 @@ func TestAResetRemovesThePasskeysOfWhoeverHadTheAccount(t *testing.T) {
 	squatter.Get(passkeys).Want(401)
 	w.as(w.login(ada, otherPassword)).Get(passkeys).Has("passkeys.#", 0)
 }
+
+func TestAnAdminsNewPasswordRemovesPasskeysAndOnesOwnDoesNot(t *testing.T) {
+	w := quick(t)
+	id, c, key := w.withPasskey(ada)
+	c.Post(api+"/change-password", J{"current_password": rig.Password, "new_password": otherPassword}).Want(200)
+	key.Login(w.Client).Want(200)
+	w.Root().Post(api+"/users/"+id, J{"password": rig.Password}).Want(200)
+	key.Login(w.Client).Want(401, "invalid_credentials")
+}

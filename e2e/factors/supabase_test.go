@@ -66,7 +66,10 @@ func TestASupabaseUserGetsOneAccountUnderTheirOwnID(t *testing.T) {
 			w.Errorf("statuses: %v", got)
 		}
 		signedIn := w.login(" Ada@Example.com", rig.Password).Has("user.id", id).Has("user.email_verified", false)
-		w.as(w.refresh(signedIn)).Get("/").Want(200).Has("headers.X-Gatehouse-User", id)
+		c := w.as(w.refresh(signedIn))
+		c.Get("/").Want(200).Has("headers.X-Gatehouse-User", id).Has("headers.X-Gatehouse-Email", nil)
+		w.confirm(ada)
+		testenv.Eventually(w.T, "the address to reach the app", func() bool { return c.Get("/").String("headers.X-Gatehouse-Email") == ada })
 
 		token := w.supabase.Token(w.atSupabase(eve))
 		if got := w.race(6, func(c *rig.Client) *rig.Reply { return c.Bearer(token).Get("/") }); got[200] != 6 {
@@ -123,16 +126,19 @@ func TestSupabasesRefusalsAndOutages(t *testing.T) {
 	guarded := w.supabase.Put(remote{Email: eve, HasFactor: true})
 	w.Bearer(w.supabase.Token(guarded)).Get("/").Want(403, "account_incomplete")
 	w.Bearer(w.supabase.Token(guarded, claims{"aal": "aal2"})).Get("/").Want(200)
+	w.Bearer(w.supabase.Token(guarded)).Get("/").Want(403, "account_incomplete") // Known or not, a password alone gets this token.
 
 	id := w.atSupabase(ada)
-	before := w.as(w.login(ada, rig.Password))
+	before, met := w.as(w.login(ada, rig.Password)), w.Bearer(w.supabase.Token(id))
+	met.Get("/").Want(200)
 	for _, status := range []int{429, 500, 502, 401, 400, 302} {
 		w.supabase.Fail(status)
 		for range 3 {
 			w.login(ada, rig.Password).Want(503, "unavailable")
 		}
 		before.Get("/").Want(200)
-		w.Bearer(w.supabase.Token(id)).Get("/").Want(200)
+		met.Get("/").Want(200)
+		w.Bearer(w.supabase.Token(id)).Get("/").Want(503, "unavailable")
 	}
 	w.Login("boss@example.com")
 	w.supabase.Fail(0)
@@ -153,7 +159,7 @@ func TestOnlyASignedInSupabaseUsersTokenPasses(t *testing.T) {
 			w := quick(t, withSupabase, setUp)
 			id, now := w.atSupabase(ada), w.Clock.Now().Unix()
 			good := w.Bearer(w.supabase.Token(id))
-			good.Get("/").Want(200).Has("headers.X-Gatehouse-Email", ada)
+			good.Get("/").Want(200).Has("headers.X-Gatehouse-User", id)
 
 			forger := testenv.Supabase(t, w.Clock.Now)
 			tokens := []string{w.supabase.AnonKey, w.supabase.ServiceKey, w.supabase.Token(uuid.NewString()), forger.Token(id, claims{"iss": w.supabase.URL + "/auth/v1"})}
@@ -211,8 +217,10 @@ func TestSupabaseSessionsDoNotOutliveASignOutOrTheSetting(t *testing.T) {
 
 func TestAnAddressFromSupabaseProvesNothing(t *testing.T) {
 	w := quick(t, withSupabase, func(w *world) { w.Config.Signup.Allow = []string{"@example.com"} })
-	w.atSupabase("mallory@evil.example")
-	w.login("mallory@evil.example", rig.Password).Want(403, "signup_not_allowed")
+	for _, email := range []string{"me@example.org", "me%example.org@example.com", "example.org!me@example.com", "=?x?q?me=40example.org?=@example.com"} {
+		w.atSupabase(email)
+		w.login(email, rig.Password).Want(403, "signup_not_allowed")
+	}
 	id := w.atSupabase(ada)
 	mail := w.Mailed(ada, func() { w.login(ada, rig.Password).Want(403, "email_unconfirmed") })
 	w.Bearer(w.supabase.Token(id)).Get("/").Want(403, "email_unconfirmed")

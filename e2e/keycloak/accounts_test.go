@@ -147,6 +147,16 @@ func TestTheProfileStaysInStepBothWays(t *testing.T) {
 	code := w.Mailed(ada, func() { user.Do("PATCH", api+"/me", J{"email": ada}).Want(200) }).Code
 	w.Post(api+"/confirm-email", J{"email": ada, "code": code}).Want(200)
 	w.account(ada)
+
+	t.Log("Confirming an address that Keycloak refuses does not verify the one that it has instead.")
+	const typed = "someone-else@example.com"
+	refused := strings.Repeat("a", 65) + "@example.com"
+	w.edit(ada, J{"email": typed, "emailVerified": false})
+	code = w.Mailed(refused, func() { user.Do("PATCH", api+"/me", J{"email": refused}).Want(200) }).Code
+	w.Post(api+"/confirm-email", J{"email": refused, "code": code}).Want(200)
+	if got := w.account(typed); got["emailVerified"] != false {
+		t.Errorf("Keycloak has %v", got)
+	}
 }
 
 func TestWhatAnAdminDoesReachesKeycloak(t *testing.T) {

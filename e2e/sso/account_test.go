@@ -18,6 +18,7 @@ func TestAccounts(t *testing.T) {
 		"signup.allow needs a listed and verified address": allowlist,
 		"an email links only when both sides verified it":  linking,
 		"an account follows its subject, not its email":    subjectIsTheKey,
+		"an unverified email is withheld, and yields":      unverifiedEmail,
 		"the setup link makes one admin":                   setupLink,
 		"with first-user, one of the first is admin":       firstUser,
 		"realm roles make no admin":                        realmRoles,
@@ -88,6 +89,30 @@ func subjectIsTheKey(t *testing.T, w world) {
 		site.Login(email).Has("user.id", id).Has("user.email", moved).Has("user.is_admin", false)
 	}
 	site.Bearer(w.accessToken(t, w.add(t, testenv.User{Email: moved}))).Get("/app").Want(http.StatusForbidden, "account_conflict")
+}
+
+func unverifiedEmail(t *testing.T, w world) {
+	site, mover := w.start(t), w.person(t)
+	moverID := site.Login(mover.email).String("user.id")
+	for _, prove := range []func(email string){
+		func(email string) { w.add(t, testenv.User{Email: email}) },
+		func(email string) {
+			w.admin(t, http.MethodPut, "/users/"+mover.sub, rig.JSON{"email": email, "emailVerified": true}, nil)
+			site.Login(email).Has("user.id", moverID)
+		},
+	} {
+		wanted, squatter := newEmail(), w.add(t, testenv.User{Email: newEmail(), Unverified: true})
+		w.admin(t, http.MethodPut, "/users/"+squatter.sub, rig.JSON{"email": wanted}, nil)
+		c := site.ByToken(wanted)
+		id := c.Get("/app").Want(http.StatusOK).Has(emailHeader, nil).String(userHeader)
+		w.admin(t, http.MethodPut, "/users/"+squatter.sub, rig.JSON{"email": squatter.email}, nil)
+
+		prove(wanted)
+		if site.ByToken(wanted).Get("/app").Has(emailHeader, wanted).String(userHeader) == id {
+			t.Error("the owner got the squatter's account")
+		}
+		c.Get("/api/auth/me").Has("user.id", id).Has("user.email", "")
+	}
 }
 
 func setupLink(t *testing.T, w world) {

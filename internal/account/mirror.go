@@ -34,7 +34,7 @@ var mirror = []mirrored{
 	{
 		// An address counts once it is verified.
 		name:   emailField,
-		ours:   func(u *identity.User) string { return ifTrue(u.EmailVerified, u.Email) },
+		ours:   (*identity.User).ConfirmedEmail,
 		theirs: func(k *keycloak.User) string { return ifTrue(valueOr(k.EmailVerified, false), k.Email) },
 		push: func(u *identity.User, k *keycloak.User) {
 			if u.EmailVerified {
@@ -137,7 +137,9 @@ func (s *Service) writeFitted(ctx context.Context, k, otherwise *keycloak.User, 
 		}
 		s.Settings.Logger.WarnContext(ctx, "Keycloak's user profile refuses some of a user's fields; leaving them out", "fields", refusal.Fields, "reason", refusal.Reason)
 		for _, name := range refusal.Fields {
-			k.Set(name, otherwise.Get(name))
+			if k.Set(name, otherwise.Get(name)); name == emailField {
+				k.EmailVerified = otherwise.EmailVerified // Our word was for another address.
+			}
 		}
 	}
 }

@@ -80,9 +80,15 @@ type placement struct {
 }
 
 // setPassword records a placement on a locked user row, and ends every session but the caller's own.
+// Unless the user is the caller, it takes the account back from whoever had it, and so their passkeys go too.
 func (s *Service) setPassword(ctx context.Context, tx *store.Tx, u *identity.User, p placement, event audit.Type, by identity.Caller) error {
 	if _, err := s.link(ctx, tx.Reader, u.ID); p.hash != "" && !errors.Is(err, errNotLinked) {
 		return cmp.Or(err, error(identity.ErrWrongMethod.Saying("This account has moved to Keycloak, which keeps its password now. Start again.")))
+	}
+	if event == audit.PasswordReset || by.UserID != u.ID {
+		if err := s.removePasskeys(ctx, tx, u, by); err != nil {
+			return err
+		}
 	}
 	u.PasswordHash = p.hash
 	// Unless Supabase has the new password, it still has the old one, and must vouch for the user no longer.
@@ -94,6 +100,13 @@ func (s *Service) setPassword(ctx context.Context, tx *store.Tx, u *identity.Use
 		return err
 	}
 	return s.Audit.Record(ctx, tx, audit.Event{Type: event, UserID: u.ID, By: by})
+}
+
+func (s *Service) removePasskeys(ctx context.Context, tx *store.Tx, u *identity.User, by identity.Caller) error {
+	if had, err := tx.RemovePasskeys(ctx, u.ID); !had {
+		return err
+	}
+	return s.FactorChanged(ctx, tx, u, audit.PasskeyRemoved, by)
 }
 
 // placePassword checks a user's new password, and gives it to Supabase or Keycloak if one of them is to keep it.
@@ -221,11 +234,6 @@ func (s *Service) ResetPassword(ctx context.Context, email, code, password strin
 				}
 			}
 			u.EmailVerified = true
-			if had, err := tx.RemovePasskeys(ctx, u.ID); had || err != nil {
-				if err = cmp.Or(err, s.FactorChanged(ctx, tx, u, audit.PasskeyRemoved, by)); err != nil {
-					return err
-				}
-			}
 			return s.setPassword(ctx, tx, u, placed, audit.PasswordReset, by)
 		})
 		return err

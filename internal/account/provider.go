@@ -137,6 +137,9 @@ func (a arrival) account(ctx context.Context, tx *store.Tx, firstAdmin bool) (st
 	}
 
 	user, err := tx.UserByEmail(ctx, a.email)
+	if a.verified {
+		user, err = a.contest(ctx, tx, a.email)
+	}
 	switch {
 	case errors.Is(err, store.ErrNotFound):
 		user, err = a.provision(ctx, tx, firstAdmin)
@@ -149,13 +152,43 @@ func (a arrival) account(ctx context.Context, tx *store.Tx, firstAdmin bool) (st
 	return user.ID, tx.AddLink(ctx, &store.Link{Issuer: issuer, Subject: a.claims.Subject, UserID: user.ID})
 }
 
+// contest is UserByEmail for someone whose address the provider has verified. A user who only typed it at a provider
+// loses it, and keeps their account: otherwise the first to type an address would shut its owner out.
+func (s *Service) contest(ctx context.Context, tx *store.Tx, email string) (*identity.User, error) {
+	holder, err := tx.UserByEmail(ctx, email)
+	if err != nil || holder.EmailVerified {
+		return holder, err
+	}
+	link, err := s.linkAtSupabase(ctx, tx.Reader, holder.ID)
+	if errors.Is(err, errNotLinked) {
+		link, err = tx.Link(ctx, s.Provider.Name(), holder.ID)
+	}
+	switch {
+	case errors.Is(err, store.ErrNotFound), err == nil && link.Synced.MadeHere:
+		return holder, nil // An admin, an import or a registration gave it to them.
+	case err != nil:
+		return nil, err
+	}
+	if _, err := s.edit(ctx, tx, holder.ID, func(u *identity.User) error {
+		if u.EmailVerified || u.Email != email {
+			return nil
+		}
+		u.Email = ""
+		return s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserUpdated, UserID: u.ID, Detail: "lost_unconfirmed_email"})
+	}); err != nil {
+		return nil, err
+	}
+	return tx.UserByEmail(ctx, email)
+}
+
 func (a arrival) mayLink(ctx context.Context, tx *store.Tx, user *identity.User) error {
 	if !a.verified || !user.EmailVerified {
 		return identity.ErrAccountConflict
 	}
 	switch link, err := tx.Link(ctx, a.Provider.Name(), user.ID); {
 	case err == nil && link.Subject == a.goneSubject:
-		if err := tx.RemoveLink(ctx, link.Issuer, user.ID); err != nil {
+		// A passkey of the account that was deleted would get tokens of the new one.
+		if err := cmp.Or(tx.RemoveLink(ctx, link.Issuer, user.ID), a.removePasskeys(ctx, tx, user, a.By)); err != nil {
 			return err
 		}
 	case err == nil:
@@ -207,7 +240,7 @@ func (a arrival) syncProfile(ctx context.Context, tx *store.Tx, u *identity.User
 	}
 	if u.Email != a.email {
 		// An address that is someone else's here stays theirs.
-		if _, err := tx.UserByEmail(ctx, a.email); !errors.Is(err, store.ErrNotFound) {
+		if _, err := a.contest(ctx, tx, a.email); !errors.Is(err, store.ErrNotFound) {
 			return err
 		}
 	}

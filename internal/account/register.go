@@ -137,7 +137,9 @@ func (s *Service) maySignUp(email string, by identity.Caller) error {
 func (s *Service) allowlisted(email string) bool {
 	allow := s.Settings.Signup.Allow
 	at := strings.LastIndexByte(email, '@')
-	return len(allow) == 0 || (at > 0 && (slices.Contains(allow, email) || slices.Contains(allow, email[at:])))
+	// A domain's mail server may relay me%elsewhere@domain, elsewhere!me@domain or an encoded word to another host.
+	routed := strings.ContainsAny(email, "%!") || strings.Contains(email, "=?")
+	return len(allow) == 0 || slices.Contains(allow, email) || (at > 0 && !routed && slices.Contains(allow, email[at:]))
 }
 
 // RequestVerification mails a code that confirms an address, before or after it is registered.

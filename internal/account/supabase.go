@@ -123,16 +123,16 @@ func ifKnown(known, otherwise *identity.User) *identity.User {
 }
 
 // ArriveFromSupabase starts the session of a Supabase token that is met for the first time.
-// Supabase is asked only about a user whom we do not know.
+// Only Supabase knows whether its user has a second factor, so it is asked unless a known user has given one.
 func (s *Service) ArriveFromSupabase(ctx context.Context, claims *supabase.Claims, by identity.Caller) (issued *session.Issued, err error) {
 	remote := &supabase.User{ID: claims.Subject}
-	if _, err = knownToSupabaseAs(ctx, s.DB.Reader, remote.ID); errors.Is(err, store.ErrNotFound) {
+	if _, err = knownToSupabaseAs(ctx, s.DB.Reader, remote.ID); errors.Is(err, store.ErrNotFound) || (err == nil && !claims.HadSecondFactor()) {
 		remote, err = s.Supabase.Holder(ctx, claims)
 	}
 	if err != nil {
 		return nil, err
 	}
-	if remote.HasSecondFactor() && claims.Level != "aal2" {
+	if remote.HasSecondFactor() && !claims.HadSecondFactor() {
 		return nil, errFactorAtSupabase
 	}
 	user, err := s.supabaseUser(ctx, remote, by)

@@ -163,7 +163,7 @@ func (s *Service) settle(ctx context.Context, tx *store.Tx, u *identity.User, li
 		return m.ours(u) != m.ours(read) || fields[m.name] != link.Synced.Fields[m.name] // Someone has been quicker.
 	})
 	for _, m := range toTake {
-		if err := take(ctx, tx, u, m, m.theirs(remote)); err != nil {
+		if err := s.take(ctx, tx, u, m, m.theirs(remote)); err != nil {
 			return err
 		}
 		fields[m.name] = store.SyncedField{Ours: m.ours(u), Theirs: m.theirs(remote)}
@@ -173,13 +173,13 @@ func (s *Service) settle(ctx context.Context, tx *store.Tx, u *identity.User, li
 }
 
 // take gives u Keycloak's value of a field. An address that is someone else's here stays theirs.
-func take(ctx context.Context, tx *store.Tx, u *identity.User, m mirrored, value string) error {
+func (s *Service) take(ctx context.Context, tx *store.Tx, u *identity.User, m mirrored, value string) error {
 	next := *u
 	if m.pull != nil {
 		m.pull(&next, value)
 	}
 	if next.Email != u.Email {
-		if _, err := tx.UserByEmail(ctx, next.Email); !errors.Is(err, store.ErrNotFound) {
+		if _, err := s.contest(ctx, tx, next.Email); !errors.Is(err, store.ErrNotFound) {
 			return err
 		}
 	}

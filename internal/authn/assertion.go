@@ -49,7 +49,7 @@ func (a *Authenticator) Assertion(p *Principal) (string, error) {
 			Issuer: a.Sessions.Issuer(), Audience: jwt.Audience{assertionAudience}, Subject: p.UserID,
 			IssuedAt: jwt.NewNumericDate(now), Expiry: jwt.NewNumericDate(now.Add(assertionLife)),
 		},
-		Email: p.Email, EmailVerified: p.EmailVerified, Name: p.Name, Admin: p.Admin, Credential: p.Credential, SessionID: p.SessionID,
+		Email: p.Email, EmailVerified: p.Email != "", Name: p.Name, Admin: p.Admin, Credential: p.Credential, SessionID: p.SessionID,
 		Role: p.Role, Permissions: p.Permissions, Groups: p.Text.Groups, GroupsOmitted: p.Text.GroupsOmitted != "", Tenant: p.Tenant, Attributes: p.Attributes, Plan: p.Plan,
 	})
 	if err == nil {

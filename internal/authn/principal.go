@@ -109,7 +109,7 @@ func (a *Authenticator) principalOf(ctx context.Context, user *identity.User, cr
 	p := &Principal{
 		Identity: identity.Identity{
 			UserID: user.ID, Subject: user.ID, Credential: credential, Groups: groups[user.ID],
-			Email: user.Email, EmailVerified: user.EmailVerified, Name: user.DisplayName(), Admin: user.IsAdmin,
+			Email: user.ConfirmedEmail(), Name: user.DisplayName(), Admin: user.IsAdmin,
 		},
 		standing: &standing{topic: a.feed.Topic(user.ID), mark: mark, refusal: user.Usable()},
 	}

@@ -96,8 +96,8 @@ func (t *turn) startCheckout(ctx context.Context, p config.Plan) (*stripe.Checko
 
 func (t *turn) createCustomer(ctx context.Context) error {
 	params := &stripe.CustomerCreateParams{Metadata: map[string]string{"user_id": t.user.ID}}
-	if t.user.Email != "" {
-		params.Email = &t.user.Email
+	if email := t.user.ConfirmedEmail(); email != "" {
+		params.Email = &email
 	}
 	created, err := call[stripe.Customer](ctx, t.stripe, http.MethodPost, "/v1/customers", params)
 	if err != nil {

@@ -21,11 +21,9 @@ const (
 type Identity struct {
 	// UserID is Gatehouse's own id for the user, or "key:<id>" for a key. Key the app's data on it.
 	UserID string
-	// Email is lower-case, and empty for keys and service accounts.
+	// Email is lower-case. It is empty for keys and service accounts, and until the user's address is confirmed.
 	Email string
-	// EmailVerified is false for an address that a provider passed on unchecked.
-	EmailVerified bool
-	Name          string
+	Name  string
 	// Admin marks a system admin. It comes from Gatehouse's database, never from a token.
 	Admin      bool
 	Credential Credential

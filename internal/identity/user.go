@@ -44,6 +44,14 @@ type User struct {
 	ClaimedRole, ClaimedTenantID, ClaimedAttributes string `json:"-"`
 }
 
+// ConfirmedEmail is the address that others may be told. Anyone can type one at a provider, so until it is confirmed there is none.
+func (u *User) ConfirmedEmail() string {
+	if !u.EmailVerified {
+		return ""
+	}
+	return u.Email
+}
+
 // LastTenantID returns the user's tenant, by their last token if that named one.
 func (u *User) LastTenantID() string { return cmp.Or(u.ClaimedTenantID, u.TenantID) }
 

@@ -78,7 +78,7 @@ func (s *Service) giveAccessToken(to *Issued, minted *sso.Grant) (err error) {
 			Issuer: s.Issuer(), Audience: jwt.Audience{s.Issuer()}, Subject: to.User.ID, ID: rand.Text(),
 			IssuedAt: jwt.NewNumericDate(now), Expiry: jwt.NewNumericDate(to.Expiry),
 		},
-		SessionID: to.Session.ID, Email: to.User.Email,
+		SessionID: to.Session.ID, Email: to.User.ConfirmedEmail(),
 	})
 	return err
 }

@@ -22,14 +22,16 @@ type Claims struct {
 	Role      string `json:"role"`
 	SessionID string `json:"session_id"`
 	Anonymous bool   `json:"is_anonymous"`
-	// Level is "aal2" once a second factor has been given to Supabase.
-	Level   string `json:"aal"`
-	Methods []struct {
+	Level     string `json:"aal"`
+	Methods   []struct {
 		At *jwt.NumericDate `json:"timestamp"`
 	} `json:"amr"`
 
 	token string
 }
+
+// HadSecondFactor reports whether the token's session has given one to Supabase.
+func (c *Claims) HadSecondFactor() bool { return c.Level == "aal2" }
 
 // SignedInAt returns when the token's session began, which a refresh does not move, or the zero time if it does not say.
 func (c *Claims) SignedInAt() (at time.Time) {
