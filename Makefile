@@ -1,4 +1,4 @@
-.PHONY: build test lint race-cache test-client
+.PHONY: build test fuzz lint race-cache test-client
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o gatehouse ./cmd/gatehouse
@@ -7,6 +7,10 @@ test:
 	scripts/install linters services
 	$(MAKE) --no-print-directory -j2 lint race-cache test-client
 	scripts/with-services go test -race -count=1 ./...
+
+# make fuzz FUZZTIME=2m FUZZ=Path gives each target whose name matches that long. The default is all, for 30s each.
+fuzz:
+	scripts/fuzz
 
 lint:
 	scripts/lint

@@ -43,6 +43,21 @@ func FuzzEnvFile(f *testing.F) {
 	})
 }
 
+func FuzzVariables(f *testing.F) {
+	f.Add("GATEHOUSE_TRUSTED_PROXIES=::ffff:10.0.0.0/104\nGATEHOUSE_SESSION_TTL=30d\nGATEHOUSE_SMTP_URL=smtps://a:b@c\nGATEHOUSE_SMTP_FROM=a@c")
+	f.Add("USE_KEYCLOAK=yes\nKEYCLOAK_URL=http://a/realms/r/protocol/openid-connect\nSUPPORTED_SSO_CLIENTS=A,b\nA_DOMAIN=c\nCRYPTO_PRIVATE_KEY=k")
+	f.Fuzz(func(t *testing.T, text string) {
+		if strings.Contains(strings.ToUpper(text), fileSuffix) {
+			return // It would read whatever file it names.
+		}
+		if loaded, err := Load(Source{Environ: strings.Split(text, "\n")}); err == nil {
+			if _, err := Resolve(loaded.Config); err != nil {
+				t.Fatalf("checked settings fail a second check:\n%v", err)
+			}
+		}
+	})
+}
+
 func FuzzRate(f *testing.F) {
 	for _, text := range []string{"10/1m", "10/m", "1 / 30d", "0/1m", "1/-1s", "1/", "1/60"} {
 		f.Add(text)

@@ -5,11 +5,14 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
+	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
 	whatwg "github.com/nlnwa/whatwg-url/url"
+	"golang.org/x/net/http/httpguts"
 
 	"github.com/gatehouse/gatehouse/internal/config"
 )
@@ -109,6 +112,36 @@ func FuzzNothingThatAClientWritesChangesItsAddress(f *testing.F) {
 		}
 		if got := g.visitFrom("10.0.0.1:1", alone).addr; !got.IsValid() || got.Is4In6() || got.Zone() != "" {
 			t.Errorf("%q reads as %s, which limits cannot count by", claim, got)
+		}
+	})
+}
+
+func FuzzTheAppGetsEveryParameterButTheToken(f *testing.F) {
+	for _, query := range []string{"a=1&token=x&b=%20", "%74oken=x&token&&tokens=y", "a=%&token=%zz"} {
+		f.Add(query)
+	}
+	f.Fuzz(func(t *testing.T, query string) {
+		rest, tokens := withoutTokens(query, "")
+		want, _ := url.ParseQuery(query)
+		got, _ := url.ParseQuery(rest)
+		if len(tokens) < len(want["token"]) || (len(tokens) == 0 && rest != query) {
+			t.Fatalf("took %q, and left %q", tokens, rest)
+		}
+		if want.Del("token"); got.Encode() != want.Encode() {
+			t.Errorf("the app gets %q", rest)
+		}
+	})
+}
+
+func FuzzNoHeaderReachesACGIAppAsOneOfOurs(f *testing.F) {
+	for _, name := range []string{"X-Gatehouse-User", "x_gatehouse.admin", "X-Gatehous", "Accept"} {
+		f.Add(name)
+	}
+	g, signs := newGate(f), regexp.MustCompile(`[^A-Z0-9]`)
+	f.Fuzz(func(t *testing.T, name string) {
+		variable := signs.ReplaceAllString(strings.ToUpper(name), "_")
+		if httpguts.ValidHeaderFieldName(name) && g.IsIdentityHeader(name) != strings.HasPrefix(variable, "X_GATEHOUSE_") {
+			t.Errorf("%q is HTTP_%s", name, variable)
 		}
 	})
 }

@@ -90,6 +90,34 @@ func FuzzParseArgon2(f *testing.F) {
 	})
 }
 
+func FuzzAnImportedHashHasABoundedCost(f *testing.F) {
+	f.Add(referenceHash)
+	f.Add("$2b$15$" + strings.Repeat("a", 53))
+	f.Add("$2b$16$" + strings.Repeat("a", 53))
+	f.Fuzz(func(t *testing.T, hash string) {
+		cost, bcryptErr := bcrypt.Cost([]byte(hash))
+		a, argonErr := ParseArgon2(hash)
+		bounded := (bcryptErr == nil && cost <= 15) || (argonErr == nil && a.MemoryKiB <= 256<<10 && a.Passes <= 16)
+		if CheckHash(hash) == nil && !bounded {
+			t.Errorf("%q was accepted", hash)
+		}
+	})
+}
+
+func FuzzASealedValueHasOneMeaning(f *testing.F) {
+	keys, _ := NewKeys("one")
+	sealed, _ := keys.Seal("test", "value")
+	for _, text := range []string{sealed, sealed[:32], sealed + "A", ""} {
+		f.Add(text)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		var got string
+		if err := keys.Open("test", text, &got); (err == nil) != (got == "value") || keys.Open("other", text, &got) == nil {
+			t.Errorf("opened as %q: %v", got, err)
+		}
+	})
+}
+
 func TestSealedValuesOpenOnlyWithTheirKeyAndPurpose(t *testing.T) {
 	keys, _ := NewKeys("one")
 	other, _ := NewKeys("two")

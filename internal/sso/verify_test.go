@@ -2,6 +2,7 @@ package sso
 
 import (
 	"encoding/base64"
+	"encoding/json"
 	"errors"
 	"slices"
 	"strings"
@@ -88,6 +89,32 @@ func FuzzVerifyAccessToken(f *testing.F) {
 			t.Errorf("a bad token is not an outage: %v", err)
 		case c.SID != genuine.SID || !slices.Equal(unverified, []string{issuer, ""}):
 			t.Errorf("accepted as session %s, and read as %q", c.SID, unverified)
+		}
+	})
+}
+
+// FuzzSignedClaims is for what a provider may sign: a token is refused, or is fit to store.
+func FuzzSignedClaims(f *testing.F) {
+	for _, claims := range []string{
+		`{"typ":"Bearer","tenant_id":["a","b"],"email_verified":"true"}`, `{"events":{"` + logoutEvent + `":{}},"sub":null,"sid":"s"}`,
+		`{"typ":"Bearer","aud":7,"realm_access":{"roles":{}},"jti":"\u0000"}`,
+	} {
+		f.Add(claims)
+	}
+	provider := newFake(f)
+	f.Fuzz(func(t *testing.T, text string) {
+		var claims object
+		if json.Unmarshal([]byte(text), &claims) != nil {
+			return
+		}
+		token := provider.sign(provider.key, "JWT", claims)
+		access, accessErr := provider.VerifyAccessToken(t.Context(), token)
+		_, logoutErr := provider.VerifyLogoutToken(t.Context(), token)
+		switch {
+		case identity.IsOutage(accessErr), identity.IsOutage(logoutErr):
+			t.Errorf("a bad token is not an outage: %v, %v", accessErr, logoutErr)
+		case accessErr == nil && (access.Subject == "" || access.SID == "" || !identity.IsText(access.Subject+access.SID) || access.Type != "Bearer"):
+			t.Errorf("accepted as %+v", access)
 		}
 	})
 }
