@@ -24,10 +24,14 @@ type Config struct {
 	// Upstream is the app that the reverse proxy sends allowed requests to.
 	Upstream string `yaml:"upstream"`
 	TLS      TLS    `yaml:"tls"`
+	// OpsListen is a second address of the binary, for metrics and profiles. Keep it from the public.
+	OpsListen string `yaml:"ops_listen"`
 	// DataDir holds the SQLite database and the generated secret key.
 	DataDir string `yaml:"data_dir"`
 	// DatabaseURL selects PostgreSQL, and then SecretKey is required.
 	DatabaseURL string `yaml:"database_url"`
+	// RedisURL shares the rate limits between replicas.
+	RedisURL string `yaml:"redis_url"`
 	// SecretKey, of 32 characters or more, encrypts what is secret in the database.
 	SecretKey string `yaml:"secret_key"`
 	// TrustedProxies are the addresses or CIDRs whose X-Forwarded-* is believed.

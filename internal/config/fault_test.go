@@ -120,6 +120,11 @@ var faultyFiles = map[string]string{
 	"supabase: {url: 'http://a', key: k, jwt_secret: short}":                                 "supabase.jwt_secret: is shorter than 16 characters; make one with `openssl rand -hex 32`",
 	"method: api-key\nstatic_api_key: 0123456789abcdef\nsupabase: {url: 'http://a', key: k}": "supabase.url: would be ignored, since method api-key takes no passwords; remove it, or set method to users or keycloak",
 
+	"ops_listen: 9420":           "ops_listen: is not a host and port; write it like 127.0.0.1:9420",
+	"ops_listen: localhost:8420": "ops_listen: is an address that listen takes already; choose another port",
+	"ops_listen: 0.0.0.0:8420":   "ops_listen: is an address that listen takes already; choose another port",
+	"redis_url: cache:6379":      "redis_url: is not a Redis URL; write redis://:password@host:6379/0 or rediss://…, and percent-encode the password",
+
 	"shared_secret: short": "shared_secret: is shorter than 16 characters; make one with `openssl rand -hex 32`",
 	"method: api-key\nstatic_api_key: &k 0123456789abcdef\nshared_secret: *k": "shared_secret: would be ignored, since its tokens name users and method api-key has none; remove it",
 	"sso: {introspect: often}":                            "sso.introspect: is not a known value; write never, sensitive or always",
@@ -175,6 +180,7 @@ func TestNoFaultQuotesASecret(t *testing.T) {
 		"secret_key: @%s", "secret_key: |%s", `secret_key: "\q%s"`, "secret_key:%s", "secret_kee: %s", "secret_key: a\nsecret_key: %s",
 		"static_api_key: %s\n  broken: [", "sso: {client_secret:%s}", "sso: {client_secret: a,%s}", "sso:\n  client_secret=%s: x",
 		"database_url: mysql://u:%s@db", "smtp: {url: 'smtp://u:%s/x@mail'}", "smtp: {url: 'u:%s@mail'}",
+		"redis_url: http://:%s@cache", "redis_url: redis://u:1/%s@cache", "redis_url: redis://:%s@cache:x",
 		"upstream: u:%s@app", "upstream: http://u:%s@app", "sso: {url: 'http://u:%s@kc:x'}",
 		"GATEHOUSE_SECRET_KEY=%s", "GATEHOUSE_SECRET_KEY_FILE=%s", "GATEHOUSE_SECRET=%s", "GATEHOUSE_SECRET_KEY %s", `STATIC_API_KEY="%s`,
 	} {

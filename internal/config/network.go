@@ -27,12 +27,12 @@ func (r resolver) resolveAddress() {
 		return
 	}
 
-	host, port, err := net.SplitHostPort(r.Listen)
-	if err != nil || !isPort(port) || (host != "" && !isHost(host)) {
+	host, port, ok := splitListen(r.Listen)
+	if !ok {
 		r.fault("listen", "is not a host and port; write it like 127.0.0.1:8420, or :8420 for every interface")
 		return
 	}
-	if host == "" || host == "127.0.0.1" || net.ParseIP(host).IsUnspecified() {
+	if host == "" {
 		host = "localhost"
 	}
 	own := url.URL{Scheme: "http", Host: net.JoinHostPort(host, port)}
@@ -40,6 +40,33 @@ func (r resolver) resolveAddress() {
 		own.Scheme = "https"
 	}
 	r.PublicURL = cmp.Or(r.PublicURL, originOf(&own))
+}
+
+func (r resolver) resolveOpsAddress() {
+	if r.OpsListen == "" {
+		return
+	}
+	host, port, ok := splitListen(r.OpsListen)
+	mainHost, mainPort, _ := splitListen(r.Listen)
+	switch {
+	case !ok:
+		r.fault("ops_listen", "is not a host and port; write it like 127.0.0.1:9420")
+	case port == mainPort && port != "0" && (host == mainHost || host == "" || mainHost == ""):
+		r.fault("ops_listen", "is an address that listen takes already; choose another port")
+	}
+}
+
+// splitListen reads an address to listen on. The host is "" for every interface, and "localhost" for 127.0.0.1.
+func splitListen(address string) (host, port string, ok bool) {
+	host, port, err := net.SplitHostPort(address)
+	ok = err == nil && isPort(port) && (host == "" || isHost(host))
+	switch {
+	case net.ParseIP(host).IsUnspecified():
+		host = ""
+	case host == "127.0.0.1":
+		host = "localhost"
+	}
+	return strings.ToLower(host), port, ok
 }
 
 func (r resolver) resolveBasePath() {

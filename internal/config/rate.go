@@ -3,6 +3,7 @@ package config
 import (
 	"errors"
 	"maps"
+	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -38,6 +39,18 @@ func (r resolver) resolveTiers() {
 		}
 		r.Tiers[name] = rate
 	}
+}
+
+func (r resolver) resolveRedis() {
+	r.normalize("redis_url", &r.RedisURL, func(text string) (string, error) {
+		// A "/" in the password would end the host early, and leave the rest where the database's number goes.
+		u, err := url.Parse(text)
+		if err != nil || (u.Scheme != "redis" && u.Scheme != "rediss") || !hasValidHost(u) || u.Fragment != "" ||
+			strings.Trim(strings.TrimPrefix(u.Path, "/"), "0123456789") != "" {
+			return "", errors.New("is not a Redis URL; write redis://:password@host:6379/0 or rediss://…, and percent-encode the password")
+		}
+		return text, nil
+	})
 }
 
 var errNotRate = errors.New("is not a rate; write a count and a time, both above zero, like 10/1m")

@@ -29,6 +29,7 @@ func resolve(c Config, report *report) (*Settings, error) {
 	r := resolver{&Settings{Config: c}, report}
 	// A step may rely on those before it.
 	r.resolveAddress()
+	r.resolveOpsAddress()
 	r.resolveBasePath()
 	r.resolveUpstream()
 	r.resolveProxies()
@@ -47,6 +48,7 @@ func resolve(c Config, report *report) (*Settings, error) {
 	r.resolveLifetimes()
 	r.resolveMail()
 	r.resolveTiers()
+	r.resolveRedis()
 	r.resolveMeters()
 	r.resolvePlans()
 	r.resolveStripe()

@@ -67,6 +67,18 @@ func TestValuesGetOneSpellingAndTheCallersStayUntouched(t *testing.T) {
 	expect(t, "http://other <nil>", needs.Upstream, err)
 }
 
+func TestTheOpsAddressMayShareAPortOrAHostButNotBoth(t *testing.T) {
+	for listen, ops := range map[string]string{":1": ":2", "10.0.0.1:1": "127.0.0.1:1", "127.0.0.1:0": "127.0.0.1:0", "": ":1"} {
+		expect(t, ops, mustResolve(t, Config{Listen: listen, OpsListen: ops}).OpsListen)
+	}
+}
+
+func TestARedisURLStaysAsWritten(t *testing.T) {
+	for _, address := range []string{"redis://cache", "rediss://u:p%2F@cache:6380/2?dial_timeout=1s"} {
+		expect(t, address, mustResolve(t, Config{RedisURL: address}).RedisURL)
+	}
+}
+
 func TestTheMethodFollowsTheProvider(t *testing.T) {
 	s := mustResolve(t, Config{Listen: ":1", SSO: SSO{URL: "https://id.test/realms/my%20realm/", ClientID: "c", ClientSecret: "s"}})
 	expect(t, "keycloak https://id.test https://id.test my realm", s.Method, s.SSO.URL, s.SSO.PublicURL, s.SSO.Realm)
