@@ -54,9 +54,11 @@ func New(ctx context.Context, cfg Config) (*Gatehouse, error) {
 	if err != nil {
 		return nil, errors.Join(err, c.Close())
 	}
+	settings.Metrics.Gauge("feed_lag_seconds", "How long ago the change feed was last read to its end.", func() float64 { return feed.Lag().Seconds() })
+	settings.Metrics.Flag("lease_held", "1 while the cache is trusted, and 0 while every request goes to the database.", feed.Live)
 	authenticator := authn.New(c, feed)
 
-	g := &Gatehouse{core: c, gate: gate.New(settings, authenticator)}
+	g := &Gatehouse{core: c, gate: gate.New(settings, authenticator, c.Limiter)}
 	api.Add(g.gate, c)
 	compat.Add(g.gate, settings)
 	g.pages = pages.Add(g.gate, c)
@@ -105,6 +107,15 @@ func (g *Gatehouse) Require(rule Rule) func(http.Handler) http.Handler {
 // that stands. An increase past the plan's limit is [ErrQuotaExceeded], and changes nothing.
 func (g *Gatehouse) AddUsage(ctx context.Context, report UsageReport) (Usage, error) {
 	return g.core.Meters.Add(ctx, report)
+}
+
+// Metrics returns a handler that serves Prometheus metrics. Keep it from the public.
+// They are counted only if Config.OpsListen is set; otherwise it answers 404.
+func (g *Gatehouse) Metrics() http.Handler {
+	if g.core.Settings.Metrics == nil {
+		return http.NotFoundHandler()
+	}
+	return g.core.Settings.Metrics.Handler()
 }
 
 // Close cuts open streams, stops the background work and closes the database. Shut the HTTP server down first.

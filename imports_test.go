@@ -26,7 +26,7 @@ var floors = [][]string{
 	{"internal/store", "internal/sso", "internal/mail", "internal/ratelimit"},
 	{"internal/config", "internal/userfile"},
 	{"internal/policy", "internal/secret"},
-	{"internal/identity"},
+	{"internal/identity", "internal/metrics"},
 }
 
 // confined names the only packages that may import something.

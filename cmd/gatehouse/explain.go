@@ -27,7 +27,7 @@ func (c *explainCommand) Run(ctx context.Context, src *source) error {
 	return src.withoutCreating(ctx, func(app *core.Core) (err error) {
 		authenticator := authn.New(app, app.DB.Unfollowed())
 		defer authenticator.Close()
-		g := gate.New(app.Settings, authenticator)
+		g := gate.New(app.Settings, authenticator, app.Limiter)
 		api.Add(g, app)
 		compat.Add(g, app.Settings)
 		pages.Add(g, app)

@@ -13,6 +13,7 @@ import (
 	"syscall"
 
 	"github.com/alecthomas/kong"
+	"github.com/redis/go-redis/v9"
 
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/core"
@@ -31,7 +32,13 @@ type commands struct {
 	Keycloak struct {
 		Realm realmCommand `cmd:"" help:"Print a realm import that fits the settings."`
 	} `cmd:"" help:"Set Keycloak up."`
-	Version versionCommand `cmd:"" help:"Print the version."`
+	Keys struct {
+		Rotate rotateCommand `cmd:"" help:"Make a new signing key. The old one is honoured until its tokens expire."`
+	} `cmd:"" help:"Manage the signing keys."`
+	Backup         backupCommand  `cmd:"" help:"Copy the SQLite database to a file, also while a server is running."`
+	Restore        restoreCommand `cmd:"" help:"Make a backup the database of a data directory that has none."`
+	CopyToPostgres copyCommand    `cmd:"" help:"Copy the SQLite database to database_url, sessions and all."`
+	Version        versionCommand `cmd:"" help:"Print the version."`
 }
 
 func main() { os.Exit(run()) }
@@ -40,6 +47,8 @@ func run() int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
+
+	redis.SetLogger(quietRedis{})
 
 	var cli commands
 	parser := kong.Must(&cli,

@@ -21,6 +21,8 @@ const (
 	headerTimeout = 10 * time.Second
 	idleTimeout   = 2 * time.Minute
 	drainTimeout  = 20 * time.Second
+	// lastRequestWait is for the connections that came just before the listener closed.
+	lastRequestWait = 250 * time.Millisecond
 	// net/http allows itself 4 KiB more than it is told.
 	maxHeaderBytes = 64<<10 - 4<<10
 )
@@ -58,14 +60,21 @@ func (c *serveCommand) Run(ctx context.Context, src *source) error {
 	if err != nil {
 		return err
 	}
+	if cfg.OpsListen != "" {
+		ops, err := serveOps(ctx, cfg.OpsListen, g.Metrics(), cfg.Logger)
+		if err != nil {
+			return errors.Join(err, g.Close())
+		}
+		defer ops.Close()
+	}
 	server := &http.Server{
-		Handler: g.Handler(nil), TLSConfig: tlsConfig,
+		Handler: &drainer{next: g.Handler(nil), healthPath: settings.Path("/api/auth/health")}, TLSConfig: tlsConfig,
 		ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
 		ErrorLog: slog.NewLogLogger(cfg.Logger.Handler(), slog.LevelWarn),
 	}
 	go releaseIdleMemory(ctx)
 	announce(settings, loaded.Borrowed)
-	return errors.Join(serve(ctx, server, listener, cfg.Logger), g.Close())
+	return errors.Join(serve(ctx, server, listener, settings), g.Close())
 }
 
 func announce(s *config.Settings, borrowed []string) {
@@ -78,7 +87,8 @@ func announce(s *config.Settings, borrowed []string) {
 }
 
 // serve runs until ctx ends, and then lets the requests under way finish.
-func serve(ctx context.Context, server *http.Server, listener net.Listener, log *slog.Logger) error {
+func serve(ctx context.Context, server *http.Server, listener net.Listener, s *config.Settings) error {
+	log := s.Logger
 	stopped := make(chan error, 1)
 	go func() {
 		if server.TLSConfig != nil {
@@ -93,6 +103,12 @@ func serve(ctx context.Context, server *http.Server, listener net.Listener, log 
 	case <-ctx.Done():
 	}
 	log.Info("stopping; waiting for the requests under way")
+	server.Handler.(*drainer).draining.Store(true)
+	time.Sleep(s.DrainDelay)
+	// Shutdown would drop a connection that has been accepted, and whose request is not read yet.
+	_ = listener.Close()
+	<-stopped
+	time.Sleep(min(s.DrainDelay, lastRequestWait))
 	draining, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
 	defer cancel()
 	if server.Shutdown(draining) != nil {

@@ -58,6 +58,7 @@ func Serve(t testing.TB, dir string, env []string, args ...string) *Process {
 	if !slices.Contains(args, "--listen") {
 		args = append(args, "--listen", "127.0.0.1:0")
 	}
+	env = append([]string{"GATEHOUSE_DRAIN_DELAY=1ms"}, env...) // Of two, the later counts.
 	p := &Process{
 		Cmd:    Command(t, dir, env, append([]string{"serve"}, args...)...),
 		Stdout: new(testenv.Buffer), Stderr: new(testenv.Buffer), Exited: make(chan struct{}),

@@ -23,6 +23,7 @@ type Client struct {
 	t      testing.TB
 	header http.Header
 	http   http.Client
+	tolerant bool
 }
 
 // NewClient returns a client for a base URL.
@@ -60,6 +61,11 @@ func (c *Client) At(base string) *Client { return c.changed(func(d *Client) { d.
 // In reports failures to a subtest.
 func (c *Client) In(t testing.TB) *Client { return c.changed(func(d *Client) { d.t = t }) }
 
+// Tolerant waits at most patience, and takes no reply for the status 0 instead of failing the test.
+func (c *Client) Tolerant(patience time.Duration) *Client {
+	return c.changed(func(d *Client) { d.tolerant, d.http.Timeout = true, patience })
+}
+
 // Browsing asks for pages, and keeps cookies in a new jar.
 func (c *Client) Browsing() *Client {
 	jar, _ := cookiejar.New(nil)
@@ -96,7 +102,9 @@ func (c *Client) Do(method, target string, body any) *Reply {
 		res, err = c.http.Do(req)
 	}
 	if err != nil {
-		c.t.Errorf("%s: %v", reply.what, err)
+		if !c.tolerant {
+			c.t.Errorf("%s: %v", reply.what, err)
+		}
 		return reply
 	}
 	defer res.Body.Close()

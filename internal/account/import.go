@@ -8,6 +8,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -110,6 +111,8 @@ func (s *Service) holders(ctx context.Context, rows []*userfile.Row) (byID, byEm
 
 // Import adds all the new users of a plan, or none. It sends no mail.
 func (s *Service) Import(ctx context.Context, plan *Import, by identity.Caller, progress func(done int)) error {
+	ctx, cancel := context.WithTimeout(ctx, time.Hour) // In place of the store's own limit, which is for one request.
+	defer cancel()
 	admins := slices.DeleteFunc(slices.Clone(plan.New), func(u *identity.User) bool { return !u.IsAdmin })
 	active := slices.IndexFunc(admins, func(u *identity.User) bool { return u.Status == identity.Active })
 	err := s.DB.Write(ctx, func(tx *store.Tx) error {

@@ -49,6 +49,7 @@ const (
 	TenantCreated   Type = "tenant_created"
 	TenantUpdated   Type = "tenant_updated"
 	TenantDeleted   Type = "tenant_deleted"
+	KeysRotated     Type = "keys_rotated"
 	SetupDone       Type = "setup_done"
 	FailuresOmitted Type = "failures_omitted"
 

@@ -139,7 +139,8 @@ func (a *Authenticator) vouched(ctx context.Context, k key, token string, load f
 // Loads are never shared: one that began before a revocation must not answer a request that began after it.
 func (a *Authenticator) cached(k key, load func() (*Principal, error)) (*Principal, error) {
 	p, ok := a.cache.GetIfPresent(k)
-	if !ok || !a.holds(p) {
+	ok = ok && a.holds(p)
+	if a.Settings.Metrics.LookedUp(ok); !ok {
 		var err error
 		if p, err = load(); err != nil {
 			return nil, err

@@ -62,7 +62,7 @@ func (a *Authenticator) loadToken(ctx context.Context, token string, from Origin
 }
 
 func (a *Authenticator) loadOwnToken(ctx context.Context, token string) (*Principal, error) {
-	claims, err := a.Sessions.VerifyAccessToken(token)
+	claims, err := a.Sessions.VerifyAccessToken(ctx, token)
 	if err != nil {
 		return nil, err
 	}

@@ -18,6 +18,7 @@ import (
 // services are probed in this order. Each does nothing if the settings do not use it.
 var services = []func(context.Context, *run){
 	database,
+	redisServer,
 	smtp,
 	oidcProvider,
 	keycloakRealm,

@@ -24,8 +24,10 @@ type Config struct {
 	// Upstream is the app that the reverse proxy sends allowed requests to.
 	Upstream string `yaml:"upstream"`
 	TLS      TLS    `yaml:"tls"`
-	// OpsListen is a second address of the binary, for metrics and profiles. Keep it from the public.
+	// OpsListen is where the binary serves metrics and profiles. In the library, it turns on Gatehouse.Metrics.
 	OpsListen string `yaml:"ops_listen"`
+	// DrainDelay is how long the binary goes on serving after SIGTERM, while its health check fails.
+	DrainDelay time.Duration `yaml:"drain_delay"`
 	// DataDir holds the SQLite database and the generated secret key.
 	DataDir string `yaml:"data_dir"`
 	// DatabaseURL selects PostgreSQL, and then SecretKey is required.

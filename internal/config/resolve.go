@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/metrics"
 )
 
 // Resolve fills in the defaults and checks every setting. It reads no file or variable, and the result shares no
@@ -96,6 +97,13 @@ func (r resolver) resolveLifetimes() {
 }
 
 func (r resolver) resolveRuntime() {
+	// On PostgreSQL there are likely to be other replicas, and a load balancer that must be told.
+	if r.DatabaseURL != "" || r.DrainDelay != 0 {
+		positive(r, "drain_delay", &r.DrainDelay, 3*time.Second)
+	}
+	if r.OpsListen != "" {
+		r.Metrics = metrics.New()
+	}
 	if r.Logger == nil {
 		r.Logger = slog.New(slog.NewJSONHandler(os.Stderr, nil))
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/gatehouse/gatehouse/internal/metrics"
 	"github.com/gatehouse/gatehouse/internal/policy"
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
@@ -14,6 +15,8 @@ import (
 // URLs that paths are added to have no trailing slash; origins and signup.allow are lower-case.
 type Settings struct {
 	Config
+	// Metrics is nil unless someone will read them.
+	Metrics *metrics.Set
 	// Proxies is TrustedProxies, parsed.
 	Proxies []netip.Prefix
 	// Rules is Routes, compiled.

@@ -20,6 +20,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/outbox"
 	"github.com/gatehouse/gatehouse/internal/passkey"
 	"github.com/gatehouse/gatehouse/internal/plan"
+	"github.com/gatehouse/gatehouse/internal/ratelimit"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/session"
 	"github.com/gatehouse/gatehouse/internal/sso"
@@ -41,6 +42,7 @@ type Core struct {
 	Tenants  *tenant.Service
 	Meters   *plan.Meters
 	Billing  *billing.Service
+	Limiter  *ratelimit.Limiter
 }
 
 // Open creates or migrates the database. It calls no other service.
@@ -57,6 +59,10 @@ func Open(ctx context.Context, s *config.Settings) (*Core, error) {
 	if d.Keys, d.Signer, err = openKeys(ctx, s, db); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
+	limiter, err := ratelimit.New(s, d.Keys)
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
 	d.Outbox = outbox.New(s, db, d.Keys)
 	if s.UsesSSO() {
 		d.Provider = sso.New(s)
@@ -71,7 +77,7 @@ func Open(ctx context.Context, s *config.Settings) (*Core, error) {
 	accounts := account.New(sessions, mailer, payments)
 	return &Core{
 		Deps: d, Sessions: sessions, Accounts: accounts, Passkeys: passkey.New(sessions, accounts), Meters: plan.NewMeters(s, db), Billing: payments,
-		Groups: group.New(s, db, d.Audit), Tenants: tenant.New(s, db, d.Audit),
+		Groups: group.New(s, db, d.Audit), Tenants: tenant.New(s, db, d.Audit), Limiter: limiter,
 	}, nil
 }
 
@@ -83,6 +89,7 @@ func (c *Core) Close() error {
 	if c.Supabase != nil {
 		c.Supabase.Close()
 	}
+	c.Limiter.Close()
 	return c.DB.Close()
 }
 
@@ -97,7 +104,7 @@ func openDatabase(ctx context.Context, s *config.Settings) (*store.DB, error) {
 }
 
 // openKeys makes the signing key on the first start. On later ones, opening it proves that the secret key is the same.
-func openKeys(ctx context.Context, s *config.Settings, db *store.DB) (*secret.Keys, *secret.Signer, error) {
+func openKeys(ctx context.Context, s *config.Settings, db *store.DB) (*secret.Keys, *session.Keyring, error) {
 	sealed, err := db.SigningKeys(ctx)
 	if err != nil {
 		return nil, nil, err
@@ -108,23 +115,20 @@ func openKeys(ctx context.Context, s *config.Settings, db *store.DB) (*secret.Ke
 	}
 	keys, err := secret.NewKeys(secretKey)
 	if err == nil && len(sealed) == 0 {
-		if err = db.Write(ctx, func(tx *store.Tx) error { return initialize(ctx, s, tx, keys) }); err == nil {
-			sealed, err = db.SigningKeys(ctx)
-		}
+		err = db.Write(ctx, func(tx *store.Tx) error { return initialize(ctx, s, tx, keys) })
 	}
 	if err != nil {
 		return nil, nil, err
 	}
-	signer, err := openSigner(keys, sealed)
-	return keys, signer, err
+	keyring, err := session.OpenKeyring(ctx, db, keys)
+	return keys, keyring, orWrongKey(err)
 }
 
-func openSigner(keys *secret.Keys, sealed []string) (*secret.Signer, error) {
-	signer, err := secret.NewSigner(keys, sealed)
+func orWrongKey(err error) error {
 	if errors.Is(err, secret.ErrSealed) {
-		err = errors.New("secret_key is not the one that this database was created with; restore that key")
+		return errors.New("secret_key is not the one that this database was created with; restore that key")
 	}
-	return signer, err
+	return err
 }
 
 func initialize(ctx context.Context, s *config.Settings, tx *store.Tx, keys *secret.Keys) error {

@@ -41,7 +41,7 @@ func Keys(ctx context.Context, s *config.Settings, create bool) (*secret.Keys, e
 func ProveSecretKey(ctx context.Context, s *config.Settings, sealed []string) error {
 	keys, err := Keys(ctx, s, false)
 	if err == nil {
-		_, err = openSigner(keys, sealed)
+		_, err = secret.NewSigner(keys, sealed)
 	}
-	return err
+	return orWrongKey(err)
 }

@@ -13,6 +13,8 @@ import (
 const (
 	saveUsesEvery = 2 * time.Second
 	sweepEvery    = time.Minute
+	// keyMargin keeps a replaced signing key for the assertions that it signed, and for clocks that differ.
+	keyMargin = 5 * time.Minute
 )
 
 // Run does a server's background work until ctx ends: the outbox, recording last use, and removing old rows.
@@ -36,9 +38,11 @@ func (c *Core) saveUses(ctx context.Context) error {
 // Sweep removes expired rows.
 func (c *Core) Sweep(ctx context.Context) error {
 	c.Audit.ReportOmitted(ctx)
-	return c.DB.Sweep(ctx, c.Settings.Now(), store.Retention{
+	err := c.DB.Sweep(ctx, c.Settings.Now(), store.Retention{
+		SigningKeys: c.Settings.TokenTTL + keyMargin,
 		AuditEvents: c.Settings.Audit.Retention, AuditFailures: audit.KeptFailures, DeletedUsers: c.Settings.Session.TTL,
 	})
+	return errors.Join(err, c.Signer.Reload(ctx))
 }
 
 // every runs task at once and then at each interval. It logs the first failure of a run of them.

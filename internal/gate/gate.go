@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/gatehouse/gatehouse/internal/authn"
 	"github.com/gatehouse/gatehouse/internal/config"
@@ -46,8 +47,8 @@ type Gate struct {
 }
 
 // New returns a Gate with only the forward-auth routes.
-func New(s *config.Settings, a *authn.Authenticator) *Gate {
-	g := &Gate{settings: s, authn: a, limiter: ratelimit.New(s), headers: identityHeaders(s), own: http.NewServeMux()}
+func New(s *config.Settings, a *authn.Authenticator, limiter *ratelimit.Limiter) *Gate {
+	g := &Gate{settings: s, authn: a, limiter: limiter, headers: identityHeaders(s), own: http.NewServeMux()}
 	g.tenantOrigin = func(host string) string { return g.TenantOrigin(context.Background(), host) }
 	g.proxy = g.newProxy()
 	g.own.HandleFunc("/", g.noRoute)
@@ -85,7 +86,9 @@ func (g *Gate) Require(rule policy.Rule, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if v, ok := r.Context().Value(visitKey{}).(*Visit); ok && v.gate == g {
 			r = r.WithContext(r.Context()) // Reading the body replaces it.
+			start := g.settings.Metrics.Start()
 			if err := v.require(needs, r); err != nil {
+				v.count(start, &err)
 				v.refuse(w, err)
 			} else {
 				next.ServeHTTP(w, r)
@@ -104,7 +107,8 @@ func (g *Gate) Require(rule policy.Rule, next http.Handler) http.Handler {
 }
 
 // decide is the one decision behind all three doors.
-func (v *Visit) decide() error {
+func (v *Visit) decide() (err error) {
+	defer v.count(v.gate.settings.Metrics.Start(), &err)
 	if len(v.path) > maxPath {
 		return identity.ErrPathTooLong
 	}
@@ -115,11 +119,24 @@ func (v *Visit) decide() error {
 	return v.decideBy(needs, false)
 }
 
-func (v *Visit) decideAlone(needs policy.Needs) error {
+func (v *Visit) decideAlone(needs policy.Needs) (err error) {
+	defer v.count(v.gate.settings.Metrics.Start(), &err)
 	if err := v.checkPath(); err != nil {
 		return err
 	}
 	return v.decideBy(needs, true)
+}
+
+// count gives a decision to the metrics. A Require inside Handler counts only if it overturns the first.
+func (v *Visit) count(start time.Time, err *error) {
+	if v.explanation != nil {
+		return
+	}
+	result := "allow"
+	if *err != nil {
+		result = identity.Public(*err).Code
+	}
+	v.gate.settings.Metrics.Decided(result, v.needs.Rule, start)
 }
 
 // decideBy takes the needs of the rule table, or of a lone rule, whose path values are a ServeMux's.

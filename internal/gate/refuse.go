@@ -23,6 +23,9 @@ func (v *Visit) addOwnHeaders(h http.Header) {
 	if v.isHTTPS() {
 		h.Set("Strict-Transport-Security", "max-age=31536000")
 	}
+	if id := v.requestID(); id != "" {
+		h.Set(requestIDHeader, id)
+	}
 	v.addCORS(h)
 }
 
@@ -77,7 +80,8 @@ func (v *Visit) prepareRefusal(h http.Header, err error) (e *identity.Error, sig
 func (v *Visit) Disclose(err error) *identity.Error {
 	e := identity.Public(err)
 	if cause := e.Unwrap(); cause != nil && v.Context.Err() == nil {
-		v.gate.settings.Logger.ErrorContext(v.Context, "cannot serve a request", "status", e.Status, "method", v.method, "path", v.path, "error", cause)
+		v.gate.settings.Logger.ErrorContext(v.Context, "cannot serve a request", "status", e.Status, "method", v.method, "path", v.path,
+			"request_id", v.requestID(), "traceparent", identity.CleanText(v.header("Traceparent"), 55), "error", cause)
 	}
 	if e.RetryAfter > 0 {
 		v.W.Header().Set("Retry-After", seconds(e.RetryAfter))
@@ -127,3 +131,8 @@ func WriteJSON(w http.ResponseWriter, status int, body any) {
 	out.SetEscapeHTML(false) // With its type and nosniff, no browser reads it as HTML.
 	_ = out.Encode(body)     // It fails only when the client has gone.
 }
+
+const requestIDHeader = "X-Request-Id"
+
+// requestID is the caller's own, which the app receives as well. Gatehouse makes none up.
+func (v *Visit) requestID() string { return identity.CleanText(v.header(requestIDHeader), 128) }

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"sync"
 	"time"
 
@@ -42,6 +43,15 @@ type Outbox struct {
 
 // New returns an Outbox with no queue yet.
 func New(s *config.Settings, db *store.DB, keys *secret.Keys) *Outbox {
+	s.Metrics.Gauge("outbox_jobs", "Jobs that are waiting, in all replicas together.", func() float64 {
+		ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+		defer cancel()
+		n, err := db.CountJobs(ctx)
+		if err != nil {
+			return math.NaN()
+		}
+		return float64(n)
+	})
 	return &Outbox{db: db, keys: keys, log: s.Logger, now: s.Now}
 }
 

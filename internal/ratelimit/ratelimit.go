@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
 const (
@@ -21,6 +22,8 @@ const (
 type Limiter struct {
 	tiers map[string]*tier
 	now   func() time.Time
+	// shared has the last word while Redis answers. The counters in memory are kept up for when it does not.
+	shared *shared
 }
 
 // Status is where one key stands.
@@ -33,12 +36,27 @@ type Status struct {
 	Reset time.Duration
 }
 
-// New returns a Limiter for the tiers in the settings.
-func New(s *config.Settings) *Limiter {
+// New returns a Limiter for the tiers in the settings, shared through Redis if they name one.
+func New(s *config.Settings, keys *secret.Keys) (*Limiter, error) {
 	if !*s.RateLimits.Enabled {
-		return Of(nil, s.Now)
+		return Of(nil, s.Now), nil
 	}
-	return Of(s.Tiers, s.Now)
+	l := Of(s.Tiers, s.Now)
+	if s.RedisURL == "" {
+		return l, nil
+	}
+	client, err := Connect(s.RedisURL)
+	l.shared = &shared{client: client, keys: keys, log: s.Logger}
+	s.Metrics.Flag("rate_limits_shared", "1 while rate limits are counted in Redis, and 0 while each process counts by itself.",
+		func() bool { return l.shared.retryAt.Load() == 0 })
+	return l, err
+}
+
+// Close drops the connections to Redis.
+func (l *Limiter) Close() {
+	if l.shared != nil {
+		_ = l.shared.client.Close()
+	}
 }
 
 // Of returns a Limiter for the given tiers.
@@ -56,13 +74,17 @@ func (l *Limiter) Take(tierName, key string) Status {
 	if t == nil {
 		return Status{Allowed: true}
 	}
+	now := l.now()
+	status, isShared := l.shared.count(take, tierName, key, t.Rate, now)
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	now := l.now()
 	w := t.window(key, now)
 	allowed := w.total < t.Limit
-	if allowed {
+	if allowed && (!isShared || status.Allowed) {
 		w.add(now, t.Window)
+	}
+	if isShared {
+		return status
 	}
 	return t.status(w, now, allowed)
 }
@@ -76,6 +98,27 @@ func (l *Limiter) Try(ctx context.Context, tierName, key string, attempt func() 
 		attempt()
 		return Status{Allowed: true}, nil
 	}
+	// Each replica holds its own attempts back, so together they can pass the limit by those that are under way.
+	var status Status
+	var isShared bool
+	local, err := l.tryHere(ctx, t, key, func() bool {
+		if status, isShared = l.shared.count(peek, tierName, key, t.Rate, l.now()); isShared && !status.Allowed {
+			return false
+		}
+		failed := attempt()
+		if failed {
+			status, isShared = l.shared.count(add, tierName, key, t.Rate, l.now())
+			status.Allowed = true
+		}
+		return failed
+	})
+	if isShared {
+		return status, err
+	}
+	return local, err
+}
+
+func (l *Limiter) tryHere(ctx context.Context, t *tier, key string, attempt func() (failed bool)) (Status, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	w := t.window(key, l.now())

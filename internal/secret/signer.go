@@ -12,6 +12,9 @@ import (
 
 const signingKeyPurpose = "signing key"
 
+// ErrUnknownKey means that a token names a key that the Signer does not have.
+var ErrUnknownKey = errors.New("its signing key is not known")
+
 // NewSigningKey returns a new ES256 key, sealed for storage.
 func NewSigningKey(keys *Keys) (id, sealed string, err error) {
 	private, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
@@ -61,6 +64,9 @@ func (s *Signer) Verify(typ, token string, claims any) error {
 	}
 	if parsed.Headers[0].ExtraHeaders[jose.HeaderType] != typ {
 		return errors.New("it is not a token of type " + typ)
+	}
+	if len(s.public.Key(parsed.Headers[0].KeyID)) == 0 {
+		return ErrUnknownKey
 	}
 	if parsed.Claims(s.public, claims) != nil {
 		return errors.New("its signature is wrong")

@@ -53,7 +53,7 @@ type Deps struct {
 	Settings *config.Settings
 	DB       *store.DB
 	Keys     *secret.Keys
-	Signer   *secret.Signer
+	Signer   *Keyring
 	Audit    *audit.Log
 	Outbox   *outbox.Outbox
 	// Provider is nil unless the method is keycloak or oidc.

@@ -40,11 +40,13 @@ type AccessClaims struct {
 func (s *Service) Issuer() string { return cmp.Or(s.Settings.Link(""), "gatehouse") }
 
 // VerifyAccessToken checks one of Gatehouse's access tokens, but not whether its session is live.
-func (s *Service) VerifyAccessToken(token string) (*AccessClaims, error) {
+func (s *Service) VerifyAccessToken(ctx context.Context, token string) (*AccessClaims, error) {
 	c := new(AccessClaims)
-	switch err := s.Signer.Verify(accessTokenType, token, c); {
+	switch fault, err := s.Signer.Verify(ctx, accessTokenType, token, c); {
 	case err != nil:
-		return nil, identity.ErrInvalidToken.Saying("The token is not valid: %v.", err)
+		return nil, err
+	case fault != nil:
+		return nil, identity.ErrInvalidToken.Saying("The token is not valid: %v.", fault)
 	case c.Issuer != s.Issuer() || !c.Audience.Contains(s.Issuer()):
 		return nil, identity.ErrInvalidToken.Saying("The token is not valid: it was issued for another address.")
 	case !s.Settings.Now().Before(c.Expiry.Time()):

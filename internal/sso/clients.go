@@ -78,5 +78,5 @@ func (p *Provider) Send(req *http.Request) (*http.Response, error) {
 	if m := p.metadata.Load(); m != nil && m.followsHost {
 		p.addressAsPublic(req)
 	}
-	return p.http.Do(req) //nolint:gosec // The address is sso.url.
+	return p.roundTrip(req)
 }

@@ -21,6 +21,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/metrics"
 )
 
 // CallTimeout bounds each call to the provider.
@@ -36,6 +37,7 @@ type Provider struct {
 	// public and internal are the issuer as browsers and as Gatehouse reach it. Only Keycloak's can differ.
 	public, internal string
 	http             *http.Client
+	metrics          *metrics.Set
 	now              func() time.Time
 
 	metadata atomic.Pointer[metadata]
@@ -48,7 +50,7 @@ type Provider struct {
 func New(s *config.Settings) *Provider {
 	p := &Provider{
 		cfg: s.SSO, clients: clientsOf(s.SSO), keycloak: s.SSO.Issuer == "", public: s.SSO.Issuer, internal: s.SSO.Issuer, now: s.Now,
-		http: NewHTTPClient(),
+		http: NewHTTPClient(), metrics: s.Metrics,
 	}
 	p.keys = NewKeySet(s.Now, p.publishedKeys)
 	if p.keycloak {
@@ -110,7 +112,7 @@ func (p *Provider) do(ctx context.Context, c call, out any) error {
 	if err != nil {
 		return Outage(err)
 	}
-	res, err := p.http.Do(req)
+	res, err := p.roundTrip(req)
 	if err != nil {
 		return Outage(err)
 	}
@@ -128,6 +130,13 @@ func (p *Provider) do(ctx context.Context, c call, out any) error {
 		return Outage(fmt.Errorf("%s did not answer with the expected JSON", c.url))
 	}
 	return nil
+}
+
+func (p *Provider) roundTrip(req *http.Request) (*http.Response, error) {
+	start := p.metrics.Start()
+	res, err := p.http.Do(req) //nolint:gosec // The address is the configured provider's.
+	p.metrics.ProviderCalled(res, start)
+	return res, err
 }
 
 func (p *Provider) request(ctx context.Context, c call) (*http.Request, error) {

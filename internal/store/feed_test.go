@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"fmt"
 	"log/slog"
 	"sync"
@@ -169,4 +170,43 @@ func TestNoFollowerIsStaleOnceARevocationReturns(t *testing.T) {
 			t.Error("a closed follower kept its lease")
 		}
 	})
+}
+
+// The second writer has the later work and the earlier commit. Numbers follow commits, so the first cannot be skipped.
+func TestAChangeThatCommitsLateIsNotSkipped(t *testing.T) {
+	p := place{T: t, url: testenv.Postgres(t)}
+	f, writer := frozen(t, patient(p.open())), patient(p.open())
+	var mark Mark
+	write(t, writer, func(slow *Tx) error {
+		slow.changed("a")
+		write(t, writer, change1("b"))
+		step(t, f)
+		mark = f.Mark()
+		return nil
+	})
+	if step(t, f); f.Current(f.Topic("a"), mark) {
+		t.Error("the late change was skipped")
+	}
+}
+
+func TestACommitWakesFollowersOnPostgres(t *testing.T) {
+	p := place{T: t, url: testenv.Postgres(t)}
+	f, writer := frozen(t, patient(p.open())), patient(p.open()) // It does not poll.
+	ctx, stop := context.WithCancel(t.Context())
+	var listening sync.WaitGroup
+	listening.Go(func() { f.listen(ctx) })
+	defer listening.Wait()
+	defer stop()
+	woken := func() {
+		t.Helper()
+		testenv.Eventually(t, "a wake-up", func() bool { return len(f.wake) > 0 })
+		<-f.wake
+	}
+	woken() // On connecting, for what it may have missed.
+	write(t, writer, change1("a"))
+	woken()
+	write(t, writer, func(tx *Tx) error {
+		return tx.do(ctx, `SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = current_database() AND query LIKE 'LISTEN%'`)
+	})
+	woken()
 }

@@ -3,14 +3,18 @@ package store
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"hash/maphash"
 	"log/slog"
+	"sync"
 	"sync/atomic"
 	"time"
 )
 
 const (
-	pollInterval = 25 * time.Millisecond
+	// On PostgreSQL a commit wakes the followers, and polling is only the fall-back.
+	sqlitePoll   = 25 * time.Millisecond
+	postgresPoll = 250 * time.Millisecond
 	stripes      = 1 << 15
 )
 
@@ -28,11 +32,13 @@ type Follower struct {
 	id   string
 	wake chan struct{}
 	stop context.CancelFunc
-	done chan struct{}
+	done sync.WaitGroup
+	// reader is where the feed is read.
+	reader Reader
 
 	// trustedUntil is when the lease ends, as a monotonic duration since started.
-	started      time.Time
-	trustedUntil atomic.Int64
+	started              time.Time
+	trustedUntil, readAt atomic.Int64
 
 	// cursor is the last change read, and floor the last that affected everything.
 	cursor, floor atomic.Int64
@@ -66,7 +72,10 @@ func (db *DB) Follow(ctx context.Context, log *slog.Logger) (*Follower, error) {
 		return nil, err
 	}
 	ctx, f.stop = context.WithCancel(context.WithoutCancel(ctx))
-	go f.run(ctx)
+	f.done.Go(func() { f.run(ctx) })
+	if db.postgres != nil {
+		f.done.Go(func() { f.listen(ctx) })
+	}
 	return f, nil
 }
 
@@ -80,21 +89,28 @@ func (db *DB) newFollower(ctx context.Context, log *slog.Logger) (*Follower, err
 	}
 	f := &Follower{
 		db: db, log: log, id: rand.Text(), seed: maphash.MakeSeed(),
-		wake: make(chan struct{}, 1), done: make(chan struct{}), started: time.Now(), renewedAt: -db.leaseTTL,
+		wake: make(chan struct{}, 1), reader: db.Reader, started: time.Now(), renewedAt: -db.leaseTTL,
+	}
+	if db.postgres != nil {
+		f.reader.conn = db.feed
 	}
 	f.cursor.Store(head)
 	db.follower.Store(f)
+	// Whatever was read before this may be older than head.
+	if err := f.react(ctx, Everything); err != nil {
+		return nil, err
+	}
 	return f, f.step(ctx)
 }
 
 // Close stops following and gives the lease up, so that no writer waits for it.
 func (f *Follower) Close() error {
 	f.stop()
-	<-f.done
+	f.done.Wait()
 	f.trustedUntil.Store(0)
 	ctx, cancel := context.WithTimeout(context.Background(), f.db.leaseTTL)
 	defer cancel()
-	return f.db.Write(ctx, func(tx *Tx) error { return tx.do(ctx, `DELETE FROM leases WHERE id = $1`, f.id) })
+	return f.db.writeOn(ctx, f.db.feed, func(tx *Tx) error { return tx.do(ctx, `DELETE FROM leases WHERE id = $1`, f.id) })
 }
 
 // Mark returns the present position. Take it before reading what is to be cached.
@@ -110,6 +126,9 @@ func (f *Follower) Live() bool {
 	return int64(time.Since(f.started)) < f.trustedUntil.Load()
 }
 
+// Lag returns how long ago the feed was last read to its end.
+func (f *Follower) Lag() time.Duration { return time.Since(f.started) - time.Duration(f.readAt.Load()) }
+
 // Current reports whether what was read about a topic after mark was taken can be trusted now.
 func (f *Follower) Current(topic Topic, mark Mark) bool {
 	return f.Live() && f.lastChange[topic].Load() <= int64(mark) && f.floor.Load() <= int64(mark)
@@ -120,6 +139,10 @@ func (f *Follower) noteOwn(topics []string, seq int64) {
 	for _, topic := range topics {
 		f.apply(change{seq: seq, topic: topic})
 	}
+	f.nudge()
+}
+
+func (f *Follower) nudge() {
 	select {
 	case f.wake <- struct{}{}:
 	default:
@@ -137,7 +160,10 @@ func (f *Follower) apply(c change) {
 }
 
 func (f *Follower) run(ctx context.Context) {
-	defer close(f.done)
+	pollInterval := sqlitePoll
+	if f.db.postgres != nil {
+		pollInterval = postgresPoll
+	}
 	poll := time.NewTicker(pollInterval)
 	defer poll.Stop()
 	for failing := false; ; {
@@ -151,7 +177,7 @@ func (f *Follower) run(ctx context.Context) {
 		switch {
 		case err != nil && !failing && ctx.Err() == nil:
 			f.log.Error("cannot follow the change feed; requests go to the database until that recovers", "error", err)
-			poll.Reset(10 * pollInterval)
+			poll.Reset(postgresPoll)
 		case err == nil && failing:
 			f.log.Info("following the change feed again")
 			poll.Reset(pollInterval)
@@ -168,13 +194,14 @@ func (f *Follower) step(ctx context.Context) error {
 		return err
 	}
 	now := time.Since(f.started)
+	f.readAt.Store(int64(now))
 	if f.acked == f.cursor.Load() && now-f.renewedAt < f.db.leaseTTL/3 {
 		return nil
 	}
 	// The row comes first and the feed second: a writer either sees the row and waits, or committed before the read.
 	seq := f.cursor.Load()
 	f.beat++
-	err := f.db.Write(ctx, func(tx *Tx) error {
+	err := f.db.writeOn(ctx, f.db.feed, func(tx *Tx) error {
 		return tx.do(ctx, `INSERT INTO leases (id, seq, beat) VALUES ($1, $2, $3)
 			ON CONFLICT (id) DO UPDATE SET seq = excluded.seq, beat = excluded.beat`, f.id, seq, f.beat)
 	})
@@ -191,14 +218,14 @@ func (f *Follower) step(ctx context.Context) error {
 
 func (f *Follower) catchUp(ctx context.Context) error {
 	cursor := f.cursor.Load()
-	head, err := f.db.feedHead(ctx)
+	head, err := f.reader.feedHead(ctx)
 	if err != nil || head == cursor {
 		return err
 	}
 	if head < cursor {
 		return f.skipForward(ctx, cursor)
 	}
-	changes, err := all(ctx, f.db.Reader, (*change).fields, `SELECT seq, topic FROM changes WHERE seq > $1 AND seq <= $2`, cursor, head)
+	changes, err := all(ctx, f.reader, (*change).fields, `SELECT seq, topic FROM changes WHERE seq > $1 AND seq <= $2`, cursor, head)
 	if err != nil {
 		return err
 	}
@@ -207,16 +234,31 @@ func (f *Follower) catchUp(ctx context.Context) error {
 	}
 	for _, c := range changes {
 		f.apply(c)
+		if err := f.react(ctx, c.topic); err != nil {
+			return err
+		}
 	}
 	f.cursor.Store(head)
 	return nil
+}
+
+// OnChange has the follower call fn for each change to a topic, before it counts that change as read. Call it before Follow.
+func (db *DB) OnChange(topic string, fn func(context.Context) error) { db.onChange[topic] = fn }
+
+func (f *Follower) react(ctx context.Context, topic string) (err error) {
+	for watched, fn := range f.db.onChange {
+		if topic == watched || topic == Everything {
+			err = errors.Join(err, fn(ctx))
+		}
+	}
+	return err
 }
 
 // skipForward handles a database that went back in time, by a restore or a fail-over. Its next changes would reuse
 // numbers that followers have passed, so this moves the head beyond them. The gap makes everyone drop their cache.
 func (f *Follower) skipForward(ctx context.Context, cursor int64) error {
 	f.apply(change{seq: cursor + 1, topic: Everything})
-	return f.db.Write(ctx, func(tx *Tx) error {
+	return f.db.writeOn(ctx, f.db.feed, func(tx *Tx) error {
 		return tx.do(ctx, `UPDATE feed_head SET seq = $1 WHERE seq < $1`, cursor+keptChanges)
 	})
 }

@@ -37,11 +37,11 @@ func InspectSQLite(ctx context.Context, file string) (Inspection, error) {
 
 // InspectPostgres looks at the database at a postgres:// URL. It creates and migrates nothing.
 func InspectPostgres(ctx context.Context, databaseURL string) (Inspection, error) {
-	pool, err := postgresPool(databaseURL)
+	cfg, err := postgresConfig(databaseURL)
 	if err != nil {
 		return Inspection{}, err
 	}
-	return inspect(ctx, pool, postgresSchema)
+	return inspect(ctx, postgresPool(cfg, 1), postgresSchema)
 }
 
 func inspect(ctx context.Context, pool *sql.DB, s schema) (found Inspection, err error) {

@@ -35,7 +35,17 @@ func (r Reader) SigningKeys(ctx context.Context) ([]string, error) {
 	return all(ctx, r, column[string], `SELECT sealed FROM signing_keys ORDER BY created_at, id`)
 }
 
-// AddSigningKey stores a sealed signing key.
+// SigningKeysTopic is the topic of a new signing key.
+const SigningKeysTopic = "signing keys:"
+
+// AddSigningKey stores a sealed signing key as the newest, whatever the clock says. Lock the instance first.
 func (tx *Tx) AddSigningKey(ctx context.Context, id, sealed string, now time.Time) error {
-	return tx.do(ctx, `INSERT INTO signing_keys (id, sealed, created_at) VALUES ($1, $2, $3)`, id, sealed, now.UnixMilli())
+	newest, err := value[int64](ctx, tx.Reader, `SELECT coalesce(max(created_at), 0) FROM signing_keys`)
+	if err != nil {
+		return err
+	}
+	if newest > 0 {
+		tx.revoked(SigningKeysTopic)
+	}
+	return tx.do(ctx, `INSERT INTO signing_keys (id, sealed, created_at) VALUES ($1, $2, $3)`, id, sealed, max(now.UnixMilli(), newest+1))
 }

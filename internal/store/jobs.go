@@ -27,6 +27,11 @@ func (r Reader) DueJobs(ctx context.Context, kind string, now time.Time, limit i
 		kind, now.UnixMilli(), limit)
 }
 
+// CountJobs returns how many jobs are waiting, due or not.
+func (r Reader) CountJobs(ctx context.Context) (int, error) {
+	return value[int](ctx, r, `SELECT count(*) FROM jobs`)
+}
+
 // AddJob stores a job.
 func (tx *Tx) AddJob(ctx context.Context, j *Job) error {
 	return tx.do(ctx, insertInto("jobs", jobColumns), j.fields()...)

@@ -49,7 +49,7 @@ func OpenSQLite(ctx context.Context, file string) (*DB, error) {
 	limitPool(reads, max(4, runtime.GOMAXPROCS(0)))
 	// SQLite has one writer. Queueing for it here is fairer and quicker than its busy handler.
 	limitPool(writes, 1)
-	return open(ctx, reads, writes, sqliteSchema)
+	return open(ctx, &DB{reads: reads, writes: writes, feed: writes, sqlite: true}, sqliteSchema)
 }
 
 func sqliteDSN(absolute string) string {
@@ -59,14 +59,15 @@ func sqliteDSN(absolute string) string {
 
 // OpenPostgres connects to the database at a postgres:// URL, and migrates it.
 func OpenPostgres(ctx context.Context, databaseURL string) (*DB, error) {
-	pool, err := postgresPool(databaseURL)
+	cfg, err := postgresConfig(databaseURL)
 	if err != nil {
 		return nil, err
 	}
-	return open(ctx, pool, pool, postgresSchema)
+	pool := postgresPool(cfg, postgresConnections)
+	return open(ctx, &DB{reads: pool, writes: pool, feed: postgresPool(cfg, 1), postgres: cfg}, postgresSchema)
 }
 
-func postgresPool(databaseURL string) (*sql.DB, error) {
+func postgresConfig(databaseURL string) (*pgx.ConnConfig, error) {
 	cfg, err := pgx.ParseConfig(databaseURL)
 	if err != nil {
 		// The driver's error quotes the URL, password and all.
@@ -75,9 +76,17 @@ func postgresPool(databaseURL string) (*sql.DB, error) {
 	if cfg.ConnectTimeout == 0 {
 		cfg.ConnectTimeout = postgresConnectTimeout
 	}
-	pool := stdlib.OpenDB(*cfg)
-	limitPool(pool, postgresConnections)
-	return pool, nil
+	return cfg, nil
+}
+
+func postgresPool(cfg *pgx.ConnConfig, size int) *sql.DB {
+	pool := stdlib.OpenDB(*cfg, stdlib.OptionAfterConnect(func(ctx context.Context, conn *pgx.Conn) error {
+		// A replica that freezes in a transaction holds its locks, and every revocation could queue behind them.
+		_, err := conn.Exec(ctx, `SET idle_in_transaction_session_timeout = '5s'`)
+		return err
+	}))
+	limitPool(pool, size)
+	return pool
 }
 
 func limitPool(pool *sql.DB, size int) {
@@ -86,8 +95,8 @@ func limitPool(pool *sql.DB, size int) {
 	pool.SetConnMaxIdleTime(connectionIdleTime)
 }
 
-func open(ctx context.Context, reads, writes *sql.DB, s schema) (*DB, error) {
-	db := &DB{Reader: Reader{conn: reads}, reads: reads, writes: writes, sqlite: s == sqliteSchema, leaseTTL: leaseTTL}
+func open(ctx context.Context, db *DB, s schema) (*DB, error) {
+	db.conn, db.leaseTTL, db.onChange = db.reads, leaseTTL, map[string]func(context.Context) error{}
 	if err := db.migrate(ctx, s); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}

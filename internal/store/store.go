@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"sync/atomic"
 	"time"
+
+	"github.com/jackc/pgx/v5"
 )
 
 var (
@@ -22,7 +24,12 @@ type DB struct {
 	Reader
 	reads, writes *sql.DB
 	sqlite        bool
-	follower      atomic.Pointer[Follower]
+	// feed has the follower's own connection, so that a queue of requests cannot cost it its lease.
+	feed *sql.DB
+	// postgres is nil on SQLite.
+	postgres *pgx.ConnConfig
+	onChange map[string]func(context.Context) error
+	follower atomic.Pointer[Follower]
 	// leaseTTL is part of the protocol between processes: all of them must agree on it.
 	leaseTTL time.Duration
 }
@@ -51,7 +58,13 @@ type Tx struct {
 // Write runs fn in a transaction, which commits if fn returns nil.
 // If the transaction took access away, Write returns only once no process can still grant it.
 func (db *DB) Write(ctx context.Context, fn func(tx *Tx) error) error {
-	sqlTx, err := db.writes.BeginTx(ctx, nil)
+	return db.writeOn(ctx, db.writes, fn)
+}
+
+func (db *DB) writeOn(parent context.Context, pool *sql.DB, fn func(tx *Tx) error) error {
+	ctx, cancel := withPatience(parent)
+	defer cancel()
+	sqlTx, err := pool.BeginTx(ctx, nil)
 	if err != nil {
 		return fmt.Errorf("store: begin: %w", err)
 	}
@@ -64,6 +77,11 @@ func (db *DB) Write(ctx context.Context, fn func(tx *Tx) error) error {
 	seq, err := tx.appendChanges(ctx)
 	if err != nil {
 		return err
+	}
+	if seq > 0 && db.postgres != nil {
+		if err := tx.do(ctx, "NOTIFY "+changesChannel); err != nil {
+			return err
+		}
 	}
 	if err := sqlTx.Commit(); err != nil {
 		return fmt.Errorf("store: commit: %w", err)
@@ -80,6 +98,16 @@ func (db *DB) Write(ctx context.Context, fn func(tx *Tx) error) error {
 	return nil
 }
 
+// patience turns a database that hangs into an error, for work that has no deadline of its own.
+const patience = 20 * time.Second
+
+func withPatience(ctx context.Context) (context.Context, context.CancelFunc) {
+	if _, ok := ctx.Deadline(); ok {
+		return ctx, func() {}
+	}
+	return context.WithTimeout(ctx, patience)
+}
+
 // OnCommit calls fn once the transaction has committed.
 func (tx *Tx) OnCommit(fn func()) { tx.onCommit = append(tx.onCommit, fn) }
 
@@ -91,11 +119,13 @@ func (db *DB) Ping(ctx context.Context) error {
 
 // Close closes the database. Stop its Follower first.
 func (db *DB) Close() error {
-	return errors.Join(db.reads.Close(), db.writes.Close())
+	return errors.Join(db.reads.Close(), db.writes.Close(), db.feed.Close())
 }
 
 // exec runs a statement, and returns how many rows it affected.
 func (tx *Tx) exec(ctx context.Context, query string, args ...any) (int64, error) {
+	ctx, cancel := withPatience(ctx)
+	defer cancel()
 	result, err := tx.conn.ExecContext(ctx, query, args...)
 	if err != nil {
 		return 0, classify(err)
@@ -111,6 +141,8 @@ func (tx *Tx) do(ctx context.Context, query string, args ...any) error {
 
 // all runs a query. fields returns where each column of a row goes.
 func all[T any](ctx context.Context, r Reader, fields func(*T) []any, query string, args ...any) ([]T, error) {
+	ctx, cancel := withPatience(ctx)
+	defer cancel()
 	rows, err := r.conn.QueryContext(ctx, query, args...)
 	if err != nil {
 		return nil, classify(err)

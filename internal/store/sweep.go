@@ -13,6 +13,8 @@ const sweepBatch = 500
 // Retention says how long rows that have no end of their own are kept.
 type Retention struct {
 	AuditEvents, DeletedUsers time.Duration
+	// SigningKeys is how long a key is kept once a newer one has replaced it.
+	SigningKeys time.Duration
 	// AuditFailures is the most failures to keep. Strangers can cause them, so their age is not bound enough.
 	AuditFailures int
 }
@@ -37,6 +39,7 @@ func (db *DB) Sweep(ctx context.Context, now time.Time, keep Retention) error {
 		{"usage_reports", "user_id, id", "at <= $1", now.AddDate(0, 0, -7).UnixMilli()},
 		{"counts", "user_id, meter, period", "period > 0 AND period <= $1", now.AddDate(0, -3, 0).UnixMilli()},
 		{"stripe_events", "id", "at <= $1", now.AddDate(0, 0, -30).UnixMilli()},
+		{"signing_keys", "id", "created_at < (SELECT max(created_at) FROM signing_keys WHERE created_at <= $1)", now.Add(-keep.SigningKeys).UnixMilli()},
 		{"pending_links", "email", "first_stamp <= $1", now.Add(-keep.DeletedUsers).UnixMilli()},
 		{"audit_events", "id", "at <= $1", now.Add(-keep.AuditEvents).UnixMilli()},
 		{"audit_events", "id", "result = 'failure' AND at <= $1", oldestFailure},

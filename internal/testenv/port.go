@@ -4,7 +4,6 @@ import (
 	"math/rand/v2"
 	"net"
 	"strconv"
-	"sync"
 	"testing"
 )
 
@@ -12,20 +11,19 @@ import (
 // any outgoing connection could take one before its server has started.
 const firstPort, portCount = 20000, 12000
 
-// issuedPorts keeps parallel tests from getting the same port.
-var issuedPorts sync.Map
-
 // FreePort returns a loopback port that nothing listens on. It is for servers
 // that must know their address before they start; others should use port 0.
 func FreePort(t testing.TB) int {
 	t.Helper()
 	for range 100 {
 		port := firstPort + rand.IntN(portCount)
-		if _, issued := issuedPorts.LoadOrStore(port, true); issued {
+		// Holding the UDP port of that number keeps other tests off it, in other processes too. Listening on TCP
+		// to try it would not do: a child that is being started could inherit that listener for a moment.
+		claim, err := net.ListenPacket("udp", loopback(port))
+		if err != nil {
 			continue
 		}
-		if listener, err := net.Listen("tcp", loopback(port)); err == nil {
-			check(t, listener.Close())
+		if t.Cleanup(func() { _ = claim.Close() }); !accepts(loopback(port)) {
 			return port
 		}
 	}

@@ -1,0 +1,64 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/gatehouse/gatehouse/internal/core"
+)
+
+type backupCommand struct {
+	File string `arg:"" help:"A file that does not exist yet."`
+}
+
+func (c *backupCommand) Run(ctx context.Context, src *source) error {
+	loaded, err := src.load(nil)
+	if err == nil {
+		err = core.Backup(ctx, loaded.Settings, c.File)
+	}
+	if err == nil {
+		fmt.Printf("Wrote %s. Restoring it needs the secret key, which is not in it: keep that somewhere else.\n", c.File)
+	}
+	return err
+}
+
+type restoreCommand struct {
+	File string `arg:"" help:"A file that backup wrote."`
+}
+
+func (c *restoreCommand) Run(ctx context.Context, src *source) error {
+	loaded, err := src.load(nil)
+	if err == nil {
+		err = core.Restore(ctx, loaded.Settings, c.File)
+	}
+	if err == nil {
+		fmt.Printf("Restored %s. Locks and sign-outs from after the backup are undone.\n", c.File)
+	}
+	return err
+}
+
+type copyCommand struct{}
+
+func (copyCommand) Run(ctx context.Context, src *source) error {
+	loaded, err := src.load(nil)
+	if err != nil {
+		return err
+	}
+	rows, err := core.CopyToPostgres(ctx, loaded.Settings)
+	if err == nil {
+		fmt.Printf("Copied everything (users: %d, sessions: %d). Start the server with these settings.\n", rows["users"], rows["sessions"])
+	}
+	return err
+}
+
+type rotateCommand struct{}
+
+func (rotateCommand) Run(ctx context.Context, src *source) error {
+	return src.with(ctx, func(app *core.Core) error {
+		id, err := app.RotateKeys(ctx, operator)
+		if err == nil {
+			fmt.Printf("Tokens are now signed with the key %s. The one before is honoured until its tokens have expired.\n", id)
+		}
+		return err
+	})
+}
