@@ -7,10 +7,10 @@ import (
 	"testing"
 )
 
-// App runs a server of the test's own until the test ends, and returns once addr accepts connections.
-func App(t testing.TB, cmd *exec.Cmd, addr string) {
+// App runs a server of the test's own until the test ends. Once addr accepts connections, it returns what the server prints.
+func App(t testing.TB, cmd *exec.Cmd, addr string) *Buffer {
 	t.Helper()
-	serve(t, cmd, addr)
+	return serve(t, cmd, addr)
 }
 
 // NodeModules returns the node_modules of an npm project, once that is installed.

@@ -10,7 +10,7 @@ import (
 
 // serve runs a server until the test ends, and returns once every address
 // accepts connections. If the test fails, it shows what the server printed.
-func serve(t testing.TB, cmd *exec.Cmd, addrs ...string) {
+func serve(t testing.TB, cmd *exec.Cmd, addrs ...string) *Buffer {
 	t.Helper()
 	name := filepath.Base(cmd.Path)
 	var output Buffer
@@ -42,6 +42,7 @@ func serve(t testing.TB, cmd *exec.Cmd, addrs ...string) {
 			return accepts(addr)
 		})
 	}
+	return &output
 }
 
 func accepts(addr string) bool {
