@@ -1,4 +1,4 @@
-.PHONY: build test fuzz lint race-cache test-client
+.PHONY: build test fuzz lint race-cache test-client dist try-install
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o gatehouse ./cmd/gatehouse
@@ -23,3 +23,10 @@ test-client:
 # Compiles what the tests will need while the linters run.
 race-cache:
 	go build -race ./...
+
+# Release archives for every platform. VERSION=v1.2.3 names them.
+dist:
+	scripts/dist
+
+try-install:
+	scripts/try-install

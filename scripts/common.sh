@@ -13,3 +13,16 @@ die() {
 	echo "${0##*/}: $*" >&2
 	exit 1
 }
+
+# Stays below the ports that the kernel and internal/testenv hand out.
+free_port() {
+	local port
+	for _ in {1..100}; do
+		port=$((10000 + RANDOM % 10000))
+		if ! (: <"/dev/tcp/127.0.0.1/$port") 2>/dev/null; then
+			echo "$port"
+			return
+		fi
+	done
+	die "found no free port"
+}
