@@ -119,17 +119,19 @@ test("nothing but our own 401 causes a refresh", async (t) => {
 	assert.equal(w.refreshes(), 0);
 });
 
-test("a request is not repeated as another user", async (t) => {
-	const w = world(t, { "POST /notes": held() });
-	const auth = await w.open();
-	const call = auth.fetch(notes, { method: "POST" });
-	w.routes["GET /api/auth/me"] = me({ id: "bob" });
-	await w.open();
-	await w.routes["POST /notes"].answer(expired);
-	assert.equal(w.sent("POST /notes").length, 1);
-	assert.equal((await call).status, 401);
-	assert.equal(auth.state.user.id, "bob");
-});
+for (const finder of ["this tab", "another tab"]) {
+	test(`a request is not repeated as another user, whom ${finder} found`, async (t) => {
+		const w = world(t, { "POST /notes": held() });
+		const auth = await w.open();
+		const call = auth.fetch(notes, { method: "POST" });
+		w.routes["GET /api/auth/me"] = me({ id: "bob" });
+		await (finder === "this tab" ? auth.reload() : w.open());
+		await w.routes["POST /notes"].answer(expired);
+		assert.equal(w.sent("POST /notes").length, 1);
+		assert.equal((await call).status, 401);
+		assert.equal(auth.state.user.id, "bob");
+	});
+}
 
 test("a wrong password is sent once, and ends no session", async (t) => {
 	const w = world(t, {

@@ -186,6 +186,8 @@ test("a late refusal of the old session does not end the new one", async (t) => 
 	await auth.login({ email: ada.email, password: "p" });
 	await w.routes[REFRESH].answer(refuse(401, "invalid_token"));
 	assert.deepEqual(summary(auth), ["signed-in", undefined]);
+	await w.pass(225);
+	assert.equal(w.refreshes(), 2);
 });
 
 test("a late me undoes neither a newer one nor a sign-out", async (t) => {
