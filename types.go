@@ -16,6 +16,8 @@ type (
 	Amount = config.Amount
 	// Audit is the section about the audit log.
 	Audit = config.Audit
+	// Brand is the section about the look of the pages.
+	Brand = config.Brand
 	// Plan is an item of Config.Plans.
 	Plan = config.Plan
 	// RateLimits is the section about the rate tiers.

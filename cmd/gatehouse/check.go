@@ -22,7 +22,8 @@ func (c *checkCommand) Run(ctx context.Context, src *source) error {
 	s := loaded.Settings
 	_, tlsErr := loadTLS(s.TLS)
 	_, mailErr := mail.New(s)
-	if err := errors.Join(tlsErr, mailErr); err != nil {
+	_, logoErr := s.Brand.ReadLogo()
+	if err := errors.Join(tlsErr, mailErr, logoErr); err != nil {
 		return err
 	}
 	fmt.Printf("The settings are valid (method: %s, sign-up: %s, rules: %d).\n", s.Method, s.Signup.Mode, len(s.Routes))

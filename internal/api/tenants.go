@@ -28,6 +28,9 @@ type TenantChange struct {
 	Domain       *string `json:"domain,omitempty"`
 	CustomDomain *string `json:"custom_domain,omitempty"`
 	OpenSignup   *bool   `json:"open_signup,omitempty" doc:"Anyone may register on its hosts, and so join it."`
+	BrandName    *string `json:"brand_name,omitempty" doc:"The name on its hosts' pages. Empty is the setting's, as for the colour and the logo."`
+	BrandColor   *string `json:"brand_color,omitempty" doc:"As #rrggbb."`
+	BrandLogo    *[]byte `json:"brand_logo,omitempty" doc:"A PNG, JPEG, WebP or SVG file of at most 256 KiB, in base64."`
 }
 
 type createTenantRequest struct {

@@ -64,6 +64,7 @@ type Config struct {
 	// APIStyle is "plain", or "envelope" for replies of the form {success, data}.
 	APIStyle string   `yaml:"api_style"`
 	Supabase Supabase `yaml:"supabase"`
+	Brand    Brand    `yaml:"brand"`
 	// BaseDomain makes {slug}.{BaseDomain} the host of the tenant with that slug.
 	BaseDomain string `yaml:"base_domain"`
 	// Headers gives identity headers more names: {"Remote-User": "email"}.

@@ -125,6 +125,13 @@ var faultyFiles = map[string]string{
 	"ops_listen: 0.0.0.0:8420":   "ops_listen: is an address that listen takes already; choose another port",
 	"redis_url: cache:6379":      "redis_url: is not a Redis URL; write redis://:password@host:6379/0 or rediss://…, and percent-encode the password",
 
+	"brand:\n  color: #1f6feb":              `brand.color: is not a colour; write it like "#1f6feb", in quotes`,
+	"brand: {color: '#fff'}":                `brand.color: is not a colour; write it like "#1f6feb", in quotes`,
+	"brand: {color: '#ffffff;'}":            `brand.color: is not a colour; write it like "#1f6feb", in quotes`,
+	`brand: {name: "a\nb"}`:                 "brand.name: has a control character; remove it",
+	"brand: {logo: a.gif}":                  "brand.logo: is not the path of an image; give a local file that ends in .png, .jpg, .jpeg, .webp or .svg",
+	"brand: {logo: 'https://a.test/a.png'}": "brand.logo: is not the path of an image; give a local file that ends in .png, .jpg, .jpeg, .webp or .svg",
+
 	"shared_secret: short": "shared_secret: is shorter than 16 characters; make one with `openssl rand -hex 32`",
 	"method: api-key\nstatic_api_key: &k 0123456789abcdef\nshared_secret: *k": "shared_secret: would be ignored, since its tokens name users and method api-key has none; remove it",
 	"sso: {introspect: often}":                            "sso.introspect: is not a known value; write never, sensitive or always",

@@ -38,6 +38,7 @@ func resolve(c Config, report *report) (*Settings, error) {
 	r.resolveCookies()
 	r.resolveHeaders()
 	r.resolveAPIStyle()
+	r.resolveBrand()
 	r.resolveStorage()
 	r.resolveProviderURLs()
 	r.resolveClients()

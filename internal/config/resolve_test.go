@@ -79,6 +79,10 @@ func TestARedisURLStaysAsWritten(t *testing.T) {
 	}
 }
 
+func TestTheBrandHasANameAndItsLogoIsNotRead(t *testing.T) {
+	expect(t, "{Gatehouse absent.PNG #1f6feb}", mustResolve(t, Config{Brand: Brand{Logo: "absent.PNG", Color: "#1F6FEB"}}).Brand)
+}
+
 func TestTheMethodFollowsTheProvider(t *testing.T) {
 	s := mustResolve(t, Config{Listen: ":1", SSO: SSO{URL: "https://id.test/realms/my%20realm/", ClientID: "c", ClientSecret: "s"}})
 	expect(t, "keycloak https://id.test https://id.test my realm", s.Method, s.SSO.URL, s.SSO.PublicURL, s.SSO.Realm)

@@ -15,8 +15,12 @@ type Tenant struct {
 	Domain       string `json:"domain"`
 	CustomDomain string `json:"custom_domain"`
 	// OpenSignup lets anyone register on the tenant's hosts, and so join it.
-	OpenSignup bool      `json:"open_signup"`
-	CreatedAt  time.Time `json:"created_at"`
+	OpenSignup bool `json:"open_signup"`
+	// Each part of the brand that is not empty replaces its setting on the tenant's hosts.
+	BrandName       string    `json:"brand_name"`
+	BrandColor      string    `json:"brand_color"`
+	BrandLogoDigest string    `json:"brand_logo_digest" doc:"Changes with the logo. Empty without one."`
+	CreatedAt       time.Time `json:"created_at"`
 }
 
 var (

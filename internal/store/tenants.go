@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"encoding/base64"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/identity"
@@ -10,10 +11,10 @@ import (
 // TenantsTopic is the topic of every change to a tenant.
 const TenantsTopic = "tenants:"
 
-const tenantColumns = `id, slug, name, domain, custom_domain, open_signup, created_at`
+const tenantColumns = `id, slug, name, domain, custom_domain, open_signup, brand_name, brand_color, brand_logo_digest, created_at`
 
 func tenantFields(t *identity.Tenant) []any {
-	return []any{&t.ID, &t.Slug, &t.Name, nullable{&t.Domain}, nullable{&t.CustomDomain}, &t.OpenSignup, millis{&t.CreatedAt}}
+	return []any{&t.ID, &t.Slug, &t.Name, nullable{&t.Domain}, nullable{&t.CustomDomain}, &t.OpenSignup, &t.BrandName, &t.BrandColor, &t.BrandLogoDigest, millis{&t.CreatedAt}}
 }
 
 // Tenant returns a tenant by id or slug.
@@ -82,4 +83,21 @@ func (tx *Tx) SaveTenant(ctx context.Context, t *identity.Tenant) error {
 func (tx *Tx) DeleteTenant(ctx context.Context, id string) error {
 	tx.revoked(Everything)
 	return tx.do(ctx, `DELETE FROM tenants WHERE id = $1`, id)
+}
+
+// TenantLogo returns a tenant's logo.
+func (r Reader) TenantLogo(ctx context.Context, id string) ([]byte, error) {
+	file, err := value[string](ctx, r, `SELECT file FROM tenant_logos WHERE tenant_id = $1`, id)
+	if err != nil {
+		return nil, err
+	}
+	return base64.StdEncoding.DecodeString(file)
+}
+
+// SetTenantLogo replaces a tenant's logo. An empty file removes it.
+func (tx *Tx) SetTenantLogo(ctx context.Context, id string, file []byte) error {
+	if err := tx.do(ctx, `DELETE FROM tenant_logos WHERE tenant_id = $1`, id); err != nil || len(file) == 0 {
+		return err
+	}
+	return tx.do(ctx, insertInto("tenant_logos", "tenant_id, file"), id, base64.StdEncoding.EncodeToString(file))
 }

@@ -117,6 +117,9 @@ func Claimed(ctx context.Context, r store.Reader, claim string) (*identity.Tenan
 type Change struct {
 	Name, Domain, CustomDomain *string
 	OpenSignup                 *bool
+	// An empty part of the brand goes back to its setting.
+	BrandName, BrandColor *string
+	BrandLogo             *[]byte
 }
 
 // Create makes a tenant. id may be empty, or the UUID that a provider's tokens have for it already.
@@ -132,11 +135,12 @@ func (s *Service) Create(ctx context.Context, id, slug string, c Change, by iden
 		if err := s.apply(ctx, tx, t, c); err != nil {
 			return nil, err
 		}
-		err := tx.AddTenant(ctx, t)
-		if errors.Is(err, store.ErrExists) {
-			err = identity.ErrSlugTaken
+		if err := tx.AddTenant(ctx, t); errors.Is(err, store.ErrExists) {
+			return nil, identity.ErrSlugTaken
+		} else if err != nil {
+			return nil, err
 		}
-		return t, err
+		return t, saveLogo(ctx, tx, t, c)
 	})
 }
 
@@ -149,7 +153,7 @@ func (s *Service) Update(ctx context.Context, idOrSlug string, c Change, by iden
 		if err := s.apply(ctx, tx, t, c); err != nil {
 			return nil, err
 		}
-		return t, tx.SaveTenant(ctx, t)
+		return t, cmp.Or(tx.SaveTenant(ctx, t), saveLogo(ctx, tx, t, c))
 	})
 	return t, err
 }
@@ -191,7 +195,7 @@ func (s *Service) apply(ctx context.Context, tx *store.Tx, t *identity.Tenant, c
 	if c.OpenSignup != nil {
 		t.OpenSignup = *c.OpenSignup
 	}
-	return cmp.Or(s.setHost(ctx, tx, t, "domain", &t.Domain, c.Domain), s.setHost(ctx, tx, t, "custom_domain", &t.CustomDomain, c.CustomDomain))
+	return cmp.Or(applyBrand(t, c), s.setHost(ctx, tx, t, "domain", &t.Domain, c.Domain), s.setHost(ctx, tx, t, "custom_domain", &t.CustomDomain, c.CustomDomain))
 }
 
 func (s *Service) setHost(ctx context.Context, tx *store.Tx, t *identity.Tenant, field string, host, given *string) error {

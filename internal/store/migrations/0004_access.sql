@@ -8,15 +8,24 @@ CREATE TABLE slugs (
 );
 
 CREATE TABLE tenants (
-    id            TEXT PRIMARY KEY,
-    slug          TEXT NOT NULL UNIQUE,
-    name          TEXT NOT NULL,
-    domain        TEXT UNIQUE,
-    custom_domain TEXT UNIQUE,
-    open_signup   BOOLEAN NOT NULL,
-    created_at    BIGINT NOT NULL
+    id                TEXT PRIMARY KEY,
+    slug              TEXT NOT NULL UNIQUE,
+    name              TEXT NOT NULL,
+    domain            TEXT UNIQUE,
+    custom_domain     TEXT UNIQUE,
+    open_signup       BOOLEAN NOT NULL,
+    brand_name        TEXT NOT NULL,
+    brand_color       TEXT NOT NULL,
+    brand_logo_digest TEXT NOT NULL,
+    created_at        BIGINT NOT NULL
 );
 CREATE INDEX tenants_by_age ON tenants (created_at, id);
+
+-- A logo, in base64. It is apart from its tenant, which is cached for every spelling of its hosts.
+CREATE TABLE tenant_logos (
+    tenant_id TEXT PRIMARY KEY REFERENCES tenants (id) ON DELETE CASCADE,
+    file      TEXT NOT NULL
+);
 
 -- role and tenant_id are set here. The claimed columns are what a provider's token last said.
 ALTER TABLE users ADD COLUMN role TEXT NOT NULL DEFAULT '';
