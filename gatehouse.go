@@ -42,6 +42,10 @@ func New(ctx context.Context, cfg Config) (*Gatehouse, error) {
 	if err != nil {
 		return nil, err
 	}
+	logo, err := settings.Brand.ReadLogo()
+	if err != nil {
+		return nil, err
+	}
 	c, err := core.Open(ctx, settings)
 	if err != nil {
 		return nil, err
@@ -61,7 +65,7 @@ func New(ctx context.Context, cfg Config) (*Gatehouse, error) {
 	g := &Gatehouse{core: c, gate: gate.New(settings, authenticator, c.Limiter)}
 	api.Add(g.gate, c)
 	compat.Add(g.gate, settings)
-	g.pages = pages.Add(g.gate, c)
+	g.pages = pages.Add(g.gate, c, logo)
 
 	running, stop := context.WithCancel(context.WithoutCancel(ctx))
 	var background sync.WaitGroup

@@ -30,7 +30,7 @@ func (c *explainCommand) Run(ctx context.Context, src *source) error {
 		g := gate.New(app.Settings, authenticator, app.Limiter)
 		api.Add(g, app)
 		compat.Add(g, app.Settings)
-		pages.Add(g, app)
+		pages.Add(g, app, nil)
 
 		q := gate.Question{Method: c.Method, URL: c.URL, Body: c.Body}
 		if c.As != "" {

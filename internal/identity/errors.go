@@ -28,6 +28,7 @@ var (
 	ErrBadRequest         = refusal(http.StatusBadRequest, "invalid_request", "The request is not valid.")
 	ErrBadPath            = refusal(http.StatusBadRequest, "invalid_path", "The path is not valid.")
 	ErrSignInExpired      = refusal(http.StatusBadRequest, "sign_in_expired", "This sign-in has expired, or it began in another browser. Start again.")
+	ErrCookieDropped      = refusal(http.StatusBadRequest, "cookie_dropped", "Your browser did not send back the cookie that keeps you signed in. Allow cookies for this site, and try again.")
 	ErrInvalidCode        = refusal(http.StatusBadRequest, "invalid_code", "The code is wrong, used or expired. Ask for a new one.").On("code")
 	ErrWeakPassword       = refusal(http.StatusBadRequest, "weak_password", "This password cannot be used.").On("password")
 	ErrWrongMethod        = refusal(http.StatusBadRequest, "method_not_enabled", "This way to sign in is not enabled here.")

@@ -25,6 +25,9 @@ func (p *Pages) confirmPage(v *gate.Visit) *page {
 	}
 	if query(v, "code") != "" {
 		pg.Intro, pg.Form.Other = "Confirm only if you asked for this yourself.", ""
+	} else if id := v.Identity(); id != nil && id.Email != query(v, "email") {
+		// The code is for a new address, and only asking for that change again sends another.
+		pg.Form.Other, pg.Links = "", []link{*p.linkTo("Back to your account", accountPath)}
 	}
 	return pg
 }
@@ -37,7 +40,7 @@ func (p *Pages) showConfirm(v *gate.Visit) error {
 }
 
 func (p *Pages) submitConfirm(v *gate.Visit) error {
-	next, err := p.confirm(v, v.R.PostFormValue("email"), v.R.PostFormValue("code"))
+	next, err := p.confirm(v, posted(v, "email"), posted(v, "code"))
 	if err != nil {
 		return p.showCodeAgain(v, p.confirmPage(v), err)
 	}
@@ -59,12 +62,15 @@ func (p *Pages) confirm(v *gate.Visit, email, code string) (next string, err err
 	if user == nil {
 		return p.href(v, "/auth/register", "email", email, "code", code, "notice", "confirmed"), err
 	}
+	if user.ID == v.Caller().UserID && p.returnTo(v) == "" {
+		return p.href(v, accountPath, "notice", "confirmed"), err
+	}
 	return p.href(v, "/auth/login", "email", user.Email, "notice", "confirmed"), err
 }
 
 // showCodeAgain is showAgain for a form with a code. A link's long code stays out of sight while it may still work.
 func (p *Pages) showCodeAgain(v *gate.Visit, pg *page, err error) error {
-	if len(v.R.PostFormValue("code")) > 2*secret.CodeLength {
+	if len(posted(v, "code")) > 2*secret.CodeLength {
 		if errors.Is(err, identity.ErrInvalidCode) {
 			v.R.PostForm.Del("code")
 		} else {
@@ -103,7 +109,7 @@ func (p *Pages) showReset(v *gate.Visit) error {
 }
 
 func (p *Pages) submitReset(v *gate.Visit) error {
-	email := v.R.PostFormValue("email")
+	email := posted(v, "email")
 	if !v.R.PostForm.Has("password") {
 		err := v.Throttle("request-password-reset")
 		if err == nil {
@@ -121,7 +127,7 @@ func (p *Pages) submitReset(v *gate.Visit) error {
 	}
 	err := v.Throttle("reset-password")
 	if err == nil {
-		err = p.Accounts.ResetPassword(v, email, v.R.PostFormValue("code"), v.R.PostFormValue("password"), v.Caller())
+		err = p.Accounts.ResetPassword(v, email, posted(v, "code"), posted(v, "password"), v.Caller())
 	}
 	if err != nil {
 		return p.showCodeAgain(v, p.resetPage(v), err)

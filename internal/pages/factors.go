@@ -1,41 +1,34 @@
 package pages
 
 import (
-	_ "embed"
 	"errors"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/gate"
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/passkey"
-	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/session"
 )
 
-const (
-	scriptPath     = "/auth/passkey.js"
-	secondStepPath = "/auth/login/code"
-)
+const secondStepPath = "/auth/login/code"
 
-var (
-	//go:embed templates/passkey.js
-	script        string
-	scriptVersion = secret.Word(script)[:8]
-)
+// passkeyButton holds what the script needs. Ceremony is "login" or "register"; Fresh is where a recent sign-in is had.
+type passkeyButton struct{ Ceremony, Label, Script, Options, Finish, Next, Fresh, CSRFToken, CSRFCookie string }
 
-// passkeyButton holds the addresses that the script needs.
-type passkeyButton struct{ Script, Options, Login, Next, CSRFField string }
+func (p *Pages) passkeyButton(v *gate.Visit, ceremony, label, next string) *passkeyButton {
+	route := "/api/auth/passkeys/" + ceremony
+	return &passkeyButton{
+		Ceremony: ceremony, Label: label, Script: p.Settings.Path(scriptPath) + "?v=" + scriptVersion,
+		Options: p.Settings.Path(route + "/options"), Finish: p.href(v, route), Next: next, Fresh: p.freshSignIn(v, here(v)),
+		CSRFToken: v.CSRFToken(), CSRFCookie: p.Settings.CSRFCookie,
+	}
+}
 
 // offerPasskey adds the button and autofill to the sign-in page, where passkeys can work.
 func (p *Pages) offerPasskey(v *gate.Visit, pg *page) {
-	if p.Passkeys.Available(passkey.Place{Site: v.SiteOrigin()}) != nil {
-		return
-	}
-	pg.Form.Fields[0].Autocomplete += " webauthn"
-	pg.Passkey = &passkeyButton{
-		Script:  p.Settings.Path(scriptPath) + "?v=" + scriptVersion,
-		Options: p.Settings.Path("/api/auth/passkeys/login/options"), Login: p.href(v, "/api/auth/passkeys/login"),
-		Next: p.gate.Landing(p.returnTo(v)), CSRFField: gate.CSRFField,
+	if p.Passkeys.Available(passkey.Place{Site: v.SiteOrigin()}) == nil {
+		pg.Form.Fields[0].Autocomplete += " webauthn"
+		pg.Passkey = p.passkeyButton(v, "login", "Sign in with a passkey", p.gate.Landing(p.returnTo(v)))
 	}
 }
 
@@ -62,7 +55,7 @@ func (p *Pages) askForCode(v *gate.Visit, err error, returnTo string) (bool, err
 
 func (p *Pages) submitCode(v *gate.Visit) error {
 	err := v.ThrottleFailures("login", func() error {
-		issued, err := p.Accounts.FinishWithCode(v, v.R.PostFormValue("ticket"), v.R.PostFormValue("totp"), v.Caller())
+		issued, err := p.Accounts.FinishWithCode(v, posted(v, "ticket"), posted(v, "totp"), v.Caller())
 		if err == nil {
 			v.SetSession(issued)
 		}

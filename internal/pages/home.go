@@ -32,10 +32,14 @@ func (p *Pages) Home(_ http.ResponseWriter, r *http.Request) {
 			Title: "Signed in as " + cmp.Or(id.Name, id.Email, id.UserID),
 			Intro: "No app is behind Gatehouse yet. Start it with --upstream and your app's URL, and the app will receive these headers with every request.",
 			Form:  &form{Action: p.Settings.Path("/auth/logout"), Submit: "Sign out"},
+			Links: []link{*p.linkTo("Your account", accountPath)},
+		}
+		if id.Admin {
+			pg.Links = append(pg.Links, *p.linkTo("Admin", adminPath))
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(headers)) {
-		pg.Table = append(pg.Table, row{name, headers[name]})
+		pg.Facts = append(pg.Facts, fact{name, headers[name]})
 	}
 	if err := p.show(v, pg); err != nil {
 		v.Refuse(err)

@@ -10,18 +10,16 @@ import (
 	"github.com/gatehouse/gatehouse/internal/identity"
 )
 
-// notices are what one page can ask the next to say. A link names one, so it cannot make up its own.
-var notices = map[string]string{
-	"confirmed": "Your email address is confirmed.",
-	"changed":   "Your password has been changed.",
-	"mailed":    "If this address has an account, a mail is on its way. Open the link in it.",
-	"sent":      "If this address can use a code, one is on its way.",
+func emailField(v *gate.Visit) field {
+	return addressField("Email", query(v, "email"), "username")
 }
 
-// emailField is of type text, since browsers' own check refuses addresses that are not ASCII.
-func emailField(v *gate.Visit) field {
-	return field{Name: "email", Label: "Email", Type: "text", InputMode: "email", Autocomplete: "username", Value: query(v, "email")}
+// freshSignIn is the address of a sign-in that asks who this is even of someone who is signed in, here or at the provider.
+func (p *Pages) freshSignIn(v *gate.Visit, returnTo string) string {
+	return p.hrefTo(v, "/api/auth/login", returnTo, "fresh", "1")
 }
+
+func wantsFresh(v *gate.Visit) bool { return query(v, "fresh") != "" }
 
 func (p *Pages) loginPage(v *gate.Visit) *page {
 	pg := &page{
@@ -29,6 +27,7 @@ func (p *Pages) loginPage(v *gate.Visit) *page {
 		Form: &form{Action: p.href(v, "/auth/login"), Submit: "Sign in", Fields: []field{
 			emailField(v),
 			{Name: "password", Label: "Password", Type: "password", Autocomplete: "current-password"},
+			p.probe(v),
 		}},
 		Links: []link{{"Forgot your password?", p.href(v, "/auth/reset")}},
 	}
@@ -37,6 +36,9 @@ func (p *Pages) loginPage(v *gate.Visit) *page {
 	}
 	if p.Provider != nil {
 		pg.Button = &link{"Use single sign-on", p.href(v, "/api/auth/login", "sso", "1")}
+	}
+	if id := v.Identity(); id != nil && wantsFresh(v) {
+		pg.Intro, pg.Links, pg.Form.Fields[0].Value = "Confirm that it is you, and then try again.", pg.Links[:1], id.Email
 	}
 	p.offerPasskey(v, pg)
 	return pg
@@ -50,7 +52,8 @@ func (p *Pages) showLogin(v *gate.Visit) error {
 		return err
 	}
 	// Another tab has signed in. Only a local page is sure to get the same cookie, and not send the browser back.
-	if target := p.returnTo(v); v.Identity() != nil && strings.HasPrefix(target, "/") {
+	target, signedIn := p.returnTo(v), v.Identity() != nil && !wantsFresh(v)
+	if signedIn && strings.HasPrefix(target, "/") {
 		return v.Redirect(target)
 	}
 	needsSetup, err := p.Accounts.NeedsSetup(v)
@@ -58,6 +61,10 @@ func (p *Pages) showLogin(v *gate.Visit) error {
 		return err
 	}
 	pg := p.loginPage(v)
+	if signedIn && target != "" {
+		pg.Notice = "You are signed in here already. If the app keeps sending you back, it is not receiving the cookie."
+		pg.Links, pg.Aside = append(pg.Links, link{"Go on to the app", target}), cookieAdvice
+	}
 	if needsSetup {
 		pg.Notice = "There is no admin yet."
 		pg.Links = []link{{"Set up Gatehouse", p.href(v, "/auth/setup")}}
@@ -66,8 +73,11 @@ func (p *Pages) showLogin(v *gate.Visit) error {
 }
 
 func (p *Pages) submitLogin(v *gate.Visit) error {
-	email := v.R.PostFormValue("email")
-	err := v.ThrottleFailures("login", func() error { return p.signIn(v, email, v.R.PostFormValue("password")) })
+	if droppedProbe(v) {
+		return p.refuseSignIn(v, identity.ErrCookieDropped, p.returnTo(v))
+	}
+	email := posted(v, "email")
+	err := v.ThrottleFailures("login", func() error { return p.signIn(v, email, posted(v, "password")) })
 	if asked, err := p.askForCode(v, err, p.returnTo(v)); asked {
 		return err
 	}

@@ -41,6 +41,7 @@ func (p *Pages) signOut(v *gate.Visit) error {
 	}
 	v.ClearSession()
 	if p.Provider != nil {
+		p.forgetRounds(v)
 		// The provider sends the browser back to public_url, which is not where a tenant's user came from.
 		back := p.returnTo(v)
 		if v.Tenant() != nil && !strings.HasPrefix(back, "http") {
@@ -61,5 +62,5 @@ func (p *Pages) showSignedOut(v *gate.Visit) error {
 	if target := p.gate.SafeReturn(query(v, "state")); target != "" {
 		return v.Redirect(target)
 	}
-	return p.show(v, &page{Title: "You are signed out", Button: &link{"Sign in again", v.SignInLink("")}})
+	return p.show(v, &page{Title: "You are signed out", Notice: notices[query(v, "notice")], Button: &link{"Sign in again", v.SignInLink("")}})
 }

@@ -1,5 +1,7 @@
-// Package pages is what a browser sees: the sign-in pages, the redirects to and from a provider, and refusals.
-// Like the API, it holds no rule of its own.
+// Package pages is what a browser sees: the sign-in pages, the redirects to and from a provider, refusals, and the
+// account and admin screens. Like the API, it holds no rule of its own.
+//
+// A handler describes its page with the parts in view.go and form.go, and writes no HTML. screens.go lists the screens.
 package pages
 
 import (
@@ -13,6 +15,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/core"
 	"github.com/gatehouse/gatehouse/internal/gate"
 	"github.com/gatehouse/gatehouse/internal/policy"
+	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/sso"
 )
 
@@ -20,16 +23,22 @@ import (
 type Pages struct {
 	*core.Core
 	gate *gate.Gate
+
+	logo       []byte
+	logoDigest string
 }
 
-// Add registers the pages with the gate.
-func Add(g *gate.Gate, c *core.Core) *Pages {
-	p := &Pages{Core: c, gate: g}
+// Add registers the pages with the gate. logo is the file of brand.logo, or nil.
+func Add(g *gate.Gate, c *core.Core, logo []byte) *Pages {
+	p := &Pages{Core: c, gate: g, logo: logo}
+	if logo != nil {
+		p.logoDigest = secret.Word(string(logo))
+	}
 	g.RefusalPage = p.showRefusal
 	public := policy.Rule{Public: true}
 
 	for _, route := range []gate.Route{
-		{Path: "/api/auth/login", Serve: p.beginSignIn, Query: []string{"return_to", "clientAlias", "sso"}, Summary: "Begin to sign in, in a browser"},
+		{Path: "/api/auth/login", Serve: p.beginSignIn, Query: []string{"return_to", "clientAlias", "sso", "fresh"}, Summary: "Begin to sign in, in a browser"},
 		{Path: "/api/auth/callback", Serve: p.finishSignIn, Query: []string{"code", "state"}, Summary: "Where the provider sends the browser back to"},
 		{Path: "/api/auth/logout", Serve: p.signOutByLink, Query: []string{"return_to"}, Summary: "Sign out, in a browser", EndsSession: true},
 	} {
@@ -37,7 +46,7 @@ func Add(g *gate.Gate, c *core.Core) *Pages {
 		g.Add(route)
 	}
 
-	// Every page is public. A form's handler applies the limit that its twin in the API does.
+	// These pages are public. A form's handler applies the limit that its twin in the API does.
 	for pattern, serve := range map[string]func(*gate.Visit) error{
 		"GET /auth/setup": p.showSetup, "POST /auth/setup": p.submitSetup,
 		"GET /auth/login": p.showLogin, "POST /auth/login": p.submitLogin, "POST " + secondStepPath: p.submitCode,
@@ -51,9 +60,11 @@ func Add(g *gate.Gate, c *core.Core) *Pages {
 		form := method == http.MethodPost
 		g.Add(gate.Route{Method: method, Path: path, Rule: public, Serve: serve, Form: form, OwnLimit: form, EndsSession: path == "/auth/logout"})
 	}
-	g.Add(gate.Route{Method: http.MethodGet, Path: stylePath, Rule: public, Serve: asset("text/css", style), OwnLimit: true})
-	g.Add(gate.Route{Method: http.MethodGet, Path: scriptPath, Rule: public, Serve: asset("text/javascript", script), OwnLimit: true})
+	g.Add(gate.Route{Method: http.MethodGet, Path: stylePath, Rule: public, Serve: serveStyle, OwnLimit: true})
+	g.Add(gate.Route{Method: http.MethodGet, Path: scriptPath, Rule: public, Serve: serveScript, OwnLimit: true})
+	g.Add(gate.Route{Method: http.MethodGet, Path: logoPath, Rule: public, Serve: p.serveLogo})
 	g.Add(clientRoute())
+	p.addScreens()
 	return p
 }
 
@@ -70,7 +81,7 @@ func (p *Pages) client(v *gate.Visit) (config.SSOClient, error) {
 	return sso.Client(p.Settings, query(v, "clientAlias"))
 }
 
-// href returns the address of another page, which keeps this one's return_to and client. pairs are more names and values.
+// href returns the address of another page, which keeps this one's return_to, client and fresh. pairs are more names and values.
 func (p *Pages) href(v *gate.Visit, route string, pairs ...string) string {
 	return p.hrefTo(v, route, p.returnTo(v), pairs...)
 }
@@ -78,7 +89,7 @@ func (p *Pages) href(v *gate.Visit, route string, pairs ...string) string {
 // hrefTo is href with another return_to.
 func (p *Pages) hrefTo(v *gate.Visit, route, returnTo string, pairs ...string) string {
 	values := url.Values{}
-	for pair := range slices.Chunk(append(pairs, "return_to", returnTo, "clientAlias", query(v, "clientAlias")), 2) {
+	for pair := range slices.Chunk(append(pairs, "return_to", returnTo, "clientAlias", query(v, "clientAlias"), "fresh", query(v, "fresh")), 2) {
 		if pair[1] != "" {
 			values.Set(pair[0], pair[1])
 		}

@@ -33,7 +33,8 @@ type flow struct {
 	Expiry      int64 `json:"e"`
 	ClaimsSetup bool  `json:"a,omitempty"`
 	// Again marks a second attempt, which gets no third.
-	Again bool `json:"r,omitempty"`
+	Again  bool   `json:"r,omitempty"`
+	Rounds rounds `json:"o,omitzero"`
 }
 
 func flowCookie(state string) string { return flowCookiePrefix + secret.Word(state)[:12] }
@@ -79,7 +80,13 @@ func (p *Pages) sendToProvider(v *gate.Visit, claimsSetup bool) error {
 	if err != nil {
 		return err
 	}
-	return p.beginFlow(v, flow{Flow: sso.Flow{ClientID: client.ClientID}, ClaimsSetup: claimsSetup}, p.returnTo(v))
+	returnTo := p.returnTo(v)
+	f := flow{Flow: sso.Flow{ClientID: client.ClientID}, ClaimsSetup: claimsSetup, Rounds: roundsSoFar(v, returnTo)}
+	if f.Rounds.Count >= maxRounds {
+		p.forgetRounds(v)
+		return p.refuseSignIn(v, identity.ErrCookieDropped, returnTo)
+	}
+	return p.beginFlow(v, f, returnTo)
 }
 
 func (p *Pages) beginFlow(v *gate.Visit, f flow, returnTo string) error {
@@ -107,6 +114,9 @@ func (p *Pages) beginFlow(v *gate.Visit, f flow, returnTo string) error {
 		}
 	}
 	p.setFlowCookie(v, flowCookie(secrets.State), value, flowLife)
+	if wantsFresh(v) {
+		address += "&prompt=login&max_age=0"
+	}
 	return v.Redirect(address)
 }
 
@@ -126,7 +136,7 @@ func (p *Pages) finishSignIn(v *gate.Visit) error {
 	}
 	f, returnTo, err := p.takeFlow(v, answer.Get("state"))
 	if err != nil {
-		return err
+		return p.refuseSignIn(v, err, returnTo)
 	}
 	issued, err := p.Accounts.FinishBrowserSignIn(v, f.Flow, answer, f.ClaimsSetup, v.Caller())
 	if asked, err := p.askForCode(v, err, returnTo); asked {
@@ -135,12 +145,13 @@ func (p *Pages) finishSignIn(v *gate.Visit) error {
 	switch {
 	case err == nil:
 		v.SetSession(issued)
+		p.countRound(v, f.Rounds, returnTo, issued.Session.SignedInAt)
 	case identity.Public(err) == session.ErrEnded && !f.Again:
 		// The provider offered a session that had ended here. Now it has ended there too, so it will ask who this is.
 		f.Again = true
 		return p.beginFlow(v, f, returnTo)
 	case !errors.Is(err, identity.ErrSignInExpired) || v.Identity() == nil:
-		return err
+		return p.refuseSignIn(v, err, returnTo)
 	}
 	// A provider may give up on one tab because another has signed in. Then there is a session all the same.
 	return v.Redirect(p.gate.Landing(returnTo))
@@ -165,7 +176,7 @@ func (p *Pages) takeFlow(v *gate.Visit, state string) (f flow, returnTo string, 
 	sealed, encoded, _ := strings.Cut(c.Value, ".")
 	target, err := base64.RawURLEncoding.DecodeString(encoded)
 	if err != nil || p.Keys.Open(flowPurpose, sealed, &f) != nil || p.Settings.Now().Unix() >= f.Expiry {
-		return f, "", identity.ErrSignInExpired
+		return f, string(target), identity.ErrSignInExpired
 	}
 	return f, string(target), nil
 }

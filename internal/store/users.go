@@ -70,6 +70,18 @@ func (r Reader) UserByEmail(ctx context.Context, email string) (*identity.User, 
 	return one(ctx, r, userFields, `SELECT `+userColumns+` FROM users WHERE email = $1`, email)
 }
 
+// Emails returns the addresses of those of some users who still have one, by id.
+func (r Reader) Emails(ctx context.Context, ids []string) (map[string]string, error) {
+	var f filter
+	f.among("id", ids)
+	rows, err := all(ctx, r, func(row *[2]string) []any { return []any{&row[0], &row[1]} }, `SELECT id, email FROM users WHERE email IS NOT NULL AND `+f.where(), f.args...)
+	emails := map[string]string{}
+	for _, row := range rows {
+		emails[row[0]] = row[1]
+	}
+	return emails, err
+}
+
 // LockUser returns a user, and holds the row until the transaction ends.
 func (tx *Tx) LockUser(ctx context.Context, id string) (*identity.User, error) {
 	return one(ctx, tx.Reader, userFields, `UPDATE users SET created_at = created_at WHERE id = $1 RETURNING `+userColumns, id)

@@ -32,6 +32,17 @@ func Program(t testing.TB, name string) string {
 	return ""
 }
 
+// NodeFile returns the content of a file of one of the npm packages that scripts/install puts in place.
+func NodeFile(t testing.TB, path string) string {
+	t.Helper()
+	skipIfShort(t, path)
+	content, err := os.ReadFile(cachePath("node", "node_modules", path))
+	if err != nil {
+		missing(t, path)
+	}
+	return string(content)
+}
+
 // serviceURL returns the address of a service shared by the whole test run.
 func serviceURL(t testing.TB, name, variable string) string {
 	t.Helper()

@@ -8,6 +8,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 )
 
@@ -75,5 +76,14 @@ func TestScreenshotHasTheWidthAndSchemeAskedFor(t *testing.T) {
 	}
 	if red, _, _, _ := image.At(0, 0).RGBA(); image.Bounds().Dx() != 390 || red > 0x4000 {
 		t.Errorf("got %v with background %v; want 390 wide and dark", image.Bounds(), image.At(0, 0))
+	}
+}
+
+func TestAxeFindsAFieldWithoutALabel(t *testing.T) {
+	t.Parallel()
+	b := New(t)
+	b.Open(greeter(t))
+	if found := strings.Join(b.Violations(), "\n"); !strings.Contains(found, `critical label: <input name="name"`) {
+		t.Errorf("axe found only:\n%s", found)
 	}
 }

@@ -69,6 +69,12 @@ func (tab *Tab) Press(selector string) {
 	run(tab, "press "+selector, chromedp.Click(chromedp.CSS(selector)))
 }
 
+// Upload chooses a file in a file field.
+func (tab *Tab) Upload(selector, path string) {
+	tab.t.Helper()
+	run(tab, "choose a file for "+selector, chromedp.SetUploadFiles(chromedp.CSS(selector), []string{path}))
+}
+
 // WaitFor returns once an element is visible.
 func (tab *Tab) WaitFor(selector string) {
 	tab.t.Helper()
