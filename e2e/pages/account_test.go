@@ -125,6 +125,7 @@ func TestRefusalsLeadToThePlanAndToStripe(t *testing.T) {
 	stripe := testenv.Stripe(t, map[string]int{"price_pro": 450, "price_team": 1200})
 	s := serve(t, w.origin, plans+fmt.Sprintf(`
 stripe: {secret_key: %s, webhook_secret: %s, api_url: %q}
+signup: {mode: closed}
 rate_limits: {tiers: {scarce: 1/1h}}
 routes:
   - {match: /export, feature: export}
@@ -185,6 +186,11 @@ func TestABrowserThatDropsTheCookieIsToldSo(t *testing.T) {
 	w.sees("main", "The cookie did not stay", "Allow cookies", "cookie_domain")
 	w.inspect("cookie-dropped")
 	w.follow("Start again")
-	w.signIn(boss, rig.Password)
-	w.sees("body", `"uri":"/deep"`)
+	w.WaitFor("#email:focus")
+	w.Type(boss + "\t" + rig.Password + "\r")
+	w.sees(".facts", boss)
+	w.holds(`location.pathname === "/deep"`)
+	w.inspect("home")
+	w.follow("Your account")
+	w.sees("main", "Signed in as "+boss)
 }

@@ -104,7 +104,8 @@ func TestWhatNeedsARecentSignInLeadsToOne(t *testing.T) {
 	site.AddUser(boss, true)
 	id := site.AddUser(ada, false)
 	c, own := browse(site, ada), site.ByToken(ada)
-	passkey := rig.NewPasskey(site.URL).Register(own)
+	device := rig.NewPasskey(site.URL)
+	passkey := device.Register(own)
 	site.EnrolTOTP(own)
 	site.Clock.Advance(11 * time.Minute)
 
@@ -114,8 +115,20 @@ func TestWhatNeedsARecentSignInLeadsToOne(t *testing.T) {
 	browse(site, boss).Post(site.URL+"/auth/admin/users/"+id+"?do=remove-totp", form{}).Follow().Says("has been removed")
 
 	again := c.Get(target(t, c.Post(site.URL+"/auth/account?do=delete", form{}), "Sign in again")).Follow().Says(`value="` + ada + `"`)
+	site.Post(api+"/passkeys/login?"+again.URL.RawQuery, device.Assert(site.Client)).Want(http.StatusOK) // As its script would.
 	c.Post(again.URL.String(), form{"email": {ada}, "password": {rig.Password}}).Follow().Says("Delete account")
 	c.Post(site.URL+"/auth/account?do=delete", form{}).Follow().Says("has been deleted")
+}
+
+func TestAnAppThatSendsASignedInBrowserBackIsExplained(t *testing.T) {
+	t.Parallel()
+	site := rig.Start(t, gatehouse.Config{AllowedOrigins: []string{"https://app.example.com"}})
+	site.AddUser(boss, true)
+	const advice, login = "it is not receiving the cookie", "/auth/login?return_to=https://app.example.com/deep"
+	browse(site, boss).Get(site.URL + login).Want(http.StatusOK).Says(advice)
+	if strings.Contains(site.Browsing().Get(login).Want(http.StatusOK).Body, advice) {
+		t.Error("someone who is not signed in gets the advice too")
+	}
 }
 
 func TestAnAdminChangesAnAddressAndMeetsTheRulesOfAccounts(t *testing.T) {

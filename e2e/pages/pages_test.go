@@ -5,7 +5,6 @@ import (
 	"flag"
 	"fmt"
 	"net/http"
-	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"slices"
@@ -31,7 +30,7 @@ const (
 	logo    = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 10 10"><circle cx="5" cy="5" r="5" fill="#e8a400"/></svg>`
 )
 
-// server is the real binary at a host name, which passkeys need, in front of an app that echoes.
+// server is the real binary at a host name, which passkeys need. Its own start page stands in for an app.
 type server struct {
 	*rig.Process
 	t    *testing.T
@@ -42,12 +41,10 @@ func freeOrigin(t *testing.T) string { return fmt.Sprintf("http://localhost:%d",
 
 func serve(t *testing.T, origin, settings string) *server {
 	t.Helper()
-	app := httptest.NewServer(http.HandlerFunc(rig.Echo))
-	t.Cleanup(app.Close)
 	dir := t.TempDir()
 	write(t, dir, "gatehouse.yaml", settings)
 	p := rig.Serve(t, dir, []string{
-		"GATEHOUSE_PUBLIC_URL=" + origin, "GATEHOUSE_UPSTREAM=" + app.URL, "GATEHOUSE_STATIC_API_KEY=" + rig.StaticKey, "GATEHOUSE_SECRET_KEY=" + rig.SecretKey,
+		"GATEHOUSE_PUBLIC_URL=" + origin, "GATEHOUSE_STATIC_API_KEY=" + rig.StaticKey, "GATEHOUSE_SECRET_KEY=" + rig.SecretKey,
 	}, "--listen", strings.Replace(origin, "http://localhost", "127.0.0.1", 1))
 	p.Client = p.At(origin)
 	return &server{p, t, p.Bearer(rig.StaticKey)}
@@ -98,7 +95,7 @@ func (w *walk) visit(path string) {
 func (w *walk) submit(fields ...string) {
 	w.t.Helper()
 	for pair := range slices.Chunk(fields, 2) {
-		w.Fill("#"+pair[0], pair[1])
+		w.set(pair[0], pair[1])
 	}
 	w.Click("form:has(#" + fields[len(fields)-2] + ") button")
 }
@@ -116,7 +113,8 @@ func (w *walk) confirm(action string) {
 	w.do(action)
 }
 
-func (w *walk) choose(id, value string) {
+// set is quicker than typing.
+func (w *walk) set(id, value string) {
 	w.t.Helper()
 	w.Eval(fmt.Sprintf(`document.getElementById(%q).value = %q`, id, value), nil)
 }

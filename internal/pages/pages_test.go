@@ -19,7 +19,7 @@ func TestEveryScreenHasTheRuleOfItsTwinInTheAPI(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	g, c := gate.New(settings, nil), new(core.Core)
+	g, c := gate.New(settings, nil, nil), new(core.Core)
 	c.Settings = settings
 	Add(g, c, nil)
 	checked := 0

@@ -52,6 +52,12 @@ func (tab *Tab) Fill(selector, text string) {
 	))
 }
 
+// Type presses keys wherever the focus is. Tab and Enter are "\t" and "\r".
+func (tab *Tab) Type(keys string) {
+	tab.t.Helper()
+	run(tab, "type "+keys, chromedp.KeyEvent(keys))
+}
+
 // Click clicks a link or button, and waits for the page that follows.
 func (tab *Tab) Click(selector string) {
 	tab.t.Helper()
