@@ -52,6 +52,8 @@ var mayCall = map[string]string{
 	"GET /users": admins, "POST /users": admins, "GET /users/{id}": admins, "POST /users/{id}": admins, "DELETE /users/{id}": admins,
 	"POST /users/{id}/lock": admins, "POST /users/{id}/unlock": admins,
 	"GET /users/{id}/sessions": admins, "DELETE /users/{id}/sessions": admins, "DELETE /users/{id}/sessions/{session_id}": admins,
+	// The first is for the one user whom its path names, who is not in the cast.
+	"GET /auth/{id}/sessions": "", "DELETE /auth/{id}/sessions": people, "GET /auth/clientAliases": anyone, "POST /auth/verification-mail": anyone,
 	"PATCH /users/{id}": admins, "GET /audit": admins,
 }
 

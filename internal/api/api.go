@@ -30,10 +30,11 @@ type API struct {
 
 // Add registers the API's routes with the gate.
 func Add(g *gate.Gate, c *core.Core) {
-	a := &API{Core: c, gate: g, shapes: map[string]shape{}, schemas: huma.NewMapRegistry("#/components/schemas/", huma.DefaultSchemaNamer)}
+	a := &API{Core: c, gate: g, shapes: map[string]shape{}, schemas: huma.NewMapRegistry("#/components/schemas/", schemaName)}
 	a.refusal = a.schemas.Schema(reflect.TypeFor[identity.Error](), true, "")
 	a.document = sync.OnceValue(a.buildDocument)
 	a.addRoutes()
+	a.refineReplies()
 }
 
 // The rules of the API's routes.

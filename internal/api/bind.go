@@ -137,7 +137,7 @@ func (a *API) decode(data []byte, schema *huma.Schema, in any) error {
 	known := a.schemas.SchemaFromRef(schema.Ref)
 	fields := map[string]any{}
 	for _, name := range slices.Sorted(maps.Keys(object)) {
-		field := snakeCase(name)
+		field := fieldNamed(known, name)
 		if _, twice := fields[field]; twice {
 			return identity.Invalid(field, "%s is given twice, in two spellings.", field)
 		}
@@ -171,6 +171,17 @@ func (a *API) validate(schema *huma.Schema, name string, value any) error {
 		}
 	}
 	return errors.Join(result.Errors...)
+}
+
+// fieldNamed returns the schema's own spelling of a name. That is snake_case, but for WebAuthn's fields.
+func fieldNamed(schema *huma.Schema, name string) string {
+	name = snakeCase(name)
+	for field := range schema.Properties {
+		if snakeCase(field) == name {
+			return field
+		}
+	}
+	return name
 }
 
 func snakeCase(name string) string {

@@ -30,14 +30,14 @@ type passkeyOptions struct {
 	PublicKey any `json:"publicKey" doc:"WebAuthn's options, as PublicKeyCredential's parse…OptionsFromJSON take them."`
 }
 
-// PublicKeyCredential is what a browser's PublicKeyCredential.toJSON returns. Its camelCase is accepted as everywhere.
+// PublicKeyCredential is what a browser's PublicKeyCredential.toJSON returns.
 type PublicKeyCredential struct {
 	ID                      string         `json:"id"`
-	RawID                   string         `json:"raw_id"`
+	RawID                   string         `json:"rawId"`
 	Type                    string         `json:"type"`
 	Response                map[string]any `json:"response"`
-	ClientExtensionResults  map[string]any `json:"client_extension_results,omitempty"`
-	AuthenticatorAttachment *string        `json:"authenticator_attachment,omitempty"`
+	ClientExtensionResults  map[string]any `json:"clientExtensionResults,omitempty"`
+	AuthenticatorAttachment *string        `json:"authenticatorAttachment,omitempty"`
 }
 
 // standard returns the parts that count, spelled as WebAuthn has them.

@@ -27,7 +27,7 @@ func (a *API) addRoutes() {
 		}
 		a.add(route, e)
 		if strings.HasPrefix(path, "/users") && *a.Settings.UsersAlias {
-			route.Path = "/api" + path
+			route.AliasOf, route.Path = route.Path, "/api"+path
 			a.add(route, e)
 		}
 	}

@@ -10,11 +10,12 @@ import (
 
 const prefix = "/api/auth"
 
-// aliases gives routes of the API a second path.
+// aliases gives routes of the API a second path. One {id} is a user's and one a session's: OpenAPI allows a path only
+// one spelling.
 var aliases = map[string]string{
 	"GET " + prefix + "/client-aliases":     "/auth/clientAliases",
 	"POST " + prefix + "/verification-mail": "/auth/verification-mail",
-	"GET " + prefix + "/sessions":           "/auth/{user_id}/sessions",
+	"GET " + prefix + "/sessions":           "/auth/{id}/sessions",
 	"DELETE " + prefix + "/sessions/{id}":   "/auth/{id}/sessions",
 }
 
@@ -22,7 +23,10 @@ var aliases = map[string]string{
 func Add(g *gate.Gate, s *config.Settings) {
 	for _, route := range g.Routes() {
 		if path, ok := aliases[route.Method+" "+route.Path]; ok {
-			route.Path, route.Serve = path, ownOnly(route.Serve)
+			if route.Path == prefix+"/sessions" {
+				route.Serve = ownOnly(route.Serve)
+			}
+			route.AliasOf, route.Path = route.Path, path
 			g.Add(route)
 		}
 	}
@@ -34,7 +38,7 @@ func Add(g *gate.Gate, s *config.Settings) {
 // ownOnly refuses a path that names another user, by Gatehouse's id or the provider's.
 func ownOnly(serve func(*gate.Visit) error) func(*gate.Visit) error {
 	return func(v *gate.Visit) error {
-		if user := v.R.PathValue("user_id"); user != "" && user != v.Identity().UserID && user != v.Identity().Subject {
+		if user := v.R.PathValue("id"); user != v.Identity().UserID && user != v.Identity().Subject {
 			return identity.ErrForbidden.Saying("You can list only your own sessions.")
 		}
 		return serve(v)

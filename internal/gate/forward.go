@@ -32,6 +32,15 @@ func forwardAuthRoutes() []Route {
 	return []Route{route(verifyPath, "Caddy and Traefik"), route(verifyNginxPath, "nginx"), route(verifyEnvoyPath+"/{path}", "Envoy")}
 }
 
+// AllowHeaders names the headers of forward-auth's yes.
+func (g *Gate) AllowHeaders() []string {
+	names := []string{AssertionHeader}
+	for _, h := range g.headers {
+		names = append(names, h.name)
+	}
+	return names
+}
+
 // forwardAuth answers a forward-auth call, and reports false if route is not one.
 func (g *Gate) forwardAuth(v *Visit, route string) bool {
 	var err error

@@ -27,6 +27,8 @@ type Route struct {
 	Summary string
 	Query   []string
 	Status  int
+	// AliasOf is the Path of the route that this one is another spelling of.
+	AliasOf string
 	// OwnLimit takes the route out of the general rate limit. Its handler applies a tier itself, or needs none.
 	OwnLimit bool
 	// Form marks the target of an HTML form. The form is parsed, and may prove its origin as an app's form does.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 )
 
@@ -71,7 +72,13 @@ var (
 	ErrUnavailable        = refusal(http.StatusServiceUnavailable, "unavailable", "The service is unavailable. Try again shortly.")
 )
 
+var codes []string
+
+// Codes lists the code of every refusal.
+func Codes() []string { return slices.Sorted(slices.Values(codes)) }
+
 func refusal(status int, code, message string) *Error {
+	codes = append(codes, code)
 	return &Error{Status: status, Code: code, Message: message}
 }
 
