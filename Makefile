@@ -1,4 +1,4 @@
-.PHONY: build test fuzz lint race-cache test-client dist try-install
+.PHONY: build test fuzz lint race-cache test-client dist try-install freeze
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o gatehouse ./cmd/gatehouse
@@ -30,3 +30,9 @@ dist:
 
 try-install:
 	scripts/try-install
+
+# Records what a release promises: its names, and a database of each kind. See docs/compatibility.md.
+freeze:
+	@test -n "$(RELEASE)" || { echo "name the release: make freeze RELEASE=v1" >&2; exit 1; }
+	scripts/install services
+	GATEHOUSE_TEST_RELEASE=$(RELEASE) scripts/with-services go test -count=1 -run 'TestPromised|TestThisRelease' ./e2e/promises ./cmd/gatehouse ./internal/config

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"strings"
 	"testing"
@@ -59,4 +60,19 @@ func TestTheManualHasEveryCommandAndFlag(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestPromisedCommandsAndFlagsRemain(t *testing.T) {
+	var lines []string
+	app := kong.Must(new(commands)).Model
+	for _, node := range append(app.Leaves(true), app.Node) {
+		lines = append(lines, node.FullPath())
+		for i, argument := range node.Positional {
+			lines = append(lines, fmt.Sprintf("%s: argument %d is %s", node.FullPath(), i+1, argument.Name))
+		}
+		for _, flag := range node.Flags {
+			lines = append(lines, node.FullPath()+" --"+flag.Name)
+		}
+	}
+	testenv.Promised(t, "../../e2e/promises/testdata/commands.txt", lines)
 }

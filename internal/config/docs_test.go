@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/gatehouse/gatehouse/internal/testenv"
 )
 
 func allKeys(section string, v reflect.Value) (keys []string) {
@@ -37,4 +39,16 @@ func TestTheManualNamesEverySettingAndVariable(t *testing.T) {
 			t.Errorf("docs/settings.md does not name %s", name)
 		}
 	}
+}
+
+// The keys of the file are promised by the tags in the Go API.
+func TestPromisedVariablesRemain(t *testing.T) {
+	lines := slices.AppendSeq([]string{clientsVariable, passphraseVariable}, maps.Values(priceVariables))
+	for key := range settersOf(&Config{}) {
+		lines = append(lines, variableName(key)+" sets "+key)
+	}
+	for _, foreign := range foreignVariables {
+		lines = append(lines, foreign.name+" sets "+foreign.key)
+	}
+	testenv.Promised(t, "../../e2e/promises/testdata/variables.txt", lines)
 }
