@@ -17,6 +17,7 @@ func TestAFileThatCannotBeReadAsMeantNamesTheCause(t *testing.T) {
 		{"gatehouse.yaml", "static_api_key: ${STATIC_API_KEY}\n", "gatehouse.yaml:1: static_api_key: has a ${…}"},
 		{"gatehouse.yaml", "database_url: postgres://app:${PASSWORD:-x}@db/app\n", "gatehouse.yaml:1: database_url: has a ${…}"},
 		{".env", "JWT_SECRET=${OLD_SYSTEMS_SECRET}\n", "JWT_SECRET: shared_secret: has a ${…}"},
+		{"gatehouse.yaml", "```yaml\ndata_dir: a\n```\n", "gatehouse.yaml:1: this is not valid YAML; remove the ```"},
 		{"gatehouse.yml", "upstream: http://app\n", "gatehouse.yml: is not read under this name"},
 		{"gatehouse.yaml.txt", "upstream: http://app\n", "gatehouse.yaml.txt: is not read under this name"},
 	} {

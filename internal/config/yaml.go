@@ -68,6 +68,8 @@ func (d *decoder) syntaxFault(text string, err error) {
 	}
 	if strings.Contains(text, "\n\t") {
 		fix = "indent with spaces, not tabs"
+	} else if strings.Contains("\n"+text, "\n```") {
+		fix = "remove the ``` lines that were copied with it"
 	}
 	d.faultAt(where, "", "this is not valid YAML; %s", fix)
 }
