@@ -5,6 +5,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -18,6 +19,8 @@ import (
 
 // releases has a folder for each, with a database of either kind and what its users hold.
 const releases = "testdata/releases"
+
+var logoLink = regexp.MustCompile(`/auth/[^"]*logo[^"]*`)
 
 // It also runs outside "make freeze", on SQLite, so that a new table is filled by whoever adds it.
 func TestThisReleaseMakesADatabaseWithEveryKindOfRow(t *testing.T) {
@@ -91,6 +94,8 @@ func useEverything(t *testing.T, p place, h held) {
 		t.Errorf("Stripe was asked for %v, want the portal of %s", asked, h.Customer)
 	}
 	site.Bearer(h.AccessToken).With("Host", rig.AcmeHost).Get("/teams/red/").Want(200).Has("headers.X-Gatehouse-User", h.MemberID)
+	acme := site.With("Host", rig.AcmeHost)
+	acme.Get(logoLink.FindString(acme.Get("/auth/login").Want(200).Body)).Want(200).Says(logo)
 	site.Bearer(h.LaunchToken).Get("/launch/").Want(200).Has("headers.X-Gatehouse-User", h.MemberID)
 	site.Bearer(h.GroupKey).Get("/teams/red/").Want(200).Has("headers.X-Gatehouse-Plan", "pro")
 	site.Bearer(site.Post(api+"/refresh", J{"refresh_token": h.RefreshToken}).Want(200).String("access_token")).Get("/").Want(200)

@@ -28,6 +28,7 @@ const (
 	api = "/api/auth"
 	// origin stays the same from run to run, as tokens and passkeys need. Nothing connects to it.
 	origin = "https://shop.example.com"
+	logo   = `<svg xmlns="http://www.w3.org/2000/svg"/>`
 
 	ada     = "ada@example.com"
 	admin   = "admin@example.com"
@@ -77,7 +78,7 @@ type held struct {
 func fill(t *testing.T, site *rig.Site, stripe *testenv.StripeServer) (h held) {
 	root := site.Root()
 	site.AddUser(admin, true)
-	root.Post(api+"/tenants", J{"slug": "acme", "domain": rig.AcmeHost}).Want(201)
+	root.Post(api+"/tenants", J{"slug": "acme", "domain": rig.AcmeHost, "brand_logo": []byte(logo)}).Want(201)
 	site.AddGroup("red", "acme")
 	site.AddGroup("gone", "")
 	root.Delete(api + "/groups/gone").Want(200)
@@ -138,7 +139,7 @@ func fillAll(t *testing.T, p place) held {
 	site := rig.Start(t, cfg, rig.WithRealHashes, p.ownKey)
 	h := fill(t, site, stripe)
 	h.At, h.SecretKey = site.Clock.Now(), cmp.Or(site.Config.SecretKey, p.keyFile(t))
-	importBcryptUser(t, site.Config)
+	operate(t, site.Config)
 	check(t, site.Gatehouse.Close())
 
 	cfg = p.apply(gatehouse.Config{SecretKey: h.SecretKey, SSO: rig.SSO(t)})
@@ -162,7 +163,8 @@ func fillAll(t *testing.T, p place) held {
 	return h
 }
 
-func importBcryptUser(t *testing.T, cfg gatehouse.Config) {
+// operate does what only the commands can: it imports a bcrypt hash, and retires the key that signed the tokens.
+func operate(t *testing.T, cfg gatehouse.Config) {
 	s, err := config.Resolve(cfg)
 	check(t, err)
 	c, err := core.Open(t.Context(), s)
@@ -175,4 +177,6 @@ func importBcryptUser(t *testing.T, cfg gatehouse.Config) {
 	plan, err := c.Accounts.PlanImport(t.Context(), file)
 	check(t, err)
 	check(t, c.Accounts.Import(t.Context(), plan, identity.Caller{}, func(int) {}))
+	_, err = c.RotateKeys(t.Context(), identity.Caller{})
+	check(t, err)
 }
