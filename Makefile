@@ -1,4 +1,4 @@
-.PHONY: build test fuzz lint race-cache test-client dist try-install freeze
+.PHONY: build test bench fuzz lint race-cache test-client dist try-install freeze
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o gatehouse ./cmd/gatehouse
@@ -11,6 +11,11 @@ test:
 # make fuzz FUZZTIME=2m FUZZ=Path gives each target whose name matches that long. The default is all, for 30s each.
 fuzz:
 	scripts/fuzz
+
+# About 15 minutes. make bench BENCH=Memory runs one part; docs/performance.md has the rest.
+bench:
+	scripts/install services peers
+	scripts/with-services go test ./bench -run - -bench '$(or $(BENCH),.)' -timeout 1h $(BENCHFLAGS)
 
 lint:
 	scripts/lint

@@ -2,36 +2,53 @@ package main
 
 import (
 	"context"
+	"os"
 	"runtime/debug"
 	"runtime/metrics"
 	"time"
 )
 
 const (
-	quietPeriod = 3 * time.Second
-	// quietBytes is more than the background work allocates in a quietPeriod, and burstBytes less than one password hash.
-	quietBytes = 2 << 20
+	memoryTick = 250 * time.Millisecond
+	// busyBytes is more than the background work allocates in a tick, and burstBytes less than one password hash.
+	busyBytes  = 1 << 20
 	burstBytes = 16 << 20
+	quietTicks = 12
+	// headroom is the least garbage that a busy server gathers between collections.
+	headroom = 48 << 20
 )
 
-// releaseIdleMemory hands memory back once a burst of work is over. A password hash takes 19 MiB,
-// and in an idle process nothing would prompt the runtime to return it for minutes.
-func releaseIdleMemory(ctx context.Context) {
-	sample := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
+// tendMemory collects less often while the server is busy, and hands memory back once it is quiet. By default, a small
+// heap is collected many times a second under load; and after a password hash, which takes 19 MiB, nothing would prompt
+// an idle runtime to return that for minutes.
+func tendMemory(ctx context.Context) {
+	samples := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}, {Name: "/gc/heap/live:bytes"}}
+	pace := func(percent int) {
+		if os.Getenv("GOGC") == "" {
+			debug.SetGCPercent(percent)
+		}
+	}
 	var last, burst uint64
-	for tick := time.Tick(quietPeriod); ; {
+	var quietFor int
+	for tick := time.Tick(memoryTick); ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-tick:
 		}
-		metrics.Read(sample)
-		allocated := sample[0].Value.Uint64() - last
+		metrics.Read(samples)
+		allocated, live := samples[0].Value.Uint64()-last, max(samples[1].Value.Uint64(), 4<<20)
 		last += allocated
-		if allocated >= quietBytes {
-			burst += allocated
-		} else if burst >= burstBytes {
+		if quietFor++; allocated >= busyBytes {
+			burst, quietFor = burst+allocated, 0
+		}
+		switch {
+		case burst < burstBytes:
+		case quietFor == 0:
+			pace(int(max(100, 100*headroom/live))) //nolint:gosec // It is 1,200 at most.
+		case quietFor == quietTicks:
 			burst = 0
+			pace(100)
 			debug.FreeOSMemory()
 		}
 	}

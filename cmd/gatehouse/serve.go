@@ -72,7 +72,7 @@ func (c *serveCommand) Run(ctx context.Context, src *source) error {
 		ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
 		ErrorLog: slog.NewLogLogger(cfg.Logger.Handler(), slog.LevelWarn),
 	}
-	go releaseIdleMemory(ctx)
+	go tendMemory(ctx)
 	announce(settings, loaded.Borrowed)
 	return errors.Join(serve(ctx, server, listener, settings), g.Close())
 }

@@ -71,7 +71,7 @@ func (g *Gate) forwardAuth(v *Visit, route string) bool {
 	}
 	h := v.W.Header()
 	if err == nil {
-		err = v.eachIdentityHeader(func(name, value string) { h[name] = []string{value} })
+		err = v.eachIdentityHeader(func(name, value string) { h[name] = v.headerValue(value) })
 	}
 	if err == nil {
 		if err = v.reserve(v.needs.Meters); err != nil {
@@ -80,7 +80,7 @@ func (g *Gate) forwardAuth(v *Visit, route string) bool {
 	}
 	switch {
 	case err == nil:
-		h["Cache-Control"] = []string{"no-store"}
+		h["Cache-Control"] = v.headerValue("no-store")
 		v.addCORS(h)
 		v.W.WriteHeader(http.StatusOK)
 	case route == verifyNginxPath:

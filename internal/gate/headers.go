@@ -125,11 +125,10 @@ func (v *Visit) copyHeader(name string, values []string) {
 // pass hands the visit to the app, with the identity that the gate found and none that the client claims.
 // The caller's request is left as it was.
 func (v *Visit) pass(app http.Handler) {
-	h, spare := v.appHeader, v.headerValues[:0]
+	h := v.appHeader
 	set := func(name, value string) {
 		if value != "" {
-			spare = append(spare[len(spare):], value)
-			h[name] = spare[:1:1]
+			h[name] = v.headerValue(value)
 		}
 	}
 	set("Cookie", v.appCookies())
@@ -161,6 +160,22 @@ func (v *Visit) pass(app http.Handler) {
 	panicked = false
 	v.appReply.begin()
 }
+
+// headerValue is []string{value}, from the visit's own room while that lasts.
+func (v *Visit) headerValue(value string) []string {
+	if value == "" {
+		return emptyValue
+	}
+	if v.valuesUsed == len(v.headerValues) {
+		return []string{value}
+	}
+	v.headerValues[v.valuesUsed] = value
+	v.valuesUsed++
+	return v.headerValues[v.valuesUsed-1 : v.valuesUsed : v.valuesUsed]
+}
+
+// emptyValue is shared between forward-auth's replies, which no app's code sees.
+var emptyValue = []string{""}
 
 // removeUploads does for the app's copy of the request what net/http does only for the original.
 func (v *Visit) removeUploads() {

@@ -55,6 +55,7 @@ type Visit struct {
 	appHeader    http.Header
 	appReply     reply
 	headerValues [10]string
+	valuesUsed   int
 }
 
 type (

@@ -87,6 +87,9 @@ func checkSegments(spellings []string, encodedSlashes bool) error {
 }
 
 func hasDotSegment(raw string) bool {
+	if !strings.Contains(raw, ".") && !strings.Contains(raw, "%") {
+		return false
+	}
 	for segment := range strings.SplitSeq(raw, "/") {
 		if len(segment) <= len("%2e%2e") {
 			if s := decode(segment); s == "." || s == ".." {

@@ -24,6 +24,9 @@ const maxSpellings = 1 << len(rewrites)
 // appendSpellings appends raw, and then what each choice of rewrites makes of it.
 func appendSpellings(spellings []string, raw string) []string {
 	spellings = append(spellings, raw)
+	if !strings.Contains(raw, ";") && !strings.Contains(raw, "%") && !strings.Contains(raw, "//") {
+		return spellings
+	}
 	for _, rewrite := range rewrites {
 		for _, before := range spellings {
 			spellings = appendNew(spellings, rewrite(before))

@@ -3,6 +3,7 @@ package policy
 import (
 	"fmt"
 	"strings"
+	"unicode"
 )
 
 // Table is a compiled list of rules. It is safe for concurrent use.
@@ -13,8 +14,10 @@ type Table struct {
 	foldMatters [len(caseFolds)]bool
 	// slashMatters says whether a pattern ends in {$}.
 	slashMatters bool
-	unions       unions
-	plans        []Plan
+	// hostMatters says whether a pattern names a host.
+	hostMatters bool
+	unions      unions
+	plans       []Plan
 }
 
 // Plan is a plan as far as rules care.
@@ -78,6 +81,7 @@ func (t *Table) add(p pattern, r Rule) {
 		}
 	}
 	t.slashMatters = t.slashMatters || p.end == endSlash
+	t.hostMatters = t.hostMatters || p.scope.host != ""
 }
 
 // Match returns what req needs: the conditions of every reading that a backend could make of it.
@@ -86,7 +90,10 @@ func (t *Table) Match(req Request) (Needs, error) {
 	if err := checkBytes(req.Path); err != nil {
 		return Needs{}, err
 	}
-	host := bareHost(req.Host)
+	var host string
+	if t.hostMatters {
+		host = bareHost(req.Host)
+	}
 	route := t.route(reading{scope: scope{host, req.Method}, path: decode(req.Path)})
 
 	var spellingRoom [maxSpellings]string
@@ -130,8 +137,12 @@ func (t *Table) route(asWritten reading) route {
 func (t *Table) conditions(host string, methods []string, decoded string) conditions {
 	all, path := unconditional, decoded
 	slashMatters := t.slashMatters || strings.HasSuffix(path, "/")
+	foldable := strings.ContainsFunc(path, func(r rune) bool { return r > unicode.MaxASCII || ('A' <= r && r <= 'Z') })
 	for i, fold := range caseFolds {
-		folded := fold(path)
+		folded := path
+		if foldable {
+			folded = fold(path)
+		}
 		if i > 0 && folded == path && !t.foldMatters[i] {
 			continue
 		}

@@ -88,22 +88,31 @@ func (c *Claims) Lifetime(now time.Time) time.Duration {
 }
 
 // UnverifiedIssuer returns the iss of a JWT, or "". It is good for choosing a verifier, and for nothing else.
-func UnverifiedIssuer(token string) string { return peek(token).Issuer }
+func UnverifiedIssuer(token string) string {
+	var claims struct{ Iss string }
+	_ = json.Unmarshal(payloadOf(token), &claims) // A token that is malformed has no issuer.
+	return claims.Iss
+}
 
 // UnverifiedSID returns the sid of a JWT, or "". It is good for counting requests, and for nothing else.
 func UnverifiedSID(token string) string { return peek(token).SID }
 
+// peek returns the claims that can be read, without checking any.
 func peek(token string) (claims Claims) {
-	_, rest, _ := strings.Cut(token, ".")
-	payload, _, _ := strings.Cut(rest, ".")
-	if data, err := base64.RawURLEncoding.DecodeString(payload); err == nil {
-		// One claim of an odd type must not hide the issuer.
-		var issuer struct{ Iss string }
-		if json.Unmarshal(data, &claims) != nil && json.Unmarshal(data, &issuer) == nil {
-			claims.Issuer = issuer.Iss
-		}
+	if json.Unmarshal(payloadOf(token), &claims) != nil {
+		claims.Issuer = UnverifiedIssuer(token) // One claim of an odd type must not hide it.
 	}
 	return claims
+}
+
+func payloadOf(token string) []byte {
+	_, rest, _ := strings.Cut(token, ".")
+	payload, _, _ := strings.Cut(rest, ".")
+	data, err := base64.RawURLEncoding.DecodeString(payload)
+	if err != nil {
+		return nil
+	}
+	return data
 }
 
 // VerifyAccessToken checks a bearer token: signature, issuer, time, type and audience.

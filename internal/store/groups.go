@@ -110,7 +110,7 @@ func (r Reader) Members(ctx context.Context, groupID string, p Page) (members []
 	f.add(`group_id = %s`, groupID)
 	f.search("search", p.Search)
 	return listing[Member]{
-		from: selectMembers, timeColumn: "joined_at", fields: (*Member).fields,
+		from: selectMembers, timeColumn: "joined_at", idColumn: "user_id", fields: (*Member).fields,
 		position: func(m *Member) (time.Time, string) { return m.JoinedAt, m.UserID },
 	}.page(ctx, r, f, p)
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"encoding/base64"
 	"fmt"
@@ -62,8 +63,10 @@ var likeEscaper = strings.NewReplacer(`\`, `\\`, `%`, `\%`, `_`, `\_`)
 // listing describes a list that is ordered by a time and then by id.
 type listing[T any] struct {
 	// from is the query up to its WHERE.
-	from        string
-	timeColumn  string
+	from       string
+	timeColumn string
+	// idColumn is "id" if it is empty.
+	idColumn    string
 	newestFirst bool
 	fields      func(*T) []any
 	position    func(*T) (time.Time, string)
@@ -72,7 +75,7 @@ type listing[T any] struct {
 // page returns the rows, and the cursor of the next page if there is one. A cursor names a position, not an offset,
 // so rows that come and go meanwhile neither repeat nor hide others.
 func (l listing[T]) page(ctx context.Context, r Reader, f filter, p Page) (rows []T, next string, err error) {
-	direction, after := "ASC", ">"
+	direction, after, idColumn := "ASC", ">", cmp.Or(l.idColumn, "id")
 	if l.newestFirst {
 		direction, after = "DESC", "<"
 	}
@@ -81,10 +84,10 @@ func (l listing[T]) page(ctx context.Context, r Reader, f filter, p Page) (rows 
 		if !ok {
 			return nil, "", ErrBadCursor
 		}
-		f.add("("+l.timeColumn+", id) "+after+" (%s, %s)", at, id)
+		f.add("("+l.timeColumn+", "+idColumn+") "+after+" (%s, %s)", at, id)
 	}
-	query := fmt.Sprintf("%s WHERE %s ORDER BY %s %s, id %[4]s LIMIT %d",
-		l.from, f.where(), l.timeColumn, direction, p.Limit+1)
+	query := fmt.Sprintf("%s WHERE %s ORDER BY %s %s, %s %[4]s LIMIT %[6]d",
+		l.from, f.where(), l.timeColumn, direction, idColumn, p.Limit+1)
 	if rows, err = all(ctx, r, l.fields, query, f.args...); len(rows) <= p.Limit {
 		return rows, "", err
 	}

@@ -26,10 +26,32 @@ func (db *DB) Sweep(ctx context.Context, now time.Time, keep Retention) error {
 	if err != nil && !errors.Is(err, ErrNotFound) {
 		return err
 	}
-	for _, s := range []struct {
-		table, key, condition string
-		until                 int64
-	}{
+	for _, s := range sweeps(now, keep, oldestFailure) {
+		for removed := int64(sweepBatch); removed == sweepBatch; {
+			if err := db.Write(ctx, func(tx *Tx) (err error) {
+				removed, err = tx.exec(ctx, s.statement(), s.until)
+				return err
+			}); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// sweep is the rows of one table that can go. until is its condition's argument.
+type sweep struct {
+	table, key, condition string
+	until                 int64
+}
+
+// statement repeats the condition, for a row that another transaction renews while this one waits for it.
+func (s sweep) statement() string {
+	return fmt.Sprintf(`DELETE FROM %[1]s WHERE (%[2]s) IN (SELECT %[2]s FROM %[1]s WHERE %[3]s LIMIT %[4]d) AND %[3]s`, s.table, s.key, s.condition, sweepBatch)
+}
+
+func sweeps(now time.Time, keep Retention, oldestFailure int64) []sweep {
+	return []sweep{
 		{"sessions", "id", "keep_until <= $1", now.UnixMilli()},
 		{"codes", "purpose, email", "expires_at <= $1", now.UnixMilli()},
 		{"spent_challenges", "id", "keep_until <= $1", now.UnixMilli()},
@@ -47,18 +69,5 @@ func (db *DB) Sweep(ctx context.Context, now time.Time, keep Retention) error {
 			"users", "id", "status = 'deleted' AND not_before <= $1 AND NOT EXISTS (SELECT 1 FROM sessions WHERE user_id = users.id)",
 			now.Add(-keep.DeletedUsers).UnixMilli(),
 		},
-	} {
-		// The condition is repeated for a row that another transaction renews while this one waits for it.
-		statement := fmt.Sprintf(`DELETE FROM %[1]s WHERE (%[2]s) IN (SELECT %[2]s FROM %[1]s WHERE %[3]s LIMIT %[4]d) AND %[3]s`,
-			s.table, s.key, s.condition, sweepBatch)
-		for removed := int64(sweepBatch); removed == sweepBatch; {
-			if err := db.Write(ctx, func(tx *Tx) (err error) {
-				removed, err = tx.exec(ctx, statement, s.until)
-				return err
-			}); err != nil {
-				return err
-			}
-		}
 	}
-	return nil
 }

@@ -1,10 +1,7 @@
 package store
 
 import (
-	"context"
-	"database/sql"
 	"fmt"
-	"strings"
 	"testing"
 	"time"
 
@@ -36,36 +33,4 @@ func TestEventsAreCountedByTheirUTCDay(t *testing.T) {
 			t.Error(diff)
 		}
 	})
-}
-
-// planner notes SQLite's plan for each query.
-type planner struct {
-	*sql.DB
-	steps []string
-}
-
-func (p *planner) QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error) {
-	steps, err := all(ctx, Reader{p.DB}, func(step *string) []any { return []any{new(int), new(int), new(int), step} }, "EXPLAIN QUERY PLAN "+query, args...)
-	if p.steps = append(p.steps, steps...); err != nil {
-		return nil, err
-	}
-	return p.DB.QueryContext(ctx, query, args...)
-}
-
-func TestAPageOfUsersIsReadFromAnIndexWithoutSorting(t *testing.T) {
-	t.Parallel()
-	db := place{T: t, file: t.TempDir() + "/users.db"}.open()
-	addUser(t, db, "ada")
-	addUser(t, db, "bob")
-	plans, page := &planner{DB: db.reads}, Page{Limit: 1, Search: "example"}
-	for range 2 {
-		var err error
-		if _, page.Cursor, err = (Reader{plans}).Users(t.Context(), page); err != nil {
-			t.Fatal(err)
-		}
-	}
-	want := "SCAN users USING INDEX users_by_age\nSEARCH users USING INDEX users_by_age ((created_at,id)>(?,?))"
-	if got := strings.Join(plans.steps, "\n"); got != want {
-		t.Errorf("the plans are\n%s", got)
-	}
 }

@@ -11,4 +11,5 @@ CREATE TABLE pending_links (
     stamp       BIGINT NOT NULL
 );
 
+CREATE INDEX pending_links_to_remove ON pending_links (first_stamp);
 CREATE INDEX users_with_password ON users (id) WHERE password_hash <> '';

@@ -71,3 +71,4 @@ CREATE TABLE group_keys (
 CREATE UNIQUE INDEX group_keys_active ON group_keys (group_id) WHERE NOT replaced;
 CREATE INDEX group_keys_of_group ON group_keys (group_id);
 CREATE INDEX group_keys_of_maker ON group_keys (maker_id);
+CREATE INDEX group_keys_to_remove ON group_keys (expires_at) WHERE replaced;

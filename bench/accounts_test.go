@@ -1,0 +1,135 @@
+//go:build linux
+
+package bench
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"io"
+	"log/slog"
+	"math"
+	"net/http"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/gatehouse/gatehouse/e2e/rig"
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/core"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/session"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+// populate makes a database of built-in accounts, a tenth of them signed in, and returns it with their Cookie headers.
+func populate(tb testing.TB, n int) (dataDir string, cookies []string) {
+	ctx, cancel := context.WithTimeout(tb.Context(), 10*time.Minute)
+	defer cancel()
+	settings, err := config.Resolve(config.Config{DataDir: tb.TempDir(), SecretKey: rig.SecretKey, Logger: slog.New(slog.DiscardHandler)})
+	check(tb, err)
+	c, err := core.Open(ctx, settings)
+	check(tb, err)
+	defer c.Close()
+	users, hash := make([]*identity.User, n), secret.UnknownPassword(secret.DefaultCost).String()
+	for i := range users {
+		users[i] = &identity.User{
+			ID: uuid.NewString(), Email: email(i), EmailVerified: true, PasswordHash: hash, Status: identity.Active, IsAdmin: i == 0,
+			CreatedAt: time.Now().Add(time.Duration(i-n) * time.Second),
+		}
+		users[i].FirstName, users[i].LastName = "Test", rand.Text()[:10]
+	}
+	check(tb, c.DB.Write(ctx, func(tx *store.Tx) error {
+		err := tx.AddUsers(ctx, users, func(int) {})
+		for i := 0; i < n/10 && err == nil; i++ {
+			var issued *session.Issued
+			if issued, err = c.Sessions.Start(ctx, tx, users[i], session.SignIn{Via: session.ViaPassword, Cookie: true}); err == nil {
+				cookies = append(cookies, "gatehouse_session="+issued.Cookie+"; csrf_token="+issued.CSRF)
+			}
+		}
+		return err
+	}))
+	return settings.DataDir, cookies
+}
+
+func BenchmarkAMillionUsers(b *testing.B) {
+	v := newVerdicts(b)
+	install := func(name string, users int) (*contender, *server) {
+		dataDir, cookies := populate(b, users)
+		s := startGatehouse(b, dataDir, 10, "GATEHOUSE_STATIC_API_KEY="+rig.StaticKey)
+		return steady(name, s, verify.cookie(cookies)), s
+	}
+	small, _ := install("100,000 users, 10,000 sessions", 100_000)
+	large, s := install("1,000,000 users, 100,000 sessions", 1_000_000)
+	race("Forward-auth", small, large)
+	v.atLeast("A million users against 100,000", large.against(small), 0.8)
+	v.atMost("A million users: peak MiB", large.peakMiB, 400)
+
+	fmt.Print("\n| An admin's list, at a million users | ms |\n|---|--:|\n")
+	for _, list := range []string{"users", "users?q=user999999@", "audit", "groups"} {
+		var times []time.Duration
+		for range *rounds {
+			began := time.Now()
+			s.Bearer(rig.StaticKey).Get("/api/auth/" + list).Want(200)
+			times = append(times, time.Since(began))
+		}
+		slices.Sort(times)
+		fmt.Printf("| `%s` | %.1f |\n", list, times[len(times)/2].Seconds()*1000)
+	}
+}
+
+// BenchmarkWrongPasswords names another account and address in each try, so that no limit but that on hashing applies.
+func BenchmarkWrongPasswords(b *testing.B) {
+	v := newVerdicts(b)
+	dataDir, cookies := populate(b, 10_000)
+	s := startGatehouse(b, dataDir, 10)
+	flood, traffic := &load{server: s}, &load{server: s, calls: verify.cookie(cookies)}
+	for i := range 10_000 {
+		body := fmt.Sprintf(`{"email": %q, "password": "not the password"}`, email(i))
+		flood.calls = append(flood.calls, newCall("POST", "/api/auth/login", body, "X-Forwarded-For: "+address(i)).wants("", 401, 503))
+	}
+	quiet := steady("Alone", s, traffic.calls)
+	flooded := &contender{name: "Beside 32 connections of wrong passwords", round: func() (sample, *server) {
+		var flooding sync.WaitGroup
+		defer flooding.Wait()
+		flooding.Go(func() {
+			if _, err := flood.run(*roundTime, math.MaxInt32); err != nil {
+				b.Error(err)
+			}
+		})
+		return timed("flooded", traffic, math.MaxInt32), s
+	}}
+	race("Signed-in traffic", quiet, flooded)
+	v.atLeast("Signed-in traffic during a flood of wrong passwords", flooded.against(quiet), 0.4)
+	v.atMost("Wrong passwords: peak MiB", flooded.peakMiB, 200)
+}
+
+func BenchmarkMemory(b *testing.B) {
+	v := newVerdicts(b)
+	dataDir, cookies := populate(b, 10_000)
+	s := startGatehouse(b, dataDir, 10, "GATEHOUSE_UPSTREAM="+startBare(b).URL)
+	s.With("Cookie", cookies[0]).Get("/").Want(200)
+	idle := s.residentMiB()
+	upload, err := http.NewRequestWithContext(b.Context(), http.MethodPut, s.URL+"/upload", io.LimitReader(zeros{}, 1<<30))
+	check(b, err)
+	upload.Header = http.Header{"Cookie": {cookies[0]}, "Sec-Fetch-Site": {"same-origin"}}
+	res, err := http.DefaultClient.Do(upload)
+	check(b, err)
+	defer res.Body.Close()
+	if body, _ := io.ReadAll(res.Body); string(body) != email(0) {
+		b.Fatalf("the upload got %d %s", res.StatusCode, body)
+	}
+	v.atMost("Idle, MiB", idle, 40)
+	v.atMost("A 1 GiB upload adds, MiB", s.peakMiB()-idle, 10)
+}
+
+type zeros struct{}
+
+func (zeros) Read(p []byte) (int, error) {
+	clear(p)
+	return len(p), nil
+}

@@ -1,0 +1,112 @@
+//go:build linux
+
+package bench
+
+import (
+	"cmp"
+	"flag"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"regexp"
+	"runtime"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+)
+
+var (
+	rounds     = flag.Int("rounds", 7, "how many times each contender runs")
+	roundTime  = flag.Duration("round", 1500*time.Millisecond, "how long a round lasts")
+	profileDir = flag.String("profiles", "", "a folder for a CPU profile of each of Gatehouse's contenders")
+)
+
+// contender is one line of the report.
+type contender struct {
+	name string
+	// round runs once. Its server is the one whose memory is reported.
+	round   func() (sample, *server)
+	samples []sample
+	peakMiB float64
+}
+
+// steady is a contender whose credentials are known. Before each round, untimed, the server sees them all once.
+func steady(name string, s *server, calls []call) *contender {
+	l := &load{server: s, calls: calls}
+	return &contender{name: name, round: func() (sample, *server) {
+		_, err := l.once()
+		check(s.tb, err)
+		return timed(name, l, math.MaxInt32), s
+	}}
+}
+
+func timed(name string, l *load, most int) sample {
+	var profiling sync.WaitGroup
+	defer profiling.Wait()
+	if s := l.server; *profileDir != "" && s.ops != "" {
+		profiling.Go(func() {
+			profile := s.Get(fmt.Sprintf("%s/debug/pprof/profile?seconds=%d", s.ops, int(roundTime.Seconds()))).Body
+			_ = os.WriteFile(filepath.Join(*profileDir, regexp.MustCompile(`\W+`).ReplaceAllString(name, "-")+".pprof"), []byte(profile), 0o600)
+		})
+	}
+	result, err := l.run(*roundTime, most)
+	if err != nil {
+		l.server.tb.Fatalf("%s: %v", name, err)
+	}
+	return result
+}
+
+// race runs the contenders in turn, round after round, so that the machine's moods hit all of them alike.
+func race(title string, contenders ...*contender) {
+	runtime.GC()
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1)) // One thread makes the load.
+	for range *rounds {
+		for _, c := range contenders {
+			result, s := c.round()
+			c.samples, c.peakMiB = append(c.samples, result), max(c.peakMiB, s.peakMiB())
+		}
+	}
+	fmt.Printf("\n| %s | Requests/s | p99, ms | CPU, µs a request | Peak MiB |\n|---|--:|--:|--:|--:|\n", title)
+	for _, c := range contenders {
+		m := c.median()
+		fmt.Printf("| %s | %.0f | %.1f | %d | %.0f |\n", c.name, m.rate, m.p99.Seconds()*1000, m.cpu.Microseconds(), c.peakMiB)
+	}
+}
+
+func (c *contender) median() sample {
+	return slices.SortedFunc(slices.Values(c.samples), func(a, b sample) int { return cmp.Compare(a.rate, b.rate) })[len(c.samples)/2]
+}
+
+// against returns the median, over the rounds, of c's rate as a multiple of the best of the others.
+func (c *contender) against(others ...*contender) float64 {
+	best := slices.MaxFunc(others, func(a, b *contender) int { return cmp.Compare(a.median().rate, b.median().rate) })
+	ratios := make([]float64, len(c.samples))
+	for i, s := range c.samples {
+		ratios[i] = s.rate / best.samples[i].rate
+	}
+	slices.Sort(ratios)
+	return ratios[len(ratios)/2]
+}
+
+// verdicts prints figures beside their targets when the benchmark ends. A miss is reported, and fails nothing.
+type verdicts struct{ lines string }
+
+func newVerdicts(tb testing.TB) *verdicts {
+	v := new(verdicts)
+	tb.Cleanup(func() { fmt.Printf("\n| Figure | Measured | Target |\n|---|--:|---|\n%s\n", v.lines) })
+	return v
+}
+
+func (v *verdicts) atLeast(what string, got, target float64) {
+	v.add(what, got, "at least", target, got >= target)
+}
+
+func (v *verdicts) atMost(what string, got, target float64) {
+	v.add(what, got, "at most", target, got <= target)
+}
+
+func (v *verdicts) add(what string, got float64, bound string, target float64, met bool) {
+	v.lines += fmt.Sprintf("| %s | %.3g | %s %g%s |\n", what, got, bound, target, map[bool]string{false: ": **missed**"}[met])
+}
