@@ -6,6 +6,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/gate"
 	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/store"
 )
 
 // This file notices a browser that drops the session's cookie, which would otherwise be sent to sign in for ever.
@@ -47,11 +48,17 @@ func roundsSoFar(v *gate.Visit, returnTo string) (r rounds) {
 	return r
 }
 
-func (p *Pages) countRound(v *gate.Visit, r rounds, returnTo string, provedAt time.Time) {
-	if r.ProvedAt != provedAt.Unix() {
-		r = rounds{ProvedAt: provedAt.Unix()}
+// after counts the sign-in that led to a session. Where the provider does not say when it asked, every one counts.
+func (r rounds) after(s *store.Session) rounds {
+	if told := !s.SignedInAt.Equal(s.CreatedAt); told && r.ProvedAt != s.SignedInAt.Unix() {
+		r = rounds{ProvedAt: s.SignedInAt.Unix()}
 	}
-	v.SetCookie(roundsCookie, fmt.Sprintf("%s.%d.%d", secret.Word(returnTo), r.Count+1, r.ProvedAt), p.Settings.Path("/api/auth/login"), roundsLife)
+	r.Count++
+	return r
+}
+
+func (p *Pages) keepRounds(v *gate.Visit, r rounds, returnTo string) {
+	v.SetCookie(roundsCookie, fmt.Sprintf("%s.%d.%d", secret.Word(returnTo), r.Count, r.ProvedAt), p.Settings.Path("/api/auth/login"), roundsLife)
 }
 
 func (p *Pages) forgetRounds(v *gate.Visit) {

@@ -145,7 +145,7 @@ func (p *Pages) finishSignIn(v *gate.Visit) error {
 	switch {
 	case err == nil:
 		v.SetSession(issued)
-		p.countRound(v, f.Rounds, returnTo, issued.Session.SignedInAt)
+		p.keepRounds(v, f.Rounds.after(issued.Session), returnTo)
 	case identity.Public(err) == session.ErrEnded && !f.Again:
 		// The provider offered a session that had ended here. Now it has ended there too, so it will ask who this is.
 		f.Again = true

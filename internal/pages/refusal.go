@@ -67,7 +67,7 @@ func (p *Pages) refusalPage(v *gate.Visit, e *identity.Error) *page {
 	case e.Status == http.StatusTooManyRequests, e.Status == http.StatusBadGateway, identity.IsOutage(e):
 		pg.Button = &link{"Try again", screen} // An empty address is this page.
 		if is(identity.ErrRateLimited) && e.RetryAfter > 0 {
-			pg.Intro = "You have reached a limit. Try again in " + wait(e.RetryAfter) + "."
+			pg.Intro, pg.Aside = "You have reached a limit. Try again in "+wait(e.RetryAfter)+".", e.Message
 		}
 	case e.Status == http.StatusForbidden && id != nil && id.SessionID != "":
 		pg.Intro += " You are signed in as " + cmp.Or(id.Email, id.Name) + "."
