@@ -42,7 +42,7 @@ func New(ctx context.Context, cfg Config) (*Gatehouse, error) {
 	if err != nil {
 		return nil, err
 	}
-	logo, err := settings.Brand.ReadLogo()
+	logo, err := config.ReadLogo(settings.Brand)
 	if err != nil {
 		return nil, err
 	}

@@ -7,6 +7,8 @@ import (
 	"os"
 
 	"github.com/gatehouse/gatehouse/internal/check"
+	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/mail"
 )
 
@@ -22,7 +24,7 @@ func (c *checkCommand) Run(ctx context.Context, src *source) error {
 	s := loaded.Settings
 	_, tlsErr := loadTLS(s.TLS)
 	_, mailErr := mail.New(s)
-	_, logoErr := s.Brand.ReadLogo()
+	_, logoErr := config.ReadLogo(s.Brand)
 	if err := errors.Join(tlsErr, mailErr, logoErr); err != nil {
 		return err
 	}

@@ -64,7 +64,7 @@ func TestTheManualHasEveryCommandAndFlag(t *testing.T) {
 
 func TestPromisedCommandsAndFlagsRemain(t *testing.T) {
 	var lines []string
-	app := kong.Must(new(commands)).Model
+	app := kong.Must(new(commands), kong.Name("gatehouse")).Model
 	for _, node := range append(app.Leaves(true), app.Node) {
 		lines = append(lines, node.FullPath())
 		for i, argument := range node.Positional {

@@ -24,7 +24,7 @@ type Brand struct {
 }
 
 // ReadLogo returns the file that Logo names, or nil if it names none.
-func (b Brand) ReadLogo() ([]byte, error) {
+func ReadLogo(b Brand) ([]byte, error) {
 	if b.Logo == "" {
 		return nil, nil
 	}
