@@ -100,6 +100,7 @@ func printPlan(plan *account.Import, s *config.Settings) {
 		line(those(func(u *identity.User) bool { return u.PasswordHash == "" }), "without a password, who can get one by a password reset")
 	}
 	line(those(func(u *identity.User) bool { return s.PlanIndex(u.GrantedPlan) > 0 }), "with a higher plan, which is theirs without payment until an admin takes it back")
+	line(len(plan.Links), "linked to their Keycloak account")
 	if plan.NoRoles {
 		fmt.Println("Ignored the role column, since the settings have no roles. Admins are marked in is_admin.")
 	}

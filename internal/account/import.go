@@ -22,6 +22,8 @@ import (
 type Import struct {
 	// New are the users to add.
 	New []*identity.User
+	// Links are those of the new users who have a Keycloak account already.
+	Links []store.Link
 	// Existing users are left as they are, so a repeat cannot bring back an old password or undo a lock.
 	Existing int
 	Deleted  int
@@ -51,7 +53,7 @@ func (s *Service) PlanImport(ctx context.Context, file *userfile.File) (*Import,
 				if row.Status == identity.Locked {
 					row.LockedAt = cmp.Or(row.LockedAt, &now)
 				}
-				if err := s.importRights(ctx, plan, &row.User, tenantIDs); identity.IsOutage(err) {
+				if err := cmp.Or(s.importRights(ctx, plan, &row.User, tenantIDs), s.importLink(ctx, plan, row)); identity.IsOutage(err) {
 					return nil, err
 				} else if err != nil {
 					faults.Add(row.Line, "%v", err)
@@ -96,6 +98,24 @@ func (s *Service) importRights(ctx context.Context, plan *Import, u *identity.Us
 	return err
 }
 
+// importLink links a row to its Keycloak account on the operator's word. As with any link, the old hash goes.
+func (s *Service) importLink(ctx context.Context, plan *Import, row *userfile.Row) error {
+	if row.Subject == "" {
+		return nil
+	} else if s.Keycloak == nil {
+		return identity.ErrWrongMethod.Saying("keycloak_user_id: it needs method keycloak; import with that, or remove the column")
+	}
+	switch u, err := s.DB.UserByLink(ctx, s.Provider.Name(), row.Subject); {
+	case err == nil:
+		return identity.ErrAccountConflict.Saying("keycloak_user_id: %s belongs to another user here (id %s)", row.Subject, u.ID)
+	case !errors.Is(err, store.ErrNotFound):
+		return err
+	}
+	row.PasswordHash = ""
+	plan.Links = append(plan.Links, store.Link{Issuer: s.Provider.Name(), Subject: row.Subject, UserID: row.ID})
+	return nil
+}
+
 func (s *Service) holders(ctx context.Context, rows []*userfile.Row) (byID, byEmail map[string]store.Holder, err error) {
 	var ids, emails []string
 	for _, row := range rows {
@@ -123,6 +143,11 @@ func (s *Service) Import(ctx context.Context, plan *Import, by identity.Caller, 
 		}
 		if err := tx.AddUsers(ctx, plan.New, progress); err != nil {
 			return err
+		}
+		for _, link := range plan.Links {
+			if err := tx.AddLink(ctx, &link); err != nil {
+				return err
+			}
 		}
 		detail := fmt.Sprintf("users=%d admins=%d existing=%d", len(plan.New), len(admins), plan.Existing)
 		return s.Audit.Record(ctx, tx, audit.Event{Type: audit.UsersImported, By: by, Detail: detail})

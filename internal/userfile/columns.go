@@ -53,6 +53,7 @@ var columns = slices.Concat([]column{
 	nameColumn("plan", func(u *identity.User) *string { return &u.GrantedPlan }, grantedPlanHeading),
 	nameColumn("tenant", func(u *identity.User) *string { return &u.TenantID }, "tenant_id"),
 	{name: hashColumn, headings: []string{"encrypted_password"}, read: readHash, write: func(u *identity.User) string { return u.PasswordHash }},
+	{name: "keycloak_user_id", headings: []string{"keycloak_id"}, read: readSubject},
 	// Supabase's. To ignore its bans and deletions would let those users back in.
 	{name: "email_verified", headings: []string{"email_confirmed_at"}, read: readTime(func(d *draft, _ time.Time) { d.EmailVerified = true })},
 	{name: "banned_until", read: readTime(func(d *draft, t time.Time) { d.bannedUntil = t })},
@@ -85,6 +86,7 @@ type draft struct {
 	identity.User
 	hasEmail, deleted bool
 	bannedUntil       time.Time
+	subject           string
 }
 
 // settle works out the status from all the columns that bear on it.
@@ -165,6 +167,14 @@ func readID(d *draft, id string) error {
 		return errors.New("it may have up to 255 of A-Z, a-z, 0-9 and . _ ~ : @ | -")
 	}
 	d.ID = id
+	return nil
+}
+
+func readSubject(d *draft, id string) error {
+	if len(id) > maxID || !idFormat.MatchString(id) {
+		return errors.New("write the id that Keycloak has for the user, which is the sub of their tokens")
+	}
+	d.subject = id
 	return nil
 }
 

@@ -29,7 +29,9 @@ type File struct {
 // TenantID is as the file has it: an id or a slug.
 type Row struct {
 	identity.User
-	Line int
+	// Subject is the id of the Keycloak account that they have already, if any.
+	Subject string
+	Line    int
 }
 
 // Fault says what is wrong with a line. It quotes no value but a valid email or id, since any other might be a secret.
@@ -58,7 +60,7 @@ func (f Faults) Error() string {
 // Read reads CSV, JSON or JSON Lines, whichever it finds. now decides whether a ban still holds.
 // It returns an error only if the input cannot be read; what is wrong with its content is in Faults.
 func Read(input io.Reader, now time.Time) (*File, error) {
-	r := reader{now: now, emails: map[string]int{}, ids: map[string]int{}, ignored: map[string]bool{}}
+	r := reader{now: now, emails: map[string]int{}, ids: map[string]int{}, subjects: map[string]int{}, ignored: map[string]bool{}}
 	text, head, err := openText(input)
 	if err != nil {
 		return nil, err
@@ -75,10 +77,10 @@ type reader struct {
 	File
 	now     time.Time
 	charset charset
-	// emails and ids hold the line on which each was first seen.
-	emails, ids  map[string]int
-	ignored      map[string]bool
-	saysVerified bool
+	// emails, ids and subjects hold the line on which each was first seen.
+	emails, ids, subjects map[string]int
+	ignored               map[string]bool
+	saysVerified          bool
 }
 
 func (r *reader) read(text *bufio.Reader, head string) error {
@@ -150,8 +152,11 @@ func (r *reader) add(line int, columns []*column, values []string) {
 	if first := firstSeen(r.ids, d.ID, line); first > 0 {
 		faults.Add(line, "id: %s is on line %d too", d.ID, first)
 	}
+	if first := firstSeen(r.subjects, d.subject, line); first > 0 {
+		faults.Add(line, "keycloak_user_id: %s is on line %d too", d.subject, first)
+	}
 	if r.Faults = append(r.Faults, faults...); faults == nil {
-		r.Rows = append(r.Rows, &Row{User: d.User, Line: line})
+		r.Rows = append(r.Rows, &Row{User: d.User, Subject: d.subject, Line: line})
 	}
 }
 
