@@ -215,6 +215,13 @@ func TestTheSecondFactorSurvivesTheMoveToKeycloak(t *testing.T) {
 	page := c.SignInAtKeycloak(w.URL+api+"/login?sso=1&return_to=/deep", ada)
 	c.With("Accept", "application/json").Get(w.URL + "/deep").Want(401)
 	w.enterCode(c, page, apps[ada].RecoveryCodes[0]).Follow().Want(200).Has("uri", "/deep")
+
+	// Nor does the password alone make that sign-in a recent one. Keycloak's times are whole seconds.
+	began := time.Now().Unix()
+	testenv.Eventually(t, "the next second", func() bool { return time.Now().Unix() > began })
+	page = c.SignInAtKeycloak(w.URL+api+"/login?sso=1&fresh=1&return_to=/again", ada)
+	w.enterCode(c, page, apps[ada].RecoveryCodes[1]).Follow().Want(200).Has("uri", "/again")
+
 	c = w.Browsing()
 	page = c.Post(w.URL+"/auth/login", url.Values{"email": {eve}, "password": {rig.Password}})
 	w.enterCode(c, page, apps[eve].RecoveryCodes[0]).Follow().Want(200).Has("headers.X-Gatehouse-Email", eve)

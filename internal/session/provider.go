@@ -28,15 +28,15 @@ func (s *Service) attachProvider(row *store.Session, g *sso.Grant) error {
 	}
 	// Without its row, a token of this session would be met as new. So the row outlives the last that could be minted.
 	row.KeepUntil = row.ExpiresAt.Add(c.Lifetime(row.CreatedAt) + sso.Skew)
-	return s.holdTokens(row, g)
-}
-
-func (s *Service) holdTokens(row *store.Session, g *sso.Grant) (err error) {
-	if c := g.Claims; c != nil && c.AuthTime != nil && !isMinted(row) {
+	if c.AuthTime != nil {
 		row.SignedInAt = c.AuthTime.Time()
 	} else if row.Via == ViaToken {
 		row.SignedInAt = neverSignedIn
 	}
+	return s.holdTokens(row, g)
+}
+
+func (s *Service) holdTokens(row *store.Session, g *sso.Grant) (err error) {
 	if g.Access != "" {
 		row.SealedTokens, err = s.Keys.Seal(tokensPurpose(row), g.Tokens)
 	}
@@ -73,6 +73,15 @@ func (s *Service) resume(ctx context.Context, tx *store.Tx, user *identity.User,
 		return nil, ErrEnded
 	case g.Access == "":
 		return row, nil
+	}
+	// The provider has asked who this is again. That counts as a recent sign-in only with every factor.
+	if again := g.Claims.AuthTime.Time(); again.After(row.SignedInAt) {
+		switch err := s.RequireCode(ctx, tx.Reader, user, in); {
+		case err == nil:
+			row.SignedInAt = again
+		case !in.byBearer() || identity.IsOutage(err):
+			return nil, err
+		}
 	}
 	old := s.Tokens(row)
 	if err := s.holdTokens(row, g); err != nil {
