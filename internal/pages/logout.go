@@ -22,7 +22,7 @@ func (p *Pages) signOutByLink(v *gate.Visit) error {
 func (p *Pages) askToSignOut(v *gate.Visit) error {
 	pg := &page{Title: "Sign out?", Form: &form{Action: p.href(v, "/auth/logout"), Submit: "Sign out"}, Links: []link{{"Stay signed in", p.gate.Landing("")}}}
 	if id := v.Identity(); id != nil {
-		pg.Intro = "You are signed in as " + cmp.Or(id.Email, id.Name) + "."
+		pg.Intro = "You are signed in as " + cmp.Or(id.Email, id.Name, id.UserID) + "."
 	}
 	return p.show(v, pg)
 }

@@ -70,7 +70,7 @@ func (p *Pages) refusalPage(v *gate.Visit, e *identity.Error) *page {
 			pg.Intro, pg.Aside = "You have reached a limit. Try again in "+wait(e.RetryAfter)+".", e.Message
 		}
 	case e.Status == http.StatusForbidden && id != nil && id.SessionID != "":
-		pg.Intro += " You are signed in as " + cmp.Or(id.Email, id.Name) + "."
+		pg.Intro += " You are signed in as " + cmp.Or(id.Email, id.Name, id.UserID) + "."
 		pg.Links = []link{{"Your account", v.Link(accountPath)}, signOut}
 	case id == nil && e.Status < http.StatusNotFound && !is(identity.ErrBadPath) && p.Settings.Method != config.MethodAPIKey:
 		if pg.Button = (&link{"Sign in", v.SignInLink(screen)}); is(identity.ErrUnauthenticated) {
