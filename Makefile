@@ -1,12 +1,14 @@
-.PHONY: build test bench fuzz lint race-cache test-client dist try-install freeze
+.PHONY: build test race bench fuzz lint dist try-install freeze
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o gatehouse ./cmd/gatehouse
 
 test:
-	scripts/install linters services
-	$(MAKE) --no-print-directory -j2 lint race-cache test-client
-	scripts/with-services go test -race -count=1 ./...
+	scripts/test
+
+# The same tests under the race detector, which makes them several times slower. It needs a C compiler.
+race:
+	scripts/with-services go test -race -count=1 -timeout 30m ./...
 
 # make fuzz FUZZTIME=2m FUZZ=Path gives each target whose name matches that long. The default is all, for 30s each.
 fuzz:
@@ -19,15 +21,6 @@ bench:
 
 lint:
 	scripts/lint
-
-# Type-checks the browser client, and runs its unit tests. e2e/client has the rest.
-test-client:
-	scripts/install linters
-	cd client && npm test
-
-# Compiles what the tests will need while the linters run.
-race-cache:
-	go build -race ./...
 
 # Release archives for every platform. VERSION=v1.2.3 names them.
 dist:

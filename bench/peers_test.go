@@ -43,6 +43,7 @@ func (d door) calls(rules, users int, header string, credentials []string) []cal
 func (d door) bearer(tokens []string) []call {
 	return d.calls(10, realmUsers, "Authorization: Bearer ", tokens)
 }
+
 func (d door) cookie(cookies []string) []call { return d.calls(10, len(cookies), "Cookie: ", cookies) }
 
 // anonymous is for the bare servers, which get the same requests and know no one.

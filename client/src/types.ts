@@ -62,7 +62,8 @@ export interface Me {
 	/** Seconds that were left when this was loaded. */
 	expires_in: number;
 	usage: Record<string, Usage>;
-	plan_details?: Plan;
+	/** Null if there are no plans. */
+	plan_details: Plan | null;
 }
 
 export interface SiteConfig {

@@ -107,7 +107,7 @@ func serve(ctx context.Context, server *http.Server, listener net.Listener, s *c
 	time.Sleep(s.DrainDelay)
 	// Shutdown would drop a connection that has been accepted, and whose request is not read yet.
 	_ = listener.Close()
-	<-stopped
+	<-stopped //nolint:errcheck // It only says that the listener was closed.
 	time.Sleep(min(s.DrainDelay, lastRequestWait))
 	draining, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
 	defer cancel()

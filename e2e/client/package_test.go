@@ -34,7 +34,7 @@ func TestTheServedCopyIsBuiltFromTheSource(t *testing.T) {
 func TestTheTypesPromiseOnlyFieldsThatTheAPIHas(t *testing.T) {
 	t.Parallel()
 	schemas := map[string]string{
-		"Membership": "Membership", "User": "Overview", "Usage": "Usage", "Plan": "PlanInfo", "Me": "Me", "SiteConfig": "SiteConfig", "Passkey": "Passkey",
+		"Membership": "Membership", "User": "User", "Usage": "Usage", "Plan": "Plan", "Me": "Me", "SiteConfig": "Config", "Passkey": "Passkey",
 	}
 	document := rig.Start(t, gatehouse.Config{}).Get("/api/auth/openapi.json")
 	text, err := os.ReadFile(source + "/src/types.ts")

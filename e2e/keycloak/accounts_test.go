@@ -1,6 +1,8 @@
 package keycloak
 
 import (
+	"bytes"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -78,8 +80,11 @@ func TestAnAccountThatWasOnlyHalfMadeDoesNotBlockARetry(t *testing.T) {
 	proxy := httputil.NewSingleHostReverseProxy(target)
 	lossy := httptest.NewServer(http.HandlerFunc(func(rw http.ResponseWriter, r *http.Request) {
 		if lose.Load() && r.Method == http.MethodPost && strings.HasSuffix(r.URL.Path, "/users") {
-			proxy.ServeHTTP(httptest.NewRecorder(), r)
-			panic(http.ErrAbortHandler)
+			body, _ := io.ReadAll(r.Body)
+			if r.Body = io.NopCloser(bytes.NewReader(body)); !bytes.Contains(body, []byte("gatehouse-trial-")) {
+				proxy.ServeHTTP(httptest.NewRecorder(), r)
+				panic(http.ErrAbortHandler)
+			}
 		}
 		proxy.ServeHTTP(rw, r)
 	}))

@@ -19,10 +19,10 @@ type JSON = map[string]any
 
 // Client sends requests to one address. Its methods return changed copies, and it follows no redirect by itself.
 type Client struct {
-	URL    string
-	t      testing.TB
-	header http.Header
-	http   http.Client
+	URL      string
+	t        testing.TB
+	header   http.Header
+	http     http.Client
 	tolerant bool
 }
 

@@ -19,7 +19,7 @@ func AtLocalhost(s *Site) {
 
 // Passkey is an authenticator with one credential, in a browser at some origin. A test may change any of that.
 type Passkey struct {
-	virtualwebauthn.RelyingParty
+	virtualwebauthn.RelyingParty `json:"-"`
 	virtualwebauthn.Authenticator
 	virtualwebauthn.Credential
 }

@@ -16,16 +16,16 @@ func supabaseProject(ctx context.Context, r *run) {
 		return
 	}
 
-	const tokens = "supabase tokens"
+	const probe = "supabase tokens"
 	switch keys, err := project.PublishedKeys(ctx); {
 	case project.SecretIsWrong():
-		r.fail(tokens, "supabase.jwt_secret does not verify supabase.key, which the project signed; copy the project's JWT secret")
+		r.fail(probe, "supabase.jwt_secret does not verify supabase.key, which the project signed; copy the project's JWT secret")
 	case r.Supabase.JWTSecret != "", len(keys) > 0:
-		r.ok(tokens, "")
+		r.ok(probe, "")
 	case err != nil:
-		r.fail(tokens, "%v; set supabase.jwt_secret if the project publishes no keys", cause(err))
+		r.fail(probe, "%v; set supabase.jwt_secret if the project publishes no keys", cause(err))
 	default:
-		r.skip(tokens, "the project signs with a shared secret, so its access tokens are refused until supabase.jwt_secret is set")
+		r.skip(probe, "the project signs with a shared secret, so its access tokens are refused until supabase.jwt_secret is set")
 	}
 
 	if r.Supabase.ManageUsers {

@@ -81,7 +81,7 @@ func (t *Table) add(p pattern, r Rule) {
 		}
 	}
 	t.slashMatters = t.slashMatters || p.end == endSlash
-	t.hostMatters = t.hostMatters || p.scope.host != ""
+	t.hostMatters = t.hostMatters || p.host != ""
 }
 
 // Match returns what req needs: the conditions of every reading that a backend could make of it.

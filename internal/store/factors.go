@@ -20,7 +20,7 @@ type Passkey struct {
 	UsedAt     *time.Time      `json:"last_used_at"`
 }
 
-const passkeyColumns = `id, user_id, rp_id, name, credential, created_at, used_at`
+const passkeyColumns = `id, user_id, rp_id, name, credential, created_at, used_at` //nolint:gosec // Only names.
 
 func (p *Passkey) fields() []any {
 	return []any{&p.ID, &p.UserID, &p.RPID, &p.Name, asJSON{&p.Credential}, millis{&p.CreatedAt}, optionalMillis{&p.UsedAt}}

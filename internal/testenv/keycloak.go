@@ -53,12 +53,19 @@ func (k *KeycloakServer) changeRealms(t testing.TB, method, path string, body an
 	k.admin(t, method, path, body).expect(t, want)
 }
 
-// admin calls the admin API at a path below /admin/realms.
+// admin calls the admin API at a path below /admin/realms. Keycloak can fail a call, and roll it back,
+// while another test's realm comes or goes, so that is tried again.
 func (k *KeycloakServer) admin(t testing.TB, method, path string, body any) reply {
 	t.Helper()
-	request := jsonRequest(t, method, k.URL+"/admin/realms"+path, body)
-	request.Header.Set("Authorization", "Bearer "+k.token(t))
-	return send(t, request)
+	for tries := 1; ; tries++ {
+		request := jsonRequest(t, method, k.URL+"/admin/realms"+path, body)
+		request.Header.Set("Authorization", "Bearer "+k.token(t))
+		r := send(t, request)
+		if r.status != http.StatusInternalServerError || tries == 5 {
+			return r
+		}
+		t.Log("trying again after ", r)
+	}
 }
 
 // token returns an administrator's token with at least half its life left.
