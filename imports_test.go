@@ -23,7 +23,7 @@ var floors = [][]string{
 	{"internal/account", "internal/group"},
 	{"internal/session", "internal/tenant", "internal/billing"},
 	{"internal/audit", "internal/outbox", "internal/keycloak", "internal/supabase", "internal/plan"},
-	{"internal/store", "internal/sso", "internal/mail", "internal/ratelimit"},
+	{"internal/store", "internal/sso", "internal/mail", "internal/ratelimit", "internal/upstream"},
 	{"internal/config", "internal/userfile"},
 	{"internal/policy", "internal/secret"},
 	{"internal/identity", "internal/metrics"},

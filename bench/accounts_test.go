@@ -10,7 +10,6 @@ import (
 	"log/slog"
 	"math"
 	"net/http"
-	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -70,15 +69,14 @@ func BenchmarkAMillionUsers(b *testing.B) {
 	v.atMost("A million users: peak MiB", large.peakMiB, 400)
 
 	fmt.Print("\n| An admin's list, at a million users | ms |\n|---|--:|\n")
-	for _, list := range []string{"users", "users?q=user999999@", "audit", "groups"} {
+	for _, list := range []string{"users", "users?q=" + email(999_999), "users?q=user999999@", "audit", "groups"} {
 		var times []time.Duration
 		for range *rounds {
 			began := time.Now()
 			s.Bearer(rig.StaticKey).Get("/api/auth/" + list).Want(200)
 			times = append(times, time.Since(began))
 		}
-		slices.Sort(times)
-		fmt.Printf("| `%s` | %.1f |\n", list, times[len(times)/2].Seconds()*1000)
+		fmt.Printf("| `%s` | %.1f |\n", list, median(times).Seconds()*1000)
 	}
 }
 

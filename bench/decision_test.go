@@ -1,3 +1,5 @@
+//go:build linux
+
 package bench
 
 import (
@@ -5,6 +7,7 @@ import (
 	"crypto/rand"
 	"crypto/rsa"
 	"crypto/sha256"
+	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"testing"
@@ -24,29 +27,44 @@ func BenchmarkDecision(b *testing.B) {
 	login := site.Post("/api/auth/login", rig.JSON{"email": "user@example.com", "password": rig.Password, "cookie": true})
 	cookies := "theme=dark; gatehouse_session=" + login.Cookie("gatehouse_session").Value + "; csrf_token=" + login.Cookie("csrf_token").Value
 
-	decide := func(name, value string) func(*testing.B) {
-		return func(b *testing.B) {
-			r := browserRequest()
-			r.Header.Set(name, value)
-			w, allowed := silence{}, 0
-			handler := site.Gatehouse.Handler(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { allowed++ }))
-			handler.ServeHTTP(w, r)
-			b.ReportAllocs()
-			for b.Loop() {
-				handler.ServeHTTP(w, r)
-			}
-			if allowed != b.N+1 {
-				b.Fatalf("%d of %d requests were allowed", allowed, b.N+1)
+	decide := func(r *http.Request, name, value string) func() {
+		r.Header.Set(name, value)
+		w, allowed := silence{}, false
+		handler := site.Gatehouse.Handler(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { allowed = true }))
+		return func() {
+			allowed = false
+			if handler.ServeHTTP(w, r); !allowed {
+				b.Fatal("a request was refused")
 			}
 		}
 	}
-	b.Run("cookie", decide("Cookie", cookies))
-	b.Run("bearer", decide("Authorization", "Bearer "+token))
-	b.Run("RS256", func(b *testing.B) { verifyRS256(b, []byte(token)) })
+	script := browserRequest()
+	script.Header = http.Header{"Accept": {"*/*"}, "User-Agent": {"curl/8.5.0"}}
+	names := []string{"One RS256 verification", "A decision: cookie, 13 headers", "A decision: bearer token, 3 headers"}
+	works := []func(){verifyRS256(b, []byte(token)), decide(browserRequest(), "Cookie", cookies), decide(script, "Authorization", "Bearer "+token)}
+	micros, ratios := make([][]float64, len(works)), make([][]float64, len(works))
+	for round := range *rounds {
+		for i, work := range works {
+			n, began := 0, time.Now()
+			for ; n%100 != 0 || time.Since(began) < *roundTime/4; n++ {
+				work()
+			}
+			micros[i] = append(micros[i], time.Since(began).Seconds()*1e6/float64(n))
+			ratios[i] = append(ratios[i], micros[i][round]/micros[0][round])
+		}
+	}
+	v := newVerdicts(b)
+	fmt.Print("\n| In the middleware | µs |\n|---|--:|\n")
+	for i, name := range names {
+		if fmt.Printf("| %s | %.1f |\n", name, median(micros[i])); i > 0 {
+			v.atMost(name+", against RS256", median(ratios[i]), 0.1)
+			v.atMost(name+", allocations", testing.AllocsPerRun(1000, works[i]), 4)
+		}
+	}
 }
 
 // verifyRS256 is the bare signature check, without the parsing that a JWT library would add.
-func verifyRS256(b *testing.B, payload []byte) {
+func verifyRS256(b *testing.B, payload []byte) func() {
 	key, err := rsa.GenerateKey(rand.Reader, 2048)
 	if err != nil {
 		b.Fatal(err)
@@ -56,8 +74,7 @@ func verifyRS256(b *testing.B, payload []byte) {
 	if err != nil {
 		b.Fatal(err)
 	}
-	b.ReportAllocs()
-	for b.Loop() {
+	return func() {
 		digest := sha256.Sum256(payload)
 		if err := rsa.VerifyPKCS1v15(&key.PublicKey, crypto.SHA256, digest[:], signature); err != nil {
 			b.Fatal(err)

@@ -76,8 +76,15 @@ func BenchmarkBesideOAuth2Proxy(b *testing.B) {
 		inRedis := steady("oauth2-proxy, cookie and Redis", peerRedis, d.peerDoor.cookie(cookies[peerRedis]))
 		inCookie := steady("oauth2-proxy, cookie alone", peer, d.peerDoor.cookie(cookies[peer]))
 		all := []*contender{bareBearer, bearer, peerBearer, bareCookie, cookie, inRedis, inCookie}
-		race(d.title, all...)
 		charted = append(charted, all...)
+		if d.bare == app {
+			// No forward-auth server on net/http that sends these headers can be faster.
+			floor := steady("Bare net/http, cookie, with our reply's headers", app, anonymous(forwardAuth("/headers").cookie(cookies[ours])))
+			race(d.title, append(all, floor)...)
+			v.note("The bare handler with our reply's headers: against bare", floor.against(bareCookie))
+		} else {
+			race(d.title, all...)
+		}
 		v.atLeast(d.title+", bearer: against bare", bearer.against(bareBearer), d.ofBare)
 		v.atLeast(d.title+", cookie: against bare", cookie.against(bareCookie), d.ofBare)
 		v.atLeast(d.title+", bearer: against oauth2-proxy", bearer.against(peerBearer), d.bearerGain)

@@ -18,9 +18,9 @@ import (
 )
 
 var (
-	rounds     = flag.Int("rounds", 7, "how many times each contender runs")
-	roundTime  = flag.Duration("round", 1500*time.Millisecond, "how long a round lasts")
-	profileDir = flag.String("profiles", "", "a folder for a CPU profile of each of Gatehouse's contenders")
+	rounds     = flag.Int("rounds", 11, "how many times each contender runs")
+	roundTime  = flag.Duration("round", time.Second, "how long a round lasts")
+	profileDir = flag.String("profiles", "", "a folder for a CPU profile of each of Gatehouse's contenders, which slows them")
 )
 
 // contender is one line of the report.
@@ -86,9 +86,10 @@ func (c *contender) against(others ...*contender) float64 {
 	for i, s := range c.samples {
 		ratios[i] = s.rate / best.samples[i].rate
 	}
-	slices.Sort(ratios)
-	return ratios[len(ratios)/2]
+	return median(ratios)
 }
+
+func median[T cmp.Ordered](values []T) T { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
 // verdicts prints figures beside their targets when the benchmark ends. A miss is reported, and fails nothing.
 type verdicts struct{ lines string }
@@ -105,6 +106,10 @@ func (v *verdicts) atLeast(what string, got, target float64) {
 
 func (v *verdicts) atMost(what string, got, target float64) {
 	v.add(what, got, "at most", target, got <= target)
+}
+
+func (v *verdicts) note(what string, got float64) {
+	v.lines += fmt.Sprintf("| %s | %.3g | |\n", what, got)
 }
 
 func (v *verdicts) add(what string, got float64, bound string, target float64, met bool) {

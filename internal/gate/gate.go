@@ -16,6 +16,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/policy"
 	"github.com/gatehouse/gatehouse/internal/ratelimit"
+	"github.com/gatehouse/gatehouse/internal/upstream"
 )
 
 // maxPath bounds the cost of matching rules, which a crafted path can otherwise drive to milliseconds.
@@ -35,6 +36,7 @@ type Gate struct {
 	limiter      *ratelimit.Limiter
 	headers      []identityHeader
 	proxy        *httputil.ReverseProxy
+	upstreams    *upstream.Transport
 	streams      streams
 
 	own    *http.ServeMux
@@ -48,7 +50,7 @@ type Gate struct {
 
 // New returns a Gate with only the forward-auth routes.
 func New(s *config.Settings, a *authn.Authenticator, limiter *ratelimit.Limiter) *Gate {
-	g := &Gate{settings: s, authn: a, limiter: limiter, headers: identityHeaders(s), own: http.NewServeMux()}
+	g := &Gate{settings: s, authn: a, limiter: limiter, headers: identityHeaders(s), own: http.NewServeMux(), upstreams: upstream.New()}
 	g.tenantOrigin = func(host string) string { return g.TenantOrigin(context.Background(), host) }
 	g.proxy = g.newProxy()
 	g.own.HandleFunc("/", g.noRoute)

@@ -3,21 +3,15 @@ package gate
 import (
 	"cmp"
 	"log/slog"
-	"net"
 	"net/http"
 	"net/http/httputil"
 	"strings"
 	"sync"
-	"time"
 
 	"github.com/gatehouse/gatehouse/internal/identity"
 )
 
-const (
-	connectTimeout  = 10 * time.Second
-	idleConnections = 512
-	copyBufferSize  = 32 << 10
-)
+const copyBufferSize = 32 << 10
 
 // upstream returns the origin that the visit is proxied to, or "".
 func (v *Visit) upstream() string { return cmp.Or(v.needs.Upstream, v.gate.settings.Upstream) }
@@ -27,13 +21,7 @@ func (g *Gate) newProxy() *httputil.ReverseProxy {
 		Rewrite:    rewrite,
 		BufferPool: new(buffers),
 		ErrorLog:   slog.NewLogLogger(g.settings.Logger.Handler(), slog.LevelDebug),
-		// There is no limit on waiting for a reply: a long poll is the app's business.
-		Transport: &http.Transport{
-			DialContext:         (&net.Dialer{Timeout: connectTimeout}).DialContext,
-			TLSHandshakeTimeout: connectTimeout, ExpectContinueTimeout: time.Second,
-			MaxIdleConnsPerHost: idleConnections, IdleConnTimeout: time.Minute,
-			DisableCompression: true, ForceAttemptHTTP2: true,
-		},
+		Transport:  g.upstreams,
 		ErrorHandler: func(w http.ResponseWriter, r *http.Request, err error) {
 			r.Context().Value(visitKey{}).(*Visit).refuse(w, identity.ErrBadGateway.Because(err))
 		},

@@ -196,7 +196,7 @@ func (s *streams) list() []*Visit {
 func (g *Gate) Run(ctx context.Context) {
 	var checks sync.WaitGroup
 	defer checks.Wait()
-	defer g.proxy.Transport.(*http.Transport).CloseIdleConnections()
+	checks.Go(func() { g.upstreams.Run(ctx) })
 	for tick := time.Tick(watchInterval); ; {
 		select {
 		case <-ctx.Done():

@@ -1,6 +1,7 @@
 package sso
 
 import (
+	"bytes"
 	"context"
 	"encoding/base64"
 	"encoding/json"
@@ -90,7 +91,15 @@ func (c *Claims) Lifetime(now time.Time) time.Duration {
 // UnverifiedIssuer returns the iss of a JWT, or "". It is good for choosing a verifier, and for nothing else.
 func UnverifiedIssuer(token string) string {
 	var claims struct{ Iss string }
-	_ = json.Unmarshal(payloadOf(token), &claims) // A token that is malformed has no issuer.
+	payload := payloadOf(token)
+	// Most tokens name it early. Cut off there, the payload is an object only if that claim was not a nested one.
+	if _, rest, found := bytes.Cut(payload, []byte(`"iss":"`)); found {
+		end := len(payload) - len(rest) + bytes.IndexByte(rest, '"') + 1
+		if json.Unmarshal(append(payload[:end:end], '}'), &claims) == nil && claims.Iss != "" {
+			return claims.Iss
+		}
+	}
+	_ = json.Unmarshal(payload, &claims) // A token that is malformed has no issuer.
 	return claims.Iss
 }
 

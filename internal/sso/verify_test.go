@@ -118,3 +118,15 @@ func FuzzSignedClaims(f *testing.F) {
 		}
 	})
 }
+
+func TestTheIssuerIsTheTopLevelClaim(t *testing.T) {
+	for payload, want := range map[string]string{
+		`{"exp":1,"iss":"a","sub":"s"}`: "a", `{"iss": "a"}`: "a", `{"iss":"https:\/\/a"}`: "https://a", `{"iss":"a\"b"}`: `a"b`,
+		`{"act":{"iss":"inner"},"iss":"a"}`: "a", `{"x\"iss":"inner","iss":"a"}`: "a", `{"act":[{"iss":"inner"}]}`: "",
+		`{"iss":"`: "", `{"iss":7}`: "", ``: "",
+	} {
+		if got := UnverifiedIssuer("e30." + base64.RawURLEncoding.EncodeToString([]byte(payload)) + ".c"); got != want {
+			t.Errorf("%s has the issuer %q, want %q", payload, got, want)
+		}
+	}
+}

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/gatehouse/gatehouse/internal/identity"
 )
 
 // planner notes SQLite's plan for each query.
@@ -60,5 +62,21 @@ func TestListsAndCleanUpUseIndexes(t *testing.T) {
 	}
 	if lists < 24 || len(plans.steps) < lists+14 {
 		t.Errorf("only %d steps were seen", len(plans.steps))
+	}
+}
+
+func TestAWholeAddressOrIDIsFoundWithoutAScan(t *testing.T) {
+	t.Parallel()
+	db, ctx := place{T: t, file: t.TempDir() + "/search.db"}.open(), t.Context()
+	users := []*identity.User{{ID: "a1", Email: "ada@example.com", CreatedAt: noon}, {ID: "a12", Email: "nevada@example.com", CreatedAt: noon}}
+	if err := db.Write(ctx, func(tx *Tx) error { return tx.AddUsers(ctx, users, func(int) {}) }); err != nil {
+		t.Fatal(err)
+	}
+	for search, want := range map[string]int{" Ada@example.com": 1, "a1": 1, "ada@": 2} {
+		plans := &planner{DB: db.writes}
+		found, _, err := Reader{plans}.Users(ctx, Page{Limit: 10, Search: search})
+		if scans := strings.Contains(strings.Join(plans.steps, " "), "SCAN"); len(found) != want || found[0].ID != "a1" || scans != (want == 2) {
+			t.Errorf("%q found %d users (%v) by %q", search, len(found), err, plans.steps)
+		}
 	}
 }

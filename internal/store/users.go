@@ -43,8 +43,16 @@ func userValues(u *identity.User) []any {
 	return append(userFields(u), strings.ToLower(search))
 }
 
-// Users lists the users who are not deleted, oldest first.
+// Users lists the users who are not deleted, oldest first. A search for someone's whole address or id finds them alone,
+// by an index.
 func (r Reader) Users(ctx context.Context, p Page) (users []identity.User, next string, err error) {
+	if text := strings.TrimSpace(p.Search); text != "" && p.Cursor == "" {
+		users, err = all(ctx, r, userFields,
+			`SELECT `+userColumns+` FROM users WHERE (email = $1 OR id = $2) AND status <> 'deleted'`, strings.ToLower(text), text)
+		if len(users) == 1 || err != nil {
+			return users, "", err
+		}
+	}
 	var f filter
 	f.add(`status <> 'deleted'`)
 	f.search("search", p.Search)
