@@ -18,7 +18,7 @@ import (
 )
 
 var (
-	rounds     = flag.Int("rounds", 11, "how many times each contender runs")
+	rounds     = flag.Int("rounds", 9, "how many times each contender runs")
 	roundTime  = flag.Duration("round", time.Second, "how long a round lasts")
 	profileDir = flag.String("profiles", "", "a folder for a CPU profile of each of Gatehouse's contenders, which slows them")
 )
@@ -32,11 +32,14 @@ type contender struct {
 	peakMiB float64
 }
 
-// steady is a contender whose credentials are known. Before each round, untimed, the server sees them all once.
+// steady is a contender whose credentials are known. Before each round, untimed, the server sees them all once, and
+// is then loaded for a round's length: one that has stood idle must first get its memory back from the system.
 func steady(name string, s *server, calls []call) *contender {
 	l := &load{server: s, calls: calls}
 	return &contender{name: name, round: func() (sample, *server) {
 		_, err := l.once()
+		check(s.tb, err)
+		_, err = l.run(*roundTime, math.MaxInt32)
 		check(s.tb, err)
 		return timed(name, l, math.MaxInt32), s
 	}}
