@@ -25,6 +25,18 @@ import (
 	"github.com/gatehouse/gatehouse/internal/store"
 )
 
+func newUsers(n int) []*identity.User {
+	users, hash := make([]*identity.User, n), secret.UnknownPassword(secret.DefaultCost).String()
+	for i := range users {
+		users[i] = &identity.User{
+			ID: uuid.NewString(), Email: email(i), EmailVerified: true, PasswordHash: hash, Status: identity.Active, IsAdmin: i == 0,
+			CreatedAt: time.Now().Add(time.Duration(i-n) * time.Second),
+		}
+		users[i].FirstName, users[i].LastName = "Test", rand.Text()[:10]
+	}
+	return users
+}
+
 // populate makes a database of built-in accounts, a tenth of them signed in, and returns it with their Cookie headers.
 func populate(tb testing.TB, n int) (dataDir string, cookies []string) {
 	ctx, cancel := context.WithTimeout(tb.Context(), 10*time.Minute)
@@ -34,14 +46,7 @@ func populate(tb testing.TB, n int) (dataDir string, cookies []string) {
 	c, err := core.Open(ctx, settings)
 	check(tb, err)
 	defer c.Close()
-	users, hash := make([]*identity.User, n), secret.UnknownPassword(secret.DefaultCost).String()
-	for i := range users {
-		users[i] = &identity.User{
-			ID: uuid.NewString(), Email: email(i), EmailVerified: true, PasswordHash: hash, Status: identity.Active, IsAdmin: i == 0,
-			CreatedAt: time.Now().Add(time.Duration(i-n) * time.Second),
-		}
-		users[i].FirstName, users[i].LastName = "Test", rand.Text()[:10]
-	}
+	users := newUsers(n)
 	check(tb, c.DB.Write(ctx, func(tx *store.Tx) error {
 		err := tx.AddUsers(ctx, users, func(int) {})
 		for i := 0; i < n/10 && err == nil; i++ {
