@@ -74,7 +74,7 @@ func TestAWholeAddressOrIDIsFoundWithoutAScan(t *testing.T) {
 	}
 	for search, want := range map[string]int{"Ada@example.com": 1, "a1": 1, "ada@": 2} {
 		plans := &planner{DB: db.writes}
-		found, _, err := Reader{plans}.Users(ctx, Page{Limit: 10, Search: search})
+		found, _, err := Reader{plans}.Users(ctx, Page{Limit: 10, Search: " " + search})
 		if scans := strings.Contains(strings.Join(plans.steps, " "), "SCAN"); len(found) != want || found[0].ID != "a1" || scans != (want == 2) {
 			t.Errorf("%q found %d users (%v) by %q", search, len(found), err, plans.steps)
 		}
