@@ -34,7 +34,7 @@ type Site struct {
 	*Client
 	Config    gatehouse.Config
 	Gatehouse *gatehouse.Gatehouse
-	// Clock stands still until it is advanced. It is unused if Config.Now was given.
+	// Clock stands still until it is advanced, or would fall too far behind a provider's. It is unused if Config.Now was given.
 	Clock *testenv.Clock
 	// Log has the JSON log, and Console the setup link and the mail.
 	Log, Console *testenv.Buffer
@@ -93,6 +93,9 @@ func Start(t testing.TB, cfg gatehouse.Config, options ...Option) *Site {
 
 func (s *Site) open() {
 	s.t.Helper()
+	if s.Config.SSO.URL != "" || s.Config.SSO.Issuer != "" {
+		s.Clock.KeepUp()
+	}
 	g, err := gatehouse.New(s.t.Context(), s.Config)
 	if err != nil {
 		s.t.Fatal(err)
@@ -110,12 +113,12 @@ func (s *Site) Restart() {
 	s.open()
 }
 
-// Replica starts another Gatehouse on the same database and clock.
+// Replica starts another Gatehouse on the same database and clock. It shares the console, since either may send a mail.
 func (s *Site) Replica() *Site {
 	s.t.Helper()
-	replica := Start(s.t, s.Config, WithApp(s.app))
-	replica.Clock = s.Clock
-	return replica
+	return Start(s.t, s.Config, WithApp(s.app), Before(func(replica *Site) {
+		replica.Clock, replica.Console, replica.Config.Console = s.Clock, s.Console, s.Console
+	}))
 }
 
 // Root returns a client that uses the static key.
