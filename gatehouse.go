@@ -122,6 +122,10 @@ func (g *Gatehouse) Metrics() http.Handler {
 	return g.core.Settings.Metrics.Handler()
 }
 
+// EndStreams closes WebSockets and event streams, which would otherwise keep http.Server.Shutdown waiting.
+// Other requests go on. Give it to the server's RegisterOnShutdown.
+func (g *Gatehouse) EndStreams() { g.gate.EndStreams() }
+
 // Close cuts open streams, stops the background work and closes the database. Shut the HTTP server down first.
 func (g *Gatehouse) Close() error { return g.close() }
 

@@ -26,7 +26,7 @@ var floors = [][]string{
 	{"internal/store", "internal/sso", "internal/mail", "internal/ratelimit", "internal/upstream"},
 	{"internal/config", "internal/userfile"},
 	{"internal/policy", "internal/secret"},
-	{"internal/identity", "internal/metrics"},
+	{"internal/identity", "internal/metrics", "internal/room"},
 }
 
 // confined names the only packages that may import something.

@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"log"
 	"log/slog"
 	"maps"
 	"os"
@@ -49,6 +51,7 @@ func run() int {
 	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
 
 	redis.SetLogger(quietRedis{})
+	log.SetOutput(io.Discard) // net/http would print what an app sends out of turn, which may be someone's data.
 
 	var cli commands
 	parser := kong.Must(&cli,

@@ -70,11 +70,12 @@ func (c *serveCommand) Run(ctx context.Context, src *source) error {
 	server := &http.Server{
 		Handler: &drainer{next: g.Handler(nil), healthPath: settings.Path("/api/auth/health")}, TLSConfig: tlsConfig,
 		ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
-		ErrorLog: slog.NewLogLogger(cfg.Logger.Handler(), slog.LevelWarn),
+		ErrorLog: slog.NewLogLogger(cfg.Logger.Handler(), slog.LevelWarn), ConnState: noteConnState,
 	}
+	server.RegisterOnShutdown(g.EndStreams)
 	go tendMemory(ctx)
 	announce(settings, loaded.Borrowed)
-	return errors.Join(serve(ctx, server, listener, settings), g.Close())
+	return errors.Join(serve(ctx, server, limitLargeHeaders(listener), settings), g.Close())
 }
 
 func announce(s *config.Settings, borrowed []string) {

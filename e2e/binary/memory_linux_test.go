@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 	"syscall"
 	"testing"
 
@@ -21,14 +20,7 @@ func TestIdleMemoryIsUnder40MiB(t *testing.T) {
 	in := newInstall(t, "")
 	in.addUser("ada@example.com")
 	p := in.serve()
-	resident := func() (mib float64) {
-		status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.Cmd.Process.Pid))
-		check(t, err)
-		_, line, _ := strings.Cut(string(status), "VmRSS:")
-		_, err = fmt.Sscan(line, &mib)
-		check(t, err)
-		return mib / 1024
-	}
+	resident := func() float64 { return memoryMiB(t, p, "VmRSS") }
 	atStart := resident()
 	if atStart >= limit {
 		t.Errorf("it starts with %.1f MiB", atStart)

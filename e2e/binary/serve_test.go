@@ -175,3 +175,25 @@ func TestSIGTERMLetsARequestFinish(t *testing.T) {
 		t.Errorf("serve ended with %s", p.Cmd.ProcessState)
 	}
 }
+
+func TestSIGTERMEndsEventStreamsAndLetsALongReplyFinish(t *testing.T) {
+	t.Parallel()
+	release := make(chan struct{})
+	p := newInstall(t, "").serve("--upstream", startApp(t, func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/report" {
+			_ = http.NewResponseController(w).Flush()
+			<-release
+		}
+		rig.Events(w, r)
+	}))
+	c := p.Bearer(rig.StaticKey)
+	events, report := c.Stream("/events"), c.Begin("GET", "/report", nil)
+	testenv.Eventually(t, "the report to begin", report.Begun)
+	check(t, p.Cmd.Process.Signal(syscall.SIGTERM))
+	<-events
+	close(release)
+	report.Reply().Want(http.StatusOK).Has("uri", "/report")
+	if <-p.Exited; strings.Contains(p.Stderr.String(), "still open") {
+		t.Error("the server waited for the stream until it gave up")
+	}
+}

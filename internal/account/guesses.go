@@ -82,7 +82,7 @@ func (s *Service) guess(ctx context.Context, email string, by identity.Caller, c
 	}
 
 	// A guess counts even if the guesser hangs up.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), countingTime)
+	ctx, cancel := context.WithTimeout(store.Detach(ctx), countingTime)
 	defer cancel()
 	if err := s.DB.Write(ctx, func(tx *store.Tx) error {
 		now := s.now()

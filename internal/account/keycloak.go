@@ -61,7 +61,7 @@ func (s *Service) createAtKeycloak(ctx context.Context, u *identity.User, creden
 	} else if err != nil {
 		// Nothing was made, so nothing is to be remembered. What stood in the way may be a later attempt's.
 		latest := true
-		writeErr := s.DB.Write(ctx, func(tx *store.Tx) (err error) {
+		writeErr := s.DB.Write(store.Detach(ctx), func(tx *store.Tx) (err error) {
 			latest, err = tx.EndAttempt(ctx, attempt)
 			return err
 		})

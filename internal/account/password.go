@@ -115,6 +115,9 @@ func (s *Service) placePassword(ctx context.Context, user *identity.User, field,
 	if err := checkNewPassword(field, password, user.Email); err != nil {
 		return p, err
 	}
+	if err := store.CheckGuard(ctx); err != nil {
+		return p, err
+	}
 	if p.supabase, err = s.placeAtSupabase(ctx, user, password, byMail); errors.Is(err, identity.ErrWeakPassword) {
 		return p, identity.Public(err).On(field)
 	} else if !errors.Is(err, errNotLinked) {

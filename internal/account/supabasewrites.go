@@ -67,6 +67,9 @@ func (s *Service) createAtSupabase(ctx context.Context, u *identity.User, passwo
 			return cmp.Or(err, error(errTakenThere))
 		}
 	}
+	if err := store.CheckGuard(ctx); err != nil {
+		return err
+	}
 	sent, subject := *u, u.ID
 	remote, err := s.Supabase.Create(ctx, u.ID, supabase.Change{Email: u.Email, Password: password, Confirmed: u.EmailVerified})
 	if err == nil {
@@ -77,7 +80,7 @@ func (s *Service) createAtSupabase(ctx context.Context, u *identity.User, passwo
 	}
 	if err != nil && (remote != nil || identity.IsOutage(err)) {
 		// The account may be there, and would hold the address. Its id is new, so it can be no one else's.
-		_ = s.DB.Write(ctx, func(tx *store.Tx) error {
+		_ = s.DB.Write(store.Detach(ctx), func(tx *store.Tx) error {
 			if _, err := tx.User(ctx, u.ID); !errors.Is(err, store.ErrNotFound) {
 				return err // The commit went through after all.
 			}

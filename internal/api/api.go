@@ -78,7 +78,7 @@ func (a *API) add(route gate.Route, e endpoint) {
 	a.shapes[route.Method+" "+route.Path] = s
 	route.Serve = func(v *gate.Visit) error {
 		in := reflect.New(e.in)
-		if err := a.bind(v.R, s, in); err != nil {
+		if err := a.bind(v.R, v.Body(), s, in); err != nil {
 			return err
 		}
 		if input, ok := in.Interface().(interface{ prepare(*API) error }); ok {

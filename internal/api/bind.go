@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
-	"io"
 	"maps"
 	"net/http"
 	"net/url"
@@ -19,7 +18,6 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
-	"github.com/gatehouse/gatehouse/internal/gate"
 	"github.com/gatehouse/gatehouse/internal/identity"
 )
 
@@ -61,13 +59,9 @@ func (a *API) shapeOf(e endpoint) shape {
 }
 
 // bind fills in, a pointer to the endpoint's input.
-func (a *API) bind(r *http.Request, s shape, in reflect.Value) error {
+func (a *API) bind(r *http.Request, body []byte, s shape, in reflect.Value) error {
 	if s.body != nil {
-		data, err := io.ReadAll(r.Body)
-		if err != nil {
-			return gate.BodyError(err, "The request's body could not be read.")
-		}
-		if err := a.decode(data, s.body, in.Interface()); err != nil {
+		if err := a.decode(body, s.body, in.Interface()); err != nil {
 			return err
 		}
 	}
@@ -116,11 +110,33 @@ func (a *API) setParam(p param, text string, field reflect.Value) error {
 	return a.validate(p.Schema, p.Name, value)
 }
 
+// maxValues is far more than any route takes. Decoded, a small value takes up to a hundred times its length.
+const maxValues = 500
+
+// countValues returns at least the number of values in a JSON text, without decoding any.
+func countValues(data []byte) int {
+	count, inString := 1, false
+	for i := 0; i < len(data); i++ {
+		switch c := data[i]; {
+		case c == '"':
+			inString = !inString
+		case inString && c == '\\':
+			i++
+		case !inString && (c == ',' || c == '[' || c == '{'):
+			count++
+		}
+	}
+	return count
+}
+
 // decode reads a JSON object into in. An empty body is an empty object.
 func (a *API) decode(data []byte, schema *huma.Schema, in any) error {
 	var object map[string]any
 	if !utf8.Valid(data) {
 		return identity.ErrBadRequest.Saying("The body is not valid UTF-8.")
+	}
+	if countValues(data) > maxValues {
+		return identity.ErrBadRequest.Saying("The body has over %d JSON values.", maxValues)
 	}
 	if data = bytes.TrimSpace(bytes.TrimPrefix(data, []byte("\ufeff"))); len(data) > 0 {
 		var value any
@@ -155,8 +171,10 @@ func (a *API) decode(data []byte, schema *huma.Schema, in any) error {
 	if err := a.validate(schema, "", fields); err != nil {
 		return err
 	}
-	data, err := json.Marshal(fields)
-	if err != nil || json.Unmarshal(data, in) != nil {
+	var tidied bytes.Buffer
+	encoder := json.NewEncoder(&tidied)
+	encoder.SetEscapeHTML(false) // Escaped, a body of "<" would grow sixfold.
+	if encoder.Encode(fields) != nil || json.Unmarshal(tidied.Bytes(), in) != nil {
 		return identity.ErrBadRequest.Saying("A number or a time in the body is out of range.")
 	}
 	return nil

@@ -1,8 +1,11 @@
 package api
 
 import (
+	"encoding/json"
+	"maps"
 	"net/http"
 	"reflect"
+	"slices"
 	"testing"
 
 	"github.com/danielgtaylor/huma/v2"
@@ -34,4 +37,26 @@ func TestAPatchCanSetEveryProfileField(t *testing.T) {
 			t.Errorf("the patch %v and the profile differ at %s", given, f.Name)
 		}
 	}
+}
+
+func FuzzCountValues(f *testing.F) {
+	for _, body := range []string{`1`, `{"a":[1,{"b":"\\"},[]],"c\",[":null}`, `[[[[]]]]`} {
+		f.Add([]byte(body))
+	}
+	var count func(value any) int
+	count = func(value any) int {
+		n := 1
+		list, _ := value.([]any)
+		object, _ := value.(map[string]any)
+		for _, item := range slices.AppendSeq(list, maps.Values(object)) {
+			n += count(item)
+		}
+		return n
+	}
+	f.Fuzz(func(t *testing.T, body []byte) {
+		var value any
+		if got := countValues(body); json.Unmarshal(body, &value) == nil && got < count(value) {
+			t.Errorf("%q has %d values, and %d were counted", body, count(value), got)
+		}
+	})
 }

@@ -1,8 +1,6 @@
 package api
 
 import (
-	"io"
-
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/gate"
 	"github.com/gatehouse/gatehouse/internal/identity"
@@ -92,11 +90,7 @@ func (a *API) billingPortal(v *gate.Visit, _ *none) (*stripePage, error) {
 	return &stripePage{address}, err
 }
 
-// webhook reads the body itself, since the signature is over its exact bytes.
+// webhook takes the body as it came, since the signature is over its exact bytes.
 func (a *API) webhook(v *gate.Visit, _ *none) (*message, error) {
-	body, err := io.ReadAll(v.R.Body)
-	if err != nil {
-		return nil, gate.BodyError(err, "The request's body could not be read.")
-	}
-	return &message{"Received."}, a.Billing.HandleEvent(v, body, v.R.Header.Get("Stripe-Signature"))
+	return &message{"Received."}, a.Billing.HandleEvent(v, v.Body(), v.R.Header.Get("Stripe-Signature"))
 }

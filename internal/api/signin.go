@@ -149,14 +149,11 @@ type launchToken struct {
 }
 
 func (a *API) newLaunchToken(v *gate.Visit, in *launchRequest) (*launchToken, error) {
-	by, err := person(v)
-	if err != nil {
+	if _, err := person(v); err != nil {
 		return nil, err
 	}
-	l, life := session.Launch{SessionID: by.SessionID, Prefix: in.PathPrefix}, cmp.Or(in.TTLSeconds, 300)
-	if v.Identity().Credential != identity.Cookie {
-		l.Rights = new(v.Rights())
-	}
+	l, life := v.NewLaunch(), cmp.Or(in.TTLSeconds, 300)
+	l.Prefix = in.PathPrefix
 	token, err := a.Sessions.NewLaunchToken(l, time.Duration(life)*time.Second)
 	return &launchToken{Token: token, ExpiresIn: life}, err
 }

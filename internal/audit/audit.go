@@ -129,7 +129,7 @@ func (l *Log) ReportOmitted(ctx context.Context) {
 func (l *Log) write(ctx context.Context, row *store.AuditEvent) {
 	l.print(ctx, row)
 	// Hanging up must not be a way to stay out of the log.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*time.Second)
+	ctx, cancel := context.WithTimeout(store.Detach(ctx), 2*time.Second)
 	defer cancel()
 	if err := l.db.Write(ctx, func(tx *store.Tx) error { return tx.AddAuditEvent(ctx, row) }); err != nil {
 		l.log.ErrorContext(ctx, "cannot store an audit event", "error", err)

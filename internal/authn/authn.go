@@ -27,7 +27,7 @@ const (
 	cacheSize = 250_000
 )
 
-// key is a digest, so the cache holds no credential.
+// key is a digest, so it holds neither the credential nor the memory of its request.
 type key struct {
 	kind   keyKind
 	digest [sha256.Size]byte
@@ -98,7 +98,7 @@ func (a *Authenticator) Cookie(ctx context.Context, value string) (*Principal, e
 	if len(value) != secret.TokenLength || a.Settings.Method == config.MethodAPIKey {
 		return nil, identity.ErrInvalidToken.Saying("The session cookie is malformed. Sign in again.")
 	}
-	return a.vouched(ctx, keyOf(cookieKey, value), "", func() (*Principal, error) { return a.load(ctx, identity.Cookie, a.byCookie(value)) })
+	return a.vouched(ctx, keyOf(cookieKey, value), "", func() (*Principal, error) { return a.loadSession(ctx, identity.Cookie, a.byCookie(value)) })
 }
 
 // Bearer authenticates what follows "Bearer" in an Authorization header: a key, or a token.
@@ -124,12 +124,12 @@ func (a *Authenticator) vouched(ctx context.Context, k key, token string, load f
 	if err != nil || p.vouching == nil {
 		return p, err
 	}
-	if p.ExpiresAt.UnixNano() > p.vouching.refusedUntil.Load() && a.revalidate(ctx, p, token, a.Settings.Now()) {
+	if !p.refusedByProvider() && a.revalidate(ctx, p, p.tokenToAskAbout(token), a.Settings.Now()) {
 		if p, err = a.cached(k, load); err != nil {
 			return nil, err
 		}
 	}
-	if p.ExpiresAt.UnixNano() <= p.vouching.refusedUntil.Load() {
+	if p.refusedByProvider() {
 		return nil, session.ErrTokenEnded
 	}
 	return p, nil
@@ -150,21 +150,11 @@ func (a *Authenticator) cached(k key, load func() (*Principal, error)) (*Princip
 	return p.accepted()
 }
 
-// Holds reports from memory whether all that p says is still true, for a connection that is still open.
-func (a *Authenticator) Holds(p *Principal) bool {
-	if p.standing == nil {
-		return true // A key from the settings.
-	}
-	if now := a.Settings.Now(); a.ageOfCheck(p, "", now) >= a.checkAfter() {
-		a.startCheck(p, "", now)
-	}
-	return a.holds(p)
-}
-
 // holds also counts as a use of the session.
 func (a *Authenticator) holds(p *Principal) bool {
 	now := a.Settings.Now()
-	if !now.Before(p.validUntil) || !a.feed.Current(p.topic, p.mark) || (p.MakerID != "" && !a.feed.Current(p.makerTopic, p.mark)) {
+	if !now.Before(p.validUntil) || p.refusedByProvider() ||
+		!a.feed.Current(p.topic, p.mark) || (p.MakerID != "" && !a.feed.Current(p.makerTopic, p.mark)) {
 		return false
 	}
 	a.touch(p, now)

@@ -25,6 +25,9 @@ const (
 // finder reads one session.
 type finder func(context.Context) (*store.Session, error)
 
+// sessionReader is load or read.
+type sessionReader func(context.Context, identity.Credential, finder) (*Principal, *store.Session, error)
+
 func (a *Authenticator) byID(id string) finder {
 	return func(ctx context.Context) (*store.Session, error) { return a.DB.Session(ctx, id) }
 }
@@ -67,13 +70,13 @@ func (a *Authenticator) loadOwnToken(ctx context.Context, token string) (*Princi
 		return nil, err
 	}
 	p, err := a.cached(keyOf(ownSessionKey, claims.SessionID), func() (*Principal, error) {
-		return a.load(ctx, identity.Token, a.byID(claims.SessionID))
+		return a.loadSession(ctx, identity.Token, a.byID(claims.SessionID))
 	})
 	if err != nil {
 		return nil, err
 	}
 	expiry := claims.Expiry.Time()
-	return a.forToken(ctx, p, expiry, sso.Rights{}, func(t *Principal) { t.ExpiresAt = expiry })
+	return a.forToken(ctx, p, expiry, expiry, sso.Rights{})
 }
 
 func (a *Authenticator) loadProviderToken(ctx context.Context, token string, from Origin) (*Principal, error) {
@@ -83,7 +86,7 @@ func (a *Authenticator) loadProviderToken(ctx context.Context, token string, fro
 	}
 	rights := a.Provider.Rights(claims)
 	p, err := a.cached(keyOf(providerSessionKey, claims.SID), func() (*Principal, error) {
-		return a.load(ctx, identity.Token, func(ctx context.Context) (*store.Session, error) {
+		return a.loadSession(ctx, identity.Token, func(ctx context.Context) (*store.Session, error) {
 			row, err := a.DB.SessionBySID(ctx, a.Provider.Name(), claims.SID)
 			if !errors.Is(err, store.ErrNotFound) {
 				return row, err
@@ -102,55 +105,30 @@ func (a *Authenticator) loadProviderToken(ctx context.Context, token string, fro
 	if p.Subject != claims.Subject {
 		return nil, identity.ErrInvalidToken.Saying("The token is not valid: its session is another user's.")
 	}
-	expiry, issued := claims.Expiry.Time(), max(0, min(claims.IssuedAt.Time().Unix(), a.Settings.Now().Unix()))
-	return a.forToken(ctx, p, expiry.Add(sso.Skew), rights, func(t *Principal) {
-		t.ExpiresAt, t.vouchedAt = expiry, max(t.vouchedAt, issued*int64(time.Second))
-	})
+	facts := sso.Tokens{IssuedAt: claims.IssuedAt.Time(), Expiry: claims.Expiry.Time(), Rights: rights}
+	return a.forIssuersToken(ctx, p, facts, claims.AuthorizedParty, facts.Expiry.Add(sso.Skew))
 }
 
-// loadLaunchToken acts as the session that made the token. A cookie's session is kept fresh as it would be for the cookie.
-func (a *Authenticator) loadLaunchToken(ctx context.Context, token string) (*Principal, error) {
-	l, err := a.Sessions.OpenLaunchToken(token)
-	if err != nil {
-		return nil, err
-	}
-	var load func(ctx context.Context, until time.Time) (*Principal, error)
-	load = func(ctx context.Context, until time.Time) (*Principal, error) {
-		credential := identity.Token
-		if l.Rights == nil {
-			credential = identity.Cookie
-		}
-		p, err := a.load(ctx, credential, a.byID(l.SessionID))
-		if err != nil {
-			return nil, err
-		}
-		if l.Rights != nil {
-			err = a.grant(ctx, p, *l.Rights)
-		}
-		p.Credential, p.Launch, p.CSRF = identity.LaunchToken, l, ""
-		p.ExpiresAt, p.validUntil = time.UnixMilli(l.Expiry), session.Earliest(p.validUntil, until)
-		p.reload = func(ctx context.Context) (*Principal, error) {
-			return load(ctx, a.Settings.Now().Add(session.MaxLaunchLife))
-		}
-		return p, err
-	}
-	return load(ctx, time.UnixMilli(l.Expiry))
+// loadSession is load for a caller who needs no row.
+func (a *Authenticator) loadSession(ctx context.Context, credential identity.Credential, find finder) (*Principal, error) {
+	p, _, err := a.load(ctx, credential, find)
+	return p, err
 }
 
 // load reads a session and its user. A cookie's session is renewed at the provider first, if that is due.
-func (a *Authenticator) load(ctx context.Context, credential identity.Credential, find finder) (*Principal, error) {
+func (a *Authenticator) load(ctx context.Context, credential identity.Credential, find finder) (*Principal, *store.Session, error) {
 	p, row, err := a.read(ctx, credential, find)
 	if err == nil && p.refusal == nil && !a.Settings.Now().Before(p.validUntil) {
 		if err := a.Sessions.Renew(ctx, row); err != nil {
-			return nil, err
+			return nil, nil, err
 		}
-		p, _, err = a.read(ctx, credential, find)
+		p, row, err = a.read(ctx, credential, find)
 	}
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	a.touch(p, a.Settings.Now())
-	return p, nil
+	return p, row, nil
 }
 
 func (a *Authenticator) read(ctx context.Context, credential identity.Credential, find finder) (*Principal, *store.Session, error) {
@@ -174,7 +152,10 @@ func (a *Authenticator) read(ctx context.Context, credential identity.Credential
 		return nil, nil, err
 	}
 	byID := a.byID(row.ID)
-	p.reload = func(ctx context.Context) (*Principal, error) { return a.load(ctx, credential, byID) }
+	p.reload = func(ctx context.Context, read sessionReader) (*Principal, error) {
+		p, _, err := read(ctx, credential, byID)
+		return p, err
+	}
 	p.uses, p.usedID = a.Sessions.Uses, row.ID
 	p.SessionID, p.Subject, p.ExpiresAt = row.ID, cmp.Or(row.Subject, user.ID), a.Sessions.Deadline(row)
 	p.refusal = cmp.Or(p.refusal, a.Sessions.Check(row))
@@ -182,6 +163,9 @@ func (a *Authenticator) read(ctx context.Context, credential identity.Credential
 	tokens := a.Sessions.Tokens(row)
 	if credential == identity.Cookie {
 		p.CSRF, p.ExpiresAt, p.byCookie = a.Sessions.CSRFToken(row.ID), a.Sessions.Expiry(row), true
+		if session.Renewable(row, tokens) {
+			p.issuerUntil = tokens.Expiry
+		}
 		if err := a.grant(ctx, p, tokens.Rights); identity.IsOutage(err) {
 			return nil, nil, err
 		} else if p.refusal == nil {

@@ -41,8 +41,13 @@ type Principal struct {
 	vouchedAt int64
 	// validUntil is when the credential must be looked at again.
 	validUntil time.Time
-	// reload reads it anew for a connection that outlasts its request. A token's own expiry no longer counts then.
-	reload    func(context.Context) (*Principal, error)
+	// issuerUntil is when the word of an outside issuer runs out: the provider's, Supabase's or an older system's.
+	// It is zero if the rights rest on Gatehouse's database alone.
+	issuerUntil time.Time
+	// providerToken is the token to ask the provider about, if that is not the one that the request carries.
+	providerToken string
+	// reload reads it anew, for a request that is still under way.
+	reload    func(context.Context, sessionReader) (*Principal, error)
 	assertion atomic.Pointer[assertion]
 }
 
@@ -144,30 +149,6 @@ func (a *Authenticator) grant(ctx context.Context, p *Principal, r sso.Rights) e
 		p.Tenant, p.TenantID = cmp.Or(t.Slug, p.Tenant), cmp.Or(t.ID, p.TenantID)
 	}
 	return err
-}
-
-// forToken narrows a session's principal to one of its tokens, which is good until validUntil.
-func (a *Authenticator) forToken(ctx context.Context, p *Principal, validUntil time.Time, r sso.Rights, dress func(*Principal)) (*Principal, error) {
-	t := &Principal{Identity: p.Identity, Text: p.Text, standing: p.standing, vouchedAt: p.vouchedAt, validUntil: session.Earliest(p.validUntil, validUntil)}
-	dress(t)
-	reloadSession := p.reload
-	t.reload = func(ctx context.Context) (*Principal, error) {
-		p, err := reloadSession(ctx)
-		if err != nil {
-			return nil, err
-		}
-		return a.forToken(ctx, p, p.validUntil, r, dress)
-	}
-	return t, a.grant(ctx, t, r)
-}
-
-// Reload reads p anew, for a connection that outlasts its request.
-func (a *Authenticator) Reload(ctx context.Context, p *Principal) (*Principal, error) {
-	fresh, err := p.reload(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return fresh.accepted()
 }
 
 // As returns a user as their next request would find them, by the last token that was seen. It is for explaining.

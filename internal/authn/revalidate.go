@@ -110,7 +110,7 @@ func (a *Authenticator) check(p *Principal, token string) {
 		return
 	}
 	began := a.Settings.Now().UnixNano()
-	err := a.Accounts.Revalidate(ctx, &p.Identity, p.byCookie, token)
+	err := a.Accounts.Revalidate(ctx, p.asProviderSeesIt(), p.byCookie, token)
 	if err == nil && p.Subject != p.UserID {
 		_ = a.Accounts.NoteRights(ctx, p.UserID, p.Rights) // No request depends on it.
 	}
@@ -128,7 +128,7 @@ func (a *Authenticator) check(p *Principal, token string) {
 	case p.byCookie:
 		p.vouching.checkedAt.Store(began) // It has no refresh token, so there will never be more to learn.
 	default:
-		p.vouching.refusedUntil.Store(p.ExpiresAt.UnixNano())
+		p.vouching.refusedUntil.Store(p.issuerUntil.UnixNano())
 	}
 }
 
@@ -137,8 +137,17 @@ func (a *Authenticator) Confirm(ctx context.Context, p *Principal, token string)
 	if p.standing == nil || p.vouching == nil {
 		return nil
 	}
-	if p.Launch != nil {
-		token = ""
-	}
-	return a.Accounts.Confirm(ctx, &p.Identity, p.byCookie, token)
+	return a.Accounts.Confirm(ctx, p.asProviderSeesIt(), p.byCookie, p.tokenToAskAbout(token))
+}
+
+// asProviderSeesIt returns p's identity with the expiry of the provider's token, which a launch token's is not.
+func (p *Principal) asProviderSeesIt() *identity.Identity {
+	id := p.Identity
+	id.ExpiresAt = p.issuerUntil
+	return &id
+}
+
+// refusedByProvider reports whether a check has found that the provider no longer accepts p's token.
+func (p *Principal) refusedByProvider() bool {
+	return p.vouching != nil && !p.issuerUntil.IsZero() && p.issuerUntil.UnixNano() <= p.vouching.refusedUntil.Load()
 }

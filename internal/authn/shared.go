@@ -43,12 +43,7 @@ func (a *Authenticator) loadSharedToken(ctx context.Context, token string) (*Pri
 	if err != nil {
 		return nil, identity.ErrInvalidToken.Saying("The token is not valid: %v.", err)
 	}
-	p, err := a.readUser(ctx, string(cmp.Or(c.Sub, c.ID, c.UserID)), c.IssuedAt.Time())
-	if err != nil {
-		return nil, err
-	}
-	p.ExpiresAt, p.validUntil = c.Expiry.Time(), c.Expiry.Time()
-	return p, nil
+	return a.readUser(ctx, string(cmp.Or(c.Sub, c.ID, c.UserID)), c.IssuedAt.Time(), c.Expiry.Time())
 }
 
 func (a *Authenticator) verifyShared(token string) (*sharedClaims, error) {
@@ -69,7 +64,10 @@ func (a *Authenticator) verifyShared(token string) (*sharedClaims, error) {
 }
 
 // readUser is read for a token that has no session. Signing out everywhere ends it if it was issued until then.
-func (a *Authenticator) readUser(ctx context.Context, userID string, issued time.Time) (*Principal, error) {
+func (a *Authenticator) readUser(ctx context.Context, userID string, issued, expiry time.Time) (*Principal, error) {
+	if !a.Settings.Now().Before(expiry) {
+		return nil, errIssuersWordEnded
+	}
 	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
 	defer cancel()
 	mark := a.feed.Mark()
@@ -84,8 +82,11 @@ func (a *Authenticator) readUser(ctx context.Context, userID string, issued time
 	if err != nil {
 		return nil, err
 	}
-	p.reload = func(ctx context.Context) (*Principal, error) { return a.readUser(ctx, userID, issued) }
-	p.Admin, p.Shared, p.validUntil = false, true, a.Settings.Now().Add(a.Settings.Session.Idle)
+	p.reload = func(ctx context.Context, _ sessionReader) (*Principal, error) {
+		return a.readUser(ctx, userID, issued, expiry)
+	}
+	p.Admin, p.Shared = false, true
+	p.ExpiresAt, p.validUntil, p.issuerUntil = expiry, expiry, expiry
 	if !user.NotBefore.IsZero() && !issued.After(user.NotBefore) {
 		p.refusal = cmp.Or(p.refusal, error(session.ErrEnded))
 	}

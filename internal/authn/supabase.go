@@ -15,7 +15,7 @@ func (a *Authenticator) loadSupabaseToken(ctx context.Context, token string, fro
 	if err != nil {
 		return nil, err
 	}
-	p, err := a.load(ctx, identity.Token, func(ctx context.Context) (*store.Session, error) {
+	p, err := a.loadSession(ctx, identity.Token, func(ctx context.Context) (*store.Session, error) {
 		row, err := a.DB.SessionBySID(ctx, supabase.Name, claims.SessionID)
 		if !errors.Is(err, store.ErrNotFound) {
 			return row, err
@@ -33,5 +33,5 @@ func (a *Authenticator) loadSupabaseToken(ctx context.Context, token string, fro
 		return nil, identity.ErrInvalidToken.Saying("The token is not valid: its session is another user's.")
 	}
 	expiry := claims.Expiry.Time()
-	return a.forToken(ctx, p, expiry.Add(sso.Skew), sso.Rights{}, func(t *Principal) { t.ExpiresAt = expiry })
+	return a.forIssuersToken(ctx, p, sso.Tokens{Expiry: expiry}, "", expiry.Add(sso.Skew))
 }

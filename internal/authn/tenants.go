@@ -2,6 +2,7 @@ package authn
 
 import (
 	"context"
+	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/store"
@@ -48,6 +49,7 @@ func (a *Authenticator) tenant(ctx context.Context, k tenantKey, load func(conte
 	mark := a.feed.Mark()
 	t, err := load(ctx)
 	if err == nil && len(k.name) <= maxTenantName {
+		k.name = strings.Clone(k.name) // It may be a small part of a request's first line, and would keep all of that.
 		a.tenants.Set(k, tenantEntry{t, mark})
 	}
 	return t, err

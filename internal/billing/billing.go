@@ -75,7 +75,7 @@ func (s *Service) inTurn(ctx context.Context, userID string, work func(context.C
 	if err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), turnLength)
+	ctx, cancel := context.WithTimeout(store.Detach(ctx), turnLength)
 	defer cancel()
 	// If this fails, the turn ends when its time is up.
 	defer s.db.Write(ctx, func(tx *store.Tx) error { return tx.EndCustomerTurn(ctx, t.customer) }) //nolint:errcheck // See above.

@@ -3,6 +3,7 @@ package gate
 import (
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/authn"
@@ -97,14 +98,14 @@ func (v *Visit) checkScope(p *authn.Principal) error {
 // confirm asks the provider about the caller, once, where sso.introspect wants that. Signing out never waits for it.
 func (v *Visit) confirm(needs *policy.Needs) {
 	mode := v.gate.settings.SSO.Introspect
-	if v.principal == nil || v.confirmed || v.route.EndsSession || (mode != config.IntrospectAlways && (!needs.Sensitive || mode == config.IntrospectNever)) {
+	if v.principal == nil || !v.confirmedAt.IsZero() || v.route.EndsSession || (mode != config.IntrospectAlways && (!needs.Sensitive || mode == config.IntrospectNever)) {
 		return
 	}
 	if v.explanation != nil {
 		v.explain(true, "The provider would be asked whether the session stands", "")
 		return
 	}
-	if v.confirmed, v.rejection = true, v.gate.authn.Confirm(v.Context, v.principal, v.token); v.rejection != nil {
+	if v.rejection, v.confirmedAt = v.gate.authn.Confirm(v.Context, v.principal, v.token), time.Now(); v.rejection != nil {
 		v.principal = nil
 	}
 }
@@ -140,10 +141,12 @@ func (v *Visit) checkCSRF(p *authn.Principal) error {
 	switch {
 	case !v.isUnsafe(), secret.Equal(v.header("X-Csrf-Token"), p.CSRF):
 		return nil
-	case v.route.Form && secret.Equal(v.R.PostFormValue(CSRFField), p.CSRF):
-		return nil
 	case (v.route.Form || v.route == appRoute) && v.site() == ourSite:
 		return nil
+	case v.route.Form:
+		if err := v.readOwnBody(); err != nil || secret.Equal(v.R.PostFormValue(CSRFField), p.CSRF) {
+			return err
+		}
 	}
 	return identity.ErrCSRF
 }

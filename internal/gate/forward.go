@@ -82,6 +82,7 @@ func (g *Gate) forwardAuth(v *Visit, route string) bool {
 	case err == nil:
 		h["Cache-Control"] = v.headerValue("no-store")
 		v.addCORS(h)
+		v.abandonBody()
 		v.W.WriteHeader(http.StatusOK)
 	case route == verifyNginxPath:
 		v.refuseForNginx(err)

@@ -8,7 +8,6 @@ import (
 	"net/http/httputil"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/authn"
@@ -16,6 +15,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/policy"
 	"github.com/gatehouse/gatehouse/internal/ratelimit"
+	"github.com/gatehouse/gatehouse/internal/room"
 	"github.com/gatehouse/gatehouse/internal/upstream"
 )
 
@@ -42,10 +42,11 @@ type Gate struct {
 	own    *http.ServeMux
 	routes []Route
 
+	// These bound the large requests that Gatehouse holds in memory. Strangers cannot take the places of users.
+	largeOfStrangers, largeOfUsers *room.Room
+
 	keyHolders    keyHolders
 	warnUntrusted sync.Once
-	// streamsUnchecked is set during an outage, so that it is logged once and not for every stream.
-	streamsUnchecked atomic.Bool
 }
 
 // New returns a Gate with only the forward-auth routes.
@@ -53,6 +54,7 @@ func New(s *config.Settings, a *authn.Authenticator, limiter *ratelimit.Limiter)
 	g := &Gate{settings: s, authn: a, limiter: limiter, headers: identityHeaders(s), own: http.NewServeMux(), upstreams: upstream.New()}
 	g.tenantOrigin = func(host string) string { return g.TenantOrigin(context.Background(), host) }
 	g.proxy = g.newProxy()
+	g.largeOfStrangers, g.largeOfUsers = room.New(largeRequests), room.New(largeRequests)
 	g.own.HandleFunc("/", g.noRoute)
 	g.routes = forwardAuthRoutes()
 	return g
@@ -147,7 +149,10 @@ func (v *Visit) decideBy(needs policy.Needs, lone bool) error {
 		v.R = v.R.WithContext(v.R.Context()) // Reading the body replaces it.
 	}
 	v.authenticate()
-	return v.admit(&v.needs, v.R, lone)
+	if err := v.admit(&v.needs, v.R, lone); err != nil || !v.body.complete.Load() || v.explanation != nil {
+		return err
+	}
+	return v.checkReadBody()
 }
 
 // checkPath is for a visit that no rule is matched to.
@@ -158,9 +163,22 @@ func (v *Visit) checkPath() error {
 	return policy.CheckPath(v.path)
 }
 
-// admit applies needs to a visit that has been authenticated. It fills in the groups that r names.
+// admit applies needs to a visit that has been authenticated, and counts it.
 func (v *Visit) admit(needs *policy.Needs, r *http.Request, lone bool) error {
 	v.confirm(needs)
+	if err := v.satisfies(needs, r, lone); err != nil {
+		return err
+	}
+	for _, tier := range needs.RateLimits {
+		if err := v.takeAsCaller(tier); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// satisfies is the part of admit that neither asks the provider nor counts. It fills in the groups that r names.
+func (v *Visit) satisfies(needs *policy.Needs, r *http.Request, lone bool) error {
 	if !needs.Public && v.rejection != nil {
 		return v.rejection
 	}
@@ -172,13 +190,5 @@ func (v *Visit) admit(needs *policy.Needs, r *http.Request, lone bool) error {
 	if v.explanation != nil {
 		v.explanation.Steps = append(v.explanation.Steps, policy.Explain(*needs, v.Identity())...)
 	}
-	if err := policy.Decide(*needs, v.Identity()); err != nil {
-		return err
-	}
-	for _, tier := range needs.RateLimits {
-		if err := v.takeAsCaller(tier); err != nil {
-			return err
-		}
-	}
-	return nil
+	return policy.Decide(*needs, v.Identity())
 }

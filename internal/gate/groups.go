@@ -3,7 +3,6 @@ package gate
 import (
 	"bytes"
 	"encoding/json"
-	"io"
 	"mime"
 	"net/http"
 	"net/url"
@@ -137,11 +136,12 @@ func (v *Visit) readJSON(r *http.Request) ([]byte, error) {
 	if charset := params["charset"]; !isJSON || len(r.Header["Content-Type"]) > 1 || r.Header["Content-Encoding"] != nil || (charset != "" && !strings.EqualFold(charset, "utf-8")) {
 		return nil, identity.ErrBadRequest.Saying("The body must be uncompressed UTF-8, sent as application/json.")
 	}
-	body, err := io.ReadAll(http.MaxBytesReader(v.W, r.Body, MaxBody))
+	defer v.body.release() // From here on, the memory is the app's.
+	body, err := v.readBody(r)
 	if err != nil {
-		return nil, BodyError(err, "The request's body could not be read.")
+		return nil, err
 	}
-	if r.Body = io.NopCloser(bytes.NewReader(body)); !json.Valid(body) {
+	if !json.Valid(body) {
 		return nil, identity.ErrBadRequest.Saying("The body is not valid JSON.")
 	}
 	return body, nil

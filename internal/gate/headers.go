@@ -147,6 +147,7 @@ func (v *Visit) pass(app http.Handler) {
 	v.appRequest = *v.R.WithContext(v)
 	v.appRequest.Header, v.appRequest.Host = h, v.host
 	v.hideQueryToken()
+	v.watchUpload()
 	v.appReply = reply{ResponseWriter: v.W, visit: v}
 	defer v.stream.finish(v)
 	defer v.removeUploads()
@@ -158,7 +159,7 @@ func (v *Visit) pass(app http.Handler) {
 	}()
 	app.ServeHTTP(&v.appReply, &v.appRequest)
 	panicked = false
-	v.appReply.begin()
+	v.appReply.end()
 }
 
 // headerValue is []string{value}, from the visit's own room while that lasts.

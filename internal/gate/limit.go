@@ -32,6 +32,17 @@ func (v *Visit) takeAsCaller(tier string) error {
 	return v.Take(tier, v.principal.UserID)
 }
 
+// takeOwnRoute counts a request to one of Gatehouse's own routes.
+func (v *Visit) takeOwnRoute() error {
+	switch {
+	case v.route.OwnLimit:
+		return nil
+	case v.principal == nil:
+		return v.takeAsCaller(config.TierPublic)
+	}
+	return v.takeAsCaller(config.TierAPI)
+}
+
 func (v *Visit) isUnlimited() bool {
 	return v.principal != nil && isFixedKey(v.principal)
 }

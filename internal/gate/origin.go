@@ -141,5 +141,6 @@ func (v *Visit) addPreflightHeaders() {
 
 func (v *Visit) answerPreflight() {
 	v.addPreflightHeaders()
+	v.abandonBody()
 	v.W.WriteHeader(http.StatusNoContent)
 }

@@ -1,21 +1,15 @@
 package gate
 
 import (
-	"errors"
+	"context"
 	"net/http"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/policy"
-)
-
-const (
-	// MaxBody is the largest body that one of Gatehouse's own routes reads.
-	MaxBody     = 1 << 20
-	bodyTimeout = 30 * time.Second
+	"github.com/gatehouse/gatehouse/internal/store"
 )
 
 // Route is one of Gatehouse's own routes. Its zero Rule needs a signed-in user, so none is public by accident.
@@ -71,25 +65,18 @@ func (g *Gate) serveOwn(v *Visit) {
 		return
 	}
 	v.addOwnHeaders(v.W.Header())
-	r := v.R.WithContext(v)
-	if r.ContentLength != 0 {
-		// The server has no such limit, since an app's uploads may take as long as they like.
-		_ = http.NewResponseController(v.W).SetReadDeadline(time.Now().Add(bodyTimeout))
+	if v.awaitsBody() {
+		v.setReadDeadline(time.Now().Add(bodyTimeout)) // ServeMux answers some requests by itself.
 	}
-	if r.Body == nil {
-		r.Body = http.NoBody
-	}
-	r.Body = http.MaxBytesReader(v.W, r.Body, MaxBody)
-	g.own.ServeHTTP(v.W, r)
+	defer v.body.release()
+	g.own.ServeHTTP(v.W, v.R.WithContext(v))
 }
 
 func (v *Visit) serve(route *Route) error {
-	if route.Form {
-		if err := v.R.ParseForm(); err != nil {
-			return BodyError(err, "The form is malformed.")
-		}
-	}
 	v.route, v.needs = route, policy.NeedsOf(route.Rule)
+	if !route.Rule.Public {
+		v.Context = store.WithGuard(v.Context, v.guardWrite)
+	}
 	v.authenticate()
 	// What only shows something can do without the tenant. What changes something cannot.
 	if err := v.findTenant(); err != nil && v.isUnsafe() {
@@ -99,27 +86,49 @@ func (v *Visit) serve(route *Route) error {
 	if !v.byHeader && v.isUnsafe() && v.principal == nil && v.site() == otherSite {
 		return identity.ErrCSRF.Saying("The request came from another site. If that site is yours, add it to allowed_origins.")
 	}
-	if !route.OwnLimit {
-		tier := config.TierAPI
-		if v.principal == nil {
-			tier = config.TierPublic
-		}
-		if err := v.takeAsCaller(tier); err != nil {
-			return err
-		}
-	}
-	if err := v.admit(&v.needs, v.R, true); err != nil || v.explanation != nil {
+	if err := v.takeOwnRoute(); err != nil {
 		return err
 	}
+	if v.explanation != nil {
+		return v.admit(&v.needs, v.R, true)
+	}
+	if err := v.awaitBody(); err != nil {
+		return err
+	}
+	if err := v.admit(&v.needs, v.R, true); err != nil {
+		return err
+	}
+	v.admitted = true
 	return route.Serve(v)
 }
 
-// BodyError explains why a request's body could not be read.
-func BodyError(err error, otherwise string) error {
-	if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
-		return identity.ErrTooLarge
+// awaitBody reads the body, unless the caller can be refused without it. A body takes as long as its sender likes,
+// so it then looks at the caller again.
+func (v *Visit) awaitBody() error {
+	if v.R.ContentLength == 0 {
+		return v.readOwnBody()
 	}
-	return identity.ErrBadRequest.Saying("%s", otherwise)
+	if err := v.satisfies(&v.needs, v.R, true); err != nil {
+		return err
+	}
+	if err := v.readOwnBody(); err != nil || v.principal == nil {
+		return err
+	}
+	v.principal = nil
+	v.authenticate()
+	return nil
+}
+
+// guardWrite is the store.Guard of Gatehouse's own routes: a write commits only if the route would still admit its caller.
+func (v *Visit) guardWrite(ctx context.Context) error {
+	if !v.admitted {
+		return nil // It is a write of authentication itself.
+	}
+	p, err := v.gate.authn.Reread(ctx, v.principal)
+	if err != nil {
+		return err
+	}
+	return v.stillAdmits(&p.Identity)
 }
 
 // noRoute answers in the gate's own form what ServeMux would answer in plain text.

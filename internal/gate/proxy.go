@@ -23,7 +23,8 @@ func (g *Gate) newProxy() *httputil.ReverseProxy {
 		ErrorLog:   slog.NewLogLogger(g.settings.Logger.Handler(), slog.LevelDebug),
 		Transport:  g.upstreams,
 		ErrorHandler: func(w http.ResponseWriter, r *http.Request, err error) {
-			r.Context().Value(visitKey{}).(*Visit).refuse(w, identity.ErrBadGateway.Because(err))
+			v := r.Context().Value(visitKey{}).(*Visit)
+			v.refuse(w, cmp.Or(v.stream.cutBecause(), error(identity.ErrBadGateway.Because(err))))
 		},
 	}
 }

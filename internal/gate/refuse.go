@@ -33,6 +33,7 @@ func (v *Visit) addOwnHeaders(h http.Header) {
 func Own(r *http.Request) *Visit {
 	v := r.Context().Value(visitKey{}).(*Visit)
 	v.addOwnHeaders(v.W.Header())
+	v.abandonBody()
 	return v
 }
 
@@ -58,6 +59,7 @@ func (v *Visit) refuse(w http.ResponseWriter, err error) {
 func (v *Visit) prepareRefusal(h http.Header, err error) (e *identity.Error, signIn bool) {
 	e = v.Disclose(err)
 	v.addOwnHeaders(h)
+	v.abandonBody()
 	if e.Status != http.StatusUnauthorized {
 		return e, false
 	}

@@ -5,6 +5,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"strings"
 )
 
 // reply is the ResponseWriter that the app gets.
@@ -12,14 +13,29 @@ type reply struct {
 	http.ResponseWriter
 	visit *Visit
 	// hijacked is set once the connection is the app's, which hides a hang-up from the gate.
-	begun, hijacked bool
+	begun, flushed, hijacked bool
+	// refusal is what the client got in place of the app's reply.
+	refusal error
 }
 
-// begin runs just before the header is sent. It is the only change to an app's reply.
-func (r *reply) begin() {
+// begin runs just before the header is sent. If the visit has been cut off by then, it sends the refusal instead.
+func (r *reply) begin() error {
 	if !r.begun {
 		r.begun = true
-		r.visit.addCORS(r.Header())
+		if r.refusal = r.visit.stream.cutBecause(); r.refusal != nil {
+			clear(r.Header())
+			r.visit.Refuse(r.refusal)
+		} else {
+			r.visit.addCORS(r.Header())
+		}
+	}
+	return r.refusal
+}
+
+// end runs when the app has returned. If the visit was cut off after its reply began, the rest is not sent.
+func (r *reply) end() {
+	if r.begin() == nil && !r.hijacked && r.visit.stream.cutBecause() != nil {
+		_ = http.NewResponseController(r.ResponseWriter).SetWriteDeadline(longAgo)
 	}
 }
 
@@ -27,29 +43,43 @@ func (r *reply) WriteHeader(status int) {
 	if status >= http.StatusBadRequest && !r.begun {
 		r.visit.refund() // First, so that a client that tries again finds the unit there.
 	}
-	if status >= http.StatusOK {
-		r.begin()
+	if status < http.StatusOK || r.begin() == nil {
+		r.ResponseWriter.WriteHeader(status)
 	}
-	r.ResponseWriter.WriteHeader(status)
 }
 
 func (r *reply) Write(p []byte) (int, error) {
-	r.begin()
+	if err := r.begin(); err != nil {
+		return 0, err
+	}
 	return r.ResponseWriter.Write(p)
 }
 
 // ReadFrom keeps sendfile available.
 func (r *reply) ReadFrom(src io.Reader) (int64, error) {
-	r.begin()
+	if err := r.begin(); err != nil {
+		return 0, err
+	}
 	return io.Copy(r.ResponseWriter, src)
 }
 
 func (r *reply) Flush() { _ = r.FlushError() }
 
 func (r *reply) FlushError() error {
-	r.begin()
-	r.visit.watch(nil)
+	if err := r.begin(); err != nil {
+		return err
+	}
+	if !r.flushed {
+		r.flushed = true
+		r.visit.watchStream(nil, isEndless(r.Header()))
+	}
 	return http.NewResponseController(r.ResponseWriter).Flush()
+}
+
+// isEndless tells a stream of events from a long reply, which will end by itself.
+func isEndless(h http.Header) bool {
+	kind, _, _ := strings.Cut(h.Get("Content-Type"), ";")
+	return strings.EqualFold(kind, "text/event-stream") || strings.EqualFold(kind, "multipart/x-mixed-replace")
 }
 
 func (r *reply) Hijack() (net.Conn, *bufio.ReadWriter, error) {
@@ -59,7 +89,7 @@ func (r *reply) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	}
 	r.begun, r.hijacked = true, true
 	watched := &watchedConn{Conn: conn, visit: r.visit}
-	r.visit.watch(watched)
+	r.visit.watchStream(watched, true)
 	return watched, buffer, nil
 }
 

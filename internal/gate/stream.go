@@ -3,7 +3,6 @@ package gate
 import (
 	"cmp"
 	"context"
-	"maps"
 	"net"
 	"net/http"
 	"slices"
@@ -14,30 +13,34 @@ import (
 	"github.com/gatehouse/gatehouse/internal/authn"
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/policy"
+	"github.com/gatehouse/gatehouse/internal/session"
 )
 
-// A WebSocket or an event stream outlasts the decision that let it in. Once an app flushes or hijacks a reply,
-// the gate watches its session, and cuts the connection when that would no longer be admitted.
+// A WebSocket, an event stream or an upload outlasts the decision that let it in. So the gate watches its session,
+// and cuts the connection when that would no longer be admitted.
 
-const (
-	watchInterval = 200 * time.Millisecond
-	// outagePause is how long a stream waits to look again after it could not. An outage cuts nothing.
-	outagePause = time.Second
-)
+// longAgo is a deadline that has passed.
+var longAgo = time.Unix(1, 0)
 
-// stream is the part of a visit that can be cut. An ordinary request never uses it.
+// stream is the part of a visit that can be cut. A request without a body or a flushed reply never uses it.
 type stream struct {
 	mu sync.Mutex
 	// ctx is made when someone first waits on the visit.
 	ctx    context.Context
 	cancel context.CancelFunc
-	// required is what the visit passed besides its own needs, and principal is who it was when last looked at.
-	required  []policy.Needs
+
+	// required is what the visit passed besides its own needs.
+	required []policy.Needs
+	// told is who the app was told is calling, and principal is who they were when last looked at. Both are nil for no one.
+	told      *authn.Principal
 	principal atomic.Pointer[authn.Principal]
 	checking  atomic.Bool
+	// refusal is why the visit was cut.
+	refusal atomic.Pointer[error]
 
-	conn              net.Conn
-	watched, finished bool
+	conn net.Conn
+	// streaming is set once the reply has been flushed or hijacked, and endless if it will not end by itself.
+	uploading, streaming, endless, finished bool
 }
 
 // require admits the visit to a Require inside the app. A tier that has counted the visit does not count it again.
@@ -89,17 +92,24 @@ func (v *Visit) makeCancellable() {
 	}
 }
 
-func (v *Visit) watch(hijacked net.Conn) {
+// watchStream has the visit watched for as long as its reply lasts.
+func (v *Visit) watchStream(hijacked net.Conn, endless bool) {
 	s := &v.stream
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if hijacked != nil {
 		s.conn = hijacked
 	}
-	if !s.watched && !s.finished {
-		s.watched = true
-		s.principal.Store(v.principal)
+	if s.streaming, s.endless = true, endless; !s.finished {
+		s.rememberCaller(v.principal)
 		v.gate.streams.add(v)
+	}
+}
+
+func (s *stream) rememberCaller(p *authn.Principal) {
+	if s.told == nil {
+		s.told = p
+		s.principal.Store(p)
 	}
 }
 
@@ -108,108 +118,78 @@ func (s *stream) finish(v *Visit) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.finished = true
-	if s.watched && s.conn == nil {
+	if (s.uploading || s.streaming) && s.conn == nil {
 		v.gate.streams.remove(v)
 	}
 }
 
-// cut stops the app's handler in every way that it could be waiting.
-func (v *Visit) cut() {
+// cut stops the app's handler in every way that it could be waiting. A reply that has not begun becomes the refusal.
+func (v *Visit) cut(refusal error) {
 	s := &v.stream
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.refusal.CompareAndSwap(nil, &refusal)
+	v.gate.streams.remove(v)
 	v.makeCancellable()
 	s.cancel()
-	if s.conn != nil {
-		_ = s.conn.Close()
-	} else if !s.finished {
-		_ = http.NewResponseController(v.W).SetWriteDeadline(time.Unix(1, 0))
-	}
-}
-
-// recheck decides on an open stream again.
-func (v *Visit) recheck(ctx context.Context) {
-	s := &v.stream
-	defer s.checking.Store(false)
-	p, err := v.gate.authn.Reload(ctx, s.principal.Load())
-	if err == nil {
-		s.principal.Store(p)
-		err = v.stillAdmits(&p.Identity)
-	}
-	outage := identity.IsOutage(err)
-	if logged := v.gate.streamsUnchecked.Swap(outage); outage && !logged && ctx.Err() == nil {
-		v.gate.settings.Logger.Warn("cannot check the sessions of open streams; they stay open until that recovers", "error", err)
-	}
 	switch {
-	case outage:
-		select {
-		case <-ctx.Done():
-		case <-time.After(outagePause):
-		}
-	case err != nil:
-		v.cut()
-		v.gate.streams.remove(v)
+	case s.conn != nil:
+		_ = s.conn.Close()
+		return
+	case s.finished:
+		return
+	case s.streaming:
+		_ = http.NewResponseController(v.W).SetWriteDeadline(longAgo)
+	}
+	if s.uploading {
+		v.stopReading()
 	}
 }
 
+// cutBecause returns why the visit was cut, or nil.
+func (s *stream) cutBecause() error {
+	if refusal := s.refusal.Load(); refusal != nil {
+		return *refusal
+	}
+	return nil
+}
+
+func (s *stream) isEndless() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.endless
+}
+
+// recheck decides again on a visit that is under way, by the database.
+func (v *Visit) recheck(ctx context.Context) error {
+	last := v.stream.principal.Load()
+	p, err := v.gate.authn.Reload(ctx, last)
+	if identity.IsOutage(err) && last.IssuersWordEnded(v.gate.settings.Now()) {
+		return session.ErrTokenEnded.Saying("The identity provider's token has expired, and could not be renewed.")
+	} else if err != nil {
+		return err
+	}
+	if err := v.stillAdmits(&p.Identity); err != nil {
+		return err
+	}
+	v.stream.principal.Store(p)
+	return nil
+}
+
+// stillAdmits applies all that the visit has passed to the caller as they are now.
 func (v *Visit) stillAdmits(id *identity.Identity) error {
-	v.stream.mu.Lock()
-	defer v.stream.mu.Unlock()
+	s := &v.stream
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	err := policy.Decide(v.needs, id)
 	if v.tenant != nil && v.tenant.ID != id.TenantID {
 		err = identity.ErrWrongTenant
 	}
-	for _, needs := range v.stream.required {
+	for _, needs := range s.required {
 		err = cmp.Or(err, policy.Decide(needs, id))
 	}
+	if err == nil && s.uploading && !keepsRights(id, &s.told.Identity) {
+		err = errRightsChanged
+	}
 	return err
-}
-
-// streams is the set of visits that are being watched.
-type streams struct {
-	mu   sync.Mutex
-	open map[*Visit]struct{}
-}
-
-func (s *streams) add(v *Visit) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.open == nil {
-		s.open = map[*Visit]struct{}{}
-	}
-	s.open[v] = struct{}{}
-}
-
-func (s *streams) remove(v *Visit) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	delete(s.open, v)
-}
-
-func (s *streams) list() []*Visit {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return slices.Collect(maps.Keys(s.open))
-}
-
-// Run watches open streams until ctx ends. Then it cuts them all, since no one would be watching.
-func (g *Gate) Run(ctx context.Context) {
-	var checks sync.WaitGroup
-	defer checks.Wait()
-	checks.Go(func() { g.upstreams.Run(ctx) })
-	for tick := time.Tick(watchInterval); ; {
-		select {
-		case <-ctx.Done():
-			for _, v := range g.streams.list() {
-				v.cut()
-			}
-			return
-		case <-tick:
-		}
-		for _, v := range g.streams.list() {
-			if p := v.stream.principal.Load(); p != nil && !g.authn.Holds(p) && v.stream.checking.CompareAndSwap(false, true) {
-				checks.Go(func() { v.recheck(ctx) })
-			}
-		}
-	}
 }

@@ -7,13 +7,14 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/gatehouse/gatehouse/internal/authn"
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/policy"
-	"github.com/gatehouse/gatehouse/internal/sso"
+	"github.com/gatehouse/gatehouse/internal/session"
 )
 
 // Visit is the one reading of a request that every later step shares. It is also the request's context.
@@ -45,9 +46,12 @@ type Visit struct {
 	byHeader bool
 	// token is the bearer token, wherever it was given.
 	token string
-	// confirmed is set once the provider has been asked about this very request.
-	confirmed bool
+	// confirmedAt is when the provider was asked about this very request, if it was.
+	confirmedAt time.Time
+	// admitted is set once one of Gatehouse's own routes has let the caller in.
+	admitted bool
 
+	body   body
 	stream stream
 	bill   bill
 	// What the app receives lives here, so that a request costs few allocations.
@@ -172,8 +176,8 @@ func (v *Visit) Identity() *identity.Identity {
 	return &v.principal.Identity
 }
 
-// Rights returns what the provider's token says about a caller who is signed in.
-func (v *Visit) Rights() sso.Rights { return v.principal.Rights }
+// NewLaunch returns what a launch token must hold in order to act as the caller, who is signed in.
+func (v *Visit) NewLaunch() session.Launch { return v.gate.authn.NewLaunch(v.principal, v.token) }
 
 // Anonymous returns why a visit to a public route has no identity, or nil if it has one.
 func (v *Visit) Anonymous() error {

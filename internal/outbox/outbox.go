@@ -94,7 +94,7 @@ func (q Queue[T]) Later(ctx context.Context, tx *store.Tx, job T) error {
 // Now makes the first attempt before Write returns. If that fails, the job is retried like any other.
 func (q Queue[T]) Now(ctx context.Context, tx *store.Tx, job T) error {
 	row, err := q.add(ctx, tx, job, hiddenFor)
-	tx.OnCommit(func() { q.attempt(context.WithoutCancel(ctx), row) })
+	tx.OnCommit(func() { q.attempt(store.Detach(ctx), row) })
 	return err
 }
 

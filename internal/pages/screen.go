@@ -68,7 +68,7 @@ func (p *Pages) act(v *gate.Visit, s screen) error {
 		return identity.ErrNotFound
 	}
 	switch out, refusal := action(v); {
-	case errors.Is(refusal, identity.ErrSignInAgain):
+	case errors.Is(refusal, identity.ErrSignInAgain), refusal != nil && identity.Public(refusal).Status == http.StatusUnauthorized:
 		return refusal
 	case refusal != nil:
 		pg, err := s.build(v)

@@ -104,7 +104,7 @@ func uploaded(v *gate.Visit, name string) ([]byte, error) {
 	if errors.Is(err, http.ErrMissingFile) || errors.Is(err, http.ErrNotMultipart) {
 		return nil, nil
 	} else if err != nil {
-		return nil, identity.Public(gate.BodyError(err, "The form is malformed.")).On(name)
+		return nil, identity.Invalid(name, "The form is malformed.")
 	}
 	defer file.Close()
 	return io.ReadAll(file)

@@ -85,6 +85,9 @@ func (a *assertion) accept(ctx context.Context, l Login) (err error) {
 	if a.rp, err = a.partyAt(l.Place); err != nil {
 		return err
 	}
+	if len(l.Answer) > maxAnswer {
+		return errAnswerTooLarge
+	}
 	if a.parsed, err = protocol.ParseCredentialRequestResponseBytes(l.Answer); err != nil {
 		return malformed(err)
 	}

@@ -19,7 +19,11 @@ import (
 const (
 	maxPerUser = 50
 	maxName    = 100
+	// maxAnswer bounds what a browser sends, in bytes. The CBOR in it takes many times its length once decoded.
+	maxAnswer = 32 << 10
 )
+
+var errAnswerTooLarge = identity.ErrBadRequest.Saying("The credential is over the limit of %d KiB.", maxAnswer>>10)
 
 // Service is safe for concurrent use.
 type Service struct {

@@ -93,6 +93,9 @@ func (s *Service) Register(ctx context.Context, at Place, answer []byte, name st
 
 // readCredential verifies an answer, and puts its credential into p.
 func (s *Service) readCredential(rp party, user *identity.User, answer []byte, p *store.Passkey, by identity.Caller) (challenge session.Challenge, err error) {
+	if len(answer) > maxAnswer {
+		return challenge, errAnswerTooLarge
+	}
 	parsed, err := protocol.ParseCredentialCreationResponseBytes(answer)
 	if err != nil {
 		return challenge, malformed(err)

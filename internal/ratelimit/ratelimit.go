@@ -4,6 +4,7 @@ package ratelimit
 import (
 	"context"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -175,7 +176,7 @@ func (t *tier) window(key string, now time.Time) *window {
 		if w = t.older[key]; w == nil {
 			w = new(window)
 		}
-		t.recent[key] = w
+		t.recent[strings.Clone(key)] = w // The key may be a small part of a request, and would keep all of it.
 	}
 	w.expire(now.Add(-t.Window))
 	return w

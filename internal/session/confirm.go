@@ -38,7 +38,7 @@ func (s *Service) Confirm(ctx context.Context, id *identity.Identity, byCookie b
 	switch active, err := s.Provider.Active(ctx, token); {
 	case active:
 		return true, nil
-	case byCookie && renewable(row, held) && (err == nil || errors.Is(err, sso.ErrCannotAsk)):
+	case byCookie && Renewable(row, held) && (err == nil || errors.Is(err, sso.ErrCannotAsk)):
 		return true, s.Renew(ctx, row) // A refresh settles it either way.
 	case err != nil:
 		return true, err

@@ -14,8 +14,6 @@ const (
 	// LaunchPrefix marks a launch token, so that it can be kept out of the app's URLs wherever it turns up.
 	LaunchPrefix  = "ghl_"
 	launchPurpose = "launch token"
-	// MaxLaunchLife is the longest that a launch token can be asked for.
-	MaxLaunchLife = 24 * time.Hour
 )
 
 // Launch is what a launch token holds. It is sealed, and stored nowhere: it ends with its session.
@@ -26,6 +24,9 @@ type Launch struct {
 	Expiry int64  `json:"e"`
 	// Rights are those of the bearer token that asked. They are nil for a cookie, whose session has its own.
 	Rights *sso.Rights `json:"r,omitempty"`
+	// TokenExpiry is that bearer token's, if an outside issuer made it. Token is the token itself, if the issuer can be asked about it.
+	TokenExpiry time.Time `json:"x,omitzero"`
+	Token       string    `json:"t,omitempty"`
 }
 
 // NewLaunchToken returns a token that acts for a session, on the app's routes under one path only.

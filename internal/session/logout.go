@@ -48,6 +48,7 @@ func (s *Service) Abandon(ctx context.Context, g *sso.Grant) error {
 	if g.Refresh == "" {
 		return nil
 	}
+	ctx = store.Detach(ctx)
 	return s.DB.Write(ctx, func(tx *store.Tx) error {
 		return s.tellProvider(ctx, tx, logoutJob{RefreshTokens: []string{g.Refresh}})
 	})

@@ -63,3 +63,18 @@ func (s *Service) recordMinted(ctx context.Context, tx *store.Tx, row *store.Ses
 	}
 	return tx.AddMintedToken(ctx, row.ID, g.Claims.SID, g.Claims.Expiry.Time().Add(replicaSkew))
 }
+
+// replaceMinted is recordMinted for a later token. The session holds it, so that launch tokens and streams can go by it.
+func (s *Service) replaceMinted(ctx context.Context, tx *store.Tx, row *store.Session, g *sso.Grant) error {
+	if g == nil {
+		return nil
+	}
+	old := s.Tokens(row)
+	if err := s.holdTokens(row, g); err != nil {
+		return err
+	}
+	if err := tx.SaveTokens(ctx, row, !old.SameAs(g.Rights)); err != nil {
+		return err
+	}
+	return s.recordMinted(ctx, tx, row, g)
+}

@@ -91,8 +91,8 @@ func (s *Service) resume(ctx context.Context, tx *store.Tx, user *identity.User,
 	return row, tx.SaveTokens(ctx, row, !old.SameAs(g.Rights))
 }
 
-// renewable reports whether a session can get new tokens in place of those that it holds.
-func renewable(row *store.Session, held sso.Tokens) bool {
+// Renewable reports whether a session can get new tokens in place of those that it holds.
+func Renewable(row *store.Session, held sso.Tokens) bool {
 	return held.Refresh != "" || (held.Access != "" && isMinted(row))
 }
 
@@ -100,11 +100,11 @@ func renewable(row *store.Session, held sso.Tokens) bool {
 // However many callers ask, in however many processes, the provider sees the refresh token once. The work goes on
 // if the caller hangs up: a rotated token that is not saved is a session lost.
 func (s *Service) Renew(ctx context.Context, stale *store.Session) error {
-	if !renewable(stale, s.Tokens(stale)) {
+	if !Renewable(stale, s.Tokens(stale)) {
 		return nil
 	}
 	result := s.flights.DoChan(stale.SealedTokens, func() (any, error) {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), renewalTime)
+		ctx, cancel := context.WithTimeout(store.Detach(ctx), renewalTime)
 		defer cancel()
 		return nil, s.renewOnce(ctx, stale)
 	})

@@ -241,7 +241,7 @@ func (s *Service) Deadline(row *store.Session) time.Time {
 
 // Expiry returns when a cookie session next needs attention: its deadline, or a refresh at the provider.
 func (s *Service) Expiry(row *store.Session) time.Time {
-	if tokens := s.Tokens(row); renewable(row, tokens) {
+	if tokens := s.Tokens(row); Renewable(row, tokens) {
 		return Earliest(tokens.Expiry, s.Deadline(row))
 	}
 	return s.Deadline(row)

@@ -208,6 +208,7 @@ func (f *Follower) step(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	f.db.noteWritten()
 	if err := f.catchUp(ctx); err != nil {
 		return err
 	}

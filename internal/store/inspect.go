@@ -41,7 +41,7 @@ func InspectPostgres(ctx context.Context, databaseURL string) (Inspection, error
 	if err != nil {
 		return Inspection{}, err
 	}
-	return inspect(ctx, postgresPool(cfg, 1), postgresSchema)
+	return inspect(ctx, postgresPool(cfg, 1, new(failover)), postgresSchema)
 }
 
 func inspect(ctx context.Context, pool *sql.DB, s schema) (found Inspection, err error) {

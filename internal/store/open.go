@@ -20,7 +20,8 @@ import (
 )
 
 const (
-	postgresConnections    = 16
+	// postgresConnections is the size of each of two pools: one for reading, and one for writing.
+	postgresConnections    = 8
 	postgresConnectTimeout = 5 * time.Second
 	connectionIdleTime     = time.Minute
 )
@@ -63,8 +64,10 @@ func OpenPostgres(ctx context.Context, databaseURL string) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	pool := postgresPool(cfg, postgresConnections)
-	return open(ctx, &DB{reads: pool, writes: pool, feed: postgresPool(cfg, 1), postgres: cfg}, postgresSchema)
+	db := &DB{postgres: cfg}
+	pool := func(size int) *sql.DB { return postgresPool(cfg, size, &db.failover) }
+	db.reads, db.writes, db.feed = pool(postgresConnections), pool(postgresConnections), pool(1)
+	return open(ctx, db, postgresSchema)
 }
 
 func postgresConfig(databaseURL string) (*pgx.ConnConfig, error) {
@@ -79,8 +82,9 @@ func postgresConfig(databaseURL string) (*pgx.ConnConfig, error) {
 	return cfg, nil
 }
 
-func postgresPool(cfg *pgx.ConnConfig, size int) *sql.DB {
-	pool := stdlib.OpenDB(*cfg, stdlib.OptionAfterConnect(func(ctx context.Context, conn *pgx.Conn) error {
+func postgresPool(cfg *pgx.ConnConfig, size int, f *failover) *sql.DB {
+	pool := stdlib.OpenDB(*cfg, stdlib.OptionResetSession(f.dropIfOld), stdlib.OptionAfterConnect(func(ctx context.Context, conn *pgx.Conn) error {
+		f.stamp(conn)
 		// A replica that freezes in a transaction holds its locks, and every revocation could queue behind them.
 		_, err := conn.Exec(ctx, `SET idle_in_transaction_session_timeout = '5s'`)
 		return err

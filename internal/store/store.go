@@ -22,12 +22,14 @@ var (
 // DB is an open database. Its Reader sees everything committed; all writing goes through Write.
 type DB struct {
 	Reader
+	// The pools are apart, so that a Guard can read while every connection for writing is taken.
 	reads, writes *sql.DB
 	sqlite        bool
 	// feed has the follower's own connection, so that a queue of requests cannot cost it its lease.
 	feed *sql.DB
 	// postgres is nil on SQLite.
 	postgres *pgx.ConnConfig
+	failover failover
 	onChange map[string]func(context.Context) error
 	follower atomic.Pointer[Follower]
 	// leaseTTL is part of the protocol between processes: all of them must agree on it.
@@ -55,16 +57,22 @@ type Tx struct {
 	onCommit []func()
 }
 
-// Write runs fn in a transaction, which commits if fn returns nil.
+// Write runs fn in a transaction, which commits if fn and the context's Guard return nil.
 // If the transaction took access away, Write returns only once no process can still grant it.
 func (db *DB) Write(ctx context.Context, fn func(tx *Tx) error) error {
 	return db.writeOn(ctx, db.writes, fn)
 }
 
-func (db *DB) writeOn(parent context.Context, pool *sql.DB, fn func(tx *Tx) error) error {
+func (db *DB) writeOn(parent context.Context, pool *sql.DB, fn func(tx *Tx) error) (err error) {
+	defer func() { db.failover.noteFailure(err) }()
 	ctx, cancel := withPatience(parent)
 	defer cancel()
-	sqlTx, err := pool.BeginTx(ctx, nil)
+	var options sql.TxOptions
+	if !db.sqlite {
+		// Locking a row and then reading needs this level, whatever the database's default is.
+		options.Isolation = sql.LevelReadCommitted
+	}
+	sqlTx, err := pool.BeginTx(ctx, &options)
 	if err != nil {
 		return fmt.Errorf("store: begin: %w", err)
 	}
@@ -76,6 +84,9 @@ func (db *DB) writeOn(parent context.Context, pool *sql.DB, fn func(tx *Tx) erro
 	}
 	seq, err := tx.appendChanges(ctx)
 	if err != nil {
+		return err
+	}
+	if err := tx.passGuard(ctx); err != nil {
 		return err
 	}
 	if seq > 0 && db.postgres != nil {
@@ -93,7 +104,7 @@ func (db *DB) writeOn(parent context.Context, pool *sql.DB, fn func(tx *Tx) erro
 		fn()
 	}
 	if tx.revokes {
-		db.awaitLeases(context.WithoutCancel(ctx), seq)
+		db.awaitLeases(Detach(ctx), seq)
 	}
 	return nil
 }
@@ -111,8 +122,11 @@ func withPatience(ctx context.Context) (context.Context, context.CancelFunc) {
 // OnCommit calls fn once the transaction has committed.
 func (tx *Tx) OnCommit(fn func()) { tx.onCommit = append(tx.onCommit, fn) }
 
-// Ping reports whether the database answers.
+// Ping reports whether the database answers, and takes writes as far as is known.
 func (db *DB) Ping(ctx context.Context) error {
+	if db.failover.readOnly.Load() {
+		return errReadOnly
+	}
 	_, err := db.feedHead(ctx)
 	return err
 }

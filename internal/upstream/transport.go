@@ -1,134 +1,136 @@
-// Package upstream carries the reverse proxy's requests to the app.
+// Package upstream carries the reverse proxy's requests to the app, over one pool of net/http's.
 //
-// An http.Transport hands each request to two other goroutines, which costs as much as all of Gatehouse's checks.
-// So a plain GET or HEAD is written and read in the caller's goroutine, still by net/http's own code.
-// Bodies, upgrades and TLS go through an http.Transport.
+// A reply to HEAD, a 204 and a 304 have no body. Some apps send one anyway, and the next caller on that connection
+// would get it as their reply. So a HEAD is the last request on its connection, and so is one whose 204 or 304
+// announces a body. net/http puts a connection back before it shows such a reply, so the next caller waits its turn.
 package upstream
 
 import (
-	"cmp"
 	"context"
+	"crypto/tls"
+	"io"
 	"net"
 	"net/http"
-	"slices"
+	"net/http/httptrace"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
 const (
 	connectTimeout = 10 * time.Second
-	// maxIdle counts the connections that each of the two pools keeps to one app.
+	// maxIdle counts the connections that are kept to one app.
 	maxIdle     = 512
 	idleTimeout = time.Minute
 )
 
 // Transport is an http.RoundTripper. It sets no limit on waiting for a reply: a long poll is the app's business.
-type Transport struct {
-	general *http.Transport
-
-	mu sync.Mutex
-	// idle lists each host's connections, the longest unused first.
-	idle   map[string][]*conn
-	closed bool
-}
+type Transport struct{ pool *http.Transport }
 
 // New returns a Transport with no connection yet.
 func New() *Transport {
-	return &Transport{idle: map[string][]*conn{}, general: &http.Transport{
-		DialContext:         (&net.Dialer{Timeout: connectTimeout}).DialContext,
-		TLSHandshakeTimeout: connectTimeout, ExpectContinueTimeout: time.Second,
-		MaxIdleConnsPerHost: maxIdle, IdleConnTimeout: idleTimeout, MaxResponseHeaderBytes: maxHeaderBytes,
-		DisableCompression: true, ForceAttemptHTTP2: true,
+	return &Transport{&http.Transport{
+		DialContext: dial, TLSHandshakeTimeout: connectTimeout, ExpectContinueTimeout: time.Second,
+		MaxIdleConnsPerHost: maxIdle, IdleConnTimeout: idleTimeout, DisableCompression: true, ForceAttemptHTTP2: true,
 	}}
 }
 
-// RoundTrip repeats a plain request if the app closes a used connection without a word of reply.
-func (t *Transport) RoundTrip(r *http.Request) (*http.Response, error) {
-	if !isPlain(r) {
-		return t.general.RoundTrip(r)
+// CloseIdleConnections closes the connections that no request is using.
+func (t *Transport) CloseIdleConnections() { t.pool.CloseIdleConnections() }
+
+// conn is a connection to the app.
+type conn struct {
+	*net.TCPConn
+	// turn is held from when a request gets the connection until its reply's header has been judged.
+	turn sync.Mutex
+	// spoiled is set when the connection is closed because a stray body may follow.
+	spoiled bool
+}
+
+func dial(ctx context.Context, network, address string) (net.Conn, error) {
+	socket, err := (&net.Dialer{Timeout: connectTimeout}).DialContext(ctx, network, address)
+	if err != nil {
+		return nil, err
 	}
-	// The second try is on a new connection, so a request that makes the app hang up cannot empty the pool.
-	if c := t.take(r.URL.Host); c != nil {
-		if res, err := c.exchange(r); err == nil || c.received > 0 || r.Context().Err() != nil {
+	return &conn{TCPConn: socket.(*net.TCPConn)}, nil
+}
+
+// RoundTrip sends a request. It leaves closing the body to the caller.
+func (t *Transport) RoundTrip(r *http.Request) (*http.Response, error) {
+	for {
+		a := &attempt{body: r.Body}
+		res, err := a.send(t.pool, r)
+		if !a.spoiled.Load() {
 			return res, err
 		}
+		if err == nil {
+			_ = res.Body.Close() // Whatever was read from that connection is no reply to r.
+		}
 	}
-	c, err := t.dial(r)
-	if err != nil {
-		return nil, err
-	}
-	return c.exchange(r)
 }
 
-func isPlain(r *http.Request) bool {
-	return canPeek && r.URL.Scheme == "http" && (r.Method == http.MethodGet || r.Method == http.MethodHead) &&
-		r.Body == nil && !r.Close && r.Header["Upgrade"] == nil
+// attempt is one try at a request. It stands in for the body, which it keeps unread if its connection is spoiled.
+type attempt struct {
+	body    io.Reader
+	held    *conn
+	spoiled atomic.Bool
 }
 
-func (t *Transport) dial(r *http.Request) (*conn, error) {
-	raw, err := t.general.DialContext(r.Context(), "tcp", net.JoinHostPort(r.URL.Hostname(), cmp.Or(r.URL.Port(), "80")))
-	if err != nil {
-		return nil, err
+func (a *attempt) send(pool *http.Transport, r *http.Request) (*http.Response, error) {
+	defer a.release()
+	r = r.WithContext(httptrace.WithClientTrace(r.Context(), &httptrace.ClientTrace{GotConn: a.take}))
+	if r.Body != nil && r.Body != http.NoBody {
+		r.Body = a
 	}
-	return newConn(t, r.URL.Host, raw.(*net.TCPConn)), nil
+	r.Close = r.Close || r.Method == http.MethodHead
+	res, err := pool.RoundTrip(r)
+	if err == nil && a.held != nil && announcesBody(res) {
+		a.held.spoiled = true
+		_ = a.held.Close()
+	}
+	return res, err
 }
 
-// take returns the last used connection on which nothing has arrived since, or nil.
-// Anything that has arrived is not the next caller's reply, and must never be read as such.
-func (t *Transport) take(host string) *conn {
-	for {
-		t.mu.Lock()
-		idle := t.idle[host]
-		if len(idle) == 0 {
-			t.mu.Unlock()
+// take waits for the connection's turn. net/http calls it again if it tries another connection by itself.
+func (a *attempt) take(info httptrace.GotConnInfo) {
+	a.release()
+	if a.held = http1Conn(info.Conn); a.held != nil {
+		a.held.turn.Lock()
+	}
+	a.spoiled.Store(a.held != nil && a.held.spoiled)
+}
+
+func (a *attempt) release() {
+	if a.held != nil {
+		a.held.turn.Unlock()
+	}
+}
+
+func (a *attempt) Read(p []byte) (int, error) {
+	if a.spoiled.Load() {
+		return 0, net.ErrClosed
+	}
+	return a.body.Read(p)
+}
+
+func (a *attempt) Close() error { return nil }
+
+// http1Conn returns nil for HTTP/2, which keeps replies apart by itself.
+func http1Conn(c net.Conn) *conn {
+	if secure, ok := c.(*tls.Conn); ok {
+		if secure.ConnectionState().NegotiatedProtocol == "h2" {
 			return nil
 		}
-		c := idle[len(idle)-1]
-		t.idle[host] = slices.Delete(idle, len(idle)-1, len(idle))
-		t.mu.Unlock()
-		if isSilent(c.socket) {
-			return c
-		}
-		c.close()
+		c = secure.NetConn()
 	}
+	return c.(*conn)
 }
 
-func (t *Transport) put(c *conn) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.closed || len(t.idle[c.host]) == maxIdle {
-		c.close()
-		return
+// announcesBody reports whether a 204 or a 304 says that it has a body.
+func announcesBody(res *http.Response) bool {
+	if res.StatusCode != http.StatusNoContent && res.StatusCode != http.StatusNotModified {
+		return false
 	}
-	c.idleSince = time.Now()
-	t.idle[c.host] = append(t.idle[c.host], c)
-}
-
-// Run closes the idle connections that are old, or that the app has closed. When ctx ends, it closes them all.
-func (t *Transport) Run(ctx context.Context) {
-	for tick := time.Tick(time.Second); ; {
-		select {
-		case now := <-tick:
-			t.sweep(now, false)
-		case <-ctx.Done():
-			t.sweep(time.Now(), true)
-			t.general.CloseIdleConnections()
-			return
-		}
-	}
-}
-
-func (t *Transport) sweep(now time.Time, last bool) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.closed = last
-	for host, idle := range t.idle {
-		t.idle[host] = slices.DeleteFunc(idle, func(c *conn) bool {
-			over := last || now.Sub(c.idleSince) > idleTimeout || !isSilent(c.socket)
-			if over {
-				c.close()
-			}
-			return over
-		})
-	}
+	length := res.Header.Get("Content-Length")
+	return (length != "" && length != "0") || len(res.TransferEncoding) > 0
 }
