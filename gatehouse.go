@@ -78,6 +78,9 @@ func New(ctx context.Context, cfg Config) (*Gatehouse, error) {
 		return errors.Join(feed.Close(), c.Close())
 	})
 
+	if settings.SharedSecret != "" {
+		settings.Logger.Warn("shared_secret is on, so whoever has it can be any user; remove it once the older system's tokens have expired")
+	}
 	if setupLink != "" {
 		fmt.Fprintf(settings.Console, "\nGatehouse has no admin yet. To become it, open:\n\n    %s\n\n", setupLink)
 	}

@@ -125,7 +125,7 @@ type oneUser struct {
 // act finds the user, runs action, and reports it in the past tense.
 func (c oneUser) act(ctx context.Context, src *source, done string, action func(*account.Service, string) (*identity.User, error)) error {
 	return src.with(ctx, func(app *core.Core) error {
-		user, err := app.Accounts.Find(ctx, c.User)
+		user, err := app.Accounts.FindHolder(ctx, c.User)
 		if err == nil {
 			user, err = action(app.Accounts, user.ID)
 		}

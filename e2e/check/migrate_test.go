@@ -163,10 +163,10 @@ func TestMigrateMovesEachKindOfUser(t *testing.T) {
 	says(t, m.run(1, "users", "migrate"), counts...)
 
 	t.Log("Argon2id passwords work at Keycloak, and are gone here.")
+	m.login("ada", oldPassword).Want(200).Has("user.id", "ada") // It comes first: Keycloak refuses a user while it counts their failure.
 	if !m.worksAtKeycloak("ada", oldPassword) || !m.worksAtKeycloak("own", rig.Password) || m.worksAtKeycloak("ada", "blabaer") {
 		t.Error("the passwords did not carry over")
 	}
-	m.login("ada", oldPassword).Want(200).Has("user.id", "ada")
 	if n := strings.Count(m.run(0, "users", "export", "--with-hashes"), "$argon2id$"); n != 1 {
 		t.Errorf("%d Argon2id hashes are left, want only the one in conflict", n)
 	}

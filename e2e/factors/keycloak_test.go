@@ -166,9 +166,8 @@ func TestKeycloakMintsTheTokensOfASupabaseUser(t *testing.T) {
 
 func TestManagedUsersKeepTheirPasswordAtSupabaseUnderKeycloak(t *testing.T) {
 	w := quick(t, withKeycloak, managingSupabase)
-	w.Post(api+"/register", J{"email": ada, "password": rig.Password}).Want(201)
-	w.wantMail(ada, "confirm")
-	w.confirm(ada)
+	welcome := w.Mailed(ada, func() { w.Post(api+"/register", J{"email": ada, "password": rig.Password}).Want(201) })
+	w.Post(api+"/confirm-email", J{"email": ada, "code": welcome.Code}).Want(200)
 	w.wantKeycloaks(w.login(ada, rig.Password), "gatehouse")
 	w.reset(ada, otherPassword)
 	if w.wantKeycloaks(w.login(ada, otherPassword), "gatehouse"); w.supabase.User(ada).Password != otherPassword {

@@ -57,16 +57,7 @@ func TestPromisedDatabasesOpenAndSignIn(t *testing.T) {
 		t.Run(folder.Name(), func(t *testing.T) {
 			testenv.Databases(t, func(t *testing.T, databaseURL string) {
 				t.Parallel()
-				file := filepath.Join(releases, folder.Name(), path.Base(t.Name()))
-				var h held
-				facts, err := os.ReadFile(file + ".json")
-				check(t, err)
-				check(t, json.Unmarshal(facts, &h))
-				saved, err := os.ReadFile(file + ".gz")
-				check(t, err)
-
-				p := place{t.TempDir(), databaseURL}
-				p.restore(t, saved, h.SecretKey)
+				p, h := restoreRelease(t, folder.Name(), databaseURL)
 				p.wantRowsInEveryTable(t)
 				useEverything(t, p, h)
 				t.Run("keycloak", func(t *testing.T) { signInAtKeycloak(t, p, h) })
@@ -143,4 +134,31 @@ func signInAtKeycloak(t *testing.T, p place, h held) {
 		})
 	})
 	site.Login(renamed).Has("user.id", h.KeycloakUserID)
+}
+
+func TestARegistrationInTheFirstReleaseConfirmsNoStrangersPassword(t *testing.T) {
+	t.Parallel()
+	testenv.Databases(t, func(t *testing.T, databaseURL string) {
+		p, h := restoreRelease(t, "v1", databaseURL)
+		cfg, _ := withStripe(t, p.apply(settings()))
+		cfg.SecretKey = h.SecretKey
+		site := rig.Start(t, cfg, p.ownKey)
+		testenv.Eventually(t, "the mail that was waiting", func() bool { return len(site.Mails(waiting)) > 0 })
+		mail := site.Mailed(waiting, func() { site.Post(api+"/verification-mail", J{"email": waiting}).Want(202) })
+		site.Post(api+"/confirm-email", J{"email": waiting, "code": mail.Code}).Want(200).Has("password_required", true)
+		site.Post(api+"/login", J{"email": waiting, "password": rig.Password}).Want(401, "invalid_credentials")
+	})
+}
+
+// restoreRelease restores a release's database of the kind that the test is named after.
+func restoreRelease(t *testing.T, release, databaseURL string) (p place, h held) {
+	file := filepath.Join(releases, release, path.Base(t.Name()))
+	facts, err := os.ReadFile(file + ".json")
+	check(t, err)
+	check(t, json.Unmarshal(facts, &h))
+	saved, err := os.ReadFile(file + ".gz")
+	check(t, err)
+	p = place{t.TempDir(), databaseURL}
+	p.restore(t, saved, h.SecretKey)
+	return p, h
 }

@@ -41,8 +41,12 @@ func TestParallelSignInsPassBruteForceProtection(t *testing.T) {
 func passwordLogin(t *testing.T, w world) {
 	site, ada := w.start(t), w.add(t, testenv.User{Email: newEmail(), FirstName: "Ada", LastName: "Løvelace"})
 	tokens := site.Login(" " + strings.ToUpper(ada.email))
-	tokens.Has("token_type", "Bearer").Has("expires_in", tokenLife.Seconds()).
+	tokens.Has("token_type", "Bearer").
 		Has("user.email", ada.email).Has("user.email_verified", true).Has("user.name", "Ada Løvelace")
+	// Keycloak counts in whole seconds, and one may end while it answers.
+	if left := tokens.Value("expires_in"); left != tokenLife.Seconds() && left != tokenLife.Seconds()-1 {
+		t.Errorf("expires_in is %v", left)
+	}
 	bearer(site, tokens).Get(w.Issuer+protocol+"/userinfo").Want(http.StatusOK).Has("sub", ada.sub)
 	bearer(site, tokens).Get("/api/auth/me").Has("sub", ada.sub).Has("user.id", tokens.String("user.id")).Says("default-roles-")
 	bearer(site, tokens).Get("/api/auth/sessions").Has("sessions.#", 1)

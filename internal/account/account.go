@@ -28,7 +28,8 @@ type Service struct {
 	hasher   *secret.Hasher
 	mailer   *mail.Sender
 	billing  *billing.Service
-	letters  outbox.Queue[letter]
+
+	letters, resetLetters outbox.Queue[letter]
 
 	keycloakJobs outbox.Queue[keycloakJob]
 	supabaseJobs outbox.Queue[supabaseJob]
@@ -40,7 +41,11 @@ type Service struct {
 // New returns a Service.
 func New(sessions *session.Service, mailer *mail.Sender, payments *billing.Service) *Service {
 	s := &Service{Deps: sessions.Deps, sessions: sessions, hasher: secret.NewHasher(sessions.Settings.HashCost()), mailer: mailer, billing: payments}
-	s.letters = outbox.NewQueue(s.Outbox, "mail", s.deliver)
+	s.letters, s.resetLetters = outbox.NewQueue(s.Outbox, "mail", s.deliver), outbox.NewQueue(s.Outbox, "reset-mail", s.deliver)
+	if mailer.HasServer() { // The console takes no time, and is read in order.
+		s.letters.SetLimits(mailWorkers, mailTimeout)
+		s.resetLetters.SetLimits(mailWorkers, mailTimeout)
+	}
 	s.keycloakJobs = outbox.NewQueue(s.Outbox, "keycloak", s.updateKeycloak)
 	s.supabaseJobs = outbox.NewQueue(s.Outbox, "supabase", s.updateSupabase)
 	return s
@@ -51,8 +56,8 @@ func (s *Service) Get(ctx context.Context, id string) (*identity.User, error) {
 	return existing(s.DB.User(ctx, id))
 }
 
-// GetByEmail is Get for an address in any spelling.
-func (s *Service) GetByEmail(ctx context.Context, email string) (*identity.User, error) {
+// holderOf returns the user who has an address, in any spelling. It may be someone else's, if it is not confirmed.
+func (s *Service) holderOf(ctx context.Context, email string) (*identity.User, error) {
 	email, err := identity.ParseEmail(email)
 	if err != nil {
 		return nil, err
@@ -60,9 +65,18 @@ func (s *Service) GetByEmail(ctx context.Context, email string) (*identity.User,
 	return existing(s.DB.UserByEmail(ctx, email))
 }
 
-// Find returns a user by email or id.
+// Find returns the user whom an admin names, by id or by a confirmed address. Anyone can type an unconfirmed one.
 func (s *Service) Find(ctx context.Context, emailOrID string) (*identity.User, error) {
-	user, err := s.GetByEmail(ctx, emailOrID)
+	user, err := s.FindHolder(ctx, emailOrID)
+	if err == nil && !user.EmailVerified && user.ID != emailOrID {
+		return nil, identity.ErrUserNotFound.Saying("No one has confirmed this address. If you know whose account it is on, use its id: %s", user.ID)
+	}
+	return user, err
+}
+
+// FindHolder is Find for whoever has the address, confirmed or not. It is for managing that account, never for giving a right.
+func (s *Service) FindHolder(ctx context.Context, emailOrID string) (*identity.User, error) {
+	user, err := s.holderOf(ctx, emailOrID)
 	if err != nil && !identity.IsOutage(err) {
 		return s.Get(ctx, identity.CleanText(emailOrID, 255))
 	}
@@ -94,6 +108,7 @@ func (s *Service) edit(ctx context.Context, tx *store.Tx, id string, change func
 	if err := change(&u); err != nil {
 		return nil, err
 	}
+	u.SelfRegistered = u.SelfRegistered && !u.EmailVerified
 	if err := tx.SaveUser(ctx, was, &u); err != nil {
 		return nil, orEmailTaken(err)
 	}

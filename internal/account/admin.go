@@ -25,6 +25,12 @@ type Change struct {
 	Profile            ProfilePatch
 }
 
+// GivesAWayIn reports whether the change sets what an account is signed in to or recovered with.
+func (c Change) GivesAWayIn(u *identity.User) bool {
+	email, _ := changedEmail(u, c.Email)
+	return c.Password != nil || email != ""
+}
+
 // Create makes an account. Without a password, its user is invited by mail to choose one.
 func (s *Service) Create(ctx context.Context, email string, c Change, by identity.Caller) (*identity.User, error) {
 	var profile identity.Profile
@@ -78,12 +84,18 @@ func (s *Service) mayTakePassword(c Change) error {
 
 // Update changes an account. A new email waits for confirmation, unless the same change says that it is verified.
 func (s *Service) Update(ctx context.Context, id string, c Change, by identity.Caller) (*identity.User, error) {
-	var placed placement
-	if c.Password != nil {
-		user, err := s.Get(ctx, id)
-		if err = cmp.Or(err, s.mayTakePassword(c)); err != nil {
+	user, err := s.Get(ctx, id)
+	if err = cmp.Or(err, s.mayTakePassword(c)); err != nil {
+		return nil, err
+	}
+	// Otherwise a stolen session would need neither the password nor a recent sign-in to make the account its own.
+	if id == by.UserID && by.SessionID != "" && c.GivesAWayIn(user) {
+		if err := s.sessions.RequireRecent(ctx, s.DB.Reader, by); err != nil {
 			return nil, err
 		}
+	}
+	var placed placement
+	if c.Password != nil {
 		if placed, err = s.placePassword(ctx, user, "password", *c.Password, false); err != nil {
 			return nil, err
 		}
@@ -92,6 +104,11 @@ func (s *Service) Update(ctx context.Context, id string, c Change, by identity.C
 		was := *u
 		if err := cmp.Or(c.Profile.apply(&u.Profile), s.setRights(ctx, tx.Reader, u, c)); err != nil {
 			return err
+		}
+		if u.LastTenantID() != was.LastTenantID() {
+			if err := s.leaveOtherTenantsGroups(ctx, tx, u, by); err != nil {
+				return err
+			}
 		}
 		u.IsAdmin = valueOr(c.IsAdmin, u.IsAdmin)
 		if c.Password != nil {

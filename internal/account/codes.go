@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"strings"
 	"time"
 
@@ -15,15 +16,15 @@ import (
 
 // A mail carries a short code to type and a long one in its link. Either works, once. Only the short one can be
 // guessed, so only it is limited: a stranger who uses up the guesses cannot keep the owner from the link.
+// Nor can one who asks for more mails, since each mail's codes stay good until any of them is used.
 
 const (
 	confirmPurpose = "confirm"
 	resetPurpose   = "reset"
 
-	codeLife       = 15 * time.Minute
-	triesPerCode   = 5
-	triesPerDay    = 15
-	lettersPerHour = 10
+	codeLife     = 15 * time.Minute
+	triesPerCode = 5
+	triesPerDay  = 15
 )
 
 var errTooManyCodes = identity.ErrRateLimited.Saying("Too many wrong codes for this address: the limit is %d a day. Open the link in the mail instead.", triesPerDay)
@@ -37,7 +38,7 @@ func (s *Service) lockCodeTally(ctx context.Context, tx *store.Tx, purpose, emai
 	return tx.LockTally(ctx, s.Keys.MAC("wrong codes", purpose, email), s.now())
 }
 
-// newCode replaces an address's code. c says whose it is.
+// newCode gives an address another code. c says whose it is.
 func (s *Service) newCode(ctx context.Context, c store.Code) (short, long string, err error) {
 	short, long = secret.NewCode(), secret.Word(secret.NewToken())
 	c.CodeDigest, c.LinkDigest = s.codeDigest(c.Purpose, c.Email, short), s.codeDigest(c.Purpose, c.Email, long)
@@ -60,27 +61,29 @@ func (s *Service) redeem(ctx context.Context, purpose, email, code string, by id
 		if err != nil {
 			return err
 		}
-		c, err := tx.TakeCode(ctx, purpose, email)
-		if errors.Is(err, store.ErrNotFound) {
-			c = new(store.Code) // It has expired, and matches nothing.
-		} else if err != nil {
+		live, err := tx.Codes(ctx, purpose, email, now)
+		if err != nil {
 			return err
 		}
-		given, live := s.codeDigest(purpose, email, code), now.Before(c.ExpiresAt)
-		switch {
-		case live && secret.Equal(given, c.LinkDigest):
-			return use(tx, c)
-		case tally.Total >= triesPerDay:
-			return errTooManyCodes.After(tally.ForgetAt.Sub(now))
-		case live && c.WrongTries < triesPerCode && secret.Equal(given, c.CodeDigest):
-			return use(tx, c)
+		given := s.codeDigest(purpose, email, code)
+		match := slices.IndexFunc(live, func(c store.Code) bool { return secret.Equal(given, c.LinkDigest) })
+		if match < 0 {
+			if tally.Total >= triesPerDay {
+				return errTooManyCodes.After(tally.ForgetAt.Sub(now))
+			}
+			match = slices.IndexFunc(live, func(c store.Code) bool { return c.WrongTries < triesPerCode && secret.Equal(given, c.CodeDigest) })
 		}
-
-		refusal, userID = identity.ErrInvalidCode, c.UserID
-		if c.WrongTries++; live {
-			if err := tx.PutCode(ctx, c); err != nil {
+		if match >= 0 {
+			if err := tx.DeleteCodes(ctx, purpose, email); err != nil {
 				return err
 			}
+			return use(tx, &live[match])
+		}
+		if refusal = identity.ErrInvalidCode; len(live) > 0 {
+			userID = live[0].UserID
+		}
+		if err := tx.CountWrongTry(ctx, purpose, email); err != nil {
+			return err
 		}
 		return count(ctx, tx, tally, now, 24*time.Hour)
 	})

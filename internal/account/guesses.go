@@ -1,18 +1,19 @@
 package account
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/store"
 )
 
-// Wrong passwords are counted per address of the account, known or not, wherever they come from. After freeGuesses,
-// each must wait twice as long as the last. A stranger cannot lock the owner out with that: the wait has a ceiling,
-// a place that the owner has signed in from has a count of its own, and a reset by mail clears the count.
-
+// Wrong passwords are counted for each account, known or not. After freeGuesses, each must wait twice as long as the
+// last. All strangers share one count. So that they cannot lock the owner out with it, these each have their own:
+// a browser with a device cookie, a network that the owner has signed in or reset from, and a session.
 const (
 	freeGuesses     = 10
 	firstGuessWait  = 5 * time.Second
@@ -22,21 +23,32 @@ const (
 	countingTime = 10 * time.Second
 )
 
-// guessTally returns the id of the tally that a caller's guesses go to, or a refusal if they must wait.
-func (s *Service) guessTally(ctx context.Context, email string, by identity.Caller) (string, error) {
-	familiar, err := s.DB.HasSignedInFrom(ctx, email, by.IP)
-	if err != nil {
-		return "", err
+// guessTallies returns the ids of the tallies that a caller's guesses go to. They may guess while any of them allows it.
+func (s *Service) guessTallies(ctx context.Context, email string, by identity.Caller) ([]string, error) {
+	if by.SessionID != "" {
+		return []string{s.Keys.MAC("wrong passwords of a session", by.SessionID)}, nil
 	}
-	id := s.strangersTally(email)
-	if familiar {
-		id = s.familiarTally(email, by)
+	user, err := s.DB.UserByEmail(ctx, email)
+	if errors.Is(err, store.ErrNotFound) {
+		user = new(identity.User)
+	} else if err != nil {
+		return nil, err
 	}
-	tally, err := s.DB.Tally(ctx, id, s.now())
-	if err != nil {
-		return "", err
+	var ids []string
+	switch device := by.Devices.For(email); {
+	case !device.SignedIn():
+	case device.Predates(user):
+		// Whoever once had the password may have collected any number of cookies, so the old ones share a count.
+		ids = append(ids, s.Keys.MAC("wrong passwords of old devices", email))
+	default:
+		ids = append(ids, s.Keys.MAC("wrong passwords of a device", email, device.ID))
 	}
-	return id, s.mustWait(tally)
+	signedIn, signedInErr := s.DB.HasSignedInFrom(ctx, user.ID, by.IP)
+	resets, err := s.DB.Tally(ctx, s.resetsTally(email, by), s.now())
+	if signedIn || resets.Total > 0 {
+		return append(ids, s.familiarTally(email, by)), cmp.Or(signedInErr, err)
+	}
+	return append(ids, s.strangersTally(email)), cmp.Or(signedInErr, err)
 }
 
 func (s *Service) strangersTally(email string) string { return s.Keys.MAC("wrong passwords", email) }
@@ -45,11 +57,39 @@ func (s *Service) familiarTally(email string, by identity.Caller) string {
 	return s.Keys.MAC("wrong passwords", email, by.Network)
 }
 
-func (s *Service) mustWait(t *store.Tally) error {
-	if wait := waitAfter(t, freeGuesses, firstGuessWait, longestWait, s.now()); wait > 0 {
-		return identity.ErrRateLimited.Saying("Too many wrong passwords for this account. Wait, or reset the password.").After(wait)
+func (s *Service) resetsTally(email string, by identity.Caller) string {
+	return s.Keys.MAC("resets", email, by.Network)
+}
+
+// forgiveGuesses follows a reset. Strangers can fill their count again at once, so the caller's network becomes a familiar one.
+func (s *Service) forgiveGuesses(ctx context.Context, tx *store.Tx, email string, by identity.Caller) error {
+	if err := errors.Join(tx.ClearTally(ctx, s.strangersTally(email)), tx.ClearTally(ctx, s.familiarTally(email, by))); err != nil {
+		return err
 	}
-	return nil
+	resets, err := tx.LockTally(ctx, s.resetsTally(email, by), s.now())
+	if err != nil {
+		return err
+	}
+	return countGuess(ctx, tx, resets, s.now())
+}
+
+// openTallies reads tallies, and returns those that allow a guess now. If none does, it returns the refusal.
+func (s *Service) openTallies(ctx context.Context, ids []string, read func(context.Context, string, time.Time) (*store.Tally, error)) (open []*store.Tally, err error) {
+	now, shortest := s.now(), longestWait
+	for _, id := range ids {
+		t, err := read(ctx, id, now)
+		if err != nil {
+			return nil, err
+		}
+		wait := waitAfter(t, freeGuesses, firstGuessWait, longestWait, now)
+		if shortest = min(shortest, wait); wait <= 0 {
+			open = append(open, t)
+		}
+	}
+	if open == nil {
+		return nil, identity.ErrRateLimited.Saying("Too many wrong passwords for this account. Wait, or reset the password.").After(shortest)
+	}
+	return open, nil
 }
 
 // waitAfter returns how long the next guess has yet to wait. After the free ones, each waits twice as long as the last.
@@ -67,38 +107,43 @@ func countGuess(ctx context.Context, tx *store.Tx, t *store.Tally, now time.Time
 
 // guess runs check, which returns ErrInvalidCredentials for a wrong password, under the account's limit.
 // The limit is applied again afterwards, so guesses made in parallel learn no more than guesses made in turn.
-func (s *Service) guess(ctx context.Context, email string, by identity.Caller, check func() error) error {
-	id, err := s.guessTally(ctx, email, by)
+func (s *Service) guess(ctx context.Context, email string, by identity.Caller, check func(context.Context) error) error {
+	ids, err := s.guessTallies(ctx, email, by)
 	if err != nil {
 		return err
 	}
-	verdict := check()
+	open, err := s.openTallies(ctx, ids, s.DB.Tally)
+	if err != nil {
+		return err
+	}
+	own := open[0].ID
+	if own != s.strangersTally(email) {
+		ctx = secret.WithPriority(ctx)
+	}
+	verdict := check(ctx)
 	if identity.IsOutage(verdict) {
 		return verdict
 	}
 	wrong := errors.Is(verdict, identity.ErrInvalidCredentials)
-	if tally, err := s.DB.Tally(ctx, id, s.now()); err == nil && tally.Total == 0 && !wrong {
+	if tally, err := s.DB.Tally(ctx, own, s.now()); err == nil && tally.Total == 0 && !wrong {
 		return verdict // The usual case needs no write.
 	}
+	return cmp.Or(s.recordGuess(ctx, email, ids, wrong), verdict)
+}
 
-	// A guess counts even if the guesser hangs up.
+// recordGuess counts a wrong password, or clears the caller's counts for a right one. It does so even if the caller hangs up.
+func (s *Service) recordGuess(ctx context.Context, email string, ids []string, wrong bool) error {
 	ctx, cancel := context.WithTimeout(store.Detach(ctx), countingTime)
 	defer cancel()
-	if err := s.DB.Write(ctx, func(tx *store.Tx) error {
-		now := s.now()
-		tally, err := tx.LockTally(ctx, id, now)
-		if err != nil {
-			return err
+	return s.DB.Write(ctx, func(tx *store.Tx) error {
+		open, err := s.openTallies(ctx, ids, tx.LockTally)
+		for i, t := range open {
+			if err == nil && wrong {
+				err = countGuess(ctx, tx, t, s.now())
+			} else if err == nil && (i == 0 || t.ID != s.strangersTally(email)) { // A known device gives strangers no new start.
+				err = tx.ClearTally(ctx, t.ID)
+			}
 		}
-		if err := s.mustWait(tally); err != nil {
-			return err
-		}
-		if !wrong {
-			return tx.ClearTally(ctx, id)
-		}
-		return countGuess(ctx, tx, tally, now)
-	}); err != nil {
 		return err
-	}
-	return verdict
+	})
 }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"time"
 
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/identity"
@@ -28,6 +27,8 @@ type letter struct {
 	// UserID and Stamp say whose address To is to become.
 	UserID string `json:"user_id,omitempty"`
 	Stamp  string `json:"stamp,omitempty"`
+	// Unproven says that whoever asked for it did not show that the account is theirs.
+	Unproven bool `json:"unproven,omitempty"`
 }
 
 // site is the tenant's host at which a letter was asked for.
@@ -85,7 +86,7 @@ var wording = map[string]struct {
 		Subject: "A passkey was added", Intro: "A passkey was added to your account. It signs in without your password.", Outro: wasNotYou,
 	}},
 	string(audit.PasskeyRemoved): {"", mail.Message{
-		Subject: "A passkey was removed", Intro: "A passkey was removed from your account. Resetting the password removes them all.", Outro: wasNotYou,
+		Subject: "A passkey was removed", Intro: "A passkey was removed from your account. Resetting the password removes them all, and changing it can.", Outro: wasNotYou,
 	}},
 	string(audit.TOTPEnabled): {"", mail.Message{
 		Subject: "A second factor was added", Intro: "Your account now asks for a code from an authenticator app, after the password.", Outro: wasNotYou,
@@ -94,29 +95,6 @@ var wording = map[string]struct {
 		Subject: "Your second factor was removed", Intro: "Your account no longer asks for a code after the password.",
 		Outro: "If you did not ask for that, tell the site's administrator at once.",
 	}},
-}
-
-// requestLetter takes a stranger's request for a mail.
-func (s *Service) requestLetter(ctx context.Context, l letter) (err error) {
-	if err := s.RequirePasswords(); err != nil {
-		return err
-	}
-	if l.To, err = identity.ParseEmail(l.To); err != nil {
-		return err
-	}
-	return s.DB.Write(ctx, func(tx *store.Tx) error { return s.sendSparingly(ctx, tx, l) })
-}
-
-// sendSparingly drops a letter if too many like it were asked for, so that no one can bury a mailbox.
-func (s *Service) sendSparingly(ctx context.Context, tx *store.Tx, l letter) error {
-	tally, err := tx.LockTally(ctx, s.Keys.MAC("letters", l.Kind, l.To), s.now())
-	if err != nil || tally.Total >= lettersPerHour {
-		return err
-	}
-	if err := count(ctx, tx, tally, s.now(), time.Hour); err != nil {
-		return err
-	}
-	return s.letters.Later(ctx, tx, l)
 }
 
 func (s *Service) deliver(ctx context.Context, l letter) error {
@@ -136,7 +114,7 @@ func (s *Service) deliver(ctx context.Context, l letter) error {
 		if !wanted {
 			return err
 		}
-		short, long, err := s.newCode(ctx, store.Code{Purpose: text.purpose, Email: l.To, UserID: user.ID, Stamp: l.Stamp})
+		short, long, err := s.newCode(ctx, store.Code{Purpose: text.purpose, Email: l.To, UserID: user.ID, Stamp: l.Stamp, Unproven: l.Unproven})
 		if err != nil {
 			return err
 		}
@@ -160,7 +138,7 @@ func (s *Service) deliver(ctx context.Context, l letter) error {
 // resetAtKeycloak has Keycloak send its own mail. It reports false for a user whose password is still ours to reset.
 func (s *Service) resetAtKeycloak(ctx context.Context, l letter) (settled bool, err error) {
 	var subject string
-	switch user, err := s.GetByEmail(ctx, l.To); {
+	switch user, err := s.holderOf(ctx, l.To); {
 	case errors.Is(err, identity.ErrUserNotFound):
 	case err != nil || user.Usable() != nil:
 		return true, err
@@ -197,7 +175,7 @@ func (s *Service) recipient(ctx context.Context, l letter) (u *identity.User, wa
 	if l.Kind == newAddressLetter {
 		u, err = s.Get(ctx, l.UserID)
 	} else {
-		u, err = s.GetByEmail(ctx, l.To)
+		u, err = s.holderOf(ctx, l.To)
 	}
 	switch {
 	case errors.Is(err, identity.ErrUserNotFound):

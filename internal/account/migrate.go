@@ -57,7 +57,7 @@ func (s *Service) migrate(ctx context.Context, user *identity.User, credentials 
 				return err
 			}
 			if u.PasswordHash = ""; isTemporary(credentials) {
-				if err := s.letters.Later(ctx, tx, letter{Kind: resetLetter, To: u.Email}); err != nil {
+				if err := s.post(ctx, tx, letter{Kind: resetLetter, To: u.Email}); err != nil {
 					return err
 				}
 			}

@@ -16,6 +16,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/keycloak"
+	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/store"
 	"github.com/gatehouse/gatehouse/internal/supabase"
 )
@@ -90,7 +91,7 @@ func (s *Service) setPassword(ctx context.Context, tx *store.Tx, u *identity.Use
 			return err
 		}
 	}
-	u.PasswordHash = p.hash
+	u.PasswordHash, u.SelfRegistered = p.hash, false
 	// Unless Supabase has the new password, it still has the old one, and must vouch for the user no longer.
 	err := tx.RemoveLink(ctx, supabase.Name, u.ID)
 	if err == nil && p.supabase != nil {
@@ -125,7 +126,7 @@ func (s *Service) placePassword(ctx context.Context, user *identity.User, field,
 	}
 	link, err := s.link(ctx, s.DB.Reader, user.ID)
 	if errors.Is(err, errNotLinked) {
-		p.hash, err = s.hasher.Hash(ctx, password)
+		p.hash, err = s.hasher.Hash(secret.WithPriority(ctx), password)
 		return p, err
 	} else if err != nil {
 		return p, err
@@ -164,16 +165,23 @@ func (s *Service) verifyCurrent(ctx context.Context, user *identity.User, passwo
 	return identity.ErrInvalidCredentials
 }
 
+// PasswordChange is a user's change of their own password.
+type PasswordChange struct {
+	Current, New string
+	// RemovePasskeys is for a user who fears that a thief has added one.
+	RemovePasskeys bool
+}
+
 // ChangePassword changes the caller's own password.
-func (s *Service) ChangePassword(ctx context.Context, current, next string, by identity.Caller) error {
+func (s *Service) ChangePassword(ctx context.Context, c PasswordChange, by identity.Caller) error {
 	user, err := s.Get(ctx, by.UserID)
 	if err = cmp.Or(s.RequirePasswords(), err); err != nil {
 		return err
 	}
-	if err := checkNewPassword("new_password", next, user.Email); err != nil {
+	if err := checkNewPassword("new_password", c.New, user.Email); err != nil {
 		return err
 	}
-	err = s.guess(ctx, user.Email, by, func() error { return s.verifyCurrent(ctx, user, current, by) })
+	err = s.guess(ctx, user.Email, by, func(ctx context.Context) error { return s.verifyCurrent(ctx, user, c.Current, by) })
 	if errors.Is(err, identity.ErrInvalidCredentials) {
 		err = identity.ErrWrongPassword // Not a 401, which a client would take for the end of its session.
 		s.Audit.Failure(ctx, audit.Event{Type: audit.PasswordChanged, UserID: user.ID, By: by}, err)
@@ -181,7 +189,7 @@ func (s *Service) ChangePassword(ctx context.Context, current, next string, by i
 	if err != nil {
 		return err
 	}
-	placed, err := s.placePassword(ctx, user, "new_password", next, false)
+	placed, err := s.placePassword(ctx, user, "new_password", c.New, false)
 	if err != nil {
 		return err
 	}
@@ -193,7 +201,12 @@ func (s *Service) ChangePassword(ctx context.Context, current, next string, by i
 		if err := s.setPassword(ctx, tx, u, placed, audit.PasswordChanged, by); err != nil {
 			return err
 		}
-		return s.letters.Later(ctx, tx, letter{Kind: passwordChangedLetter, To: u.Email})
+		if c.RemovePasskeys {
+			if err := s.removePasskeys(ctx, tx, u, by); err != nil {
+				return err
+			}
+		}
+		return s.post(ctx, tx, letter{Kind: passwordChangedLetter, To: u.Email})
 	})
 	return err
 }
@@ -201,7 +214,7 @@ func (s *Service) ChangePassword(ctx context.Context, current, next string, by i
 // RequestReset mails a way to set a new password: a code, or Keycloak's own link, which leads back to clientID.
 // It does the same work for any address.
 func (s *Service) RequestReset(ctx context.Context, email, returnTo, clientID string, by identity.Caller) error {
-	return s.requestLetter(ctx, letter{Kind: resetLetter, To: email, ReturnTo: returnTo, ClientID: clientID, Site: siteOf(by)})
+	return s.requestLetter(ctx, letter{Kind: resetLetter, To: email, ReturnTo: returnTo, ClientID: clientID}, by)
 }
 
 // ResetPassword sets a new password with a mailed code. Whoever had the account before loses every way into it.
@@ -220,7 +233,11 @@ func (s *Service) ResetPassword(ctx context.Context, email, code, password strin
 	}
 	ctx = context.WithoutCancel(ctx) // The new password may be in place already, so the sessions must end.
 	return s.redeem(ctx, resetPurpose, email, code, by, func(tx *store.Tx, c *store.Code) error {
-		if err := errors.Join(tx.ClearTally(ctx, s.strangersTally(email)), tx.ClearTally(ctx, s.familiarTally(email, by))); err != nil {
+		if err := s.forgiveGuesses(ctx, tx, email, by); err != nil {
+			return err
+		}
+		// The links that a stranger has had mailed are spent too, so the next request must bring a new one.
+		if err := tx.ClearTally(ctx, s.lettersTally(letter{Kind: resetLetter, To: email, Unproven: true})); err != nil {
 			return err
 		}
 		_, err := s.edit(ctx, tx, c.UserID, func(u *identity.User) error {
@@ -243,17 +260,17 @@ func (s *Service) ResetPassword(ctx context.Context, email, code, password strin
 	})
 }
 
-// placeReset is placePassword for a reset. Only a Supabase user's can go elsewhere, once the code has proved right:
+// placeReset is placePassword for a reset, once the code has proved right. Only a Supabase user's can go elsewhere:
 // Keycloak resets those of its own users itself.
 func (s *Service) placeReset(ctx context.Context, email, code, password string, by identity.Caller) (p placement, err error) {
 	if err := checkNewPassword("password", password, email); err != nil {
 		return p, err
 	}
+	c, err := s.peek(ctx, resetPurpose, email, code, by)
+	if err != nil {
+		return p, err
+	}
 	if s.Supabase != nil {
-		c, err := s.peek(ctx, resetPurpose, email, code, by)
-		if err != nil {
-			return p, err
-		}
 		user, err := s.Get(ctx, c.UserID)
 		if err != nil || user.Email != email || user.Usable() != nil {
 			return p, cmp.Or(err, error(identity.ErrInvalidCode))
@@ -264,6 +281,6 @@ func (s *Service) placeReset(ctx context.Context, email, code, password string, 
 			return p, err
 		}
 	}
-	p.hash, err = s.hasher.Hash(ctx, password)
+	p.hash, err = s.hasher.Hash(secret.WithPriority(ctx), password)
 	return p, err
 }

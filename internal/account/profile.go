@@ -2,6 +2,7 @@ package account
 
 import (
 	"context"
+	"time"
 
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/config"
@@ -40,7 +41,9 @@ func (s *Service) UpdateProfile(ctx context.Context, patch ProfilePatch, email *
 			if !s.allowlisted(next) {
 				return identity.ErrSignupNotAllowed.On("email")
 			}
-			err = s.askToMoveEmail(ctx, tx, u, next)
+			if err = s.countAddressChange(ctx, tx, u); err == nil {
+				err = s.askToMoveEmail(ctx, tx, u, next)
+			}
 		}
 		if err != nil {
 			return err
@@ -48,6 +51,21 @@ func (s *Service) UpdateProfile(ctx context.Context, patch ProfilePatch, email *
 		return s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserUpdated, UserID: u.ID, By: by, Detail: "profile"})
 	})
 	return user, pending, err
+}
+
+// addressChangesPerHour keeps a user from having Gatehouse mail any number of strangers.
+const addressChangesPerHour = 10
+
+func (s *Service) countAddressChange(ctx context.Context, tx *store.Tx, u *identity.User) error {
+	now := s.now()
+	tally, err := tx.LockTally(ctx, s.Keys.MAC("address changes", u.ID), now)
+	if err != nil {
+		return err
+	}
+	if tally.Total >= addressChangesPerHour {
+		return identity.ErrRateLimited.Saying("Too many changes of address: the limit is %d an hour.", addressChangesPerHour).After(tally.ForgetAt.Sub(now))
+	}
+	return count(ctx, tx, tally, now, time.Hour)
 }
 
 // changedEmail returns the address that is asked for, or "" if that is no change.
@@ -75,7 +93,7 @@ func (s *Service) askToMoveEmail(ctx context.Context, tx *store.Tx, u *identity.
 // moveEmail gives a locked user row an address that is known to be theirs, and tells the old one.
 func (s *Service) moveEmail(ctx context.Context, tx *store.Tx, u *identity.User, email string, by identity.Caller) error {
 	if u.EmailVerified {
-		if err := s.letters.Later(ctx, tx, letter{Kind: addressChangedLetter, To: u.Email}); err != nil {
+		if err := s.post(ctx, tx, letter{Kind: addressChangedLetter, To: u.Email}); err != nil {
 			return err
 		}
 	}

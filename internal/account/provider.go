@@ -17,16 +17,17 @@ import (
 var errNoAccount = identity.ErrUserNotFound.Saying("You have no account here. Ask an administrator to create one.")
 
 // Arrive admits someone whom the provider vouches for: it finds, links or creates their account, and
-// starts or resumes their session. claimsSetup says that they came by the setup link.
-func (s *Service) Arrive(ctx context.Context, in session.SignIn, claimsSetup bool) (issued *session.Issued, err error) {
-	a := arrival{Service: s, SignIn: in, claims: in.Grant.Claims, claimsSetup: claimsSetup}
+// starts or resumes their session. hasSetupCode says that they came by the setup link.
+func (s *Service) Arrive(ctx context.Context, in session.SignIn, hasSetupCode bool) (issued *session.Issued, err error) {
+	a := arrival{Service: s, SignIn: in, claims: in.Grant.Claims}
 	a.email, _ = identity.ParseEmail(a.claims.Email) // A service account has none.
 	a.verified = a.email != "" && bool(a.claims.EmailVerified)
-	if s.Settings.FirstAdmin == config.FirstAdminFirstUser {
-		if a.claimsSetup, err = s.NeedsSetup(ctx); err != nil {
+	if hasSetupCode {
+		a.claim = ByCode
+	} else if s.Settings.FirstAdmin == config.FirstAdminFirstUser && a.email != "" && a.allowed() {
+		if a.claim, err = s.MayClaimSetup(ctx, ""); identity.IsOutage(err) {
 			return nil, err
 		}
-		a.claimsSetup = a.claimsSetup && a.email != "" && a.allowed()
 	}
 	if err := a.askProvider(ctx); err != nil {
 		return nil, err
@@ -80,22 +81,18 @@ func (a *arrival) askProvider(ctx context.Context) error {
 type arrival struct {
 	*Service
 	session.SignIn
-	claims      *sso.Claims
-	email       string
-	verified    bool
-	claimsSetup bool
+	claims   *sso.Claims
+	email    string
+	verified bool
+	claim    SetupClaim
 	// goneSubject is the deleted Keycloak account that the user of this email is still linked to.
 	goneSubject string
 }
 
 func (a arrival) admit(ctx context.Context, tx *store.Tx) (issued *session.Issued, err error) {
-	first := false
-	if a.claimsSetup {
-		instance, err := tx.LockInstance(ctx)
-		if err != nil {
-			return nil, err
-		}
-		first = !instance.SetupDone
+	first, err := a.winsSetup(ctx, tx, a.claim)
+	if err != nil {
+		return nil, err
 	}
 	id, err := a.account(ctx, tx, first)
 	if err != nil {
@@ -159,15 +156,8 @@ func (s *Service) contest(ctx context.Context, tx *store.Tx, email string) (*ide
 	if err != nil || holder.EmailVerified {
 		return holder, err
 	}
-	link, err := s.linkAtSupabase(ctx, tx.Reader, holder.ID)
-	if errors.Is(err, errNotLinked) {
-		link, err = tx.Link(ctx, s.Provider.Name(), holder.ID)
-	}
-	switch {
-	case errors.Is(err, store.ErrNotFound), err == nil && link.Synced.MadeHere:
-		return holder, nil // An admin, an import or a registration gave it to them.
-	case err != nil:
-		return nil, err
+	if link, err := s.typedAt(ctx, tx.Reader, holder); link == nil {
+		return holder, err
 	}
 	if _, err := s.edit(ctx, tx, holder.ID, func(u *identity.User) error {
 		if u.EmailVerified || u.Email != email {
@@ -179,6 +169,22 @@ func (s *Service) contest(ctx context.Context, tx *store.Tx, email string) (*ide
 		return nil, err
 	}
 	return tx.UserByEmail(ctx, email)
+}
+
+// typedAt returns the account at a provider from which a user's unconfirmed address came.
+// It returns nil if an admin, an import or a registration gave it to them.
+func (s *Service) typedAt(ctx context.Context, r store.Reader, u *identity.User) (*store.Link, error) {
+	link, err := s.linkAtSupabase(ctx, r, u.ID)
+	if errors.Is(err, errNotLinked) && s.Provider != nil {
+		link, err = r.Link(ctx, s.Provider.Name(), u.ID)
+	}
+	switch {
+	case errors.Is(err, store.ErrNotFound), errors.Is(err, errNotLinked), err == nil && link.Synced.MadeHere:
+		return nil, nil
+	case err != nil:
+		return nil, err
+	}
+	return link, nil
 }
 
 func (a arrival) mayLink(ctx context.Context, tx *store.Tx, user *identity.User) error {

@@ -2,7 +2,6 @@ package account
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"strings"
 
@@ -28,10 +27,11 @@ func (s *Service) Register(ctx context.Context, r Registration, by identity.Call
 	if s.RequirePasswords() != nil {
 		return nil, identity.ErrSignupDisabled
 	}
-	claimsSetup, err := s.MayClaimSetup(ctx, r.SetupCode)
+	claim, err := s.MayClaimSetup(ctx, r.SetupCode)
 	if err != nil {
 		return nil, err
 	}
+	claimsSetup := claim != NoClaim
 	if !claimsSetup && s.SignupMode(by) == config.SignupClosed {
 		return nil, identity.ErrSignupDisabled
 	}
@@ -54,8 +54,10 @@ func (s *Service) Register(ctx context.Context, r Registration, by identity.Call
 	}
 
 	return user, s.storeNew(ctx, user, &r.Password, func(link linker) error {
-		add := func(tx *store.Tx) (err error) {
-			if claimsSetup {
+		add := func(tx *store.Tx) error {
+			if first, err := s.winsSetup(ctx, tx, claim); err != nil {
+				return err
+			} else if first {
 				if user.IsAdmin, err = s.finishSetup(ctx, tx, user.ID, by); err != nil {
 					return err
 				}
@@ -65,6 +67,7 @@ func (s *Service) Register(ctx context.Context, r Registration, by identity.Call
 			} else if err := s.maySignUp(user.Email, by); err != nil {
 				return err
 			}
+			user.SelfRegistered = !user.EmailVerified
 			welcome := letter{Kind: ifTrue(!user.EmailVerified, confirmLetter), ReturnTo: r.ReturnTo, Site: siteOf(by)}
 			return s.add(ctx, tx, user, link, welcome, audit.Event{Type: audit.Registered, UserID: user.ID, By: by})
 		}
@@ -102,7 +105,7 @@ func (s *Service) add(ctx context.Context, tx *store.Tx, user *identity.User, li
 		return err
 	}
 	if welcome.To = user.Email; welcome.Kind != "" {
-		if err := s.letters.Later(ctx, tx, welcome); err != nil {
+		if err := s.post(ctx, tx, welcome); err != nil {
 			return err
 		}
 	}
@@ -140,48 +143,4 @@ func (s *Service) allowlisted(email string) bool {
 	// A domain's mail server may relay me%elsewhere@domain, elsewhere!me@domain or an encoded word to another host.
 	routed := strings.ContainsAny(email, "%!") || strings.Contains(email, "=?")
 	return len(allow) == 0 || slices.Contains(allow, email) || (at > 0 && !routed && slices.Contains(allow, email[at:]))
-}
-
-// RequestVerification mails a code that confirms an address, before or after it is registered.
-// It does the same work for any address, so the caller learns nothing.
-func (s *Service) RequestVerification(ctx context.Context, email, returnTo string, by identity.Caller) error {
-	return s.requestLetter(ctx, letter{Kind: confirmLetter, To: email, ReturnTo: returnTo, Site: siteOf(by)})
-}
-
-// errNoAccountYet rolls back the use of a code that registration will need.
-var errNoAccountYet = errors.New("no account yet")
-
-// ConfirmEmail uses a code to confirm a new account or a new address. If the address has no account yet,
-// it returns no user, and the code stays good for Register.
-func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by identity.Caller) (user *identity.User, err error) {
-	if email, err = identity.ParseEmail(email); err != nil {
-		return nil, err
-	}
-	err = s.redeem(ctx, confirmPurpose, email, code, by, func(tx *store.Tx, c *store.Code) error {
-		if c.UserID == "" {
-			// Someone has registered since the code was sent, or no one has.
-			registered, err := tx.UserByEmail(ctx, email)
-			if errors.Is(err, store.ErrNotFound) {
-				return errNoAccountYet
-			} else if err != nil {
-				return err
-			}
-			c.UserID = registered.ID
-		}
-		user, err = s.edit(ctx, tx, c.UserID, func(u *identity.User) error {
-			if u.Email == email {
-				u.EmailVerified = true
-				return s.Audit.Record(ctx, tx, audit.Event{Type: audit.EmailConfirmed, UserID: u.ID, By: by})
-			}
-			if c.Stamp != s.stamp(u) {
-				return identity.ErrInvalidCode
-			}
-			return s.moveEmail(ctx, tx, u, email, by)
-		})
-		return err
-	})
-	if errors.Is(err, errNoAccountYet) {
-		return nil, nil
-	}
-	return user, err
 }

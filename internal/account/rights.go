@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"slices"
 
+	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/plan"
@@ -86,6 +87,27 @@ func (s *Service) setRights(ctx context.Context, r store.Reader, u *identity.Use
 	return nil
 }
 
+// leaveOtherTenantsGroups follows an admin's move of a locked user. A move by a token's claim removes nothing,
+// since an older token can undo it. Those groups just do not count meanwhile.
+func (s *Service) leaveOtherTenantsGroups(ctx context.Context, tx *store.Tx, u *identity.User, by identity.Caller) error {
+	groups, err := tx.Memberships(ctx, u.ID)
+	if err != nil {
+		return err
+	}
+	for _, m := range groups[u.ID] {
+		if m.CountsIn(u.LastTenantID()) {
+			continue
+		}
+		if _, err := tx.RemoveMember(ctx, m.ID, u.ID); err != nil {
+			return err
+		}
+		if err := s.Audit.Record(ctx, tx, audit.Event{Type: audit.MemberRemoved, UserID: u.ID, By: by, Detail: m.Slug}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // Overview is a user with all that they may do, as the API and the commands show them.
 type Overview struct {
 	identity.User
@@ -111,7 +133,7 @@ func (s *Service) Overviews(ctx context.Context, users []identity.User) ([]*Over
 		role := s.LastRole(&u)
 		o := &Overview{
 			User: u, Role: role.Name, Permissions: append([]string{}, role.Permissions...), Plan: plan.Of(s.Settings, &u).ID,
-			Groups: append([]identity.Membership{}, groups[u.ID]...), Tenant: tenants[u.LastTenantID()], Attributes: map[string]any{},
+			Groups: append([]identity.Membership{}, groups[u.ID].In(u.LastTenantID())...), Tenant: tenants[u.LastTenantID()], Attributes: map[string]any{},
 		}
 		o.Name = u.DisplayName()
 		_ = json.Unmarshal([]byte(u.ClaimedAttributes), &o.Attributes) // It is empty if there are none.

@@ -21,11 +21,8 @@ func (s *Service) NeedsSetup(ctx context.Context) (bool, error) {
 // SetupLink returns the link that makes the first admin, or "" once there is one.
 func (s *Service) SetupLink(ctx context.Context) (string, error) {
 	code, err := s.setupCode(ctx)
-	switch {
-	case code == "":
+	if code == "" {
 		return "", err
-	case s.Settings.FirstAdmin == config.FirstAdminFirstUser:
-		return s.Settings.Link("/auth/setup"), nil
 	}
 	return s.Settings.Link("/auth/setup?" + url.Values{"setup_code": {code}}.Encode()), nil
 }
@@ -39,19 +36,49 @@ func (s *Service) setupCode(ctx context.Context) (string, error) {
 	return secret.Word(s.Keys.MAC("setup", instance.ID)), nil
 }
 
-// MayClaimSetup reports whether setup is open to someone with this code. While it is open and they may not, it
+// SetupClaim is why someone may become the first admin.
+type SetupClaim int
+
+// The claims. AsFirstUser needs first_admin: first-user, and a database without users.
+const (
+	NoClaim SetupClaim = iota
+	ByCode
+	AsFirstUser
+)
+
+// MayClaimSetup returns the claim of someone with this code. While setup is open and they have none, it
 // returns ErrSetupRequired. Only the transaction that makes the admin decides who wins.
-func (s *Service) MayClaimSetup(ctx context.Context, code string) (bool, error) {
+func (s *Service) MayClaimSetup(ctx context.Context, code string) (SetupClaim, error) {
+	// In this order, a first admin who commits between the two reads is seen as the end of setup.
+	taken, err := s.DB.HasPeople(ctx)
+	if err != nil {
+		return NoClaim, err
+	}
 	want, err := s.setupCode(ctx)
 	switch {
 	case want == "":
-		return false, err
-	case s.Settings.FirstAdmin == config.FirstAdminFirstUser, secret.Equal(strings.TrimSpace(code), want):
-		return true, nil
+		return NoClaim, err
+	case secret.Equal(strings.TrimSpace(code), want):
+		return ByCode, nil
+	case s.Settings.FirstAdmin == config.FirstAdminFirstUser && !taken:
+		return AsFirstUser, nil
 	case code != "":
-		return false, identity.ErrSetupRequired.Saying("The setup code is wrong. Use the link that Gatehouse printed at start-up.").On("setup_code")
+		return NoClaim, identity.ErrSetupRequired.Saying("The setup code is wrong. Use the link that Gatehouse printed at start-up.").On("setup_code")
 	}
-	return false, identity.ErrSetupRequired
+	return NoClaim, identity.ErrSetupRequired
+}
+
+// winsSetup reports whether a claim still holds, and keeps it so until the transaction ends.
+func (s *Service) winsSetup(ctx context.Context, tx *store.Tx, claim SetupClaim) (bool, error) {
+	if claim == NoClaim {
+		return false, nil
+	}
+	instance, err := tx.LockInstance(ctx)
+	if err != nil || instance.SetupDone {
+		return false, err
+	}
+	taken, err := tx.HasPeople(ctx)
+	return err == nil && (claim == ByCode || !taken), err
 }
 
 // finishSetup marks setup as done by a new admin, and reports whether it was still open.

@@ -5,10 +5,10 @@ import (
 	"context"
 	"errors"
 	"net/url"
-	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/session"
 	"github.com/gatehouse/gatehouse/internal/sso"
 	"github.com/gatehouse/gatehouse/internal/store"
@@ -38,14 +38,10 @@ func (s *Service) Login(ctx context.Context, l Login, by identity.Caller) (issue
 	if len(l.Password) > maxGuess {
 		return nil, identity.Invalid("password", "password is over the limit of %d bytes.", maxGuess)
 	}
-	email, err := identity.ParseEmail(l.Email)
-	if err != nil {
-		if s.Provider == nil {
-			return nil, err
-		}
-		email = strings.ToLower(identity.CleanText(l.Email, 255))
+	if _, err := identity.ParseEmail(l.Email); err != nil && s.Provider == nil {
+		return nil, err
 	}
-	l.Email = email
+	l.Email = identity.SignInName(l.Email)
 	issued, err = s.firstStep(ctx, l, &in)
 	if h := s.halfwayOf(in, err); h != nil {
 		if l.TOTP != "" {
@@ -59,7 +55,7 @@ func (s *Service) Login(ctx context.Context, l Login, by identity.Caller) (issue
 	}
 	if err != nil {
 		e := audit.Event{Type: audit.SignIn, By: by}
-		if user, err := s.DB.UserByEmail(ctx, email); err == nil {
+		if user, err := s.DB.UserByEmail(ctx, l.Email); err == nil {
 			e.UserID = user.ID
 		}
 		s.Audit.Failure(ctx, e, err)
@@ -91,12 +87,12 @@ func (s *Service) loginHere(ctx context.Context, email, password string, in sess
 	} else if err != nil {
 		return nil, err
 	}
-	if err := s.guess(ctx, email, in.By, func() error { return s.verify(ctx, user.PasswordHash, password) }); err != nil {
+	if err := s.guess(ctx, email, in.By, func(ctx context.Context) error { return s.verify(ctx, user.PasswordHash, password) }); err != nil {
 		return nil, err
 	}
 	hash := user.PasswordHash
 	if s.hasher.Outdated(hash) {
-		if hash, err = s.hasher.Hash(ctx, password); err != nil {
+		if hash, err = s.hasher.Hash(secret.WithPriority(ctx), password); err != nil {
 			return nil, err
 		}
 	}
@@ -157,7 +153,7 @@ func (s *Service) loginAtProvider(ctx context.Context, l Login, in *session.Sign
 	}
 
 	var rightHere bool
-	err = s.guess(ctx, username, in.By, func() error {
+	err = s.guess(ctx, username, in.By, func(ctx context.Context) error {
 		if s.Keycloak != nil && linkErr != nil && user.PasswordHash != "" {
 			err := s.verify(ctx, user.PasswordHash, password)
 			if rightHere = err == nil; !errors.Is(err, identity.ErrInvalidCredentials) {
@@ -238,7 +234,7 @@ func (s *Service) Refresh(ctx context.Context, token string, by identity.Caller)
 
 func (s *Service) refreshAtProvider(ctx context.Context, token string, by identity.Caller) (*session.Issued, error) {
 	return s.sessions.RefreshAtProvider(ctx, token, func(grant *sso.Grant) (*session.Issued, error) {
-		return s.Arrive(ctx, session.SignIn{Via: session.ViaToken, By: by, Grant: grant}, false)
+		return s.Arrive(ctx, session.SignIn{Via: session.ViaToken, By: by, Grant: grant, RefreshToken: token}, false)
 	})
 }
 

@@ -90,7 +90,7 @@ func (s *Service) verifyAtSupabase(ctx context.Context, user *identity.User, lin
 
 func (s *Service) loginAtSupabase(ctx context.Context, known *identity.User, link *store.Link, password string, in session.SignIn) (*session.Issued, error) {
 	var remote *supabase.User
-	if err := s.guess(ctx, known.Email, in.By, func() (err error) {
+	if err := s.guess(ctx, known.Email, in.By, func(ctx context.Context) (err error) {
 		remote, err = s.verifyAtSupabase(ctx, known, link, password, in.By)
 		return err
 	}); err != nil {
@@ -215,8 +215,8 @@ func (s *Service) provisionFromSupabase(ctx context.Context, tx *store.Tx, remot
 		return nil, nil, identity.ErrSignupNotAllowed
 	}
 	user := s.newUser(email, identity.Profile{})
-	user.ID = remote.ID
-	link := supabaseLink(user.ID, remote, len(s.Settings.Signup.Allow) > 0)
+	user.ID, user.SelfRegistered = remote.ID, len(s.Settings.Signup.Allow) > 0
+	link := supabaseLink(user.ID, remote, user.SelfRegistered)
 	if err := tx.AddUser(ctx, user); err != nil {
 		return nil, nil, err
 	}

@@ -151,7 +151,7 @@ func (s *Service) RemoveTOTP(ctx context.Context, userID string, by identity.Cal
 // FactorChanged records that a user has gained or lost a factor, and tells them by mail.
 func (s *Service) FactorChanged(ctx context.Context, tx *store.Tx, u *identity.User, event audit.Type, by identity.Caller) error {
 	if u.Email != "" {
-		if err := s.letters.Later(ctx, tx, letter{Kind: string(event), To: u.Email}); err != nil {
+		if err := s.post(ctx, tx, letter{Kind: string(event), To: u.Email}); err != nil {
 			return err
 		}
 	}

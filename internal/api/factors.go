@@ -7,6 +7,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/gate"
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/passkey"
+	"github.com/gatehouse/gatehouse/internal/ratelimit"
 	"github.com/gatehouse/gatehouse/internal/session"
 	"github.com/gatehouse/gatehouse/internal/store"
 )
@@ -77,9 +78,11 @@ type passkeyLoginRequest struct {
 }
 
 func (a *API) passkeyLogin(v *gate.Visit, in *passkeyLoginRequest) (*tokens, error) {
-	return a.signIn(v, func() (*session.Issued, error) {
-		return a.Passkeys.Login(v, passkey.Login{Place: placeOf(v), Answer: in.standard(), Cookie: in.Cookie, ClientID: in.client.ClientID}, v.Caller())
-	})
+	l := passkey.Login{
+		Place: placeOf(v), Answer: in.standard(), Cookie: in.Cookie, ClientID: in.client.ClientID,
+		Count: func(passkeyID string) error { return v.Take(ratelimit.TierSignIns, "passkey "+passkeyID) },
+	}
+	return a.signIn(v, "", func() (*session.Issued, error) { return a.Passkeys.Login(v, l, v.Caller()) })
 }
 
 type passkeyList struct {

@@ -30,6 +30,7 @@ func (a *API) me(v *gate.Visit, _ *none) (*me, error) {
 	}
 	// This request's own token counts, not the last that was seen.
 	reply.User.Role, reply.User.Permissions, reply.User.Tenant = id.Role, append([]string{}, id.Permissions...), id.Tenant
+	reply.User.Groups = append([]identity.Membership{}, id.Groups...)
 	if id.Attributes != nil {
 		reply.User.Attributes = id.Attributes
 	}

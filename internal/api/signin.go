@@ -42,25 +42,19 @@ func (a *API) secondsUntil(t time.Time) int {
 }
 
 func (a *API) login(v *gate.Visit, in *loginRequest) (*tokens, error) {
-	return a.signIn(v, func() (*session.Issued, error) {
+	return a.signIn(v, in.Email, func() (*session.Issued, error) {
 		return a.Accounts.Login(v, account.Login{Email: in.Email, Password: in.Password, TOTP: in.TOTP, Cookie: in.Cookie, ClientID: in.client.ClientID}, v.Caller())
 	})
 }
 
-// signIn makes an attempt under the limit on failed sign-ins, and hands over its session.
-func (a *API) signIn(v *gate.Visit, attempt func() (*session.Issued, error)) (reply *tokens, err error) {
-	err = v.ThrottleFailures("login", func() error {
-		issued, err := attempt()
-		if err != nil {
-			return err
-		}
-		if issued.Cookie != "" {
-			v.SetSession(issued)
-		}
-		reply = a.tokensOf(issued)
-		reply.User, err = a.Accounts.Overview(v, issued.User, nil)
-		return err
-	})
+// signIn makes an attempt as gate.Visit.SignIn does, and hands over its session.
+func (a *API) signIn(v *gate.Visit, name string, attempt func() (*session.Issued, error)) (*tokens, error) {
+	issued, err := v.SignIn(name, attempt)
+	if err != nil {
+		return nil, err
+	}
+	reply := a.tokensOf(issued)
+	reply.User, err = a.Accounts.Overview(v, issued.User, nil)
 	return reply, err
 }
 
@@ -73,17 +67,27 @@ func (a *API) refresh(v *gate.Visit, in *refreshRequest) (reply *tokens, err err
 	if in.RefreshToken == "" {
 		return a.refreshCookie(v)
 	}
-	err = v.ThrottleFailures("refresh", func() error {
-		if err := v.Take(config.TierRefresh, session.RefreshKey(in.RefreshToken)); err != nil {
-			return err
-		}
+	attempt := func() error {
 		issued, err := a.Accounts.Refresh(v, in.RefreshToken, v.Caller())
 		if err == nil {
 			reply = a.tokensOf(issued)
 		}
 		return err
+	}
+	// Anyone can write a session's id into a token, so only a token that proves good counts against that session.
+	err = a.throttleUnknown(v, in.RefreshToken, func() error {
+		return v.ThrottleSuccesses(config.TierRefresh, session.RefreshKey(in.RefreshToken), attempt)
 	})
 	return reply, err
+}
+
+// throttleUnknown counts the failures of a refresh token by address, unless a live session has that token.
+// So a neighbour's failures keep no one from refreshing or signing out.
+func (a *API) throttleUnknown(v *gate.Visit, token string, attempt func() error) error {
+	if a.Sessions.HasRefreshToken(v, token) {
+		return attempt()
+	}
+	return v.ThrottleFailures("refresh", attempt)
 }
 
 func (a *API) refreshCookie(v *gate.Visit) (*tokens, error) {
@@ -111,7 +115,7 @@ func (a *API) logout(v *gate.Visit, in *refreshRequest) (*message, error) {
 	}
 	switch {
 	case in.RefreshToken != "":
-		err := v.ThrottleFailures("refresh", func() error { return a.Accounts.SignOutByRefreshToken(v, in.RefreshToken, by) })
+		err := a.throttleUnknown(v, in.RefreshToken, func() error { return a.Accounts.SignOutByRefreshToken(v, in.RefreshToken, by) })
 		// A client may well send both of one session's tokens.
 		if by.SessionID != "" && (errors.Is(err, identity.ErrInvalidToken) || identity.IsOutage(err)) {
 			err = nil

@@ -31,13 +31,14 @@ type registerRequest struct {
 }
 
 type userNotice struct {
-	User    *account.Overview `json:"user,omitempty"`
-	Message string            `json:"message"`
+	User             *account.Overview `json:"user,omitempty"`
+	Message          string            `json:"message"`
+	PasswordRequired bool              `json:"password_required,omitempty" doc:"From confirm-email: someone else may have chosen the password, so it was removed."`
 }
 
 func (a *API) notice(v *gate.Visit, u *identity.User, message string) (*userNotice, error) {
 	user, err := a.Accounts.Overview(v, u, nil)
-	return &userNotice{user, message}, err
+	return &userNotice{User: user, Message: message}, err
 }
 
 func (a *API) register(v *gate.Visit, in *registerRequest) (*userNotice, error) {
@@ -52,6 +53,7 @@ func (a *API) register(v *gate.Visit, in *registerRequest) (*userNotice, error) 
 		return nil, err
 	}
 	if !u.EmailVerified {
+		v.RememberRegistrant(u.Email)
 		return a.notice(v, u, "Account created. Check your email to confirm it.")
 	}
 	return a.notice(v, u, "Account created.")
@@ -85,18 +87,22 @@ func (a *API) confirmEmail(v *gate.Visit, in *confirmRequest) (*userNotice, erro
 	if err := v.Throttle("confirm-email"); err != nil {
 		return nil, err
 	}
-	switch u, err := a.Accounts.ConfirmEmail(v, in.Email, in.Code, v.Caller()); {
+	switch u, needsPassword, err := a.Accounts.ConfirmEmail(v, in.Email, in.Code, v.Caller()); {
 	case err != nil:
 		return nil, err
 	case u == nil:
 		return &userNotice{Message: "The code is right. Send it with the registration."}, nil
+	case needsPassword:
+		reply, err := a.notice(v, u, "Email address confirmed. Now choose a password: send the same code to reset-password.")
+		reply.PasswordRequired = true
+		return reply, err
 	default:
 		return a.notice(v, u, "Email address confirmed.")
 	}
 }
 
 func (a *API) requestReset(v *gate.Visit, in *MailRequest) (*message, error) {
-	if err := v.Throttle("request-password-reset"); err != nil {
+	if err := v.ThrottleFor("request-password-reset", in.Email); err != nil {
 		return nil, err
 	}
 	return &message{"If this address has an account, a mail is on its way."}, a.Accounts.RequestReset(v, in.Email, in.returnTo(a), in.client.ClientID, v.Caller())
@@ -135,15 +141,20 @@ func (a *API) resetPassword(v *gate.Visit, in *resetRequest) (*resetReply, error
 	case in.Password == nil:
 		return nil, identity.Invalid("password", "password is required with a code.")
 	}
-	if err := cmp.Or(v.Throttle("reset-password"), in.check(*in.Password)); err != nil {
+	if err := cmp.Or(v.ThrottleFor("reset-password", in.Email), in.check(*in.Password)); err != nil {
 		return nil, err
 	}
-	return &resetReply{Message: "Password changed. Sign in with it."}, a.Accounts.ResetPassword(v, in.Email, in.Code, *in.Password, v.Caller())
+	if err := a.Accounts.ResetPassword(v, in.Email, in.Code, *in.Password, v.Caller()); err != nil {
+		return nil, err
+	}
+	v.RememberDevice(in.Email)
+	return &resetReply{Message: "Password changed. Sign in with it."}, nil
 }
 
 type changePasswordRequest struct {
 	CurrentPassword string `json:"current_password" maxLength:"4096"`
 	NewPassword     string `json:"new_password" doc:"8 to 256 characters."`
+	RemovePasskeys  bool   `json:"remove_passkeys,omitempty" doc:"Also remove all of the user's passkeys, in case a thief has added one."`
 	Repeated
 }
 
@@ -152,5 +163,10 @@ func (a *API) changePassword(v *gate.Visit, in *changePasswordRequest) (*message
 	if err = cmp.Or(err, in.check(in.NewPassword)); err != nil {
 		return nil, err
 	}
-	return &message{"Password changed. Your other sessions have been ended."}, a.Accounts.ChangePassword(v, in.CurrentPassword, in.NewPassword, by)
+	change := account.PasswordChange{Current: in.CurrentPassword, New: in.NewPassword, RemovePasskeys: in.RemovePasskeys}
+	if err := a.Accounts.ChangePassword(v, change, by); err != nil {
+		return nil, err
+	}
+	v.RememberDevice(v.Identity().Email)
+	return &message{"Password changed. Your other sessions have been ended."}, nil
 }

@@ -107,7 +107,7 @@ type auditList struct {
 }
 
 func (a *API) auditEvents(v *gate.Visit, in *auditRequest) (*auditList, error) {
-	switch u, err := a.Accounts.GetByEmail(v, in.User); {
+	switch u, err := a.Accounts.Find(v, in.User); {
 	case err == nil:
 		in.User = u.ID
 	case identity.IsOutage(err):

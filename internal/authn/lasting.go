@@ -73,7 +73,7 @@ func (p *Principal) tokenToAskAbout(given string) string {
 // forToken narrows a session's principal to one of its tokens, which is good until validUntil.
 func (a *Authenticator) forToken(ctx context.Context, p *Principal, expiry, validUntil time.Time, r sso.Rights) (*Principal, error) {
 	t := &Principal{
-		Identity: p.Identity, Text: p.Text, standing: p.standing, vouchedAt: p.vouchedAt,
+		Identity: p.Identity, standing: p.standing, vouchedAt: p.vouchedAt,
 		validUntil: session.Earliest(p.validUntil, validUntil), reload: p.reload,
 	}
 	t.ExpiresAt = expiry

@@ -65,6 +65,8 @@ type standing struct {
 	byCookie bool
 	// set is the user's role and tenant as an admin has set them, which count where a token names none.
 	set struct{ role, tenant, tenantID string }
+	// groups are all that the user is in, in whichever tenant.
+	groups store.Memberships
 	// ownPlan is the plan that the user has whatever their role.
 	ownPlan string
 
@@ -113,10 +115,10 @@ func (a *Authenticator) principalOf(ctx context.Context, user *identity.User, cr
 	}
 	p := &Principal{
 		Identity: identity.Identity{
-			UserID: user.ID, Subject: user.ID, Credential: credential, Groups: groups[user.ID],
+			UserID: user.ID, Subject: user.ID, Credential: credential,
 			Email: user.ConfirmedEmail(), Name: user.DisplayName(), Admin: user.IsAdmin,
 		},
-		standing: &standing{topic: a.feed.Topic(user.ID), mark: mark, refusal: user.Usable()},
+		standing: &standing{topic: a.feed.Topic(user.ID), mark: mark, refusal: user.Usable(), groups: groups[user.ID]},
 	}
 	p.ownPlan = plan.Highest(a.Settings, user.GrantedPlan, user.PaidPlan).ID
 	if p.set.role = user.Role; user.TenantID != "" {
@@ -126,29 +128,30 @@ func (a *Authenticator) principalOf(ctx context.Context, user *identity.User, cr
 		}
 		p.set.tenant, p.set.tenantID = t.Slug, t.ID
 	}
-	p.Text = TextOf(&p.Identity)
 	return p, a.grant(ctx, p, sso.Rights{})
 }
 
-// grant gives a principal that is not shared yet the role, plan, tenant and attributes that follow from a token's rights.
+// grant gives a principal that is not shared yet the role, plan, tenant, groups and attributes that follow from a token's rights.
 func (a *Authenticator) grant(ctx context.Context, p *Principal, r sso.Rights) error {
 	role := a.Accounts.RoleOf(p.set.role, r.Roles)
 	p.Rights, p.ProviderRoles, p.Attributes = r, r.Roles, r.Attributes
-	p.Role, p.Permissions, p.Text.Permissions = role.Name, role.Permissions, strings.Join(role.Permissions, ",")
+	p.Role, p.Permissions = role.Name, role.Permissions
 	held := plan.Highest(a.Settings, p.ownPlan, role.Plan)
 	p.Plan, p.Features = held.ID, held.Features
 	p.Tenant, p.TenantID = p.set.tenant, p.set.tenantID
-	if r.Tenant == "" {
-		return nil
-	}
-	t, err := a.TenantNamed(ctx, sso.TenantClaim, r.Tenant)
-	if errors.Is(err, identity.ErrBadRequest) {
-		t, err = tenant.Claimed(ctx, a.DB.Reader, r.Tenant)
-	}
-	if err == nil {
+	if r.Tenant != "" {
+		t, err := a.TenantNamed(ctx, sso.TenantClaim, r.Tenant)
+		if errors.Is(err, identity.ErrBadRequest) {
+			t, err = tenant.Claimed(ctx, a.DB.Reader, r.Tenant)
+		}
+		if err != nil {
+			return err
+		}
 		p.Tenant, p.TenantID = cmp.Or(t.Slug, p.Tenant), cmp.Or(t.ID, p.TenantID)
 	}
-	return err
+	p.Groups = p.groups.In(p.TenantID)
+	p.Text = TextOf(&p.Identity)
+	return nil
 }
 
 // As returns a user as their next request would find them, by the last token that was seen. It is for explaining.

@@ -5,6 +5,9 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/go-jose/go-jose/v4/jwt"
@@ -25,6 +28,28 @@ type sharedClaims struct {
 	Sub       looseID          `json:"sub"`
 	ID        looseID          `json:"id"`
 	UserID    looseID          `json:"userId"`
+}
+
+// Older systems sign refresh, reset and invitation tokens with the same secret, and mark them in one of these claims.
+var (
+	kindClaims = []string{"type", "typ", "token_type", "tokenType", "token_use"}
+	// accessKinds are the marks of a token that signs in. Any other might be for anything.
+	accessKinds = []string{"access", "access_token", "accesstoken", "access-token", "bearer", "auth", "session", "login", "user"}
+)
+
+// otherUse returns the claim which says that a token is not for signing in, or "".
+func otherUse(payload []byte) string {
+	var claims map[string]any
+	_ = json.Unmarshal(payload, &claims) // It has been read once already.
+	if claims["purpose"] != nil {
+		return "purpose"
+	}
+	for _, name := range kindClaims {
+		if kind, _ := claims[name].(string); claims[name] != nil && !slices.Contains(accessKinds, strings.ToLower(kind)) {
+			return name
+		}
+	}
+	return ""
 }
 
 // looseID is a string or a number.
@@ -53,6 +78,8 @@ func (a *Authenticator) verifyShared(token string) (*sharedClaims, error) {
 		return nil, err
 	case json.Unmarshal(payload, c) != nil || !identity.IsText(string(c.Sub+c.ID+c.UserID)):
 		return nil, errors.New("its claims are malformed")
+	case otherUse(payload) != "":
+		return nil, fmt.Errorf("its %s claim says that it is not for signing in", otherUse(payload))
 	case c.Expiry == nil:
 		return nil, errors.New("it has no exp claim")
 	case !now.Before(c.Expiry.Time()):

@@ -14,6 +14,6 @@ func smtp(ctx context.Context, r *run) {
 	if err == nil {
 		err = sender.Probe(ctx)
 	}
-	r.expect(err == nil, "mail server", "%v; check the host, port, user and password in smtp.url: "+
+	r.expect(err == nil, "mail server", "%v; check the host, port, user and password in smtp.url, and smtp.from: "+
 		"smtp:// is STARTTLS, smtps:// is implicit TLS, and smtp.ca_file trusts a private certificate", err)
 }

@@ -27,8 +27,8 @@ type keyHolders struct {
 }
 
 type keyHolder struct {
-	key  identity.Credential
-	addr netip.Addr
+	key     identity.Credential
+	network netip.Prefix
 }
 
 func isFixedKey(p *authn.Principal) bool {
@@ -37,7 +37,7 @@ func isFixedKey(p *authn.Principal) bool {
 
 // admitFixedKey answers as countWrongKey would, if the right key may be a lucky guess.
 func (v *Visit) admitFixedKey(p *authn.Principal) error {
-	holders, holder := &v.gate.keyHolders, keyHolder{p.Credential, v.addr}
+	holders, holder := &v.gate.keyHolders, keyHolder{p.Credential, identity.NetworkOf(v.addr)}
 	if _, known := holders.set.Load(holder); known {
 		return nil
 	}

@@ -189,7 +189,7 @@ func (v *Visit) Anonymous() error {
 
 // Caller returns who is calling and from where, for the record.
 func (v *Visit) Caller() identity.Caller {
-	c := identity.Caller{Network: v.network(), UserAgent: v.header("User-Agent")}
+	c := identity.Caller{Network: v.network(), UserAgent: v.header("User-Agent"), Devices: v.devices()}
 	if v.addr.IsValid() {
 		c.IP = v.addr.String()
 	}
@@ -202,13 +202,8 @@ func (v *Visit) Caller() identity.Caller {
 	return c
 }
 
-// network is what limits count by. One IPv6 customer has a whole /64.
-func (v *Visit) network() string {
-	if v.addr.Is6() {
-		return netip.PrefixFrom(v.addr, 64).Masked().String()
-	}
-	return v.addr.String()
-}
+// network is what limits count by.
+func (v *Visit) network() string { return identity.NetworkOf(v.addr).String() }
 
 // IsNavigation reports whether a person is looking at the reply, as opposed to a script.
 func (v *Visit) IsNavigation() bool {

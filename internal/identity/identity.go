@@ -64,6 +64,8 @@ type Caller struct {
 	// Network is what limits count by: the address itself, or its /64 for IPv6.
 	Network   string
 	UserAgent string
+	// Devices is what the browser's device cookie says.
+	Devices Devices
 	// TenantID is the tenant whose host they asked at, and Origin that host's. OpenSignup is the tenant's.
 	TenantID, Origin string
 	OpenSignup       bool

@@ -31,6 +31,8 @@ type User struct {
 	CreatedAt time.Time  `json:"created_at"`
 	// PasswordHash is empty when only a provider can sign the user in.
 	PasswordHash string `json:"-"`
+	// SelfRegistered marks an unconfirmed account whose password was chosen by whoever typed its address.
+	SelfRegistered bool `json:"-"`
 	// NotBefore voids tokens from outside that were issued until then, and that have no session row to revoke.
 	NotBefore time.Time `json:"-"`
 
@@ -141,6 +143,14 @@ func ParseEmail(s string) (string, error) {
 		return "", Invalid("email", "The email must be one address, such as ada@example.com.")
 	}
 	return email, nil
+}
+
+// SignInName returns the one spelling of what someone signs in as: an address, or a provider's username.
+func SignInName(typed string) string {
+	if email, err := ParseEmail(typed); err == nil {
+		return email
+	}
+	return strings.Clone(strings.ToLower(CleanText(typed, 255)))
 }
 
 // foldEmailRune lowers the case, but never into ASCII: the Kelvin sign must not name the mailbox that "k" does.

@@ -168,23 +168,40 @@ func (a *Admin) EndSession(ctx context.Context, sid string) error {
 	return orGone(err)
 }
 
-// EndSessions ends a user's online sessions that began until a time, except one.
+// EndSessions ends a user's sessions, online and offline, that began until a time, except one.
 func (a *Admin) EndSessions(ctx context.Context, id, except string, until time.Time) error {
-	var sessions []struct {
-		ID    string `json:"id"`
-		Start int64  `json:"start"`
-	}
-	if err := a.do(ctx, http.MethodGet, userPath(id)+"/sessions", nil, &sessions); err != nil {
-		return orGone(err)
-	}
-	for _, s := range sessions {
-		if s.ID != except && s.Start <= until.UnixMilli() {
-			if err := a.EndSession(ctx, s.ID); err != nil {
-				return err
+	lists, err := a.offlineSessionLists(ctx, id)
+	for _, list := range append([]string{"/sessions"}, lists...) {
+		var sessions []struct {
+			ID    string `json:"id"`
+			Start int64  `json:"start"`
+		}
+		if err := a.do(ctx, http.MethodGet, userPath(id)+list, nil, &sessions); err != nil {
+			return orGone(err)
+		}
+		for _, s := range sessions {
+			if s.ID != except && s.Start <= until.UnixMilli() {
+				if err := a.EndSession(ctx, s.ID); err != nil {
+					return err
+				}
 			}
 		}
 	}
-	return nil
+	return orGone(err)
+}
+
+// offlineSessionLists returns the paths at which a user's offline sessions are listed. Keycloak has one for each client.
+func (a *Admin) offlineSessionLists(ctx context.Context, id string) (paths []string, err error) {
+	var consents []struct {
+		Grants []struct{ Client string } `json:"additionalGrants"`
+	}
+	err = a.do(ctx, http.MethodGet, userPath(id)+"/consents", nil, &consents)
+	for _, consent := range consents {
+		for _, grant := range consent.Grants {
+			paths = append(paths, "/offline-sessions/"+url.PathEscape(grant.Client))
+		}
+	}
+	return paths, err
 }
 
 func orGone(err error) error {

@@ -66,10 +66,10 @@ func (s *Server) options() []gomail.Option {
 	if s.User == "" {
 		return options
 	}
-	plain := gomail.SMTPAuthPlain
-	if s.Security == NoTLS {
-		plain = gomail.SMTPAuthPlainNoEnc
+	plain, login := gomail.SMTPAuthPlain, gomail.SMTPAuthLogin
+	if s.Security == NoTLS || s.Security == StartTLSIfOffered {
+		plain, login = gomail.SMTPAuthPlainNoEnc, gomail.SMTPAuthLoginNoEnc
 	}
 	return append(options, gomail.WithUsername(s.User), gomail.WithPassword(s.Password),
-		gomail.WithOpportunisticSMTPAuth(plain, gomail.SMTPAuthLogin, gomail.SMTPAuthSCRAMSHA256, gomail.SMTPAuthCramMD5))
+		gomail.WithOpportunisticSMTPAuth(plain, login, gomail.SMTPAuthSCRAMSHA256, gomail.SMTPAuthCramMD5))
 }

@@ -19,9 +19,11 @@ import (
 )
 
 const (
-	// runTimeout bounds one attempt, and hiddenFor is how long no one else makes another.
+	// runTimeout bounds one attempt, unless its queue has a limit of its own.
 	runTimeout = 15 * time.Second
+	// hiddenFor is how long no one else makes an attempt. One that is still running renews that every renewEvery.
 	hiddenFor  = 2 * runTimeout
+	renewEvery = hiddenFor / 3
 	maxBackoff = time.Minute
 	giveUpAge  = 7 * 24 * time.Hour
 
@@ -55,7 +57,7 @@ func New(s *config.Settings, db *store.DB, keys *secret.Keys) *Outbox {
 	return &Outbox{db: db, keys: keys, log: s.Logger, now: s.Now}
 }
 
-// Queue holds the jobs of one kind. Each has its own worker, so one service's outage delays no other.
+// Queue holds the jobs of one kind. Each has its own workers, so one service's outage delays no other.
 type Queue[T any] struct{ *queue }
 
 type queue struct {
@@ -63,11 +65,16 @@ type queue struct {
 	kind   string
 	handle func(ctx context.Context, sealed string) error
 	wake   chan struct{}
+
+	// workers holds a token for each attempt under way, and running has their jobs' ids.
+	workers chan struct{}
+	running sync.Map
+	timeout time.Duration
 }
 
 // NewQueue adds a kind of job. Call it before Run. The kind and T's JSON form are stored, so neither may change.
 func NewQueue[T any](o *Outbox, kind string, handle func(context.Context, T) error) Queue[T] {
-	q := &queue{Outbox: o, kind: kind, wake: make(chan struct{}, 1)}
+	q := &queue{Outbox: o, kind: kind, wake: make(chan struct{}, 1), workers: make(chan struct{}, 1), timeout: runTimeout}
 	q.handle = func(ctx context.Context, sealed string) error {
 		var job T
 		if err := o.keys.Open(q.purpose(), sealed, &job); err != nil {
@@ -77,6 +84,11 @@ func NewQueue[T any](o *Outbox, kind string, handle func(context.Context, T) err
 	}
 	o.queues = append(o.queues, q)
 	return Queue[T]{q}
+}
+
+// SetLimits lets several jobs run at once, in no order, and each for as long as timeout. Call it before Run.
+func (q Queue[T]) SetLimits(workers int, timeout time.Duration) {
+	q.workers, q.timeout = make(chan struct{}, workers), timeout
 }
 
 // Later leaves a job to the background.
@@ -116,7 +128,7 @@ func (o *Outbox) Run(ctx context.Context) {
 	for _, q := range o.queues {
 		workers.Go(func() {
 			for ctx.Err() == nil {
-				if q.runDue(ctx) {
+				if q.runDue(ctx, &workers) {
 					continue
 				}
 				select {
@@ -130,28 +142,59 @@ func (o *Outbox) Run(ctx context.Context) {
 	workers.Wait()
 }
 
-// runDue reports whether there may be more to do. It leaves a database outage for the change feed to log.
-func (q *queue) runDue(ctx context.Context) (more bool) {
+// runDue starts the jobs that are due, each once a worker is free, and reports whether there may be more.
+// It leaves a database outage for the change feed to log.
+func (q *queue) runDue(ctx context.Context, attempts *sync.WaitGroup) (more bool) {
 	jobs, _ := q.db.DueJobs(ctx, q.kind, q.now(), batch)
 	for _, job := range jobs {
-		var mine bool
-		if err := q.db.Write(ctx, func(tx *store.Tx) (err error) {
-			mine, err = tx.TakeJob(ctx, &job, q.now().Add(hiddenFor))
-			return err
-		}); err != nil {
+		if _, busy := q.running.Load(job.ID); busy {
+			continue // The clock has jumped.
+		}
+		select {
+		case q.workers <- struct{}{}:
+		case <-ctx.Done():
 			return false
 		}
-		if mine {
-			q.attempt(ctx, &job)
+		var mine bool
+		err := q.db.Write(ctx, func(tx *store.Tx) (err error) {
+			mine, err = tx.TakeJob(ctx, &job, q.now().Add(hiddenFor))
+			return err
+		})
+		if err != nil || !mine {
+			if <-q.workers; err != nil {
+				return false
+			}
+			continue
 		}
+		q.running.Store(job.ID, nil)
+		attempts.Go(func() {
+			q.attempt(ctx, &job)
+			q.running.Delete(job.ID)
+			<-q.workers
+		})
 	}
 	return len(jobs) == batch
 }
 
-func (q *queue) attempt(ctx context.Context, job *store.Job) {
-	running, cancel := context.WithTimeout(ctx, runTimeout)
+// run calls the handler, and keeps the job hidden for as long as that takes.
+func (q *queue) run(ctx context.Context, job *store.Job) error {
+	ctx, cancel := context.WithTimeout(ctx, q.timeout)
 	defer cancel()
-	failure := q.handle(running, job.Sealed)
+	result := make(chan error)
+	go func() { result <- q.handle(ctx, job.Sealed) }()
+	for {
+		select {
+		case err := <-result:
+			return err
+		case <-time.After(renewEvery):
+			// If this fails, another replica may run the job too.
+			_ = q.db.Write(ctx, func(tx *store.Tx) error { return tx.RetryJob(ctx, job, q.now().Add(hiddenFor)) })
+		}
+	}
+}
+
+func (q *queue) attempt(ctx context.Context, job *store.Job) {
+	failure := q.run(ctx, job)
 
 	settling, cancel := context.WithTimeout(context.WithoutCancel(ctx), runTimeout)
 	defer cancel()

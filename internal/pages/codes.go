@@ -58,7 +58,10 @@ func (p *Pages) confirm(v *gate.Visit, email, code string) (next string, err err
 	if err := v.Throttle("confirm-email"); err != nil {
 		return "", err
 	}
-	user, err := p.Accounts.ConfirmEmail(v, email, code, v.Caller())
+	user, needsPassword, err := p.Accounts.ConfirmEmail(v, email, code, v.Caller())
+	if needsPassword {
+		return p.href(v, "/auth/reset", "email", email, "code", code, "notice", "choose"), err
+	}
 	if user == nil {
 		return p.href(v, "/auth/register", "email", email, "code", code, "notice", "confirmed"), err
 	}
@@ -111,7 +114,7 @@ func (p *Pages) showReset(v *gate.Visit) error {
 func (p *Pages) submitReset(v *gate.Visit) error {
 	email := posted(v, "email")
 	if !v.R.PostForm.Has("password") {
-		err := v.Throttle("request-password-reset")
+		err := v.ThrottleFor("request-password-reset", email)
 		if err == nil {
 			client, _ := p.client(v)
 			err = p.Accounts.RequestReset(v, email, p.returnTo(v), client.ClientID, v.Caller())
@@ -125,12 +128,13 @@ func (p *Pages) submitReset(v *gate.Visit) error {
 		}
 		return v.Redirect(p.href(v, "/auth/reset", "email", email, "notice", "sent"))
 	}
-	err := v.Throttle("reset-password")
+	err := v.ThrottleFor("reset-password", email)
 	if err == nil {
 		err = p.Accounts.ResetPassword(v, email, posted(v, "code"), posted(v, "password"), v.Caller())
 	}
 	if err != nil {
 		return p.showCodeAgain(v, p.resetPage(v), err)
 	}
+	v.RememberDevice(email)
 	return v.Redirect(p.href(v, "/auth/login", "email", email, "notice", "changed"))
 }

@@ -54,12 +54,8 @@ func (p *Pages) askForCode(v *gate.Visit, err error, returnTo string) (bool, err
 }
 
 func (p *Pages) submitCode(v *gate.Visit) error {
-	err := v.ThrottleFailures("login", func() error {
-		issued, err := p.Accounts.FinishWithCode(v, posted(v, "ticket"), posted(v, "totp"), v.Caller())
-		if err == nil {
-			v.SetSession(issued)
-		}
-		return err
+	_, err := v.SignIn("", func() (*session.Issued, error) {
+		return p.Accounts.FinishWithCode(v, posted(v, "ticket"), posted(v, "totp"), v.Caller())
 	})
 	switch {
 	case err == nil:

@@ -8,6 +8,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/gate"
 	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/session"
 )
 
 func emailField(v *gate.Visit) field {
@@ -77,7 +78,7 @@ func (p *Pages) submitLogin(v *gate.Visit) error {
 		return p.refuseSignIn(v, identity.ErrCookieDropped, p.returnTo(v))
 	}
 	email := posted(v, "email")
-	err := v.ThrottleFailures("login", func() error { return p.signIn(v, email, posted(v, "password")) })
+	err := p.signIn(v, email, posted(v, "password"))
 	if asked, err := p.askForCode(v, err, p.returnTo(v)); asked {
 		return err
 	}
@@ -95,9 +96,8 @@ func (p *Pages) signIn(v *gate.Visit, email, password string) error {
 	if err != nil {
 		return err
 	}
-	issued, err := p.Accounts.Login(v, account.Login{Email: email, Password: password, TwoSteps: true, Cookie: true, ClientID: client.ClientID}, v.Caller())
-	if err == nil {
-		v.SetSession(issued)
-	}
+	_, err = v.SignIn(email, func() (*session.Issued, error) {
+		return p.Accounts.Login(v, account.Login{Email: email, Password: password, TwoSteps: true, Cookie: true, ClientID: client.ClientID}, v.Caller())
+	})
 	return err
 }

@@ -30,8 +30,9 @@ const (
 
 type flow struct {
 	sso.Flow
-	Expiry      int64 `json:"e"`
-	ClaimsSetup bool  `json:"a,omitempty"`
+	Expiry int64 `json:"e"`
+	// ClaimsSetup marks a sign-in that began with the setup code.
+	ClaimsSetup bool `json:"a,omitempty"`
 	// Again marks a second attempt, which gets no third.
 	Again  bool   `json:"r,omitempty"`
 	Rounds rounds `json:"o,omitzero"`
@@ -145,6 +146,7 @@ func (p *Pages) finishSignIn(v *gate.Visit) error {
 	switch {
 	case err == nil:
 		v.SetSession(issued)
+		v.RememberDevice(issued.User.ConfirmedEmail())
 		p.keepRounds(v, f.Rounds.after(issued.Session), returnTo)
 	case identity.Public(err) == session.ErrEnded && !f.Again:
 		// The provider offered a session that had ended here. Now it has ended there too, so it will ask who this is.

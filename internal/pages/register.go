@@ -37,12 +37,12 @@ func (p *Pages) setupPage(v *gate.Visit, askForCode bool) *page {
 }
 
 func (p *Pages) showSetup(v *gate.Visit) error {
-	open, err := p.Accounts.MayClaimSetup(v, query(v, "setup_code"))
-	switch {
+	claim, err := p.Accounts.MayClaimSetup(v, query(v, "setup_code"))
+	switch open := claim != account.NoClaim; {
 	case !open && err == nil:
 		return v.Redirect(p.href(v, "/api/auth/login"))
 	case open && p.Provider != nil:
-		return p.sendToProvider(v, true)
+		return p.sendToProvider(v, claim == account.ByCode)
 	case open:
 		return p.show(v, p.setupPage(v, false))
 	case p.Provider == nil && errors.Is(err, identity.ErrSetupRequired):
@@ -103,6 +103,7 @@ func (p *Pages) register(v *gate.Visit) error {
 	case err != nil:
 		return err
 	case !user.EmailVerified:
+		v.RememberRegistrant(user.Email)
 		return v.Redirect(p.href(v, "/auth/confirm", "email", user.Email))
 	case p.signIn(v, user.Email, posted("password")) != nil:
 		return v.Redirect(p.href(v, "/auth/login", "email", user.Email))

@@ -18,6 +18,7 @@ var (
 // notices are what one page can ask the next to say. A link names one, so it cannot make up its own.
 var notices = map[string]string{
 	"confirmed":      "Your email address is confirmed.",
+	"choose":         "Your email address is confirmed. Choose your password, so that only you know it.",
 	"changed":        "Your password has been changed.",
 	"mailed":         "If this address has an account, a mail is on its way. Open the link in it.",
 	"sent":           "If this address can use a code, one is on its way.",

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/gate"
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/passkey"
@@ -26,11 +27,20 @@ func (p *Pages) securityPage(v *gate.Visit) (*page, error) {
 		field{Name: "current_password", Label: "Current password", Type: "password", Autocomplete: "current-password"},
 		next,
 	)}
+	if passkeys.Table != nil {
+		password.Form.Fields = append(password.Form.Fields, checkbox("remove_passkeys", "Remove my passkeys too", false).
+			hint("Do this if someone else may have been in your account. A passkey signs in without the password."))
+	}
 	return &page{Title: "Security", Intro: "How you prove that it is you.", Sections: []*section{password, passkeys, totp}}, cmp.Or(passkeysErr, totpErr)
 }
 
 func (p *Pages) changePassword(v *gate.Visit) (outcome, error) {
-	return say("changed"), p.Accounts.ChangePassword(v, posted(v, "current_password"), posted(v, "new_password"), v.Caller())
+	change := account.PasswordChange{Current: posted(v, "current_password"), New: posted(v, "new_password"), RemovePasskeys: ticked(v, "remove_passkeys")}
+	err := p.Accounts.ChangePassword(v, change, v.Caller())
+	if err == nil {
+		v.RememberDevice(v.Identity().Email)
+	}
+	return say("changed"), err
 }
 
 func (p *Pages) passkeysSection(v *gate.Visit) (*section, error) {

@@ -79,21 +79,39 @@ func (p *Pages) userSummary(v *gate.Visit, u *identity.User) (*section, error) {
 	return s, err
 }
 
-func (p *Pages) updateUser(v *gate.Visit, change account.Change) error {
-	_, err := p.Accounts.Update(v, pathID(v), change, v.Caller())
-	return err
+func (p *Pages) updateUser(v *gate.Visit, change account.Change) (*identity.User, error) {
+	u, err := p.Accounts.Get(v, pathID(v))
+	if err != nil {
+		return nil, err
+	}
+	promotes := !u.IsAdmin && change.IsAdmin != nil && *change.IsAdmin
+	if err := p.requireRecentIf(v, promotes || (u.IsAdmin && change.GivesAWayIn(u))); err != nil {
+		return nil, err
+	}
+	return p.Accounts.Update(v, u.ID, change, v.Caller())
+}
+
+// requireRecentIf guards what makes an admin, or opens an admin's account, from someone who finds a browser left open.
+func (p *Pages) requireRecentIf(v *gate.Visit, needed bool) error {
+	if !needed {
+		return nil
+	}
+	return p.Sessions.RequireRecent(v, p.DB.Reader, v.Caller())
 }
 
 func (p *Pages) saveUserProfile(v *gate.Visit) (outcome, error) {
-	return say("saved"), p.updateUser(v, account.Change{Profile: postedProfile(v)})
+	_, err := p.updateUser(v, account.Change{Profile: postedProfile(v)})
+	return say("saved"), err
 }
 
 func (p *Pages) saveUserAccess(v *gate.Visit) (outcome, error) {
-	return say("saved"), p.updateUser(v, postedAccess(v))
+	_, err := p.updateUser(v, postedAccess(v))
+	return say("saved"), err
 }
 
 func (p *Pages) setUserPassword(v *gate.Visit) (outcome, error) {
-	return say("password-set"), p.updateUser(v, account.Change{Password: new(posted(v, "password"))})
+	_, err := p.updateUser(v, account.Change{Password: new(posted(v, "password"))})
+	return say("password-set"), err
 }
 
 func (p *Pages) saveUserEmail(v *gate.Visit) (outcome, error) {
@@ -101,7 +119,7 @@ func (p *Pages) saveUserEmail(v *gate.Visit) (outcome, error) {
 	if err != nil {
 		return outcome{}, err
 	}
-	u, err := p.Accounts.Update(v, pathID(v), account.Change{Email: &email, EmailVerified: new(ticked(v, "email_verified"))}, v.Caller())
+	u, err := p.updateUser(v, account.Change{Email: &email, EmailVerified: new(ticked(v, "email_verified"))})
 	if err == nil && u.Email != email {
 		return say("pending"), nil
 	}

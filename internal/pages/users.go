@@ -50,6 +50,9 @@ func (p *Pages) newUserPage(*gate.Visit) (*page, error) {
 
 func (p *Pages) createUser(v *gate.Visit) (outcome, error) {
 	change := postedAccess(v)
+	if err := p.requireRecentIf(v, *change.IsAdmin); err != nil {
+		return outcome{}, err
+	}
 	change.Profile = postedProfile(v)
 	if ticked(v, "email_verified") {
 		change.EmailVerified = new(true)

@@ -46,6 +46,8 @@ type Login struct {
 	Cookie bool
 	// ClientID is the Keycloak client to mint for. Empty means the default one.
 	ClientID string
+	// Count is called once the passkey has proved genuine, and can refuse it for signing in too often.
+	Count func(passkeyID string) error
 }
 
 // Login checks an assertion, and starts a session.
@@ -100,6 +102,9 @@ func (a *assertion) accept(ctx context.Context, l Login) (err error) {
 	if err == nil {
 		a.userID = p.UserID
 		_, err = a.verify(p)
+	}
+	if err == nil {
+		err = l.Count(p.ID)
 	}
 	if err != nil {
 		return err

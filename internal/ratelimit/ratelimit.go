@@ -3,6 +3,7 @@ package ratelimit
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -18,6 +19,9 @@ const (
 	// slicesPerWindow bounds each key. Events this close together expire together, with the last of them.
 	slicesPerWindow = 30
 )
+
+// TierSignIns counts one user's right sign-ins. The settings can change its rate, but it is not offered to rules.
+const TierSignIns = "user_sign_ins"
 
 // Limiter holds one set of counters for each tier. With rate limits turned off it allows everything.
 type Limiter struct {
@@ -42,7 +46,9 @@ func New(s *config.Settings, keys *secret.Keys) (*Limiter, error) {
 	if !*s.RateLimits.Enabled {
 		return Of(nil, s.Now), nil
 	}
-	l := Of(s.Tiers, s.Now)
+	tiers := map[string]config.Rate{TierSignIns: {Limit: 60, Window: time.Minute}}
+	maps.Copy(tiers, s.Tiers)
+	l := Of(tiers, s.Now)
 	if s.RedisURL == "" {
 		return l, nil
 	}

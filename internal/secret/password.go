@@ -50,13 +50,22 @@ var (
 // Hasher hashes and checks passwords, a few at a time, so that a flood of sign-ins
 // neither exhausts memory nor takes every core from requests that are signed in already.
 type Hasher struct {
-	cost  Cost
-	slots chan struct{}
+	cost Cost
+	// Those without priority wait for one of queue's places first. So one with priority waits for a hash or two at most.
+	slots, queue chan struct{}
+}
+
+type priorityKey struct{}
+
+// WithPriority marks a context as that of someone known, whose hashes go before those of strangers.
+func WithPriority(ctx context.Context) context.Context {
+	return context.WithValue(ctx, priorityKey{}, true)
 }
 
 // NewHasher returns a Hasher that uses up to half of the cores.
 func NewHasher(cost Cost) *Hasher {
-	return &Hasher{cost: cost, slots: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2))}
+	n := max(1, runtime.GOMAXPROCS(0)/2)
+	return &Hasher{cost: cost, slots: make(chan struct{}, n), queue: make(chan struct{}, n)}
 }
 
 // Hash returns an Argon2id hash in the PHC string format.
@@ -84,16 +93,22 @@ func (h *Hasher) Verify(ctx context.Context, hash, password string) (ok bool, er
 }
 
 func (h *Hasher) run(ctx context.Context, work func()) error {
-	select {
-	case h.slots <- struct{}{}:
-		defer func() { <-h.slots }()
-		work()
-		return nil
-	case <-time.After(hashQueueWait):
-		return identity.ErrUnavailable.Saying("Too many passwords are being checked at once. Try again shortly.").After(time.Second)
-	case <-ctx.Done():
-		return ctx.Err()
+	waits, timeout := []chan struct{}{h.queue, h.slots}, time.After(hashQueueWait)
+	if ctx.Value(priorityKey{}) != nil {
+		waits = waits[1:]
 	}
+	for _, places := range waits {
+		select {
+		case places <- struct{}{}:
+			defer func() { <-places }()
+		case <-timeout:
+			return identity.ErrUnavailable.Saying("Too many passwords are being checked at once. Try again shortly.").After(time.Second)
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	work()
+	return nil
 }
 
 // Outdated reports whether a hash should be replaced the next time its password is known.

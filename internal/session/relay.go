@@ -3,6 +3,7 @@ package session
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/identity"
 	"github.com/gatehouse/gatehouse/internal/secret"
@@ -45,6 +46,27 @@ func (s *Service) RefreshAtProvider(ctx context.Context, token string, admit fun
 		err = errors.Join(err, s.keepSuccessor(ctx, token, g.Refresh))
 	}
 	return issued, err
+}
+
+// checkRefreshToken refuses a refresh token from before the user was last signed out everywhere. The provider may
+// not have been told, and the tokens that it has just issued are new whatever the age of their session.
+func (s *Service) checkRefreshToken(ctx context.Context, r store.Reader, user *identity.User, in SignIn) error {
+	if in.RefreshToken == "" || user.NotBefore.IsZero() {
+		return nil
+	}
+	since := sso.UnverifiedIssuedAt(in.RefreshToken) // The provider has accepted it, so it is genuine.
+	if signedIn := in.Grant.Claims.AuthTime; signedIn != nil {
+		since = signedIn.Time()
+	}
+	if since.After(user.NotBefore) {
+		return nil
+	}
+	// Where no time says so, it must be the token of a session that has not been ended.
+	open, err := r.OpenSessions(ctx, user.ID, s.Settings.Now())
+	if err != nil || slices.ContainsFunc(open, func(row store.Session) bool { return secret.Equal(s.Tokens(&row).Refresh, in.RefreshToken) }) {
+		return err
+	}
+	return ErrEnded
 }
 
 // keepSuccessor saves a refresh token that cannot be handed out now. The provider has accepted spent, so its sid is genuine.

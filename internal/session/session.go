@@ -89,6 +89,8 @@ type SignIn struct {
 	Cookie bool
 	// Grant is the provider's side, if it has one. A bearer token gives a Grant with claims and no tokens.
 	Grant *sso.Grant
+	// RefreshToken is what a client showed to get Grant, if it was a refresh.
+	RefreshToken string
 	// Confirmed says that the provider has just been asked about that token, and stands by it.
 	Confirmed bool
 	// ClientID is the provider's client that was asked for. Empty means the default one.
@@ -165,6 +167,9 @@ func (s *Service) Start(ctx context.Context, tx *store.Tx, user *identity.User, 
 func (s *Service) create(ctx context.Context, tx *store.Tx, user *identity.User, in SignIn) (*store.Session, error) {
 	if in.Predates(user) {
 		return nil, ErrEnded
+	}
+	if err := s.checkRefreshToken(ctx, tx.Reader, user, in); err != nil {
+		return nil, err
 	}
 	if err := s.RequireCode(ctx, tx.Reader, user, in); err != nil {
 		return nil, err

@@ -101,6 +101,16 @@ func familyOf(token string) string {
 	return family
 }
 
+// HasRefreshToken reports whether a refresh token, Gatehouse's or the provider's, is known to be a live session's.
+func (s *Service) HasRefreshToken(ctx context.Context, token string) bool {
+	find := s.ByProviderToken
+	if IsOwnRefreshToken(token) {
+		find = s.ByRefreshToken
+	}
+	row, err := find(ctx, token)
+	return err == nil && s.Check(row) == nil
+}
+
 // ByRefreshToken returns the session of one of Gatehouse's refresh tokens, even a spent one.
 func (s *Service) ByRefreshToken(ctx context.Context, token string) (*store.Session, error) {
 	row, err := s.DB.SessionBySecret(ctx, store.FamilySecret, secret.Digest(familyOf(token)))

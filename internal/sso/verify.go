@@ -106,6 +106,9 @@ func UnverifiedIssuer(token string) string {
 // UnverifiedSID returns the sid of a JWT, or "". It is good for counting requests, and for nothing else.
 func UnverifiedSID(token string) string { return peek(token).SID }
 
+// UnverifiedIssuedAt returns the iat of a JWT, or the zero time. It is good for a token that the provider has just accepted.
+func UnverifiedIssuedAt(token string) time.Time { return peek(token).IssuedAt.Time() }
+
 // peek returns the claims that can be read, without checking any.
 func peek(token string) (claims Claims) {
 	if json.Unmarshal(payloadOf(token), &claims) != nil {

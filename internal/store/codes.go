@@ -16,24 +16,33 @@ type Code struct {
 	Stamp      string
 	WrongTries int
 	ExpiresAt  time.Time
+	// Unproven says that someone asked for the code without showing that they made the account.
+	Unproven bool
 }
 
-const codeColumns = `purpose, email, code_digest, link_digest, user_id, stamp, wrong_tries, expires_at`
+const codeColumns = `purpose, email, code_digest, link_digest, user_id, stamp, wrong_tries, expires_at, unproven`
 
 func (c *Code) fields() []any {
-	return []any{&c.Purpose, &c.Email, &c.CodeDigest, &c.LinkDigest, nullable{&c.UserID}, &c.Stamp, &c.WrongTries, millis{&c.ExpiresAt}}
+	return []any{&c.Purpose, &c.Email, &c.CodeDigest, &c.LinkDigest, nullable{&c.UserID}, &c.Stamp, &c.WrongTries, millis{&c.ExpiresAt}, &c.Unproven}
 }
 
-// TakeCode removes and returns an address's code. Of several transactions, one gets it.
-func (tx *Tx) TakeCode(ctx context.Context, purpose, email string) (*Code, error) {
-	return one(ctx, tx.Reader, (*Code).fields, `DELETE FROM codes WHERE purpose = $1 AND email = $2 RETURNING `+codeColumns, purpose, email)
+// Codes returns an address's codes that have not expired.
+func (r Reader) Codes(ctx context.Context, purpose, email string, now time.Time) ([]Code, error) {
+	return all(ctx, r, (*Code).fields, `SELECT `+codeColumns+` FROM codes WHERE purpose = $1 AND email = $2 AND expires_at > $3`, purpose, email, now.UnixMilli())
 }
 
-// PutCode stores a code in place of any earlier one.
+// CountWrongTry counts a wrong guess against each of an address's codes.
+func (tx *Tx) CountWrongTry(ctx context.Context, purpose, email string) error {
+	return tx.do(ctx, `UPDATE codes SET wrong_tries = wrong_tries + 1 WHERE purpose = $1 AND email = $2`, purpose, email)
+}
+
+// DeleteCodes removes all of an address's codes for a purpose.
+func (tx *Tx) DeleteCodes(ctx context.Context, purpose, email string) error {
+	return tx.do(ctx, `DELETE FROM codes WHERE purpose = $1 AND email = $2`, purpose, email)
+}
+
+// PutCode stores a code beside any earlier ones.
 func (tx *Tx) PutCode(ctx context.Context, c *Code) error {
-	if err := tx.do(ctx, `DELETE FROM codes WHERE purpose = $1 AND email = $2`, c.Purpose, c.Email); err != nil {
-		return err
-	}
 	return tx.do(ctx, insertInto("codes", codeColumns), c.fields()...)
 }
 

@@ -40,6 +40,7 @@ func (r Reader) Groups(ctx context.Context, memberID string, p Page) (groups []G
 	var f filter
 	if memberID != "" {
 		f.add(`id IN (SELECT group_id FROM memberships WHERE user_id = %s)`, memberID)
+		f.add(`(tenant_id IS NULL OR tenant_id = (SELECT coalesce(nullif(u.claimed_tenant_id, ''), u.tenant_id) FROM users u WHERE u.id = %s))`, memberID)
 	}
 	f.search("search", p.Search)
 	return listing[Group]{
@@ -91,13 +92,14 @@ func (tx *Tx) DeleteGroup(ctx context.Context, id string) error {
 // Member is a user in a group.
 type Member struct {
 	UserID   string             `json:"user_id"`
-	Email    string             `json:"email"`
+	Email    string             `json:"email" doc:"Empty until it is confirmed."`
 	Name     string             `json:"name"`
 	Role     identity.GroupRole `json:"role" enum:"member,admin"`
 	JoinedAt time.Time          `json:"joined_at"`
 }
 
-const selectMembers = `SELECT id, email, CASE WHEN name <> '' THEN name ELSE trim(first_name || ' ' || last_name) END, memberships.role, joined_at
+const selectMembers = `SELECT id, CASE WHEN email_verified THEN email END,
+	CASE WHEN name <> '' THEN name ELSE trim(first_name || ' ' || last_name) END, memberships.role, joined_at
 	FROM memberships JOIN users ON id = user_id`
 
 func (m *Member) fields() []any {
@@ -115,19 +117,39 @@ func (r Reader) Members(ctx context.Context, groupID string, p Page) (members []
 	}.page(ctx, r, f, p)
 }
 
-// Memberships returns the groups of some users, by user id and in order of slug.
-func (r Reader) Memberships(ctx context.Context, userIDs ...string) (map[string][]identity.Membership, error) {
-	type row struct {
-		userID string
-		identity.Membership
+// Membership is a user's place in a group, with the group's tenant.
+type Membership struct {
+	identity.Membership
+	UserID, TenantID string
+}
+
+// CountsIn reports whether it counts while the user is in a tenant. The default tenant's groups take anyone.
+func (m Membership) CountsIn(tenantID string) bool { return m.TenantID == "" || m.TenantID == tenantID }
+
+// Memberships is one user's groups.
+type Memberships []Membership
+
+// In returns those that count in a tenant.
+func (ms Memberships) In(tenantID string) (list []identity.Membership) {
+	for _, m := range ms {
+		if m.CountsIn(tenantID) {
+			list = append(list, m.Membership)
+		}
 	}
+	return list
+}
+
+// Memberships returns the groups of some users, by user id and in order of slug.
+func (r Reader) Memberships(ctx context.Context, userIDs ...string) (map[string]Memberships, error) {
 	var f filter
 	f.among("user_id", userIDs)
-	rows, err := all(ctx, r, func(m *row) []any { return []any{&m.userID, &m.ID, &m.Slug, (*string)(&m.Role)} },
-		`SELECT user_id, id, slug, role FROM memberships JOIN user_groups ON id = group_id WHERE `+f.where()+` ORDER BY slug`, f.args...)
-	groups := map[string][]identity.Membership{}
+	rows, err := all(ctx, r, func(m *Membership) []any {
+		return []any{&m.UserID, &m.ID, &m.Slug, (*string)(&m.Role), nullable{&m.TenantID}}
+	},
+		`SELECT user_id, id, slug, role, tenant_id FROM memberships JOIN user_groups ON id = group_id WHERE `+f.where()+` ORDER BY slug`, f.args...)
+	groups := map[string]Memberships{}
 	for _, m := range rows {
-		groups[m.userID] = append(groups[m.userID], m.Membership)
+		groups[m.UserID] = append(groups[m.UserID], m)
 	}
 	return groups, err
 }

@@ -2,7 +2,11 @@ package store
 
 import (
 	"context"
+	"net/netip"
+	"slices"
 	"time"
+
+	"github.com/gatehouse/gatehouse/internal/identity"
 )
 
 // Session is one sign-in.
@@ -71,10 +75,17 @@ func (r Reader) OpenSessions(ctx context.Context, userID string, now time.Time) 
 		WHERE user_id = $1 AND revoked_at IS NULL AND expires_at > $2 ORDER BY used_at DESC, id DESC`, userID, now.UnixMilli())
 }
 
-// HasSignedInFrom reports whether the user with this email has a session, ended or not, that began at ip.
-func (r Reader) HasSignedInFrom(ctx context.Context, email, ip string) (bool, error) {
-	return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM sessions
-		WHERE user_id = (SELECT id FROM users WHERE email = $1) AND ip = $2)`, email, ip)
+// HasSignedInFrom reports whether a user has a session, ended or not, that began in the network of ip.
+func (r Reader) HasSignedInFrom(ctx context.Context, userID, ip string) (bool, error) {
+	addr, _ := netip.ParseAddr(ip)
+	if !addr.Is6() {
+		return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM sessions WHERE user_id = $1 AND ip = $2)`, userID, ip)
+	}
+	seen, err := all(ctx, r, column[string], `SELECT DISTINCT ip FROM sessions WHERE user_id = $1`, userID)
+	return slices.ContainsFunc(seen, func(text string) bool {
+		other, _ := netip.ParseAddr(text)
+		return identity.NetworkOf(other) == identity.NetworkOf(addr)
+	}), err
 }
 
 // LockSession returns a session, and holds the row until the transaction ends.

@@ -53,7 +53,7 @@ func (s sweep) statement() string {
 func sweeps(now time.Time, keep Retention, oldestFailure int64) []sweep {
 	return []sweep{
 		{"sessions", "id", "keep_until <= $1", now.UnixMilli()},
-		{"codes", "purpose, email", "expires_at <= $1", now.UnixMilli()},
+		{"codes", "purpose, email, link_digest", "expires_at <= $1", now.UnixMilli()},
 		{"spent_challenges", "id", "keep_until <= $1", now.UnixMilli()},
 		{"minted_tokens", "sid", "keep_until <= $1", now.UnixMilli()},
 		{"tallies", "id", "forget_at <= $1", now.UnixMilli()},

@@ -10,7 +10,7 @@ import (
 )
 
 const userColumns = `id, email, email_verified, password_hash, is_admin, status, locked_at, created_at, not_before,
-	role, tenant_id, claimed_role, claimed_tenant_id, claimed_attributes, granted_plan, paid_plan,
+	role, tenant_id, claimed_role, claimed_tenant_id, claimed_attributes, granted_plan, paid_plan, self_registered,
 	name, first_name, last_name, preferred_username, phone_number, country, city, address, zip_code, avatar`
 
 var (
@@ -29,7 +29,7 @@ func userFields(u *identity.User) []any {
 		millis{&u.NotBefore},
 		&u.Role,
 		nullable{&u.TenantID},
-		&u.ClaimedRole, &u.ClaimedTenantID, &u.ClaimedAttributes, &u.GrantedPlan, &u.PaidPlan,
+		&u.ClaimedRole, &u.ClaimedTenantID, &u.ClaimedAttributes, &u.GrantedPlan, &u.PaidPlan, &u.SelfRegistered,
 	}
 	for _, f := range u.Fields() {
 		fields = append(fields, f.Value)
@@ -68,6 +68,11 @@ func (r Reader) HasOtherAdmin(ctx context.Context, id string) (bool, error) {
 		AND (email_verified OR id IN (SELECT user_id FROM links WHERE user_id = users.id)))`, id)
 }
 
+// HasPeople reports whether there is any user with an address. A service account has none.
+func (r Reader) HasPeople(ctx context.Context) (bool, error) {
+	return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM users WHERE email IS NOT NULL)`)
+}
+
 // User returns a user in any status.
 func (r Reader) User(ctx context.Context, id string) (*identity.User, error) {
 	return one(ctx, r, userFields, `SELECT `+userColumns+` FROM users WHERE id = $1`, id)
@@ -78,11 +83,11 @@ func (r Reader) UserByEmail(ctx context.Context, email string) (*identity.User, 
 	return one(ctx, r, userFields, `SELECT `+userColumns+` FROM users WHERE email = $1`, email)
 }
 
-// Emails returns the addresses of those of some users who still have one, by id.
+// Emails returns the confirmed addresses of those of some users who have one, by id.
 func (r Reader) Emails(ctx context.Context, ids []string) (map[string]string, error) {
 	var f filter
 	f.among("id", ids)
-	rows, err := all(ctx, r, func(row *[2]string) []any { return []any{&row[0], &row[1]} }, `SELECT id, email FROM users WHERE email IS NOT NULL AND `+f.where(), f.args...)
+	rows, err := all(ctx, r, func(row *[2]string) []any { return []any{&row[0], &row[1]} }, `SELECT id, email FROM users WHERE email IS NOT NULL AND email_verified AND `+f.where(), f.args...)
 	emails := map[string]string{}
 	for _, row := range rows {
 		emails[row[0]] = row[1]
@@ -112,7 +117,8 @@ func (tx *Tx) AddUser(ctx context.Context, u *identity.User) error {
 // SaveUser replaces was, which LockUser returned, with u. It returns ErrExists if the email is taken.
 func (tx *Tx) SaveUser(ctx context.Context, was, u *identity.User) error {
 	switch {
-	case u.Status != identity.Active, was.IsAdmin && !u.IsAdmin, was.Email != u.Email, !was.NotBefore.Equal(u.NotBefore),
+	case u.Status != identity.Active, was.IsAdmin && !u.IsAdmin, was.ConfirmedEmail() != "" && was.ConfirmedEmail() != u.ConfirmedEmail(), was.Email != u.Email,
+		!was.NotBefore.Equal(u.NotBefore),
 		was.Role != u.Role, was.TenantID != u.TenantID, was.GrantedPlan != u.GrantedPlan, was.PaidPlan != u.PaidPlan,
 		was.ClaimedRole != "" && was.ClaimedRole != u.ClaimedRole:
 		tx.revoked(u.ID)

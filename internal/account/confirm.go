@@ -1,0 +1,121 @@
+package account
+
+import (
+	"context"
+	"errors"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/store"
+	"github.com/gatehouse/gatehouse/internal/supabase"
+)
+
+// A code proves that someone reads an address's mail. It does not prove that they made the account which has that
+// address: a stranger may have, and be waiting for the owner to confirm it. So a code that anyone could have asked for
+// never confirms a stranger's way in.
+
+var (
+	// errNoAccountYet rolls back the use of a code that registration will need.
+	errNoAccountYet = errors.New("no account yet")
+	errSignInFirst  = identity.ErrAccountConflict.Saying("An account at the identity provider has this address. If it is yours, sign in to it, and then confirm.")
+)
+
+// RequestVerification mails a code that confirms an address, before or after it is registered.
+// It does the same work for any address, so the caller learns nothing.
+func (s *Service) RequestVerification(ctx context.Context, email, returnTo string, by identity.Caller) error {
+	return s.requestLetter(ctx, letter{Kind: confirmLetter, To: email, ReturnTo: returnTo}, by)
+}
+
+// madeAccount reports whether the caller is signed in to an account, or their browser has shown its password.
+func madeAccount(by identity.Caller, u *identity.User) bool {
+	device := by.Devices.For(u.Email)
+	return by.UserID == u.ID || (device != nil && !device.Predates(u))
+}
+
+// ConfirmEmail uses a code to confirm a new account or a new address. If the address has no account yet,
+// it returns no user, and the code stays good for Register. needsPassword says that the account's password
+// has been removed, and that the code is now good for ResetPassword.
+func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by identity.Caller) (user *identity.User, needsPassword bool, err error) {
+	if email, err = identity.ParseEmail(email); err != nil {
+		return nil, false, err
+	}
+	err = s.redeem(ctx, confirmPurpose, email, code, by, func(tx *store.Tx, c *store.Code) error {
+		if c.UserID == "" {
+			// Someone has registered since the code was sent, or no one has.
+			registered, err := tx.UserByEmail(ctx, email)
+			if errors.Is(err, store.ErrNotFound) {
+				return errNoAccountYet
+			} else if err != nil {
+				return err
+			}
+			c.UserID, c.Unproven = registered.ID, true
+		}
+		user, err = s.edit(ctx, tx, c.UserID, func(u *identity.User) (err error) {
+			if u.Email != email {
+				if c.Stamp != s.stamp(u) {
+					return identity.ErrInvalidCode
+				}
+				return s.moveEmail(ctx, tx, u, email, by)
+			}
+			if c.Unproven && !u.EmailVerified && !madeAccount(by, u) {
+				if needsPassword = u.SelfRegistered; needsPassword {
+					err = s.evictRegistrant(ctx, tx, u, code, by)
+				} else {
+					err = s.refuseTypedAddress(ctx, tx.Reader, u, by)
+				}
+			}
+			if u.EmailVerified = true; err != nil {
+				return err
+			}
+			return s.Audit.Record(ctx, tx, audit.Event{Type: audit.EmailConfirmed, UserID: u.ID, By: by})
+		})
+		return err
+	})
+	if errors.Is(err, errNoAccountYet) {
+		return nil, false, nil
+	}
+	return user, needsPassword && err == nil, err
+}
+
+// evictRegistrant removes every way into a locked user's account, and lets the code that confirmed it choose a password.
+func (s *Service) evictRegistrant(ctx context.Context, tx *store.Tx, u *identity.User, code string, by identity.Caller) error {
+	// Registration made the Keycloak account, which has the registrant's password. The next sign-in makes another.
+	link, err := s.link(ctx, tx.Reader, u.ID)
+	if err == nil {
+		err = s.keycloakJobs.Now(ctx, tx, keycloakJob{Subject: link.Subject})
+	}
+	if err := unlessNotLinked(err); err != nil {
+		return err
+	}
+	if err := tx.RemoveLinks(ctx, u.ID); err != nil {
+		return err
+	}
+	// With no hash at all, the account could be linked to Supabase again.
+	unknown := placement{hash: secret.UnknownPassword(s.Settings.HashCost()).String()}
+	if err := s.setPassword(ctx, tx, u, unknown, audit.PasswordReset, by); err != nil {
+		return err
+	}
+	reset := &store.Code{Purpose: resetPurpose, Email: u.Email, UserID: u.ID, ExpiresAt: s.now().Add(codeLife)}
+	reset.CodeDigest, reset.LinkDigest = s.codeDigest(resetPurpose, u.Email, code), secret.NewToken()
+	if len(strings.TrimSpace(code)) > secret.CodeLength { // A link's code is too long to guess, and needs no limit.
+		reset.LinkDigest = reset.CodeDigest
+	}
+	return tx.PutCode(ctx, reset)
+}
+
+// refuseTypedAddress keeps an address from someone who only typed it at a provider. Their account is in use, so it is left as it is.
+func (s *Service) refuseTypedAddress(ctx context.Context, r store.Reader, u *identity.User, by identity.Caller) error {
+	link, err := s.typedAt(ctx, r, u)
+	if link == nil {
+		return err
+	}
+	// Our mail is the only way to confirm a Supabase user, whose app may send it on without their token.
+	if link.Issuer == supabase.Name {
+		if familiar, err := r.HasSignedInFrom(ctx, u.ID, by.IP); familiar || err != nil {
+			return err
+		}
+	}
+	return errSignInFirst
+}

@@ -1,0 +1,73 @@
+package account
+
+import (
+	"context"
+	"strconv"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/store"
+)
+
+// This file decides whether a letter is queued, and in which queue.
+
+const (
+	lettersPerHour = 10
+	// letterPause is the time between letters past that limit. It is well under a code's life, so however many
+	// a stranger has asked for, the owner either gets their own or has one that still works.
+	letterPause = 5 * time.Minute
+
+	mailWorkers = 4
+	// mailTimeout bounds one attempt. A server may think for minutes before it accepts a mail, and giving up then sends it twice.
+	mailTimeout = 5 * time.Minute
+)
+
+// post queues a letter. Resets have workers of their own, so no amount of other mail delays one.
+func (s *Service) post(ctx context.Context, tx *store.Tx, l letter) error {
+	if l.Kind == confirmLetter && !l.Unproven {
+		// Once someone else has asked for a code, they may take this one for theirs.
+		others, err := tx.Tally(ctx, s.lettersTally(letter{Kind: l.Kind, To: l.To, Unproven: true}), s.now())
+		if l.Unproven = others.Total > 0; err != nil {
+			return err
+		}
+	}
+	if l.Kind == resetLetter && s.mailer.HasServer() {
+		return s.resetLetters.Later(ctx, tx, l)
+	}
+	return s.letters.Later(ctx, tx, l)
+}
+
+// requestLetter takes anyone's request for a mail.
+func (s *Service) requestLetter(ctx context.Context, l letter, by identity.Caller) (err error) {
+	if err := s.RequirePasswords(); err != nil {
+		return err
+	}
+	if l.To, err = identity.ParseEmail(l.To); err != nil {
+		return err
+	}
+	return s.DB.Write(ctx, func(tx *store.Tx) error {
+		holder, err := existing(tx.UserByEmail(ctx, l.To))
+		if identity.IsOutage(err) {
+			return err
+		}
+		l.Site, l.Unproven = siteOf(by), holder == nil || !madeAccount(by, holder)
+		return s.sendSparingly(ctx, tx, l)
+	})
+}
+
+func (s *Service) lettersTally(l letter) string {
+	return s.Keys.MAC("letters", l.Kind, l.To, l.UserID, strconv.FormatBool(l.Unproven))
+}
+
+// sendSparingly drops a letter if too many like it were asked for, so that no one can bury a mailbox.
+func (s *Service) sendSparingly(ctx context.Context, tx *store.Tx, l letter) error {
+	now := s.now()
+	tally, err := tx.LockTally(ctx, s.lettersTally(l), now)
+	if err != nil || (tally.Total >= lettersPerHour && now.Sub(tally.LastAt) < letterPause) {
+		return err
+	}
+	if err := count(ctx, tx, tally, now, time.Hour); err != nil {
+		return err
+	}
+	return s.post(ctx, tx, l)
+}
