@@ -34,9 +34,7 @@ type commands struct {
 	Keycloak struct {
 		Realm realmCommand `cmd:"" help:"Print a realm import that fits the settings."`
 	} `cmd:"" help:"Set Keycloak up."`
-	Keys struct {
-		Rotate rotateCommand `cmd:"" help:"Make a new signing key. The old one is honoured until its tokens expire."`
-	} `cmd:"" help:"Manage the signing keys."`
+	Keys           keysCommand    `cmd:"" help:"Manage the signing keys and the secret key."`
 	Backup         backupCommand  `cmd:"" help:"Copy the SQLite database to a file, also while a server is running."`
 	Restore        restoreCommand `cmd:"" help:"Make a backup the database of a data directory that has none."`
 	CopyToPostgres copyCommand    `cmd:"" help:"Copy the SQLite database to database_url, sessions and all."`

@@ -50,15 +50,3 @@ func (copyCommand) Run(ctx context.Context, src *source) error {
 	}
 	return err
 }
-
-type rotateCommand struct{}
-
-func (rotateCommand) Run(ctx context.Context, src *source) error {
-	return src.with(ctx, func(app *core.Core) error {
-		id, err := app.RotateKeys(ctx, operator)
-		if err == nil {
-			fmt.Printf("Tokens are now signed with the key %s. The one before is honoured until its tokens have expired.\n", id)
-		}
-		return err
-	})
-}

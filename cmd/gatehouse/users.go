@@ -1,20 +1,12 @@
 package main
 
 import (
-	"bufio"
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"io"
 	"os"
-	"strings"
 	"text/tabwriter"
 	"time"
-
-	"golang.org/x/term"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/config"
@@ -103,7 +95,7 @@ func (c *createCommand) Run(ctx context.Context, src *source) error {
 			return err
 		}
 		if !c.NoPassword && app.Settings.Method != config.MethodOIDC {
-			password, err := readPassword(ctx)
+			password, err := readSecret(ctx, "password")
 			if err != nil {
 				return err
 			}
@@ -153,7 +145,7 @@ func (c *unlockCommand) Run(ctx context.Context, src *source) error {
 
 func (c *setPasswordCommand) Run(ctx context.Context, src *source) error {
 	return c.act(ctx, src, "Set the password of", func(s *account.Service, id string) (*identity.User, error) {
-		password, err := readPassword(ctx)
+		password, err := readSecret(ctx, "password")
 		if err != nil {
 			return nil, err
 		}
@@ -168,38 +160,4 @@ func (c *resetTOTPCommand) Run(ctx context.Context, src *source) error {
 		}
 		return s.Get(ctx, id)
 	})
-}
-
-// readPassword asks twice on a terminal, and otherwise takes the first line of standard input.
-// A password is never an argument, where other users and the shell's history would see it.
-func readPassword(ctx context.Context) (string, error) {
-	terminal := int(os.Stdin.Fd())
-	state, err := term.GetState(terminal)
-	if err != nil {
-		// PowerShell's > writes UTF-16.
-		text := transform.NewReader(io.LimitReader(os.Stdin, 1<<16), unicode.BOMOverride(transform.Nop))
-		line, err := bufio.NewReader(text).ReadString('\n')
-		if line == "" {
-			return "", fmt.Errorf("standard input has no password (%w); pipe one in, or run this on a terminal", err)
-		}
-		return strings.TrimSuffix(strings.TrimSuffix(line, "\n"), "\r"), nil
-	}
-	// Ctrl-C must not leave the terminal without its echo.
-	defer context.AfterFunc(ctx, func() {
-		_ = term.Restore(terminal, state)
-		os.Exit(1)
-	})()
-	var typed [2][]byte
-	for i, prompt := range []string{"Password: ", "Again: "} {
-		fmt.Fprint(os.Stderr, prompt)
-		typed[i], err = term.ReadPassword(terminal)
-		fmt.Fprintln(os.Stderr)
-		if err != nil {
-			return "", err
-		}
-	}
-	if string(typed[0]) != string(typed[1]) {
-		return "", errors.New("the two passwords differ")
-	}
-	return string(typed[0]), nil
 }

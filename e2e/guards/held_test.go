@@ -215,7 +215,7 @@ func TestManyGuardedWritesAtOnceAllCommit(t *testing.T) {
 func TestAnUploadIsCutWhenItsCallerLosesARight(t *testing.T) {
 	t.Parallel()
 	var received sync.Map
-	app := func(w http.ResponseWriter, r *http.Request) {
+	app := func(_ http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body) // It takes no notice of an error, and says that all is well.
 		received.Store(string(body), true)
 	}

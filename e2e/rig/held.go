@@ -94,7 +94,7 @@ func (h *Held) WantClosed() {
 func (c *Client) Stream(target string) <-chan struct{} {
 	c.t.Helper()
 	h := c.Begin(http.MethodGet, target, nil)
-	res, err := http.ReadResponse(h.in, nil)
+	res, err := http.ReadResponse(h.in, nil) //nolint:bodyclose // The goroutine below closes it.
 	if err != nil || res.StatusCode != http.StatusOK {
 		c.t.Fatalf("%s: %v %v", h.what, res, err)
 	}

@@ -119,5 +119,5 @@ func count(ctx context.Context, tx *store.Tx, t *store.Tally, now time.Time, per
 // stamp changes with the user's password or address, and when they sign out everywhere.
 // A change of address that a thief asked for dies with it.
 func (s *Service) stamp(u *identity.User) string {
-	return s.Keys.MAC("stamp", u.ID, u.Email, u.NotBefore.String())
+	return s.Keys.LastingMAC("stamp", u.ID, u.Email, u.NotBefore.String())
 }

@@ -102,7 +102,7 @@ func (s *Service) ConfirmTOTP(ctx context.Context, code string, by identity.Call
 		}
 		for range recoveryCodes {
 			code := secret.NewRecoveryCode()
-			codes, t.RecoveryCodes = append(codes, code), append(t.RecoveryCodes, s.recoveryDigest(t, code))
+			codes, t.RecoveryCodes = append(codes, code), append(t.RecoveryCodes, s.recoveryDigests(t, code)[0])
 		}
 		return s.FactorChanged(ctx, tx, u, audit.TOTPEnabled, by)
 	})
@@ -171,7 +171,8 @@ func (s *Service) spendCode(ctx context.Context, tx *store.Tx, userID, code stri
 		return false, err
 	}
 	wait := waitAfter(tally, freeCodes, firstCodeWait, longestCodeWait, now)
-	switch i := slices.Index(t.RecoveryCodes, s.recoveryDigest(t, code)); {
+	given := s.recoveryDigests(t, code)
+	switch i := slices.IndexFunc(t.RecoveryCodes, func(digest string) bool { return slices.Contains(given, digest) }); {
 	case i >= 0:
 		t.RecoveryCodes = slices.Delete(t.RecoveryCodes, i, i+1)
 		err = s.Audit.Record(ctx, tx, audit.Event{Type: audit.RecoveryCodeUsed, UserID: userID, By: by})
@@ -197,12 +198,13 @@ func (s *Service) takeStep(t *store.TOTP, code string) bool {
 	return true
 }
 
-func seedPurpose(t *store.TOTP) string { return "totp seed " + t.UserID }
+func seedPurpose(t *store.TOTP) string { return secret.TOTPSeedPurpose + t.UserID }
 
-func (s *Service) codesTally(t *store.TOTP) string { return s.Keys.MAC("wrong totp", t.UserID) }
+func (s *Service) codesTally(t *store.TOTP) string { return s.Keys.LastingMAC("wrong totp", t.UserID) }
 
-func (s *Service) recoveryDigest(t *store.TOTP, code string) string {
-	return s.Keys.MAC("recovery code", t.UserID, asTyped(code))
+// recoveryDigests returns how a code is stored now, and how it would have been under each earlier secret key.
+func (s *Service) recoveryDigests(t *store.TOTP, code string) []string {
+	return s.Keys.MACs("recovery code", t.UserID, asTyped(code))
 }
 
 // asTyped drops what does not matter in a code: case, spaces and dashes.

@@ -50,6 +50,7 @@ const (
 	TenantUpdated   Type = "tenant_updated"
 	TenantDeleted   Type = "tenant_deleted"
 	KeysRotated     Type = "keys_rotated"
+	SecretChanged   Type = "secret_changed"
 	SetupDone       Type = "setup_done"
 	FailuresOmitted Type = "failures_omitted"
 

@@ -162,7 +162,7 @@ func (a *Authenticator) read(ctx context.Context, credential identity.Credential
 	p.touchedAt.Store(row.UsedAt.UnixNano())
 	tokens := a.Sessions.Tokens(row)
 	if credential == identity.Cookie {
-		p.CSRF, p.ExpiresAt, p.byCookie = a.Sessions.CSRFToken(row.ID), a.Sessions.Expiry(row), true
+		p.CSRF, p.ExpiresAt, p.byCookie = a.Sessions.CSRFToken(row), a.Sessions.Expiry(row), true
 		if session.Renewable(row, tokens) {
 			p.issuerUntil = tokens.Expiry
 		}

@@ -3,6 +3,7 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -106,7 +107,7 @@ func openDatabase(ctx context.Context, s *config.Settings) (*store.DB, error) {
 // openKeys makes the signing key on the first start. On later ones, opening it proves that the secret key is the same.
 func openKeys(ctx context.Context, s *config.Settings, db *store.DB) (*secret.Keys, *session.Keyring, error) {
 	sealed, err := db.SigningKeys(ctx)
-	if err != nil {
+	if err = cmp.Or(err, settleSecretKey(ctx, s, db)); err != nil {
 		return nil, nil, err
 	}
 	secretKey, err := loadSecretKey(s, len(sealed) == 0)
@@ -120,13 +121,26 @@ func openKeys(ctx context.Context, s *config.Settings, db *store.DB) (*secret.Ke
 	if err != nil {
 		return nil, nil, err
 	}
+	instance, err := db.Instance(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
 	keyring, err := session.OpenKeyring(ctx, db, keys)
-	return keys, keyring, orWrongKey(err)
+	db.OnChange(store.SigningKeysTopic, func(ctx context.Context) error {
+		err := keyring.Reload(ctx)
+		if errors.Is(err, secret.ErrSealed) {
+			// This server was cut off while the key was changed. It must neither honour the old key nor seal with it.
+			s.Logger.Error("the database's secret key has been changed, so this server refuses everything; restart it with the new key")
+			_ = db.Close()
+		}
+		return err
+	})
+	return keys, keyring, orWrongKey(cmp.Or(err, keys.Remember(instance.FormerKeys)))
 }
 
 func orWrongKey(err error) error {
 	if errors.Is(err, secret.ErrSealed) {
-		return errors.New("secret_key is not the one that this database was created with; restore that key")
+		return errors.New("secret_key is not the one that this database was created with; restore that key, or the last that it was changed to")
 	}
 	return err
 }

@@ -1,7 +1,6 @@
 package core
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -23,12 +22,18 @@ func Inspect(ctx context.Context, s *config.Settings) (store.Inspection, error) 
 // Keys returns what the secret key gives, without opening the database. If an installation that has never
 // started has no key, create makes the one in data_dir that its first start would.
 func Keys(ctx context.Context, s *config.Settings, create bool) (*secret.Keys, error) {
-	if create = create && s.SecretKey == ""; create {
+	if s.SecretKey == "" {
 		found, err := Inspect(ctx, s)
-		if err = cmp.Or(err, os.MkdirAll(s.DataDir, 0o700)); err != nil {
+		if err == nil && create {
+			err = os.MkdirAll(s.DataDir, 0o700)
+		}
+		if err != nil {
 			return nil, fmt.Errorf("data_dir: %w", err)
 		}
-		create = len(found.SigningKeys) == 0
+		if draft := settledDraft(s, found.SigningKeys); draft != "" {
+			return secret.NewKeys(draft)
+		}
+		create = create && len(found.SigningKeys) == 0
 	}
 	secretKey, err := loadSecretKey(s, create)
 	if err != nil {

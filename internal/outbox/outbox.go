@@ -5,7 +5,6 @@ package outbox
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"math"
 	"sync"
@@ -78,7 +77,7 @@ func NewQueue[T any](o *Outbox, kind string, handle func(context.Context, T) err
 	q.handle = func(ctx context.Context, sealed string) error {
 		var job T
 		if err := o.keys.Open(q.purpose(), sealed, &job); err != nil {
-			return fmt.Errorf("%w: %w", ErrHopeless, err)
+			return err // This process may be the one with the wrong key.
 		}
 		return handle(ctx, job)
 	}
@@ -110,7 +109,7 @@ func (q Queue[T]) Now(ctx context.Context, tx *store.Tx, job T) error {
 	return err
 }
 
-func (q *queue) purpose() string { return "job " + q.kind }
+func (q *queue) purpose() string { return secret.JobPurpose + q.kind }
 
 func (q *queue) add(ctx context.Context, tx *store.Tx, job any, delay time.Duration) (*store.Job, error) {
 	sealed, err := q.keys.Seal(q.purpose(), job)

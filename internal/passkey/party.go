@@ -93,7 +93,7 @@ type holder struct {
 
 // holderOf gives a user a handle that fits WebAuthn's 64 bytes and says nothing about them, whatever their id is.
 func (s *Service) holderOf(u *identity.User, credentials ...webauthn.Credential) holder {
-	return holder{User: u, handle: s.Keys.MAC("passkey user", u.ID), credentials: credentials}
+	return holder{User: u, handle: s.Keys.LastingMAC("passkey user", u.ID), credentials: credentials}
 }
 
 func (h holder) WebAuthnID() []byte                         { return []byte(h.handle) }

@@ -19,6 +19,8 @@ var ErrSealed = errors.New("sealed value does not open with this secret key")
 type Keys struct {
 	aead cipher.AEAD
 	mac  []byte
+	// former has the hashing keys of earlier secret keys, oldest first.
+	former []formerKey
 }
 
 // NewKeys derives the keys.
@@ -35,8 +37,10 @@ func NewKeys(secretKey string) (*Keys, error) {
 }
 
 // MAC returns a keyed hash of the parts, safe in a URL or a cookie.
-func (k *Keys) MAC(purpose string, parts ...string) string {
-	h := hmac.New(sha256.New, k.mac)
+func (k *Keys) MAC(purpose string, parts ...string) string { return mac(k.mac, purpose, parts) }
+
+func mac(key []byte, purpose string, parts []string) string {
+	h := hmac.New(sha256.New, key)
 	for _, part := range append([]string{purpose}, parts...) {
 		h.Write(binary.AppendUvarint(nil, uint64(len(part))))
 		h.Write([]byte(part))

@@ -10,8 +10,6 @@ import (
 	"github.com/go-jose/go-jose/v4/jwt"
 )
 
-const signingKeyPurpose = "signing key"
-
 // ErrUnknownKey means that a token names a key that the Signer does not have.
 var ErrUnknownKey = errors.New("its signing key is not known")
 
@@ -22,7 +20,7 @@ func NewSigningKey(keys *Keys) (id, sealed string, err error) {
 		return "", "", err
 	}
 	id = rand.Text()
-	sealed, err = keys.Seal(signingKeyPurpose, jose.JSONWebKey{Key: private, KeyID: id, Algorithm: string(jose.ES256), Use: "sig"})
+	sealed, err = keys.Seal(SigningKeyPurpose, jose.JSONWebKey{Key: private, KeyID: id, Algorithm: string(jose.ES256), Use: "sig"})
 	return id, sealed, err
 }
 
@@ -36,7 +34,7 @@ type Signer struct {
 func NewSigner(keys *Keys, sealed []string) (*Signer, error) {
 	s := &Signer{}
 	for _, key := range sealed {
-		if err := keys.Open(signingKeyPurpose, key, &s.private); err != nil {
+		if err := keys.Open(SigningKeyPurpose, key, &s.private); err != nil {
 			return nil, err
 		}
 		s.public.Keys = append(s.public.Keys, s.private.Public())

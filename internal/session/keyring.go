@@ -27,10 +27,9 @@ type Keyring struct {
 	flights singleflight.Group
 }
 
-// OpenKeyring reads the keys, and has the change feed keep them up to date.
+// OpenKeyring reads the keys.
 func OpenKeyring(ctx context.Context, db *store.DB, keys *secret.Keys) (*Keyring, error) {
 	k := &Keyring{db: db, keys: keys}
-	db.OnChange(store.SigningKeysTopic, k.Reload)
 	return k, k.Reload(ctx)
 }
 

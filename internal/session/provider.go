@@ -8,6 +8,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/sso"
 	"github.com/gatehouse/gatehouse/internal/store"
 )
@@ -43,7 +44,7 @@ func (s *Service) holdTokens(row *store.Session, g *sso.Grant) (err error) {
 	return err
 }
 
-func tokensPurpose(row *store.Session) string { return "provider tokens " + row.ID }
+func tokensPurpose(row *store.Session) string { return secret.ProviderTokensPurpose + row.ID }
 
 // Tokens returns the provider's tokens that a session holds, or none.
 func (s *Service) Tokens(row *store.Session) (t sso.Tokens) {

@@ -151,7 +151,7 @@ func (s *Service) Start(ctx context.Context, tx *store.Tx, user *identity.User, 
 	issued := &Issued{Session: row, User: user}
 	switch {
 	case in.Cookie:
-		issued.Cookie, issued.CSRF, issued.Expiry = secret.NewToken(), s.CSRFToken(row.ID), s.Expiry(row)
+		issued.Cookie, issued.CSRF, issued.Expiry = secret.NewToken(), s.CSRFToken(row), s.Expiry(row)
 		if err := tx.TrimCookies(ctx, row, cookiesPerSession-1); err != nil {
 			return nil, err
 		}
@@ -228,7 +228,9 @@ func (s *Service) makeRoom(ctx context.Context, tx *store.Tx, userID string, by 
 }
 
 // CSRFToken returns the token that is bound to a session.
-func (s *Service) CSRFToken(sessionID string) string { return s.Keys.MAC("csrf", sessionID) }
+func (s *Service) CSRFToken(row *store.Session) string {
+	return s.Keys.MACAsOf(row.CreatedAt, "csrf", row.ID)
+}
 
 // Check returns ErrEnded if a session has been revoked, has expired, has been idle too long,
 // or belongs to a provider that is no longer the configured one.

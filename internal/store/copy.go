@@ -57,7 +57,11 @@ func (db *DB) requireUnused(ctx context.Context, name string) error {
 	if err := db.Write(ctx, func(tx *Tx) error { tx.revoked(Everything); return nil }); err != nil {
 		return err
 	}
-	if n, err := value[int](ctx, db.Reader, `SELECT count(*) FROM leases`); err != nil || n == 0 {
+	return db.requireNoLease(ctx, name)
+}
+
+func (r Reader) requireNoLease(ctx context.Context, name string) error {
+	if n, err := value[int](ctx, r, `SELECT count(*) FROM leases`); err != nil || n == 0 {
 		return err
 	}
 	return fmt.Errorf("a server is running on %s; stop it first", name)

@@ -11,23 +11,25 @@ type Instance struct {
 	ID string
 	// SetupDone turns true with the first admin, and stays true.
 	SetupDone bool
+	// FormerKeys is sealed, and empty until the secret key has been changed.
+	FormerKeys string
 }
 
-func (i *Instance) fields() []any { return []any{&i.ID, &i.SetupDone} }
+func (i *Instance) fields() []any { return []any{&i.ID, &i.SetupDone, &i.FormerKeys} }
 
 // Instance returns the installation's one row.
 func (r Reader) Instance(ctx context.Context) (*Instance, error) {
-	return one(ctx, r, (*Instance).fields, `SELECT id, setup_done FROM instance`)
+	return one(ctx, r, (*Instance).fields, `SELECT id, setup_done, sealed_former_keys FROM instance`)
 }
 
 // LockInstance returns the row and holds it. Every write that makes or unmakes an admin starts here.
 func (tx *Tx) LockInstance(ctx context.Context) (*Instance, error) {
-	return one(ctx, tx.Reader, (*Instance).fields, `UPDATE instance SET setup_done = setup_done RETURNING id, setup_done`)
+	return one(ctx, tx.Reader, (*Instance).fields, `UPDATE instance SET setup_done = setup_done RETURNING id, setup_done, sealed_former_keys`)
 }
 
 // SaveInstance writes the row.
 func (tx *Tx) SaveInstance(ctx context.Context, i *Instance) error {
-	return tx.do(ctx, `UPDATE instance SET id = $1, setup_done = $2`, i.ID, i.SetupDone)
+	return tx.do(ctx, `UPDATE instance SET id = $1, setup_done = $2, sealed_former_keys = $3`, i.ID, i.SetupDone, i.FormerKeys)
 }
 
 // SigningKeys returns the sealed signing keys, oldest first.
@@ -48,4 +50,10 @@ func (tx *Tx) AddSigningKey(ctx context.Context, id, sealed string, now time.Tim
 		tx.revoked(SigningKeysTopic)
 	}
 	return tx.do(ctx, `INSERT INTO signing_keys (id, sealed, created_at) VALUES ($1, $2, $3)`, id, sealed, max(now.UnixMilli(), newest+1))
+}
+
+// KeepOnlySigningKey removes every other signing key.
+func (tx *Tx) KeepOnlySigningKey(ctx context.Context, id string) error {
+	tx.revoked(SigningKeysTopic)
+	return tx.do(ctx, `DELETE FROM signing_keys WHERE id <> $1`, id)
 }

@@ -25,3 +25,6 @@ CREATE INDEX codes_to_remove ON codes (expires_at);
 ALTER TABLE users ADD COLUMN self_registered BOOLEAN NOT NULL DEFAULT FALSE;
 UPDATE users SET self_registered = TRUE
 WHERE NOT email_verified AND id IN (SELECT user_id FROM audit_events WHERE event_type = 'register');
+
+-- The hashing keys of earlier secret keys.
+ALTER TABLE instance ADD COLUMN sealed_former_keys TEXT NOT NULL DEFAULT '';
