@@ -31,6 +31,14 @@ func memoryMiB(t *testing.T, p *rig.Process, field string) float64 {
 	return mibAfter(t, string(status), field+":", 1<<10)
 }
 
+func wantPeakUnder(t *testing.T, p *rig.Process, mib float64) {
+	t.Helper()
+	peak := memoryMiB(t, p, "VmHWM")
+	if t.Logf("The memory peaked at %.0f MiB.", peak); peak > mib {
+		t.Errorf("that is over %.0f MiB", mib)
+	}
+}
+
 func dial(t *testing.T, p *rig.Process) net.Conn {
 	conn, err := net.Dial("tcp", strings.TrimPrefix(p.URL, "http://"))
 	check(t, err)
@@ -89,9 +97,7 @@ func TestLargeBodiesFromStrangersTakeBoundedMemory(t *testing.T) {
 	}
 	senders.Wait()
 	p.Post(floods[0][0], floods[0][1]).Want(http.StatusBadRequest, "invalid_request")
-	if peak := memoryMiB(t, p, "VmHWM"); peak > 200 {
-		t.Errorf("160 bodies of 1 MiB took %.0f MiB", peak)
-	}
+	wantPeakUnder(t, p, 200)
 }
 
 func TestStalledLargeRequestsAreBoundedAndKeepNoOneOut(t *testing.T) {
@@ -120,7 +126,5 @@ func TestStalledLargeRequestsAreBoundedAndKeepNoOneOut(t *testing.T) {
 		_, _ = conn.Read(make([]byte, 1)) // The server has done with it.
 	}
 	p.With("X-Padding", strings.Repeat("a", 60<<10)).Get("/api/auth/health").Want(http.StatusOK)
-	if peak := memoryMiB(t, p, "VmHWM"); peak > 250 {
-		t.Errorf("600 unfinished headers took %.0f MiB", peak)
-	}
+	wantPeakUnder(t, p, 250)
 }

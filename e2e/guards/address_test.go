@@ -68,6 +68,11 @@ func TestConfirmingAnAddressConfirmsNoStrangersPassword(t *testing.T) {
 				defer register(site, stranger, email)
 				return askCode(site, site.Client, email).Code
 			},
+			"takes-the-first-mail@example.com": func(email string) string {
+				first := register(site, stranger, email)
+				askCode(site, site.Client, email)
+				return first.Code
+			},
 			"takes-the-latest-mail@example.com": func(email string) string {
 				register(site, stranger, email)
 				askCode(site, site.Client, email)

@@ -1,18 +1,26 @@
 package guards
 
 import (
+	"bytes"
+	"errors"
 	"html"
 	"io"
 	"maps"
+	"net"
 	"net/http"
+	"net/http/httptest"
 	"net/url"
 	"regexp"
 	"slices"
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"golang.org/x/net/http2"
+	"golang.org/x/net/http2/hpack"
 
 	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/e2e/rig"
@@ -273,5 +281,53 @@ func TestARefusalDoesNotWaitForABody(t *testing.T) {
 	for request, status := range held {
 		request.Reply().Want(status)
 		request.WantClosed()
+	}
+}
+
+func TestTheEndOfAnEmptyHTTP2BodyIsNotWaitedFor(t *testing.T) {
+	t.Parallel()
+	site := start(t, gatehouse.Config{})
+	server := httptest.NewUnstartedServer(site.Gatehouse.Handler(http.HandlerFunc(rig.Echo)))
+	server.Config.Protocols = new(http.Protocols)
+	server.Config.Protocols.SetUnencryptedHTTP2(true)
+	server.Start()
+	defer server.Close()
+	for _, path := range []string{api + "/users", "/app"} {
+		conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", server.Listener.Addr().String())
+		must(t, err)
+		defer conn.Close()
+		var block bytes.Buffer
+		encoder := hpack.NewEncoder(&block)
+		for _, field := range [][2]string{
+			{":method", "GET"}, {":scheme", "http"}, {":authority", "localhost"}, {":path", path},
+			{"authorization", "Bearer " + rig.StaticKey}, {"content-length", "0"},
+		} {
+			must(t, encoder.WriteField(hpack.HeaderField{Name: field[0], Value: field[1]}))
+		}
+		framer := http2.NewFramer(conn, conn)
+		_, err = io.WriteString(conn, http2.ClientPreface)
+		must(t, errors.Join(err, conn.SetDeadline(time.Now().Add(20*time.Second)), framer.WriteSettings(),
+			framer.WriteHeaders(http2.HeadersFrameParam{StreamID: 1, BlockFragment: block.Bytes(), EndHeaders: true})))
+		for answered := false; !answered; {
+			frame, err := framer.ReadFrame()
+			must(t, err)
+			_, answered = frame.(*http2.DataFrame)
+		}
+	}
+}
+
+func TestSlowUploadsToARuleThatReadsThemAreNotTurnedAway(t *testing.T) {
+	t.Parallel()
+	site := start(t, gatehouse.Config{Routes: []gatehouse.Rule{{Match: "POST /docs", Group: &gatehouse.GroupRule{From: "body.team"}}}})
+	site.AddGroup("red", "")
+	site.AddMember("red", site.AddUser(ada, false), "member")
+	member, document := site.ByToken(ada), J{"team": "red", "text": strings.Repeat("x", 100<<10)}
+	var slow []*rig.Held
+	for range 12 {
+		slow = append(slow, member.Hold("POST", "/docs", document))
+	}
+	member.Post("/docs", document).Want(200)
+	for _, upload := range slow {
+		upload.Finish().Want(200)
 	}
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/e2e/rig"
+	"github.com/gatehouse/gatehouse/internal/testenv"
 )
 
 var (
@@ -241,4 +242,36 @@ func TestNoStrangersLockAnOwnerOut(t *testing.T) {
 func linkCode(m rig.Mail) string {
 	link, _ := url.Parse(m.Link)
 	return link.Query().Get("code")
+}
+
+func TestAStrangersGuessesKeepNoOneOutOfAKeycloakAccount(t *testing.T) {
+	t.Parallel()
+	cfg := behindProxy
+	cfg.SSO = rig.SSO(t)
+	site, realm := rig.StartWithKeycloak(t, cfg, func(realm J) { realm["bruteForceProtected"], realm["registrationEmailAsUsername"] = false, false })
+	site.AddUser(boss, true)
+	realm.Admin(t, "POST", "/users", J{
+		"username": "ada", "email": ada, "emailVerified": true, "enabled": true, "firstName": "A", "lastName": "L",
+		"credentials": []J{{"type": "password", "value": rig.Password}},
+	}, nil)
+	home, away := from(site.Client, "203.0.113.1"), from(site.Client, "203.0.113.2")
+	login(home, "ada", rig.Password).Want(200)
+	for _, name := range []string{"ada", ada} {
+		besiege(t, site, name)
+		login(home, name, rig.Password).Want(200)
+		login(away, name, rig.Password).Want(429).Says("single sign-on")
+	}
+	away.Browsing().SignInAtKeycloak(api+"/login", ada)
+	login(away, ada, rig.Password).Want(200)
+}
+
+func TestARefreshTokenThatKeycloakRefusesIsStillLimited(t *testing.T) {
+	t.Parallel()
+	cfg := limited
+	cfg.SSO = rig.SSO(t)
+	site, realm := rig.StartWithKeycloak(t, cfg)
+	path := "/users/" + realm.CreateUser(t, testenv.User{Email: ada, Password: rig.Password})
+	token := site.Login(ada).String("refresh_token")
+	realm.Admin(t, "PUT", path, J{"enabled": false}, nil)
+	until(t, 429, 20, func(int) *rig.Reply { return site.Post(api+"/refresh", J{"refresh_token": token}) })
 }

@@ -164,7 +164,8 @@ func TestASharedSecretsTokenForAnotherUseSignsNoOneIn(t *testing.T) {
 	}
 	with("name", "Ada").Want(200)
 	with("type", "access").Want(200)
-	with("typ", "Bearer").Want(200)
+	with("type", "customer").Want(200)
+	with("typ", "JWT").Want(200)
 	for _, claim := range []string{"type", "typ", "token_type", "token_use", "purpose"} {
 		for _, value := range []any{"refresh", "Refresh", "password-reset", []string{"refresh"}} {
 			with(claim, value).Want(401, "invalid_token")

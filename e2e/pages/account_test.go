@@ -194,3 +194,19 @@ func TestABrowserThatDropsTheCookieIsToldSo(t *testing.T) {
 	w.follow("Your account")
 	w.sees("main", "Signed in as "+boss)
 }
+
+func TestAnOwnerConfirmsAnAddressThatAStrangerRegistered(t *testing.T) {
+	w := newWalk(t)
+	s := serve(t, w.origin, "signup: {mode: open}")
+	s.addUser(boss, J{"is_admin": true})
+	s.mailed(ada, func() { s.Post(api+"/register", J{"email": ada, "password": rig.Password}).Want(201) })
+
+	w.Open(s.mailed(ada, func() { s.Post(api+"/verification-mail", J{"email": ada}).Want(202) }).Link)
+	w.Click("button")
+	w.sees("[role=status]", "Choose your password")
+	w.inspect("reset-after-confirm")
+	w.submit("password", otherPassword)
+	w.signIn(ada, otherPassword)
+	w.visit("/auth/account")
+	w.sees("main", ada)
+}

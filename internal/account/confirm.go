@@ -52,6 +52,10 @@ func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by ident
 			}
 			c.UserID, c.Unproven = registered.ID, true
 		}
+		contested, err := s.othersAsked(ctx, tx.Reader, email)
+		if err != nil {
+			return err
+		}
 		user, err = s.edit(ctx, tx, c.UserID, func(u *identity.User) (err error) {
 			if u.Email != email {
 				if c.Stamp != s.stamp(u) {
@@ -59,7 +63,7 @@ func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by ident
 				}
 				return s.moveEmail(ctx, tx, u, email, by)
 			}
-			if c.Unproven && !u.EmailVerified && !madeAccount(by, u) {
+			if (c.Unproven || contested) && !u.EmailVerified && !madeAccount(by, u) {
 				if needsPassword = u.SelfRegistered; needsPassword {
 					err = s.evictRegistrant(ctx, tx, u, code, by)
 				} else {

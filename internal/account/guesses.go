@@ -44,8 +44,8 @@ func (s *Service) guessTallies(ctx context.Context, email string, by identity.Ca
 		ids = append(ids, s.Keys.MAC("wrong passwords of a device", email, device.ID))
 	}
 	signedIn, signedInErr := s.DB.HasSignedInFrom(ctx, user.ID, by.IP)
-	resets, err := s.DB.Tally(ctx, s.resetsTally(email, by), s.now())
-	if signedIn || resets.Total > 0 {
+	proofs, err := s.DB.Tally(ctx, s.proofsTally(email, by), s.now())
+	if signedIn || proofs.Total > 0 {
 		return append(ids, s.familiarTally(email, by)), cmp.Or(signedInErr, err)
 	}
 	return append(ids, s.strangersTally(email)), cmp.Or(signedInErr, err)
@@ -57,8 +57,19 @@ func (s *Service) familiarTally(email string, by identity.Caller) string {
 	return s.Keys.MAC("wrong passwords", email, by.Network)
 }
 
-func (s *Service) resetsTally(email string, by identity.Caller) string {
-	return s.Keys.MAC("resets", email, by.Network)
+func (s *Service) proofsTally(name string, by identity.Caller) string {
+	return s.Keys.MAC("proofs", name, by.Network)
+}
+
+// makeFamiliar vouches for the caller's network where no session does: after a reset, and for a provider's username.
+func (s *Service) makeFamiliar(ctx context.Context, tx *store.Tx, name string, by identity.Caller) error {
+	now := s.now()
+	proofs, err := tx.LockTally(ctx, s.proofsTally(name, by), now)
+	if err != nil {
+		return err
+	}
+	proofs.Total, proofs.LastAt, proofs.ForgetAt = 1, now, now.Add(s.Settings.Session.TTL)
+	return tx.SaveTally(ctx, proofs)
 }
 
 // forgiveGuesses follows a reset. Strangers can fill their count again at once, so the caller's network becomes a familiar one.
@@ -66,11 +77,7 @@ func (s *Service) forgiveGuesses(ctx context.Context, tx *store.Tx, email string
 	if err := errors.Join(tx.ClearTally(ctx, s.strangersTally(email)), tx.ClearTally(ctx, s.familiarTally(email, by))); err != nil {
 		return err
 	}
-	resets, err := tx.LockTally(ctx, s.resetsTally(email, by), s.now())
-	if err != nil {
-		return err
-	}
-	return countGuess(ctx, tx, resets, s.now())
+	return s.makeFamiliar(ctx, tx, email, by)
 }
 
 // openTallies reads tallies, and returns those that allow a guess now. If none does, it returns the refusal.
@@ -87,7 +94,11 @@ func (s *Service) openTallies(ctx context.Context, ids []string, read func(conte
 		}
 	}
 	if open == nil {
-		return nil, identity.ErrRateLimited.Saying("Too many wrong passwords for this account. Wait, or reset the password.").After(shortest)
+		way := "reset the password"
+		if s.Provider != nil { // A reset there is not seen here, but a sign-in there makes the browser and its network known.
+			way = "use single sign-on in a browser"
+		}
+		return nil, identity.ErrRateLimited.Saying("Too many wrong passwords for this account. Wait, or %s.", way).After(shortest)
 	}
 	return open, nil
 }

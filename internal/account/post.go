@@ -25,9 +25,8 @@ const (
 // post queues a letter. Resets have workers of their own, so no amount of other mail delays one.
 func (s *Service) post(ctx context.Context, tx *store.Tx, l letter) error {
 	if l.Kind == confirmLetter && !l.Unproven {
-		// Once someone else has asked for a code, they may take this one for theirs.
-		others, err := tx.Tally(ctx, s.lettersTally(letter{Kind: l.Kind, To: l.To, Unproven: true}), s.now())
-		if l.Unproven = others.Total > 0; err != nil {
+		var err error
+		if l.Unproven, err = s.othersAsked(ctx, tx.Reader, l.To); err != nil {
 			return err
 		}
 	}
@@ -35,6 +34,13 @@ func (s *Service) post(ctx context.Context, tx *store.Tx, l letter) error {
 		return s.resetLetters.Later(ctx, tx, l)
 	}
 	return s.letters.Later(ctx, tx, l)
+}
+
+// othersAsked reports whether someone has lately asked to confirm an address without showing that they made its account.
+// They may take any mail to that address for the one that they asked for.
+func (s *Service) othersAsked(ctx context.Context, r store.Reader, email string) (bool, error) {
+	tally, err := r.Tally(ctx, s.lettersTally(letter{Kind: confirmLetter, To: email, Unproven: true}), s.now())
+	return err == nil && tally.Total > 0, err
 }
 
 // requestLetter takes anyone's request for a mail.

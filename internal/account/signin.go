@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"net/url"
+	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/identity"
@@ -167,6 +168,9 @@ func (s *Service) loginAtProvider(ctx context.Context, l Login, in *session.Sign
 	}
 	if errors.Is(err, identity.ErrAccountIncomplete) && linkErr == nil && !user.EmailVerified {
 		err = identity.ErrUnconfirmed
+	}
+	if err == nil && !strings.EqualFold(in.Grant.Claims.Email, username) {
+		err = s.DB.Write(ctx, func(tx *store.Tx) error { return s.makeFamiliar(ctx, tx, username, in.By) })
 	}
 	if err != nil {
 		return nil, err

@@ -74,16 +74,20 @@ func (a *API) refresh(v *gate.Visit, in *refreshRequest) (reply *tokens, err err
 		}
 		return err
 	}
-	// Anyone can write a session's id into a token, so only a token that proves good counts against that session.
-	err = a.throttleUnknown(v, in.RefreshToken, func() error {
-		return v.ThrottleSuccesses(config.TierRefresh, session.RefreshKey(in.RefreshToken), attempt)
-	})
+	// A live session's token counts against that session alone, so a neighbour's failures do not hold it up.
+	// Anyone can write a session's id into any other token, so that counts against the session only if it proves good.
+	key := session.RefreshKey(in.RefreshToken)
+	if !a.Sessions.HasRefreshToken(v, in.RefreshToken) {
+		err = v.ThrottleFailures("refresh", func() error { return v.ThrottleSuccesses(config.TierRefresh, key, attempt) })
+	} else if err = v.Take(config.TierRefresh, key); err == nil {
+		err = attempt()
+	}
 	return reply, err
 }
 
-// throttleUnknown counts the failures of a refresh token by address, unless a live session has that token.
-// So a neighbour's failures keep no one from refreshing or signing out.
-func (a *API) throttleUnknown(v *gate.Visit, token string, attempt func() error) error {
+// signOutByToken counts failures by address, unless a live session has the token.
+func (a *API) signOutByToken(v *gate.Visit, token string, by identity.Caller) error {
+	attempt := func() error { return a.Accounts.SignOutByRefreshToken(v, token, by) }
 	if a.Sessions.HasRefreshToken(v, token) {
 		return attempt()
 	}
@@ -115,7 +119,7 @@ func (a *API) logout(v *gate.Visit, in *refreshRequest) (*message, error) {
 	}
 	switch {
 	case in.RefreshToken != "":
-		err := a.throttleUnknown(v, in.RefreshToken, func() error { return a.Accounts.SignOutByRefreshToken(v, in.RefreshToken, by) })
+		err := a.signOutByToken(v, in.RefreshToken, by)
 		// A client may well send both of one session's tokens.
 		if by.SessionID != "" && (errors.Is(err, identity.ErrInvalidToken) || identity.IsOutage(err)) {
 			err = nil

@@ -6,8 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
+	"regexp"
 	"time"
 
 	"github.com/go-jose/go-jose/v4/jwt"
@@ -33,8 +32,8 @@ type sharedClaims struct {
 // Older systems sign refresh, reset and invitation tokens with the same secret, and mark them in one of these claims.
 var (
 	kindClaims = []string{"type", "typ", "token_type", "tokenType", "token_use"}
-	// accessKinds are the marks of a token that signs in. Any other might be for anything.
-	accessKinds = []string{"access", "access_token", "accesstoken", "access-token", "bearer", "auth", "session", "login", "user"}
+	// Some put the kind of user there, such as "customer", so only the marks of other uses are refused.
+	otherKinds = regexp.MustCompile(`(?i)refresh|offline|reset|recover|forgot|password|invit|verif|confirm|activat|magic|mfa|2fa|otp|unsubscribe`)
 )
 
 // otherUse returns the claim which says that a token is not for signing in, or "".
@@ -45,7 +44,7 @@ func otherUse(payload []byte) string {
 		return "purpose"
 	}
 	for _, name := range kindClaims {
-		if kind, _ := claims[name].(string); claims[name] != nil && !slices.Contains(accessKinds, strings.ToLower(kind)) {
+		if otherKinds.MatchString(fmt.Sprint(claims[name])) {
 			return name
 		}
 	}

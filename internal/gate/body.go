@@ -96,6 +96,10 @@ func (v *Visit) readBody(r *http.Request) ([]byte, error) {
 // readWithinBounds reads a small request at once. A large one needs a place first.
 func (v *Visit) readWithinBounds(r *http.Request) ([]byte, error) {
 	source, data := http.MaxBytesReader(v.W, r.Body, MaxBody), new(bytes.Buffer)
+	if v.route == appRoute && v.principal != nil {
+		_, err := data.ReadFrom(source) // The app's traffic is limited only where a rule says so.
+		return data.Bytes(), err
+	}
 	if r.ContentLength <= smallRequest && headerSize(r) <= smallRequest {
 		// A chunked body does not say how long it is.
 		if n, err := data.ReadFrom(io.LimitReader(source, smallRequest+1)); err != nil || n <= smallRequest {

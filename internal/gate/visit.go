@@ -76,6 +76,9 @@ func (g *Gate) read(w http.ResponseWriter, r *http.Request, path string, forApp 
 	if r.TLS != nil {
 		v.scheme = "https"
 	}
+	if r.ProtoMajor > 1 && r.ContentLength == 0 {
+		r.Body = http.NoBody // HTTP/2 lets a client hold back the end of an empty body.
+	}
 	// Walking and copying the headers is half the cost of a request, so it is done once.
 	if forApp {
 		v.appHeader = make(http.Header, len(r.Header)+4)
