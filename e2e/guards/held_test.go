@@ -299,8 +299,12 @@ func TestTheEndOfAnEmptyHTTP2BodyIsNotWaitedFor(t *testing.T) {
 		var block bytes.Buffer
 		encoder := hpack.NewEncoder(&block)
 		for _, field := range [][2]string{
-			{":method", "GET"}, {":scheme", "http"}, {":authority", "localhost"}, {":path", path},
-			{"authorization", "Bearer " + rig.StaticKey}, {"content-length", "0"},
+			{":method", "GET"},
+			{":scheme", "http"},
+			{":authority", "localhost"},
+			{":path", path},
+			{"authorization", "Bearer " + rig.StaticKey},
+			{"content-length", "0"},
 		} {
 			must(t, encoder.WriteField(hpack.HeaderField{Name: field[0], Value: field[1]}))
 		}
