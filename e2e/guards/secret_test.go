@@ -6,6 +6,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -115,8 +116,8 @@ func TestAChangeOfSecretThatIsKilledLosesNothing(t *testing.T) {
 	site := start(t, gatehouse.Config{}, rig.AtLocalhost, keyInFile)
 	has := giveBelongings(site)
 	file := filepath.Join(site.Config.DataDir, "secret.key")
-	read := func() string {
-		key, err := os.ReadFile(file)
+	read := func(name string) string {
+		key, err := os.ReadFile(name)
 		must(t, err)
 		return string(key)
 	}
@@ -143,18 +144,19 @@ func TestAChangeOfSecretThatIsKilledLosesNothing(t *testing.T) {
 
 	t.Log("It is killed after its commit, before the key is in its place.")
 	must(t, site.Gatehouse.Close())
-	before := read()
+	before := read(file)
 	changeSecret(t, site, "", true, "back it up")
-	after := read()
+	after := read(file)
 	kept, _ := filepath.Glob(file + ".until-*")
-	if old, _ := os.ReadFile(kept[len(kept)-1]); after == before || string(old) != before {
+	i := slices.IndexFunc(kept, func(name string) bool { return read(name) == before })
+	if after == before || i < 0 {
 		t.Fatal("the new key is not in its place, or the old one is not kept")
 	}
 	must(t, os.Rename(file, file+".new"))
-	must(t, os.Rename(kept[len(kept)-1], file))
+	must(t, os.Rename(kept[i], file))
 	must(t, command(t, site, "", "check").Run())
 	site.Restart()
-	if has.work(); read() != after {
+	if has.work(); read(file) != after {
 		t.Error("the start did not put the key in its place")
 	}
 }
