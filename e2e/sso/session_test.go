@@ -1,6 +1,7 @@
 package sso_test
 
 import (
+	"fmt"
 	"net/http"
 	"strings"
 	"sync"
@@ -44,7 +45,7 @@ func passwordLogin(t *testing.T, w world) {
 	tokens.Has("token_type", "Bearer").
 		Has("user.email", ada.email).Has("user.email_verified", true).Has("user.name", "Ada Løvelace")
 	// Keycloak counts in whole seconds, and one may end while it answers.
-	if left := tokens.Value("expires_in"); left != tokenLife.Seconds() && left != tokenLife.Seconds()-1 {
+	if left := fmt.Sprint(tokens.Value("expires_in")); left != fmt.Sprint(tokenLife.Seconds()) && left != fmt.Sprint(tokenLife.Seconds()-1) {
 		t.Errorf("expires_in is %v", left)
 	}
 	bearer(site, tokens).Get(w.Issuer+protocol+"/userinfo").Want(http.StatusOK).Has("sub", ada.sub)
