@@ -148,13 +148,19 @@ func (s *Service) recordGuess(ctx context.Context, email string, ids []string, w
 	defer cancel()
 	return s.DB.Write(ctx, func(tx *store.Tx) error {
 		open, err := s.openTallies(ctx, ids, tx.LockTally)
+		if err != nil {
+			return err
+		}
 		for i, t := range open {
-			if err == nil && wrong {
+			if wrong {
 				err = countGuess(ctx, tx, t, s.now())
-			} else if err == nil && (i == 0 || t.ID != s.strangersTally(email)) { // A known device gives strangers no new start.
+			} else if i == 0 || t.ID != s.strangersTally(email) { // A known device gives strangers no new start.
 				err = tx.ClearTally(ctx, t.ID)
 			}
+			if err != nil {
+				return err
+			}
 		}
-		return err
+		return nil
 	})
 }

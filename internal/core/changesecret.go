@@ -28,9 +28,8 @@ type SecretChange struct {
 // ChangeSecret moves the database to a new secret key, in one transaction, and returns what that key gives.
 // No server may be running. Afterwards the Core is good only for closing.
 func (c *Core) ChangeSecret(ctx context.Context, change SecretChange, by identity.Caller) (next *secret.Keys, err error) {
-	inFile := c.Settings.SecretKey == ""
 	err = c.DB.WriteAlone(ctx, func(ctx context.Context, tx *store.Tx) (err error) {
-		if inFile { // The key is on disk before anything depends on it.
+		if c.Settings.SecretKey == "" { // The key is on disk before anything depends on it.
 			if change.NewKey, err = draftSecretKey(c.Settings.DataDir); err != nil {
 				return err
 			}
@@ -49,8 +48,9 @@ func (c *Core) ChangeSecret(ctx context.Context, change SecretChange, by identit
 	if err != nil {
 		return nil, err
 	}
-	if inFile {
-		err = settleSecretKey(ctx, c.Settings, c.DB)
+	sealed, err := c.DB.SigningKeys(ctx)
+	if err == nil {
+		err = settleSecretKey(c.Settings, sealed)
 	}
 	if err = errors.Join(err, c.DB.Scrub(ctx)); err != nil {
 		return nil, fmt.Errorf("the database has the new secret key, but tidying up failed: %w", err)

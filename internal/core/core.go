@@ -107,7 +107,10 @@ func openDatabase(ctx context.Context, s *config.Settings) (*store.DB, error) {
 // openKeys makes the signing key on the first start. On later ones, opening it proves that the secret key is the same.
 func openKeys(ctx context.Context, s *config.Settings, db *store.DB) (*secret.Keys, *session.Keyring, error) {
 	sealed, err := db.SigningKeys(ctx)
-	if err = cmp.Or(err, settleSecretKey(ctx, s, db)); err != nil {
+	if err == nil {
+		err = settleSecretKey(s, sealed)
+	}
+	if err != nil {
 		return nil, nil, err
 	}
 	secretKey, err := loadSecretKey(s, len(sealed) == 0)

@@ -1,7 +1,6 @@
 package core
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -10,7 +9,6 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/config"
 	"github.com/gatehouse/gatehouse/internal/secret"
-	"github.com/gatehouse/gatehouse/internal/store"
 )
 
 const (
@@ -67,7 +65,10 @@ func draftSecretKey(dir string) (string, error) {
 // settledDraft returns the draft key in data_dir if a database has been moved to it, and otherwise "".
 func settledDraft(s *config.Settings, sealed []string) string {
 	draft, err := readKeyFile(filepath.Join(s.DataDir, draftKeyFile))
-	if _, opens := Opens(draft, sealed); s.SecretKey != "" || err != nil || !opens {
+	if s.SecretKey != "" || err != nil {
+		return ""
+	}
+	if _, opens := Opens(draft, sealed); !opens {
 		return ""
 	}
 	return draft
@@ -75,10 +76,9 @@ func settledDraft(s *config.Settings, sealed []string) string {
 
 // settleSecretKey puts the draft key in its place once the database has been moved to it, and keeps the old key
 // under a dated name. Every start calls it, so a change that was killed after its commit is finished then.
-func settleSecretKey(ctx context.Context, s *config.Settings, db *store.DB) error {
-	sealed, err := db.SigningKeys(ctx)
-	if err != nil || settledDraft(s, sealed) == "" {
-		return err
+func settleSecretKey(s *config.Settings, sealed []string) error {
+	if settledDraft(s, sealed) == "" {
+		return nil
 	}
 	file := filepath.Join(s.DataDir, secretKeyFile)
 	if old, err := readKeyFile(file); err == nil {
