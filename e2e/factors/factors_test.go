@@ -81,7 +81,7 @@ func withKeycloak(w *world) {
 func (w *world) local(do func(*rig.Site)) {
 	cfg := w.Config
 	cfg.Method = "users"
-	do(rig.Start(w.T, cfg))
+	do(rig.Start(w.T, cfg, w.ShareConsole))
 }
 
 func (w *world) login(email, password string, totp ...string) *rig.Reply {

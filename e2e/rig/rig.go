@@ -113,12 +113,13 @@ func (s *Site) Restart() {
 	s.open()
 }
 
-// Replica starts another Gatehouse on the same database and clock. It shares the console, since either may send a mail.
+// ShareConsole is an Option for another Site on the same database, since either may send a mail.
+func (s *Site) ShareConsole(other *Site) { other.Console, other.Config.Console = s.Console, s.Console }
+
+// Replica starts another Gatehouse on the same database, clock and console.
 func (s *Site) Replica() *Site {
 	s.t.Helper()
-	return Start(s.t, s.Config, WithApp(s.app), Before(func(replica *Site) {
-		replica.Clock, replica.Console, replica.Config.Console = s.Clock, s.Console, s.Console
-	}))
+	return Start(s.t, s.Config, WithApp(s.app), s.ShareConsole, Before(func(replica *Site) { replica.Clock = s.Clock }))
 }
 
 // Root returns a client that uses the static key.
@@ -147,7 +148,7 @@ func (s *Site) AddLocalUser(email string, admin bool) string {
 	s.t.Helper()
 	cfg := s.Config
 	cfg.Method = "users"
-	return Start(s.t, cfg).AddUser(email, admin)
+	return Start(s.t, cfg, s.ShareConsole).AddUser(email, admin)
 }
 
 // Login signs in with Password through the API, and returns the reply with the tokens.
