@@ -33,4 +33,4 @@ try-install:
 freeze:
 	@test -n "$(RELEASE)" || { echo "name the release: make freeze RELEASE=v1" >&2; exit 1; }
 	scripts/install services
-	GATEHOUSE_TEST_RELEASE=$(RELEASE) scripts/with-services go test -count=1 -run 'TestPromised|TestThisRelease' ./e2e/promises ./cmd/gatehouse ./internal/config
+	GATEHOUSE_TEST_RELEASE=$(RELEASE) scripts/with-services go test -count=1 -run 'TestPromised|TestThisRelease' ./e2e/promises ./cmd/gatehouse ./internal/base/config

@@ -18,13 +18,13 @@ import (
 	"net/http"
 	"sync"
 
-	"github.com/gatehouse/gatehouse/internal/api"
-	"github.com/gatehouse/gatehouse/internal/authn"
-	"github.com/gatehouse/gatehouse/internal/compat"
-	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/core"
-	"github.com/gatehouse/gatehouse/internal/gate"
-	"github.com/gatehouse/gatehouse/internal/pages"
+	"github.com/gatehouse/gatehouse/internal/request/authn"
+	"github.com/gatehouse/gatehouse/internal/request/gate"
+	"github.com/gatehouse/gatehouse/internal/web/api"
+	"github.com/gatehouse/gatehouse/internal/web/compat"
+	"github.com/gatehouse/gatehouse/internal/web/pages"
 )
 
 // Gatehouse is a running gate. It is safe for concurrent use.

@@ -15,23 +15,23 @@ const module = "github.com/gatehouse/gatehouse"
 var floors = [][]string{
 	{"cmd/gatehouse", "gatehousetest"},
 	{"."},
-	{"internal/api", "internal/pages", "internal/check", "internal/compat"},
-	{"internal/gate"},
-	{"internal/authn"},
+	{"internal/web/api", "internal/web/pages", "internal/check", "internal/web/compat"},
+	{"internal/request/gate"},
+	{"internal/request/authn"},
 	{"internal/core"},
-	{"internal/passkey"},
-	{"internal/account", "internal/group"},
-	{"internal/session", "internal/tenant", "internal/billing"},
-	{"internal/audit", "internal/outbox", "internal/keycloak", "internal/supabase", "internal/plan"},
-	{"internal/store", "internal/sso", "internal/mail", "internal/ratelimit", "internal/upstream"},
-	{"internal/config", "internal/userfile"},
-	{"internal/policy", "internal/secret"},
-	{"internal/identity", "internal/metrics", "internal/room"},
+	{"internal/account/passkey"},
+	{"internal/account", "internal/feature/group"},
+	{"internal/feature/session", "internal/feature/tenant", "internal/feature/billing"},
+	{"internal/feature/audit", "internal/infra/outbox", "internal/provider/keycloak", "internal/provider/supabase", "internal/feature/plan"},
+	{"internal/infra/store", "internal/infra/sso", "internal/infra/mail", "internal/infra/ratelimit", "internal/request/upstream"},
+	{"internal/base/config", "internal/base/userfile"},
+	{"internal/base/policy", "internal/base/secret"},
+	{"internal/base/identity", "internal/base/metrics", "internal/base/room"},
 }
 
 // confined names the only packages that may import something.
 var confined = map[string][]string{
-	"database/sql": {"internal/store"},
+	"database/sql": {"internal/infra/store"},
 	"os/exec":      {},
 	"os/signal":    {"cmd/gatehouse"},
 }

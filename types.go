@@ -1,10 +1,10 @@
 package gatehouse
 
 import (
-	"github.com/gatehouse/gatehouse/internal/config"
-	"github.com/gatehouse/gatehouse/internal/identity"
-	"github.com/gatehouse/gatehouse/internal/plan"
-	"github.com/gatehouse/gatehouse/internal/policy"
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/policy"
+	"github.com/gatehouse/gatehouse/internal/feature/plan"
 )
 
 // Config mirrors the settings file, which docs/settings.md describes: sso.client_id is SSO.ClientID.

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/gatehouse/gatehouse"
-	"github.com/gatehouse/gatehouse/internal/gate"
+	"github.com/gatehouse/gatehouse/internal/request/gate"
 )
 
 // New returns a quiet Gatehouse on an empty database of its own, which is closed when the test ends.

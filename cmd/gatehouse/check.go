@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"os"
 
+	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/check"
-	"github.com/gatehouse/gatehouse/internal/config"
-	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/infra/mail"
 )
 
 type checkCommand struct {

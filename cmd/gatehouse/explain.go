@@ -5,12 +5,12 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/gatehouse/gatehouse/internal/api"
-	"github.com/gatehouse/gatehouse/internal/authn"
-	"github.com/gatehouse/gatehouse/internal/compat"
 	"github.com/gatehouse/gatehouse/internal/core"
-	"github.com/gatehouse/gatehouse/internal/gate"
-	"github.com/gatehouse/gatehouse/internal/pages"
+	"github.com/gatehouse/gatehouse/internal/request/authn"
+	"github.com/gatehouse/gatehouse/internal/request/gate"
+	"github.com/gatehouse/gatehouse/internal/web/api"
+	"github.com/gatehouse/gatehouse/internal/web/compat"
+	"github.com/gatehouse/gatehouse/internal/web/pages"
 )
 
 // errSaid makes a command exit with 1 after it has said all there is to say.

@@ -8,7 +8,7 @@ import (
 	"net/http"
 	"sync"
 
-	"github.com/gatehouse/gatehouse/internal/room"
+	"github.com/gatehouse/gatehouse/internal/base/room"
 )
 
 // net/http keeps what it has read of a request's headers until they are complete, and anyone can leave them incomplete.

@@ -8,8 +8,8 @@ import (
 	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/core"
-	"github.com/gatehouse/gatehouse/internal/identity"
 )
 
 type migrateCommand struct {

@@ -9,8 +9,8 @@ import (
 	"net/http/pprof"
 	"sync/atomic"
 
-	"github.com/gatehouse/gatehouse/internal/gate"
-	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/request/gate"
 )
 
 // serveOps serves metrics and profiles on an address of their own, until it is closed.

@@ -7,7 +7,7 @@ import (
 	"os"
 
 	"github.com/gatehouse/gatehouse/internal/core"
-	"github.com/gatehouse/gatehouse/internal/keycloak"
+	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
 )
 
 type realmCommand struct {

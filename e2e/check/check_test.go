@@ -10,8 +10,8 @@ import (
 
 	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/e2e/rig"
+	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/check"
-	"github.com/gatehouse/gatehouse/internal/config"
 )
 
 type J = rig.JSON

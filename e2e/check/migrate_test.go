@@ -23,7 +23,7 @@ import (
 
 	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/e2e/rig"
-	"github.com/gatehouse/gatehouse/internal/store"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/testenv"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/e2e/rig"
-	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/base/config"
 )
 
 // saas returns examples/saas, without its upstream and with its rate limits off.

@@ -30,7 +30,7 @@ func load(t *testing.T, paths ...string) map[string]*types.Package {
 
 func TestPromisedGoAPIAndAuditEventsRemain(t *testing.T) {
 	t.Parallel()
-	loaded := load(t, module, module+"/gatehousetest", module+"/internal/audit")
+	loaded := load(t, module, module+"/gatehousetest", module+"/internal/feature/audit")
 
 	d := describer{t: t, public: map[string]string{}}
 	root := loaded[module].Scope()
@@ -49,7 +49,7 @@ func TestPromisedGoAPIAndAuditEventsRemain(t *testing.T) {
 	testenv.Promised(t, "testdata/go.txt", d.lines)
 
 	var events []string
-	audit := loaded[module+"/internal/audit"].Scope()
+	audit := loaded[module+"/internal/feature/audit"].Scope()
 	for _, name := range audit.Names() {
 		if c, ok := audit.Lookup(name).(*types.Const); ok && c.Type() == audit.Lookup("Type").Type() {
 			events = append(events, strings.Trim(c.Val().String(), `"`))

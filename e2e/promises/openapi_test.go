@@ -18,7 +18,7 @@ import (
 	"github.com/getkin/kin-openapi/routers/legacy"
 
 	"github.com/gatehouse/gatehouse/e2e/rig"
-	"github.com/gatehouse/gatehouse/internal/identity"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/testenv"
 )
 

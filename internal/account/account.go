@@ -11,14 +11,14 @@ import (
 	"github.com/google/uuid"
 	"golang.org/x/sync/singleflight"
 
-	"github.com/gatehouse/gatehouse/internal/billing"
-	"github.com/gatehouse/gatehouse/internal/config"
-	"github.com/gatehouse/gatehouse/internal/identity"
-	"github.com/gatehouse/gatehouse/internal/mail"
-	"github.com/gatehouse/gatehouse/internal/outbox"
-	"github.com/gatehouse/gatehouse/internal/secret"
-	"github.com/gatehouse/gatehouse/internal/session"
-	"github.com/gatehouse/gatehouse/internal/store"
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/feature/billing"
+	"github.com/gatehouse/gatehouse/internal/feature/session"
+	"github.com/gatehouse/gatehouse/internal/infra/mail"
+	"github.com/gatehouse/gatehouse/internal/infra/outbox"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
 // Service is safe for concurrent use.

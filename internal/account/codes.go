@@ -8,10 +8,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/gatehouse/gatehouse/internal/audit"
-	"github.com/gatehouse/gatehouse/internal/identity"
-	"github.com/gatehouse/gatehouse/internal/secret"
-	"github.com/gatehouse/gatehouse/internal/store"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
 // A mail carries a short code to type and a long one in its link. Either works, once. Only the short one can be

@@ -5,9 +5,9 @@ import (
 	"context"
 	"errors"
 
-	"github.com/gatehouse/gatehouse/internal/identity"
-	"github.com/gatehouse/gatehouse/internal/session"
-	"github.com/gatehouse/gatehouse/internal/store"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/feature/session"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
 // Enter starts a session for a user whom Gatehouse has verified itself, or through Supabase. Under Keycloak,

@@ -6,9 +6,9 @@ import (
 	"errors"
 	"time"
 
-	"github.com/gatehouse/gatehouse/internal/identity"
-	"github.com/gatehouse/gatehouse/internal/secret"
-	"github.com/gatehouse/gatehouse/internal/store"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
 // Wrong passwords are counted for each account, known or not. After freeGuesses, each must wait twice as long as the

@@ -7,12 +7,12 @@ import (
 	"fmt"
 	"net/url"
 
-	"github.com/gatehouse/gatehouse/internal/audit"
-	"github.com/gatehouse/gatehouse/internal/identity"
-	"github.com/gatehouse/gatehouse/internal/keycloak"
-	"github.com/gatehouse/gatehouse/internal/mail"
-	"github.com/gatehouse/gatehouse/internal/outbox"
-	"github.com/gatehouse/gatehouse/internal/store"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/infra/mail"
+	"github.com/gatehouse/gatehouse/internal/infra/outbox"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
 )
 
 // letter is a mail that is still to be written. Whether there is anyone to write to, and the code, are both settled

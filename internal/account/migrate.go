@@ -10,11 +10,11 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/gatehouse/gatehouse/internal/audit"
-	"github.com/gatehouse/gatehouse/internal/identity"
-	"github.com/gatehouse/gatehouse/internal/keycloak"
-	"github.com/gatehouse/gatehouse/internal/secret"
-	"github.com/gatehouse/gatehouse/internal/store"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
 )
 
 // Migration moves a user to Keycloak under the same id. Their password goes as an Argon2id hash, so that no

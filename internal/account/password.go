@@ -13,12 +13,12 @@ import (
 
 	zxcvbn "github.com/ccojocar/zxcvbn-go/data"
 
-	"github.com/gatehouse/gatehouse/internal/audit"
-	"github.com/gatehouse/gatehouse/internal/identity"
-	"github.com/gatehouse/gatehouse/internal/keycloak"
-	"github.com/gatehouse/gatehouse/internal/secret"
-	"github.com/gatehouse/gatehouse/internal/store"
-	"github.com/gatehouse/gatehouse/internal/supabase"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
+	"github.com/gatehouse/gatehouse/internal/provider/supabase"
 )
 
 // The length of a new password, in characters.

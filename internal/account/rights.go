@@ -6,13 +6,13 @@ import (
 	"encoding/json"
 	"slices"
 
-	"github.com/gatehouse/gatehouse/internal/audit"
-	"github.com/gatehouse/gatehouse/internal/config"
-	"github.com/gatehouse/gatehouse/internal/identity"
-	"github.com/gatehouse/gatehouse/internal/plan"
-	"github.com/gatehouse/gatehouse/internal/sso"
-	"github.com/gatehouse/gatehouse/internal/store"
-	"github.com/gatehouse/gatehouse/internal/tenant"
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/feature/plan"
+	"github.com/gatehouse/gatehouse/internal/feature/tenant"
+	"github.com/gatehouse/gatehouse/internal/infra/sso"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
 // A user's role and tenant are what their provider's token says, and otherwise what an admin has set here.

@@ -5,12 +5,12 @@ import (
 	"context"
 	"errors"
 
-	"github.com/gatehouse/gatehouse/internal/audit"
-	"github.com/gatehouse/gatehouse/internal/identity"
-	"github.com/gatehouse/gatehouse/internal/keycloak"
-	"github.com/gatehouse/gatehouse/internal/session"
-	"github.com/gatehouse/gatehouse/internal/store"
-	"github.com/gatehouse/gatehouse/internal/supabase"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/feature/session"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
+	"github.com/gatehouse/gatehouse/internal/provider/supabase"
 )
 
 // This file is about signing in through Supabase. A project can confirm any address unchecked, so an account there is

@@ -6,11 +6,11 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/gatehouse/gatehouse/internal/identity"
-	"github.com/gatehouse/gatehouse/internal/keycloak"
-	"github.com/gatehouse/gatehouse/internal/outbox"
-	"github.com/gatehouse/gatehouse/internal/store"
-	"github.com/gatehouse/gatehouse/internal/supabase"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/infra/outbox"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
+	"github.com/gatehouse/gatehouse/internal/provider/supabase"
 )
 
 // This file is what supabase.manage_users writes. A password goes there within its request, since no job may hold one.

@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/gatehouse/gatehouse/internal/core"
-	"github.com/gatehouse/gatehouse/internal/store"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
 func database(ctx context.Context, r *run) {

@@ -8,8 +8,8 @@ import (
 
 	"golang.org/x/oauth2"
 
-	"github.com/gatehouse/gatehouse/internal/config"
-	"github.com/gatehouse/gatehouse/internal/sso"
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/infra/sso"
 )
 
 // maxSkew leaves room for drift before tokens are refused.

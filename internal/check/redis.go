@@ -3,7 +3,7 @@ package check
 import (
 	"context"
 
-	"github.com/gatehouse/gatehouse/internal/ratelimit"
+	"github.com/gatehouse/gatehouse/internal/infra/ratelimit"
 )
 
 func redisServer(ctx context.Context, r *run) {

@@ -3,7 +3,7 @@ package check
 import (
 	"context"
 
-	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/infra/mail"
 )
 
 func smtp(ctx context.Context, r *run) {

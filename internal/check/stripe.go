@@ -8,8 +8,8 @@ import (
 
 	"github.com/stripe/stripe-go/v86"
 
-	"github.com/gatehouse/gatehouse/internal/billing"
-	"github.com/gatehouse/gatehouse/internal/config"
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/feature/billing"
 )
 
 func stripeAccount(ctx context.Context, r *run) {

@@ -3,7 +3,7 @@ package check
 import (
 	"context"
 
-	"github.com/gatehouse/gatehouse/internal/supabase"
+	"github.com/gatehouse/gatehouse/internal/provider/supabase"
 )
 
 func supabaseProject(ctx context.Context, r *run) {

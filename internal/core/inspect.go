@@ -6,9 +6,9 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/gatehouse/gatehouse/internal/config"
-	"github.com/gatehouse/gatehouse/internal/secret"
-	"github.com/gatehouse/gatehouse/internal/store"
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
 // Inspect looks at the database that Open would open. It creates and migrates nothing.

@@ -1,0 +1,166 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"net"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+)
+
+// resolveAddress settles where Gatehouse listens, and where browsers find it.
+func (r resolver) resolveAddress() {
+	if r.TLS.CertFile != "" && r.TLS.KeyFile == "" {
+		r.fault("tls.key_file", "is required with tls.cert_file; give both or neither")
+	}
+	if r.TLS.KeyFile != "" && r.TLS.CertFile == "" {
+		r.fault("tls.cert_file", "is required with tls.key_file; give both or neither")
+	}
+	r.normalize("public_url", &r.PublicURL, func(text string) (string, error) {
+		return parseOrigin(text, "give only the origin, and put the path in base_path")
+	})
+	if r.Listen == "" {
+		return
+	}
+
+	host, port, ok := splitListen(r.Listen)
+	if !ok {
+		r.fault("listen", "is not a host and port; write it like 127.0.0.1:8420, or :8420 for every interface")
+		return
+	}
+	if host == "" {
+		host = "localhost"
+	}
+	own := url.URL{Scheme: "http", Host: net.JoinHostPort(host, port)}
+	if r.TLS.CertFile != "" {
+		own.Scheme = "https"
+	}
+	r.PublicURL = cmp.Or(r.PublicURL, originOf(&own))
+}
+
+func (r resolver) resolveOpsAddress() {
+	if r.OpsListen == "" {
+		return
+	}
+	host, port, ok := splitListen(r.OpsListen)
+	mainHost, mainPort, _ := splitListen(r.Listen)
+	switch {
+	case !ok:
+		r.fault("ops_listen", "is not a host and port; write it like 127.0.0.1:9420")
+	case port == mainPort && port != "0" && (host == mainHost || host == "" || mainHost == ""):
+		r.fault("ops_listen", "is an address that listen takes already; choose another port")
+	}
+}
+
+// splitListen reads an address to listen on. The host is "" for every interface, and "localhost" for 127.0.0.1.
+func splitListen(address string) (host, port string, ok bool) {
+	host, port, err := net.SplitHostPort(address)
+	ok = err == nil && isPort(port) && (host == "" || isHost(host))
+	switch {
+	case net.ParseIP(host).IsUnspecified():
+		host = ""
+	case host == "127.0.0.1":
+		host = "localhost"
+	}
+	return strings.ToLower(host), port, ok
+}
+
+func (r resolver) resolveBasePath() {
+	r.normalize("base_path", &r.BasePath, func(text string) (string, error) {
+		path := strings.TrimSuffix(text, "/")
+		segments := strings.Split(path, "/")
+		if segments[0] != "" || slices.ContainsFunc(segments[1:], func(s string) bool { return !isPlainSegment(s) }) {
+			return "", errors.New(`is not a plain path; write it like /gate, with only letters, digits and "-._~" between the slashes`)
+		}
+		return path, nil
+	})
+}
+
+func isPlainSegment(s string) bool { return isMadeOf(s, "-._~") && s != "." && s != ".." }
+
+func (r resolver) resolveUpstream() {
+	r.normalize("upstream", &r.Upstream, parseUpstream)
+	r.UsersAlias = boolOr(r.UsersAlias, false)
+}
+
+func parseUpstream(text string) (string, error) {
+	return parseOrigin(text, "remove it, since a request keeps its own path")
+}
+
+func (r resolver) resolveProxies() {
+	r.TrustedProxies = r.normalizeList("trusted_proxies", r.TrustedProxies, func(text string) (string, error) {
+		prefix, err := parseNetwork(text)
+		if err != nil {
+			return "", errors.New("is not an address or CIDR; write it like 10.0.0.1 or 10.0.0.0/8")
+		}
+		r.Proxies = append(r.Proxies, prefix)
+		return text, nil
+	})
+}
+
+// parseNetwork reads an address or CIDR. An IPv4-mapped one comes out as IPv4, as peers' addresses do.
+func parseNetwork(text string) (netip.Prefix, error) {
+	if addr, err := netip.ParseAddr(text); err == nil {
+		return addr.Unmap().Prefix(addr.Unmap().BitLen())
+	}
+	prefix, err := netip.ParsePrefix(text)
+	if prefix = prefix.Masked(); prefix.Addr().Is4In6() {
+		const mappingBits = 96
+		return prefix.Addr().Unmap().Prefix(prefix.Bits() - mappingBits)
+	}
+	return prefix, err
+}
+
+// resolveBrowser settles the other sites that browsers may come from and be sent to.
+func (r resolver) resolveBrowser() {
+	r.AllowedOrigins = r.normalizeList("allowed_origins", r.AllowedOrigins, func(text string) (string, error) {
+		if strings.Contains(text, "*") {
+			return "", errors.New(`has a "*", which would let other people's sites act with your users' cookies; list each origin`)
+		}
+		return parseOrigin(text, "give only the origin, like https://app.example.com")
+	})
+	r.normalize("base_domain", &r.BaseDomain, parseDomain)
+	r.normalize("frontend_url", &r.FrontendURL, func(text string) (string, error) {
+		if !strings.HasPrefix(text, "/") {
+			return keepHTTPURL(text)
+		}
+		if strings.HasPrefix(text, "//") || strings.ContainsAny(text, `\ `) || !identity.IsText(text) {
+			return "", errors.New("is not a local path; write it like /app, or give a full URL")
+		}
+		return text, nil
+	})
+}
+
+func (r resolver) resolveCookies() {
+	r.CSRFCookie = cmp.Or(r.CSRFCookie, "csrf_token")
+	if !isToken(r.CSRFCookie) {
+		r.fault("csrf_cookie", `is not a cookie name; use letters, digits, "-" and "_"`)
+	} else if strings.HasPrefix(strings.ToLower(r.CSRFCookie), "gatehouse_") {
+		r.fault("csrf_cookie", `starts with "gatehouse_", which is kept for cookies that the app never sees; choose another name`)
+	}
+
+	r.normalize("cookie_domain", &r.CookieDomain, func(text string) (string, error) {
+		domain, err := parseDomain(text)
+		if err != nil {
+			return "", err
+		}
+		public, err := parseHTTPURL(r.PublicURL)
+		if err == nil && !strings.HasSuffix("."+public.Hostname(), "."+domain) {
+			return "", errors.New("does not cover the host of public_url, so browsers would drop the cookies; change one of the two")
+		}
+		return domain, nil
+	})
+}
+
+// parseDomain returns a host name in lower case, without a dot at either end.
+func parseDomain(text string) (string, error) {
+	domain := strings.ToLower(strings.TrimSuffix(strings.TrimPrefix(text, "."), "."))
+	if !isMadeOf(domain, "-.") || slices.Contains(strings.Split(domain, "."), "") {
+		return "", errors.New("is not a domain; write it like example.com, without scheme or port")
+	}
+	return domain, nil
+}

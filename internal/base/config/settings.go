@@ -1,0 +1,64 @@
+package config
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/base/metrics"
+	"github.com/gatehouse/gatehouse/internal/base/policy"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+)
+
+// Settings is a Config that has been checked. Every default is filled in, so no pointer in it is nil;
+// URLs that paths are added to have no trailing slash; origins and signup.allow are lower-case.
+type Settings struct {
+	Config
+	// Metrics is nil unless someone will read them.
+	Metrics *metrics.Set
+	// Proxies is TrustedProxies, parsed.
+	Proxies []netip.Prefix
+	// Rules is Routes, compiled.
+	Rules *policy.Table
+	// Tiers holds the built-in rate tiers and the user's own.
+	Tiers map[string]Rate
+}
+
+// Rate allows Limit events in any Window.
+type Rate struct {
+	Limit  int
+	Window time.Duration
+}
+
+// The built-in rate tiers.
+const (
+	TierAuth        = "auth"
+	TierRefresh     = "refresh"
+	TierAPI         = "api"
+	TierPublic      = "public"
+	TierKeyFailures = "key_failures"
+)
+
+// Path returns the path of one of Gatehouse's own routes, such as "/auth/login", under base_path.
+func (s *Settings) Path(route string) string { return s.BasePath + route }
+
+// Link returns the address at which a browser reaches one of Gatehouse's own routes.
+func (s *Settings) Link(route string) string { return s.PublicURL + s.Path(route) }
+
+// UsesSSO reports whether a provider signs users in.
+func (s *Settings) UsesSSO() bool { return s.Method == MethodKeycloak || s.Method == MethodOIDC }
+
+// hasUpstream reports whether any request is proxied to an app.
+func (s *Settings) hasUpstream() bool {
+	return s.Upstream != "" || slices.ContainsFunc(s.Routes, func(r policy.Rule) bool { return r.Upstream != "" })
+}
+
+// HashCost returns the cost of a new password hash. It is no setting.
+func (s *Settings) HashCost() secret.Cost { return cmp.Or(s.hashCost, secret.DefaultCost) }
+
+// WithHashCost is for this module's own tests, which sign in thousands of times. No other module can call it.
+func WithHashCost(c Config, cost secret.Cost) Config {
+	c.hashCost = cost
+	return c
+}

@@ -1,0 +1,109 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/infra/sso"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+)
+
+// This file is about learning that the provider has ended a session.
+
+// ErrTokenEnded refuses one token, and says nothing about its session.
+var ErrTokenEnded = identity.ErrInvalidToken.Saying("The identity provider no longer accepts this token.")
+
+// Confirm asks the provider whether the session of id stands, and ends it if not. It goes by the tokens that
+// a cookie's session holds, or else by the bearer token in use.
+// It reports false if there is no one to ask: the session is Gatehouse's own, or its token is not at hand.
+func (s *Service) Confirm(ctx context.Context, id *identity.Identity, byCookie bool, token string) (asked bool, err error) {
+	if id.SessionID == "" {
+		return false, nil
+	}
+	row, err := s.DB.Session(ctx, id.SessionID)
+	if err != nil {
+		return true, orEnded(err)
+	}
+	expiry, held := id.ExpiresAt, s.Tokens(row)
+	if byCookie {
+		token, expiry = held.Access, held.Expiry
+	}
+	if !atProvider(row) || token == "" {
+		return false, nil
+	}
+
+	switch active, err := s.Provider.Active(ctx, token); {
+	case active:
+		return true, nil
+	case byCookie && Renewable(row, held) && (err == nil || errors.Is(err, sso.ErrCannotAsk)):
+		return true, s.Renew(ctx, row) // A refresh settles it either way.
+	case err != nil:
+		return true, err
+	case !s.Settings.Now().Add(sso.Skew).Before(expiry):
+		return true, ErrTokenEnded // It may only have expired, by the provider's clock.
+	}
+	if err := s.DB.Write(ctx, func(tx *store.Tx) error { return s.endedAtProvider(ctx, tx, row) }); err != nil {
+		return true, err
+	}
+	return true, ErrEnded
+}
+
+func (s *Service) endedAtProvider(ctx context.Context, tx *store.Tx, row *store.Session) error {
+	if err := tx.RevokeSession(ctx, row, s.Settings.Now()); err != nil || !row.RevokedAt.IsZero() {
+		return err
+	}
+	return s.Audit.Record(ctx, tx, audit.Event{Type: audit.SessionRevoked, UserID: row.UserID, Detail: "ended_at_provider"})
+}
+
+// BackchannelLogout ends the session that the provider's logout token names, or all of its user's if it names none.
+func (s *Service) BackchannelLogout(ctx context.Context, token string) error {
+	if s.Provider == nil {
+		return identity.ErrWrongMethod
+	}
+	c, err := s.Provider.VerifyLogoutToken(ctx, token)
+	if err != nil {
+		return err
+	}
+	issuer := s.Provider.Name()
+	err = s.DB.Write(ctx, func(tx *store.Tx) error {
+		user, userErr := tx.UserByLink(ctx, issuer, c.Subject)
+		if userErr == nil {
+			user, userErr = tx.LockUser(ctx, user.ID) // No session of theirs can begin meanwhile.
+		}
+		switch row, err := tx.SessionBySID(ctx, issuer, c.SID); {
+		case err == nil:
+			return s.endedAtProvider(ctx, tx, row)
+		case !errors.Is(err, store.ErrNotFound):
+			return err
+		case userErr != nil:
+			return userErr
+		case c.SID != "":
+			return s.bury(ctx, tx, user, c)
+		}
+		rows, err := tx.OpenSessions(ctx, user.ID, s.Settings.Now())
+		slices.SortFunc(rows, byID)
+		for _, row := range rows {
+			// A replay must not end what has begun since.
+			if err == nil && row.Issuer == issuer && !row.CreatedAt.After(c.IssuedAt.Time().Add(sso.Skew)) {
+				err = s.endedAtProvider(ctx, tx, &row)
+			}
+		}
+		return err
+	})
+	if errors.Is(err, store.ErrNotFound) {
+		return nil // We have never met them.
+	}
+	return err
+}
+
+// bury gives an ended row to a session that we have not met, so that its tokens are refused if they come.
+func (s *Service) bury(ctx context.Context, tx *store.Tx, user *identity.User, c *sso.Claims) error {
+	now := s.Settings.Now()
+	return tx.AddSession(ctx, &store.Session{
+		ID: newID(), UserID: user.ID, Via: ViaToken, Issuer: s.Provider.Name(), Subject: c.Subject, SID: c.SID,
+		CreatedAt: now, SignedInAt: now, UsedAt: now, ExpiresAt: now, RevokedAt: now, KeepUntil: now.Add(s.Settings.Session.TTL),
+	})
+}

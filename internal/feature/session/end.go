@@ -1,0 +1,87 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/infra/sso"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+)
+
+// SignOut ends a session here and at its provider. It returns the provider's ID token, if there was one.
+// Once it returns, no process admits the session again.
+func (s *Service) SignOut(ctx context.Context, id string, by identity.Caller) (idToken string, err error) {
+	err = s.DB.Write(ctx, func(tx *store.Tx) error {
+		row, err := tx.LockSession(ctx, id)
+		if err != nil {
+			return orEnded(err)
+		}
+		idToken = s.Tokens(row).ID
+		return s.revoke(ctx, tx, []store.Session{*row}, audit.Event{Type: audit.SignOut, UserID: row.UserID, By: by})
+	})
+	return idToken, err
+}
+
+// Revoke ends one session of a user. Another user's session is forbidden.
+func (s *Service) Revoke(ctx context.Context, userID, id string, by identity.Caller) error {
+	return s.DB.Write(ctx, func(tx *store.Tx) error {
+		row, err := tx.LockSession(ctx, id)
+		switch {
+		case errors.Is(err, store.ErrNotFound):
+			return identity.ErrNotFound.Saying("There is no such session.")
+		case err != nil:
+			return err
+		case row.UserID != userID:
+			return identity.ErrForbidden.Saying("That session is another user's.")
+		}
+		return s.revoke(ctx, tx, []store.Session{*row}, audit.Event{Type: audit.SessionRevoked, UserID: userID, By: by, Detail: "one"})
+	})
+}
+
+// RevokeAll ends the sessions of a user whose row the transaction has locked, all but the caller's own if spareCaller.
+// It sets user.NotBefore, which the caller must save.
+func (s *Service) RevokeAll(ctx context.Context, tx *store.Tx, user *identity.User, by identity.Caller, spareCaller bool, why string) error {
+	// It moves on every time, even within a millisecond, since others watch it for change.
+	now := s.Settings.Now().UTC().Truncate(time.Millisecond)
+	if user.NotBefore = user.NotBefore.Add(time.Millisecond); user.NotBefore.Before(now) {
+		user.NotBefore = now
+	}
+	rows, err := tx.OpenSessions(ctx, user.ID, now)
+	if err != nil {
+		return err
+	}
+	// The provider may have sessions that we have never met.
+	job := logoutJob{Until: now.Add(sso.Skew)}
+	if i := slices.IndexFunc(rows, func(row store.Session) bool { return row.ID == by.SessionID }); i >= 0 && spareCaller {
+		job.Except = rows[i].SID
+		rows = slices.Delete(rows, i, i+1)
+	}
+	if err := s.revoke(ctx, tx, rows, audit.Event{Type: audit.SessionRevoked, UserID: user.ID, By: by, Detail: why}); err != nil || s.Keycloak == nil {
+		return err
+	}
+	switch link, err := tx.Link(ctx, s.Provider.Name(), user.ID); {
+	case err == nil:
+		job.Subject = link.Subject
+	case !errors.Is(err, store.ErrNotFound):
+		return err
+	}
+	return s.tellProvider(ctx, tx, job)
+}
+
+// revoke is the one place where sessions are ended on purpose.
+func (s *Service) revoke(ctx context.Context, tx *store.Tx, rows []store.Session, e audit.Event) error {
+	slices.SortFunc(rows, byID)
+	for _, row := range rows {
+		if err := tx.RevokeSession(ctx, &row, s.Settings.Now()); err != nil {
+			return err
+		}
+	}
+	if err := s.tellProvider(ctx, tx, s.logoutJobFor(rows)); err != nil || len(rows) == 0 {
+		return err
+	}
+	return s.Audit.Record(ctx, tx, e)
+}

@@ -1,0 +1,80 @@
+package session
+
+import (
+	"context"
+	"errors"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/infra/sso"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
+)
+
+// This file is about the sessions whose access tokens Keycloak mints on our word. Keycloak keeps no session for
+// them, so ours does all that one would: its refresh token mints again, and its end stops every token.
+
+// isMinted tells such a session from one that began at the provider.
+func isMinted(row *store.Session) bool {
+	return row.Issuer != "" && (row.Via == ViaPasskey || row.Via == ViaSupabase)
+}
+
+// Mint returns a token for a Keycloak user whom we have verified. It must go to Start before anyone else sees it.
+func (s *Service) Mint(ctx context.Context, clientID, subject string) (*sso.Grant, error) {
+	g, err := s.Provider.Mint(ctx, s.Keys, clientID, subject)
+	if !errors.Is(err, sso.ErrUnknownSubject) {
+		return g, err
+	}
+	federated := s.Keycloak.Federate(ctx, subject)
+	if errors.Is(federated, keycloak.ErrNotFound) {
+		return nil, identity.ErrLocked.Saying("The identity provider has deleted this account. Ask an administrator.")
+	}
+	// Of two first sign-ins at once, Keycloak may fail one call. The other has then done the work.
+	if g, err = s.Provider.Mint(ctx, s.Keys, clientID, subject); errors.Is(err, sso.ErrUnknownSubject) && federated != nil {
+		return nil, federated
+	}
+	return g, err
+}
+
+// mintAgain returns a session's next token, for the client that had its last.
+func (s *Service) mintAgain(ctx context.Context, row *store.Session) (*sso.Grant, error) {
+	return s.Mint(ctx, sso.UnverifiedClient(s.Tokens(row).Access), row.Subject)
+}
+
+// mintForRefresh comes before the refresh token is spent, so that an outage costs the client nothing.
+// It returns no grant for a session that needs none. If Keycloak refuses the user, the session ends.
+func (s *Service) mintForRefresh(ctx context.Context, row *store.Session) (*sso.Grant, error) {
+	if !isMinted(row) || s.Check(row) != nil {
+		return nil, nil
+	}
+	g, err := s.mintAgain(ctx, row)
+	if err == nil || identity.IsOutage(err) {
+		return g, err
+	}
+	if err := s.DB.Write(ctx, func(tx *store.Tx) error { return s.endedAtProvider(ctx, tx, row) }); err != nil {
+		return nil, err
+	}
+	return nil, ErrEnded
+}
+
+// recordMinted ties a token to its session. Unrecorded, it would be met as a new session, which no revocation had touched.
+func (s *Service) recordMinted(ctx context.Context, tx *store.Tx, row *store.Session, g *sso.Grant) error {
+	if g == nil {
+		return nil
+	}
+	return tx.AddMintedToken(ctx, row.ID, g.Claims.SID, g.Claims.Expiry.Time().Add(replicaSkew))
+}
+
+// replaceMinted is recordMinted for a later token. The session holds it, so that launch tokens and streams can go by it.
+func (s *Service) replaceMinted(ctx context.Context, tx *store.Tx, row *store.Session, g *sso.Grant) error {
+	if g == nil {
+		return nil
+	}
+	old := s.Tokens(row)
+	if err := s.holdTokens(row, g); err != nil {
+		return err
+	}
+	if err := tx.SaveTokens(ctx, row, !old.SameAs(g.Rights)); err != nil {
+		return err
+	}
+	return s.recordMinted(ctx, tx, row, g)
+}

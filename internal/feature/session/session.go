@@ -1,0 +1,289 @@
+// Package session starts, keeps and ends sessions. Every way of signing in ends in Start.
+package session
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+	"golang.org/x/sync/singleflight"
+
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/infra/outbox"
+	"github.com/gatehouse/gatehouse/internal/infra/sso"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
+	"github.com/gatehouse/gatehouse/internal/provider/supabase"
+)
+
+// The ways of signing in.
+const (
+	ViaPassword = "password"
+	ViaBrowser  = "sso"
+	// ViaToken is a session that began at the provider, and that Gatehouse first met as a bearer token.
+	ViaToken   = "token"
+	ViaPasskey = "passkey"
+	// ViaSupabase is a password that Supabase checked, and ViaSupabaseToken is ViaToken for a session of Supabase's.
+	ViaSupabase      = "supabase"
+	ViaSupabaseToken = "supabase-token"
+)
+
+const (
+	// cookiesPerSession allows for tabs that sign in side by side: a provider gives them all one session.
+	cookiesPerSession = 10
+	maxUserAgent      = 400
+	// recently is how fresh a sign-in must be for what a stolen session must not be able to do.
+	recently = 10 * time.Minute
+)
+
+// neverSignedIn is the SignedInAt of a session whose token does not say.
+var neverSignedIn = time.UnixMilli(1)
+
+// ErrEnded refuses a credential whose session is over.
+var ErrEnded = identity.ErrInvalidToken.Saying("The session has ended. Sign in again.")
+
+// Deps is what a Service works with.
+type Deps struct {
+	Settings *config.Settings
+	DB       *store.DB
+	Keys     *secret.Keys
+	Signer   *Keyring
+	Audit    *audit.Log
+	Outbox   *outbox.Outbox
+	// Provider is nil unless the method is keycloak or oidc.
+	Provider *sso.Provider
+	// Keycloak is nil unless the method is keycloak.
+	Keycloak *keycloak.Admin
+	// Supabase is nil unless the settings name a project.
+	Supabase *supabase.Project
+}
+
+// Service holds the rules of sessions.
+type Service struct {
+	Deps
+	// Uses collects when sessions were last used.
+	Uses *store.Uses
+
+	logouts outbox.Queue[logoutJob]
+	flights singleflight.Group
+}
+
+// New returns a Service.
+func New(d Deps) *Service {
+	s := &Service{Deps: d, Uses: d.DB.SessionUses()}
+	s.logouts = outbox.NewQueue(d.Outbox, "provider-logout", s.logoutAtProvider)
+	return s
+}
+
+// SignIn describes a sign-in that has been accepted.
+type SignIn struct {
+	Via string
+	By  identity.Caller
+	// Cookie asks for a cookie instead of tokens.
+	Cookie bool
+	// Grant is the provider's side, if it has one. A bearer token gives a Grant with claims and no tokens.
+	Grant *sso.Grant
+	// RefreshToken is what a client showed to get Grant, if it was a refresh.
+	RefreshToken string
+	// Confirmed says that the provider has just been asked about that token, and stands by it.
+	Confirmed bool
+	// ClientID is the provider's client that was asked for. Empty means the default one.
+	ClientID string
+	// Minted is what Keycloak issued on our word, for a sign-in that it had no part in.
+	Minted *sso.Grant
+	// Supabase is the bearer token of ViaSupabaseToken.
+	Supabase *supabase.Claims
+	// Answered is set once the code that this sign-in needed has been given.
+	Answered *CodeNeeded
+}
+
+// byBearer reports whether the sign-in happened elsewhere, and all that we have is its token.
+func (in SignIn) byBearer() bool { return in.Via == ViaToken || in.Via == ViaSupabaseToken }
+
+func (in SignIn) tenantOf(user *identity.User) string {
+	if in.Grant != nil || in.Minted != nil {
+		return user.LastTenantID()
+	}
+	return user.TenantID
+}
+
+// Predates reports whether this is only a token, from a sign-in before the user was last signed out everywhere.
+func (in SignIn) Predates(user *identity.User) bool {
+	if c := in.Supabase; c != nil {
+		return !user.NotBefore.IsZero() && !cmp.Or(c.SignedInAt(), c.IssuedAt.Time()).After(user.NotBefore)
+	}
+	return in.Via == ViaToken && in.Grant.Access == "" && !in.Confirmed && !user.NotBefore.IsZero() && !in.Grant.Claims.Since().After(user.NotBefore)
+}
+
+// Issued is what a sign-in or a refresh gives the client: a cookie with its CSRF token, or two tokens.
+type Issued struct {
+	Session *store.Session
+	User    *identity.User
+
+	Cookie, CSRF              string
+	AccessToken, RefreshToken string
+	// Expiry is when the client should next refresh.
+	Expiry time.Time
+}
+
+// Start gives a session to a user whose row the transaction has locked.
+func (s *Service) Start(ctx context.Context, tx *store.Tx, user *identity.User, in SignIn) (*Issued, error) {
+	if err := user.Usable(); err != nil {
+		return nil, err
+	}
+	if !in.byBearer() && in.By.TenantID != "" && in.By.TenantID != in.tenantOf(user) {
+		return nil, identity.ErrWrongTenant
+	}
+	row, err := s.resume(ctx, tx, user, in)
+	if errors.Is(err, store.ErrNotFound) {
+		row, err = s.create(ctx, tx, user, in)
+	}
+	if err != nil {
+		return nil, err
+	}
+
+	issued := &Issued{Session: row, User: user}
+	switch {
+	case in.Cookie:
+		issued.Cookie, issued.CSRF, issued.Expiry = secret.NewToken(), s.CSRFToken(row), s.Expiry(row)
+		if err := tx.TrimCookies(ctx, row, cookiesPerSession-1); err != nil {
+			return nil, err
+		}
+		err = tx.AddSecret(ctx, row.ID, store.CookieSecret, secret.Digest(issued.Cookie), s.Settings.Now())
+	case in.Grant != nil:
+		issued.AccessToken, issued.RefreshToken, issued.Expiry = in.Grant.Access, in.Grant.Refresh, in.Grant.Expiry
+	case !in.byBearer():
+		err = s.issueTokens(ctx, tx, issued, in.Minted)
+	}
+	return issued, err
+}
+
+func (s *Service) create(ctx context.Context, tx *store.Tx, user *identity.User, in SignIn) (*store.Session, error) {
+	if in.Predates(user) {
+		return nil, ErrEnded
+	}
+	if err := s.checkRefreshToken(ctx, tx.Reader, user, in); err != nil {
+		return nil, err
+	}
+	if err := s.RequireCode(ctx, tx.Reader, user, in); err != nil {
+		return nil, err
+	}
+	now := s.Settings.Now()
+	row := &store.Session{
+		ID: newID(), UserID: user.ID, Via: in.Via,
+		IP: in.By.IP, UserAgent: identity.CleanText(in.By.UserAgent, maxUserAgent),
+		CreatedAt: now, SignedInAt: now, UsedAt: now, ExpiresAt: now.Add(s.Settings.Session.TTL),
+	}
+	row.KeepUntil = row.ExpiresAt
+	if err := s.attach(row, in); err != nil {
+		return nil, err
+	}
+	// A service account's tokens come and go by the hundred, and must not push each other out.
+	if in.Grant == nil || !in.Grant.Claims.SingleToken() {
+		if err := s.makeRoom(ctx, tx, user.ID, in.By); err != nil {
+			return nil, err
+		}
+	}
+	if err := tx.AddSession(ctx, row); err != nil {
+		return nil, err
+	}
+	if err := s.recordMinted(ctx, tx, row, in.Minted); err != nil {
+		return nil, err
+	}
+	return row, s.Audit.Record(ctx, tx, audit.Event{Type: audit.SignIn, UserID: user.ID, By: in.By, Detail: in.Via})
+}
+
+// attach gives a new row the other side of its session, if there is one.
+func (s *Service) attach(row *store.Session, in SignIn) error {
+	switch {
+	case in.Grant != nil:
+		return s.attachProvider(row, in.Grant)
+	case in.Minted != nil:
+		row.Issuer, row.Subject = s.Provider.Name(), in.Minted.Claims.Subject
+		return s.holdTokens(row, in.Minted)
+	case in.Supabase != nil:
+		attachSupabase(row, in.Supabase)
+	}
+	return nil
+}
+
+// newID returns ids that sort by age.
+func newID() string { return uuid.Must(uuid.NewV7()).String() }
+
+func byID(a, b store.Session) int { return strings.Compare(a.ID, b.ID) }
+
+// makeRoom ends the least recently used sessions, so that one more fits under session.max_per_user.
+func (s *Service) makeRoom(ctx context.Context, tx *store.Tx, userID string, by identity.Caller) error {
+	live, err := s.list(ctx, tx.Reader, userID)
+	if keep := s.Settings.Session.MaxPerUser - 1; err == nil && len(live) > keep {
+		return s.revoke(ctx, tx, live[keep:], audit.Event{Type: audit.SessionRevoked, UserID: userID, By: by, Detail: "max_per_user"})
+	}
+	return err
+}
+
+// CSRFToken returns the token that is bound to a session.
+func (s *Service) CSRFToken(row *store.Session) string {
+	return s.Keys.MACAsOf(row.CreatedAt, "csrf", row.ID)
+}
+
+// Check returns ErrEnded if a session has been revoked, has expired, has been idle too long,
+// or belongs to a provider that is no longer the configured one.
+func (s *Service) Check(row *store.Session) error {
+	if s.orphaned(row) || !row.RevokedAt.IsZero() || !s.Settings.Now().Before(s.Deadline(row)) {
+		return ErrEnded
+	}
+	return nil
+}
+
+// Deadline returns when a session ends unless it is used again.
+func (s *Service) Deadline(row *store.Session) time.Time {
+	return Earliest(row.ExpiresAt, s.Uses.Last(row.ID, row.UsedAt).Add(s.Settings.Session.Idle))
+}
+
+// Expiry returns when a cookie session next needs attention: its deadline, or a refresh at the provider.
+func (s *Service) Expiry(row *store.Session) time.Time {
+	if tokens := s.Tokens(row); Renewable(row, tokens) {
+		return Earliest(tokens.Expiry, s.Deadline(row))
+	}
+	return s.Deadline(row)
+}
+
+// ExpiryOf is Expiry, read from the database.
+func (s *Service) ExpiryOf(ctx context.Context, id string) (time.Time, error) {
+	row, err := s.DB.Session(ctx, id)
+	if err != nil {
+		return time.Time{}, orEnded(err)
+	}
+	return s.Expiry(row), nil
+}
+
+// RequireRecent refuses a caller who has not proved who they are in the last few minutes.
+func (s *Service) RequireRecent(ctx context.Context, r store.Reader, by identity.Caller) error {
+	row, err := r.Session(ctx, by.SessionID)
+	if errors.Is(err, store.ErrNotFound) || (err == nil && s.Settings.Now().Sub(row.SignedInAt) > recently) {
+		return identity.ErrSignInAgain
+	}
+	return err
+}
+
+// Earliest returns the earlier of two times.
+func Earliest(a, b time.Time) time.Time {
+	if b.Before(a) {
+		return b
+	}
+	return a
+}
+
+// orEnded reads a missing row as a session that has ended.
+func orEnded(err error) error {
+	if errors.Is(err, store.ErrNotFound) {
+		return ErrEnded
+	}
+	return err
+}

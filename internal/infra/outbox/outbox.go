@@ -1,0 +1,213 @@
+// Package outbox makes calls to outside services durable. A job is stored in the transaction that causes it, and
+// is tried until it works, by one process at a time. It can run more than once, so handlers must bear that.
+package outbox
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"math"
+	"sync"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+)
+
+const (
+	// runTimeout bounds one attempt, unless its queue has a limit of its own.
+	runTimeout = 15 * time.Second
+	// hiddenFor is how long no one else makes an attempt. One that is still running renews that every renewEvery.
+	hiddenFor  = 2 * runTimeout
+	renewEvery = hiddenFor / 3
+	maxBackoff = time.Minute
+	giveUpAge  = 7 * 24 * time.Hour
+
+	pollInterval = 500 * time.Millisecond
+	batch        = 20
+)
+
+// ErrHopeless in a handler's error drops the job instead of trying again.
+var ErrHopeless = errors.New("trying again will not help")
+
+// Outbox runs jobs.
+type Outbox struct {
+	db     *store.DB
+	keys   *secret.Keys
+	log    *slog.Logger
+	now    func() time.Time
+	queues []*queue
+}
+
+// New returns an Outbox with no queue yet.
+func New(s *config.Settings, db *store.DB, keys *secret.Keys) *Outbox {
+	s.Metrics.Gauge("outbox_jobs", "Jobs that are waiting, in all replicas together.", func() float64 {
+		ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+		defer cancel()
+		n, err := db.CountJobs(ctx)
+		if err != nil {
+			return math.NaN()
+		}
+		return float64(n)
+	})
+	return &Outbox{db: db, keys: keys, log: s.Logger, now: s.Now}
+}
+
+// Queue holds the jobs of one kind. Each has its own workers, so one service's outage delays no other.
+type Queue[T any] struct{ *queue }
+
+type queue struct {
+	*Outbox
+	kind   string
+	handle func(ctx context.Context, sealed string) error
+	wake   chan struct{}
+
+	// workers holds a token for each attempt under way, and running has their jobs' ids.
+	workers chan struct{}
+	running sync.Map
+	timeout time.Duration
+}
+
+// NewQueue adds a kind of job. Call it before Run. The kind and T's JSON form are stored, so neither may change.
+func NewQueue[T any](o *Outbox, kind string, handle func(context.Context, T) error) Queue[T] {
+	q := &queue{Outbox: o, kind: kind, wake: make(chan struct{}, 1), workers: make(chan struct{}, 1), timeout: runTimeout}
+	q.handle = func(ctx context.Context, sealed string) error {
+		var job T
+		if err := o.keys.Open(q.purpose(), sealed, &job); err != nil {
+			return err // This process may be the one with the wrong key.
+		}
+		return handle(ctx, job)
+	}
+	o.queues = append(o.queues, q)
+	return Queue[T]{q}
+}
+
+// SetLimits lets several jobs run at once, in no order, and each for as long as timeout. Call it before Run.
+func (q Queue[T]) SetLimits(workers int, timeout time.Duration) {
+	q.workers, q.timeout = make(chan struct{}, workers), timeout
+}
+
+// Later leaves a job to the background.
+func (q Queue[T]) Later(ctx context.Context, tx *store.Tx, job T) error {
+	tx.OnCommit(func() {
+		select {
+		case q.wake <- struct{}{}:
+		default:
+		}
+	})
+	_, err := q.add(ctx, tx, job, 0)
+	return err
+}
+
+// Now makes the first attempt before Write returns. If that fails, the job is retried like any other.
+func (q Queue[T]) Now(ctx context.Context, tx *store.Tx, job T) error {
+	row, err := q.add(ctx, tx, job, hiddenFor)
+	tx.OnCommit(func() { q.attempt(store.Detach(ctx), row) })
+	return err
+}
+
+func (q *queue) purpose() string { return secret.JobPurpose + q.kind }
+
+func (q *queue) add(ctx context.Context, tx *store.Tx, job any, delay time.Duration) (*store.Job, error) {
+	sealed, err := q.keys.Seal(q.purpose(), job)
+	if err != nil {
+		return nil, err
+	}
+	now := q.now()
+	row := &store.Job{ID: uuid.Must(uuid.NewV7()).String(), Kind: q.kind, Sealed: sealed, CreatedAt: now, RunAt: now.Add(delay)}
+	return row, tx.AddJob(ctx, row)
+}
+
+// Run works on every queue until ctx ends.
+func (o *Outbox) Run(ctx context.Context) {
+	var workers sync.WaitGroup
+	for _, q := range o.queues {
+		workers.Go(func() {
+			for ctx.Err() == nil {
+				if q.runDue(ctx, &workers) {
+					continue
+				}
+				select {
+				case <-ctx.Done():
+				case <-q.wake:
+				case <-time.After(pollInterval):
+				}
+			}
+		})
+	}
+	workers.Wait()
+}
+
+// runDue starts the jobs that are due, each once a worker is free, and reports whether there may be more.
+// It leaves a database outage for the change feed to log.
+func (q *queue) runDue(ctx context.Context, attempts *sync.WaitGroup) (more bool) {
+	jobs, _ := q.db.DueJobs(ctx, q.kind, q.now(), batch)
+	for _, job := range jobs {
+		if _, busy := q.running.Load(job.ID); busy {
+			continue // The clock has jumped.
+		}
+		select {
+		case q.workers <- struct{}{}:
+		case <-ctx.Done():
+			return false
+		}
+		var mine bool
+		err := q.db.Write(ctx, func(tx *store.Tx) (err error) {
+			mine, err = tx.TakeJob(ctx, &job, q.now().Add(hiddenFor))
+			return err
+		})
+		if err != nil || !mine {
+			if <-q.workers; err != nil {
+				return false
+			}
+			continue
+		}
+		q.running.Store(job.ID, nil)
+		attempts.Go(func() {
+			q.attempt(ctx, &job)
+			q.running.Delete(job.ID)
+			<-q.workers
+		})
+	}
+	return len(jobs) == batch
+}
+
+// run calls the handler, and keeps the job hidden for as long as that takes.
+func (q *queue) run(ctx context.Context, job *store.Job) error {
+	ctx, cancel := context.WithTimeout(ctx, q.timeout)
+	defer cancel()
+	result := make(chan error)
+	go func() { result <- q.handle(ctx, job.Sealed) }()
+	for {
+		select {
+		case err := <-result:
+			return err
+		case <-time.After(renewEvery):
+			// If this fails, another replica may run the job too.
+			_ = q.db.Write(ctx, func(tx *store.Tx) error { return tx.RetryJob(ctx, job, q.now().Add(hiddenFor)) })
+		}
+	}
+}
+
+func (q *queue) attempt(ctx context.Context, job *store.Job) {
+	failure := q.run(ctx, job)
+
+	settling, cancel := context.WithTimeout(context.WithoutCancel(ctx), runTimeout)
+	defer cancel()
+	// If this write fails, the job comes back after hiddenFor.
+	_ = q.db.Write(settling, func(tx *store.Tx) error {
+		switch {
+		case failure == nil:
+		case errors.Is(failure, ErrHopeless), q.now().Sub(job.CreatedAt) > giveUpAge:
+			q.log.ErrorContext(ctx, "giving up on a job", "kind", q.kind, "error", failure)
+		default:
+			retryAt := q.now().Add(min(time.Second<<min(job.Attempts, 10)/2, maxBackoff))
+			q.log.WarnContext(ctx, "a job failed, and will be tried again", "kind", q.kind, "retry_at", retryAt, "error", failure)
+			return tx.RetryJob(settling, job, retryAt)
+		}
+		return tx.DeleteJob(settling, job.ID)
+	})
+}

@@ -1,0 +1,82 @@
+package sso
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"net/url"
+	"slices"
+
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+)
+
+// ErrNoServiceAccount means that the client may not get tokens for itself.
+var ErrNoServiceAccount = errors.New("the client has no service account")
+
+// Client returns the client of an alias. The empty alias is the default client's.
+func Client(s *config.Settings, alias string) (config.SSOClient, error) {
+	list := clientsOf(s.SSO)
+	if i := slices.IndexFunc(list, func(c config.SSOClient) bool { return c.Alias == alias }); i >= 0 {
+		return list[i], nil
+	}
+	return config.SSOClient{}, identity.Invalid("clientAlias", "clientAlias names no client. GET /api/auth/client-aliases lists them.")
+}
+
+// clientsOf lists the default client, and then the others.
+func clientsOf(cfg config.SSO) []config.SSOClient {
+	return append([]config.SSOClient{{ClientID: cfg.ClientID, ClientSecret: cfg.ClientSecret}}, cfg.Clients...)
+}
+
+// client returns the first of the ids that is one of our clients, or else the default client.
+func (p *Provider) client(ids ...string) config.SSOClient {
+	for _, id := range ids {
+		if i := slices.IndexFunc(p.clients, func(c config.SSOClient) bool { return c.ClientID == id }); i >= 0 {
+			return p.clients[i]
+		}
+	}
+	return p.clients[0]
+}
+
+func (p *Provider) isClient(id string) bool { return p.client(id).ClientID == id }
+
+// post sends a form as the client that it names, or else as the one that the token it is about was issued to.
+// Keycloak is addressed as the issuer that the token names.
+func (p *Provider) post(ctx context.Context, m *metadata, address string, form url.Values, about string, out any) error {
+	token := peek(about)
+	client := p.client(cmp.Or(form.Get("client_id"), token.AuthorizedParty))
+	form.Del("client_id")
+	return p.do(ctx, call{
+		url: address, form: form, client: client, asPublic: m.followsHost && token.Issuer != p.internal,
+		secretInForm: m.wantsSecretInForm(),
+	}, out)
+}
+
+func (m *metadata) wantsSecretInForm() bool {
+	return slices.Contains(m.AuthMethods, "client_secret_post") && !slices.Contains(m.AuthMethods, "client_secret_basic")
+}
+
+// ServiceToken returns an access token of the default client's own service account, for use with Send.
+func (p *Provider) ServiceToken(ctx context.Context) (string, error) {
+	m, err := p.endpoints(ctx)
+	if err != nil {
+		return "", err
+	}
+	var reply struct {
+		Access string `json:"access_token"`
+	}
+	err = p.post(ctx, m, m.Token, url.Values{"grant_type": {"client_credentials"}}, "", &reply)
+	if description, _ := refused(err, "unauthorized_client"); description == "Client not enabled to retrieve service account" {
+		return "", ErrNoServiceAccount
+	}
+	return reply.Access, err
+}
+
+// Send sends a request to Keycloak's internal address as if by its public one, so that the links it mails lead there.
+func (p *Provider) Send(req *http.Request) (*http.Response, error) {
+	if m := p.metadata.Load(); m != nil && m.followsHost {
+		p.addressAsPublic(req)
+	}
+	return p.roundTrip(req)
+}

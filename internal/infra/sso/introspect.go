@@ -1,0 +1,121 @@
+package sso
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+)
+
+// ErrCannotAsk means that the provider has no way to say whether this token stands. It comes inside an outage.
+var ErrCannotAsk = errors.New(`the provider can neither introspect this token nor give userinfo for it; run "gatehouse check"`)
+
+// introspection is the provider's answer about a token.
+type introspection struct {
+	Claims
+	Active    bool   `json:"active"`
+	TokenType string `json:"token_type"`
+}
+
+func (p *Provider) introspect(ctx context.Context, m *metadata, token string) (*introspection, error) {
+	// From 26.6.2, Keycloak answers only a client that is in the token's audience.
+	claims := peek(token)
+	asker := p.client(append(claims.Audience, claims.AuthorizedParty)...).ClientID
+	answer := new(introspection)
+	err := p.post(ctx, m, m.Introspection, url.Values{"token": {token}, "token_type_hint": {"access_token"}, "client_id": {asker}}, token, (*json.RawMessage)(&answer.payload))
+	if err == nil && json.Unmarshal(answer.payload, answer) != nil {
+		err = Outage(errors.New("the provider's introspection is malformed"))
+	}
+	// Keycloak also calls an ID token active.
+	answer.Active = answer.Active && (!p.keycloak || strings.EqualFold(answer.TokenType, "Bearer"))
+	return answer, err
+}
+
+// Active asks the provider whether an access token that has been verified, or that it gave us, still stands.
+// An expired token does not.
+func (p *Provider) Active(ctx context.Context, token string) (bool, error) {
+	m, err := p.endpoints(ctx)
+	if err != nil {
+		return false, err
+	}
+	claims := peek(token)
+	if m.Introspection != "" {
+		answer, err := p.introspect(ctx, m, token)
+		if _, unsupported := refused(err, "unsupported_token_type"); err != nil && !unsupported {
+			return false, err
+		}
+		// To a client that may not ask about a token, it also looks inactive.
+		mayAsk := slices.ContainsFunc(claims.Audience, p.isClient) || claims.Issuer == "" ||
+			(p.keycloak && claims.lightweight()) || (!p.keycloak && p.isClient(claims.ClientID))
+		if err == nil && (answer.Active || mayAsk) {
+			return answer.Active, nil
+		}
+	}
+	if m.UserInfo == "" {
+		return false, Outage(ErrCannotAsk)
+	}
+	err = p.do(ctx, call{url: m.UserInfo, bearer: token, asPublic: m.followsHost && claims.Issuer != p.internal}, nil)
+	switch reply, answered := errors.AsType[*oauthError](err); {
+	case !answered:
+		return err == nil, err
+	case reply.status == http.StatusUnauthorized && (p.keycloak || claims.Issuer == ""), p.keycloak && reply.Description == "User not found":
+		return false, nil
+	default:
+		return false, Outage(ErrCannotAsk) // It lacks the openid scope, or is meant for another API.
+	}
+}
+
+// lightweight reports whether Keycloak has left the person out of an access token.
+func (c *Claims) lightweight() bool {
+	return len(c.Audience) == 0 && c.Email == "" && c.PreferredUsername == "" && c.RealmAccess.Roles == nil
+}
+
+// fillIn gives the claims of a lightweight token what introspection says about it.
+func (p *Provider) fillIn(ctx context.Context, token string, c *Claims) error {
+	if !p.keycloak || !c.lightweight() || p.cfg.Introspect == config.IntrospectNever {
+		return nil
+	}
+	m, err := p.endpoints(ctx)
+	if err != nil {
+		return err
+	}
+	answer, err := p.introspect(ctx, m, token)
+	switch {
+	case err != nil:
+		return err
+	case !answer.Active:
+		return invalid("it is a lightweight token, and Keycloak does not call it active")
+	case !identity.IsText(answer.Subject):
+		return invalid("its claims are malformed")
+	}
+	sid, expiry := c.SID, c.Expiry
+	*c = answer.Claims
+	c.SID, c.Expiry, c.Type, c.token = sid, expiry, "Bearer", token
+	return nil
+}
+
+const logoutEvent = "http://schemas.openid.net/event/backchannel-logout"
+
+// VerifyLogoutToken checks the token of a back-channel logout. Its claims have a SID, a Subject, or both.
+func (p *Provider) VerifyLogoutToken(ctx context.Context, token string) (*Claims, error) {
+	c, err := p.verify(ctx, token, false)
+	if err != nil {
+		return nil, err
+	}
+	var events map[string]json.RawMessage
+	switch _ = json.Unmarshal(c.Events, &events); {
+	case events[logoutEvent] == nil || c.Nonce != "":
+		return nil, invalid("it is not a logout token")
+	case !slices.ContainsFunc(c.Audience, p.isClient):
+		return nil, invalid("it was issued for another client")
+	case c.SID == "" && c.Subject == "":
+		return nil, invalid("it names neither a session nor a user")
+	}
+	return c, nil
+}

@@ -1,0 +1,165 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+)
+
+const userColumns = `id, email, email_verified, password_hash, is_admin, status, locked_at, created_at, not_before,
+	role, tenant_id, claimed_role, claimed_tenant_id, claimed_attributes, granted_plan, paid_plan, self_registered,
+	name, first_name, last_name, preferred_username, phone_number, country, city, address, zip_code, avatar`
+
+var (
+	insertUser = insertInto("users", userColumns+", search")
+	updateUser = updateByID("users", userColumns+", search")
+)
+
+func userFields(u *identity.User) []any {
+	fields := []any{
+		&u.ID,
+		nullable{&u.Email},
+		&u.EmailVerified, &u.PasswordHash, &u.IsAdmin,
+		(*string)(&u.Status),
+		optionalMillis{&u.LockedAt},
+		millis{&u.CreatedAt},
+		millis{&u.NotBefore},
+		&u.Role,
+		nullable{&u.TenantID},
+		&u.ClaimedRole, &u.ClaimedTenantID, &u.ClaimedAttributes, &u.GrantedPlan, &u.PaidPlan, &u.SelfRegistered,
+	}
+	for _, f := range u.Fields() {
+		fields = append(fields, f.Value)
+	}
+	return fields
+}
+
+// userValues adds the text that searches look in. It is folded here, since SQLite can fold only ASCII.
+func userValues(u *identity.User) []any {
+	search := strings.Join([]string{u.Email, u.Name, u.FirstName + " " + u.LastName, u.PreferredUsername, u.ID}, "\n")
+	return append(userFields(u), strings.ToLower(search))
+}
+
+// Users lists the users who are not deleted, oldest first. A search for someone's whole address or id finds them alone,
+// by an index.
+func (r Reader) Users(ctx context.Context, p Page) (users []identity.User, next string, err error) {
+	if text := strings.TrimSpace(p.Search); text != "" && p.Cursor == "" {
+		users, err = all(ctx, r, userFields,
+			`SELECT `+userColumns+` FROM users WHERE (email = $1 OR id = $2) AND status <> 'deleted'`, strings.ToLower(text), text)
+		if len(users) == 1 || err != nil {
+			return users, "", err
+		}
+	}
+	var f filter
+	f.add(`status <> 'deleted'`)
+	f.search("search", p.Search)
+	return listing[identity.User]{
+		from: `SELECT ` + userColumns + ` FROM users`, timeColumn: "created_at", fields: userFields,
+		position: func(u *identity.User) (time.Time, string) { return u.CreatedAt, u.ID },
+	}.page(ctx, r, f, p)
+}
+
+// HasOtherAdmin reports whether an admin besides this user can sign in.
+func (r Reader) HasOtherAdmin(ctx context.Context, id string) (bool, error) {
+	return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM users WHERE is_admin AND status = 'active' AND id <> $1
+		AND (email_verified OR id IN (SELECT user_id FROM links WHERE user_id = users.id)))`, id)
+}
+
+// HasPeople reports whether there is any user with an address. A service account has none.
+func (r Reader) HasPeople(ctx context.Context) (bool, error) {
+	return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM users WHERE email IS NOT NULL)`)
+}
+
+// User returns a user in any status.
+func (r Reader) User(ctx context.Context, id string) (*identity.User, error) {
+	return one(ctx, r, userFields, `SELECT `+userColumns+` FROM users WHERE id = $1`, id)
+}
+
+// UserByEmail takes an address as identity.ParseEmail returns it.
+func (r Reader) UserByEmail(ctx context.Context, email string) (*identity.User, error) {
+	return one(ctx, r, userFields, `SELECT `+userColumns+` FROM users WHERE email = $1`, email)
+}
+
+// Emails returns the confirmed addresses of those of some users who have one, by id.
+func (r Reader) Emails(ctx context.Context, ids []string) (map[string]string, error) {
+	var f filter
+	f.among("id", ids)
+	rows, err := all(ctx, r, func(row *[2]string) []any { return []any{&row[0], &row[1]} }, `SELECT id, email FROM users WHERE email IS NOT NULL AND email_verified AND `+f.where(), f.args...)
+	emails := map[string]string{}
+	for _, row := range rows {
+		emails[row[0]] = row[1]
+	}
+	return emails, err
+}
+
+// LockUser returns a user, and holds the row until the transaction ends.
+func (tx *Tx) LockUser(ctx context.Context, id string) (*identity.User, error) {
+	return one(ctx, tx.Reader, userFields, `UPDATE users SET created_at = created_at WHERE id = $1 RETURNING `+userColumns, id)
+}
+
+// LockExistingUser is LockUser that returns identity.ErrUserNotFound, also for a user who is deleted.
+func (tx *Tx) LockExistingUser(ctx context.Context, id string) (*identity.User, error) {
+	u, err := tx.LockUser(ctx, id)
+	if errors.Is(err, ErrNotFound) || (err == nil && u.Status == identity.Deleted) {
+		return nil, identity.ErrUserNotFound
+	}
+	return u, err
+}
+
+// AddUser returns ErrExists if the id or the email is taken.
+func (tx *Tx) AddUser(ctx context.Context, u *identity.User) error {
+	return tx.do(ctx, insertUser, userValues(u)...)
+}
+
+// SaveUser replaces was, which LockUser returned, with u. It returns ErrExists if the email is taken.
+func (tx *Tx) SaveUser(ctx context.Context, was, u *identity.User) error {
+	switch {
+	case u.Status != identity.Active, was.IsAdmin && !u.IsAdmin, was.ConfirmedEmail() != "" && was.ConfirmedEmail() != u.ConfirmedEmail(), was.Email != u.Email,
+		!was.NotBefore.Equal(u.NotBefore),
+		was.Role != u.Role, was.TenantID != u.TenantID, was.GrantedPlan != u.GrantedPlan, was.PaidPlan != u.PaidPlan,
+		was.ClaimedRole != "" && was.ClaimedRole != u.ClaimedRole:
+		tx.revoked(u.ID)
+	case *was == *u:
+		return nil
+	default:
+		tx.changed(u.ID)
+	}
+	return tx.do(ctx, updateUser, userValues(u)...)
+}
+
+// DeleteUser removes all that is stored about a user. If a provider knows them, an empty row stays behind with its
+// links and ended sessions, so that a token that is still valid cannot bring them back.
+func (tx *Tx) DeleteUser(ctx context.Context, u *identity.User, now time.Time) error {
+	empty := &identity.User{ID: u.ID, Status: identity.Deleted, CreatedAt: now, NotBefore: now}
+	if err := tx.SaveUser(ctx, u, empty); err != nil {
+		return err
+	}
+	if err := tx.do(ctx, `DELETE FROM codes WHERE user_id = $1 OR email = $2`, u.ID, u.Email); err != nil {
+		return err
+	}
+	if err := tx.disownKeys(ctx, u.ID); err != nil {
+		return err
+	}
+	for _, statement := range []string{
+		`UPDATE audit_events SET ip = '' WHERE user_id = $1 AND actor_id = ''`,
+		`UPDATE audit_events SET ip = '' WHERE actor_id = $1 AND actor_id <> ''`,
+		`DELETE FROM memberships WHERE user_id = $1`,
+		`DELETE FROM counts WHERE user_id = $1`,
+		`DELETE FROM usage_reports WHERE user_id = $1`,
+		`DELETE FROM customers WHERE user_id = $1`,
+		`DELETE FROM passkeys WHERE user_id = $1`,
+		`DELETE FROM totp WHERE user_id = $1`,
+		`UPDATE links SET synced = '{}' WHERE user_id = $1`,
+		`DELETE FROM sessions WHERE user_id = $1 AND sid IS NULL`,
+		`UPDATE sessions SET ip = '', user_agent = '', sealed_tokens = '' WHERE user_id = $1`,
+		`DELETE FROM users WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM links WHERE user_id = $1)`,
+	} {
+		if err := tx.do(ctx, statement, u.ID); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,181 @@
+package keycloak
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/singleflight"
+
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/infra/sso"
+)
+
+var (
+	// ErrNotFound means that Keycloak has no such user or session.
+	ErrNotFound = errors.New("keycloak: not found")
+	// ErrExists means that Keycloak has a user of that email or username already.
+	ErrExists = errors.New("keycloak: the user exists already")
+	// ErrDenied means that the client may not use the admin API. It comes inside an outage.
+	ErrDenied = errors.New(`the client has no service account with the realm-management roles manage-users and view-users; run "gatehouse check"`)
+)
+
+const (
+	maxReply = 4 << 20
+	// tokenReuse is how long one service token is used. It is short, so that roles that are granted soon count.
+	tokenReuse = 30 * time.Second
+)
+
+// Admin calls the realm's admin API as the client's service account.
+type Admin struct {
+	base     string
+	provider *sso.Provider
+	now      func() time.Time
+	flights  singleflight.Group
+
+	mu      sync.Mutex
+	token   remembered[string]
+	profile remembered[*Profile]
+}
+
+// remembered is a value that is good until a time.
+type remembered[T any] struct {
+	value T
+	until time.Time
+}
+
+// remember returns r's value, and fetches it anew when it is old. Callers that overlap share one fetch.
+func remember[T any](a *Admin, name string, r *remembered[T], life time.Duration, fetch func() (T, error)) (T, error) {
+	a.mu.Lock()
+	last := *r
+	a.mu.Unlock()
+	if a.now().Before(last.until) {
+		return last.value, nil
+	}
+	value, err, _ := a.flights.Do(name, func() (any, error) {
+		value, err := fetch()
+		if err == nil {
+			a.mu.Lock()
+			defer a.mu.Unlock()
+			*r = remembered[T]{value, a.now().Add(life)}
+		}
+		return value, err
+	})
+	return value.(T), err
+}
+
+// NewAdmin returns the admin API of the realm in the settings. It makes no call yet.
+func NewAdmin(s *config.Settings, provider *sso.Provider) *Admin {
+	return &Admin{base: s.SSO.URL + "/admin/realms/" + url.PathEscape(s.SSO.Realm), provider: provider, now: s.Now}
+}
+
+// Refusal is Keycloak's no to what was sent: a password against its policy, or fields against the user profile.
+type Refusal struct {
+	// Fields names the attributes at fault. It is empty when the password is.
+	Fields []string
+	Reason string
+}
+
+func (r *Refusal) Error() string { return "keycloak refused: " + r.Reason }
+
+// call makes one request, and returns the reply's header. Any error but ErrNotFound, ErrExists and a *Refusal is an outage.
+func (a *Admin) call(ctx context.Context, method, path string, body, out any) (http.Header, error) {
+	res, err := a.send(ctx, method, path, body)
+	if err == nil && res.StatusCode == http.StatusUnauthorized {
+		// Keycloak has restarted, or has withdrawn the token.
+		_ = res.Body.Close()
+		a.mu.Lock()
+		a.token = remembered[string]{}
+		a.mu.Unlock()
+		res, err = a.send(ctx, method, path, body)
+	}
+	if err != nil {
+		return nil, err
+	}
+	defer res.Body.Close()
+	reply := json.NewDecoder(io.LimitReader(res.Body, maxReply))
+	if res.StatusCode/100 != 2 {
+		return nil, readError(method, res, reply)
+	}
+	if out != nil && reply.Decode(out) != nil {
+		return nil, sso.Outage(errors.New("the admin API did not answer with the expected JSON"))
+	}
+	return res.Header, nil
+}
+
+func (a *Admin) do(ctx context.Context, method, path string, body, out any) error {
+	_, err := a.call(ctx, method, path, body, out)
+	return err
+}
+
+func (a *Admin) send(ctx context.Context, method, path string, body any) (*http.Response, error) {
+	token, err := remember(a, "token", &a.token, tokenReuse, func() (string, error) { return a.provider.ServiceToken(context.WithoutCancel(ctx)) })
+	if errors.Is(err, sso.ErrNoServiceAccount) {
+		err = sso.Outage(ErrDenied)
+	}
+	if err != nil {
+		return nil, err
+	}
+	var data []byte
+	if body != nil {
+		if data, err = json.Marshal(body); err != nil {
+			return nil, err
+		}
+	}
+	req, err := http.NewRequestWithContext(ctx, method, a.base+path, bytes.NewReader(data))
+	if err != nil {
+		return nil, err
+	}
+	req.Header.Set("Authorization", "Bearer "+token)
+	req.Header.Set("Content-Type", "application/json")
+	res, err := a.provider.Send(req)
+	if failure, ok := errors.AsType[*url.Error](err); ok {
+		return nil, sso.Outage(fmt.Errorf("the admin API: %w", failure.Err)) // The URL may hold an email address.
+	}
+	return res, err
+}
+
+// problem is any of the shapes in which the admin API complains.
+type problem struct {
+	Error       string    `json:"error"`
+	Description string    `json:"error_description"`
+	Message     string    `json:"errorMessage"`
+	Field       string    `json:"field"`
+	Errors      []problem `json:"errors"`
+}
+
+func readError(method string, res *http.Response, body *json.Decoder) error {
+	var p problem
+	_ = body.Decode(&p)
+	reason := identity.CleanText(cmp.Or(p.Message, p.Description, p.Error), 200)
+	switch res.StatusCode {
+	case http.StatusNotFound:
+		// A proxy in front of Keycloak that hides the admin API also says 404. That must not read as a deleted user.
+		if p.Error == "User not found" || strings.HasPrefix(p.Error, "Ses") {
+			return ErrNotFound
+		}
+	case http.StatusConflict:
+		return ErrExists
+	case http.StatusForbidden:
+		return sso.Outage(ErrDenied)
+	case http.StatusBadRequest:
+		r := &Refusal{Reason: reason}
+		for _, e := range append(p.Errors, p) {
+			if e.Field != "" {
+				r.Fields, r.Reason = append(r.Fields, e.Field), identity.CleanText(e.Message, 200)
+			}
+		}
+		return r
+	}
+	return sso.Outage(fmt.Errorf("the admin API answered a %s with %s %s", method, res.Status, reason))
+}

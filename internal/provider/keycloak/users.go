@@ -1,0 +1,244 @@
+package keycloak
+
+import (
+	"context"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"net/url"
+	"path"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/infra/sso"
+)
+
+// The required actions that Gatehouse sets.
+const (
+	VerifyEmail    = "VERIFY_EMAIL"
+	UpdatePassword = "UPDATE_PASSWORD"
+)
+
+// User is a Keycloak account. An update replaces the email, the names and all attributes, so always read, edit and write.
+type User struct {
+	ID            string              `json:"id,omitempty"`
+	Username      string              `json:"username"`
+	Email         string              `json:"email"`
+	EmailVerified *bool               `json:"emailVerified,omitempty"`
+	FirstName     string              `json:"firstName"`
+	LastName      string              `json:"lastName"`
+	Attributes    map[string][]string `json:"attributes"`
+	// Enabled and RequiredActions stay as they are when nil. Sending enabled also clears a brute-force lock.
+	Enabled         *bool        `json:"enabled,omitempty"`
+	RequiredActions []string     `json:"requiredActions,omitzero"`
+	CreatedAt       int64        `json:"createdTimestamp,omitempty"`
+	Credentials     []Credential `json:"credentials,omitempty"`
+}
+
+// Get returns a field by its name in the user profile.
+func (u *User) Get(name string) string {
+	if field := u.builtIn(name); field != nil {
+		return *field
+	}
+	if values := u.Attributes[name]; len(values) > 0 {
+		return values[0]
+	}
+	return ""
+}
+
+// Set changes a field by its name in the user profile.
+func (u *User) Set(name, value string) {
+	if u.Attributes == nil {
+		u.Attributes = map[string][]string{}
+	}
+	if field := u.builtIn(name); field != nil {
+		*field = value
+	} else if value == "" {
+		delete(u.Attributes, name)
+	} else {
+		u.Attributes[name] = []string{value}
+	}
+}
+
+func (u *User) builtIn(name string) *string {
+	return map[string]*string{"username": &u.Username, "email": &u.Email, "firstName": &u.FirstName, "lastName": &u.LastName}[name]
+}
+
+// Credential is a password, in the clear or as a hash.
+type Credential struct {
+	Type           string `json:"type"`
+	Value          string `json:"value,omitempty"`
+	Temporary      bool   `json:"temporary"`
+	SecretData     string `json:"secretData,omitempty"`
+	CredentialData string `json:"credentialData,omitempty"`
+}
+
+// Password is a credential that Keycloak checks against its password policy.
+func Password(password string) Credential { return Credential{Type: "password", Value: password} }
+
+// HashedPassword carries an Argon2id hash over. No policy applies to it. Keycloak cannot read bcrypt.
+func HashedPassword(a secret.Argon2) Credential {
+	b64 := base64.StdEncoding.EncodeToString
+	number := func(n int) []string { return []string{strconv.Itoa(n)} }
+	return Credential{
+		Type:       "password",
+		SecretData: text(object{"value": b64(a.Key), "salt": b64(a.Salt), "additionalParameters": object{}}),
+		CredentialData: text(object{"algorithm": "argon2", "hashIterations": a.Passes, "additionalParameters": map[string][]string{
+			"type": {"id"}, "version": {"1.3"},
+			"memory": number(int(a.MemoryKiB)), "parallelism": number(int(a.Lanes)), "hashLength": number(len(a.Key)),
+		}}),
+	}
+}
+
+// TemporaryPassword is a password that no one knows, and that must be replaced. As a hash, it meets no policy.
+func TemporaryPassword() Credential {
+	c := HashedPassword(secret.UnknownPassword(secret.DefaultCost))
+	c.Temporary = true
+	return c
+}
+
+// text returns JSON as a string, which is how Keycloak nests it.
+func text(v object) string {
+	data, _ := json.Marshal(v) // It is only strings, numbers and collections of them.
+	return string(data)
+}
+
+func userPath(id string) string { return "/users/" + url.PathEscape(id) }
+
+// CreateUser returns the new user's id.
+func (a *Admin) CreateUser(ctx context.Context, u *User) (string, error) {
+	header, err := a.call(ctx, http.MethodPost, "/users", u, nil)
+	if err != nil {
+		return "", err
+	}
+	if header.Get("Location") == "" {
+		return "", sso.Outage(errors.New("the admin API did not say which user it created"))
+	}
+	return url.PathUnescape(path.Base(header.Get("Location")))
+}
+
+// User reads a user.
+func (a *Admin) User(ctx context.Context, id string) (*User, error) {
+	u := new(User)
+	return u, a.do(ctx, http.MethodGet, userPath(id), nil, u)
+}
+
+// FindUser returns the user whose "email" or "username" is exactly value.
+func (a *Admin) FindUser(ctx context.Context, field, value string) (*User, error) {
+	var found []User
+	if err := a.do(ctx, http.MethodGet, "/users?"+url.Values{field: {value}, "exact": {"true"}}.Encode(), nil, &found); err != nil {
+		return nil, err
+	}
+	if i := slices.IndexFunc(found, func(u User) bool { return u.Get(field) == value }); i >= 0 {
+		return &found[i], nil
+	}
+	return nil, ErrNotFound
+}
+
+// UpdateUser writes a user that was read.
+func (a *Admin) UpdateUser(ctx context.Context, u *User) error {
+	return a.do(ctx, http.MethodPut, userPath(u.ID), u, nil)
+}
+
+// DeleteUser removes a user. One that is gone already is no error.
+func (a *Admin) DeleteUser(ctx context.Context, id string) error {
+	return orGone(a.do(ctx, http.MethodDelete, userPath(id), nil, nil))
+}
+
+// SetPassword replaces a user's password. It ends no session.
+func (a *Admin) SetPassword(ctx context.Context, id, password string) error {
+	return a.do(ctx, http.MethodPut, userPath(id)+"/reset-password", Password(password), nil)
+}
+
+// MailPasswordUpdate has Keycloak mail a link that sets a new password, and then leads back to a client.
+func (a *Admin) MailPasswordUpdate(ctx context.Context, id, clientID string) error {
+	return a.do(ctx, http.MethodPut, userPath(id)+"/execute-actions-email?client_id="+url.QueryEscape(clientID), []string{UpdatePassword}, nil)
+}
+
+// EndSession ends a session, online or offline. The call is realm-wide: the caller must know whose it is.
+func (a *Admin) EndSession(ctx context.Context, sid string) error {
+	address := "/sessions/" + url.PathEscape(sid)
+	err := a.do(ctx, http.MethodDelete, address, nil, nil)
+	if errors.Is(err, ErrNotFound) {
+		err = a.do(ctx, http.MethodDelete, address+"?isOffline=true", nil, nil)
+	}
+	return orGone(err)
+}
+
+// EndSessions ends a user's sessions, online and offline, that began until a time, except one.
+func (a *Admin) EndSessions(ctx context.Context, id, except string, until time.Time) error {
+	lists, err := a.offlineSessionLists(ctx, id)
+	for _, list := range append([]string{"/sessions"}, lists...) {
+		var sessions []struct {
+			ID    string `json:"id"`
+			Start int64  `json:"start"`
+		}
+		if err := a.do(ctx, http.MethodGet, userPath(id)+list, nil, &sessions); err != nil {
+			return orGone(err)
+		}
+		for _, s := range sessions {
+			if s.ID != except && s.Start <= until.UnixMilli() {
+				if err := a.EndSession(ctx, s.ID); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return orGone(err)
+}
+
+// offlineSessionLists returns the paths at which a user's offline sessions are listed. Keycloak has one for each client.
+func (a *Admin) offlineSessionLists(ctx context.Context, id string) (paths []string, err error) {
+	var consents []struct {
+		Grants []struct{ Client string } `json:"additionalGrants"`
+	}
+	err = a.do(ctx, http.MethodGet, userPath(id)+"/consents", nil, &consents)
+	for _, consent := range consents {
+		for _, grant := range consent.Grants {
+			paths = append(paths, "/offline-sessions/"+url.PathEscape(grant.Client))
+		}
+	}
+	return paths, err
+}
+
+func orGone(err error) error {
+	if errors.Is(err, ErrNotFound) {
+		return nil
+	}
+	return err
+}
+
+// Profile is the realm's user profile: which attributes there are, and who must or may fill them in.
+type Profile struct {
+	Attributes []Attribute `json:"attributes"`
+	// Unmanaged says what happens to other attributes. If it is empty, Keycloak drops them without a word.
+	Unmanaged string `json:"unmanagedAttributePolicy"`
+}
+
+// Attribute is one entry of a Profile.
+type Attribute struct {
+	Name        string          `json:"name"`
+	Required    json.RawMessage `json:"required"`
+	Permissions struct {
+		Edit []string `json:"edit"`
+	} `json:"permissions"`
+}
+
+// Attribute returns an attribute's declaration, or nil.
+func (p *Profile) Attribute(name string) *Attribute {
+	if i := slices.IndexFunc(p.Attributes, func(a Attribute) bool { return a.Name == name }); i >= 0 {
+		return &p.Attributes[i]
+	}
+	return nil
+}
+
+// Profile returns the realm's user profile, as it was at most a minute ago.
+func (a *Admin) Profile(ctx context.Context) (*Profile, error) {
+	return remember(a, "profile", &a.profile, time.Minute, func() (*Profile, error) {
+		p := new(Profile)
+		return p, a.do(context.WithoutCancel(ctx), http.MethodGet, "/users/profile", nil, p)
+	})
+}

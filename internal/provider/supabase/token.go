@@ -1,0 +1,117 @@
+package supabase
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/go-jose/go-jose/v4/jwt"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/infra/sso"
+)
+
+// Claims is what a user's verified access token says.
+type Claims struct {
+	jwt.Claims
+	Role      string `json:"role"`
+	SessionID string `json:"session_id"`
+	Anonymous bool   `json:"is_anonymous"`
+	Level     string `json:"aal"`
+	Methods   []struct {
+		At *jwt.NumericDate `json:"timestamp"`
+	} `json:"amr"`
+
+	token string
+}
+
+// HadSecondFactor reports whether the token's session has given one to Supabase.
+func (c *Claims) HadSecondFactor() bool { return c.Level == "aal2" }
+
+// SignedInAt returns when the token's session began, which a refresh does not move, or the zero time if it does not say.
+func (c *Claims) SignedInAt() (at time.Time) {
+	for _, method := range c.Methods {
+		if t := method.At.Time(); at.IsZero() || t.Before(at) {
+			at = t
+		}
+	}
+	return at
+}
+
+// Verify checks a user's access token, without asking Supabase about it. The claims always have a Subject and a SessionID.
+//
+// A project's anon key is public, and is signed with the same secret as its users' tokens. Anyone can get an anonymous
+// user's token. So a signature proves little, and neither of them passes.
+func (p *Project) Verify(ctx context.Context, token string) (*Claims, error) {
+	payload, err := p.signedPayload(ctx, token)
+	if err != nil {
+		return nil, err
+	}
+	c, now := &Claims{token: token}, p.now()
+	switch {
+	case json.Unmarshal(payload, c) != nil || !identity.IsText(c.SessionID):
+		return nil, invalid("its claims are malformed")
+	case c.Issuer != p.Issuer():
+		return nil, invalid("its issuer is not the configured one")
+	case c.Role != "authenticated" || !slices.Contains(c.Audience, "authenticated") || !isID(c.Subject):
+		return nil, invalid("it is not a signed-in user's")
+	case c.Anonymous:
+		return nil, invalid("it is an anonymous user's")
+	case c.Expiry == nil:
+		return nil, invalid("it has no exp claim")
+	case !now.Before(c.Expiry.Time().Add(sso.Skew)):
+		return nil, invalid("it has expired")
+	case c.NotBefore.Time().After(now.Add(sso.Skew)), c.IssuedAt.Time().After(now.Add(sso.Skew)):
+		return nil, invalid("it is not valid yet")
+	}
+	if c.SessionID == "" {
+		c.SessionID = secret.Digest(string(payload))
+	}
+	return c, nil
+}
+
+// signedPayload chooses one key by the token's algorithm, so that a public key never serves as a shared secret.
+func (p *Project) signedPayload(ctx context.Context, token string) ([]byte, error) {
+	if !isHS256(token) {
+		payload, _, err := p.keys.Verify(ctx, token, false)
+		return payload, err
+	}
+	if p.cfg.JWTSecret == "" {
+		return nil, invalid("it is signed with a shared secret, and supabase.jwt_secret is not set")
+	}
+	payload, err := secret.VerifyHS256(p.cfg.JWTSecret, token)
+	if err != nil {
+		return nil, invalid(err.Error())
+	}
+	return payload, nil
+}
+
+// SecretIsWrong reports whether the API key is one that the project's shared secret signed, and jwt_secret is not that.
+func (p *Project) SecretIsWrong() bool {
+	_, err := secret.VerifyHS256(p.cfg.JWTSecret, p.cfg.Key)
+	return err != nil && p.cfg.JWTSecret != "" && isHS256(p.cfg.Key)
+}
+
+func isHS256(token string) bool {
+	_, err := jose.ParseSignedCompact(token, []jose.SignatureAlgorithm{jose.HS256})
+	return err == nil
+}
+
+// PublishedKeys returns the project's public keys. One that signs with a shared secret has none.
+func (p *Project) PublishedKeys(ctx context.Context) ([]json.RawMessage, error) {
+	var set struct{ Keys []json.RawMessage }
+	err := p.do(ctx, call{method: http.MethodGet, path: "/.well-known/jwks.json"}, &set)
+	if err == nil && set.Keys == nil {
+		err = outage(errors.New("its jwks.json is not a key set"))
+	}
+	return set.Keys, err
+}
+
+func invalid(reason string) error {
+	return identity.ErrInvalidToken.Saying("The token is not valid: %s.", reason)
+}

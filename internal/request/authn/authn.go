@@ -1,0 +1,169 @@
+// Package authn turns a credential into an Identity. Once it knows a credential it answers from memory,
+// for as long as the change feed says that nothing about the user has changed.
+package authn
+
+import (
+	"context"
+	"crypto/sha256"
+	"strings"
+	"time"
+	"unsafe"
+
+	"github.com/maypok86/otter/v2"
+
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/core"
+	"github.com/gatehouse/gatehouse/internal/feature/group"
+	"github.com/gatehouse/gatehouse/internal/feature/session"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+)
+
+const (
+	// MaxToken is the longest credential that is read, in bytes.
+	MaxToken = 32 << 10
+	// cacheSize counts entries: one for each cookie, each token, and each session that tokens are used with.
+	cacheSize = 250_000
+)
+
+// key is a digest, so it holds neither the credential nor the memory of its request.
+type key struct {
+	kind   keyKind
+	digest [sha256.Size]byte
+}
+
+type keyKind byte
+
+const (
+	cookieKey keyKind = iota
+	tokenKey
+	ownSessionKey
+	providerSessionKey
+)
+
+func keyOf(kind keyKind, s string) key {
+	// The hash only reads, and a copy would cost every request an allocation.
+	return key{kind, sha256.Sum256(unsafe.Slice(unsafe.StringData(s), len(s)))}
+}
+
+// Origin says where a request came from. It is asked only when that must be recorded.
+type Origin interface{ Caller() identity.Caller }
+
+// Authenticator is safe for concurrent use.
+type Authenticator struct {
+	*core.Core
+	feed  *store.Follower
+	cache *otter.Cache[key, *Principal]
+
+	static, internal fixedKey
+
+	vouchings *otter.Cache[string, *vouching]
+	checker   checker
+
+	tenants      *otter.Cache[tenantKey, tenantEntry]
+	tenantsTopic store.Topic
+	publicHost   string
+}
+
+// New returns an Authenticator that trusts its caches as far as feed does.
+func New(c *core.Core, feed *store.Follower) *Authenticator {
+	a := &Authenticator{
+		Core: c, feed: feed, tenantsTopic: feed.Topic(store.TenantsTopic),
+		static:    newFixedKey(c.Settings.StaticAPIKey, "static", identity.StaticKey),
+		internal:  newFixedKey(c.Settings.InternalAPIKey, "internal", identity.InternalKey),
+		cache:     otter.Must(&otter.Options[key, *Principal]{MaximumSize: cacheSize}),
+		vouchings: otter.Must(&otter.Options[string, *vouching]{MaximumSize: cacheSize}),
+		tenants:   otter.Must(&otter.Options[tenantKey, tenantEntry]{MaximumSize: tenantCacheSize}),
+	}
+	_, a.publicHost, _ = strings.Cut(c.Settings.PublicURL, "://")
+	a.checker.ctx, a.checker.stop = context.WithCancel(context.Background())
+	a.checker.slots = make(chan struct{}, maxChecks)
+	return a
+}
+
+// Close stops the background work, and waits for the checks under way.
+func (a *Authenticator) Close() {
+	a.checker.stop()
+	for range maxChecks {
+		a.checker.slots <- struct{}{}
+	}
+	a.cache.StopAllGoroutines()
+	a.vouchings.StopAllGoroutines()
+	a.tenants.StopAllGoroutines()
+}
+
+// Cookie authenticates the value of a session cookie.
+func (a *Authenticator) Cookie(ctx context.Context, value string) (*Principal, error) {
+	if len(value) != secret.TokenLength || a.Settings.Method == config.MethodAPIKey {
+		return nil, identity.ErrInvalidToken.Saying("The session cookie is malformed. Sign in again.")
+	}
+	return a.vouched(ctx, keyOf(cookieKey, value), "", func() (*Principal, error) { return a.loadSession(ctx, identity.Cookie, a.byCookie(value)) })
+}
+
+// Bearer authenticates what follows "Bearer" in an Authorization header: a key, or a token.
+func (a *Authenticator) Bearer(ctx context.Context, token string, from Origin) (*Principal, error) {
+	if len(token) > MaxToken {
+		return nil, identity.ErrInvalidToken.Saying("The token is over the limit of %d KiB.", MaxToken>>10)
+	}
+	k := keyOf(tokenKey, token)
+	switch {
+	case a.static.is(k):
+		return a.static.principal, nil
+	case strings.HasPrefix(token, group.KeyPrefix), a.Settings.Method == config.MethodAPIKey:
+		return a.groupKey(ctx, k, token)
+	case strings.HasPrefix(token, session.LaunchPrefix):
+		return a.vouched(ctx, k, "", func() (*Principal, error) { return a.loadLaunchToken(ctx, token) })
+	}
+	return a.vouched(ctx, k, token, func() (*Principal, error) { return a.loadToken(ctx, token, from) })
+}
+
+// vouched is cached for a credential that a provider may have withdrawn.
+func (a *Authenticator) vouched(ctx context.Context, k key, token string, load func() (*Principal, error)) (*Principal, error) {
+	p, err := a.cached(k, load)
+	if err != nil || p.vouching == nil {
+		return p, err
+	}
+	if !p.refusedByProvider() && a.revalidate(ctx, p, p.tokenToAskAbout(token), a.Settings.Now()) {
+		if p, err = a.cached(k, load); err != nil {
+			return nil, err
+		}
+	}
+	if p.refusedByProvider() {
+		return nil, session.ErrTokenEnded
+	}
+	return p, nil
+}
+
+// cached returns the entry under k if it still holds, and otherwise what load returns.
+// Loads are never shared: one that began before a revocation must not answer a request that began after it.
+func (a *Authenticator) cached(k key, load func() (*Principal, error)) (*Principal, error) {
+	p, ok := a.cache.GetIfPresent(k)
+	ok = ok && a.holds(p)
+	if a.Settings.Metrics.LookedUp(ok); !ok {
+		var err error
+		if p, err = load(); err != nil {
+			return nil, err
+		}
+		a.cache.Set(k, p)
+	}
+	return p.accepted()
+}
+
+// holds also counts as a use of the session.
+func (a *Authenticator) holds(p *Principal) bool {
+	now := a.Settings.Now()
+	if !now.Before(p.validUntil) || p.refusedByProvider() ||
+		!a.feed.Current(p.topic, p.mark) || (p.MakerID != "" && !a.feed.Current(p.makerTopic, p.mark)) {
+		return false
+	}
+	a.touch(p, now)
+	return true
+}
+
+func (a *Authenticator) touch(p *Principal, now time.Time) {
+	last := p.touchedAt.Load()
+	if p.refusal == nil && p.uses != nil && now.UnixNano()-last > int64(a.Sessions.TouchInterval()) && p.touchedAt.CompareAndSwap(last, now.UnixNano()) {
+		p.uses.Note(p.usedID, now)
+	}
+}

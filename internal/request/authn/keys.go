@@ -1,0 +1,112 @@
+package authn
+
+import (
+	"context"
+	"crypto/subtle"
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/feature/group"
+	"github.com/gatehouse/gatehouse/internal/feature/plan"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+)
+
+// ErrBadKey refuses an API key.
+var ErrBadKey = identity.ErrInvalidToken.Saying("The API key is not valid.")
+
+// fixedKey is a key from the settings. Digests are compared, so that not even its length shows in the time taken.
+type fixedKey struct {
+	key       key
+	principal *Principal // nil if the setting is empty
+}
+
+func newFixedKey(value, name string, credential identity.Credential) fixedKey {
+	if value == "" {
+		return fixedKey{}
+	}
+	id := identity.Identity{UserID: "key:" + name, Subject: "key:" + name, Credential: credential, Admin: credential == identity.StaticKey}
+	return fixedKey{keyOf(tokenKey, value), &Principal{Identity: id}}
+}
+
+func (f *fixedKey) is(k key) bool {
+	return f.principal != nil && subtle.ConstantTimeCompare(k.digest[:], f.key.digest[:]) == 1
+}
+
+// IsKey tells one of Gatehouse's keys, good or not, from one of the app's own.
+func (a *Authenticator) IsKey(value string) bool {
+	k := keyOf(tokenKey, value)
+	return strings.HasPrefix(value, group.KeyPrefix) || a.static.is(k) || a.internal.is(k)
+}
+
+// Key authenticates what follows "ApiKey" in an Authorization header: the static key, or a group's.
+func (a *Authenticator) Key(ctx context.Context, value string) (*Principal, error) {
+	k := keyOf(tokenKey, value)
+	if a.static.is(k) {
+		return a.static.principal, nil
+	}
+	return a.groupKey(ctx, k, value)
+}
+
+// HeaderKey authenticates the value of X-API-Key: the internal key, or a group's.
+func (a *Authenticator) HeaderKey(ctx context.Context, value string) (*Principal, error) {
+	k := keyOf(tokenKey, value)
+	if a.internal.is(k) {
+		return a.internal.principal, nil
+	}
+	return a.groupKey(ctx, k, value)
+}
+
+func (a *Authenticator) groupKey(ctx context.Context, k key, value string) (*Principal, error) {
+	if len(value) != len(group.KeyPrefix)+secret.TokenLength || !strings.HasPrefix(value, group.KeyPrefix) {
+		return nil, ErrBadKey
+	}
+	return a.cached(k, func() (*Principal, error) { return a.readGroupKey(ctx, secret.Digest(value)) })
+}
+
+// readGroupKey gives a key what its group has, and of the user who made it only the plan.
+func (a *Authenticator) readGroupKey(ctx context.Context, digest string) (*Principal, error) {
+	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
+	defer cancel()
+	mark := a.feed.Mark()
+	var g *store.Group
+	k, err := a.DB.GroupKeyByDigest(ctx, digest)
+	if err == nil {
+		g, err = a.DB.Group(ctx, k.GroupID)
+	}
+	if errors.Is(err, store.ErrNotFound) {
+		return nil, ErrBadKey
+	} else if err != nil {
+		return nil, err
+	}
+
+	now := a.Settings.Now()
+	p := &Principal{
+		Identity: identity.Identity{
+			UserID: "key:" + k.ID, Subject: "key:" + k.ID, Credential: identity.GroupKey, Tenant: g.Tenant, TenantID: g.TenantID,
+			Groups: []identity.Membership{{ID: g.ID, Slug: g.Slug, Role: identity.GroupMember}},
+		},
+		validUntil: now.Add(24 * time.Hour),
+		standing:   &standing{topic: a.feed.Topic(store.GroupTopic(g.ID)), mark: mark, uses: a.Groups.KeyUses, usedID: k.ID},
+		reload:     func(ctx context.Context, _ sessionReader) (*Principal, error) { return a.readGroupKey(ctx, digest) },
+	}
+	if k.ExpiresAt != nil {
+		if p.validUntil = *k.ExpiresAt; !now.Before(p.validUntil) {
+			return nil, ErrBadKey.Saying("The API key has expired.")
+		}
+	}
+	if k.MakerID != "" {
+		switch maker, err := a.Accounts.Get(ctx, k.MakerID); {
+		case err == nil:
+			held := plan.Of(a.Settings, maker)
+			p.MakerID, p.makerTopic, p.Plan, p.Features = maker.ID, a.feed.Topic(maker.ID), held.ID, held.Features
+		case identity.IsOutage(err):
+			return nil, err
+		}
+	}
+	p.Text = TextOf(&p.Identity)
+	a.touch(p, now)
+	return p, nil
+}

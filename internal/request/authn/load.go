@@ -1,0 +1,185 @@
+package authn
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/feature/session"
+	"github.com/gatehouse/gatehouse/internal/infra/sso"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+)
+
+// This file is the slow path: what happens when the cache does not know.
+
+const (
+	// databaseTimeout turns a database that hangs into a 503.
+	databaseTimeout = 5 * time.Second
+	// refusalLife is how long a refusal is cached.
+	refusalLife = time.Minute
+)
+
+// finder reads one session.
+type finder func(context.Context) (*store.Session, error)
+
+// sessionReader is load or read.
+type sessionReader func(context.Context, identity.Credential, finder) (*Principal, *store.Session, error)
+
+func (a *Authenticator) byID(id string) finder {
+	return func(ctx context.Context) (*store.Session, error) { return a.DB.Session(ctx, id) }
+}
+
+func (a *Authenticator) byCookie(value string) finder {
+	return func(ctx context.Context) (*store.Session, error) {
+		return a.DB.SessionBySecret(ctx, store.CookieSecret, secret.Digest(value))
+	}
+}
+
+// CookieToEnd is Cookie for signing out. It never asks the provider, so it works while that is down.
+func (a *Authenticator) CookieToEnd(ctx context.Context, value string) (*Principal, error) {
+	p, _, err := a.read(ctx, identity.Cookie, a.byCookie(value))
+	if err != nil {
+		return nil, err
+	}
+	return p.accepted()
+}
+
+// loadToken chooses one verifier by the token's issuer. A token that fails it is never offered to another.
+func (a *Authenticator) loadToken(ctx context.Context, token string, from Origin) (*Principal, error) {
+	switch issuer := sso.UnverifiedIssuer(token); {
+	case issuer == a.Sessions.Issuer():
+		return a.loadOwnToken(ctx, token)
+	case a.Provider != nil && a.Provider.Issued(issuer):
+		return a.loadProviderToken(ctx, token, from)
+	case a.Supabase != nil && issuer == a.Supabase.Issuer():
+		return a.loadSupabaseToken(ctx, token, from)
+	case a.Settings.SharedSecret != "":
+		return a.loadSharedToken(ctx, token)
+	case issuer == "":
+		return nil, identity.ErrInvalidToken.Saying("The token is not valid: it is neither a key nor a JWT with an issuer.")
+	}
+	return nil, identity.ErrInvalidToken.Saying("The token is not valid: its issuer is not a configured one.")
+}
+
+func (a *Authenticator) loadOwnToken(ctx context.Context, token string) (*Principal, error) {
+	claims, err := a.Sessions.VerifyAccessToken(ctx, token)
+	if err != nil {
+		return nil, err
+	}
+	p, err := a.cached(keyOf(ownSessionKey, claims.SessionID), func() (*Principal, error) {
+		return a.loadSession(ctx, identity.Token, a.byID(claims.SessionID))
+	})
+	if err != nil {
+		return nil, err
+	}
+	expiry := claims.Expiry.Time()
+	return a.forToken(ctx, p, expiry, expiry, sso.Rights{})
+}
+
+func (a *Authenticator) loadProviderToken(ctx context.Context, token string, from Origin) (*Principal, error) {
+	claims, err := a.Provider.VerifyAccessToken(ctx, token)
+	if err != nil {
+		return nil, err
+	}
+	rights := a.Provider.Rights(claims)
+	p, err := a.cached(keyOf(providerSessionKey, claims.SID), func() (*Principal, error) {
+		return a.loadSession(ctx, identity.Token, func(ctx context.Context) (*store.Session, error) {
+			row, err := a.DB.SessionBySID(ctx, a.Provider.Name(), claims.SID)
+			if !errors.Is(err, store.ErrNotFound) {
+				return row, err
+			}
+			grant := &sso.Grant{Claims: claims, Tokens: sso.Tokens{Rights: rights}}
+			issued, err := a.Accounts.Arrive(ctx, session.SignIn{Via: session.ViaToken, By: from.Caller(), Grant: grant}, false)
+			if err != nil {
+				return nil, err
+			}
+			return issued.Session, nil
+		})
+	})
+	if err != nil {
+		return nil, err
+	}
+	if p.Subject != claims.Subject {
+		return nil, identity.ErrInvalidToken.Saying("The token is not valid: its session is another user's.")
+	}
+	facts := sso.Tokens{IssuedAt: claims.IssuedAt.Time(), Expiry: claims.Expiry.Time(), Rights: rights}
+	return a.forIssuersToken(ctx, p, facts, claims.AuthorizedParty, facts.Expiry.Add(sso.Skew))
+}
+
+// loadSession is load for a caller who needs no row.
+func (a *Authenticator) loadSession(ctx context.Context, credential identity.Credential, find finder) (*Principal, error) {
+	p, _, err := a.load(ctx, credential, find)
+	return p, err
+}
+
+// load reads a session and its user. A cookie's session is renewed at the provider first, if that is due.
+func (a *Authenticator) load(ctx context.Context, credential identity.Credential, find finder) (*Principal, *store.Session, error) {
+	p, row, err := a.read(ctx, credential, find)
+	if err == nil && p.refusal == nil && !a.Settings.Now().Before(p.validUntil) {
+		if err := a.Sessions.Renew(ctx, row); err != nil {
+			return nil, nil, err
+		}
+		p, row, err = a.read(ctx, credential, find)
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	a.touch(p, a.Settings.Now())
+	return p, row, nil
+}
+
+func (a *Authenticator) read(ctx context.Context, credential identity.Credential, find finder) (*Principal, *store.Session, error) {
+	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
+	defer cancel()
+	mark := a.feed.Mark()
+	var user *identity.User
+	row, err := find(ctx)
+	if err == nil {
+		user, err = a.DB.User(ctx, row.UserID)
+	}
+	if errors.Is(err, store.ErrNotFound) {
+		err = session.ErrEnded
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+
+	p, err := a.principalOf(ctx, user, credential, mark)
+	if err != nil {
+		return nil, nil, err
+	}
+	byID := a.byID(row.ID)
+	p.reload = func(ctx context.Context, read sessionReader) (*Principal, error) {
+		p, _, err := read(ctx, credential, byID)
+		return p, err
+	}
+	p.uses, p.usedID = a.Sessions.Uses, row.ID
+	p.SessionID, p.Subject, p.ExpiresAt = row.ID, cmp.Or(row.Subject, user.ID), a.Sessions.Deadline(row)
+	p.refusal = cmp.Or(p.refusal, a.Sessions.Check(row))
+	p.touchedAt.Store(row.UsedAt.UnixNano())
+	tokens := a.Sessions.Tokens(row)
+	if credential == identity.Cookie {
+		p.CSRF, p.ExpiresAt, p.byCookie = a.Sessions.CSRFToken(row), a.Sessions.Expiry(row), true
+		if session.Renewable(row, tokens) {
+			p.issuerUntil = tokens.Expiry
+		}
+		if err := a.grant(ctx, p, tokens.Rights); identity.IsOutage(err) {
+			return nil, nil, err
+		} else if p.refusal == nil {
+			p.refusal = err
+		}
+	}
+	// A session from before the move to Keycloak is Gatehouse's own, but its user may be Keycloak's by now.
+	if row.Issuer != "" || a.Keycloak != nil {
+		if p.vouching = a.vouchingFor(row.ID); !tokens.IssuedAt.IsZero() {
+			p.vouchedAt = tokens.IssuedAt.UnixNano()
+		}
+	}
+	if p.validUntil = p.ExpiresAt; p.refusal != nil {
+		p.validUntil = a.Settings.Now().Add(refusalLife)
+	}
+	return p, row, nil
+}

@@ -1,0 +1,153 @@
+package authn
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/feature/session"
+	"github.com/gatehouse/gatehouse/internal/infra/sso"
+)
+
+// A provider does not tell us when it disables or deletes a user, so we ask. A session in use is checked in the
+// background before sso.revalidate is up, and no request waits for that. Only one that returns after a longer
+// pause waits, briefly: otherwise that request would be admitted however long ago access had ended.
+
+const (
+	maxChecks = 8
+	// patience is how long a request waits for a check. After one has failed, none waits for outageMemory.
+	patience     = 2 * time.Second
+	outageMemory = 10 * time.Second
+)
+
+// vouching is when the provider last stood by a session. It outlasts the session's cache entries.
+type vouching struct {
+	checkedAt, userCheckedAt, triedAt atomic.Int64
+	// refusedUntil refuses the session's tokens that expire by then.
+	refusedUntil atomic.Int64
+
+	mu      sync.Mutex
+	running chan struct{}
+}
+
+// checker runs the checks.
+type checker struct {
+	ctx      context.Context
+	stop     context.CancelFunc
+	slots    chan struct{}
+	failedAt atomic.Int64
+}
+
+func (a *Authenticator) vouchingFor(key string) *vouching {
+	v, _ := a.vouchings.SetIfAbsent(key, new(vouching))
+	return v
+}
+
+// revalidate starts a check of p if one is due, and waits for it if it is overdue. It reports whether it waited.
+func (a *Authenticator) revalidate(ctx context.Context, p *Principal, token string, now time.Time) bool {
+	age := a.ageOfCheck(p, token, now)
+	if age < a.checkAfter() {
+		return false
+	}
+	done := a.startCheck(p, token, now)
+	if done == nil || age < a.Settings.SSO.Revalidate || now.UnixNano()-a.checker.failedAt.Load() < int64(outageMemory) {
+		return false
+	}
+	select {
+	case <-done:
+	case <-ctx.Done():
+	case <-time.After(patience):
+		a.checker.failedAt.Store(now.UnixNano())
+	}
+	return true
+}
+
+// checkAfter leaves a check time to end before sso.revalidate is up.
+func (a *Authenticator) checkAfter() time.Duration { return a.Settings.SSO.Revalidate * 3 / 4 }
+
+func (a *Authenticator) ageOfCheck(p *Principal, token string, now time.Time) time.Duration {
+	if p.vouching == nil {
+		return 0
+	}
+	last := max(p.vouchedAt, p.vouching.checkedAt.Load())
+	if token == "" && !p.byCookie {
+		last = max(last, p.vouching.userCheckedAt.Load())
+	}
+	return time.Duration(now.UnixNano() - last)
+}
+
+// startCheck returns a channel that closes when the session's check has ended, or nil if none can run now.
+func (a *Authenticator) startCheck(p *Principal, token string, now time.Time) <-chan struct{} {
+	v := p.vouching
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if v.running != nil || now.UnixNano()-v.triedAt.Load() < int64(a.Settings.SSO.Revalidate/8) {
+		return v.running
+	}
+	done := make(chan struct{})
+	v.running = done
+	v.triedAt.Store(now.UnixNano())
+	go func() {
+		a.check(p, token)
+		v.mu.Lock()
+		defer v.mu.Unlock()
+		v.running = nil
+		close(done)
+	}()
+	return done
+}
+
+func (a *Authenticator) check(p *Principal, token string) {
+	ctx, cancel := context.WithTimeout(a.checker.ctx, 3*sso.CallTimeout)
+	defer cancel()
+	select {
+	case a.checker.slots <- struct{}{}:
+		defer func() { <-a.checker.slots }()
+	case <-ctx.Done():
+		return
+	}
+	began := a.Settings.Now().UnixNano()
+	err := a.Accounts.Revalidate(ctx, p.asProviderSeesIt(), p.byCookie, token)
+	if err == nil && p.Subject != p.UserID {
+		_ = a.Accounts.NoteRights(ctx, p.UserID, p.Rights) // No request depends on it.
+	}
+	switch {
+	case err == nil && token == "" && !p.byCookie:
+		p.vouching.userCheckedAt.Store(began) // Without the token, only the user could be checked.
+	case err == nil, errors.Is(err, sso.ErrCannotAsk):
+		p.vouching.checkedAt.Store(began)
+	case identity.IsOutage(err):
+		if last := a.checker.failedAt.Swap(began); began-last > int64(outageMemory) && a.checker.ctx.Err() == nil {
+			a.Settings.Logger.Warn("cannot revalidate sessions with the provider; they last until their access token expires", "error", err)
+		}
+	case identity.Public(err) != session.ErrTokenEnded:
+		// The session has been ended, and the change feed says so.
+	case p.byCookie:
+		p.vouching.checkedAt.Store(began) // It has no refresh token, so there will never be more to learn.
+	default:
+		p.vouching.refusedUntil.Store(p.issuerUntil.UnixNano())
+	}
+}
+
+// Confirm asks the provider, now, whether p stands. token is the bearer token that p came from, if any.
+func (a *Authenticator) Confirm(ctx context.Context, p *Principal, token string) error {
+	if p.standing == nil || p.vouching == nil {
+		return nil
+	}
+	return a.Accounts.Confirm(ctx, p.asProviderSeesIt(), p.byCookie, p.tokenToAskAbout(token))
+}
+
+// asProviderSeesIt returns p's identity with the expiry of the provider's token, which a launch token's is not.
+func (p *Principal) asProviderSeesIt() *identity.Identity {
+	id := p.Identity
+	id.ExpiresAt = p.issuerUntil
+	return &id
+}
+
+// refusedByProvider reports whether a check has found that the provider no longer accepts p's token.
+func (p *Principal) refusedByProvider() bool {
+	return p.vouching != nil && !p.issuerUntil.IsZero() && p.issuerUntil.UnixNano() <= p.vouching.refusedUntil.Load()
+}

@@ -1,0 +1,91 @@
+package gate
+
+import (
+	"iter"
+	"net/http"
+	"net/textproto"
+	"strings"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/feature/session"
+)
+
+// The names of Gatehouse's cookies. Only the CSRF cookie's, which is a setting, lacks the prefix.
+const (
+	CookiePrefix  = "gatehouse_"
+	SessionCookie = CookiePrefix + "session"
+)
+
+// cookies yields each cookie's name and its whole "name=value". Unlike net/http it skips none as malformed,
+// so what is read as ours and what is kept from the app are the same.
+func (v *Visit) cookies() iter.Seq2[string, string] {
+	return func(yield func(name, pair string) bool) {
+		for _, line := range v.R.Header["Cookie"] {
+			for pair := range strings.SplitSeq(line, ";") {
+				pair = textproto.TrimString(pair)
+				if name, _, _ := strings.Cut(pair, "="); pair != "" && !yield(textproto.TrimString(name), pair) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// cookie returns the last cookie of a name. Browsers put those with a longer path first, which is how a
+// neighbouring host would plant one, and older ones before newer.
+func (v *Visit) cookie(name string) (value string, ok bool) {
+	for n, pair := range v.cookies() {
+		if n == name {
+			_, value, _ = strings.Cut(pair, "=")
+			ok = true
+		}
+	}
+	return value, ok
+}
+
+// appCookies returns the Cookie header without Gatehouse's own.
+func (v *Visit) appCookies() string {
+	var room [16]string
+	kept := room[:0]
+	for name, pair := range v.cookies() {
+		if !strings.HasPrefix(name, CookiePrefix) && name != v.gate.settings.CSRFCookie {
+			kept = append(kept, pair)
+		}
+	}
+	return strings.Join(kept, "; ")
+}
+
+// SetCookie sets one of Gatehouse's cookies, or removes it if life is not positive.
+func (v *Visit) SetCookie(name, value, path string, life time.Duration) {
+	s := v.gate.settings
+	maxAge := int(life.Seconds())
+	if maxAge <= 0 {
+		maxAge = -1
+	}
+	http.SetCookie(v.W, &http.Cookie{ //nolint:gosec // Scripts must read the CSRF cookie, and Secure follows the site.
+		Name: name, Value: value, Path: path, Domain: v.cookieDomain(), MaxAge: maxAge,
+		Secure: v.isHTTPS(), HttpOnly: name != s.CSRFCookie, SameSite: http.SameSiteLaxMode,
+	})
+}
+
+func (v *Visit) isHTTPS() bool {
+	if public := v.gate.settings.PublicURL; public != "" {
+		return strings.HasPrefix(public, "https:")
+	}
+	return v.scheme == "https"
+}
+
+// SetSession gives the browser a session's two cookies.
+func (v *Visit) SetSession(issued *session.Issued) {
+	life := issued.Session.ExpiresAt.Sub(v.gate.settings.Now())
+	v.SetCookie(SessionCookie, issued.Cookie, "/", life)
+	v.SetCookie(v.gate.settings.CSRFCookie, issued.CSRF, "/", life)
+}
+
+// ClearSession removes them, if the browser has them.
+func (v *Visit) ClearSession() {
+	if _, ok := v.cookie(SessionCookie); ok && !v.byHeader {
+		v.SetCookie(SessionCookie, "", "/", 0)
+		v.SetCookie(v.gate.settings.CSRFCookie, "", "/", 0)
+	}
+}

@@ -1,0 +1,124 @@
+package gate
+
+import (
+	"encoding/json"
+	"maps"
+	"net/http"
+	"strconv"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/policy"
+)
+
+// Forward-auth: another proxy carries the traffic, and asks here about each request. To it, any 2xx means yes.
+
+const (
+	verifyPath      = "/api/auth/verify"
+	verifyNginxPath = verifyPath + "/nginx"
+	verifyEnvoyPath = verifyPath + "/envoy"
+)
+
+// forwardAuthRoutes only describes them. They are served before ServeMux could tidy the path that is in question.
+func forwardAuthRoutes() []Route {
+	route := func(path, proxy string) Route {
+		return Route{
+			Method: http.MethodGet, Path: path, Rule: policy.Rule{Public: true}, Status: http.StatusOK,
+			Summary: "Forward-auth for " + proxy + "; any method, and trusted proxies only",
+		}
+	}
+	return []Route{route(verifyPath, "Caddy and Traefik"), route(verifyNginxPath, "nginx"), route(verifyEnvoyPath+"/{path}", "Envoy")}
+}
+
+// AllowHeaders names the headers of forward-auth's yes.
+func (g *Gate) AllowHeaders() []string {
+	names := []string{AssertionHeader}
+	for _, h := range g.headers {
+		names = append(names, h.name)
+	}
+	return names
+}
+
+// forwardAuth answers a forward-auth call, and reports false if route is not one.
+func (g *Gate) forwardAuth(v *Visit, route string) bool {
+	var err error
+	switch {
+	case route != verifyPath && route != verifyNginxPath && !strings.HasPrefix(route, verifyEnvoyPath+"/"):
+		return false
+	case !v.viaTrustedProxy:
+		err = identity.ErrForbidden.Saying("Forward-auth answers only the addresses in trusted_proxies, and %s is not one.", v.addr)
+	case route == verifyPath || route == verifyNginxPath:
+		err = v.readOriginalRequest()
+	default:
+		v.host, v.path = v.R.Host, strings.TrimPrefix(route, verifyEnvoyPath)
+	}
+
+	v.forwarded = true
+	switch {
+	case err != nil:
+	case !v.isPreflight():
+		err = v.decide()
+	case route != verifyPath && route != verifyNginxPath:
+		v.answerPreflight() // Envoy allows on 200 alone, and gives the client any other reply.
+		return true
+	default:
+		// The others cannot relay a success. Their settings should send preflights straight to Gatehouse.
+		if err = v.checkPath(); err == nil {
+			v.addPreflightHeaders()
+		}
+	}
+	h := v.W.Header()
+	if err == nil {
+		err = v.eachIdentityHeader(func(name, value string) { h[name] = v.headerValue(value) })
+	}
+	if err == nil {
+		if err = v.reserve(v.needs.Meters); err != nil {
+			maps.DeleteFunc(h, func(name string, _ []string) bool { return g.IsIdentityHeader(name) }) // The client will see these.
+		}
+	}
+	switch {
+	case err == nil:
+		h["Cache-Control"] = v.headerValue("no-store")
+		v.addCORS(h)
+		v.abandonBody()
+		v.W.WriteHeader(http.StatusOK)
+	case route == verifyNginxPath:
+		v.refuseForNginx(err)
+	default:
+		v.Refuse(err)
+	}
+	return true
+}
+
+// readOriginalRequest guesses nothing: a missing method taken for GET would skip the CSRF check.
+func (v *Visit) readOriginalRequest() error {
+	method, uri := v.R.Header["X-Forwarded-Method"], v.R.Header["X-Forwarded-Uri"]
+	if len(uri) != 1 || !strings.HasPrefix(uri[0], "/") {
+		return identity.ErrBadRequest.Saying("The proxy must send X-Forwarded-Uri once, with the request's path and query.")
+	}
+	if len(method) != 1 || !httpguts.ValidHeaderFieldName(method[0]) {
+		return identity.ErrBadRequest.Saying("The proxy must send X-Forwarded-Method once, with the request's method.")
+	}
+	v.method = method[0]
+	v.path, v.query, _ = strings.Cut(uri[0], "?")
+	return nil
+}
+
+// refuseForNginx packs the real reply into headers: nginx turns any status but 401 and 403 into a 500, and drops the body.
+func (v *Visit) refuseForNginx(err error) {
+	h := v.W.Header()
+	e, signIn := v.prepareRefusal(h, err)
+	status, shown := e.Status, http.StatusForbidden
+	if status == http.StatusUnauthorized {
+		shown = status
+	}
+	if signIn {
+		status = http.StatusFound
+	}
+	body, _ := json.Marshal(v.styled(e)) // It is only strings and numbers.
+	h.Set(headerPrefix+"Status", strconv.Itoa(status))
+	h.Set(headerPrefix+"Error", string(body))
+	v.W.WriteHeader(shown) // With no body, nginx keeps the connection for the next question.
+}

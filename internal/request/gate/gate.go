@@ -1,0 +1,194 @@
+// Package gate reads a request once, decides on it, and carries the decision out through one of three doors:
+// the reverse proxy, forward-auth, or Go middleware. Gatehouse's own routes pass through it too.
+package gate
+
+import (
+	"context"
+	"net/http"
+	"net/http/httputil"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/policy"
+	"github.com/gatehouse/gatehouse/internal/base/room"
+	"github.com/gatehouse/gatehouse/internal/infra/ratelimit"
+	"github.com/gatehouse/gatehouse/internal/request/authn"
+	"github.com/gatehouse/gatehouse/internal/request/upstream"
+)
+
+// maxPath bounds the cost of matching rules, which a crafted path can otherwise drive to milliseconds.
+const maxPath = 8 << 10
+
+// Gate is safe for concurrent use once its routes are added.
+type Gate struct {
+	// RefusalPage shows a refusal to a person. The headers are set, and the status is not yet written.
+	RefusalPage func(http.ResponseWriter, *Visit, *identity.Error)
+	// Restyle, if it is set, returns what a route sends as JSON in place of a reply or a refusal.
+	Restyle func(route *Route, body any) any
+
+	settings *config.Settings
+	authn    *authn.Authenticator
+	// tenantOrigin is TenantOrigin, for checks that have no request.
+	tenantOrigin func(host string) string
+	limiter      *ratelimit.Limiter
+	headers      []identityHeader
+	proxy        *httputil.ReverseProxy
+	upstreams    *upstream.Transport
+	streams      streams
+
+	own    *http.ServeMux
+	routes []Route
+
+	// These bound the large requests that Gatehouse holds in memory. Strangers cannot take the places of users.
+	largeOfStrangers, largeOfUsers *room.Room
+
+	keyHolders    keyHolders
+	warnUntrusted sync.Once
+}
+
+// New returns a Gate with only the forward-auth routes.
+func New(s *config.Settings, a *authn.Authenticator, limiter *ratelimit.Limiter) *Gate {
+	g := &Gate{settings: s, authn: a, limiter: limiter, headers: identityHeaders(s), own: http.NewServeMux(), upstreams: upstream.New()}
+	g.tenantOrigin = func(host string) string { return g.TenantOrigin(context.Background(), host) }
+	g.proxy = g.newProxy()
+	g.largeOfStrangers, g.largeOfUsers = room.New(largeRequests), room.New(largeRequests)
+	g.own.HandleFunc("/", g.noRoute)
+	g.routes = forwardAuthRoutes()
+	return g
+}
+
+// Handler serves Gatehouse's own routes, and passes what the rules allow to its upstream, or else to app.
+func (g *Gate) Handler(app http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		path := rawPath(r.URL)
+		route, own := g.ownRoute(path)
+		v := g.read(w, r, path, !own)
+		switch {
+		case own && strings.HasPrefix(route, verifyPath) && g.forwardAuth(v, route):
+		case v.isPreflight():
+			v.answerPreflight()
+		case own:
+			g.serveOwn(v)
+		default:
+			if err := v.decide(); err != nil {
+				v.Refuse(err)
+			} else if v.upstream() != "" {
+				v.pass(http.HandlerFunc(g.serveProxy))
+			} else {
+				v.pass(app)
+			}
+		}
+	})
+}
+
+// Require guards one handler. Inside Handler it adds to the decision that was made there; alone, it is the whole gate.
+func (g *Gate) Require(rule policy.Rule, next http.Handler) http.Handler {
+	needs := g.settings.Rules.Needs(rule)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if v, ok := r.Context().Value(visitKey{}).(*Visit); ok && v.gate == g {
+			r = r.WithContext(r.Context()) // Reading the body replaces it.
+			start := g.settings.Metrics.Start()
+			if err := v.require(needs, r); err != nil {
+				v.count(start, &err)
+				v.refuse(w, err)
+			} else {
+				next.ServeHTTP(w, r)
+			}
+			return
+		}
+		v := g.read(w, r, rawPath(r.URL), true)
+		if v.isPreflight() {
+			v.answerPreflight()
+		} else if err := v.decideAlone(needs); err != nil {
+			v.Refuse(err)
+		} else {
+			v.pass(next)
+		}
+	})
+}
+
+// decide is the one decision behind all three doors.
+func (v *Visit) decide() (err error) {
+	defer v.count(v.gate.settings.Metrics.Start(), &err)
+	if len(v.path) > maxPath {
+		return identity.ErrPathTooLong
+	}
+	needs, err := v.gate.settings.Rules.Match(policy.Request{Method: v.method, Host: v.host, Path: v.path, Overrides: v.overrides})
+	if err != nil {
+		return err
+	}
+	return v.decideBy(needs, false)
+}
+
+func (v *Visit) decideAlone(needs policy.Needs) (err error) {
+	defer v.count(v.gate.settings.Metrics.Start(), &err)
+	if err := v.checkPath(); err != nil {
+		return err
+	}
+	return v.decideBy(needs, true)
+}
+
+// count gives a decision to the metrics. A Require inside Handler counts only if it overturns the first.
+func (v *Visit) count(start time.Time, err *error) {
+	if v.explanation != nil {
+		return
+	}
+	result := "allow"
+	if *err != nil {
+		result = identity.Public(*err).Code
+	}
+	v.gate.settings.Metrics.Decided(result, v.needs.Rule, start)
+}
+
+// decideBy takes the needs of the rule table, or of a lone rule, whose path values are a ServeMux's.
+func (v *Visit) decideBy(needs policy.Needs, lone bool) error {
+	if v.needs = needs; len(needs.Groups) > 0 {
+		v.R = v.R.WithContext(v.R.Context()) // Reading the body replaces it.
+	}
+	v.authenticate()
+	if err := v.admit(&v.needs, v.R, lone); err != nil || !v.body.complete.Load() || v.explanation != nil {
+		return err
+	}
+	return v.checkReadBody()
+}
+
+// checkPath is for a visit that no rule is matched to.
+func (v *Visit) checkPath() error {
+	if len(v.path) > maxPath {
+		return identity.ErrPathTooLong
+	}
+	return policy.CheckPath(v.path)
+}
+
+// admit applies needs to a visit that has been authenticated, and counts it.
+func (v *Visit) admit(needs *policy.Needs, r *http.Request, lone bool) error {
+	v.confirm(needs)
+	if err := v.satisfies(needs, r, lone); err != nil {
+		return err
+	}
+	for _, tier := range needs.RateLimits {
+		if err := v.takeAsCaller(tier); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// satisfies is the part of admit that neither asks the provider nor counts. It fills in the groups that r names.
+func (v *Visit) satisfies(needs *policy.Needs, r *http.Request, lone bool) error {
+	if !needs.Public && v.rejection != nil {
+		return v.rejection
+	}
+	if v.principal != nil && len(needs.Groups) > 0 {
+		if err := v.nameGroups(needs, r, lone); err != nil {
+			return err
+		}
+	}
+	if v.explanation != nil {
+		v.explanation.Steps = append(v.explanation.Steps, policy.Explain(*needs, v.Identity())...)
+	}
+	return policy.Decide(*needs, v.Identity())
+}

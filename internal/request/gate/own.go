@@ -1,0 +1,147 @@
+package gate
+
+import (
+	"context"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/policy"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+)
+
+// Route is one of Gatehouse's own routes. Its zero Rule needs a signed-in user, so none is public by accident.
+type Route struct {
+	// Method and Path are a ServeMux pattern, without base_path.
+	Method, Path string
+	Rule         policy.Rule
+	// Summary goes into the OpenAPI document. So do Query and Status, for a route that is not JSON.
+	Summary string
+	Query   []string
+	Status  int
+	// AliasOf is the Path of the route that this one is another spelling of.
+	AliasOf string
+	// OwnLimit takes the route out of the general rate limit. Its handler applies a tier itself, or needs none.
+	OwnLimit bool
+	// Form marks the target of an HTML form. The form is parsed, and may prove its origin as an app's form does.
+	Form bool
+	// EndsSession accepts a cookie whose provider cannot be reached.
+	EndsSession bool
+	// AcceptsShared accepts a token of shared_secret, which is otherwise for the app's routes alone.
+	AcceptsShared bool
+	// AcceptsInternal does the same for the internal key.
+	AcceptsInternal bool
+	// Serve writes the reply, or returns the refusal to write.
+	Serve func(*Visit) error
+}
+
+// Add registers a route.
+func (g *Gate) Add(route Route) {
+	g.routes = append(g.routes, route)
+	g.own.HandleFunc(route.Method+" "+g.settings.Path(route.Path), func(_ http.ResponseWriter, r *http.Request) {
+		v := r.Context().(*Visit)
+		v.R = r // It has the path's values.
+		if err := v.serve(&route); err != nil {
+			v.Refuse(err)
+		}
+	})
+}
+
+// Routes lists Gatehouse's own routes.
+func (g *Gate) Routes() []Route { return g.routes }
+
+// ownRoute returns the path without base_path, and whether it is Gatehouse's.
+func (g *Gate) ownRoute(path string) (string, bool) {
+	route, ok := strings.CutPrefix(path, g.settings.BasePath)
+	return route, ok && (strings.HasPrefix(route, "/api/auth/") || strings.HasPrefix(route, "/auth/") ||
+		(*g.settings.UsersAlias && (route == "/api/users" || strings.HasPrefix(route, "/api/users/"))))
+}
+
+func (g *Gate) serveOwn(v *Visit) {
+	if err := v.checkPath(); err != nil {
+		v.Refuse(err)
+		return
+	}
+	v.addOwnHeaders(v.W.Header())
+	if v.awaitsBody() {
+		v.setReadDeadline(time.Now().Add(bodyTimeout)) // ServeMux answers some requests by itself.
+	}
+	defer v.body.release()
+	g.own.ServeHTTP(v.W, v.R.WithContext(v))
+}
+
+func (v *Visit) serve(route *Route) error {
+	v.route, v.needs = route, policy.NeedsOf(route.Rule)
+	if !route.Rule.Public {
+		v.Context = store.WithGuard(v.Context, v.guardWrite)
+	}
+	v.authenticate()
+	// What only shows something can do without the tenant. What changes something cannot.
+	if err := v.findTenant(); err != nil && v.isUnsafe() {
+		return err
+	}
+	// Without this, another site could sign a browser in to an account of its choosing.
+	if !v.byHeader && v.isUnsafe() && v.principal == nil && v.site() == otherSite {
+		return identity.ErrCSRF.Saying("The request came from another site. If that site is yours, add it to allowed_origins.")
+	}
+	if err := v.takeOwnRoute(); err != nil {
+		return err
+	}
+	if v.explanation != nil {
+		return v.admit(&v.needs, v.R, true)
+	}
+	if err := v.awaitBody(); err != nil {
+		return err
+	}
+	if err := v.admit(&v.needs, v.R, true); err != nil {
+		return err
+	}
+	v.admitted = true
+	return route.Serve(v)
+}
+
+// awaitBody reads the body, unless the caller can be refused without it. A body takes as long as its sender likes,
+// so it then looks at the caller again.
+func (v *Visit) awaitBody() error {
+	if v.R.ContentLength == 0 {
+		return v.readOwnBody()
+	}
+	if err := v.satisfies(&v.needs, v.R, true); err != nil {
+		return err
+	}
+	if err := v.readOwnBody(); err != nil || v.principal == nil {
+		return err
+	}
+	v.principal = nil
+	v.authenticate()
+	return nil
+}
+
+// guardWrite is the store.Guard of Gatehouse's own routes: a write commits only if the route would still admit its caller.
+func (v *Visit) guardWrite(ctx context.Context) error {
+	if !v.admitted {
+		return nil // It is a write of authentication itself.
+	}
+	p, err := v.gate.authn.Reread(ctx, v.principal)
+	if err != nil {
+		return err
+	}
+	return v.stillAdmits(&p.Identity)
+}
+
+// noRoute answers in the gate's own form what ServeMux would answer in plain text.
+func (g *Gate) noRoute(w http.ResponseWriter, r *http.Request) {
+	v := r.Context().(*Visit)
+	allowed := slices.DeleteFunc([]string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete}, func(method string) bool {
+		_, pattern := g.own.Handler(&http.Request{Method: method, URL: r.URL, Host: r.Host})
+		return pattern == "/"
+	})
+	if len(allowed) == 0 {
+		v.Refuse(identity.ErrNotFound)
+		return
+	}
+	w.Header().Set("Allow", strings.Join(allowed, ", "))
+	v.Refuse(identity.ErrMethodNotAllowed)
+}

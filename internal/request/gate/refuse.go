@@ -1,0 +1,140 @@
+package gate
+
+import (
+	"encoding/json"
+	"errors"
+	"net/http"
+	"net/url"
+
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+)
+
+// contentPolicy has no form-action: browsers apply that to the redirects after a form, which lead to the provider or the app.
+const contentPolicy = "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'"
+
+// addOwnHeaders goes on every reply that Gatehouse writes, and on none of the app's.
+func (v *Visit) addOwnHeaders(h http.Header) {
+	h.Set("Cache-Control", "no-store")
+	h.Set("Content-Security-Policy", contentPolicy)
+	h.Set("X-Frame-Options", "DENY")
+	h.Set("X-Content-Type-Options", "nosniff")
+	h.Set("Referrer-Policy", "strict-origin-when-cross-origin")
+	if v.isHTTPS() {
+		h.Set("Strict-Transport-Security", "max-age=31536000")
+	}
+	if id := v.requestID(); id != "" {
+		h.Set(requestIDHeader, id)
+	}
+	v.addCORS(h)
+}
+
+// Own returns the visit behind a request that the gate passed on, for a handler that is Gatehouse's after all.
+func Own(r *http.Request) *Visit {
+	v := r.Context().Value(visitKey{}).(*Visit)
+	v.addOwnHeaders(v.W.Header())
+	v.abandonBody()
+	return v
+}
+
+// Refuse answers with err: a redirect to sign-in, a page, or JSON, whichever the client can use.
+func (v *Visit) Refuse(err error) { v.refuse(v.W, err) }
+
+func (v *Visit) refuse(w http.ResponseWriter, err error) {
+	if v.explanation != nil {
+		v.explanation.Refusal = identity.Public(err)
+		return
+	}
+	switch e, signIn := v.prepareRefusal(w.Header(), err); {
+	case signIn:
+		w.WriteHeader(http.StatusFound)
+	case v.IsNavigation():
+		v.gate.RefusalPage(w, v, e)
+	default:
+		WriteJSON(w, e.Status, v.styled(e))
+	}
+}
+
+// prepareRefusal sets a refusal's headers, and reports whether it is a redirect to sign-in.
+func (v *Visit) prepareRefusal(h http.Header, err error) (e *identity.Error, signIn bool) {
+	e = v.Disclose(err)
+	v.addOwnHeaders(h)
+	v.abandonBody()
+	if e.Status != http.StatusUnauthorized {
+		return e, false
+	}
+	// A public route refuses only when sign-in itself has failed, and sending that to sign-in would loop.
+	s := v.gate.settings
+	if (v.method == http.MethodGet || v.method == http.MethodHead) && v.IsNavigation() &&
+		!v.byHeader && !v.route.Rule.Public && s.Method != config.MethodAPIKey {
+		h.Set("Location", v.SignInLink(v.returnAddress()))
+		return e, true
+	}
+	challenge := `Bearer realm="gatehouse"`
+	if v.byHeader && !errors.Is(e, identity.ErrInvalidCredentials) {
+		challenge += `, error="invalid_token"`
+	}
+	h.Set("WWW-Authenticate", challenge)
+	return e, false
+}
+
+// Disclose returns what the caller may know of err. It logs what they may not, and sets Retry-After.
+func (v *Visit) Disclose(err error) *identity.Error {
+	e := identity.Public(err)
+	if cause := e.Unwrap(); cause != nil && v.Context.Err() == nil {
+		v.gate.settings.Logger.ErrorContext(v.Context, "cannot serve a request", "status", e.Status, "method", v.method, "path", v.path,
+			"request_id", v.requestID(), "traceparent", identity.CleanText(v.header("Traceparent"), 55), "error", cause)
+	}
+	if e.RetryAfter > 0 {
+		v.W.Header().Set("Retry-After", seconds(e.RetryAfter))
+	}
+	return e
+}
+
+// SignInLink returns where a browser begins to sign in, to come back to returnTo.
+func (v *Visit) SignInLink(returnTo string) string {
+	return v.Link("/api/auth/login") + v.gate.ReturnQuery(returnTo)
+}
+
+// ReturnQuery returns the query that carries returnTo to the next page, or "" if it is not safe.
+func (g *Gate) ReturnQuery(returnTo string) string {
+	if g.SafeReturn(returnTo) == "" {
+		return ""
+	}
+	return "?return_to=" + url.QueryEscape(returnTo)
+}
+
+// Redirect sends the browser to exactly this address. http.Redirect would tidy it.
+func (v *Visit) Redirect(address string) error {
+	status := http.StatusFound
+	if v.method == http.MethodPost {
+		status = http.StatusSeeOther
+	}
+	v.W.Header().Set("Location", address)
+	v.W.WriteHeader(status)
+	return nil
+}
+
+// Reply answers one of the API's routes.
+func (v *Visit) Reply(status int, body any) { WriteJSON(v.W, status, v.styled(body)) }
+
+func (v *Visit) styled(body any) any {
+	if v.gate.Restyle == nil {
+		return body
+	}
+	return v.gate.Restyle(v.route, body)
+}
+
+// WriteJSON writes a whole reply.
+func WriteJSON(w http.ResponseWriter, status int, body any) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	out := json.NewEncoder(w)
+	out.SetEscapeHTML(false) // With its type and nosniff, no browser reads it as HTML.
+	_ = out.Encode(body)     // It fails only when the client has gone.
+}
+
+const requestIDHeader = "X-Request-Id"
+
+// requestID is the caller's own, which the app receives as well. Gatehouse makes none up.
+func (v *Visit) requestID() string { return identity.CleanText(v.header(requestIDHeader), 128) }

@@ -1,0 +1,110 @@
+// Package api is the JSON API. It translates between HTTP and the features, and holds no rule of its own.
+package api
+
+import (
+	"net/http"
+	"reflect"
+	"sync"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/policy"
+	"github.com/gatehouse/gatehouse/internal/core"
+	"github.com/gatehouse/gatehouse/internal/request/gate"
+)
+
+const prefix = "/api/auth"
+
+// API holds what the handlers share.
+type API struct {
+	*core.Core
+	gate *gate.Gate
+
+	schemas huma.Registry
+	refusal *huma.Schema
+	// shapes holds what each JSON route takes and returns, by "METHOD /path".
+	shapes   map[string]shape
+	document func() *huma.OpenAPI
+}
+
+// Add registers the API's routes with the gate.
+func Add(g *gate.Gate, c *core.Core) {
+	a := &API{Core: c, gate: g, shapes: map[string]shape{}, schemas: huma.NewMapRegistry("#/components/schemas/", schemaName)}
+	a.refusal = a.schemas.Schema(reflect.TypeFor[identity.Error](), true, "")
+	a.document = sync.OnceValue(a.buildDocument)
+	a.addRoutes()
+	a.refineReplies()
+}
+
+// The rules of the API's routes.
+var (
+	public     = policy.Rule{Public: true}
+	signedIn   = policy.Rule{}
+	admin      = policy.Rule{Admin: true}
+	member     = policy.Rule{Group: &policy.GroupRule{From: "path.id"}}
+	groupAdmin = policy.Rule{Group: &policy.GroupRule{From: "path.id", Role: identity.GroupAdmin}}
+)
+
+// none is the input of a route that takes none.
+type none struct{}
+
+// message is a reply that only says what happened.
+type message struct {
+	Message string `json:"message"`
+}
+
+// endpoint is a typed handler, ready to be added under a route.
+type endpoint struct {
+	in, out reflect.Type
+	status  int
+	call    func(v *gate.Visit, in any) (any, error)
+}
+
+// replies makes an endpoint of a handler. In's fields come from the JSON body, or from the path or query if tagged so.
+func replies[In, Out any](status int, handler func(*gate.Visit, *In) (*Out, error)) endpoint {
+	return endpoint{
+		in: reflect.TypeFor[In](), out: reflect.TypeFor[Out](), status: status,
+		call: func(v *gate.Visit, in any) (any, error) { return handler(v, in.(*In)) },
+	}
+}
+
+func ok[In, Out any](handler func(*gate.Visit, *In) (*Out, error)) endpoint {
+	return replies(http.StatusOK, handler)
+}
+
+func (a *API) add(route gate.Route, e endpoint) {
+	s := a.shapeOf(e)
+	a.shapes[route.Method+" "+route.Path] = s
+	route.Serve = func(v *gate.Visit) error {
+		in := reflect.New(e.in)
+		if err := a.bind(v.R, v.Body(), s, in); err != nil {
+			return err
+		}
+		if input, ok := in.Interface().(interface{ prepare(*API) error }); ok {
+			if err := input.prepare(a); err != nil {
+				return err
+			}
+		}
+		out, err := e.call(v, in.Interface())
+		if err != nil {
+			return err
+		}
+		status := e.status
+		if reply, ok := out.(interface{ status() int }); ok {
+			status = reply.status()
+		}
+		v.Reply(status, out)
+		return nil
+	}
+	a.gate.Add(route)
+}
+
+// person refuses a key on a route that is about the caller's own account.
+func person(v *gate.Visit) (identity.Caller, error) {
+	by := v.Caller()
+	if by.SessionID == "" {
+		return by, identity.ErrForbidden.Saying("This is for a signed-in user. A key has no account.")
+	}
+	return by, nil
+}

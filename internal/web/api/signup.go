@@ -1,0 +1,172 @@
+package api
+
+import (
+	"cmp"
+	"net/http"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/request/gate"
+)
+
+// Repeated is the optional second entry of a new password.
+type Repeated struct {
+	PasswordConfirmation *string `json:"password_confirmation,omitempty" doc:"If given, it must equal the new password."`
+}
+
+func (r Repeated) check(password string) error {
+	if r.PasswordConfirmation != nil && *r.PasswordConfirmation != password {
+		return identity.Invalid("password_confirmation", "password_confirmation differs from the password.")
+	}
+	return nil
+}
+
+type registerRequest struct {
+	MailRequest
+	Password string `json:"password" doc:"8 to 256 characters."`
+	Repeated
+	identity.Profile
+	Code      string `json:"code,omitempty" doc:"From a verification mail. The account is then confirmed at once."`
+	SetupCode string `json:"setup_code,omitempty" doc:"From the link printed at start-up. It makes the first admin."`
+}
+
+type userNotice struct {
+	User             *account.Overview `json:"user,omitempty"`
+	Message          string            `json:"message"`
+	PasswordRequired bool              `json:"password_required,omitempty" doc:"From confirm-email: someone else may have chosen the password, so it was removed."`
+}
+
+func (a *API) notice(v *gate.Visit, u *identity.User, message string) (*userNotice, error) {
+	user, err := a.Accounts.Overview(v, u, nil)
+	return &userNotice{User: user, Message: message}, err
+}
+
+func (a *API) register(v *gate.Visit, in *registerRequest) (*userNotice, error) {
+	if err := cmp.Or(v.Throttle("register"), in.check(in.Password)); err != nil {
+		return nil, err
+	}
+	u, err := a.Accounts.Register(v, account.Registration{
+		Email: in.Email, Password: in.Password, Profile: in.Profile,
+		Code: in.Code, SetupCode: in.SetupCode, ReturnTo: in.returnTo(a),
+	}, v.Caller())
+	if err != nil {
+		return nil, err
+	}
+	if !u.EmailVerified {
+		v.RememberRegistrant(u.Email)
+		return a.notice(v, u, "Account created. Check your email to confirm it.")
+	}
+	return a.notice(v, u, "Account created.")
+}
+
+// MailRequest asks for a mail.
+type MailRequest struct {
+	ClientChoice
+	Email    string `json:"email"`
+	ReturnTo string `json:"return_to,omitempty" doc:"Where the mailed link leads in the end: a local path or an allowed origin."`
+}
+
+func (in *MailRequest) returnTo(a *API) string {
+	return cmp.Or(a.gate.SafeReturn(in.ReturnTo), in.client.Domain)
+}
+
+func (a *API) requestVerification(v *gate.Visit, in *MailRequest) (*message, error) {
+	if err := v.Throttle("verification-mail"); err != nil {
+		return nil, err
+	}
+	return &message{"If this address can be confirmed, a code is on its way."}, a.Accounts.RequestVerification(v, in.Email, in.returnTo(a), v.Caller())
+}
+
+type confirmRequest struct {
+	ClientChoice
+	Email string `json:"email"`
+	Code  string `json:"code"`
+}
+
+func (a *API) confirmEmail(v *gate.Visit, in *confirmRequest) (*userNotice, error) {
+	if err := v.Throttle("confirm-email"); err != nil {
+		return nil, err
+	}
+	switch u, needsPassword, err := a.Accounts.ConfirmEmail(v, in.Email, in.Code, v.Caller()); {
+	case err != nil:
+		return nil, err
+	case u == nil:
+		return &userNotice{Message: "The code is right. Send it with the registration."}, nil
+	case needsPassword:
+		reply, err := a.notice(v, u, "Email address confirmed. Now choose a password: send the same code to reset-password.")
+		reply.PasswordRequired = true
+		return reply, err
+	default:
+		return a.notice(v, u, "Email address confirmed.")
+	}
+}
+
+func (a *API) requestReset(v *gate.Visit, in *MailRequest) (*message, error) {
+	if err := v.ThrottleFor("request-password-reset", in.Email); err != nil {
+		return nil, err
+	}
+	return &message{"If this address has an account, a mail is on its way."}, a.Accounts.RequestReset(v, in.Email, in.returnTo(a), in.client.ClientID, v.Caller())
+}
+
+type resetRequest struct {
+	MailRequest
+	Code     string  `json:"code,omitempty"`
+	Password *string `json:"password,omitempty" doc:"8 to 256 characters."`
+	Repeated
+}
+
+// resetReply is 202 when the request only asked for a code.
+type resetReply struct {
+	Message  string `json:"message"`
+	accepted bool
+}
+
+func (r *resetReply) status() int {
+	if r.accepted {
+		return http.StatusAccepted
+	}
+	return http.StatusOK
+}
+
+func (a *API) resetPassword(v *gate.Visit, in *resetRequest) (*resetReply, error) {
+	switch {
+	case in.Code == "" && in.Password == nil:
+		m, err := a.requestReset(v, &in.MailRequest)
+		if err != nil {
+			return nil, err
+		}
+		return &resetReply{Message: m.Message, accepted: true}, nil
+	case in.Code == "":
+		return nil, identity.Invalid("code", "code is required with a password.")
+	case in.Password == nil:
+		return nil, identity.Invalid("password", "password is required with a code.")
+	}
+	if err := cmp.Or(v.ThrottleFor("reset-password", in.Email), in.check(*in.Password)); err != nil {
+		return nil, err
+	}
+	if err := a.Accounts.ResetPassword(v, in.Email, in.Code, *in.Password, v.Caller()); err != nil {
+		return nil, err
+	}
+	v.RememberDevice(in.Email)
+	return &resetReply{Message: "Password changed. Sign in with it."}, nil
+}
+
+type changePasswordRequest struct {
+	CurrentPassword string `json:"current_password" maxLength:"4096"`
+	NewPassword     string `json:"new_password" doc:"8 to 256 characters."`
+	RemovePasskeys  bool   `json:"remove_passkeys,omitempty" doc:"Also remove all of the user's passkeys, in case a thief has added one."`
+	Repeated
+}
+
+func (a *API) changePassword(v *gate.Visit, in *changePasswordRequest) (*message, error) {
+	by, err := person(v)
+	if err = cmp.Or(err, in.check(in.NewPassword)); err != nil {
+		return nil, err
+	}
+	change := account.PasswordChange{Current: in.CurrentPassword, New: in.NewPassword, RemovePasskeys: in.RemovePasskeys}
+	if err := a.Accounts.ChangePassword(v, change, by); err != nil {
+		return nil, err
+	}
+	v.RememberDevice(v.Identity().Email)
+	return &message{"Password changed. Your other sessions have been ended."}, nil
+}

@@ -1,0 +1,118 @@
+package api
+
+import (
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+	"github.com/gatehouse/gatehouse/internal/request/gate"
+)
+
+// ByID is the input of a route about one thing.
+type ByID struct {
+	ID string `json:"-" path:"id"`
+}
+
+type userList struct {
+	Users []*account.Overview `json:"users"`
+	Next  *string             `json:"next"`
+}
+
+func (a *API) listUsers(v *gate.Visit, in *Paging) (*userList, error) {
+	users, next, err := a.DB.Users(v, in.page())
+	if err != nil {
+		return nil, err
+	}
+	list, err := a.Accounts.Overviews(v, users)
+	return &userList{Users: list, Next: orNull(next)}, err
+}
+
+type oneUser struct {
+	User *account.Overview `json:"user"`
+}
+
+// withUser returns what makes a reply of a call's result.
+func (a *API) withUser(v *gate.Visit) func(*identity.User, error) (*oneUser, error) {
+	return func(u *identity.User, err error) (*oneUser, error) {
+		user, err := a.Accounts.Overview(v, u, err)
+		return &oneUser{user}, err
+	}
+}
+
+// UserChange is what an admin can set, besides the email.
+type UserChange struct {
+	ProfilePatch
+	Password      *string `json:"password,omitempty" doc:"8 to 256 characters. A new user without one is invited by mail to choose it."`
+	EmailVerified *bool   `json:"email_verified,omitempty" doc:"True spares the user confirming the address."`
+	IsAdmin       *bool   `json:"is_admin,omitempty"`
+	Role          *string `json:"role,omitempty" doc:"One of the roles setting. Empty is the default role."`
+	Plan          *string `json:"plan,omitempty" doc:"A plan to give without payment. Empty takes it back."`
+	Tenant        *string `json:"tenant,omitempty" doc:"An id or a slug. Empty is the default tenant."`
+}
+
+func (c UserChange) change(email *string) account.Change {
+	return account.Change{
+		Email: email, Password: c.Password, EmailVerified: c.EmailVerified,
+		IsAdmin: c.IsAdmin, Role: c.Role, Plan: c.Plan, Tenant: c.Tenant, Profile: c.given(),
+	}
+}
+
+type createUserRequest struct {
+	Email string `json:"email"`
+	UserChange
+}
+
+func (a *API) createUser(v *gate.Visit, in *createUserRequest) (*oneUser, error) {
+	return a.withUser(v)(a.Accounts.Create(v, in.Email, in.change(nil), v.Caller()))
+}
+
+type updateUserRequest struct {
+	ByID
+	Email *string `json:"email,omitempty" doc:"Takes effect once confirmed, or at once with email_verified."`
+	UserChange
+}
+
+func (a *API) updateUser(v *gate.Visit, in *updateUserRequest) (*oneUser, error) {
+	return a.withUser(v)(a.Accounts.Update(v, in.ID, in.change(in.Email), v.Caller()))
+}
+
+func (a *API) getUser(v *gate.Visit, in *ByID) (*oneUser, error) {
+	return a.withUser(v)(a.Accounts.Get(v, in.ID))
+}
+
+func (a *API) lockUser(v *gate.Visit, in *ByID) (*oneUser, error) {
+	return a.withUser(v)(a.Accounts.Lock(v, in.ID, v.Caller()))
+}
+
+func (a *API) unlockUser(v *gate.Visit, in *ByID) (*oneUser, error) {
+	return a.withUser(v)(a.Accounts.Unlock(v, in.ID, v.Caller()))
+}
+
+func (a *API) deleteUser(v *gate.Visit, in *ByID) (*message, error) {
+	return &message{"User deleted."}, a.Accounts.Delete(v, in.ID, v.Caller())
+}
+
+type auditRequest struct {
+	Paging
+	User  string    `json:"-" query:"user" doc:"A user's id or email."`
+	Type  string    `json:"-" query:"type" doc:"An event_type."`
+	Since time.Time `json:"-" query:"since" doc:"Inclusive."`
+	Until time.Time `json:"-" query:"until" doc:"Exclusive."`
+}
+
+type auditList struct {
+	Events []store.AuditEvent `json:"events"`
+	Next   *string            `json:"next"`
+}
+
+func (a *API) auditEvents(v *gate.Visit, in *auditRequest) (*auditList, error) {
+	switch u, err := a.Accounts.Find(v, in.User); {
+	case err == nil:
+		in.User = u.ID
+	case identity.IsOutage(err):
+		return nil, err
+	}
+	events, next, err := a.DB.AuditEvents(v, store.AuditFilter{UserID: in.User, Type: in.Type, Since: in.Since, Until: in.Until}, in.page())
+	return &auditList{Events: append([]store.AuditEvent{}, events...), Next: orNull(next)}, err
+}

@@ -1,0 +1,64 @@
+package pages
+
+import (
+	"embed"
+	"io"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/request/gate"
+)
+
+const (
+	stylePath  = "/auth/style.css"
+	scriptPath = "/auth/passkey.js"
+	logoPath   = "/auth/logo"
+)
+
+var (
+	//go:embed assets
+	assetFiles embed.FS
+	style      = asset("base.css") + asset("forms.css") + asset("screens.css") + asset("lists.css")
+	script     = asset("passkey.js")
+
+	styleVersion, scriptVersion = secret.Word(style)[:8], secret.Word(script)[:8]
+)
+
+func asset(name string) string {
+	file, err := assetFiles.ReadFile("assets/" + name)
+	if err != nil {
+		panic(err) // It is compiled in.
+	}
+	return string(file)
+}
+
+// serveStyle takes the accent colour from its address, so one cached copy is right for every host.
+func serveStyle(v *gate.Visit) error {
+	return serveAsset(v, "text/css; charset=utf-8", style+accentStyle("#"+query(v, "accent")))
+}
+
+func serveScript(v *gate.Visit) error { return serveAsset(v, "text/javascript; charset=utf-8", script) }
+
+// serveLogo serves only the version that is asked for, since that is kept for good.
+func (p *Pages) serveLogo(v *gate.Visit) (err error) {
+	file := p.logo
+	if t := v.Tenant(); t != nil && t.BrandLogoDigest != "" {
+		if file, err = p.Tenants.Logo(v, t); err != nil {
+			return err
+		}
+	}
+	if file == nil || query(v, "v") != secret.Word(string(file)) {
+		return identity.ErrNotFound
+	}
+	// An SVG that is opened by itself is a document, and must not act as one of this origin.
+	v.W.Header().Set("Content-Security-Policy", "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'; sandbox")
+	return serveAsset(v, identity.LogoType(file), string(file))
+}
+
+// serveAsset serves a file whose address changes with its content.
+func serveAsset(v *gate.Visit, kind, content string) error {
+	v.W.Header().Set("Content-Type", kind)
+	v.W.Header().Set("Cache-Control", "public, max-age=31536000, immutable")
+	_, _ = io.WriteString(v.W, content)
+	return nil
+}

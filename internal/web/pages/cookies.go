@@ -1,0 +1,66 @@
+package pages
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+	"github.com/gatehouse/gatehouse/internal/request/gate"
+)
+
+// This file notices a browser that drops the session's cookie, which would otherwise be sent to sign in for ever.
+
+const (
+	cookieAdvice = "If you run this site: public_url must be the address that people open, https included, and cookie_domain must cover the app's host."
+
+	probeCookie = gate.CookiePrefix + "probe"
+	probeLife   = 30 * 24 * time.Hour
+
+	roundsCookie = gate.CookiePrefix + "rounds"
+	roundsLife   = 10 * time.Second
+	maxRounds    = 2
+)
+
+// probe sets a cookie as the session's will be set, and returns the field that has the form ask for it back.
+func (p *Pages) probe(v *gate.Visit) field {
+	v.SetCookie(probeCookie, "1", p.Settings.Path("/auth/login"), probeLife)
+	return hidden("probe", "1")
+}
+
+func droppedProbe(v *gate.Visit) bool {
+	_, err := v.R.Cookie(probeCookie)
+	return err != nil && ticked(v, "probe")
+}
+
+// rounds counts the sign-ins at the provider that have just ended at one address, only for another to begin.
+// The provider asks nothing after the first, so no person is there to break the loop.
+type rounds struct {
+	Count int `json:"n"`
+	// ProvedAt is when the provider last asked who this is. If it asks anew, a person is there after all.
+	ProvedAt int64 `json:"p"`
+}
+
+func roundsSoFar(v *gate.Visit, returnTo string) (r rounds) {
+	if c, err := v.R.Cookie(roundsCookie); err == nil {
+		_, _ = fmt.Sscanf(c.Value, secret.Word(returnTo)+".%d.%d", &r.Count, &r.ProvedAt) // Another address's count for nothing.
+	}
+	return r
+}
+
+// after counts the sign-in that led to a session. Where the provider does not say when it asked, every one counts.
+func (r rounds) after(s *store.Session) rounds {
+	if told := !s.SignedInAt.Equal(s.CreatedAt); told && r.ProvedAt != s.SignedInAt.Unix() {
+		r = rounds{ProvedAt: s.SignedInAt.Unix()}
+	}
+	r.Count++
+	return r
+}
+
+func (p *Pages) keepRounds(v *gate.Visit, r rounds, returnTo string) {
+	v.SetCookie(roundsCookie, fmt.Sprintf("%s.%d.%d", secret.Word(returnTo), r.Count, r.ProvedAt), p.Settings.Path("/api/auth/login"), roundsLife)
+}
+
+func (p *Pages) forgetRounds(v *gate.Visit) {
+	v.SetCookie(roundsCookie, "", p.Settings.Path("/api/auth/login"), 0)
+}

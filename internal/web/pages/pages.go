@@ -1,0 +1,98 @@
+// Package pages is what a browser sees: the sign-in pages, the redirects to and from a provider, refusals, and the
+// account and admin screens. Like the API, it holds no rule of its own.
+//
+// A handler describes its page with the parts in view.go and form.go, and writes no HTML. screens.go lists the screens.
+package pages
+
+import (
+	"cmp"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/policy"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/core"
+	"github.com/gatehouse/gatehouse/internal/infra/sso"
+	"github.com/gatehouse/gatehouse/internal/request/gate"
+)
+
+// Pages holds what the handlers share.
+type Pages struct {
+	*core.Core
+	gate *gate.Gate
+
+	logo       []byte
+	logoDigest string
+}
+
+// Add registers the pages with the gate. logo is the file of brand.logo, or nil.
+func Add(g *gate.Gate, c *core.Core, logo []byte) *Pages {
+	p := &Pages{Core: c, gate: g, logo: logo}
+	if logo != nil {
+		p.logoDigest = secret.Word(string(logo))
+	}
+	g.RefusalPage = p.showRefusal
+	public := policy.Rule{Public: true}
+
+	for _, route := range []gate.Route{
+		{Path: "/api/auth/login", Serve: p.beginSignIn, Query: []string{"return_to", "clientAlias", "sso", "fresh"}, Summary: "Begin to sign in, in a browser"},
+		{Path: "/api/auth/callback", Serve: p.finishSignIn, Query: []string{"code", "state"}, Summary: "Where the provider sends the browser back to"},
+		{Path: "/api/auth/logout", Serve: p.signOutByLink, Query: []string{"return_to"}, Summary: "Sign out, in a browser", EndsSession: true},
+	} {
+		route.Method, route.Rule, route.Status = http.MethodGet, public, http.StatusFound
+		g.Add(route)
+	}
+
+	// These pages are public. A form's handler applies the limit that its twin in the API does.
+	for pattern, serve := range map[string]func(*gate.Visit) error{
+		"GET /auth/setup": p.showSetup, "POST /auth/setup": p.submitSetup,
+		"GET /auth/login": p.showLogin, "POST /auth/login": p.submitLogin, "POST " + secondStepPath: p.submitCode,
+		"GET /auth/register": p.showRegister, "POST /auth/register": p.submitRegister,
+		"GET /auth/confirm": p.showConfirm, "POST /auth/confirm": p.submitConfirm,
+		"GET /auth/reset": p.showReset, "POST /auth/reset": p.submitReset,
+		"GET /auth/logout": p.askToSignOut, "POST /auth/logout": p.signOut,
+		"GET /auth/signed-out": p.showSignedOut,
+	} {
+		method, path, _ := strings.Cut(pattern, " ")
+		form := method == http.MethodPost
+		g.Add(gate.Route{Method: method, Path: path, Rule: public, Serve: serve, Form: form, OwnLimit: form, EndsSession: path == "/auth/logout"})
+	}
+	g.Add(gate.Route{Method: http.MethodGet, Path: stylePath, Rule: public, Serve: serveStyle, OwnLimit: true})
+	g.Add(gate.Route{Method: http.MethodGet, Path: scriptPath, Rule: public, Serve: serveScript, OwnLimit: true})
+	g.Add(gate.Route{Method: http.MethodGet, Path: logoPath, Rule: public, Serve: p.serveLogo})
+	g.Add(clientRoute())
+	p.addScreens()
+	return p
+}
+
+// query reads one value of the request's query.
+func query(v *gate.Visit, name string) string { return v.R.URL.Query().Get(name) }
+
+// returnTo travels in the query, of forms too: a hidden field would not keep every byte.
+func (p *Pages) returnTo(v *gate.Visit) string {
+	client, _ := p.client(v)
+	return cmp.Or(p.gate.SafeReturn(query(v, "return_to")), client.Domain)
+}
+
+func (p *Pages) client(v *gate.Visit) (config.SSOClient, error) {
+	return sso.Client(p.Settings, query(v, "clientAlias"))
+}
+
+// href returns the address of another page, which keeps this one's return_to, client and fresh. pairs are more names and values.
+func (p *Pages) href(v *gate.Visit, route string, pairs ...string) string {
+	return p.hrefTo(v, route, p.returnTo(v), pairs...)
+}
+
+// hrefTo is href with another return_to.
+func (p *Pages) hrefTo(v *gate.Visit, route, returnTo string, pairs ...string) string {
+	values := url.Values{}
+	for pair := range slices.Chunk(append(pairs, "return_to", returnTo, "clientAlias", query(v, "clientAlias"), "fresh", query(v, "fresh")), 2) {
+		if pair[1] != "" {
+			values.Set(pair[0], pair[1])
+		}
+	}
+	return strings.TrimSuffix(p.Settings.Path(route)+"?"+values.Encode(), "?")
+}

@@ -1,0 +1,112 @@
+package pages
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/request/gate"
+)
+
+func newPasswordField(label string) field {
+	return field{
+		Name: "password", Label: label, Type: "password", Autocomplete: "new-password",
+		MinLength: account.MinPassword, Hint: fmt.Sprintf("At least %d characters. A few words work well.", account.MinPassword),
+	}
+}
+
+func accountFields(v *gate.Visit) []field {
+	return []field{
+		emailField(v),
+		{Name: "name", Label: "Name", Type: "text", Autocomplete: "name", Optional: true},
+		newPasswordField("Password"),
+	}
+}
+
+func (p *Pages) setupPage(v *gate.Visit, askForCode bool) *page {
+	code := hidden("setup_code", query(v, "setup_code"))
+	if askForCode {
+		code = field{Name: "setup_code", Label: "Setup code", Type: "text", Autocomplete: "off", Hint: "It ends the link that Gatehouse printed at start-up."}
+	}
+	return &page{
+		Title: "Set up Gatehouse", Intro: "Create the first account. It will be the admin.",
+		Form: &form{Action: p.href(v, "/auth/setup"), Submit: "Create the admin", Fields: append([]field{code}, accountFields(v)...)},
+	}
+}
+
+func (p *Pages) showSetup(v *gate.Visit) error {
+	claim, err := p.Accounts.MayClaimSetup(v, query(v, "setup_code"))
+	switch open := claim != account.NoClaim; {
+	case !open && err == nil:
+		return v.Redirect(p.href(v, "/api/auth/login"))
+	case open && p.Provider != nil:
+		return p.sendToProvider(v, claim == account.ByCode)
+	case open:
+		return p.show(v, p.setupPage(v, false))
+	case p.Provider == nil && errors.Is(err, identity.ErrSetupRequired):
+		return p.show(v, p.setupPage(v, true))
+	}
+	return err
+}
+
+func (p *Pages) submitSetup(v *gate.Visit) error {
+	if err := p.register(v); err != nil {
+		return p.showAgain(v, p.setupPage(v, errors.Is(err, identity.ErrSetupRequired)), err)
+	}
+	return nil
+}
+
+func (p *Pages) registerPage(v *gate.Visit) *page {
+	return &page{
+		Title: "Create an account", Notice: notices[query(v, "notice")],
+		Form:  &form{Action: p.href(v, "/auth/register"), Submit: "Create account", Fields: append(accountFields(v), hidden("code", query(v, "code")))},
+		Links: []link{{"I have an account", p.href(v, "/auth/login")}},
+	}
+}
+
+func (p *Pages) showRegister(v *gate.Visit) error {
+	switch needsSetup, err := p.Accounts.NeedsSetup(v); {
+	case err != nil:
+		return err
+	case needsSetup:
+		return v.Redirect(p.href(v, "/auth/setup", "setup_code", query(v, "setup_code")))
+	case p.Accounts.SignupMode(v.Caller()) == config.SignupClosed:
+		return v.Redirect(p.href(v, "/auth/login"))
+	}
+	return p.show(v, p.registerPage(v))
+}
+
+func (p *Pages) submitRegister(v *gate.Visit) error {
+	err := p.register(v)
+	if errors.Is(err, identity.ErrInvalidCode) {
+		v.R.PostForm.Del("code") // Without it, they can register first and confirm afterwards.
+	}
+	if err != nil {
+		return p.showAgain(v, p.registerPage(v), err)
+	}
+	return nil
+}
+
+// register creates the account that a form describes, and sends the browser on.
+func (p *Pages) register(v *gate.Visit) error {
+	if err := v.Throttle("register"); err != nil {
+		return err
+	}
+	posted := v.R.PostFormValue
+	user, err := p.Accounts.Register(v, account.Registration{
+		Email: posted("email"), Password: posted("password"), Profile: identity.Profile{Name: posted("name")},
+		Code: posted("code"), SetupCode: posted("setup_code"), ReturnTo: p.returnTo(v),
+	}, v.Caller())
+	switch {
+	case err != nil:
+		return err
+	case !user.EmailVerified:
+		v.RememberRegistrant(user.Email)
+		return v.Redirect(p.href(v, "/auth/confirm", "email", user.Email))
+	case p.signIn(v, user.Email, posted("password")) != nil:
+		return v.Redirect(p.href(v, "/auth/login", "email", user.Email))
+	}
+	return v.Redirect(p.gate.Landing(p.returnTo(v)))
+}

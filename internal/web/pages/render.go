@@ -1,0 +1,72 @@
+package pages
+
+import (
+	"bytes"
+	"embed"
+	"html/template"
+	"net/http"
+
+	"github.com/gatehouse/gatehouse/internal/request/gate"
+)
+
+var (
+	//go:embed templates/*.html
+	templateFiles embed.FS
+	templates     = template.Must(template.ParseFS(templateFiles, "templates/*.html"))
+)
+
+// notices are what one page can ask the next to say. A link names one, so it cannot make up its own.
+var notices = map[string]string{
+	"confirmed":      "Your email address is confirmed.",
+	"choose":         "Your email address is confirmed. Choose your password, so that only you know it.",
+	"changed":        "Your password has been changed.",
+	"mailed":         "If this address has an account, a mail is on its way. Open the link in it.",
+	"sent":           "If this address can use a code, one is on its way.",
+	"saved":          "Saved.",
+	"created":        "Created.",
+	"deleted":        "Deleted.",
+	"gone":           "Your account has been deleted.",
+	"pending":        "The new address takes effect once the code that was mailed to it is confirmed.",
+	"ended":          "Signed out there.",
+	"locked":         "Locked, and signed out everywhere.",
+	"unlocked":       "Unlocked.",
+	"password-set":   "The password has been set, and the user's other sessions have ended.",
+	"passkey-added":  "The passkey has been added.",
+	"totp-removed":   "The second factor has been removed.",
+	"member-removed": "The member has been removed.",
+}
+
+func (p *Pages) show(v *gate.Visit, pg *page) error {
+	return p.render(v.W, v, http.StatusOK, pg)
+}
+
+// showAgain shows a page whose form was refused, with the reason beside its field and what was typed still there.
+func (p *Pages) showAgain(v *gate.Visit, pg *page, err error) error {
+	e := v.Disclose(err)
+	pg.Problem, pg.Notice = e.Message, ""
+	for _, f := range pg.forms() {
+		// The buttons of a list share an action, and each must keep its own row.
+		if f.Does == query(v, actionParam) && f.Of == "" && f.refill(v.R.PostForm, e) {
+			pg.Problem = ""
+		}
+	}
+	return p.render(v.W, v, e.Status, pg)
+}
+
+func (p *Pages) render(w http.ResponseWriter, v *gate.Visit, status int, pg *page) error {
+	pg.Brand = p.brand(v)
+	for _, f := range pg.forms() {
+		f.Fields = append(f.Fields, hidden(gate.CSRFField, v.CSRFToken()))
+	}
+	if pg.Form != nil {
+		pg.Form.focus()
+	}
+	var html bytes.Buffer
+	if err := templates.ExecuteTemplate(&html, "page.html", pg); err != nil {
+		return err
+	}
+	w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	w.WriteHeader(status)
+	_, _ = html.WriteTo(w) // It fails only when the client has gone.
+	return nil
+}
