@@ -67,7 +67,7 @@ func (s *Service) Create(ctx context.Context, email string, c Change, by identit
 		})
 	}
 	err = s.storeNew(ctx, user, c.Password, finish)
-	if c.Password == nil && err != nil && (identity.Public(err) == errTakenThere || errors.Is(err, keycloak.ErrDenied)) {
+	if c.Password == nil && err != nil && (identity.IsExactly(err, errTakenThere) || errors.Is(err, keycloak.ErrDenied)) {
 		// That is how an admin lets in someone whom Keycloak knows. Their first sign-in links the two.
 		welcome.Kind = ""
 		err = finish(noLink)

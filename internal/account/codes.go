@@ -33,9 +33,9 @@ func (s *Service) codeDigest(purpose, email, code string) string {
 	return s.Keys.MAC("code", purpose, email, strings.ToUpper(strings.TrimSpace(code)))
 }
 
-// lockCodeTally also orders everything else that is done with the address's code.
-func (s *Service) lockCodeTally(ctx context.Context, tx *store.Tx, purpose, email string) (*store.Tally, error) {
-	return tx.LockTally(ctx, s.Keys.MAC("wrong codes", purpose, email), s.now())
+// lockCodeCounter also orders everything else that is done with the address's code.
+func (s *Service) lockCodeCounter(ctx context.Context, tx *store.Tx, purpose, email string) (*store.Counter, error) {
+	return tx.LockCounter(ctx, s.Keys.MAC("wrong codes", purpose, email), s.now())
 }
 
 // newCode gives an address another code. c says whose it is.
@@ -44,7 +44,7 @@ func (s *Service) newCode(ctx context.Context, c store.Code) (short, long string
 	c.CodeDigest, c.LinkDigest = s.codeDigest(c.Purpose, c.Email, short), s.codeDigest(c.Purpose, c.Email, long)
 	c.ExpiresAt = s.now().Add(codeLife)
 	return short, long, s.DB.Write(ctx, func(tx *store.Tx) error {
-		if _, err := s.lockCodeTally(ctx, tx, c.Purpose, c.Email); err != nil {
+		if _, err := s.lockCodeCounter(ctx, tx, c.Purpose, c.Email); err != nil {
 			return err
 		}
 		return tx.PutCode(ctx, &c)
@@ -57,7 +57,7 @@ func (s *Service) redeem(ctx context.Context, purpose, email, code string, by id
 	var userID string
 	err := s.DB.Write(ctx, func(tx *store.Tx) error {
 		now := s.now()
-		tally, err := s.lockCodeTally(ctx, tx, purpose, email)
+		counter, err := s.lockCodeCounter(ctx, tx, purpose, email)
 		if err != nil {
 			return err
 		}
@@ -68,8 +68,8 @@ func (s *Service) redeem(ctx context.Context, purpose, email, code string, by id
 		given := s.codeDigest(purpose, email, code)
 		match := slices.IndexFunc(live, func(c store.Code) bool { return secret.Equal(given, c.LinkDigest) })
 		if match < 0 {
-			if tally.Total >= triesPerDay {
-				return errTooManyCodes.After(tally.ForgetAt.Sub(now))
+			if counter.Total >= triesPerDay {
+				return errTooManyCodes.After(counter.ForgetAt.Sub(now))
 			}
 			match = slices.IndexFunc(live, func(c store.Code) bool { return c.WrongTries < triesPerCode && secret.Equal(given, c.CodeDigest) })
 		}
@@ -85,7 +85,7 @@ func (s *Service) redeem(ctx context.Context, purpose, email, code string, by id
 		if err := tx.CountWrongTry(ctx, purpose, email); err != nil {
 			return err
 		}
-		return count(ctx, tx, tally, now, 24*time.Hour)
+		return tx.Count(ctx, counter, now, 24*time.Hour)
 	})
 	if refusal != nil {
 		event := map[string]audit.Type{confirmPurpose: audit.EmailConfirmed, resetPurpose: audit.PasswordReset}[purpose]
@@ -105,15 +105,6 @@ func (s *Service) peek(ctx context.Context, purpose, email, code string, by iden
 		err = nil
 	}
 	return found, err
-}
-
-// count adds one to a tally, which is forgotten a period after its first.
-func count(ctx context.Context, tx *store.Tx, t *store.Tally, now time.Time, period time.Duration) error {
-	if t.Total == 0 {
-		t.ForgetAt = now.Add(period)
-	}
-	t.Total, t.LastAt = t.Total+1, now
-	return tx.SaveTally(ctx, t)
 }
 
 // stamp changes with the user's password or address, and when they sign out everywhere.

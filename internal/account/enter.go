@@ -49,7 +49,7 @@ func (s *Service) ensureLink(ctx context.Context, user *identity.User, by identi
 		return nil, identity.ErrAccountIncomplete.Saying("Sign in with your password once, so that it can move to the identity provider.")
 	}
 	asItIs := func(context.Context) (string, error) { return user.PasswordHash, nil }
-	if err := s.migrateAtSignIn(ctx, user, by, asItIs); err != nil && identity.Public(err) == errTakenThere {
+	if err := s.migrateAtSignIn(ctx, user, by, asItIs); identity.IsExactly(err, errTakenThere) {
 		return nil, identity.ErrAccountConflict.Saying("Keycloak has an account with this address already. Sign in with that account once, which joins the two.")
 	} else if err != nil {
 		return nil, err

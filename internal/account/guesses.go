@@ -23,8 +23,8 @@ const (
 	countingTime = 10 * time.Second
 )
 
-// guessTallies returns the ids of the tallies that a caller's guesses go to. They may guess while any of them allows it.
-func (s *Service) guessTallies(ctx context.Context, email string, by identity.Caller) ([]string, error) {
+// guessCounters returns the ids of the counters that a caller's guesses go to. They may guess while any of them allows it.
+func (s *Service) guessCounters(ctx context.Context, email string, by identity.Caller) ([]string, error) {
 	if by.SessionID != "" {
 		return []string{s.Keys.MAC("wrong passwords of a session", by.SessionID)}, nil
 	}
@@ -44,44 +44,44 @@ func (s *Service) guessTallies(ctx context.Context, email string, by identity.Ca
 		ids = append(ids, s.Keys.MAC("wrong passwords of a device", email, device.ID))
 	}
 	signedIn, signedInErr := s.DB.HasSignedInFrom(ctx, user.ID, by.IP)
-	proofs, err := s.DB.Tally(ctx, s.proofsTally(email, by), s.now())
+	proofs, err := s.DB.Counter(ctx, s.proofsCounter(email, by), s.now())
 	if signedIn || proofs.Total > 0 {
-		return append(ids, s.familiarTally(email, by)), cmp.Or(signedInErr, err)
+		return append(ids, s.familiarCounter(email, by)), cmp.Or(signedInErr, err)
 	}
-	return append(ids, s.strangersTally(email)), cmp.Or(signedInErr, err)
+	return append(ids, s.strangersCounter(email)), cmp.Or(signedInErr, err)
 }
 
-func (s *Service) strangersTally(email string) string { return s.Keys.MAC("wrong passwords", email) }
+func (s *Service) strangersCounter(email string) string { return s.Keys.MAC("wrong passwords", email) }
 
-func (s *Service) familiarTally(email string, by identity.Caller) string {
+func (s *Service) familiarCounter(email string, by identity.Caller) string {
 	return s.Keys.MAC("wrong passwords", email, by.Network)
 }
 
-func (s *Service) proofsTally(name string, by identity.Caller) string {
+func (s *Service) proofsCounter(name string, by identity.Caller) string {
 	return s.Keys.MAC("proofs", name, by.Network)
 }
 
 // makeFamiliar vouches for the caller's network where no session does: after a reset, and for a provider's username.
 func (s *Service) makeFamiliar(ctx context.Context, tx *store.Tx, name string, by identity.Caller) error {
 	now := s.now()
-	proofs, err := tx.LockTally(ctx, s.proofsTally(name, by), now)
+	proofs, err := tx.LockCounter(ctx, s.proofsCounter(name, by), now)
 	if err != nil {
 		return err
 	}
 	proofs.Total, proofs.LastAt, proofs.ForgetAt = 1, now, now.Add(s.Settings.Session.TTL)
-	return tx.SaveTally(ctx, proofs)
+	return tx.SaveCounter(ctx, proofs)
 }
 
 // forgiveGuesses follows a reset. Strangers can fill their count again at once, so the caller's network becomes a familiar one.
 func (s *Service) forgiveGuesses(ctx context.Context, tx *store.Tx, email string, by identity.Caller) error {
-	if err := errors.Join(tx.ClearTally(ctx, s.strangersTally(email)), tx.ClearTally(ctx, s.familiarTally(email, by))); err != nil {
+	if err := errors.Join(tx.ClearCounter(ctx, s.strangersCounter(email)), tx.ClearCounter(ctx, s.familiarCounter(email, by))); err != nil {
 		return err
 	}
 	return s.makeFamiliar(ctx, tx, email, by)
 }
 
-// openTallies reads tallies, and returns those that allow a guess now. If none does, it returns the refusal.
-func (s *Service) openTallies(ctx context.Context, ids []string, read func(context.Context, string, time.Time) (*store.Tally, error)) (open []*store.Tally, err error) {
+// openCounters reads counters, and returns those that allow a guess now. If none does, it returns the refusal.
+func (s *Service) openCounters(ctx context.Context, ids []string, read func(context.Context, string, time.Time) (*store.Counter, error)) (open []*store.Counter, err error) {
 	now, shortest := s.now(), longestWait
 	for _, id := range ids {
 		t, err := read(ctx, id, now)
@@ -104,31 +104,31 @@ func (s *Service) openTallies(ctx context.Context, ids []string, read func(conte
 }
 
 // waitAfter returns how long the next guess has yet to wait. After the free ones, each waits twice as long as the last.
-func waitAfter(t *store.Tally, free int, first, longest time.Duration, now time.Time) time.Duration {
+func waitAfter(t *store.Counter, free int, first, longest time.Duration, now time.Time) time.Duration {
 	if t.Total < free {
 		return 0
 	}
 	return t.LastAt.Add(min(first<<min(t.Total-free, 20), longest)).Sub(now)
 }
 
-func countGuess(ctx context.Context, tx *store.Tx, t *store.Tally, now time.Time) error {
+func countGuess(ctx context.Context, tx *store.Tx, t *store.Counter, now time.Time) error {
 	t.Total, t.LastAt, t.ForgetAt = t.Total+1, now, now.Add(guessesKeptTime)
-	return tx.SaveTally(ctx, t)
+	return tx.SaveCounter(ctx, t)
 }
 
 // guess runs check, which returns ErrInvalidCredentials for a wrong password, under the account's limit.
 // The limit is applied again afterwards, so guesses made in parallel learn no more than guesses made in turn.
 func (s *Service) guess(ctx context.Context, email string, by identity.Caller, check func(context.Context) error) error {
-	ids, err := s.guessTallies(ctx, email, by)
+	ids, err := s.guessCounters(ctx, email, by)
 	if err != nil {
 		return err
 	}
-	open, err := s.openTallies(ctx, ids, s.DB.Tally)
+	open, err := s.openCounters(ctx, ids, s.DB.Counter)
 	if err != nil {
 		return err
 	}
 	own := open[0].ID
-	if own != s.strangersTally(email) {
+	if own != s.strangersCounter(email) {
 		ctx = secret.WithPriority(ctx)
 	}
 	verdict := check(ctx)
@@ -136,7 +136,7 @@ func (s *Service) guess(ctx context.Context, email string, by identity.Caller, c
 		return verdict
 	}
 	wrong := errors.Is(verdict, identity.ErrInvalidCredentials)
-	if tally, err := s.DB.Tally(ctx, own, s.now()); err == nil && tally.Total == 0 && !wrong {
+	if counter, err := s.DB.Counter(ctx, own, s.now()); err == nil && counter.Total == 0 && !wrong {
 		return verdict // The usual case needs no write.
 	}
 	return cmp.Or(s.recordGuess(ctx, email, ids, wrong), verdict)
@@ -147,15 +147,15 @@ func (s *Service) recordGuess(ctx context.Context, email string, ids []string, w
 	ctx, cancel := context.WithTimeout(store.Detach(ctx), countingTime)
 	defer cancel()
 	return s.DB.Write(ctx, func(tx *store.Tx) error {
-		open, err := s.openTallies(ctx, ids, tx.LockTally)
+		open, err := s.openCounters(ctx, ids, tx.LockCounter)
 		if err != nil {
 			return err
 		}
 		for i, t := range open {
 			if wrong {
 				err = countGuess(ctx, tx, t, s.now())
-			} else if i == 0 || t.ID != s.strangersTally(email) { // A known device gives strangers no new start.
-				err = tx.ClearTally(ctx, t.ID)
+			} else if i == 0 || t.ID != s.strangersCounter(email) { // A known device gives strangers no new start.
+				err = tx.ClearCounter(ctx, t.ID)
 			}
 			if err != nil {
 				return err

@@ -70,7 +70,7 @@ func (s *Service) migrate(ctx context.Context, user *identity.User, credentials 
 // migrateInTurn is migrate when another process may be at it too. Whoever began last wins, and the other waits for the link.
 func (s *Service) migrateInTurn(ctx context.Context, user *identity.User, credentials []keycloak.Credential, by identity.Caller) (err error) {
 	for pause := 100 * time.Millisecond; pause < 5*time.Second; pause *= 2 {
-		if err = s.migrate(ctx, user, credentials, by); err == nil || identity.Public(err) != errOvertaken {
+		if err = s.migrate(ctx, user, credentials, by); err == nil || !identity.IsExactly(err, errOvertaken) {
 			return err
 		}
 		time.Sleep(pause + rand.N(pause)) //nolint:gosec // Only jitter.
@@ -92,7 +92,7 @@ func (s *Service) migrateAtSignIn(ctx context.Context, user *identity.User, by i
 		}
 		return nil, s.migrateInTurn(ctx, user, carried(hash), by)
 	})
-	if err != nil && identity.Public(err) == errAlreadyMoved {
+	if identity.IsExactly(err, errAlreadyMoved) {
 		return nil
 	}
 	return err
@@ -193,7 +193,7 @@ func (s *Service) migrateOne(ctx context.Context, user *identity.User, m Migrati
 	switch _, linkErr := s.link(ctx, s.DB.Reader, user.ID); {
 	case linkErr == nil:
 		return MovedMeanwhile, nil
-	case identity.Public(err) == errTakenThere:
+	case identity.IsExactly(err, errTakenThere):
 		return Conflict, err
 	default:
 		return Refused, err

@@ -237,7 +237,7 @@ func (s *Service) ResetPassword(ctx context.Context, email, code, password strin
 			return err
 		}
 		// The links that a stranger has had mailed are spent too, so the next request must bring a new one.
-		if err := tx.ClearTally(ctx, s.lettersTally(letter{Kind: resetLetter, To: email, Unproven: true})); err != nil {
+		if err := tx.ClearCounter(ctx, s.lettersCounter(letter{Kind: resetLetter, To: email, Unproven: true})); err != nil {
 			return err
 		}
 		_, err := s.edit(ctx, tx, c.UserID, func(u *identity.User) error {

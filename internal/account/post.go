@@ -39,8 +39,8 @@ func (s *Service) post(ctx context.Context, tx *store.Tx, l letter) error {
 // othersAsked reports whether someone has lately asked to confirm an address without showing that they made its account.
 // They may take any mail to that address for the one that they asked for.
 func (s *Service) othersAsked(ctx context.Context, r store.Reader, email string) (bool, error) {
-	tally, err := r.Tally(ctx, s.lettersTally(letter{Kind: confirmLetter, To: email, Unproven: true}), s.now())
-	return err == nil && tally.Total > 0, err
+	counter, err := r.Counter(ctx, s.lettersCounter(letter{Kind: confirmLetter, To: email, Unproven: true}), s.now())
+	return err == nil && counter.Total > 0, err
 }
 
 // requestLetter takes anyone's request for a mail.
@@ -61,18 +61,18 @@ func (s *Service) requestLetter(ctx context.Context, l letter, by identity.Calle
 	})
 }
 
-func (s *Service) lettersTally(l letter) string {
+func (s *Service) lettersCounter(l letter) string {
 	return s.Keys.MAC("letters", l.Kind, l.To, l.UserID, strconv.FormatBool(l.Unproven))
 }
 
 // sendSparingly drops a letter if too many like it were asked for, so that no one can bury a mailbox.
 func (s *Service) sendSparingly(ctx context.Context, tx *store.Tx, l letter) error {
 	now := s.now()
-	tally, err := tx.LockTally(ctx, s.lettersTally(l), now)
-	if err != nil || (tally.Total >= lettersPerHour && now.Sub(tally.LastAt) < letterPause) {
+	counter, err := tx.LockCounter(ctx, s.lettersCounter(l), now)
+	if err != nil || (counter.Total >= lettersPerHour && now.Sub(counter.LastAt) < letterPause) {
 		return err
 	}
-	if err := count(ctx, tx, tally, now, time.Hour); err != nil {
+	if err := tx.Count(ctx, counter, now, time.Hour); err != nil {
 		return err
 	}
 	return s.post(ctx, tx, l)

@@ -58,14 +58,14 @@ const addressChangesPerHour = 10
 
 func (s *Service) countAddressChange(ctx context.Context, tx *store.Tx, u *identity.User) error {
 	now := s.now()
-	tally, err := tx.LockTally(ctx, s.Keys.MAC("address changes", u.ID), now)
+	counter, err := tx.LockCounter(ctx, s.Keys.MAC("address changes", u.ID), now)
 	if err != nil {
 		return err
 	}
-	if tally.Total >= addressChangesPerHour {
-		return identity.ErrRateLimited.Saying("Too many changes of address: the limit is %d an hour.", addressChangesPerHour).After(tally.ForgetAt.Sub(now))
+	if counter.Total >= addressChangesPerHour {
+		return identity.ErrRateLimited.Saying("Too many changes of address: the limit is %d an hour.", addressChangesPerHour).After(counter.ForgetAt.Sub(now))
 	}
-	return count(ctx, tx, tally, now, time.Hour)
+	return tx.Count(ctx, counter, now, time.Hour)
 }
 
 // changedEmail returns the address that is asked for, or "" if that is no change.

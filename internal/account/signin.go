@@ -191,7 +191,7 @@ func (s *Service) moveAndSignIn(ctx context.Context, user *identity.User, passwo
 		}
 		return user.PasswordHash, nil
 	})
-	if moveErr != nil && identity.Public(moveErr) != errTakenThere {
+	if moveErr != nil && !identity.IsExactly(moveErr, errTakenThere) {
 		return moveErr
 	}
 	// An account that is there already is theirs only if the password opens it too.

@@ -140,7 +140,7 @@ func (s *Service) RemoveTOTP(ctx context.Context, userID string, by identity.Cal
 		if err != nil || !t.Confirmed {
 			return cmp.Or(err, error(errNoTOTP))
 		}
-		if err := cmp.Or(tx.RemoveTOTP(ctx, u.ID), tx.ClearTally(ctx, s.codesTally(t))); err != nil {
+		if err := cmp.Or(tx.RemoveTOTP(ctx, u.ID), tx.ClearCounter(ctx, s.codesCounter(t))); err != nil {
 			return err
 		}
 		return s.FactorChanged(ctx, tx, u, audit.TOTPRemoved, by)
@@ -166,11 +166,11 @@ func (s *Service) spendCode(ctx context.Context, tx *store.Tx, userID, code stri
 		return err == nil, err // It has been removed since the first step.
 	}
 	now := s.now()
-	tally, err := tx.LockTally(ctx, s.codesTally(t), now)
+	counter, err := tx.LockCounter(ctx, s.codesCounter(t), now)
 	if err != nil {
 		return false, err
 	}
-	wait := waitAfter(tally, freeCodes, firstCodeWait, longestCodeWait, now)
+	wait := waitAfter(counter, freeCodes, firstCodeWait, longestCodeWait, now)
 	given := s.recoveryDigests(t, code)
 	switch i := slices.IndexFunc(t.RecoveryCodes, func(digest string) bool { return slices.Contains(given, digest) }); {
 	case i >= 0:
@@ -179,9 +179,9 @@ func (s *Service) spendCode(ctx context.Context, tx *store.Tx, userID, code stri
 	case wait > 0:
 		return false, identity.ErrRateLimited.Saying("Too many wrong codes for this account. Wait, or use a recovery code.").After(wait)
 	case !s.takeStep(t, code):
-		return false, countGuess(ctx, tx, tally, now)
+		return false, countGuess(ctx, tx, counter, now)
 	}
-	return true, cmp.Or(err, tx.PutTOTP(ctx, t), tx.ClearTally(ctx, tally.ID))
+	return true, cmp.Or(err, tx.PutTOTP(ctx, t), tx.ClearCounter(ctx, counter.ID))
 }
 
 // takeStep accepts a code only if it is later than the last, so none works twice.
@@ -200,7 +200,9 @@ func (s *Service) takeStep(t *store.TOTP, code string) bool {
 
 func seedPurpose(t *store.TOTP) string { return secret.TOTPSeedPurpose + t.UserID }
 
-func (s *Service) codesTally(t *store.TOTP) string { return s.Keys.LastingMAC("wrong totp", t.UserID) }
+func (s *Service) codesCounter(t *store.TOTP) string {
+	return s.Keys.LastingMAC("wrong totp", t.UserID)
+}
 
 // recoveryDigests returns how a code is stored now, and how it would have been under each earlier secret key.
 func (s *Service) recoveryDigests(t *store.TOTP, code string) []string {

@@ -65,7 +65,7 @@ func (s *Service) Login(ctx context.Context, l Login, by identity.Caller) (issue
 	}
 	if err != nil {
 		e := audit.Event{Type: audit.SignIn, UserID: a.userID, By: in.By}
-		if identity.Public(err) == errCloned {
+		if identity.IsExactly(err, errCloned) {
 			e.Type, e.Detail = audit.PasskeyCloned, "counter_went_backwards"
 		}
 		s.Audit.Failure(ctx, e, err)

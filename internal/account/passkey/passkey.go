@@ -2,7 +2,6 @@
 package passkey
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -60,7 +59,10 @@ func (s *Service) Remove(ctx context.Context, id string, by identity.Caller) err
 		if err := s.sessions.RequireRecent(ctx, tx.Reader, by); err != nil {
 			return err
 		}
-		return cmp.Or(tx.RemovePasskey(ctx, p.ID), s.accounts.FactorChanged(ctx, tx, u, audit.PasskeyRemoved, by))
+		if err := tx.RemovePasskey(ctx, p.ID); err != nil {
+			return err
+		}
+		return s.accounts.FactorChanged(ctx, tx, u, audit.PasskeyRemoved, by)
 	})
 }
 

@@ -28,8 +28,11 @@ func (s *Service) RegistrationOptions(ctx context.Context, at Place, by identity
 		return nil, err
 	}
 	list, err := s.DB.Passkeys(ctx, user.ID)
-	if err != nil || len(list) >= maxPerUser {
-		return nil, cmp.Or(err, error(errTooMany))
+	if err != nil {
+		return nil, err
+	}
+	if len(list) >= maxPerUser {
+		return nil, errTooMany
 	}
 	var had []protocol.CredentialDescriptor
 	for _, p := range list {
@@ -70,13 +73,19 @@ func (s *Service) Register(ctx context.Context, at Place, answer []byte, name st
 	challenge, err := s.readCredential(rp, user, answer, p, by)
 	if err == nil {
 		err = s.withAll(ctx, by, func(tx *store.Tx, u *identity.User, list []store.Passkey) error {
-			if err := cmp.Or(s.accounts.MayAddFactor(ctx, tx.Reader, u, by), s.sessions.Spend(ctx, tx, challenge)); err != nil {
+			if err := s.accounts.MayAddFactor(ctx, tx.Reader, u, by); err != nil {
+				return err
+			}
+			if err := s.sessions.Spend(ctx, tx, challenge); err != nil {
 				return err
 			}
 			if len(list) >= maxPerUser {
 				return errTooMany
 			}
-			return cmp.Or(tx.AddPasskey(ctx, p), s.accounts.FactorChanged(ctx, tx, u, audit.PasskeyAdded, by))
+			if err := tx.AddPasskey(ctx, p); err != nil {
+				return err
+			}
+			return s.accounts.FactorChanged(ctx, tx, u, audit.PasskeyAdded, by)
 		})
 	}
 	switch {

@@ -100,6 +100,12 @@ func IsOutage(err error) bool {
 	return err != nil && errors.Is(Public(err), ErrUnavailable)
 }
 
+// IsExactly reports whether err holds this very refusal. errors.Is accepts any with the same code.
+func IsExactly(err error, refusal *Error) bool {
+	e, ok := errors.AsType[*Error](err)
+	return ok && e == refusal
+}
+
 // Saying returns a copy of e with another message.
 func (e *Error) Saying(format string, args ...any) *Error {
 	c := *e

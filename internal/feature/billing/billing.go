@@ -39,19 +39,19 @@ func New(s *config.Settings, db *store.DB, log *audit.Log, jobs *outbox.Outbox) 
 // Sells reports whether Checkout takes a plan.
 func (s *Service) Sells(p config.Plan) bool { return s.stripe != nil && p.StripePriceID != "" }
 
-// Standing is what a page needs to offer checkout or the portal.
-type Standing struct {
+// Status is what a page needs to offer checkout or the portal.
+type Status struct {
 	// Customer says that the portal will open, and Subscribed that checkout will not.
 	Customer, Subscribed bool
 }
 
-// Standing answers from the database, without asking Stripe.
-func (s *Service) Standing(ctx context.Context, userID string) (Standing, error) {
+// Status answers from the database, without asking Stripe.
+func (s *Service) Status(ctx context.Context, userID string) (Status, error) {
 	c, err := s.db.Customer(ctx, userID)
 	if err != nil || s.stripe == nil {
-		return Standing{}, unlessNotFound(err)
+		return Status{}, unlessNotFound(err)
 	}
-	return Standing{Customer: c.StripeID != "", Subscribed: len(c.Subscriptions) > 0}, nil
+	return Status{Customer: c.StripeID != "", Subscribed: len(c.Subscriptions) > 0}, nil
 }
 
 func unlessNotFound(err error) error {

@@ -46,8 +46,8 @@ func monthOf(t time.Time) time.Time {
 }
 
 // counter names the count that a meter is at. A new month is a new count, so nothing has to reset the old one.
-func (m *Meters) counter(userID, meter string, month time.Time) store.Counter {
-	c := store.Counter{UserID: userID, Meter: meter}
+func (m *Meters) counter(userID, meter string, month time.Time) store.UsageCounter {
+	c := store.UsageCounter{UserID: userID, Meter: meter}
 	if m.settings.Meters[meter] == config.MeterMonthly {
 		c.Period = month.UnixMilli()
 	}
@@ -77,11 +77,11 @@ func (m *Meters) usage(ctx context.Context, r store.Reader, userID string, p con
 
 // CheckOneMore returns the refusal that one more unit of the meter would meet, or nil.
 func CheckOneMore(meter string, u Usage) error {
-	return move{Counter: store.Counter{Meter: meter}, amount: 1, limit: u.Limit}.check(u.Used)
+	return move{UsageCounter: store.UsageCounter{Meter: meter}, amount: 1, limit: u.Limit}.check(u.Used)
 }
 
 // Reservation is the units that one request has spent.
-type Reservation []store.Counter
+type Reservation []store.UsageCounter
 
 // Reserve spends one unit of each meter, or of none if one of them is at the plan's limit.
 // Once it returns, the count is on disk.
@@ -90,7 +90,7 @@ func (m *Meters) Reserve(userID, planID string, meters []string) (Reservation, e
 	spent, moves := make(Reservation, len(meters)), make([]move, len(meters))
 	for i, meter := range meters {
 		spent[i] = m.counter(userID, meter, month)
-		moves[i] = move{Counter: spent[i], amount: 1, limit: Limit(p, meter)}
+		moves[i] = move{UsageCounter: spent[i], amount: 1, limit: Limit(p, meter)}
 	}
 	if err := m.writer.write(moves); err != nil {
 		return nil, err
@@ -102,7 +102,7 @@ func (m *Meters) Reserve(userID, planID string, meters []string) (Reservation, e
 func (m *Meters) Refund(spent Reservation) error {
 	moves := make([]move, len(spent))
 	for i, c := range spent {
-		moves[i] = move{Counter: c, amount: -1}
+		moves[i] = move{UsageCounter: c, amount: -1}
 	}
 	if err := m.writer.write(moves); !errors.Is(err, identity.ErrUserNotFound) {
 		return err

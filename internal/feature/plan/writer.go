@@ -19,7 +19,7 @@ const writeTimeout = 5 * time.Second
 
 // move changes one count.
 type move struct {
-	store.Counter
+	store.UsageCounter
 	amount int64
 	limit  *int64
 }
@@ -44,9 +44,9 @@ type order struct {
 }
 
 // apply makes the moves in memory, or returns why not.
-func (o *order) apply(counts map[store.Counter]int64) error {
+func (o *order) apply(counts map[store.UsageCounter]int64) error {
 	for _, m := range o.moves {
-		used, ok := counts[m.Counter]
+		used, ok := counts[m.UsageCounter]
 		if !ok {
 			return identity.ErrUserNotFound
 		}
@@ -55,7 +55,7 @@ func (o *order) apply(counts map[store.Counter]int64) error {
 		}
 	}
 	for _, m := range o.moves {
-		counts[m.Counter] = max(0, counts[m.Counter]+m.amount)
+		counts[m.UsageCounter] = max(0, counts[m.UsageCounter]+m.amount)
 	}
 	return nil
 }
@@ -63,17 +63,17 @@ func (o *order) apply(counts map[store.Counter]int64) error {
 // settle applies orders in turn, and sets the refusal of those that do not fit. It adds them all, which locks and reads
 // the counts too, and then takes back what was too much. So where all fit, the counts are written once.
 func settle(ctx context.Context, tx *store.Tx, orders []*order) error {
-	asked := map[store.Counter]int64{}
+	asked := map[store.UsageCounter]int64{}
 	for _, o := range orders {
 		for _, m := range o.moves {
-			asked[m.Counter] += m.amount
+			asked[m.UsageCounter] += m.amount
 		}
 	}
 	stored, err := tx.AddToCounts(ctx, asked)
 	if err != nil {
 		return err
 	}
-	counts := make(map[store.Counter]int64, len(stored))
+	counts := make(map[store.UsageCounter]int64, len(stored))
 	for c, sum := range stored {
 		counts[c] = sum - asked[c]
 	}
@@ -84,7 +84,7 @@ func settle(ctx context.Context, tx *store.Tx, orders []*order) error {
 	for c, sum := range stored {
 		corrections[c] -= sum
 	}
-	maps.DeleteFunc(corrections, func(_ store.Counter, amount int64) bool { return amount == 0 })
+	maps.DeleteFunc(corrections, func(_ store.UsageCounter, amount int64) bool { return amount == 0 })
 	_, err = tx.AddToCounts(ctx, corrections)
 	return err
 }

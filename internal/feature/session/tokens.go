@@ -142,7 +142,10 @@ func (s *Service) Rotate(ctx context.Context, row *store.Session, token string, 
 		if replayed = errors.Is(err, store.ErrNotFound); replayed {
 			return s.revoke(ctx, tx, []store.Session{*row}, audit.Event{Type: audit.SessionRevoked, UserID: row.UserID, By: by, Detail: "refresh_token_reuse"})
 		}
-		if err = cmp.Or(err, s.replaceMinted(ctx, tx, issued.Session, minted)); !first || err != nil {
+		if err != nil {
+			return err
+		}
+		if err := s.replaceMinted(ctx, tx, issued.Session, minted); !first || err != nil {
 			return err
 		}
 		if err := tx.TouchSession(ctx, row.ID, now); err != nil {

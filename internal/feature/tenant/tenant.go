@@ -153,7 +153,10 @@ func (s *Service) Update(ctx context.Context, idOrSlug string, c Change, by iden
 		if err := s.apply(ctx, tx, t, c); err != nil {
 			return nil, err
 		}
-		return t, cmp.Or(tx.SaveTenant(ctx, t), saveLogo(ctx, tx, t, c))
+		if err := tx.SaveTenant(ctx, t); err != nil {
+			return nil, err
+		}
+		return t, saveLogo(ctx, tx, t, c)
 	})
 	return t, err
 }
@@ -195,7 +198,13 @@ func (s *Service) apply(ctx context.Context, tx *store.Tx, t *identity.Tenant, c
 	if c.OpenSignup != nil {
 		t.OpenSignup = *c.OpenSignup
 	}
-	return cmp.Or(applyBrand(t, c), s.setHost(ctx, tx, t, "domain", &t.Domain, c.Domain), s.setHost(ctx, tx, t, "custom_domain", &t.CustomDomain, c.CustomDomain))
+	if err := applyBrand(t, c); err != nil {
+		return err
+	}
+	if err := s.setHost(ctx, tx, t, "domain", &t.Domain, c.Domain); err != nil {
+		return err
+	}
+	return s.setHost(ctx, tx, t, "custom_domain", &t.CustomDomain, c.CustomDomain)
 }
 
 func (s *Service) setHost(ctx context.Context, tx *store.Tx, t *identity.Tenant, field string, host, given *string) error {

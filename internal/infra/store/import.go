@@ -55,7 +55,9 @@ func (tx *Tx) AddUsers(ctx context.Context, users []*identity.User, progress fun
 	if err := tx.do(ctx, `PRAGMA cache_size = -12288`); err != nil {
 		return err
 	}
-	return cmp.Or(tx.addUsers(ctx, users, 1, progress), tx.do(ctx, `PRAGMA cache_size = -2000`))
+	addErr := tx.addUsers(ctx, users, 1, progress)
+	restoreErr := tx.do(ctx, `PRAGMA cache_size = -2000`) // Also after a failure: the connection is used again.
+	return cmp.Or(addErr, restoreErr)
 }
 
 func (tx *Tx) addUsers(ctx context.Context, users []*identity.User, perStatement int, progress func(done int)) (err error) {

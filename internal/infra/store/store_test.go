@@ -248,9 +248,9 @@ func TestSweepRemovesWhatHasEndedAndNothingElse(t *testing.T) {
 			for i := range sweepBatch + 20 {
 				err = errors.Join(err, tx.AddAuditEvent(ctx, &AuditEvent{ID: fmt.Sprint(i), At: noon.Add(time.Duration(i) * time.Millisecond), Result: "failure"}))
 			}
-			tally, _ := tx.LockTally(ctx, "t", noon)
-			tally.ForgetAt = noon.Add(time.Hour)
-			return errors.Join(err, tx.SaveTally(ctx, tally), tx.AddAuditEvent(ctx, &AuditEvent{ID: "ok", At: noon, Result: "success"}),
+			counter, _ := tx.LockCounter(ctx, "t", noon)
+			counter.ForgetAt = noon.Add(time.Hour)
+			return errors.Join(err, tx.SaveCounter(ctx, counter), tx.AddAuditEvent(ctx, &AuditEvent{ID: "ok", At: noon, Result: "success"}),
 				tx.PutCode(ctx, &Code{Purpose: "reset", Email: "x", ExpiresAt: noon.Add(time.Hour)}),
 				tx.AddLink(ctx, &Link{Issuer: "issuer", Subject: "subject", UserID: "u"}), tx.DeleteUser(ctx, u, noon))
 		})

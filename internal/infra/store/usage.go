@@ -10,30 +10,30 @@ import (
 	"time"
 )
 
-// Counter names one user's count of one meter.
-type Counter struct {
+// UsageCounter names one user's count of one meter.
+type UsageCounter struct {
 	UserID, Meter string
 	// Period is when the month began, in Unix milliseconds, or 0 for a total.
 	Period int64
 }
 
 type counted struct {
-	Counter
+	UsageCounter
 	used int64
 }
 
 func (c *counted) fields() []any { return []any{&c.UserID, &c.Meter, &c.Period, &c.used} }
 
-func byCounter(rows []counted, err error) (map[Counter]int64, error) {
-	counts := make(map[Counter]int64, len(rows))
+func byCounter(rows []counted, err error) (map[UsageCounter]int64, error) {
+	counts := make(map[UsageCounter]int64, len(rows))
 	for _, row := range rows {
-		counts[row.Counter] = row.used
+		counts[row.UsageCounter] = row.used
 	}
 	return counts, err
 }
 
 // Counts returns a user's totals, and their counts of one month.
-func (r Reader) Counts(ctx context.Context, userID string, period int64) (map[Counter]int64, error) {
+func (r Reader) Counts(ctx context.Context, userID string, period int64) (map[UsageCounter]int64, error) {
 	return byCounter(all(ctx, r, (*counted).fields,
 		`SELECT user_id, meter, period, used FROM counts WHERE user_id = $1 AND period IN (0, $2)`, userID, period))
 }
@@ -43,8 +43,8 @@ const countsPerStatement = 32
 
 // AddToCounts adds the amounts and returns the sums, without those of users who are gone. It holds the rows until the
 // transaction ends, and takes them in a fixed order so that two servers cannot deadlock.
-func (tx *Tx) AddToCounts(ctx context.Context, amounts map[Counter]int64) (map[Counter]int64, error) {
-	ordered := slices.SortedFunc(maps.Keys(amounts), func(a, b Counter) int {
+func (tx *Tx) AddToCounts(ctx context.Context, amounts map[UsageCounter]int64) (map[UsageCounter]int64, error) {
+	ordered := slices.SortedFunc(maps.Keys(amounts), func(a, b UsageCounter) int {
 		return cmp.Or(cmp.Compare(a.UserID, b.UserID), cmp.Compare(a.Meter, b.Meter), cmp.Compare(a.Period, b.Period))
 	})
 	var sums []counted

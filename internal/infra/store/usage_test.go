@@ -11,10 +11,10 @@ func TestADeletedUserHasNoCountsAndGetsNone(t *testing.T) {
 		db, ctx := p.open(), t.Context()
 		local, linked := addUser(t, db, "local"), addUser(t, db, "linked")
 		addUser(t, db, "kept")
-		amounts := map[Counter]int64{}
+		amounts := map[UsageCounter]int64{}
 		for i := range countsPerStatement {
 			for _, id := range []string{"local", "linked", "kept"} {
-				amounts[Counter{UserID: id, Meter: fmt.Sprint("meter", i)}] = 1
+				amounts[UsageCounter{UserID: id, Meter: fmt.Sprint("meter", i)}] = 1
 			}
 		}
 		write(t, db, func(tx *Tx) error {

@@ -58,8 +58,8 @@ type Authenticator struct {
 
 	static, internal fixedKey
 
-	vouchings *otter.Cache[string, *vouching]
-	checker   checker
+	providerChecks *otter.Cache[string, *providerCheck]
+	checker        checker
 
 	tenants      *otter.Cache[tenantKey, tenantEntry]
 	tenantsTopic store.Topic
@@ -70,11 +70,11 @@ type Authenticator struct {
 func New(c *core.Core, feed *store.Follower) *Authenticator {
 	a := &Authenticator{
 		Core: c, feed: feed, tenantsTopic: feed.Topic(store.TenantsTopic),
-		static:    newFixedKey(c.Settings.StaticAPIKey, "static", identity.StaticKey),
-		internal:  newFixedKey(c.Settings.InternalAPIKey, "internal", identity.InternalKey),
-		cache:     otter.Must(&otter.Options[key, *Principal]{MaximumSize: cacheSize}),
-		vouchings: otter.Must(&otter.Options[string, *vouching]{MaximumSize: cacheSize}),
-		tenants:   otter.Must(&otter.Options[tenantKey, tenantEntry]{MaximumSize: tenantCacheSize}),
+		static:         newFixedKey(c.Settings.StaticAPIKey, "static", identity.StaticKey),
+		internal:       newFixedKey(c.Settings.InternalAPIKey, "internal", identity.InternalKey),
+		cache:          otter.Must(&otter.Options[key, *Principal]{MaximumSize: cacheSize}),
+		providerChecks: otter.Must(&otter.Options[string, *providerCheck]{MaximumSize: cacheSize}),
+		tenants:        otter.Must(&otter.Options[tenantKey, tenantEntry]{MaximumSize: tenantCacheSize}),
 	}
 	_, a.publicHost, _ = strings.Cut(c.Settings.PublicURL, "://")
 	a.checker.ctx, a.checker.stop = context.WithCancel(context.Background())
@@ -89,7 +89,7 @@ func (a *Authenticator) Close() {
 		a.checker.slots <- struct{}{}
 	}
 	a.cache.StopAllGoroutines()
-	a.vouchings.StopAllGoroutines()
+	a.providerChecks.StopAllGoroutines()
 	a.tenants.StopAllGoroutines()
 }
 
@@ -98,7 +98,7 @@ func (a *Authenticator) Cookie(ctx context.Context, value string) (*Principal, e
 	if len(value) != secret.TokenLength || a.Settings.Method == config.MethodAPIKey {
 		return nil, identity.ErrInvalidToken.Saying("The session cookie is malformed. Sign in again.")
 	}
-	return a.vouched(ctx, keyOf(cookieKey, value), "", func() (*Principal, error) { return a.loadSession(ctx, identity.Cookie, a.byCookie(value)) })
+	return a.cachedAndChecked(ctx, keyOf(cookieKey, value), "", func() (*Principal, error) { return a.loadSession(ctx, identity.Cookie, a.byCookie(value)) })
 }
 
 // Bearer authenticates what follows "Bearer" in an Authorization header: a key, or a token.
@@ -113,15 +113,15 @@ func (a *Authenticator) Bearer(ctx context.Context, token string, from Origin) (
 	case strings.HasPrefix(token, group.KeyPrefix), a.Settings.Method == config.MethodAPIKey:
 		return a.groupKey(ctx, k, token)
 	case strings.HasPrefix(token, session.LaunchPrefix):
-		return a.vouched(ctx, k, "", func() (*Principal, error) { return a.loadLaunchToken(ctx, token) })
+		return a.cachedAndChecked(ctx, k, "", func() (*Principal, error) { return a.loadLaunchToken(ctx, token) })
 	}
-	return a.vouched(ctx, k, token, func() (*Principal, error) { return a.loadToken(ctx, token, from) })
+	return a.cachedAndChecked(ctx, k, token, func() (*Principal, error) { return a.loadToken(ctx, token, from) })
 }
 
-// vouched is cached for a credential that a provider may have withdrawn.
-func (a *Authenticator) vouched(ctx context.Context, k key, token string, load func() (*Principal, error)) (*Principal, error) {
+// cachedAndChecked is cached, and also has the provider asked about the credential when that is due.
+func (a *Authenticator) cachedAndChecked(ctx context.Context, k key, token string, load func() (*Principal, error)) (*Principal, error) {
 	p, err := a.cached(k, load)
-	if err != nil || p.vouching == nil {
+	if err != nil || p.providerCheck == nil {
 		return p, err
 	}
 	if !p.refusedByProvider() && a.revalidate(ctx, p, p.tokenToAskAbout(token), a.Settings.Now()) {

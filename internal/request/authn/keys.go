@@ -89,7 +89,7 @@ func (a *Authenticator) readGroupKey(ctx context.Context, digest string) (*Princ
 			Groups: []identity.Membership{{ID: g.ID, Slug: g.Slug, Role: identity.GroupMember}},
 		},
 		validUntil: now.Add(24 * time.Hour),
-		standing:   &standing{topic: a.feed.Topic(store.GroupTopic(g.ID)), mark: mark, uses: a.Groups.KeyUses, usedID: k.ID},
+		snapshot:   &snapshot{topic: a.feed.Topic(store.GroupTopic(g.ID)), mark: mark, uses: a.Groups.KeyUses, usedID: k.ID},
 		reload:     func(ctx context.Context, _ sessionReader) (*Principal, error) { return a.readGroupKey(ctx, digest) },
 	}
 	if k.ExpiresAt != nil {

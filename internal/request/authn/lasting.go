@@ -17,11 +17,11 @@ import (
 // An outside issuer's token is all that Gatehouse knows of its rights. What is made from one ends when it expires,
 // unless the session holds a newer token of the same client by then.
 
-var errIssuersWordEnded = identity.ErrInvalidToken.Saying("The token that this was made with has expired.")
+var errIssuerTokenExpired = identity.ErrInvalidToken.Saying("The token that this was made with has expired.")
 
 // Holds reports from memory whether all that p says is still true. token is the bearer token that p came from, if any.
 func (a *Authenticator) Holds(p *Principal, token string) bool {
-	if p.standing == nil {
+	if p.snapshot == nil {
 		return true // A key from the settings.
 	}
 	token = p.tokenToAskAbout(token)
@@ -45,7 +45,7 @@ func (a *Authenticator) Reread(ctx context.Context, p *Principal) (*Principal, e
 }
 
 func (p *Principal) reloadWith(ctx context.Context, read sessionReader) (*Principal, error) {
-	if p.standing == nil {
+	if p.snapshot == nil {
 		return p, nil
 	}
 	fresh, err := p.reload(ctx, read)
@@ -58,8 +58,8 @@ func (p *Principal) reloadWith(ctx context.Context, read sessionReader) (*Princi
 	return fresh.accepted()
 }
 
-// IssuersWordEnded reports whether p's rights rest on an outside issuer's token that has expired.
-func (p *Principal) IssuersWordEnded(now time.Time) bool {
+// IssuerTokenExpired reports whether p's rights rest on an outside issuer's token that has expired.
+func (p *Principal) IssuerTokenExpired(now time.Time) bool {
 	return !p.issuerUntil.IsZero() && !now.Before(p.issuerUntil)
 }
 
@@ -73,7 +73,7 @@ func (p *Principal) tokenToAskAbout(given string) string {
 // forToken narrows a session's principal to one of its tokens, which is good until validUntil.
 func (a *Authenticator) forToken(ctx context.Context, p *Principal, expiry, validUntil time.Time, r sso.Rights) (*Principal, error) {
 	t := &Principal{
-		Identity: p.Identity, standing: p.standing, vouchedAt: p.vouchedAt,
+		Identity: p.Identity, snapshot: p.snapshot, issuedAt: p.issuedAt,
 		validUntil: session.Earliest(p.validUntil, validUntil), reload: p.reload,
 	}
 	t.ExpiresAt = expiry
@@ -85,7 +85,7 @@ func (a *Authenticator) forIssuersToken(ctx context.Context, p *Principal, token
 	t, err := a.forToken(ctx, p, token.Expiry, validUntil, token.Rights)
 	t.issuerUntil, t.providerToken = token.Expiry, token.Access
 	if !token.IssuedAt.IsZero() {
-		t.vouchedAt = max(t.vouchedAt, session.Earliest(token.IssuedAt, a.Settings.Now()).UnixNano())
+		t.issuedAt = max(t.issuedAt, session.Earliest(token.IssuedAt, a.Settings.Now()).UnixNano())
 	}
 	sessionID := p.SessionID
 	t.reload = func(ctx context.Context, _ sessionReader) (*Principal, error) {
@@ -104,7 +104,7 @@ func (a *Authenticator) followToken(ctx context.Context, sessionID string, token
 		token, validUntil = sso.Tokens{Access: held.Access, IssuedAt: held.IssuedAt, Expiry: held.Expiry, Rights: held.Rights}, held.Expiry
 	}
 	if !a.Settings.Now().Before(validUntil) {
-		return nil, cmp.Or(p.refusal, error(errIssuersWordEnded))
+		return nil, cmp.Or(p.refusal, error(errIssuerTokenExpired))
 	}
 	return a.forIssuersToken(ctx, p, token, client, validUntil)
 }
@@ -157,7 +157,7 @@ func (a *Authenticator) readLaunchMaker(ctx context.Context, l *session.Launch, 
 	}
 	p, row, err := read(ctx, identity.Token, a.byID(l.SessionID))
 	if err == nil && row.Issuer != "" {
-		return nil, errIssuersWordEnded // An earlier release did not record when the issuer's token expires.
+		return nil, errIssuerTokenExpired // An earlier release did not record when the issuer's token expires.
 	}
 	return p, err
 }

@@ -174,8 +174,8 @@ func (a *Authenticator) read(ctx context.Context, credential identity.Credential
 	}
 	// A session from before the move to Keycloak is Gatehouse's own, but its user may be Keycloak's by now.
 	if row.Issuer != "" || a.Keycloak != nil {
-		if p.vouching = a.vouchingFor(row.ID); !tokens.IssuedAt.IsZero() {
-			p.vouchedAt = tokens.IssuedAt.UnixNano()
+		if p.providerCheck = a.providerCheckOf(row.ID); !tokens.IssuedAt.IsZero() {
+			p.issuedAt = tokens.IssuedAt.UnixNano()
 		}
 	}
 	if p.validUntil = p.ExpiresAt; p.refusal != nil {

@@ -35,13 +35,13 @@ type Principal struct {
 	// MakerID is the user who made a group key, unless they are gone.
 	MakerID string
 
-	// standing is nil for a key from the settings.
-	*standing
-	// vouchedAt is when the provider issued the credential, in Unix nanoseconds.
-	vouchedAt int64
+	// snapshot is nil for a key from the settings.
+	*snapshot
+	// issuedAt is when the provider issued the credential, in Unix nanoseconds.
+	issuedAt int64
 	// validUntil is when the credential must be looked at again.
 	validUntil time.Time
-	// issuerUntil is when the word of an outside issuer runs out: the provider's, Supabase's or an older system's.
+	// issuerUntil is when the outside issuer's token that the rights come from expires.
 	// It is zero if the rights rest on Gatehouse's database alone.
 	issuerUntil time.Time
 	// providerToken is the token to ask the provider about, if that is not the one that the request carries.
@@ -51,16 +51,16 @@ type Principal struct {
 	assertion atomic.Pointer[assertion]
 }
 
-// standing is what the database said about a session or a key, and when. A session's tokens share it.
-type standing struct {
+// snapshot is what the database said about a session or a key, and when. A session's tokens share it.
+type snapshot struct {
 	topic store.Topic
 	mark  store.Mark
 	// makerTopic is that of a group key's maker, whose plan it has.
 	makerTopic store.Topic
 	// refusal is set if the user is locked or the session has ended. Caching it spares the database.
 	refusal error
-	// vouching is nil if no provider has a say.
-	vouching *vouching
+	// providerCheck is nil if there is no provider to ask.
+	providerCheck *providerCheck
 	// byCookie says that the session holds the provider's tokens, and Gatehouse renews them.
 	byCookie bool
 	// set is the user's role and tenant as an admin has set them, which count where a token names none.
@@ -118,7 +118,7 @@ func (a *Authenticator) principalOf(ctx context.Context, user *identity.User, cr
 			UserID: user.ID, Subject: user.ID, Credential: credential,
 			Email: user.ConfirmedEmail(), Name: user.DisplayName(), Admin: user.IsAdmin,
 		},
-		standing: &standing{topic: a.feed.Topic(user.ID), mark: mark, refusal: user.Usable(), groups: groups[user.ID]},
+		snapshot: &snapshot{topic: a.feed.Topic(user.ID), mark: mark, refusal: user.Usable(), groups: groups[user.ID]},
 	}
 	p.ownPlan = plan.Highest(a.Settings, user.GrantedPlan, user.PaidPlan).ID
 	if p.set.role = user.Role; user.TenantID != "" {

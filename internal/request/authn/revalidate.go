@@ -23,8 +23,8 @@ const (
 	outageMemory = 10 * time.Second
 )
 
-// vouching is when the provider last stood by a session. It outlasts the session's cache entries.
-type vouching struct {
+// providerCheck records when the provider last confirmed a session. It outlasts the session's cache entries.
+type providerCheck struct {
 	checkedAt, userCheckedAt, triedAt atomic.Int64
 	// refusedUntil refuses the session's tokens that expire by then.
 	refusedUntil atomic.Int64
@@ -41,9 +41,9 @@ type checker struct {
 	failedAt atomic.Int64
 }
 
-func (a *Authenticator) vouchingFor(key string) *vouching {
-	v, _ := a.vouchings.SetIfAbsent(key, new(vouching))
-	return v
+func (a *Authenticator) providerCheckOf(key string) *providerCheck {
+	c, _ := a.providerChecks.SetIfAbsent(key, new(providerCheck))
+	return c
 }
 
 // revalidate starts a check of p if one is due, and waits for it if it is overdue. It reports whether it waited.
@@ -69,32 +69,32 @@ func (a *Authenticator) revalidate(ctx context.Context, p *Principal, token stri
 func (a *Authenticator) checkAfter() time.Duration { return a.Settings.SSO.Revalidate * 3 / 4 }
 
 func (a *Authenticator) ageOfCheck(p *Principal, token string, now time.Time) time.Duration {
-	if p.vouching == nil {
+	if p.providerCheck == nil {
 		return 0
 	}
-	last := max(p.vouchedAt, p.vouching.checkedAt.Load())
+	last := max(p.issuedAt, p.providerCheck.checkedAt.Load())
 	if token == "" && !p.byCookie {
-		last = max(last, p.vouching.userCheckedAt.Load())
+		last = max(last, p.providerCheck.userCheckedAt.Load())
 	}
 	return time.Duration(now.UnixNano() - last)
 }
 
 // startCheck returns a channel that closes when the session's check has ended, or nil if none can run now.
 func (a *Authenticator) startCheck(p *Principal, token string, now time.Time) <-chan struct{} {
-	v := p.vouching
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	if v.running != nil || now.UnixNano()-v.triedAt.Load() < int64(a.Settings.SSO.Revalidate/8) {
-		return v.running
+	c := p.providerCheck
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.running != nil || now.UnixNano()-c.triedAt.Load() < int64(a.Settings.SSO.Revalidate/8) {
+		return c.running
 	}
 	done := make(chan struct{})
-	v.running = done
-	v.triedAt.Store(now.UnixNano())
+	c.running = done
+	c.triedAt.Store(now.UnixNano())
 	go func() {
 		a.check(p, token)
-		v.mu.Lock()
-		defer v.mu.Unlock()
-		v.running = nil
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.running = nil
 		close(done)
 	}()
 	return done
@@ -116,25 +116,25 @@ func (a *Authenticator) check(p *Principal, token string) {
 	}
 	switch {
 	case err == nil && token == "" && !p.byCookie:
-		p.vouching.userCheckedAt.Store(began) // Without the token, only the user could be checked.
+		p.providerCheck.userCheckedAt.Store(began) // Without the token, only the user could be checked.
 	case err == nil, errors.Is(err, sso.ErrCannotAsk):
-		p.vouching.checkedAt.Store(began)
+		p.providerCheck.checkedAt.Store(began)
 	case identity.IsOutage(err):
 		if last := a.checker.failedAt.Swap(began); began-last > int64(outageMemory) && a.checker.ctx.Err() == nil {
 			a.Settings.Logger.Warn("cannot revalidate sessions with the provider; they last until their access token expires", "error", err)
 		}
-	case identity.Public(err) != session.ErrTokenEnded:
+	case !identity.IsExactly(err, session.ErrTokenEnded):
 		// The session has been ended, and the change feed says so.
 	case p.byCookie:
-		p.vouching.checkedAt.Store(began) // It has no refresh token, so there will never be more to learn.
+		p.providerCheck.checkedAt.Store(began) // It has no refresh token, so there will never be more to learn.
 	default:
-		p.vouching.refusedUntil.Store(p.issuerUntil.UnixNano())
+		p.providerCheck.refusedUntil.Store(p.issuerUntil.UnixNano())
 	}
 }
 
-// Confirm asks the provider, now, whether p stands. token is the bearer token that p came from, if any.
+// Confirm asks the provider, now, whether it still accepts p. token is the bearer token that p came from, if any.
 func (a *Authenticator) Confirm(ctx context.Context, p *Principal, token string) error {
-	if p.standing == nil || p.vouching == nil {
+	if p.snapshot == nil || p.providerCheck == nil {
 		return nil
 	}
 	return a.Accounts.Confirm(ctx, p.asProviderSeesIt(), p.byCookie, p.tokenToAskAbout(token))
@@ -149,5 +149,5 @@ func (p *Principal) asProviderSeesIt() *identity.Identity {
 
 // refusedByProvider reports whether a check has found that the provider no longer accepts p's token.
 func (p *Principal) refusedByProvider() bool {
-	return p.vouching != nil && !p.issuerUntil.IsZero() && p.issuerUntil.UnixNano() <= p.vouching.refusedUntil.Load()
+	return p.providerCheck != nil && !p.issuerUntil.IsZero() && p.issuerUntil.UnixNano() <= p.providerCheck.refusedUntil.Load()
 }

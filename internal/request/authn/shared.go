@@ -92,7 +92,7 @@ func (a *Authenticator) verifyShared(token string) (*sharedClaims, error) {
 // readUser is read for a token that has no session. Signing out everywhere ends it if it was issued until then.
 func (a *Authenticator) readUser(ctx context.Context, userID string, issued, expiry time.Time) (*Principal, error) {
 	if !a.Settings.Now().Before(expiry) {
-		return nil, errIssuersWordEnded
+		return nil, errIssuerTokenExpired
 	}
 	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
 	defer cancel()
@@ -117,7 +117,7 @@ func (a *Authenticator) readUser(ctx context.Context, userID string, issued, exp
 		p.refusal = cmp.Or(p.refusal, error(session.ErrEnded))
 	}
 	if a.Keycloak != nil {
-		p.vouching = a.vouchingFor(user.ID)
+		p.providerCheck = a.providerCheckOf(user.ID)
 	}
 	return p, nil
 }

@@ -164,7 +164,7 @@ func (s *stream) isEndless() bool {
 func (v *Visit) recheck(ctx context.Context) error {
 	last := v.stream.principal.Load()
 	p, err := v.gate.authn.Reload(ctx, last)
-	if identity.IsOutage(err) && last.IssuersWordEnded(v.gate.settings.Now()) {
+	if identity.IsOutage(err) && last.IssuerTokenExpired(v.gate.settings.Now()) {
 		return session.ErrTokenEnded.Saying("The identity provider's token has expired, and could not be renewed.")
 	} else if err != nil {
 		return err

@@ -46,9 +46,9 @@ func me(plain object) object {
 	if u, ok := plain["user"].(object); ok {
 		usage := pick(u, "plan")
 		meters, _ := plain["usage"].(object)
-		for meter, standing := range meters {
-			name, standing := camelCase(meter), standing.(object)
-			usage[name+"Used"], usage[name+"Limit"] = standing["used"], standing["limit"]
+		for meter, counts := range meters {
+			name, counts := camelCase(meter), counts.(object)
+			usage[name+"Used"], usage[name+"Limit"] = counts["used"], counts["limit"]
 		}
 		data["user"], data["usage"] = user(u), usage
 	}

@@ -60,7 +60,7 @@ func (p *Pages) submitCode(v *gate.Visit) error {
 	switch {
 	case err == nil:
 		return v.Redirect(p.gate.Landing(p.returnTo(v)))
-	case identity.Public(err) == session.ErrStaleChallenge:
+	case identity.IsExactly(err, session.ErrStaleChallenge):
 		return p.showAgain(v, p.loginPage(v), err)
 	}
 	v.R.PostForm.Del("totp") // It may be a recovery code that is still good.

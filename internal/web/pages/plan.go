@@ -17,7 +17,7 @@ func (p *Pages) planPage(v *gate.Visit) (*page, error) {
 	}
 	id := v.Identity()
 	bars, usageErr := p.usageBars(v, id.UserID, id.Plan)
-	standing, err := p.Billing.Standing(v, id.UserID)
+	status, err := p.Billing.Status(v, id.UserID)
 	current := plan.Highest(p.Settings, id.Plan)
 
 	pg := &page{Title: "Plan", Intro: "You are on the " + current.Name + " plan."}
@@ -33,14 +33,14 @@ func (p *Pages) planPage(v *gate.Visit) (*page, error) {
 		case rank < p.Settings.PlanIndex(current.ID):
 		case !p.Billing.Sells(each):
 			o.Badges = []badge{{"Ask an administrator", plain}}
-		case standing.Subscribed:
+		case status.Subscribed:
 			o.Form = &form{Does: "portal", Submit: "Upgrade", Of: "to " + each.Name}
 		default:
 			o.Form = &form{Does: "checkout", Submit: "Upgrade", Of: "to " + each.Name, Fields: []field{hidden("plan_id", each.ID)}}
 		}
 		plans.Offers = append(plans.Offers, o)
 	}
-	if pg.add(plans); standing.Customer {
+	if pg.add(plans); status.Customer {
 		pg.add(&section{Title: "Billing", Intro: "Invoices, how you pay, and changing or cancelling your subscription.", Form: button("portal", "Open the billing portal")})
 	}
 	return pg, cmp.Or(usageErr, err)

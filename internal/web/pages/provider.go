@@ -148,7 +148,7 @@ func (p *Pages) finishSignIn(v *gate.Visit) error {
 		v.SetSession(issued)
 		v.RememberDevice(issued.User.ConfirmedEmail())
 		p.keepRounds(v, f.Rounds.after(issued.Session), returnTo)
-	case identity.Public(err) == session.ErrEnded && !f.Again:
+	case identity.IsExactly(err, session.ErrEnded) && !f.Again:
 		// The provider offered a session that had ended here. Now it has ended there too, so it will ask who this is.
 		f.Again = true
 		return p.beginFlow(v, f, returnTo)
