@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"sync/atomic"
-	"time"
 
 	"github.com/google/uuid"
 	"golang.org/x/sync/singleflight"
@@ -14,16 +13,36 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/feature/billing"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/infra/mail"
 	"github.com/gatehouse/gatehouse/internal/infra/outbox"
+	"github.com/gatehouse/gatehouse/internal/infra/sso"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
+	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
+	"github.com/gatehouse/gatehouse/internal/provider/supabase"
 )
+
+// Deps is what a Service works with.
+type Deps struct {
+	Settings *config.Settings
+	DB       *store.DB
+	Keys     *secret.Keys
+	Signer   *session.Keyring
+	Audit    *audit.Log
+	Outbox   *outbox.Outbox
+	// Provider is nil unless the method is keycloak or oidc.
+	Provider *sso.Provider
+	// Keycloak is nil unless the method is keycloak.
+	Keycloak *keycloak.Admin
+	// Supabase is nil unless the settings name a project.
+	Supabase *supabase.Project
+}
 
 // Service is safe for concurrent use.
 type Service struct {
-	session.Deps
+	Deps
 	sessions *session.Service
 	hasher   *secret.Hasher
 	mailer   *mail.Sender
@@ -39,8 +58,8 @@ type Service struct {
 }
 
 // New returns a Service.
-func New(sessions *session.Service, mailer *mail.Sender, payments *billing.Service) *Service {
-	s := &Service{Deps: sessions.Deps, sessions: sessions, hasher: secret.NewHasher(sessions.Settings.HashCost()), mailer: mailer, billing: payments}
+func New(d Deps, sessions *session.Service, mailer *mail.Sender, payments *billing.Service) *Service {
+	s := &Service{Deps: d, sessions: sessions, hasher: secret.NewHasher(d.Settings.HashCost()), mailer: mailer, billing: payments}
 	s.letters, s.resetLetters = outbox.NewQueue(s.Outbox, "mail", s.deliver), outbox.NewQueue(s.Outbox, "reset-mail", s.deliver)
 	if mailer.HasServer() { // The console takes no time, and is read in order.
 		s.letters.SetLimits(mailWorkers, mailTimeout)
@@ -92,11 +111,8 @@ func existing(u *identity.User, err error) (*identity.User, error) {
 
 // newUser returns an active user who is not stored yet.
 func (s *Service) newUser(email string, profile identity.Profile) *identity.User {
-	return &identity.User{ID: uuid.NewString(), Email: email, Profile: profile, Status: identity.Active, CreatedAt: s.now()}
+	return &identity.User{ID: uuid.NewString(), Email: email, Profile: profile, Status: identity.Active, CreatedAt: s.Settings.Timestamp()}
 }
-
-// now is as exact as the database is, so that a reply shows what a later read will.
-func (s *Service) now() time.Time { return s.Settings.Now().UTC().Truncate(time.Millisecond) }
 
 // edit locks a user, lets change alter a copy, saves that, and has Keycloak and Supabase told.
 func (s *Service) edit(ctx context.Context, tx *store.Tx, id string, change func(u *identity.User) error) (*identity.User, error) {
@@ -129,12 +145,4 @@ func orEmailTaken(err error) error {
 		return identity.ErrEmailTaken
 	}
 	return err
-}
-
-// RequirePasswords refuses what only makes sense if Gatehouse can make accounts and set passwords, its own or Keycloak's.
-func (s *Service) RequirePasswords() error {
-	if s.Settings.Method != config.MethodUsers && s.Keycloak == nil {
-		return identity.ErrWrongMethod.Saying("Gatehouse manages no passwords here: its method is %s.", s.Settings.Method)
-	}
-	return nil
 }

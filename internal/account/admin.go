@@ -49,7 +49,7 @@ func (s *Service) Create(ctx context.Context, email string, c Change, by identit
 	user.IsAdmin = valueOr(c.IsAdmin, false)
 	welcome := letter{Site: siteOf(by)}
 	switch {
-	case s.RequirePasswords() != nil:
+	case !s.Settings.ManagesAccounts():
 	case c.Password == nil:
 		welcome.Kind = inviteLetter
 	case !user.EmailVerified:
@@ -164,7 +164,7 @@ func (s *Service) Lock(ctx context.Context, id string, by identity.Caller) (*ide
 	}
 	return s.administer(ctx, id, by, func(tx *store.Tx, u *identity.User) error {
 		if u.Status != identity.Locked {
-			u.Status, u.LockedAt = identity.Locked, new(s.now())
+			u.Status, u.LockedAt = identity.Locked, new(s.Settings.Timestamp())
 		}
 		if err := s.sessions.RevokeAll(ctx, tx, u, by, false, "locked"); err != nil {
 			return err
@@ -220,7 +220,7 @@ func (s *Service) delete(ctx context.Context, id string, by identity.Caller) err
 		if err := s.billing.Cancel(ctx, tx, id); err != nil {
 			return err
 		}
-		return tx.DeleteUser(ctx, u, s.now())
+		return tx.DeleteUser(ctx, u, s.Settings.Timestamp())
 	})
 }
 

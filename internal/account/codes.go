@@ -35,14 +35,14 @@ func (s *Service) codeDigest(purpose, email, code string) string {
 
 // lockCodeCounter also orders everything else that is done with the address's code.
 func (s *Service) lockCodeCounter(ctx context.Context, tx *store.Tx, purpose, email string) (*store.Counter, error) {
-	return tx.LockCounter(ctx, s.Keys.MAC("wrong codes", purpose, email), s.now())
+	return tx.LockCounter(ctx, s.Keys.MAC("wrong codes", purpose, email), s.Settings.Timestamp())
 }
 
 // newCode gives an address another code. c says whose it is.
 func (s *Service) newCode(ctx context.Context, c store.Code) (short, long string, err error) {
 	short, long = secret.NewCode(), secret.Word(secret.NewToken())
 	c.CodeDigest, c.LinkDigest = s.codeDigest(c.Purpose, c.Email, short), s.codeDigest(c.Purpose, c.Email, long)
-	c.ExpiresAt = s.now().Add(codeLife)
+	c.ExpiresAt = s.Settings.Timestamp().Add(codeLife)
 	return short, long, s.DB.Write(ctx, func(tx *store.Tx) error {
 		if _, err := s.lockCodeCounter(ctx, tx, c.Purpose, c.Email); err != nil {
 			return err
@@ -56,7 +56,7 @@ func (s *Service) redeem(ctx context.Context, purpose, email, code string, by id
 	var refusal error
 	var userID string
 	err := s.DB.Write(ctx, func(tx *store.Tx) error {
-		now := s.now()
+		now := s.Settings.Timestamp()
 		counter, err := s.lockCodeCounter(ctx, tx, purpose, email)
 		if err != nil {
 			return err

@@ -101,7 +101,7 @@ func (s *Service) evictRegistrant(ctx context.Context, tx *store.Tx, u *identity
 	if err := s.setPassword(ctx, tx, u, unknown, audit.PasswordReset, by); err != nil {
 		return err
 	}
-	reset := &store.Code{Purpose: resetPurpose, Email: u.Email, UserID: u.ID, ExpiresAt: s.now().Add(codeLife)}
+	reset := &store.Code{Purpose: resetPurpose, Email: u.Email, UserID: u.ID, ExpiresAt: s.Settings.Timestamp().Add(codeLife)}
 	reset.CodeDigest, reset.LinkDigest = s.codeDigest(resetPurpose, u.Email, code), secret.NewToken()
 	if len(strings.TrimSpace(code)) > secret.CodeLength { // A link's code is too long to guess, and needs no limit.
 		reset.LinkDigest = reset.CodeDigest

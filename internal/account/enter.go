@@ -8,6 +8,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
+	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
 )
 
 // Enter starts a session for a user whom Gatehouse has verified itself, or through Supabase. Under Keycloak,
@@ -21,7 +22,7 @@ func (s *Service) Enter(ctx context.Context, user *identity.User, in session.Sig
 		if err != nil {
 			return nil, err
 		}
-		if in.Minted, err = s.sessions.Mint(ctx, in.ClientID, link.Subject); err != nil {
+		if in.Minted, err = keycloak.NewSessions(s.Keycloak, s.Keys).Mint(ctx, in.ClientID, link.Subject); err != nil {
 			return nil, err
 		}
 	}

@@ -44,7 +44,7 @@ func (s *Service) guessCounters(ctx context.Context, email string, by identity.C
 		ids = append(ids, s.Keys.MAC("wrong passwords of a device", email, device.ID))
 	}
 	signedIn, signedInErr := s.DB.HasSignedInFrom(ctx, user.ID, by.IP)
-	proofs, err := s.DB.Counter(ctx, s.proofsCounter(email, by), s.now())
+	proofs, err := s.DB.Counter(ctx, s.proofsCounter(email, by), s.Settings.Timestamp())
 	if signedIn || proofs.Total > 0 {
 		return append(ids, s.familiarCounter(email, by)), cmp.Or(signedInErr, err)
 	}
@@ -63,7 +63,7 @@ func (s *Service) proofsCounter(name string, by identity.Caller) string {
 
 // makeFamiliar vouches for the caller's network where no session does: after a reset, and for a provider's username.
 func (s *Service) makeFamiliar(ctx context.Context, tx *store.Tx, name string, by identity.Caller) error {
-	now := s.now()
+	now := s.Settings.Timestamp()
 	proofs, err := tx.LockCounter(ctx, s.proofsCounter(name, by), now)
 	if err != nil {
 		return err
@@ -82,7 +82,7 @@ func (s *Service) forgiveGuesses(ctx context.Context, tx *store.Tx, email string
 
 // openCounters reads counters, and returns those that allow a guess now. If none does, it returns the refusal.
 func (s *Service) openCounters(ctx context.Context, ids []string, read func(context.Context, string, time.Time) (*store.Counter, error)) (open []*store.Counter, err error) {
-	now, shortest := s.now(), longestWait
+	now, shortest := s.Settings.Timestamp(), longestWait
 	for _, id := range ids {
 		t, err := read(ctx, id, now)
 		if err != nil {
@@ -136,7 +136,7 @@ func (s *Service) guess(ctx context.Context, email string, by identity.Caller, c
 		return verdict
 	}
 	wrong := errors.Is(verdict, identity.ErrInvalidCredentials)
-	if counter, err := s.DB.Counter(ctx, own, s.now()); err == nil && counter.Total == 0 && !wrong {
+	if counter, err := s.DB.Counter(ctx, own, s.Settings.Timestamp()); err == nil && counter.Total == 0 && !wrong {
 		return verdict // The usual case needs no write.
 	}
 	return cmp.Or(s.recordGuess(ctx, email, ids, wrong), verdict)
@@ -153,7 +153,7 @@ func (s *Service) recordGuess(ctx context.Context, email string, ids []string, w
 		}
 		for i, t := range open {
 			if wrong {
-				err = countGuess(ctx, tx, t, s.now())
+				err = countGuess(ctx, tx, t, s.Settings.Timestamp())
 			} else if i == 0 || t.ID != s.strangersCounter(email) { // A known device gives strangers no new start.
 				err = tx.ClearCounter(ctx, t.ID)
 			}

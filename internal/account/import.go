@@ -34,7 +34,7 @@ type Import struct {
 // PlanImport compares a file with the users there are. It takes no lock and stores nothing, but it completes the
 // file's rows in place. If any row is bad, the error is userfile.Faults, with the file's own among them.
 func (s *Service) PlanImport(ctx context.Context, file *userfile.File) (*Import, error) {
-	plan, faults, now := &Import{Deleted: file.Deleted}, slices.Clone(file.Faults), s.now()
+	plan, faults, now := &Import{Deleted: file.Deleted}, slices.Clone(file.Faults), s.Settings.Timestamp()
 	tenantIDs := map[string]string{"": ""}
 	for rows := range slices.Chunk(file.Rows, 1000) {
 		byID, byEmail, err := s.holders(ctx, rows)

@@ -33,7 +33,7 @@ func (s *Service) createAtKeycloak(ctx context.Context, u *identity.User, creden
 	ctx = context.WithoutCancel(ctx) // Each step has its own limit, and stopping between them helps no one.
 	var attempt *store.Attempt
 	if err := s.DB.Write(ctx, func(tx *store.Tx) (err error) {
-		if attempt, err = tx.BeginAttempt(ctx, u.Email, s.now()); err != nil {
+		if attempt, err = tx.BeginAttempt(ctx, u.Email, s.Settings.Timestamp()); err != nil {
 			return err
 		}
 		return wanted(tx)

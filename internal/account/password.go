@@ -175,7 +175,7 @@ type PasswordChange struct {
 // ChangePassword changes the caller's own password.
 func (s *Service) ChangePassword(ctx context.Context, c PasswordChange, by identity.Caller) error {
 	user, err := s.Get(ctx, by.UserID)
-	if err = cmp.Or(s.RequirePasswords(), err); err != nil {
+	if err = cmp.Or(s.Settings.RequirePasswords(), err); err != nil {
 		return err
 	}
 	if err := checkNewPassword("new_password", c.New, user.Email); err != nil {
@@ -220,7 +220,7 @@ func (s *Service) RequestReset(ctx context.Context, email, returnTo, clientID st
 // ResetPassword sets a new password with a mailed code. Whoever had the account before loses every way into it.
 // The second factor stays: a mailbox is not one.
 func (s *Service) ResetPassword(ctx context.Context, email, code, password string, by identity.Caller) error {
-	if err := s.RequirePasswords(); err != nil {
+	if err := s.Settings.RequirePasswords(); err != nil {
 		return err
 	}
 	email, err := identity.ParseEmail(email)

@@ -39,13 +39,13 @@ func (s *Service) post(ctx context.Context, tx *store.Tx, l letter) error {
 // othersAsked reports whether someone has lately asked to confirm an address without showing that they made its account.
 // They may take any mail to that address for the one that they asked for.
 func (s *Service) othersAsked(ctx context.Context, r store.Reader, email string) (bool, error) {
-	counter, err := r.Counter(ctx, s.lettersCounter(letter{Kind: confirmLetter, To: email, Unproven: true}), s.now())
+	counter, err := r.Counter(ctx, s.lettersCounter(letter{Kind: confirmLetter, To: email, Unproven: true}), s.Settings.Timestamp())
 	return err == nil && counter.Total > 0, err
 }
 
 // requestLetter takes anyone's request for a mail.
 func (s *Service) requestLetter(ctx context.Context, l letter, by identity.Caller) (err error) {
-	if err := s.RequirePasswords(); err != nil {
+	if err := s.Settings.RequirePasswords(); err != nil {
 		return err
 	}
 	if l.To, err = identity.ParseEmail(l.To); err != nil {
@@ -67,7 +67,7 @@ func (s *Service) lettersCounter(l letter) string {
 
 // sendSparingly drops a letter if too many like it were asked for, so that no one can bury a mailbox.
 func (s *Service) sendSparingly(ctx context.Context, tx *store.Tx, l letter) error {
-	now := s.now()
+	now := s.Settings.Timestamp()
 	counter, err := tx.LockCounter(ctx, s.lettersCounter(l), now)
 	if err != nil || (counter.Total >= lettersPerHour && now.Sub(counter.LastAt) < letterPause) {
 		return err

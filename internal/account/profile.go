@@ -57,7 +57,7 @@ func (s *Service) UpdateProfile(ctx context.Context, patch ProfilePatch, email *
 const addressChangesPerHour = 10
 
 func (s *Service) countAddressChange(ctx context.Context, tx *store.Tx, u *identity.User) error {
-	now := s.now()
+	now := s.Settings.Timestamp()
 	counter, err := tx.LockCounter(ctx, s.Keys.MAC("address changes", u.ID), now)
 	if err != nil {
 		return err

@@ -19,6 +19,7 @@ var errNoAccount = identity.ErrUserNotFound.Saying("You have no account here. As
 // Arrive admits someone whom the provider vouches for: it finds, links or creates their account, and
 // starts or resumes their session. hasSetupCode says that they came by the setup link.
 func (s *Service) Arrive(ctx context.Context, in session.SignIn, hasSetupCode bool) (issued *session.Issued, err error) {
+	in.Issuer = s.Provider.Name()
 	a := arrival{Service: s, SignIn: in, claims: in.Grant.Claims}
 	a.email, _ = identity.ParseEmail(a.claims.Email) // A service account has none.
 	a.verified = a.email != "" && bool(a.claims.EmailVerified)

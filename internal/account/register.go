@@ -24,7 +24,7 @@ type Registration struct {
 
 // Register creates an account. Unless the user comes back with EmailVerified, a code is on its way to them.
 func (s *Service) Register(ctx context.Context, r Registration, by identity.Caller) (*identity.User, error) {
-	if s.RequirePasswords() != nil {
+	if !s.Settings.ManagesAccounts() {
 		return nil, identity.ErrSignupDisabled
 	}
 	claim, err := s.MayClaimSetup(ctx, r.SetupCode)
@@ -116,7 +116,7 @@ func (s *Service) add(ctx context.Context, tx *store.Tx, user *identity.User, li
 // It is closed where Gatehouse cannot make accounts.
 func (s *Service) SignupMode(by identity.Caller) string {
 	switch {
-	case s.RequirePasswords() != nil, by.TenantID != "" && !by.OpenSignup:
+	case !s.Settings.ManagesAccounts(), by.TenantID != "" && !by.OpenSignup:
 		return config.SignupClosed
 	case by.TenantID == "":
 		return s.Settings.Signup.Mode

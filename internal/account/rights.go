@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"slices"
 
-	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/feature/plan"
@@ -18,31 +17,13 @@ import (
 // A user's role and tenant are what their provider's token says, and otherwise what an admin has set here.
 // A request goes by its own token. The user's row remembers the last one's, for when there is none at hand.
 
-// claimedRole returns the first role that realm roles map to. The default role is no one's claim.
-func (s *Service) claimedRole(providerRoles []string) string {
-	if role := s.Settings.RoleFor(providerRoles); role != nil && len(role.From) > 0 {
-		return role.Name
-	}
-	return ""
-}
-
-// RoleOf returns the role that these realm roles map to, or else the one that was set, or else the default role, or else the zero Role.
-func (s *Service) RoleOf(set string, providerRoles []string) *config.Role {
-	return s.Settings.FirstRole(s.claimedRole(providerRoles), set)
-}
-
-// LastRole is RoleOf by the user's last token.
-func (s *Service) LastRole(u *identity.User) *config.Role {
-	return s.Settings.FirstRole(u.ClaimedRole, u.Role)
-}
-
 // noteRights remembers on a locked user what a token says.
 func (s *Service) noteRights(ctx context.Context, db store.Reader, u *identity.User, r sso.Rights) error {
 	t, err := tenant.Claimed(ctx, db, r.Tenant)
 	if err != nil {
 		return err
 	}
-	u.ClaimedRole, u.ClaimedTenantID, u.ClaimedAttributes = s.claimedRole(r.Roles), t.ID, ""
+	u.ClaimedRole, u.ClaimedTenantID, u.ClaimedAttributes = s.Settings.ClaimedRole(r.Roles), t.ID, ""
 	if r.Attributes != nil {
 		data, _ := json.Marshal(r.Attributes) // It came from JSON.
 		u.ClaimedAttributes = string(data)
@@ -130,7 +111,7 @@ func (s *Service) Overviews(ctx context.Context, users []identity.User) ([]*Over
 	tenants, tenantsErr := s.DB.TenantSlugs(ctx, slices.Compact(tenantIDs))
 	list := []*Overview{}
 	for _, u := range users {
-		role := s.LastRole(&u)
+		role := s.Settings.LastRole(&u)
 		o := &Overview{
 			User: u, Role: role.Name, Permissions: append([]string{}, role.Permissions...), Plan: plan.Of(s.Settings, &u).ID,
 			Groups: append([]identity.Membership{}, groups[u.ID].In(u.LastTenantID())...), Tenant: tenants[u.LastTenantID()], Attributes: map[string]any{},

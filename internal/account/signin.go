@@ -13,6 +13,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/infra/sso"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
+	"github.com/gatehouse/gatehouse/internal/provider/supabase"
 )
 
 // maxGuess is far over MaxPassword, since another system's rules may have applied.
@@ -68,7 +69,7 @@ func (s *Service) Login(ctx context.Context, l Login, by identity.Caller) (issue
 func (s *Service) firstStep(ctx context.Context, l Login, in *session.SignIn) (*session.Issued, error) {
 	switch user, link, err := s.supabaseFor(ctx, l.Email); {
 	case err == nil:
-		in.Via = session.ViaSupabase
+		in.Via = supabase.ViaPassword
 		return s.loginAtSupabase(ctx, user, link, l.Password, *in)
 	case !errors.Is(err, errNotLinked):
 		return nil, err
@@ -79,7 +80,7 @@ func (s *Service) firstStep(ctx context.Context, l Login, in *session.SignIn) (*
 }
 
 func (s *Service) loginHere(ctx context.Context, email, password string, in session.SignIn) (issued *session.Issued, err error) {
-	if err := s.RequirePasswords(); err != nil {
+	if err := s.Settings.RequirePasswords(); err != nil {
 		return nil, err
 	}
 	user, err := s.DB.UserByEmail(ctx, email)

@@ -140,7 +140,7 @@ func (s *Service) ArriveFromSupabase(ctx context.Context, claims *supabase.Claim
 		return nil, err
 	}
 	_, err = s.update(ctx, user.ID, func(tx *store.Tx, u *identity.User) (err error) {
-		issued, err = s.sessions.Start(ctx, tx, u, session.SignIn{Via: session.ViaSupabaseToken, By: by, Supabase: claims})
+		issued, err = s.sessions.Start(ctx, tx, u, session.SignIn{Via: supabase.ViaToken, By: by, Issuer: supabase.Name, Foreign: claims.Session()})
 		return err
 	})
 	return issued, err

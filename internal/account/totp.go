@@ -57,7 +57,7 @@ func (s *Service) TOTPStatus(ctx context.Context, userID string) (*TOTPStatus, e
 // MayAddFactor refuses a caller who may not give their account a passkey or a second factor now.
 // An unconfirmed address may be someone else's, whom a factor would keep out or share the account with.
 func (s *Service) MayAddFactor(ctx context.Context, r store.Reader, u *identity.User, by identity.Caller) error {
-	if err := cmp.Or(s.RequirePasswords(), u.Usable(), s.sessions.RequireRecent(ctx, r, by)); err != nil || u.EmailVerified {
+	if err := cmp.Or(s.Settings.RequirePasswords(), u.Usable(), s.sessions.RequireRecent(ctx, r, by)); err != nil || u.EmailVerified {
 		return err
 	}
 	return identity.ErrUnconfirmed
@@ -165,7 +165,7 @@ func (s *Service) spendCode(ctx context.Context, tx *store.Tx, userID, code stri
 	if err != nil || !t.Confirmed {
 		return err == nil, err // It has been removed since the first step.
 	}
-	now := s.now()
+	now := s.Settings.Timestamp()
 	counter, err := tx.LockCounter(ctx, s.codesCounter(t), now)
 	if err != nil {
 		return false, err
@@ -190,7 +190,7 @@ func (s *Service) takeStep(t *store.TOTP, code string) bool {
 	if s.Keys.Open(seedPurpose(t), t.SealedSeed, &seed) != nil {
 		return false
 	}
-	step := secret.MatchTOTP(seed, asTyped(code), s.now())
+	step := secret.MatchTOTP(seed, asTyped(code), s.Settings.Timestamp())
 	if step <= t.LastStep {
 		return false
 	}

@@ -69,7 +69,7 @@ func (s *Service) signInOnTrial(ctx context.Context) error {
 func (s *Service) removeStrayTrials(ctx context.Context) {
 	found, _ := s.Keycloak.SearchUsernames(ctx, trialPrefix)
 	for _, k := range found {
-		if trialName.MatchString(k.Username) && s.now().Sub(time.UnixMilli(k.CreatedAt)) > strayAge {
+		if trialName.MatchString(k.Username) && s.Settings.Timestamp().Sub(time.UnixMilli(k.CreatedAt)) > strayAge {
 			_ = s.Keycloak.DeleteUser(ctx, k.ID)
 		}
 	}

@@ -35,7 +35,7 @@ const DatabaseFile = "gatehouse.db"
 
 // Core is an open installation.
 type Core struct {
-	session.Deps
+	account.Deps
 	Sessions *session.Service
 	Accounts *account.Service
 	Passkeys *passkey.Service
@@ -56,7 +56,7 @@ func Open(ctx context.Context, s *config.Settings) (*Core, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := session.Deps{Settings: s, DB: db, Audit: audit.New(s, db)}
+	d := account.Deps{Settings: s, DB: db, Audit: audit.New(s, db)}
 	if d.Keys, d.Signer, err = openKeys(ctx, s, db); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
@@ -65,17 +65,21 @@ func Open(ctx context.Context, s *config.Settings) (*Core, error) {
 		return nil, errors.Join(err, db.Close())
 	}
 	d.Outbox = outbox.New(s, db, d.Keys)
+	var issuers session.Issuers
 	if s.UsesSSO() {
 		d.Provider = sso.New(s)
+		issuers.Provider = d.Provider
 	}
 	if s.Method == config.MethodKeycloak {
 		d.Keycloak = keycloak.NewAdmin(s, d.Provider)
+		issuers.Admin = keycloak.NewSessions(d.Keycloak, d.Keys)
 	}
 	if s.UsesSupabase() {
 		d.Supabase = supabase.New(s)
+		issuers.Others = append(issuers.Others, supabase.Name)
 	}
-	sessions, payments := session.New(d), billing.New(s, db, d.Audit, d.Outbox)
-	accounts := account.New(sessions, mailer, payments)
+	sessions, payments := session.New(s, db, d.Keys, d.Signer, d.Audit, d.Outbox, issuers), billing.New(s, db, d.Audit, d.Outbox)
+	accounts := account.New(d, sessions, mailer, payments)
 	return &Core{
 		Deps: d, Sessions: sessions, Accounts: accounts, Passkeys: passkey.New(sessions, accounts), Meters: plan.NewMeters(s, db), Billing: payments,
 		Groups: group.New(s, db, d.Audit), Tenants: tenant.New(s, db, d.Audit), Limiter: limiter,

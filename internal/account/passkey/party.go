@@ -34,7 +34,7 @@ func (s *Service) Available(at Place) error {
 }
 
 func (s *Service) partyAt(at Place) (party, error) {
-	if err := s.accounts.RequirePasswords(); err != nil {
+	if !s.Settings.ManagesAccounts() {
 		return party{}, identity.ErrWrongMethod.Saying("Passkeys need method users or keycloak.")
 	}
 	host := hostOf(at.Site)

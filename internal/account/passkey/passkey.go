@@ -26,14 +26,14 @@ var errAnswerTooLarge = identity.ErrBadRequest.Saying("The credential is over th
 
 // Service is safe for concurrent use.
 type Service struct {
-	session.Deps
+	account.Deps
 	sessions *session.Service
 	accounts *account.Service
 }
 
 // New returns a Service.
 func New(sessions *session.Service, accounts *account.Service) *Service {
-	return &Service{Deps: sessions.Deps, sessions: sessions, accounts: accounts}
+	return &Service{Deps: accounts.Deps, sessions: sessions, accounts: accounts}
 }
 
 // List returns a user's passkeys, oldest first.

@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"time"
 
 	"github.com/go-webauthn/webauthn/protocol"
 	"github.com/go-webauthn/webauthn/webauthn"
@@ -66,7 +65,7 @@ func (s *Service) Register(ctx context.Context, at Place, answer []byte, name st
 	if err != nil {
 		return nil, err
 	}
-	p := &store.Passkey{UserID: user.ID, RPID: rp.id(), CreatedAt: s.Settings.Now().UTC().Truncate(time.Millisecond)}
+	p := &store.Passkey{UserID: user.ID, RPID: rp.id(), CreatedAt: s.Settings.Timestamp()}
 	if p.Name, err = checkName(cmp.Or(name, session.Device(by.UserAgent))); err != nil {
 		return nil, err
 	}

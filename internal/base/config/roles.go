@@ -3,6 +3,8 @@ package config
 import (
 	"cmp"
 	"slices"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
 // Role is what a user is in the app.
@@ -37,6 +39,17 @@ func (s *Settings) FirstRole(claimed, set string) *Role {
 	}
 	return new(Role)
 }
+
+// ClaimedRole returns the name of the first role that a token's roles map to. No token claims the default role.
+func (s *Settings) ClaimedRole(providerRoles []string) string {
+	if role := s.RoleFor(providerRoles); role != nil && len(role.From) > 0 {
+		return role.Name
+	}
+	return ""
+}
+
+// LastRole returns a user's role by the last token of theirs that was seen.
+func (s *Settings) LastRole(u *identity.User) *Role { return s.FirstRole(u.ClaimedRole, u.Role) }
 
 // find returns the first item that matches, or nil.
 func find[T any](list []T, matches func(T) bool) *T {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/metrics"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
@@ -48,6 +49,22 @@ func (s *Settings) Link(route string) string { return s.PublicURL + s.Path(route
 
 // UsesSSO reports whether a provider signs users in.
 func (s *Settings) UsesSSO() bool { return s.Method == MethodKeycloak || s.Method == MethodOIDC }
+
+// ManagesAccounts reports whether Gatehouse can make accounts and set passwords, in its own database or in Keycloak.
+func (s *Settings) ManagesAccounts() bool {
+	return s.Method == MethodUsers || s.Method == MethodKeycloak
+}
+
+// RequirePasswords refuses what only makes sense if ManagesAccounts.
+func (s *Settings) RequirePasswords() error {
+	if !s.ManagesAccounts() {
+		return identity.ErrWrongMethod.Saying("Gatehouse manages no passwords here: its method is %s.", s.Method)
+	}
+	return nil
+}
+
+// Timestamp is Now, as exact as the database is, so that a reply shows what a later read will.
+func (s *Settings) Timestamp() time.Time { return s.Now().UTC().Truncate(time.Millisecond) }
 
 // hasUpstream reports whether any request is proxied to an app.
 func (s *Settings) hasUpstream() bool {

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"strings"
-	"time"
 
 	"github.com/google/uuid"
 
@@ -32,8 +31,6 @@ func New(s *config.Settings, db *store.DB, log *audit.Log) *Service {
 	return &Service{KeyUses: db.GroupKeyUses(), settings: s, db: db, audit: log}
 }
 
-func (s *Service) now() time.Time { return s.settings.Now().UTC().Truncate(time.Millisecond) }
-
 // Get returns a group.
 func (s *Service) Get(ctx context.Context, group string) (*store.Group, error) {
 	return existing(s.db.Group(ctx, group))
@@ -56,7 +53,7 @@ func (s *Service) Create(ctx context.Context, slug, name, tenantName string, by 
 	if err != nil {
 		return nil, err
 	}
-	g := &store.Group{ID: uuid.NewString(), Slug: slug, Name: name, Tenant: t.Slug, TenantID: t.ID, CreatedAt: s.now()}
+	g := &store.Group{ID: uuid.NewString(), Slug: slug, Name: name, Tenant: t.Slug, TenantID: t.ID, CreatedAt: s.settings.Timestamp()}
 	return g, s.db.Write(ctx, func(tx *store.Tx) error {
 		if err := tx.AddGroup(ctx, g); errors.Is(err, store.ErrExists) {
 			return identity.ErrSlugTaken
@@ -99,7 +96,7 @@ func (s *Service) PutMember(ctx context.Context, group, userID string, role iden
 		case g.TenantID != "" && user.LastTenantID() != g.TenantID:
 			return identity.ErrWrongTenant.Saying("That user is not in this group's tenant.")
 		}
-		m, err = tx.PutMember(ctx, g.ID, userID, role, s.now())
+		m, err = tx.PutMember(ctx, g.ID, userID, role, s.settings.Timestamp())
 		return err
 	})
 	return m, err

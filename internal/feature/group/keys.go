@@ -45,7 +45,7 @@ func (s *Service) Key(ctx context.Context, group string) (*store.GroupKey, error
 
 // NewKey makes a group's key, which cannot be read again. The one before works for grace longer.
 func (s *Service) NewKey(ctx context.Context, group string, grace time.Duration, expiresAt *time.Time, by identity.Caller) (key string, k *store.GroupKey, err error) {
-	now := s.now()
+	now := s.settings.Timestamp()
 	if expiresAt != nil {
 		if expiresAt = new(expiresAt.UTC().Truncate(time.Millisecond)); !expiresAt.After(now) {
 			return "", nil, identity.Invalid("expires_at", "expires_at must be in the future.")

@@ -27,11 +27,11 @@ type Challenge struct {
 
 // NewChallenge returns a challenge, for the caller to seal.
 func (s *Service) NewChallenge() Challenge {
-	return Challenge{ID: rand.Text(), Expiry: s.Settings.Now().Add(ChallengeLife).Unix()}
+	return Challenge{ID: rand.Text(), Expiry: s.settings.Now().Add(ChallengeLife).Unix()}
 }
 
 // Expired reports whether it is too late to answer a challenge.
-func (s *Service) Expired(c Challenge) bool { return s.Settings.Now().Unix() >= c.Expiry }
+func (s *Service) Expired(c Challenge) bool { return s.settings.Now().Unix() >= c.Expiry }
 
 // Spend uses a challenge up.
 func (s *Service) Spend(ctx context.Context, tx *store.Tx, c Challenge) error {

@@ -23,7 +23,7 @@ func (s *Service) Confirm(ctx context.Context, id *identity.Identity, byCookie b
 	if id.SessionID == "" {
 		return false, nil
 	}
-	row, err := s.DB.Session(ctx, id.SessionID)
+	row, err := s.db.Session(ctx, id.SessionID)
 	if err != nil {
 		return true, orEnded(err)
 	}
@@ -31,44 +31,44 @@ func (s *Service) Confirm(ctx context.Context, id *identity.Identity, byCookie b
 	if byCookie {
 		token, expiry = held.Access, held.Expiry
 	}
-	if !atProvider(row) || token == "" {
+	if !s.atProvider(row) || token == "" {
 		return false, nil
 	}
 
-	switch active, err := s.Provider.Active(ctx, token); {
+	switch active, err := s.issuers.Provider.Active(ctx, token); {
 	case active:
 		return true, nil
 	case byCookie && Renewable(row, held) && (err == nil || errors.Is(err, sso.ErrCannotAsk)):
 		return true, s.Renew(ctx, row) // A refresh settles it either way.
 	case err != nil:
 		return true, err
-	case !s.Settings.Now().Add(sso.Skew).Before(expiry):
+	case !s.settings.Now().Add(sso.Skew).Before(expiry):
 		return true, ErrTokenEnded // It may only have expired, by the provider's clock.
 	}
-	if err := s.DB.Write(ctx, func(tx *store.Tx) error { return s.endedAtProvider(ctx, tx, row) }); err != nil {
+	if err := s.db.Write(ctx, func(tx *store.Tx) error { return s.endedAtProvider(ctx, tx, row) }); err != nil {
 		return true, err
 	}
 	return true, ErrEnded
 }
 
 func (s *Service) endedAtProvider(ctx context.Context, tx *store.Tx, row *store.Session) error {
-	if err := tx.RevokeSession(ctx, row, s.Settings.Now()); err != nil || !row.RevokedAt.IsZero() {
+	if err := tx.RevokeSession(ctx, row, s.settings.Now()); err != nil || !row.RevokedAt.IsZero() {
 		return err
 	}
-	return s.Audit.Record(ctx, tx, audit.Event{Type: audit.SessionRevoked, UserID: row.UserID, Detail: "ended_at_provider"})
+	return s.audit.Record(ctx, tx, audit.Event{Type: audit.SessionRevoked, UserID: row.UserID, Detail: "ended_at_provider"})
 }
 
 // BackchannelLogout ends the session that the provider's logout token names, or all of its user's if it names none.
 func (s *Service) BackchannelLogout(ctx context.Context, token string) error {
-	if s.Provider == nil {
+	if s.issuers.Provider == nil {
 		return identity.ErrWrongMethod
 	}
-	c, err := s.Provider.VerifyLogoutToken(ctx, token)
+	c, err := s.issuers.Provider.VerifyLogoutToken(ctx, token)
 	if err != nil {
 		return err
 	}
-	issuer := s.Provider.Name()
-	err = s.DB.Write(ctx, func(tx *store.Tx) error {
+	issuer := s.issuers.Provider.Name()
+	err = s.db.Write(ctx, func(tx *store.Tx) error {
 		user, userErr := tx.UserByLink(ctx, issuer, c.Subject)
 		if userErr == nil {
 			user, userErr = tx.LockUser(ctx, user.ID) // No session of theirs can begin meanwhile.
@@ -83,7 +83,7 @@ func (s *Service) BackchannelLogout(ctx context.Context, token string) error {
 		case c.SID != "":
 			return s.bury(ctx, tx, user, c)
 		}
-		rows, err := tx.OpenSessions(ctx, user.ID, s.Settings.Now())
+		rows, err := tx.OpenSessions(ctx, user.ID, s.settings.Now())
 		slices.SortFunc(rows, byID)
 		for _, row := range rows {
 			// A replay must not end what has begun since.
@@ -101,9 +101,9 @@ func (s *Service) BackchannelLogout(ctx context.Context, token string) error {
 
 // bury gives an ended row to a session that we have not met, so that its tokens are refused if they come.
 func (s *Service) bury(ctx context.Context, tx *store.Tx, user *identity.User, c *sso.Claims) error {
-	now := s.Settings.Now()
+	now := s.settings.Now()
 	return tx.AddSession(ctx, &store.Session{
-		ID: newID(), UserID: user.ID, Via: ViaToken, Issuer: s.Provider.Name(), Subject: c.Subject, SID: c.SID,
-		CreatedAt: now, SignedInAt: now, UsedAt: now, ExpiresAt: now, RevokedAt: now, KeepUntil: now.Add(s.Settings.Session.TTL),
+		ID: newID(), UserID: user.ID, Via: ViaToken, Issuer: s.issuers.Provider.Name(), Subject: c.Subject, SID: c.SID,
+		CreatedAt: now, SignedInAt: now, UsedAt: now, ExpiresAt: now, RevokedAt: now, KeepUntil: now.Add(s.settings.Session.TTL),
 	})
 }

@@ -15,7 +15,7 @@ import (
 // SignOut ends a session here and at its provider. It returns the provider's ID token, if there was one.
 // Once it returns, no process admits the session again.
 func (s *Service) SignOut(ctx context.Context, id string, by identity.Caller) (idToken string, err error) {
-	err = s.DB.Write(ctx, func(tx *store.Tx) error {
+	err = s.db.Write(ctx, func(tx *store.Tx) error {
 		row, err := tx.LockSession(ctx, id)
 		if err != nil {
 			return orEnded(err)
@@ -28,7 +28,7 @@ func (s *Service) SignOut(ctx context.Context, id string, by identity.Caller) (i
 
 // Revoke ends one session of a user. Another user's session is forbidden.
 func (s *Service) Revoke(ctx context.Context, userID, id string, by identity.Caller) error {
-	return s.DB.Write(ctx, func(tx *store.Tx) error {
+	return s.db.Write(ctx, func(tx *store.Tx) error {
 		row, err := tx.LockSession(ctx, id)
 		switch {
 		case errors.Is(err, store.ErrNotFound):
@@ -46,7 +46,7 @@ func (s *Service) Revoke(ctx context.Context, userID, id string, by identity.Cal
 // It sets user.NotBefore, which the caller must save.
 func (s *Service) RevokeAll(ctx context.Context, tx *store.Tx, user *identity.User, by identity.Caller, spareCaller bool, why string) error {
 	// It moves on every time, even within a millisecond, since others watch it for change.
-	now := s.Settings.Now().UTC().Truncate(time.Millisecond)
+	now := s.settings.Timestamp()
 	if user.NotBefore = user.NotBefore.Add(time.Millisecond); user.NotBefore.Before(now) {
 		user.NotBefore = now
 	}
@@ -55,15 +55,15 @@ func (s *Service) RevokeAll(ctx context.Context, tx *store.Tx, user *identity.Us
 		return err
 	}
 	// The provider may have sessions that we have never met.
-	job := logoutJob{Until: now.Add(sso.Skew)}
+	job := logoutJob{AdminLogout: AdminLogout{Until: now.Add(sso.Skew)}}
 	if i := slices.IndexFunc(rows, func(row store.Session) bool { return row.ID == by.SessionID }); i >= 0 && spareCaller {
 		job.Except = rows[i].SID
 		rows = slices.Delete(rows, i, i+1)
 	}
-	if err := s.revoke(ctx, tx, rows, audit.Event{Type: audit.SessionRevoked, UserID: user.ID, By: by, Detail: why}); err != nil || s.Keycloak == nil {
+	if err := s.revoke(ctx, tx, rows, audit.Event{Type: audit.SessionRevoked, UserID: user.ID, By: by, Detail: why}); err != nil || s.issuers.Admin == nil {
 		return err
 	}
-	switch link, err := tx.Link(ctx, s.Provider.Name(), user.ID); {
+	switch link, err := tx.Link(ctx, s.issuers.Provider.Name(), user.ID); {
 	case err == nil:
 		job.Subject = link.Subject
 	case !errors.Is(err, store.ErrNotFound):
@@ -76,12 +76,12 @@ func (s *Service) RevokeAll(ctx context.Context, tx *store.Tx, user *identity.Us
 func (s *Service) revoke(ctx context.Context, tx *store.Tx, rows []store.Session, e audit.Event) error {
 	slices.SortFunc(rows, byID)
 	for _, row := range rows {
-		if err := tx.RevokeSession(ctx, &row, s.Settings.Now()); err != nil {
+		if err := tx.RevokeSession(ctx, &row, s.settings.Now()); err != nil {
 			return err
 		}
 	}
 	if err := s.tellProvider(ctx, tx, s.logoutJobFor(rows)); err != nil || len(rows) == 0 {
 		return err
 	}
-	return s.Audit.Record(ctx, tx, e)
+	return s.audit.Record(ctx, tx, e)
 }

@@ -35,18 +35,18 @@ func (s *Service) NewLaunchToken(l Launch, life time.Duration) (string, error) {
 	if err != nil || len(prefix) > 1024 || policy.CheckPath((&url.URL{Path: prefix}).EscapedPath()) != nil || strings.ContainsAny(l.Prefix, "?#") {
 		return "", identity.Invalid("path_prefix", "path_prefix must be a plain path of at most 1024 bytes, such as /launch/42/.")
 	}
-	l.Prefix, l.Expiry = prefix, s.Settings.Now().Add(life).UnixMilli()
-	sealed, err := s.Keys.Seal(launchPurpose, l)
+	l.Prefix, l.Expiry = prefix, s.settings.Now().Add(life).UnixMilli()
+	sealed, err := s.keys.Seal(launchPurpose, l)
 	return LaunchPrefix + sealed, err
 }
 
 // OpenLaunchToken checks a launch token, but not whether its session is live.
 func (s *Service) OpenLaunchToken(token string) (*Launch, error) {
 	l := new(Launch)
-	if s.Keys.Open(launchPurpose, strings.TrimPrefix(token, LaunchPrefix), l) != nil {
+	if s.keys.Open(launchPurpose, strings.TrimPrefix(token, LaunchPrefix), l) != nil {
 		return nil, identity.ErrInvalidToken.Saying("The launch token is not valid.")
 	}
-	if s.Settings.Now().UnixMilli() >= l.Expiry {
+	if s.settings.Now().UnixMilli() >= l.Expiry {
 		return nil, identity.ErrInvalidToken.Saying("The launch token has expired.")
 	}
 	return l, nil

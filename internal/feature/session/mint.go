@@ -2,46 +2,28 @@ package session
 
 import (
 	"context"
-	"errors"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/infra/sso"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
-	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
 )
 
-// This file is about the sessions whose access tokens Keycloak mints on our word. Keycloak keeps no session for
-// them, so ours does all that one would: its refresh token mints again, and its end stops every token.
+// This file is about the sessions whose access tokens the provider mints at Gatehouse's request. It keeps no session for
+// them, so Gatehouse's does all that one would: its refresh token mints again, and its end stops every token.
 
-// isMinted tells such a session from one that began at the provider.
+// isMinted tells such a session from one that began at its issuer.
 func isMinted(row *store.Session) bool {
-	return row.Issuer != "" && (row.Via == ViaPasskey || row.Via == ViaSupabase)
-}
-
-// Mint returns a token for a Keycloak user whom we have verified. It must go to Start before anyone else sees it.
-func (s *Service) Mint(ctx context.Context, clientID, subject string) (*sso.Grant, error) {
-	g, err := s.Provider.Mint(ctx, s.Keys, clientID, subject)
-	if !errors.Is(err, sso.ErrUnknownSubject) {
-		return g, err
-	}
-	federated := s.Keycloak.Federate(ctx, subject)
-	if errors.Is(federated, keycloak.ErrNotFound) {
-		return nil, identity.ErrLocked.Saying("The identity provider has deleted this account. Ask an administrator.")
-	}
-	// Of two first sign-ins at once, Keycloak may fail one call. The other has then done the work.
-	if g, err = s.Provider.Mint(ctx, s.Keys, clientID, subject); errors.Is(err, sso.ErrUnknownSubject) && federated != nil {
-		return nil, federated
-	}
-	return g, err
+	beganAtIssuer := row.SID != "" || row.Via == ViaPassword || row.Via == ViaBrowser || row.Via == ViaToken
+	return row.Issuer != "" && !beganAtIssuer
 }
 
 // mintAgain returns a session's next token, for the client that had its last.
 func (s *Service) mintAgain(ctx context.Context, row *store.Session) (*sso.Grant, error) {
-	return s.Mint(ctx, sso.UnverifiedClient(s.Tokens(row).Access), row.Subject)
+	return s.issuers.Admin.Mint(ctx, sso.UnverifiedClient(s.Tokens(row).Access), row.Subject)
 }
 
 // mintForRefresh comes before the refresh token is spent, so that an outage costs the client nothing.
-// It returns no grant for a session that needs none. If Keycloak refuses the user, the session ends.
+// It returns no grant for a session that needs none. If the provider refuses the user, the session ends.
 func (s *Service) mintForRefresh(ctx context.Context, row *store.Session) (*sso.Grant, error) {
 	if !isMinted(row) || s.Check(row) != nil {
 		return nil, nil
@@ -50,7 +32,7 @@ func (s *Service) mintForRefresh(ctx context.Context, row *store.Session) (*sso.
 	if err == nil || identity.IsOutage(err) {
 		return g, err
 	}
-	if err := s.DB.Write(ctx, func(tx *store.Tx) error { return s.endedAtProvider(ctx, tx, row) }); err != nil {
+	if err := s.db.Write(ctx, func(tx *store.Tx) error { return s.endedAtProvider(ctx, tx, row) }); err != nil {
 		return nil, err
 	}
 	return nil, ErrEnded

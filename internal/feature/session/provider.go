@@ -13,7 +13,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// This file is about sessions that a provider stands behind.
+// This file is about sessions that have their other side at the provider.
 
 const (
 	// renewalTime bounds one renewal: discovery, the grant, a key fetch and saving the result.
@@ -21,9 +21,9 @@ const (
 	renewalPoll = 20 * time.Millisecond
 )
 
-func (s *Service) attachProvider(row *store.Session, g *sso.Grant) error {
+func (s *Service) attachProvider(row *store.Session, issuer string, g *sso.Grant) error {
 	c := g.Claims
-	row.Issuer, row.Subject, row.SID = s.Provider.Name(), c.Subject, c.SID
+	row.Issuer, row.Subject, row.SID = issuer, c.Subject, c.SID
 	if c.SingleToken() && g.Refresh == "" {
 		row.ExpiresAt = c.Expiry.Time().Add(sso.Skew)
 	}
@@ -39,7 +39,7 @@ func (s *Service) attachProvider(row *store.Session, g *sso.Grant) error {
 
 func (s *Service) holdTokens(row *store.Session, g *sso.Grant) (err error) {
 	if g.Access != "" {
-		row.SealedTokens, err = s.Keys.Seal(tokensPurpose(row), g.Tokens)
+		row.SealedTokens, err = s.keys.Seal(tokensPurpose(row), g.Tokens)
 	}
 	return err
 }
@@ -48,25 +48,25 @@ func tokensPurpose(row *store.Session) string { return secret.ProviderTokensPurp
 
 // Tokens returns the provider's tokens that a session holds, or none.
 func (s *Service) Tokens(row *store.Session) (t sso.Tokens) {
-	_ = s.Keys.Open(tokensPurpose(row), row.SealedTokens, &t) // Start-up has proved the key, so only an empty value fails.
+	_ = s.keys.Open(tokensPurpose(row), row.SealedTokens, &t) // Start-up has proved the key, so only an empty value fails.
 	return t
 }
 
 // resume returns the row that a provider's session has already, or store.ErrNotFound.
 func (s *Service) resume(ctx context.Context, tx *store.Tx, user *identity.User, in SignIn) (*store.Session, error) {
-	if in.Supabase != nil {
-		return s.resumeSupabase(ctx, tx, user, in.Supabase)
+	if in.Foreign != nil {
+		return s.resumeForeign(ctx, tx, user, in)
 	}
 	g := in.Grant
 	if g == nil || g.Claims.SID == "" {
 		return nil, store.ErrNotFound
 	}
-	row, err := tx.SessionBySID(ctx, s.Provider.Name(), g.Claims.SID)
+	row, err := tx.SessionBySID(ctx, in.Issuer, g.Claims.SID)
 	switch {
 	case err != nil:
 		return nil, err
 	case row.UserID != user.ID || s.Check(row) != nil:
-		if in.Via == ViaBrowser && s.Settings.Method == config.MethodOIDC {
+		if in.Via == ViaBrowser && s.settings.Method == config.MethodOIDC {
 			// We cannot end this provider's session, and it would offer the same one for ever. Start a row of our own.
 			g.Claims.SID = ""
 			return nil, store.ErrNotFound
@@ -88,7 +88,7 @@ func (s *Service) resume(ctx context.Context, tx *store.Tx, user *identity.User,
 	if err := s.holdTokens(row, g); err != nil {
 		return nil, err
 	}
-	s.Uses.Note(row.ID, s.Settings.Now())
+	s.Uses.Note(row.ID, s.settings.Now())
 	return row, tx.SaveTokens(ctx, row, !old.SameAs(g.Rights))
 }
 
@@ -119,7 +119,7 @@ func (s *Service) Renew(ctx context.Context, stale *store.Session) error {
 
 // RenewNow renews a cookie's session before that is due, and returns its new Expiry.
 func (s *Service) RenewNow(ctx context.Context, id string) (time.Time, error) {
-	row, err := s.DB.Session(ctx, id)
+	row, err := s.db.Session(ctx, id)
 	if err == nil {
 		err = s.Renew(ctx, row)
 	}
@@ -132,7 +132,7 @@ func (s *Service) RenewNow(ctx context.Context, id string) (time.Time, error) {
 func (s *Service) renewOnce(ctx context.Context, stale *store.Session) error {
 	old := s.Tokens(stale)
 	for {
-		row, err := s.DB.Session(ctx, stale.ID)
+		row, err := s.db.Session(ctx, stale.ID)
 		if err != nil {
 			return orEnded(err)
 		}
@@ -141,8 +141,8 @@ func (s *Service) renewOnce(ctx context.Context, stale *store.Session) error {
 			return err
 		}
 		var mine bool
-		if err := s.DB.Write(ctx, func(tx *store.Tx) (err error) {
-			now := s.Settings.Now()
+		if err := s.db.Write(ctx, func(tx *store.Tx) (err error) {
+			now := s.settings.Now()
 			mine, err = tx.ClaimRenewal(ctx, row, now, now.Add(renewalTime))
 			return err
 		}); err != nil {
@@ -162,11 +162,11 @@ func (s *Service) refreshAtProvider(ctx context.Context, row *store.Session) err
 		err = ErrEnded
 	}
 	if err != nil {
-		s.Audit.Failure(ctx, audit.Event{Type: audit.Refresh, UserID: row.UserID}, err)
-		if writeErr := s.DB.Write(ctx, func(tx *store.Tx) error {
+		s.audit.Failure(ctx, audit.Event{Type: audit.Refresh, UserID: row.UserID}, err)
+		if writeErr := s.db.Write(ctx, func(tx *store.Tx) error {
 			switch {
 			case !identity.IsOutage(err):
-				return tx.RevokeSession(ctx, row, s.Settings.Now())
+				return tx.RevokeSession(ctx, row, s.settings.Now())
 			case g == nil:
 				return tx.ReleaseRenewal(ctx, row.ID)
 			}
@@ -191,7 +191,7 @@ func (s *Service) refreshAtProvider(ctx context.Context, row *store.Session) err
 	}
 	// The old token is spent, so a short database outage is worth waiting out.
 	for {
-		err := s.DB.Write(ctx, func(tx *store.Tx) error { return tx.SaveTokens(ctx, row, !old.SameAs(g.Rights)) })
+		err := s.db.Write(ctx, func(tx *store.Tx) error { return tx.SaveTokens(ctx, row, !old.SameAs(g.Rights)) })
 		if err == nil || ctx.Err() != nil {
 			return err
 		}
@@ -204,5 +204,5 @@ func (s *Service) nextTokens(ctx context.Context, row *store.Session, old sso.To
 	if isMinted(row) {
 		return s.mintAgain(ctx, row)
 	}
-	return s.Provider.Refresh(ctx, old.Refresh)
+	return s.issuers.Provider.Refresh(ctx, old.Refresh)
 }

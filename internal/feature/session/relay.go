@@ -16,7 +16,7 @@ import (
 // RefreshAtProvider passes on a refresh token that a client holds, and gives the provider's answer to admit.
 // Parallel calls with one token share one answer. After an outage, the client's token still works.
 func (s *Service) RefreshAtProvider(ctx context.Context, token string, admit func(*sso.Grant) (*Issued, error)) (issued *Issued, err error) {
-	if s.Provider == nil {
+	if s.issuers.Provider == nil {
 		return nil, identity.ErrInvalidToken.Saying("The token is not valid: it is not a refresh token.")
 	}
 	current := token
@@ -26,13 +26,13 @@ func (s *Service) RefreshAtProvider(ctx context.Context, token string, admit fun
 		current = s.Tokens(row).Refresh
 	case errors.Is(err, store.ErrNotFound):
 		// Once the provider has rotated the token, a database outage would lose the new one.
-		err = s.DB.Ping(ctx)
+		err = s.db.Ping(ctx)
 	}
 	if err != nil {
 		return nil, err
 	}
 	shared, err, _ := s.flights.Do("client "+current, func() (any, error) {
-		return s.Provider.Refresh(context.WithoutCancel(ctx), current)
+		return s.issuers.Provider.Refresh(context.WithoutCancel(ctx), current)
 	})
 	g := shared.(*sso.Grant)
 	switch {
@@ -62,7 +62,7 @@ func (s *Service) checkRefreshToken(ctx context.Context, r store.Reader, user *i
 		return nil
 	}
 	// Where no time says so, it must be the token of a session that has not been ended.
-	open, err := r.OpenSessions(ctx, user.ID, s.Settings.Now())
+	open, err := r.OpenSessions(ctx, user.ID, s.settings.Now())
 	if err != nil || slices.ContainsFunc(open, func(row store.Session) bool { return secret.Equal(s.Tokens(&row).Refresh, in.RefreshToken) }) {
 		return err
 	}
@@ -73,7 +73,7 @@ func (s *Service) checkRefreshToken(ctx context.Context, r store.Reader, user *i
 func (s *Service) keepSuccessor(ctx context.Context, spent, successor string) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), sso.CallTimeout)
 	defer cancel()
-	return s.DB.Write(ctx, func(tx *store.Tx) error {
+	return s.db.Write(ctx, func(tx *store.Tx) error {
 		row, err := s.byUnverifiedSID(ctx, tx.Reader, spent)
 		if errors.Is(err, store.ErrNotFound) {
 			return nil
@@ -82,7 +82,7 @@ func (s *Service) keepSuccessor(ctx context.Context, spent, successor string) er
 		}
 		kept := s.Tokens(row)
 		kept.Refresh, kept.Replaces = successor, secret.Digest(spent)
-		if row.SealedTokens, err = s.Keys.Seal(tokensPurpose(row), kept); err != nil {
+		if row.SealedTokens, err = s.keys.Seal(tokensPurpose(row), kept); err != nil {
 			return err
 		}
 		return tx.SaveTokens(ctx, row, false)
@@ -92,7 +92,7 @@ func (s *Service) keepSuccessor(ctx context.Context, spent, successor string) er
 // ByProviderToken returns the session that holds this refresh token of the provider's or its kept successor,
 // or store.ErrNotFound. It does not ask the provider.
 func (s *Service) ByProviderToken(ctx context.Context, token string) (*store.Session, error) {
-	row, err := s.byUnverifiedSID(ctx, s.DB.Reader, token)
+	row, err := s.byUnverifiedSID(ctx, s.db.Reader, token)
 	if err != nil {
 		return nil, err
 	}
@@ -104,8 +104,8 @@ func (s *Service) ByProviderToken(ctx context.Context, token string) (*store.Ses
 
 func (s *Service) byUnverifiedSID(ctx context.Context, r store.Reader, token string) (*store.Session, error) {
 	sid := sso.UnverifiedSID(token)
-	if s.Provider == nil || sid == "" || !identity.IsText(sid) {
+	if s.issuers.Provider == nil || sid == "" || !identity.IsText(sid) {
 		return nil, store.ErrNotFound
 	}
-	return r.SessionBySID(ctx, s.Provider.Name(), sid)
+	return r.SessionBySID(ctx, s.issuers.Provider.Name(), sid)
 }

@@ -18,20 +18,15 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/outbox"
 	"github.com/gatehouse/gatehouse/internal/infra/sso"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
-	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
-	"github.com/gatehouse/gatehouse/internal/provider/supabase"
 )
 
-// The ways of signing in.
+// The ways of signing in. They are stored, and an outside keeper of passwords adds its own.
 const (
 	ViaPassword = "password"
 	ViaBrowser  = "sso"
 	// ViaToken is a session that began at the provider, and that Gatehouse first met as a bearer token.
 	ViaToken   = "token"
 	ViaPasskey = "passkey"
-	// ViaSupabase is a password that Supabase checked, and ViaSupabaseToken is ViaToken for a session of Supabase's.
-	ViaSupabase      = "supabase"
-	ViaSupabaseToken = "supabase-token"
 )
 
 const (
@@ -48,36 +43,43 @@ var neverSignedIn = time.UnixMilli(1)
 // ErrEnded refuses a credential whose session is over.
 var ErrEnded = identity.ErrInvalidToken.Saying("The session has ended. Sign in again.")
 
-// Deps is what a Service works with.
-type Deps struct {
-	Settings *config.Settings
-	DB       *store.DB
-	Keys     *secret.Keys
-	Signer   *Keyring
-	Audit    *audit.Log
-	Outbox   *outbox.Outbox
+// Issuers are the outside services at which a session can have its other side.
+type Issuers struct {
 	// Provider is nil unless the method is keycloak or oidc.
 	Provider *sso.Provider
-	// Keycloak is nil unless the method is keycloak.
-	Keycloak *keycloak.Admin
-	// Supabase is nil unless the settings name a project.
-	Supabase *supabase.Project
+	// Admin is nil unless Gatehouse may use the provider's admin API.
+	Admin ProviderAdmin
+	// Others names the issuers whose sessions Gatehouse can neither renew, nor end, nor ask about.
+	Others []string
+}
+
+// ProviderAdmin is what a provider's admin API adds to OpenID Connect.
+type ProviderAdmin interface {
+	// Mint returns an access token for a user whom Gatehouse has verified itself.
+	Mint(ctx context.Context, clientID, subject string) (*sso.Grant, error)
+	// Logout ends sessions of which Gatehouse holds no token.
+	Logout(ctx context.Context, l AdminLogout) error
 }
 
 // Service holds the rules of sessions.
 type Service struct {
-	Deps
 	// Uses collects when sessions were last used.
 	Uses *store.Uses
 
-	logouts outbox.Queue[logoutJob]
-	flights singleflight.Group
+	settings *config.Settings
+	db       *store.DB
+	keys     *secret.Keys
+	signer   *Keyring
+	audit    *audit.Log
+	issuers  Issuers
+	logouts  outbox.Queue[logoutJob]
+	flights  singleflight.Group
 }
 
 // New returns a Service.
-func New(d Deps) *Service {
-	s := &Service{Deps: d, Uses: d.DB.SessionUses()}
-	s.logouts = outbox.NewQueue(d.Outbox, "provider-logout", s.logoutAtProvider)
+func New(settings *config.Settings, db *store.DB, keys *secret.Keys, signer *Keyring, log *audit.Log, jobs *outbox.Outbox, issuers Issuers) *Service {
+	s := &Service{Uses: db.SessionUses(), settings: settings, db: db, keys: keys, signer: signer, audit: log, issuers: issuers}
+	s.logouts = outbox.NewQueue(jobs, "provider-logout", s.logoutAtProvider)
 	return s
 }
 
@@ -87,24 +89,26 @@ type SignIn struct {
 	By  identity.Caller
 	// Cookie asks for a cookie instead of tokens.
 	Cookie bool
+	// Issuer names the service that Grant or Foreign is from.
+	Issuer string
 	// Grant is the provider's side, if it has one. A bearer token gives a Grant with claims and no tokens.
 	Grant *sso.Grant
 	// RefreshToken is what a client showed to get Grant, if it was a refresh.
 	RefreshToken string
-	// Confirmed says that the provider has just been asked about that token, and stands by it.
+	// Confirmed says that the provider has just been asked about that token, and still accepts it.
 	Confirmed bool
 	// ClientID is the provider's client that was asked for. Empty means the default one.
 	ClientID string
-	// Minted is what Keycloak issued on our word, for a sign-in that it had no part in.
+	// Minted is the token that the provider issued at Gatehouse's request, for a sign-in that it had no part in.
 	Minted *sso.Grant
-	// Supabase is the bearer token of ViaSupabaseToken.
-	Supabase *supabase.Claims
+	// Foreign is the session of a bearer token from one of Issuers.Others.
+	Foreign *Foreign
 	// Answered is set once the code that this sign-in needed has been given.
 	Answered *CodeNeeded
 }
 
 // byBearer reports whether the sign-in happened elsewhere, and all that we have is its token.
-func (in SignIn) byBearer() bool { return in.Via == ViaToken || in.Via == ViaSupabaseToken }
+func (in SignIn) byBearer() bool { return in.Via == ViaToken || in.Foreign != nil }
 
 func (in SignIn) tenantOf(user *identity.User) string {
 	if in.Grant != nil || in.Minted != nil {
@@ -115,8 +119,8 @@ func (in SignIn) tenantOf(user *identity.User) string {
 
 // Predates reports whether this is only a token, from a sign-in before the user was last signed out everywhere.
 func (in SignIn) Predates(user *identity.User) bool {
-	if c := in.Supabase; c != nil {
-		return !user.NotBefore.IsZero() && !cmp.Or(c.SignedInAt(), c.IssuedAt.Time()).After(user.NotBefore)
+	if f := in.Foreign; f != nil {
+		return !user.NotBefore.IsZero() && !cmp.Or(f.SignedInAt, f.IssuedAt).After(user.NotBefore)
 	}
 	return in.Via == ViaToken && in.Grant.Access == "" && !in.Confirmed && !user.NotBefore.IsZero() && !in.Grant.Claims.Since().After(user.NotBefore)
 }
@@ -155,7 +159,7 @@ func (s *Service) Start(ctx context.Context, tx *store.Tx, user *identity.User, 
 		if err := tx.TrimCookies(ctx, row, cookiesPerSession-1); err != nil {
 			return nil, err
 		}
-		err = tx.AddSecret(ctx, row.ID, store.CookieSecret, secret.Digest(issued.Cookie), s.Settings.Now())
+		err = tx.AddSecret(ctx, row.ID, store.CookieSecret, secret.Digest(issued.Cookie), s.settings.Now())
 	case in.Grant != nil:
 		issued.AccessToken, issued.RefreshToken, issued.Expiry = in.Grant.Access, in.Grant.Refresh, in.Grant.Expiry
 	case !in.byBearer():
@@ -174,11 +178,11 @@ func (s *Service) create(ctx context.Context, tx *store.Tx, user *identity.User,
 	if err := s.RequireCode(ctx, tx.Reader, user, in); err != nil {
 		return nil, err
 	}
-	now := s.Settings.Now()
+	now := s.settings.Now()
 	row := &store.Session{
 		ID: newID(), UserID: user.ID, Via: in.Via,
 		IP: in.By.IP, UserAgent: identity.CleanText(in.By.UserAgent, maxUserAgent),
-		CreatedAt: now, SignedInAt: now, UsedAt: now, ExpiresAt: now.Add(s.Settings.Session.TTL),
+		CreatedAt: now, SignedInAt: now, UsedAt: now, ExpiresAt: now.Add(s.settings.Session.TTL),
 	}
 	row.KeepUntil = row.ExpiresAt
 	if err := s.attach(row, in); err != nil {
@@ -196,19 +200,19 @@ func (s *Service) create(ctx context.Context, tx *store.Tx, user *identity.User,
 	if err := s.recordMinted(ctx, tx, row, in.Minted); err != nil {
 		return nil, err
 	}
-	return row, s.Audit.Record(ctx, tx, audit.Event{Type: audit.SignIn, UserID: user.ID, By: in.By, Detail: in.Via})
+	return row, s.audit.Record(ctx, tx, audit.Event{Type: audit.SignIn, UserID: user.ID, By: in.By, Detail: in.Via})
 }
 
 // attach gives a new row the other side of its session, if there is one.
 func (s *Service) attach(row *store.Session, in SignIn) error {
 	switch {
 	case in.Grant != nil:
-		return s.attachProvider(row, in.Grant)
+		return s.attachProvider(row, in.Issuer, in.Grant)
 	case in.Minted != nil:
-		row.Issuer, row.Subject = s.Provider.Name(), in.Minted.Claims.Subject
+		row.Issuer, row.Subject = s.issuers.Provider.Name(), in.Minted.Claims.Subject
 		return s.holdTokens(row, in.Minted)
-	case in.Supabase != nil:
-		attachSupabase(row, in.Supabase)
+	case in.Foreign != nil:
+		attachForeign(row, in.Issuer, in.Foreign)
 	}
 	return nil
 }
@@ -221,7 +225,7 @@ func byID(a, b store.Session) int { return strings.Compare(a.ID, b.ID) }
 // makeRoom ends the least recently used sessions, so that one more fits under session.max_per_user.
 func (s *Service) makeRoom(ctx context.Context, tx *store.Tx, userID string, by identity.Caller) error {
 	live, err := s.list(ctx, tx.Reader, userID)
-	if keep := s.Settings.Session.MaxPerUser - 1; err == nil && len(live) > keep {
+	if keep := s.settings.Session.MaxPerUser - 1; err == nil && len(live) > keep {
 		return s.revoke(ctx, tx, live[keep:], audit.Event{Type: audit.SessionRevoked, UserID: userID, By: by, Detail: "max_per_user"})
 	}
 	return err
@@ -229,13 +233,13 @@ func (s *Service) makeRoom(ctx context.Context, tx *store.Tx, userID string, by 
 
 // CSRFToken returns the token that is bound to a session.
 func (s *Service) CSRFToken(row *store.Session) string {
-	return s.Keys.MACAsOf(row.CreatedAt, "csrf", row.ID)
+	return s.keys.MACAsOf(row.CreatedAt, "csrf", row.ID)
 }
 
 // Check returns ErrEnded if a session has been revoked, has expired, has been idle too long,
 // or belongs to a provider that is no longer the configured one.
 func (s *Service) Check(row *store.Session) error {
-	if s.orphaned(row) || !row.RevokedAt.IsZero() || !s.Settings.Now().Before(s.Deadline(row)) {
+	if s.orphaned(row) || !row.RevokedAt.IsZero() || !s.settings.Now().Before(s.Deadline(row)) {
 		return ErrEnded
 	}
 	return nil
@@ -243,7 +247,7 @@ func (s *Service) Check(row *store.Session) error {
 
 // Deadline returns when a session ends unless it is used again.
 func (s *Service) Deadline(row *store.Session) time.Time {
-	return Earliest(row.ExpiresAt, s.Uses.Last(row.ID, row.UsedAt).Add(s.Settings.Session.Idle))
+	return Earliest(row.ExpiresAt, s.Uses.Last(row.ID, row.UsedAt).Add(s.settings.Session.Idle))
 }
 
 // Expiry returns when a cookie session next needs attention: its deadline, or a refresh at the provider.
@@ -256,7 +260,7 @@ func (s *Service) Expiry(row *store.Session) time.Time {
 
 // ExpiryOf is Expiry, read from the database.
 func (s *Service) ExpiryOf(ctx context.Context, id string) (time.Time, error) {
-	row, err := s.DB.Session(ctx, id)
+	row, err := s.db.Session(ctx, id)
 	if err != nil {
 		return time.Time{}, orEnded(err)
 	}
@@ -266,7 +270,7 @@ func (s *Service) ExpiryOf(ctx context.Context, id string) (time.Time, error) {
 // RequireRecent refuses a caller who has not proved who they are in the last few minutes.
 func (s *Service) RequireRecent(ctx context.Context, r store.Reader, by identity.Caller) error {
 	row, err := r.Session(ctx, by.SessionID)
-	if errors.Is(err, store.ErrNotFound) || (err == nil && s.Settings.Now().Sub(row.SignedInAt) > recently) {
+	if errors.Is(err, store.ErrNotFound) || (err == nil && s.settings.Now().Sub(row.SignedInAt) > recently) {
 		return identity.ErrSignInAgain
 	}
 	return err

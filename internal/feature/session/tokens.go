@@ -37,26 +37,26 @@ type AccessClaims struct {
 }
 
 // Issuer is the iss of everything that Gatehouse signs.
-func (s *Service) Issuer() string { return cmp.Or(s.Settings.Link(""), "gatehouse") }
+func (s *Service) Issuer() string { return cmp.Or(s.settings.Link(""), "gatehouse") }
 
 // VerifyAccessToken checks one of Gatehouse's access tokens, but not whether its session is live.
 func (s *Service) VerifyAccessToken(ctx context.Context, token string) (*AccessClaims, error) {
 	c := new(AccessClaims)
-	switch fault, err := s.Signer.Verify(ctx, accessTokenType, token, c); {
+	switch fault, err := s.signer.Verify(ctx, accessTokenType, token, c); {
 	case err != nil:
 		return nil, err
 	case fault != nil:
 		return nil, identity.ErrInvalidToken.Saying("The token is not valid: %v.", fault)
 	case c.Issuer != s.Issuer() || !c.Audience.Contains(s.Issuer()):
 		return nil, identity.ErrInvalidToken.Saying("The token is not valid: it was issued for another address.")
-	case !s.Settings.Now().Before(c.Expiry.Time()):
+	case !s.settings.Now().Before(c.Expiry.Time()):
 		return nil, identity.ErrInvalidToken.Saying("The token is not valid: it has expired.")
 	}
 	return c, nil
 }
 
 func (s *Service) issueTokens(ctx context.Context, tx *store.Tx, to *Issued, minted *sso.Grant) error {
-	family, now := refreshPrefix+secret.NewToken(), s.Settings.Now()
+	family, now := refreshPrefix+secret.NewToken(), s.settings.Now()
 	to.RefreshToken = family + "." + secret.NewToken()
 	if err := tx.AddSecret(ctx, to.Session.ID, store.FamilySecret, secret.Digest(family), now); err != nil {
 		return err
@@ -67,15 +67,15 @@ func (s *Service) issueTokens(ctx context.Context, tx *store.Tx, to *Issued, min
 	return s.giveAccessToken(to, minted)
 }
 
-// giveAccessToken gives the token that Keycloak minted, or else signs one.
+// giveAccessToken gives the token that the provider minted, or else signs one.
 func (s *Service) giveAccessToken(to *Issued, minted *sso.Grant) (err error) {
 	if minted != nil {
 		to.AccessToken, to.Expiry = minted.Access, Earliest(minted.Expiry, to.Session.ExpiresAt)
 		return nil
 	}
-	now := s.Settings.Now()
-	to.Expiry = Earliest(now.Add(s.Settings.TokenTTL), to.Session.ExpiresAt)
-	to.AccessToken, err = s.Signer.Sign(accessTokenType, AccessClaims{
+	now := s.settings.Now()
+	to.Expiry = Earliest(now.Add(s.settings.TokenTTL), to.Session.ExpiresAt)
+	to.AccessToken, err = s.signer.Sign(accessTokenType, AccessClaims{
 		Claims: jwt.Claims{
 			Issuer: s.Issuer(), Audience: jwt.Audience{s.Issuer()}, Subject: to.User.ID, ID: rand.Text(),
 			IssuedAt: jwt.NewNumericDate(now), Expiry: jwt.NewNumericDate(to.Expiry),
@@ -113,7 +113,7 @@ func (s *Service) HasRefreshToken(ctx context.Context, token string) bool {
 
 // ByRefreshToken returns the session of one of Gatehouse's refresh tokens, even a spent one.
 func (s *Service) ByRefreshToken(ctx context.Context, token string) (*store.Session, error) {
-	row, err := s.DB.SessionBySecret(ctx, store.FamilySecret, secret.Digest(familyOf(token)))
+	row, err := s.db.SessionBySecret(ctx, store.FamilySecret, secret.Digest(familyOf(token)))
 	return row, orEnded(err)
 }
 
@@ -121,13 +121,13 @@ func (s *Service) ByRefreshToken(ctx context.Context, token string) (*store.Sess
 // either the thief or the owner has the successor, and there is no telling which.
 func (s *Service) Rotate(ctx context.Context, row *store.Session, token string, by identity.Caller) (*Issued, error) {
 	// The successor is derived, so a repeat can be given the same one although only digests are stored.
-	issued := &Issued{RefreshToken: familyOf(token) + "." + s.Keys.MAC("refresh", token)}
+	issued := &Issued{RefreshToken: familyOf(token) + "." + s.keys.MAC("refresh", token)}
 	minted, err := s.mintForRefresh(ctx, row)
 	if err != nil {
 		return nil, err
 	}
 	var replayed bool
-	err = s.DB.Write(ctx, func(tx *store.Tx) (err error) {
+	err = s.db.Write(ctx, func(tx *store.Tx) (err error) {
 		if issued.User, err = tx.User(ctx, row.UserID); err != nil {
 			return err
 		}
@@ -137,7 +137,7 @@ func (s *Service) Rotate(ctx context.Context, row *store.Session, token string, 
 		if err := cmp.Or(issued.User.Usable(), s.Check(issued.Session), s.Check(row)); err != nil {
 			return err
 		}
-		now := s.Settings.Now()
+		now := s.settings.Now()
 		first, err := tx.SpendRefreshSecret(ctx, row.ID, secret.Digest(token), now, now.Add(-repeatGrace))
 		if replayed = errors.Is(err, store.ErrNotFound); replayed {
 			return s.revoke(ctx, tx, []store.Session{*row}, audit.Event{Type: audit.SessionRevoked, UserID: row.UserID, By: by, Detail: "refresh_token_reuse"})

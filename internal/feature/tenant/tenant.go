@@ -9,7 +9,6 @@ import (
 	"net/url"
 	"regexp"
 	"strings"
-	"time"
 
 	"github.com/google/uuid"
 
@@ -124,7 +123,7 @@ type Change struct {
 
 // Create makes a tenant. id may be empty, or the UUID that a provider's tokens have for it already.
 func (s *Service) Create(ctx context.Context, id, slug string, c Change, by identity.Caller) (*identity.Tenant, error) {
-	t := &identity.Tenant{ID: cmp.Or(id, uuid.NewString()), Slug: slug, Name: slug, CreatedAt: s.settings.Now().UTC().Truncate(time.Millisecond)}
+	t := &identity.Tenant{ID: cmp.Or(id, uuid.NewString()), Slug: slug, Name: slug, CreatedAt: s.settings.Timestamp()}
 	if err := identity.CheckSlug(slug); err != nil {
 		return nil, err
 	}

@@ -23,6 +23,12 @@ import (
 // Name is the issuer under which accounts and sessions are stored, so that a project can move to another address.
 const Name = "supabase"
 
+// The ways of signing in through Supabase, as a session stores them.
+const (
+	ViaPassword = "supabase"
+	ViaToken    = "supabase-token"
+)
+
 const maxReply = 1 << 20
 
 // Project is safe for concurrent use. It makes no call until one is needed.

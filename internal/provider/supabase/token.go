@@ -13,6 +13,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/infra/sso"
 )
 
@@ -41,6 +42,11 @@ func (c *Claims) SignedInAt() (at time.Time) {
 		}
 	}
 	return at
+}
+
+// Session describes the token's session.
+func (c *Claims) Session() *session.Foreign {
+	return &session.Foreign{Subject: c.Subject, SID: c.SessionID, SignedInAt: c.SignedInAt(), IssuedAt: c.IssuedAt.Time(), Expiry: c.Expiry.Time()}
 }
 
 // Verify checks a user's access token, without asking Supabase about it. The claims always have a Subject and a SessionID.

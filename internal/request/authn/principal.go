@@ -133,7 +133,7 @@ func (a *Authenticator) principalOf(ctx context.Context, user *identity.User, cr
 
 // grant gives a principal that is not shared yet the role, plan, tenant, groups and attributes that follow from a token's rights.
 func (a *Authenticator) grant(ctx context.Context, p *Principal, r sso.Rights) error {
-	role := a.Accounts.RoleOf(p.set.role, r.Roles)
+	role := a.Settings.FirstRole(a.Settings.ClaimedRole(r.Roles), p.set.role)
 	p.Rights, p.ProviderRoles, p.Attributes = r, r.Roles, r.Attributes
 	p.Role, p.Permissions = role.Name, role.Permissions
 	held := plan.Highest(a.Settings, p.ownPlan, role.Plan)
@@ -157,7 +157,7 @@ func (a *Authenticator) grant(ctx context.Context, p *Principal, r sso.Rights) e
 // As returns a user as their next request would find them, by the last token that was seen. It is for explaining.
 func (a *Authenticator) As(ctx context.Context, user *identity.User) (*Principal, error) {
 	last := *user
-	last.Role, last.TenantID = a.Accounts.LastRole(user).Name, user.LastTenantID()
+	last.Role, last.TenantID = a.Settings.LastRole(user).Name, user.LastTenantID()
 	p, err := a.principalOf(ctx, &last, identity.Token, a.feed.Mark())
 	if err != nil {
 		return nil, err

@@ -33,7 +33,7 @@ func (p *Pages) confirmPage(v *gate.Visit) *page {
 }
 
 func (p *Pages) showConfirm(v *gate.Visit) error {
-	if err := p.Accounts.RequirePasswords(); err != nil {
+	if err := p.Settings.RequirePasswords(); err != nil {
 		return err
 	}
 	return p.show(v, p.confirmPage(v))
@@ -102,7 +102,7 @@ func (p *Pages) resetPage(v *gate.Visit) *page {
 }
 
 func (p *Pages) showReset(v *gate.Visit) error {
-	if err := p.Accounts.RequirePasswords(); err != nil {
+	if err := p.Settings.RequirePasswords(); err != nil {
 		return err
 	}
 	if query(v, "email") == "" {

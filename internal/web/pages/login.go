@@ -49,7 +49,7 @@ func (p *Pages) showLogin(v *gate.Visit) error {
 	if p.Provider != nil && p.Keycloak == nil {
 		return v.Redirect(p.href(v, "/api/auth/login"))
 	}
-	if err := p.Accounts.RequirePasswords(); err != nil {
+	if err := p.Settings.RequirePasswords(); err != nil {
 		return err
 	}
 	// Another tab has signed in. Only a local page is sure to get the same cookie, and not send the browser back.

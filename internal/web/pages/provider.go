@@ -63,7 +63,7 @@ func (p *Pages) beginSignIn(v *gate.Visit) (err error) {
 	if !ownForm {
 		return p.sendToProvider(v, false)
 	}
-	if err := p.Accounts.RequirePasswords(); err != nil {
+	if err := p.Settings.RequirePasswords(); err != nil {
 		return err
 	}
 	return v.Redirect(v.SiteOrigin() + p.href(v, "/auth/login"))

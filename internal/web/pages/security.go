@@ -15,7 +15,7 @@ import (
 )
 
 func (p *Pages) securityPage(v *gate.Visit) (*page, error) {
-	if p.Accounts.RequirePasswords() != nil {
+	if !p.Settings.ManagesAccounts() {
 		return &page{Title: "Security", Intro: "Your identity provider keeps your password and your other ways to sign in. Change them there."}, nil
 	}
 	passkeys, passkeysErr := p.passkeysSection(v)

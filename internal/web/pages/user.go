@@ -38,7 +38,7 @@ func (p *Pages) userPage(v *gate.Visit) (*page, error) {
 			addressField("Email", u.Email, "off"), checkbox("email_verified", "The address is known to be theirs", u.EmailVerified),
 		)},
 	)
-	if p.Accounts.RequirePasswords() == nil {
+	if p.Settings.ManagesAccounts() {
 		pg.add(&section{Title: "Password", Intro: "Setting it signs them out everywhere.", Form: button("password", "Set password", newPasswordField("New password"))})
 	}
 	if totp.Enabled {
