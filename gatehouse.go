@@ -50,7 +50,7 @@ func New(ctx context.Context, cfg Config) (*Gatehouse, error) {
 	if err != nil {
 		return nil, err
 	}
-	setupLink, err := c.Accounts.SetupLink(ctx)
+	setupLink, err := c.Admission.SetupLink(ctx)
 	if err != nil {
 		return nil, errors.Join(err, c.Close())
 	}

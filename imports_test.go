@@ -21,6 +21,7 @@ var floors = [][]string{
 	{"internal/core"},
 	{"internal/account/passkey"},
 	{"internal/account", "internal/feature/group"},
+	{"internal/account/guess", "internal/account/mailcode", "internal/account/admission"},
 	{"internal/provider/keycloak", "internal/provider/supabase"},
 	{"internal/feature/session", "internal/feature/tenant", "internal/feature/billing"},
 	{"internal/feature/audit", "internal/infra/outbox", "internal/feature/plan"},

@@ -10,6 +10,9 @@ import (
 	"github.com/google/uuid"
 	"golang.org/x/sync/singleflight"
 
+	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/account/guess"
+	"github.com/gatehouse/gatehouse/internal/account/mailcode"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
@@ -26,12 +29,15 @@ import (
 
 // Deps is what a Service works with.
 type Deps struct {
-	Settings *config.Settings
-	DB       *store.DB
-	Keys     *secret.Keys
-	Signer   *session.Keyring
-	Audit    *audit.Log
-	Outbox   *outbox.Outbox
+	Settings  *config.Settings
+	DB        *store.DB
+	Keys      *secret.Keys
+	Signer    *session.Keyring
+	Audit     *audit.Log
+	Outbox    *outbox.Outbox
+	Guesses   *guess.Limiter
+	Codes     *mailcode.Service
+	Admission *admission.Service
 	// Provider is nil unless the method is keycloak or oidc.
 	Provider *sso.Provider
 	// Keycloak is nil unless the method is keycloak.
@@ -72,7 +78,7 @@ func New(d Deps, sessions *session.Service, mailer *mail.Sender, payments *billi
 
 // Get returns a user who is not deleted.
 func (s *Service) Get(ctx context.Context, id string) (*identity.User, error) {
-	return existing(s.DB.User(ctx, id))
+	return store.Existing(s.DB.User(ctx, id))
 }
 
 // holderOf returns the user who has an address, in any spelling. It may be someone else's, if it is not confirmed.
@@ -81,7 +87,7 @@ func (s *Service) holderOf(ctx context.Context, email string) (*identity.User, e
 	if err != nil {
 		return nil, err
 	}
-	return existing(s.DB.UserByEmail(ctx, email))
+	return store.Existing(s.DB.UserByEmail(ctx, email))
 }
 
 // Find returns the user whom an admin names, by id or by a confirmed address. Anyone can type an unconfirmed one.
@@ -102,13 +108,6 @@ func (s *Service) FindHolder(ctx context.Context, emailOrID string) (*identity.U
 	return user, err
 }
 
-func existing(u *identity.User, err error) (*identity.User, error) {
-	if errors.Is(err, store.ErrNotFound) || (err == nil && u.Status == identity.Deleted) {
-		return nil, identity.ErrUserNotFound
-	}
-	return u, err
-}
-
 // newUser returns an active user who is not stored yet.
 func (s *Service) newUser(email string, profile identity.Profile) *identity.User {
 	return &identity.User{ID: uuid.NewString(), Email: email, Profile: profile, Status: identity.Active, CreatedAt: s.Settings.Timestamp()}
@@ -116,7 +115,7 @@ func (s *Service) newUser(email string, profile identity.Profile) *identity.User
 
 // edit locks a user, lets change alter a copy, saves that, and has Keycloak and Supabase told.
 func (s *Service) edit(ctx context.Context, tx *store.Tx, id string, change func(u *identity.User) error) (*identity.User, error) {
-	was, err := existing(tx.LockUser(ctx, id))
+	was, err := tx.LockExistingUser(ctx, id)
 	if err != nil {
 		return nil, err
 	}

@@ -59,7 +59,7 @@ func (s *Service) Create(ctx context.Context, email string, c Change, by identit
 	finish := func(link linker) error {
 		return s.DB.Write(ctx, func(tx *store.Tx) error {
 			if user.IsAdmin {
-				if _, err := s.finishSetup(ctx, tx, user.ID, by); err != nil {
+				if _, err := s.Admission.FinishSetup(ctx, tx, user.ID, by); err != nil {
 					return err
 				}
 			}
@@ -197,7 +197,7 @@ func (s *Service) delete(ctx context.Context, id string, by identity.Caller) err
 		if _, err := tx.LockInstance(ctx); err != nil {
 			return err
 		}
-		u, err := existing(tx.LockUser(ctx, id))
+		u, err := tx.LockExistingUser(ctx, id)
 		if err != nil {
 			return err
 		}
@@ -238,7 +238,7 @@ func (s *Service) administer(ctx context.Context, id string, by identity.Caller,
 			if !u.IsAdmin || u.Status != identity.Active || (was.EmailVerified && !u.EmailVerified) {
 				return requireOtherAdmin(ctx, tx, &was)
 			}
-			_, err := s.finishSetup(ctx, tx, id, by)
+			_, err := s.Admission.FinishSetup(ctx, tx, id, by)
 			return err
 		})
 		return err

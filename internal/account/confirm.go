@@ -3,8 +3,8 @@ package account
 import (
 	"context"
 	"errors"
-	"strings"
 
+	"github.com/gatehouse/gatehouse/internal/account/mailcode"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
@@ -41,7 +41,7 @@ func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by ident
 	if email, err = identity.ParseEmail(email); err != nil {
 		return nil, false, err
 	}
-	err = s.redeem(ctx, confirmPurpose, email, code, by, func(tx *store.Tx, c *store.Code) error {
+	err = s.Codes.Redeem(ctx, mailcode.Confirm, email, code, by, func(tx *store.Tx, c *store.Code) error {
 		if c.UserID == "" {
 			// Someone has registered since the code was sent, or no one has.
 			registered, err := tx.UserByEmail(ctx, email)
@@ -58,7 +58,7 @@ func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by ident
 		}
 		user, err = s.edit(ctx, tx, c.UserID, func(u *identity.User) (err error) {
 			if u.Email != email {
-				if c.Stamp != s.stamp(u) {
+				if c.Stamp != s.Codes.Stamp(u) {
 					return identity.ErrInvalidCode
 				}
 				return s.moveEmail(ctx, tx, u, email, by)
@@ -101,12 +101,7 @@ func (s *Service) evictRegistrant(ctx context.Context, tx *store.Tx, u *identity
 	if err := s.setPassword(ctx, tx, u, unknown, audit.PasswordReset, by); err != nil {
 		return err
 	}
-	reset := &store.Code{Purpose: resetPurpose, Email: u.Email, UserID: u.ID, ExpiresAt: s.Settings.Timestamp().Add(codeLife)}
-	reset.CodeDigest, reset.LinkDigest = s.codeDigest(resetPurpose, u.Email, code), secret.NewToken()
-	if len(strings.TrimSpace(code)) > secret.CodeLength { // A link's code is too long to guess, and needs no limit.
-		reset.LinkDigest = reset.CodeDigest
-	}
-	return tx.PutCode(ctx, reset)
+	return s.Codes.AllowReset(ctx, tx, u, code)
 }
 
 // refuseTypedAddress keeps an address from someone who only typed it at a provider. Their account is in use, so it is left as it is.

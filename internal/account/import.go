@@ -137,7 +137,7 @@ func (s *Service) Import(ctx context.Context, plan *Import, by identity.Caller, 
 	active := slices.IndexFunc(admins, func(u *identity.User) bool { return u.Status == identity.Active })
 	err := s.DB.Write(ctx, func(tx *store.Tx) error {
 		if active >= 0 {
-			if _, err := s.finishSetup(ctx, tx, admins[active].ID, by); err != nil {
+			if _, err := s.Admission.FinishSetup(ctx, tx, admins[active].ID, by); err != nil {
 				return err
 			}
 		}

@@ -80,7 +80,7 @@ func (in importer) wantEvents(kind string, want int) {
 
 func (in importer) wantSetupOpen(want bool) {
 	in.t.Helper()
-	if open, err := in.Accounts.NeedsSetup(in.t.Context()); err != nil || open != want {
+	if open, err := in.Admission.NeedsSetup(in.t.Context()); err != nil || open != want {
 		in.t.Errorf("setup is open: %t (%v), want %t", open, err, want)
 	}
 }

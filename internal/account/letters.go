@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/url"
 
+	"github.com/gatehouse/gatehouse/internal/account/mailcode"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/infra/mail"
@@ -59,19 +60,19 @@ var wording = map[string]struct {
 	purpose string
 	mail.Message
 }{
-	confirmLetter: {confirmPurpose, mail.Message{
+	confirmLetter: {mailcode.Confirm, mail.Message{
 		Subject: "Confirm your email address", Intro: "To confirm your email address, enter this code:",
 		Action: "Confirm in your browser", Outro: ignoreIt,
 	}},
-	newAddressLetter: {confirmPurpose, mail.Message{
+	newAddressLetter: {mailcode.Confirm, mail.Message{
 		Subject: "Confirm your new email address", Intro: "To move your account to this email address, enter this code:",
 		Action: "Confirm in your browser", Outro: ignoreIt,
 	}},
-	resetLetter: {resetPurpose, mail.Message{
+	resetLetter: {mailcode.Reset, mail.Message{
 		Subject: "Reset your password", Intro: "To choose a new password, enter this code:",
 		Action: "Choose it in your browser", Outro: ignoreIt,
 	}},
-	inviteLetter: {resetPurpose, mail.Message{
+	inviteLetter: {mailcode.Reset, mail.Message{
 		Subject: "Choose a password for your new account", Intro: "An administrator made an account for you. To choose its password, enter this code:",
 		Action: "Choose it in your browser", Outro: `The code works once, for 15 minutes. After that, use "Forgot your password?" on the sign-in page.`,
 	}},
@@ -102,7 +103,7 @@ func (s *Service) deliver(ctx context.Context, l letter) error {
 	if !known {
 		return fmt.Errorf("a mail of kind %q is for a newer release to send", l.Kind)
 	}
-	if text.purpose == resetPurpose && s.Keycloak != nil {
+	if text.purpose == mailcode.Reset && s.Keycloak != nil {
 		if sent, err := s.resetAtKeycloak(ctx, l); sent || err != nil {
 			return err
 		}
@@ -114,7 +115,7 @@ func (s *Service) deliver(ctx context.Context, l letter) error {
 		if !wanted {
 			return err
 		}
-		short, long, err := s.newCode(ctx, store.Code{Purpose: text.purpose, Email: l.To, UserID: user.ID, Stamp: l.Stamp, Unproven: l.Unproven})
+		short, long, err := s.Codes.Issue(ctx, store.Code{Purpose: text.purpose, Email: l.To, UserID: user.ID, Stamp: l.Stamp, Unproven: l.Unproven})
 		if err != nil {
 			return err
 		}
@@ -180,11 +181,11 @@ func (s *Service) recipient(ctx context.Context, l letter) (u *identity.User, wa
 	switch {
 	case errors.Is(err, identity.ErrUserNotFound):
 		stranger := identity.Caller{TenantID: l.Site.TenantID, OpenSignup: l.Site.OpenSignup}
-		return &identity.User{TenantID: l.Site.TenantID}, l.Kind == confirmLetter && s.maySignUp(l.To, stranger) == nil, nil
+		return &identity.User{TenantID: l.Site.TenantID}, l.Kind == confirmLetter && s.Admission.MaySignUp(l.To, stranger) == nil, nil
 	case err != nil || u.Usable() != nil:
 		return nil, false, err
 	case l.Kind == newAddressLetter:
-		return u, s.stamp(u) == l.Stamp, nil
+		return u, s.Codes.Stamp(u) == l.Stamp, nil
 	}
 	return u, l.Kind != confirmLetter || !u.EmailVerified, nil
 }

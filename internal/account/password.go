@@ -13,6 +13,7 @@ import (
 
 	zxcvbn "github.com/ccojocar/zxcvbn-go/data"
 
+	"github.com/gatehouse/gatehouse/internal/account/mailcode"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
@@ -181,7 +182,7 @@ func (s *Service) ChangePassword(ctx context.Context, c PasswordChange, by ident
 	if err := checkNewPassword("new_password", c.New, user.Email); err != nil {
 		return err
 	}
-	err = s.guess(ctx, user.Email, by, func(ctx context.Context) error { return s.verifyCurrent(ctx, user, c.Current, by) })
+	err = s.Guesses.Check(ctx, user.Email, by, func(ctx context.Context) error { return s.verifyCurrent(ctx, user, c.Current, by) })
 	if errors.Is(err, identity.ErrInvalidCredentials) {
 		err = identity.ErrWrongPassword // Not a 401, which a client would take for the end of its session.
 		s.Audit.Failure(ctx, audit.Event{Type: audit.PasswordChanged, UserID: user.ID, By: by}, err)
@@ -232,8 +233,8 @@ func (s *Service) ResetPassword(ctx context.Context, email, code, password strin
 		return err
 	}
 	ctx = context.WithoutCancel(ctx) // The new password may be in place already, so the sessions must end.
-	return s.redeem(ctx, resetPurpose, email, code, by, func(tx *store.Tx, c *store.Code) error {
-		if err := s.forgiveGuesses(ctx, tx, email, by); err != nil {
+	return s.Codes.Redeem(ctx, mailcode.Reset, email, code, by, func(tx *store.Tx, c *store.Code) error {
+		if err := s.Guesses.Forgive(ctx, tx, email, by); err != nil {
 			return err
 		}
 		// The links that a stranger has had mailed are spent too, so the next request must bring a new one.
@@ -266,7 +267,7 @@ func (s *Service) placeReset(ctx context.Context, email, code, password string, 
 	if err := checkNewPassword("password", password, email); err != nil {
 		return p, err
 	}
-	c, err := s.peek(ctx, resetPurpose, email, code, by)
+	c, err := s.Codes.Peek(ctx, mailcode.Reset, email, code, by)
 	if err != nil {
 		return p, err
 	}

@@ -52,7 +52,7 @@ func (s *Service) requestLetter(ctx context.Context, l letter, by identity.Calle
 		return err
 	}
 	return s.DB.Write(ctx, func(tx *store.Tx) error {
-		holder, err := existing(tx.UserByEmail(ctx, l.To))
+		holder, err := store.Existing(tx.UserByEmail(ctx, l.To))
 		if identity.IsOutage(err) {
 			return err
 		}

@@ -38,7 +38,7 @@ func (s *Service) UpdateProfile(ctx context.Context, patch ProfilePatch, email *
 			if err := s.sessions.RequireRecent(ctx, tx.Reader, by); err != nil {
 				return err
 			}
-			if !s.allowlisted(next) {
+			if !s.Admission.Allowlisted(next) {
 				return identity.ErrSignupNotAllowed.On("email")
 			}
 			if err = s.countAddressChange(ctx, tx, u); err == nil {
@@ -87,7 +87,7 @@ func (s *Service) askToMoveEmail(ctx context.Context, tx *store.Tx, u *identity.
 	if err := requireFree(ctx, tx, email); err != nil {
 		return err
 	}
-	return s.sendSparingly(ctx, tx, letter{Kind: newAddressLetter, To: email, UserID: u.ID, Stamp: s.stamp(u)})
+	return s.sendSparingly(ctx, tx, letter{Kind: newAddressLetter, To: email, UserID: u.ID, Stamp: s.Codes.Stamp(u)})
 }
 
 // moveEmail gives a locked user row an address that is known to be theirs, and tells the old one.

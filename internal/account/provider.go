@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/gatehouse/gatehouse/internal/account/admission"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
@@ -14,8 +15,6 @@ import (
 	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
 )
 
-var errNoAccount = identity.ErrUserNotFound.Saying("You have no account here. Ask an administrator to create one.")
-
 // Arrive admits someone whom the provider vouches for: it finds, links or creates their account, and
 // starts or resumes their session. hasSetupCode says that they came by the setup link.
 func (s *Service) Arrive(ctx context.Context, in session.SignIn, hasSetupCode bool) (issued *session.Issued, err error) {
@@ -24,9 +23,9 @@ func (s *Service) Arrive(ctx context.Context, in session.SignIn, hasSetupCode bo
 	a.email, _ = identity.ParseEmail(a.claims.Email) // A service account has none.
 	a.verified = a.email != "" && bool(a.claims.EmailVerified)
 	if hasSetupCode {
-		a.claim = ByCode
+		a.claim = admission.ByCode
 	} else if s.Settings.FirstAdmin == config.FirstAdminFirstUser && a.email != "" && a.allowed() {
-		if a.claim, err = s.MayClaimSetup(ctx, ""); identity.IsOutage(err) {
+		if a.claim, err = s.Admission.MayClaimSetup(ctx, ""); identity.IsOutage(err) {
 			return nil, err
 		}
 	}
@@ -85,13 +84,13 @@ type arrival struct {
 	claims   *sso.Claims
 	email    string
 	verified bool
-	claim    SetupClaim
+	claim    admission.SetupClaim
 	// goneSubject is the deleted Keycloak account that the user of this email is still linked to.
 	goneSubject string
 }
 
 func (a arrival) admit(ctx context.Context, tx *store.Tx) (issued *session.Issued, err error) {
-	first, err := a.winsSetup(ctx, tx, a.claim)
+	first, err := a.Admission.WinsSetup(ctx, tx, a.claim)
 	if err != nil {
 		return nil, err
 	}
@@ -101,7 +100,7 @@ func (a arrival) admit(ctx context.Context, tx *store.Tx) (issued *session.Issue
 	}
 	_, err = a.edit(ctx, tx, id, func(u *identity.User) error {
 		if first {
-			if u.IsAdmin, err = a.finishSetup(ctx, tx, id, a.By); err != nil {
+			if u.IsAdmin, err = a.Admission.FinishSetup(ctx, tx, id, a.By); err != nil {
 				return err
 			}
 			u.EmailVerified = u.Email != ""
@@ -210,7 +209,7 @@ func (a arrival) provision(ctx context.Context, tx *store.Tx, firstAdmin bool) (
 	switch {
 	case firstAdmin:
 	case !*a.Settings.SSO.Provision:
-		return nil, errNoAccount
+		return nil, admission.ErrNoAccount
 	case !a.allowed():
 		return nil, identity.ErrSignupNotAllowed.Saying("This email address may not have an account here, or the identity provider has not verified it.")
 	}
@@ -226,7 +225,7 @@ func (a arrival) provision(ctx context.Context, tx *store.Tx, firstAdmin bool) (
 
 // allowed applies signup.allow, which only a verified address can satisfy.
 func (a arrival) allowed() bool {
-	return len(a.Settings.Signup.Allow) == 0 || (a.verified && a.allowlisted(a.email))
+	return len(a.Settings.Signup.Allow) == 0 || (a.verified && a.Admission.Allowlisted(a.email))
 }
 
 // syncProfile takes over what the provider says about the user. A claim that is absent erases nothing.

@@ -2,9 +2,9 @@ package account
 
 import (
 	"context"
-	"slices"
-	"strings"
 
+	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/account/mailcode"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
@@ -27,12 +27,12 @@ func (s *Service) Register(ctx context.Context, r Registration, by identity.Call
 	if !s.Settings.ManagesAccounts() {
 		return nil, identity.ErrSignupDisabled
 	}
-	claim, err := s.MayClaimSetup(ctx, r.SetupCode)
+	claim, err := s.Admission.MayClaimSetup(ctx, r.SetupCode)
 	if err != nil {
 		return nil, err
 	}
-	claimsSetup := claim != NoClaim
-	if !claimsSetup && s.SignupMode(by) == config.SignupClosed {
+	claimsSetup := claim != admission.NoClaim
+	if !claimsSetup && s.Admission.SignupMode(by) == config.SignupClosed {
 		return nil, identity.ErrSignupDisabled
 	}
 	user, err := s.draft(ctx, r.Email, &r.Password, r.Profile)
@@ -43,28 +43,28 @@ func (s *Service) Register(ctx context.Context, r Registration, by identity.Call
 	user.TenantID = by.TenantID
 	// Refuse what can be refused now, before there is an account at Keycloak to take back.
 	if !claimsSetup {
-		if err := s.maySignUp(user.Email, by); err != nil {
+		if err := s.Admission.MaySignUp(user.Email, by); err != nil {
 			return nil, err
 		}
 	}
 	if user.EmailVerified = r.Code != ""; user.EmailVerified {
-		if _, err := s.peek(ctx, confirmPurpose, user.Email, r.Code, by); err != nil {
+		if _, err := s.Codes.Peek(ctx, mailcode.Confirm, user.Email, r.Code, by); err != nil {
 			return nil, err
 		}
 	}
 
 	return user, s.storeNew(ctx, user, &r.Password, func(link linker) error {
 		add := func(tx *store.Tx) error {
-			if first, err := s.winsSetup(ctx, tx, claim); err != nil {
+			if first, err := s.Admission.WinsSetup(ctx, tx, claim); err != nil {
 				return err
 			} else if first {
-				if user.IsAdmin, err = s.finishSetup(ctx, tx, user.ID, by); err != nil {
+				if user.IsAdmin, err = s.Admission.FinishSetup(ctx, tx, user.ID, by); err != nil {
 					return err
 				}
 			}
 			if user.IsAdmin {
 				user.EmailVerified = true
-			} else if err := s.maySignUp(user.Email, by); err != nil {
+			} else if err := s.Admission.MaySignUp(user.Email, by); err != nil {
 				return err
 			}
 			user.SelfRegistered = !user.EmailVerified
@@ -74,7 +74,7 @@ func (s *Service) Register(ctx context.Context, r Registration, by identity.Call
 		if r.Code == "" {
 			return s.DB.Write(ctx, add)
 		}
-		return s.redeem(ctx, confirmPurpose, user.Email, r.Code, by, func(tx *store.Tx, _ *store.Code) error { return add(tx) })
+		return s.Codes.Redeem(ctx, mailcode.Confirm, user.Email, r.Code, by, func(tx *store.Tx, _ *store.Code) error { return add(tx) })
 	})
 }
 
@@ -110,37 +110,4 @@ func (s *Service) add(ctx context.Context, tx *store.Tx, user *identity.User, li
 		}
 	}
 	return s.Audit.Record(ctx, tx, e)
-}
-
-// SignupMode returns the mode that applies to a caller: signup.mode, or on a tenant's host that tenant's choice.
-// It is closed where Gatehouse cannot make accounts.
-func (s *Service) SignupMode(by identity.Caller) string {
-	switch {
-	case !s.Settings.ManagesAccounts(), by.TenantID != "" && !by.OpenSignup:
-		return config.SignupClosed
-	case by.TenantID == "":
-		return s.Settings.Signup.Mode
-	case len(s.Settings.Signup.Allow) > 0:
-		return config.SignupAllowlist
-	}
-	return config.SignupOpen
-}
-
-func (s *Service) maySignUp(email string, by identity.Caller) error {
-	switch {
-	case s.SignupMode(by) == config.SignupClosed:
-		return identity.ErrSignupDisabled
-	case !s.allowlisted(email):
-		return identity.ErrSignupNotAllowed.On("email")
-	}
-	return nil
-}
-
-// allowlisted reports whether signup.allow is empty, or names the address or exactly its domain.
-func (s *Service) allowlisted(email string) bool {
-	allow := s.Settings.Signup.Allow
-	at := strings.LastIndexByte(email, '@')
-	// A domain's mail server may relay me%elsewhere@domain, elsewhere!me@domain or an encoded word to another host.
-	routed := strings.ContainsAny(email, "%!") || strings.Contains(email, "=?")
-	return len(allow) == 0 || slices.Contains(allow, email) || (at > 0 && !routed && slices.Contains(allow, email[at:]))
 }

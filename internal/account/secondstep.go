@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/gatehouse/gatehouse/internal/account/guess"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
@@ -65,7 +66,7 @@ func (s *Service) finish(ctx context.Context, h *halfway, code string, cookie bo
 	var user *identity.User
 	var right bool
 	// A guess counts even if the guesser hangs up.
-	counting, cancel := context.WithTimeout(context.WithoutCancel(ctx), countingTime)
+	counting, cancel := context.WithTimeout(context.WithoutCancel(ctx), guess.WriteTimeout)
 	defer cancel()
 	if err := s.DB.Write(counting, func(tx *store.Tx) (err error) {
 		switch user, err = tx.LockUser(counting, h.Needed.UserID); {

@@ -89,7 +89,7 @@ func (s *Service) loginHere(ctx context.Context, email, password string, in sess
 	} else if err != nil {
 		return nil, err
 	}
-	if err := s.guess(ctx, email, in.By, func(ctx context.Context) error { return s.verify(ctx, user.PasswordHash, password) }); err != nil {
+	if err := s.Guesses.Check(ctx, email, in.By, func(ctx context.Context) error { return s.verify(ctx, user.PasswordHash, password) }); err != nil {
 		return nil, err
 	}
 	hash := user.PasswordHash
@@ -155,7 +155,7 @@ func (s *Service) loginAtProvider(ctx context.Context, l Login, in *session.Sign
 	}
 
 	var rightHere bool
-	err = s.guess(ctx, username, in.By, func(ctx context.Context) error {
+	err = s.Guesses.Check(ctx, username, in.By, func(ctx context.Context) error {
 		if s.Keycloak != nil && linkErr != nil && user.PasswordHash != "" {
 			err := s.verify(ctx, user.PasswordHash, password)
 			if rightHere = err == nil; !errors.Is(err, identity.ErrInvalidCredentials) {
@@ -171,7 +171,7 @@ func (s *Service) loginAtProvider(ctx context.Context, l Login, in *session.Sign
 		err = identity.ErrUnconfirmed
 	}
 	if err == nil && !strings.EqualFold(in.Grant.Claims.Email, username) {
-		err = s.DB.Write(ctx, func(tx *store.Tx) error { return s.makeFamiliar(ctx, tx, username, in.By) })
+		err = s.DB.Write(ctx, func(tx *store.Tx) error { return s.Guesses.TrustNetwork(ctx, tx, username, in.By) })
 	}
 	if err != nil {
 		return nil, err

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/gatehouse/gatehouse/internal/account/admission"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
@@ -90,7 +91,7 @@ func (s *Service) verifyAtSupabase(ctx context.Context, user *identity.User, lin
 
 func (s *Service) loginAtSupabase(ctx context.Context, known *identity.User, link *store.Link, password string, in session.SignIn) (*session.Issued, error) {
 	var remote *supabase.User
-	if err := s.guess(ctx, known.Email, in.By, func(ctx context.Context) (err error) {
+	if err := s.Guesses.Check(ctx, known.Email, in.By, func(ctx context.Context) (err error) {
 		remote, err = s.verifyAtSupabase(ctx, known, link, password, in.By)
 		return err
 	}); err != nil {
@@ -210,8 +211,8 @@ func (s *Service) provisionFromSupabase(ctx context.Context, tx *store.Tx, remot
 	email, _ := identity.ParseEmail(remote.Email) // One who signs in by phone has none.
 	switch {
 	case !valueOr(s.Settings.SSO.Provision, true):
-		return nil, nil, errNoAccount
-	case !s.allowlisted(email):
+		return nil, nil, admission.ErrNoAccount
+	case !s.Admission.Allowlisted(email):
 		return nil, nil, identity.ErrSignupNotAllowed
 	}
 	user := s.newUser(email, identity.Profile{})

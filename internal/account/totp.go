@@ -13,6 +13,7 @@ import (
 
 	"github.com/pquerna/otp/totp"
 
+	"github.com/gatehouse/gatehouse/internal/account/guess"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
@@ -23,14 +24,13 @@ import (
 // and neither that password nor a reset clears them. Recovery codes cannot be guessed, and work meanwhile.
 
 const (
-	recoveryCodes   = 10
-	freeCodes       = 5
-	firstCodeWait   = 30 * time.Second
-	longestCodeWait = 4 * time.Hour
-	qrPixels        = 256
+	recoveryCodes = 10
+	qrPixels      = 256
 )
 
 var (
+	codeBackoff = guess.Backoff{Free: 5, First: 30 * time.Second, Longest: 4 * time.Hour}
+
 	errWrongCode = identity.ErrInvalidCredentials.Saying("The code is wrong, or has been used.").On("totp")
 	errNoTOTP    = identity.ErrNotFound.Saying("The account has no second factor.")
 )
@@ -170,7 +170,7 @@ func (s *Service) spendCode(ctx context.Context, tx *store.Tx, userID, code stri
 	if err != nil {
 		return false, err
 	}
-	wait := waitAfter(counter, freeCodes, firstCodeWait, longestCodeWait, now)
+	wait := codeBackoff.Wait(counter, now)
 	given := s.recoveryDigests(t, code)
 	switch i := slices.IndexFunc(t.RecoveryCodes, func(digest string) bool { return slices.Contains(given, digest) }); {
 	case i >= 0:
@@ -179,7 +179,7 @@ func (s *Service) spendCode(ctx context.Context, tx *store.Tx, userID, code stri
 	case wait > 0:
 		return false, identity.ErrRateLimited.Saying("Too many wrong codes for this account. Wait, or use a recovery code.").After(wait)
 	case !s.takeStep(t, code):
-		return false, countGuess(ctx, tx, counter, now)
+		return false, guess.Count(ctx, tx, counter, now)
 	}
 	return true, cmp.Or(err, tx.PutTOTP(ctx, t), tx.ClearCounter(ctx, counter.ID))
 }

@@ -12,6 +12,9 @@ import (
 	"path/filepath"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/account/guess"
+	"github.com/gatehouse/gatehouse/internal/account/mailcode"
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
@@ -65,6 +68,7 @@ func Open(ctx context.Context, s *config.Settings) (*Core, error) {
 		return nil, errors.Join(err, db.Close())
 	}
 	d.Outbox = outbox.New(s, db, d.Keys)
+	d.Guesses, d.Codes, d.Admission = guess.New(s, db, d.Keys), mailcode.New(s, db, d.Keys, d.Audit), admission.New(s, db, d.Keys, d.Audit)
 	var issuers session.Issuers
 	if s.UsesSSO() {
 		d.Provider = sso.New(s)

@@ -19,6 +19,14 @@ var (
 	ErrExists = errors.New("store: exists already")
 )
 
+// OrNil turns ErrNotFound into a nil row, for a caller to whom a missing row is no fault.
+func OrNil[T any](row *T, err error) (*T, error) {
+	if errors.Is(err, ErrNotFound) {
+		return nil, nil
+	}
+	return row, err
+}
+
 // DB is an open database. Its Reader sees everything committed; all writing goes through Write.
 type DB struct {
 	Reader

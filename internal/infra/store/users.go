@@ -102,7 +102,11 @@ func (tx *Tx) LockUser(ctx context.Context, id string) (*identity.User, error) {
 
 // LockExistingUser is LockUser that returns identity.ErrUserNotFound, also for a user who is deleted.
 func (tx *Tx) LockExistingUser(ctx context.Context, id string) (*identity.User, error) {
-	u, err := tx.LockUser(ctx, id)
+	return Existing(tx.LockUser(ctx, id))
+}
+
+// Existing turns a user who is missing or deleted into identity.ErrUserNotFound.
+func Existing(u *identity.User, err error) (*identity.User, error) {
 	if errors.Is(err, ErrNotFound) || (err == nil && u.Status == identity.Deleted) {
 		return nil, identity.ErrUserNotFound
 	}

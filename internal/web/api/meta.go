@@ -37,8 +37,8 @@ func (a *API) config(v *gate.Visit, _ *none) (*siteConfig, error) {
 	if a.Passkeys.Available(placeOf(v)) == nil {
 		ways[s.Method] = append(ways[s.Method], "passkey")
 	}
-	needsSetup, err := a.Accounts.NeedsSetup(v)
-	return &siteConfig{Method: s.Method, Signup: a.Accounts.SignupMode(v.Caller()), SignIn: ways[s.Method], SetupRequired: needsSetup, CSRFCookie: s.CSRFCookie}, err
+	needsSetup, err := a.Admission.NeedsSetup(v)
+	return &siteConfig{Method: s.Method, Signup: a.Admission.SignupMode(v.Caller()), SignIn: ways[s.Method], SetupRequired: needsSetup, CSRFCookie: s.CSRFCookie}, err
 }
 
 type keySet struct {

@@ -32,7 +32,7 @@ func (p *Pages) loginPage(v *gate.Visit) *page {
 		}},
 		Links: []link{{"Forgot your password?", p.href(v, "/auth/reset")}},
 	}
-	if p.Accounts.SignupMode(v.Caller()) != config.SignupClosed {
+	if p.Admission.SignupMode(v.Caller()) != config.SignupClosed {
 		pg.Links = append(pg.Links, link{"Create an account", p.href(v, "/auth/register")})
 	}
 	if p.Provider != nil {
@@ -57,7 +57,7 @@ func (p *Pages) showLogin(v *gate.Visit) error {
 	if signedIn && strings.HasPrefix(target, "/") {
 		return v.Redirect(target)
 	}
-	needsSetup, err := p.Accounts.NeedsSetup(v)
+	needsSetup, err := p.Admission.NeedsSetup(v)
 	if err != nil {
 		return err
 	}

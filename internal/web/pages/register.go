@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/admission"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
@@ -37,12 +38,12 @@ func (p *Pages) setupPage(v *gate.Visit, askForCode bool) *page {
 }
 
 func (p *Pages) showSetup(v *gate.Visit) error {
-	claim, err := p.Accounts.MayClaimSetup(v, query(v, "setup_code"))
-	switch open := claim != account.NoClaim; {
+	claim, err := p.Admission.MayClaimSetup(v, query(v, "setup_code"))
+	switch open := claim != admission.NoClaim; {
 	case !open && err == nil:
 		return v.Redirect(p.href(v, "/api/auth/login"))
 	case open && p.Provider != nil:
-		return p.sendToProvider(v, claim == account.ByCode)
+		return p.sendToProvider(v, claim == admission.ByCode)
 	case open:
 		return p.show(v, p.setupPage(v, false))
 	case p.Provider == nil && errors.Is(err, identity.ErrSetupRequired):
@@ -67,12 +68,12 @@ func (p *Pages) registerPage(v *gate.Visit) *page {
 }
 
 func (p *Pages) showRegister(v *gate.Visit) error {
-	switch needsSetup, err := p.Accounts.NeedsSetup(v); {
+	switch needsSetup, err := p.Admission.NeedsSetup(v); {
 	case err != nil:
 		return err
 	case needsSetup:
 		return v.Redirect(p.href(v, "/auth/setup", "setup_code", query(v, "setup_code")))
-	case p.Accounts.SignupMode(v.Caller()) == config.SignupClosed:
+	case p.Admission.SignupMode(v.Caller()) == config.SignupClosed:
 		return v.Redirect(p.href(v, "/auth/login"))
 	}
 	return p.show(v, p.registerPage(v))

@@ -1,4 +1,4 @@
-package account
+package guess
 
 import (
 	"cmp"
@@ -95,7 +95,7 @@ func (s *Service) openCounters(ctx context.Context, ids []string, read func(cont
 	}
 	if open == nil {
 		way := "reset the password"
-		if s.Provider != nil { // A reset there is not seen here, but a sign-in there makes the browser and its network known.
+		if s.Settings.UsesSSO() { // A reset there is not seen here, but a sign-in there makes the browser and its network known.
 			way = "use single sign-on in a browser"
 		}
 		return nil, identity.ErrRateLimited.Saying("Too many wrong passwords for this account. Wait, or %s.", way).After(shortest)

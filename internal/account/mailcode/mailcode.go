@@ -1,4 +1,4 @@
-package account
+package mailcode
 
 import (
 	"cmp"
@@ -30,20 +30,20 @@ const (
 var errTooManyCodes = identity.ErrRateLimited.Saying("Too many wrong codes for this address: the limit is %d a day. Open the link in the mail instead.", triesPerDay)
 
 func (s *Service) codeDigest(purpose, email, code string) string {
-	return s.Keys.MAC("code", purpose, email, strings.ToUpper(strings.TrimSpace(code)))
+	return s.keys.MAC("code", purpose, email, strings.ToUpper(strings.TrimSpace(code)))
 }
 
 // lockCodeCounter also orders everything else that is done with the address's code.
 func (s *Service) lockCodeCounter(ctx context.Context, tx *store.Tx, purpose, email string) (*store.Counter, error) {
-	return tx.LockCounter(ctx, s.Keys.MAC("wrong codes", purpose, email), s.Settings.Timestamp())
+	return tx.LockCounter(ctx, s.keys.MAC("wrong codes", purpose, email), s.settings.Timestamp())
 }
 
-// newCode gives an address another code. c says whose it is.
-func (s *Service) newCode(ctx context.Context, c store.Code) (short, long string, err error) {
+// Issue gives an address another code. c says whose it is.
+func (s *Service) Issue(ctx context.Context, c store.Code) (short, long string, err error) {
 	short, long = secret.NewCode(), secret.Word(secret.NewToken())
 	c.CodeDigest, c.LinkDigest = s.codeDigest(c.Purpose, c.Email, short), s.codeDigest(c.Purpose, c.Email, long)
-	c.ExpiresAt = s.Settings.Timestamp().Add(codeLife)
-	return short, long, s.DB.Write(ctx, func(tx *store.Tx) error {
+	c.ExpiresAt = s.settings.Timestamp().Add(codeLife)
+	return short, long, s.db.Write(ctx, func(tx *store.Tx) error {
 		if _, err := s.lockCodeCounter(ctx, tx, c.Purpose, c.Email); err != nil {
 			return err
 		}
@@ -51,12 +51,12 @@ func (s *Service) newCode(ctx context.Context, c store.Code) (short, long string
 	})
 }
 
-// redeem calls use if the code is right, in the transaction that spends it. If use fails, the code is not spent.
-func (s *Service) redeem(ctx context.Context, purpose, email, code string, by identity.Caller, use func(*store.Tx, *store.Code) error) error {
+// Redeem calls use if the code is right, in the transaction that spends it. If use fails, the code is not spent.
+func (s *Service) Redeem(ctx context.Context, purpose, email, code string, by identity.Caller, use func(*store.Tx, *store.Code) error) error {
 	var refusal error
 	var userID string
-	err := s.DB.Write(ctx, func(tx *store.Tx) error {
-		now := s.Settings.Timestamp()
+	err := s.db.Write(ctx, func(tx *store.Tx) error {
+		now := s.settings.Timestamp()
 		counter, err := s.lockCodeCounter(ctx, tx, purpose, email)
 		if err != nil {
 			return err
@@ -89,15 +89,15 @@ func (s *Service) redeem(ctx context.Context, purpose, email, code string, by id
 	})
 	if refusal != nil {
 		event := map[string]audit.Type{confirmPurpose: audit.EmailConfirmed, resetPurpose: audit.PasswordReset}[purpose]
-		s.Audit.Failure(ctx, audit.Event{Type: event, UserID: userID, By: by}, refusal)
+		s.audit.Failure(ctx, audit.Event{Type: event, UserID: userID, By: by}, refusal)
 	}
 	return cmp.Or(err, refusal)
 }
 
-// peek is redeem for a code that is needed again: a wrong one counts, and a right one is not spent.
-func (s *Service) peek(ctx context.Context, purpose, email, code string, by identity.Caller) (found *store.Code, err error) {
+// Peek is Redeem for a code that is needed again: a wrong one counts, and a right one is not spent.
+func (s *Service) Peek(ctx context.Context, purpose, email, code string, by identity.Caller) (found *store.Code, err error) {
 	rollBack := errors.New("only looking")
-	err = s.redeem(ctx, purpose, email, code, by, func(_ *store.Tx, c *store.Code) error {
+	err = s.Redeem(ctx, purpose, email, code, by, func(_ *store.Tx, c *store.Code) error {
 		found = c
 		return rollBack
 	})
@@ -107,8 +107,8 @@ func (s *Service) peek(ctx context.Context, purpose, email, code string, by iden
 	return found, err
 }
 
-// stamp changes with the user's password or address, and when they sign out everywhere.
+// Stamp changes with the user's password or address, and when they sign out everywhere.
 // A change of address that a thief asked for dies with it.
-func (s *Service) stamp(u *identity.User) string {
-	return s.Keys.LastingMAC("stamp", u.ID, u.Email, u.NotBefore.String())
+func (s *Service) Stamp(u *identity.User) string {
+	return s.keys.LastingMAC("stamp", u.ID, u.Email, u.NotBefore.String())
 }

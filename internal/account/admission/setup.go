@@ -1,4 +1,4 @@
-package account
+package admission
 
 import (
 	"context"
@@ -24,16 +24,16 @@ func (s *Service) SetupLink(ctx context.Context) (string, error) {
 	if code == "" {
 		return "", err
 	}
-	return s.Settings.Link("/auth/setup?" + url.Values{"setup_code": {code}}.Encode()), nil
+	return s.settings.Link("/auth/setup?" + url.Values{"setup_code": {code}}.Encode()), nil
 }
 
 // setupCode is derived, not stored, so every replica and every restart prints the same one.
 func (s *Service) setupCode(ctx context.Context) (string, error) {
-	instance, err := s.DB.Instance(ctx)
-	if err != nil || instance.SetupDone || s.Settings.Method == config.MethodAPIKey {
+	instance, err := s.db.Instance(ctx)
+	if err != nil || instance.SetupDone || s.settings.Method == config.MethodAPIKey {
 		return "", err
 	}
-	return secret.Word(s.Keys.MAC("setup", instance.ID)), nil
+	return secret.Word(s.keys.MAC("setup", instance.ID)), nil
 }
 
 // SetupClaim is why someone may become the first admin.
@@ -50,7 +50,7 @@ const (
 // returns ErrSetupRequired. Only the transaction that makes the admin decides who wins.
 func (s *Service) MayClaimSetup(ctx context.Context, code string) (SetupClaim, error) {
 	// In this order, a first admin who commits between the two reads is seen as the end of setup.
-	taken, err := s.DB.HasPeople(ctx)
+	taken, err := s.db.HasPeople(ctx)
 	if err != nil {
 		return NoClaim, err
 	}
@@ -60,7 +60,7 @@ func (s *Service) MayClaimSetup(ctx context.Context, code string) (SetupClaim, e
 		return NoClaim, err
 	case secret.Equal(strings.TrimSpace(code), want):
 		return ByCode, nil
-	case s.Settings.FirstAdmin == config.FirstAdminFirstUser && !taken:
+	case s.settings.FirstAdmin == config.FirstAdminFirstUser && !taken:
 		return AsFirstUser, nil
 	case code != "":
 		return NoClaim, identity.ErrSetupRequired.Saying("The setup code is wrong. Use the link that Gatehouse printed at start-up.").On("setup_code")
@@ -68,8 +68,8 @@ func (s *Service) MayClaimSetup(ctx context.Context, code string) (SetupClaim, e
 	return NoClaim, identity.ErrSetupRequired
 }
 
-// winsSetup reports whether a claim still holds, and keeps it so until the transaction ends.
-func (s *Service) winsSetup(ctx context.Context, tx *store.Tx, claim SetupClaim) (bool, error) {
+// WinsSetup reports whether a claim still holds, and keeps it so until the transaction ends.
+func (s *Service) WinsSetup(ctx context.Context, tx *store.Tx, claim SetupClaim) (bool, error) {
 	if claim == NoClaim {
 		return false, nil
 	}
@@ -81,8 +81,8 @@ func (s *Service) winsSetup(ctx context.Context, tx *store.Tx, claim SetupClaim)
 	return err == nil && (claim == ByCode || !taken), err
 }
 
-// finishSetup marks setup as done by a new admin, and reports whether it was still open.
-func (s *Service) finishSetup(ctx context.Context, tx *store.Tx, adminID string, by identity.Caller) (bool, error) {
+// FinishSetup marks setup as done by a new admin, and reports whether it was still open.
+func (s *Service) FinishSetup(ctx context.Context, tx *store.Tx, adminID string, by identity.Caller) (bool, error) {
 	instance, err := tx.LockInstance(ctx)
 	if err != nil || instance.SetupDone {
 		return false, err
@@ -91,5 +91,5 @@ func (s *Service) finishSetup(ctx context.Context, tx *store.Tx, adminID string,
 	if err := tx.SaveInstance(ctx, instance); err != nil {
 		return false, err
 	}
-	return true, s.Audit.Record(ctx, tx, audit.Event{Type: audit.SetupDone, UserID: adminID, By: by})
+	return true, s.audit.Record(ctx, tx, audit.Event{Type: audit.SetupDone, UserID: adminID, By: by})
 }

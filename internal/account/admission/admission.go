@@ -1,0 +1,63 @@
+// Package admission says who may get an account: the first admin, and whoever the sign-up settings allow.
+package admission
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+)
+
+// Service is safe for concurrent use.
+type Service struct {
+	settings *config.Settings
+	db       *store.DB
+	keys     *secret.Keys
+	audit    *audit.Log
+}
+
+// New returns a Service.
+func New(settings *config.Settings, db *store.DB, keys *secret.Keys, log *audit.Log) *Service {
+	return &Service{settings: settings, db: db, keys: keys, audit: log}
+}
+
+// SignupMode returns the mode that applies to a caller: signup.mode, or on a tenant's host that tenant's choice.
+// It is closed where Gatehouse cannot make accounts.
+func (s *Service) SignupMode(by identity.Caller) string {
+	switch {
+	case !s.settings.ManagesAccounts(), by.TenantID != "" && !by.OpenSignup:
+		return config.SignupClosed
+	case by.TenantID == "":
+		return s.settings.Signup.Mode
+	case len(s.settings.Signup.Allow) > 0:
+		return config.SignupAllowlist
+	}
+	return config.SignupOpen
+}
+
+// MaySignUp refuses an email that the caller may not register.
+func (s *Service) MaySignUp(email string, by identity.Caller) error {
+	switch {
+	case s.SignupMode(by) == config.SignupClosed:
+		return identity.ErrSignupDisabled
+	case !s.Allowlisted(email):
+		return identity.ErrSignupNotAllowed.On("email")
+	}
+	return nil
+}
+
+// Allowlisted reports whether signup.allow is empty, or names the email or exactly its domain.
+func (s *Service) Allowlisted(email string) bool {
+	allow := s.settings.Signup.Allow
+	at := strings.LastIndexByte(email, '@')
+	// A domain's mail server may relay me%elsewhere@domain, elsewhere!me@domain or an encoded word to another host.
+	routed := strings.ContainsAny(email, "%!") || strings.Contains(email, "=?")
+	return len(allow) == 0 || slices.Contains(allow, email) || (at > 0 && !routed && slices.Contains(allow, email[at:]))
+}
+
+// ErrNoAccount refuses someone whom a provider has signed in, where sso.provision is off.
+var ErrNoAccount = identity.ErrUserNotFound.Saying("You have no account here. Ask an administrator to create one.")
