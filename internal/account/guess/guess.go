@@ -1,3 +1,8 @@
+// Package guess slows down the guessing of passwords and codes.
+//
+// Wrong passwords are counted for each account, known or not. All strangers share one counter. So that they cannot
+// lock the owner out with it, these each have their own: a browser with a device cookie, a network that the owner has
+// signed in or reset from, and a session.
 package guess
 
 import (
@@ -6,129 +11,39 @@ import (
 	"errors"
 	"time"
 
+	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// Wrong passwords are counted for each account, known or not. After freeGuesses, each must wait twice as long as the
-// last. All strangers share one count. So that they cannot lock the owner out with it, these each have their own:
-// a browser with a device cookie, a network that the owner has signed in or reset from, and a session.
-const (
-	freeGuesses     = 10
-	firstGuessWait  = 5 * time.Second
-	longestWait     = 15 * time.Minute
-	guessesKeptTime = 24 * time.Hour
-	// countingTime bounds the write that counts a guess.
-	countingTime = 10 * time.Second
-)
+var passwordBackoff = Backoff{Free: 10, First: 5 * time.Second, Longest: 15 * time.Minute}
 
-// guessCounters returns the ids of the counters that a caller's guesses go to. They may guess while any of them allows it.
-func (s *Service) guessCounters(ctx context.Context, email string, by identity.Caller) ([]string, error) {
-	if by.SessionID != "" {
-		return []string{s.Keys.MAC("wrong passwords of a session", by.SessionID)}, nil
-	}
-	user, err := s.DB.UserByEmail(ctx, email)
-	if errors.Is(err, store.ErrNotFound) {
-		user = new(identity.User)
-	} else if err != nil {
-		return nil, err
-	}
-	var ids []string
-	switch device := by.Devices.For(email); {
-	case !device.SignedIn():
-	case device.Predates(user):
-		// Whoever once had the password may have collected any number of cookies, so the old ones share a count.
-		ids = append(ids, s.Keys.MAC("wrong passwords of old devices", email))
-	default:
-		ids = append(ids, s.Keys.MAC("wrong passwords of a device", email, device.ID))
-	}
-	signedIn, signedInErr := s.DB.HasSignedInFrom(ctx, user.ID, by.IP)
-	proofs, err := s.DB.Counter(ctx, s.proofsCounter(email, by), s.Settings.Timestamp())
-	if signedIn || proofs.Total > 0 {
-		return append(ids, s.familiarCounter(email, by)), cmp.Or(signedInErr, err)
-	}
-	return append(ids, s.strangersCounter(email)), cmp.Or(signedInErr, err)
+// Limiter counts wrong passwords. It is safe for concurrent use.
+type Limiter struct {
+	settings *config.Settings
+	db       *store.DB
+	keys     *secret.Keys
 }
 
-func (s *Service) strangersCounter(email string) string { return s.Keys.MAC("wrong passwords", email) }
-
-func (s *Service) familiarCounter(email string, by identity.Caller) string {
-	return s.Keys.MAC("wrong passwords", email, by.Network)
+// New returns a Limiter.
+func New(settings *config.Settings, db *store.DB, keys *secret.Keys) *Limiter {
+	return &Limiter{settings: settings, db: db, keys: keys}
 }
 
-func (s *Service) proofsCounter(name string, by identity.Caller) string {
-	return s.Keys.MAC("proofs", name, by.Network)
-}
-
-// makeFamiliar vouches for the caller's network where no session does: after a reset, and for a provider's username.
-func (s *Service) makeFamiliar(ctx context.Context, tx *store.Tx, name string, by identity.Caller) error {
-	now := s.Settings.Timestamp()
-	proofs, err := tx.LockCounter(ctx, s.proofsCounter(name, by), now)
-	if err != nil {
-		return err
-	}
-	proofs.Total, proofs.LastAt, proofs.ForgetAt = 1, now, now.Add(s.Settings.Session.TTL)
-	return tx.SaveCounter(ctx, proofs)
-}
-
-// forgiveGuesses follows a reset. Strangers can fill their count again at once, so the caller's network becomes a familiar one.
-func (s *Service) forgiveGuesses(ctx context.Context, tx *store.Tx, email string, by identity.Caller) error {
-	if err := errors.Join(tx.ClearCounter(ctx, s.strangersCounter(email)), tx.ClearCounter(ctx, s.familiarCounter(email, by))); err != nil {
-		return err
-	}
-	return s.makeFamiliar(ctx, tx, email, by)
-}
-
-// openCounters reads counters, and returns those that allow a guess now. If none does, it returns the refusal.
-func (s *Service) openCounters(ctx context.Context, ids []string, read func(context.Context, string, time.Time) (*store.Counter, error)) (open []*store.Counter, err error) {
-	now, shortest := s.Settings.Timestamp(), longestWait
-	for _, id := range ids {
-		t, err := read(ctx, id, now)
-		if err != nil {
-			return nil, err
-		}
-		wait := waitAfter(t, freeGuesses, firstGuessWait, longestWait, now)
-		if shortest = min(shortest, wait); wait <= 0 {
-			open = append(open, t)
-		}
-	}
-	if open == nil {
-		way := "reset the password"
-		if s.Settings.UsesSSO() { // A reset there is not seen here, but a sign-in there makes the browser and its network known.
-			way = "use single sign-on in a browser"
-		}
-		return nil, identity.ErrRateLimited.Saying("Too many wrong passwords for this account. Wait, or %s.", way).After(shortest)
-	}
-	return open, nil
-}
-
-// waitAfter returns how long the next guess has yet to wait. After the free ones, each waits twice as long as the last.
-func waitAfter(t *store.Counter, free int, first, longest time.Duration, now time.Time) time.Duration {
-	if t.Total < free {
-		return 0
-	}
-	return t.LastAt.Add(min(first<<min(t.Total-free, 20), longest)).Sub(now)
-}
-
-func countGuess(ctx context.Context, tx *store.Tx, t *store.Counter, now time.Time) error {
-	t.Total, t.LastAt, t.ForgetAt = t.Total+1, now, now.Add(guessesKeptTime)
-	return tx.SaveCounter(ctx, t)
-}
-
-// guess runs check, which returns ErrInvalidCredentials for a wrong password, under the account's limit.
+// Check runs check, which returns ErrInvalidCredentials for a wrong password, under the account's limit.
 // The limit is applied again afterwards, so guesses made in parallel learn no more than guesses made in turn.
-func (s *Service) guess(ctx context.Context, email string, by identity.Caller, check func(context.Context) error) error {
-	ids, err := s.guessCounters(ctx, email, by)
+func (l *Limiter) Check(ctx context.Context, email string, by identity.Caller, check func(context.Context) error) error {
+	ids, err := l.countersOf(ctx, email, by)
 	if err != nil {
 		return err
 	}
-	open, err := s.openCounters(ctx, ids, s.DB.Counter)
+	open, err := l.openCounters(ctx, ids, l.db.Counter)
 	if err != nil {
 		return err
 	}
 	own := open[0].ID
-	if own != s.strangersCounter(email) {
+	if own != l.strangersCounter(email) {
 		ctx = secret.WithPriority(ctx)
 	}
 	verdict := check(ctx)
@@ -136,26 +51,29 @@ func (s *Service) guess(ctx context.Context, email string, by identity.Caller, c
 		return verdict
 	}
 	wrong := errors.Is(verdict, identity.ErrInvalidCredentials)
-	if counter, err := s.DB.Counter(ctx, own, s.Settings.Timestamp()); err == nil && counter.Total == 0 && !wrong {
+	if counter, err := l.db.Counter(ctx, own, l.settings.Timestamp()); err == nil && counter.Total == 0 && !wrong {
 		return verdict // The usual case needs no write.
 	}
-	return cmp.Or(s.recordGuess(ctx, email, ids, wrong), verdict)
+	if err := l.record(ctx, email, ids, wrong); err != nil {
+		return err
+	}
+	return verdict
 }
 
-// recordGuess counts a wrong password, or clears the caller's counts for a right one. It does so even if the caller hangs up.
-func (s *Service) recordGuess(ctx context.Context, email string, ids []string, wrong bool) error {
-	ctx, cancel := context.WithTimeout(store.Detach(ctx), countingTime)
+// record counts a wrong password, or clears the caller's counts for a right one. It does so even if the caller hangs up.
+func (l *Limiter) record(ctx context.Context, email string, ids []string, wrong bool) error {
+	ctx, cancel := context.WithTimeout(store.Detach(ctx), WriteTimeout)
 	defer cancel()
-	return s.DB.Write(ctx, func(tx *store.Tx) error {
-		open, err := s.openCounters(ctx, ids, tx.LockCounter)
+	return l.db.Write(ctx, func(tx *store.Tx) error {
+		open, err := l.openCounters(ctx, ids, tx.LockCounter)
 		if err != nil {
 			return err
 		}
-		for i, t := range open {
+		for i, c := range open {
 			if wrong {
-				err = countGuess(ctx, tx, t, s.Settings.Timestamp())
-			} else if i == 0 || t.ID != s.strangersCounter(email) { // A known device gives strangers no new start.
-				err = tx.ClearCounter(ctx, t.ID)
+				err = Count(ctx, tx, c, l.settings.Timestamp())
+			} else if i == 0 || c.ID != l.strangersCounter(email) { // A known device gives strangers no new start.
+				err = tx.ClearCounter(ctx, c.ID)
 			}
 			if err != nil {
 				return err
@@ -163,4 +81,91 @@ func (s *Service) recordGuess(ctx context.Context, email string, ids []string, w
 		}
 		return nil
 	})
+}
+
+// countersOf returns the ids of the counters that a caller's guesses go to. They may guess while any of them allows it.
+func (l *Limiter) countersOf(ctx context.Context, email string, by identity.Caller) ([]string, error) {
+	if by.SessionID != "" {
+		return []string{l.keys.MAC("wrong passwords of a session", by.SessionID)}, nil
+	}
+	user, err := store.OrNil(l.db.UserByEmail(ctx, email))
+	if err != nil {
+		return nil, err
+	}
+	user = cmp.Or(user, new(identity.User))
+	var ids []string
+	switch device := by.Devices.For(email); {
+	case !device.SignedIn():
+	case device.Predates(user):
+		// Whoever once had the password may have collected any number of cookies, so the old ones share a count.
+		ids = append(ids, l.keys.MAC("wrong passwords of old devices", email))
+	default:
+		ids = append(ids, l.keys.MAC("wrong passwords of a device", email, device.ID))
+	}
+	signedIn, err := l.db.HasSignedInFrom(ctx, user.ID, by.IP)
+	if err != nil {
+		return nil, err
+	}
+	trust, err := l.db.Counter(ctx, l.trustCounter(email, by), l.settings.Timestamp())
+	if err != nil {
+		return nil, err
+	}
+	if signedIn || trust.Total > 0 {
+		return append(ids, l.networkCounter(email, by)), nil
+	}
+	return append(ids, l.strangersCounter(email)), nil
+}
+
+func (l *Limiter) strangersCounter(email string) string { return l.keys.MAC("wrong passwords", email) }
+
+func (l *Limiter) networkCounter(email string, by identity.Caller) string {
+	return l.keys.MAC("wrong passwords", email, by.Network)
+}
+
+func (l *Limiter) trustCounter(name string, by identity.Caller) string {
+	return l.keys.MAC("proofs", name, by.Network)
+}
+
+// TrustNetwork gives the caller's network its own counter although no session is from there: after a reset, and for a provider's username.
+func (l *Limiter) TrustNetwork(ctx context.Context, tx *store.Tx, name string, by identity.Caller) error {
+	now := l.settings.Timestamp()
+	trust, err := tx.LockCounter(ctx, l.trustCounter(name, by), now)
+	if err != nil {
+		return err
+	}
+	trust.Total, trust.LastAt, trust.ForgetAt = 1, now, now.Add(l.settings.Session.TTL)
+	return tx.SaveCounter(ctx, trust)
+}
+
+// Forgive clears the counters after a reset. Strangers can fill their count again at once, so the caller's network gets its own.
+func (l *Limiter) Forgive(ctx context.Context, tx *store.Tx, email string, by identity.Caller) error {
+	for _, id := range []string{l.strangersCounter(email), l.networkCounter(email, by)} {
+		if err := tx.ClearCounter(ctx, id); err != nil {
+			return err
+		}
+	}
+	return l.TrustNetwork(ctx, tx, email, by)
+}
+
+// openCounters reads counters, and returns those that allow a guess now. If none does, it returns the refusal.
+func (l *Limiter) openCounters(ctx context.Context, ids []string, read func(context.Context, string, time.Time) (*store.Counter, error)) (open []*store.Counter, err error) {
+	now, shortest := l.settings.Timestamp(), passwordBackoff.Longest
+	for _, id := range ids {
+		c, err := read(ctx, id, now)
+		if err != nil {
+			return nil, err
+		}
+		wait := passwordBackoff.Wait(c, now)
+		if shortest = min(shortest, wait); wait <= 0 {
+			open = append(open, c)
+		}
+	}
+	if open == nil {
+		way := "reset the password"
+		if l.settings.UsesSSO() { // Gatehouse does not see a reset at the provider, but a sign-in through it makes the browser and its network known.
+			way = "use single sign-on in a browser"
+		}
+		return nil, identity.ErrRateLimited.Saying("Too many wrong passwords for this account. Wait, or %s.", way).After(shortest)
+	}
+	return open, nil
 }

@@ -1,27 +1,31 @@
+// Package mailcode makes and checks the codes by which someone proves that they read an email address's mail.
+//
+// An email carries a short code to type and a long one in its link. Either works, once. Only the short one can be
+// guessed, so only it is limited: a stranger who uses up the guesses cannot keep the owner from the link.
+// Nor can one who asks for more emails, since each email's codes stay good until any of them is used.
 package mailcode
 
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// A mail carries a short code to type and a long one in its link. Either works, once. Only the short one can be
-// guessed, so only it is limited: a stranger who uses up the guesses cannot keep the owner from the link.
-// Nor can one who asks for more mails, since each mail's codes stay good until any of them is used.
+// The purposes of a code. Each is also the name of the page that takes it.
+const (
+	Confirm = "confirm"
+	Reset   = "reset"
+)
 
 const (
-	confirmPurpose = "confirm"
-	resetPurpose   = "reset"
-
 	codeLife     = 15 * time.Minute
 	triesPerCode = 5
 	triesPerDay  = 15
@@ -29,16 +33,29 @@ const (
 
 var errTooManyCodes = identity.ErrRateLimited.Saying("Too many wrong codes for this address: the limit is %d a day. Open the link in the mail instead.", triesPerDay)
 
+// Service is safe for concurrent use.
+type Service struct {
+	settings *config.Settings
+	db       *store.DB
+	keys     *secret.Keys
+	audit    *audit.Log
+}
+
+// New returns a Service.
+func New(settings *config.Settings, db *store.DB, keys *secret.Keys, log *audit.Log) *Service {
+	return &Service{settings: settings, db: db, keys: keys, audit: log}
+}
+
 func (s *Service) codeDigest(purpose, email, code string) string {
 	return s.keys.MAC("code", purpose, email, strings.ToUpper(strings.TrimSpace(code)))
 }
 
-// lockCodeCounter also orders everything else that is done with the address's code.
+// lockCodeCounter also orders everything else that is done with the email's codes.
 func (s *Service) lockCodeCounter(ctx context.Context, tx *store.Tx, purpose, email string) (*store.Counter, error) {
 	return tx.LockCounter(ctx, s.keys.MAC("wrong codes", purpose, email), s.settings.Timestamp())
 }
 
-// Issue gives an address another code. c says whose it is.
+// Issue gives an email another code. c says whose it is.
 func (s *Service) Issue(ctx context.Context, c store.Code) (short, long string, err error) {
 	short, long = secret.NewCode(), secret.Word(secret.NewToken())
 	c.CodeDigest, c.LinkDigest = s.codeDigest(c.Purpose, c.Email, short), s.codeDigest(c.Purpose, c.Email, long)
@@ -51,8 +68,8 @@ func (s *Service) Issue(ctx context.Context, c store.Code) (short, long string, 
 	})
 }
 
-// Redeem calls use if the code is right, in the transaction that spends it. If use fails, the code is not spent.
-func (s *Service) Redeem(ctx context.Context, purpose, email, code string, by identity.Caller, use func(*store.Tx, *store.Code) error) error {
+// Check calls use if the code is right, in a transaction that may Spend it. A wrong code is counted.
+func (s *Service) Check(ctx context.Context, purpose, email, code string, by identity.Caller, use func(*store.Tx, *store.Code) error) error {
 	var refusal error
 	var userID string
 	err := s.db.Write(ctx, func(tx *store.Tx) error {
@@ -74,12 +91,10 @@ func (s *Service) Redeem(ctx context.Context, purpose, email, code string, by id
 			match = slices.IndexFunc(live, func(c store.Code) bool { return c.WrongTries < triesPerCode && secret.Equal(given, c.CodeDigest) })
 		}
 		if match >= 0 {
-			if err := tx.DeleteCodes(ctx, purpose, email); err != nil {
-				return err
-			}
 			return use(tx, &live[match])
 		}
-		if refusal = identity.ErrInvalidCode; len(live) > 0 {
+		refusal = identity.ErrInvalidCode
+		if len(live) > 0 {
 			userID = live[0].UserID
 		}
 		if err := tx.CountWrongTry(ctx, purpose, email); err != nil {
@@ -88,27 +103,48 @@ func (s *Service) Redeem(ctx context.Context, purpose, email, code string, by id
 		return tx.Count(ctx, counter, now, 24*time.Hour)
 	})
 	if refusal != nil {
-		event := map[string]audit.Type{confirmPurpose: audit.EmailConfirmed, resetPurpose: audit.PasswordReset}[purpose]
+		event := map[string]audit.Type{Confirm: audit.EmailConfirmed, Reset: audit.PasswordReset}[purpose]
 		s.audit.Failure(ctx, audit.Event{Type: event, UserID: userID, By: by}, refusal)
 	}
 	return cmp.Or(err, refusal)
 }
 
-// Peek is Redeem for a code that is needed again: a wrong one counts, and a right one is not spent.
-func (s *Service) Peek(ctx context.Context, purpose, email, code string, by identity.Caller) (found *store.Code, err error) {
-	rollBack := errors.New("only looking")
-	err = s.Redeem(ctx, purpose, email, code, by, func(_ *store.Tx, c *store.Code) error {
-		found = c
-		return rollBack
+// Spend uses up a code that Check has found, and all others for the same email and purpose.
+func (s *Service) Spend(ctx context.Context, tx *store.Tx, c *store.Code) error {
+	return tx.DeleteCodes(ctx, c.Purpose, c.Email)
+}
+
+// Redeem calls use if the code is right, in the transaction that spends it. If use fails, the code is not spent.
+func (s *Service) Redeem(ctx context.Context, purpose, email, code string, by identity.Caller, use func(*store.Tx, *store.Code) error) error {
+	return s.Check(ctx, purpose, email, code, by, func(tx *store.Tx, c *store.Code) error {
+		if err := s.Spend(ctx, tx, c); err != nil {
+			return err
+		}
+		return use(tx, c)
 	})
-	if errors.Is(err, rollBack) {
-		err = nil
-	}
+}
+
+// Peek returns a code if it is right, and leaves it good.
+func (s *Service) Peek(ctx context.Context, purpose, email, code string, by identity.Caller) (found *store.Code, err error) {
+	err = s.Check(ctx, purpose, email, code, by, func(_ *store.Tx, c *store.Code) error {
+		found = c
+		return nil
+	})
 	return found, err
 }
 
-// Stamp changes with the user's password or address, and when they sign out everywhere.
-// A change of address that a thief asked for dies with it.
+// AllowReset lets a code that has just confirmed a user's email set their password too.
+func (s *Service) AllowReset(ctx context.Context, tx *store.Tx, u *identity.User, code string) error {
+	reset := &store.Code{Purpose: Reset, Email: u.Email, UserID: u.ID, ExpiresAt: s.settings.Timestamp().Add(codeLife)}
+	reset.CodeDigest, reset.LinkDigest = s.codeDigest(Reset, u.Email, code), secret.NewToken()
+	if len(strings.TrimSpace(code)) > secret.CodeLength { // A link's code is too long to guess, and needs no limit.
+		reset.LinkDigest = reset.CodeDigest
+	}
+	return tx.PutCode(ctx, reset)
+}
+
+// Stamp changes with the user's password or email, and when they sign out everywhere.
+// A change of email that a thief asked for dies with it.
 func (s *Service) Stamp(u *identity.User) string {
 	return s.keys.LastingMAC("stamp", u.ID, u.Email, u.NotBefore.String())
 }
