@@ -34,7 +34,7 @@ func (c *explainCommand) Run(ctx context.Context, src *source) error {
 
 		q := gate.Question{Method: c.Method, URL: c.URL, Body: c.Body}
 		if c.As != "" {
-			if q.As, err = app.Accounts.Find(ctx, c.As); err != nil {
+			if q.As, err = app.Users.Find(ctx, c.As); err != nil {
 				return err
 			}
 		}

@@ -12,7 +12,7 @@ import (
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
 
-	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/transfer"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/userfile"
@@ -36,7 +36,7 @@ func (c *importCommand) Run(ctx context.Context, src *source) error {
 		open = src.withoutCreating
 	}
 	return open(ctx, func(app *core.Core) error {
-		plan, err := app.Accounts.PlanImport(ctx, file)
+		plan, err := app.Transfer.PlanImport(ctx, file)
 		if faults, ok := errors.AsType[userfile.Faults](err); ok {
 			fmt.Fprintln(os.Stderr, faults)
 			return fmt.Errorf("nothing was imported; mend the %s above, and run this again", count(len(faults), "fault"))
@@ -47,7 +47,7 @@ func (c *importCommand) Run(ctx context.Context, src *source) error {
 		if !c.DryRun {
 			verb = "Imported"
 			bar := newBar("Importing", len(plan.New), true)
-			err = app.Accounts.Import(ctx, plan, operator, bar.set)
+			err = app.Transfer.Import(ctx, plan, operator, bar.set)
 			if bar.end(); err != nil {
 				return err
 			}
@@ -79,7 +79,7 @@ func (c *importCommand) read() (file *userfile.File, err error) {
 }
 
 // printPlan says who is special among the new users, and who was passed over.
-func printPlan(plan *account.Import, s *config.Settings) {
+func printPlan(plan *transfer.Import, s *config.Settings) {
 	those := func(test func(*identity.User) bool) (n int) {
 		for _, u := range plan.New {
 			if test(u) {
@@ -122,7 +122,7 @@ type exportCommand struct {
 func (c *exportCommand) Run(ctx context.Context, src *source) error {
 	return src.with(ctx, func(app *core.Core) error {
 		bar := newBar("Exporting", 0, !isTerminal(os.Stdout))
-		leftOut, err := app.Accounts.Export(ctx, os.Stdout, c.WithHashes, operator, bar.set)
+		leftOut, err := app.Transfer.Export(ctx, os.Stdout, c.WithHashes, operator, bar.set)
 		if bar.end(); leftOut > 0 {
 			fmt.Fprintf(os.Stderr, "Left out %s without an email.\n", count(leftOut, "service account"))
 		}

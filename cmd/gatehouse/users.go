@@ -8,7 +8,7 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/core"
@@ -37,27 +37,27 @@ type listCommand struct {
 
 func (c *listCommand) Run(ctx context.Context, src *source) error {
 	return src.with(ctx, func(app *core.Core) error {
-		users := []*account.Overview{}
+		list := []*users.Overview{}
 		for page := (store.Page{Limit: 1000, Search: c.Search}); ; {
 			batch, next, err := app.DB.Users(ctx, page)
 			if err != nil {
 				return err
 			}
-			overviews, err := app.Accounts.Overviews(ctx, batch)
+			overviews, err := app.Users.Overviews(ctx, batch)
 			if err != nil {
 				return err
 			}
-			users = append(users, overviews...)
+			list = append(list, overviews...)
 			if page.Cursor = next; next == "" {
 				break
 			}
 		}
 		if c.JSON {
-			return printJSON(map[string]any{"users": users})
+			return printJSON(map[string]any{"users": list})
 		}
 		table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
 		fmt.Fprintln(table, "EMAIL\tNAME\tSTATUS\tCREATED\tID")
-		for _, u := range users {
+		for _, u := range list {
 			fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", cmp.Or(u.Email, "-"), cmp.Or(u.Name, "-"), describeStatus(&u.User), u.CreatedAt.Format(time.DateOnly), u.ID)
 		}
 		return table.Flush()
@@ -87,9 +87,9 @@ type createCommand struct {
 
 func (c *createCommand) Run(ctx context.Context, src *source) error {
 	return src.with(ctx, func(app *core.Core) error {
-		change := account.Change{
+		change := users.Change{
 			EmailVerified: new(true), IsAdmin: &c.Admin, Role: &c.Role, Plan: &c.Plan, Tenant: &c.Tenant,
-			Profile: account.ProfilePatch{"name": c.Name},
+			Profile: users.ProfilePatch{"name": c.Name},
 		}
 		if _, err := identity.ParseEmail(c.Email); err != nil {
 			return err
@@ -115,11 +115,11 @@ type oneUser struct {
 }
 
 // act finds the user, runs action, and reports it in the past tense.
-func (c oneUser) act(ctx context.Context, src *source, done string, action func(*account.Service, string) (*identity.User, error)) error {
+func (c oneUser) act(ctx context.Context, src *source, done string, action func(*core.Core, string) (*identity.User, error)) error {
 	return src.with(ctx, func(app *core.Core) error {
-		user, err := app.Accounts.FindHolder(ctx, c.User)
+		user, err := app.Users.FindHolder(ctx, c.User)
 		if err == nil {
-			user, err = action(app.Accounts, user.ID)
+			user, err = action(app, user.ID)
 		}
 		if err == nil {
 			fmt.Printf("%s %s.\n", done, cmp.Or(user.Email, user.ID))
@@ -136,28 +136,28 @@ type (
 )
 
 func (c *lockCommand) Run(ctx context.Context, src *source) error {
-	return c.act(ctx, src, "Locked", func(s *account.Service, id string) (*identity.User, error) { return s.Lock(ctx, id, operator) })
+	return c.act(ctx, src, "Locked", func(app *core.Core, id string) (*identity.User, error) { return app.Accounts.Lock(ctx, id, operator) })
 }
 
 func (c *unlockCommand) Run(ctx context.Context, src *source) error {
-	return c.act(ctx, src, "Unlocked", func(s *account.Service, id string) (*identity.User, error) { return s.Unlock(ctx, id, operator) })
+	return c.act(ctx, src, "Unlocked", func(app *core.Core, id string) (*identity.User, error) { return app.Accounts.Unlock(ctx, id, operator) })
 }
 
 func (c *setPasswordCommand) Run(ctx context.Context, src *source) error {
-	return c.act(ctx, src, "Set the password of", func(s *account.Service, id string) (*identity.User, error) {
+	return c.act(ctx, src, "Set the password of", func(app *core.Core, id string) (*identity.User, error) {
 		password, err := readSecret(ctx, "password")
 		if err != nil {
 			return nil, err
 		}
-		return s.Update(ctx, id, account.Change{Password: &password}, operator)
+		return app.Accounts.Update(ctx, id, users.Change{Password: &password}, operator)
 	})
 }
 
 func (c *resetTOTPCommand) Run(ctx context.Context, src *source) error {
-	return c.act(ctx, src, "Removed the second factor of", func(s *account.Service, id string) (*identity.User, error) {
-		if err := s.RemoveTOTP(ctx, id, operator); err != nil {
+	return c.act(ctx, src, "Removed the second factor of", func(app *core.Core, id string) (*identity.User, error) {
+		if err := app.Factors.RemoveTOTP(ctx, id, operator); err != nil {
 			return nil, err
 		}
-		return s.Get(ctx, id)
+		return app.Users.Get(ctx, id)
 	})
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/gatehouse/gatehouse/e2e/rig"
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/core"
 	"github.com/gatehouse/gatehouse/internal/testenv"
 )
 
@@ -193,8 +194,8 @@ func TestTheSecondFactorSurvivesTheMoveToKeycloak(t *testing.T) {
 		}
 	})
 	w.login(ada, rig.Password).Want(401, "totp_required") // That moves her.
-	w.operate(func(s *account.Service) error {
-		return s.MigrateAll(t.Context(), account.Migration{Report: func(*identity.User, account.Outcome, error) {}}, identity.Caller{})
+	w.operate(func(c *core.Core) error {
+		return c.Accounts.MigrateAll(t.Context(), account.Migration{Report: func(*identity.User, account.Outcome, error) {}}, identity.Caller{})
 	})
 	for email, app := range apps {
 		w.login(email, rig.Password).Want(401, "totp_required")

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/crypto/bcrypt"
 
 	"github.com/gatehouse/gatehouse/e2e/rig"
-	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/transfer"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/core"
@@ -27,7 +27,7 @@ func (w *world) atSupabase(email string) string {
 }
 
 // operate runs what a command would.
-func (w *world) operate(do func(*account.Service) error) {
+func (w *world) operate(do func(*core.Core) error) {
 	w.Helper()
 	settings, err := config.Resolve(w.Config)
 	if err != nil {
@@ -38,7 +38,7 @@ func (w *world) operate(do func(*account.Service) error) {
 		w.Fatal(err)
 	}
 	defer c.Close()
-	if err := do(c.Accounts); err != nil {
+	if err := do(c); err != nil {
 		w.Fatal(err)
 	}
 }
@@ -51,8 +51,8 @@ func (w *world) imported(id, email string, password ...string) string {
 		hash, _ := bcrypt.GenerateFromPassword([]byte(password[0]), bcrypt.MinCost)
 		u.PasswordHash = string(hash)
 	}
-	w.operate(func(s *account.Service) error {
-		return s.Import(w.Context(), &account.Import{New: []*identity.User{u}}, identity.Caller{}, func(int) {})
+	w.operate(func(c *core.Core) error {
+		return c.Transfer.Import(w.Context(), &transfer.Import{New: []*identity.User{u}}, identity.Caller{}, func(int) {})
 	})
 	return id
 }

@@ -174,9 +174,9 @@ func operate(t *testing.T, cfg gatehouse.Config) {
 	check(t, err)
 	file, err := userfile.Read(strings.NewReader("id,email,password_hash\n1001,"+old+","+string(hash)), time.Now())
 	check(t, err)
-	plan, err := c.Accounts.PlanImport(t.Context(), file)
+	plan, err := c.Transfer.PlanImport(t.Context(), file)
 	check(t, err)
-	check(t, c.Accounts.Import(t.Context(), plan, identity.Caller{}, func(int) {}))
+	check(t, c.Transfer.Import(t.Context(), plan, identity.Caller{}, func(int) {}))
 	_, err = c.RotateKeys(t.Context(), identity.Caller{})
 	check(t, err)
 }

@@ -7,7 +7,8 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/account/notice"
+	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
@@ -16,44 +17,29 @@ import (
 
 // This file is what admins do to accounts. That the caller is one has been decided by the gate, or by their shell.
 
-// Change is what an admin sets on a user. A nil field is left as it is.
-type Change struct {
-	Email, Password        *string
-	EmailVerified, IsAdmin *bool
-	// Role, Plan and Tenant are names. The empty one is the default.
-	Role, Plan, Tenant *string
-	Profile            ProfilePatch
-}
-
-// GivesAWayIn reports whether the change sets what an account is signed in to or recovered with.
-func (c Change) GivesAWayIn(u *identity.User) bool {
-	email, _ := changedEmail(u, c.Email)
-	return c.Password != nil || email != ""
-}
-
 // Create makes an account. Without a password, its user is invited by mail to choose one.
-func (s *Service) Create(ctx context.Context, email string, c Change, by identity.Caller) (*identity.User, error) {
+func (s *Service) Create(ctx context.Context, email string, c users.Change, by identity.Caller) (*identity.User, error) {
 	var profile identity.Profile
-	if err := cmp.Or(s.mayTakePassword(c), c.Profile.apply(&profile)); err != nil {
+	if err := cmp.Or(c.CheckMethod(s.Settings), c.Profile.Apply(&profile)); err != nil {
 		return nil, err
 	}
 	user, err := s.draft(ctx, email, c.Password, profile)
 	if err != nil {
 		return nil, err
 	}
-	if err := s.setRights(ctx, s.DB.Reader, user, c); err != nil {
+	if err := s.Users.SetRights(ctx, s.DB.Reader, user, c); err != nil {
 		return nil, err
 	}
 	// Under a provider, a user without a password either has an account there already or is invited by it.
 	user.EmailVerified = valueOr(c.EmailVerified, s.Provider != nil && c.Password == nil)
 	user.IsAdmin = valueOr(c.IsAdmin, false)
-	welcome := letter{Site: siteOf(by)}
+	welcome := notice.Email{Site: notice.SiteOf(by)}
 	switch {
 	case !s.Settings.ManagesAccounts():
 	case c.Password == nil:
-		welcome.Kind = inviteLetter
+		welcome.Kind = notice.Invite
 	case !user.EmailVerified:
-		welcome.Kind = confirmLetter
+		welcome.Kind = notice.Confirm
 	}
 	detail := strings.TrimSpace(ifTrue(user.IsAdmin, "admin") + ifTrue(user.GrantedPlan != "", " plan="+user.GrantedPlan))
 	finish := func(link linker) error {
@@ -75,17 +61,10 @@ func (s *Service) Create(ctx context.Context, email string, c Change, by identit
 	return user, err
 }
 
-func (s *Service) mayTakePassword(c Change) error {
-	if c.Password != nil && s.Settings.Method == config.MethodOIDC {
-		return identity.ErrWrongMethod.Saying("Passwords are kept by the identity provider. Leave the password out.").On("password")
-	}
-	return nil
-}
-
 // Update changes an account. A new email waits for confirmation, unless the same change says that it is verified.
-func (s *Service) Update(ctx context.Context, id string, c Change, by identity.Caller) (*identity.User, error) {
-	user, err := s.Get(ctx, id)
-	if err = cmp.Or(err, s.mayTakePassword(c)); err != nil {
+func (s *Service) Update(ctx context.Context, id string, c users.Change, by identity.Caller) (*identity.User, error) {
+	user, err := s.Users.Get(ctx, id)
+	if err = cmp.Or(err, c.CheckMethod(s.Settings)); err != nil {
 		return nil, err
 	}
 	// Otherwise a stolen session would need neither the password nor a recent sign-in to make the account its own.
@@ -102,7 +81,7 @@ func (s *Service) Update(ctx context.Context, id string, c Change, by identity.C
 	}
 	return s.administer(ctx, id, by, func(tx *store.Tx, u *identity.User) error {
 		was := *u
-		if err := cmp.Or(c.Profile.apply(&u.Profile), s.setRights(ctx, tx.Reader, u, c)); err != nil {
+		if err := cmp.Or(c.Profile.Apply(&u.Profile), s.Users.SetRights(ctx, tx.Reader, u, c)); err != nil {
 			return err
 		}
 		if u.LastTenantID() != was.LastTenantID() {
@@ -116,7 +95,7 @@ func (s *Service) Update(ctx context.Context, id string, c Change, by identity.C
 				return err
 			}
 		}
-		email, err := changedEmail(u, c.Email)
+		email, err := users.ChangedEmail(u, c.Email)
 		switch {
 		case err != nil:
 		case email == "":
@@ -230,7 +209,7 @@ func (s *Service) administer(ctx context.Context, id string, by identity.Caller,
 		if _, err := tx.LockInstance(ctx); err != nil {
 			return err
 		}
-		user, err = s.edit(ctx, tx, id, func(u *identity.User) error {
+		user, err = s.Users.Edit(ctx, tx, id, func(u *identity.User) error {
 			was := *u
 			if err := change(tx, u); err != nil {
 				return err
@@ -263,4 +242,25 @@ func valueOr[T any](p *T, fallback T) T {
 		return fallback
 	}
 	return *p
+}
+
+// leaveOtherTenantsGroups follows an admin's move of a locked user. A move by a token's claim removes nothing,
+// since an older token can undo it. Those groups just do not count meanwhile.
+func (s *Service) leaveOtherTenantsGroups(ctx context.Context, tx *store.Tx, u *identity.User, by identity.Caller) error {
+	groups, err := tx.Memberships(ctx, u.ID)
+	if err != nil {
+		return err
+	}
+	for _, m := range groups[u.ID] {
+		if m.CountsIn(u.LastTenantID()) {
+			continue
+		}
+		if _, err := tx.RemoveMember(ctx, m.ID, u.ID); err != nil {
+			return err
+		}
+		if err := s.Audit.Record(ctx, tx, audit.Event{Type: audit.MemberRemoved, UserID: u.ID, By: by, Detail: m.Slug}); err != nil {
+			return err
+		}
+	}
+	return nil
 }

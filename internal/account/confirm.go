@@ -5,11 +5,11 @@ import (
 	"errors"
 
 	"github.com/gatehouse/gatehouse/internal/account/mailcode"
+	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
-	"github.com/gatehouse/gatehouse/internal/provider/supabase"
 )
 
 // A code proves that someone reads an address's mail. It does not prove that they made the account which has that
@@ -25,13 +25,7 @@ var (
 // RequestVerification mails a code that confirms an address, before or after it is registered.
 // It does the same work for any address, so the caller learns nothing.
 func (s *Service) RequestVerification(ctx context.Context, email, returnTo string, by identity.Caller) error {
-	return s.requestLetter(ctx, letter{Kind: confirmLetter, To: email, ReturnTo: returnTo}, by)
-}
-
-// madeAccount reports whether the caller is signed in to an account, or their browser has shown its password.
-func madeAccount(by identity.Caller, u *identity.User) bool {
-	device := by.Devices.For(u.Email)
-	return by.UserID == u.ID || (device != nil && !device.Predates(u))
+	return s.Emails.Request(ctx, notice.Email{Kind: notice.Confirm, To: email, ReturnTo: returnTo}, by)
 }
 
 // ConfirmEmail uses a code to confirm a new account or a new address. If the address has no account yet,
@@ -52,18 +46,18 @@ func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by ident
 			}
 			c.UserID, c.Unproven = registered.ID, true
 		}
-		contested, err := s.othersAsked(ctx, tx.Reader, email)
+		contested, err := s.Emails.OthersAsked(ctx, tx.Reader, email)
 		if err != nil {
 			return err
 		}
-		user, err = s.edit(ctx, tx, c.UserID, func(u *identity.User) (err error) {
+		user, err = s.Users.Edit(ctx, tx, c.UserID, func(u *identity.User) (err error) {
 			if u.Email != email {
 				if c.Stamp != s.Codes.Stamp(u) {
 					return identity.ErrInvalidCode
 				}
 				return s.moveEmail(ctx, tx, u, email, by)
 			}
-			if (c.Unproven || contested) && !u.EmailVerified && !madeAccount(by, u) {
+			if (c.Unproven || contested) && !u.EmailVerified && !by.MadeAccount(u) {
 				if needsPassword = u.SelfRegistered; needsPassword {
 					err = s.evictRegistrant(ctx, tx, u, code, by)
 				} else {
@@ -106,12 +100,12 @@ func (s *Service) evictRegistrant(ctx context.Context, tx *store.Tx, u *identity
 
 // refuseTypedAddress keeps an address from someone who only typed it at a provider. Their account is in use, so it is left as it is.
 func (s *Service) refuseTypedAddress(ctx context.Context, r store.Reader, u *identity.User, by identity.Caller) error {
-	link, err := s.typedAt(ctx, r, u)
-	if link == nil {
+	issuer, err := s.Users.EmailTypedAt(ctx, r, u)
+	if issuer == nil {
 		return err
 	}
 	// Our mail is the only way to confirm a Supabase user, whose app may send it on without their token.
-	if link.Issuer == supabase.Name {
+	if !issuer.VerifiesEmail {
 		if familiar, err := r.HasSignedInFrom(ctx, u.ID, by.IP); familiar || err != nil {
 			return err
 		}

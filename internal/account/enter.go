@@ -26,9 +26,9 @@ func (s *Service) Enter(ctx context.Context, user *identity.User, in session.Sig
 			return nil, err
 		}
 	}
-	_, err = s.update(ctx, user.ID, func(tx *store.Tx, u *identity.User) (err error) {
+	_, err = s.Users.Update(ctx, user.ID, func(tx *store.Tx, u *identity.User) (err error) {
 		if err = stillTrue(tx, u); err == nil && in.Minted != nil {
-			err = s.noteRights(ctx, tx.Reader, u, in.Minted.Rights)
+			err = s.Users.NoteRights(ctx, tx.Reader, u, in.Minted.Rights)
 		}
 		if err == nil {
 			issued, err = s.sessions.Start(ctx, tx, u, in)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
@@ -78,7 +79,7 @@ func (s *Service) createAtKeycloak(ctx context.Context, u *identity.User, creden
 			return cmp.Or(err, error(errOvertaken))
 		}
 		if err := tx.AddLink(ctx, link); err != nil {
-			return orEmailTaken(err)
+			return users.OrEmailTaken(err)
 		}
 		return s.sendChanges(ctx, tx, &sent, stored)
 	})
@@ -149,16 +150,42 @@ func (s *Service) storeNew(ctx context.Context, u *identity.User, password *stri
 	if password != nil {
 		credentials = append(credentials, keycloak.Password(*password))
 	}
-	return s.createAtKeycloak(ctx, u, credentials, func(tx *store.Tx) error { return requireFree(ctx, tx, u.Email) }, finish)
+	return s.createAtKeycloak(ctx, u, credentials, func(tx *store.Tx) error { return users.RequireFreeEmail(ctx, tx.Reader, u.Email) }, finish)
 }
 
-func requireFree(ctx context.Context, tx *store.Tx, email string) error {
-	switch _, err := tx.UserByEmail(ctx, email); {
-	case err == nil:
-		return identity.ErrEmailTaken
-	case errors.Is(err, store.ErrNotFound):
-		return nil
-	default:
-		return err
+// SendReset has Keycloak send its own mail. It reports false for a user whose password is still ours to reset.
+func (s *Service) SendReset(ctx context.Context, email, clientID string) (settled bool, err error) {
+	if s.Keycloak == nil {
+		return false, nil
 	}
+	var subject string
+	switch user, err := s.Users.ByEmail(ctx, email); {
+	case errors.Is(err, identity.ErrUserNotFound):
+	case err != nil || user.Usable() != nil:
+		return true, err
+	default:
+		if _, err := s.linkAtSupabase(ctx, s.DB.Reader, user.ID); !errors.Is(err, errNotLinked) {
+			return false, err
+		}
+		if link, err := s.link(ctx, s.DB.Reader, user.ID); err == nil {
+			subject = link.Subject
+		} else if !errors.Is(err, errNotLinked) || user.PasswordHash != "" {
+			return false, unlessNotLinked(err)
+		}
+	}
+	if subject == "" {
+		// They may never have signed in here.
+		found, err := s.Keycloak.FindUser(ctx, "email", email)
+		if errors.Is(err, keycloak.ErrNotFound) {
+			return false, nil
+		} else if err != nil {
+			return true, err
+		}
+		subject = found.ID
+	}
+	err = s.Keycloak.MailPasswordUpdate(ctx, subject, cmp.Or(clientID, s.Settings.SSO.ClientID))
+	if _, refused := errors.AsType[*keycloak.Refusal](err); refused || errors.Is(err, keycloak.ErrNotFound) {
+		return true, nil // They are disabled or gone there.
+	}
+	return true, err
 }

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
@@ -49,7 +50,7 @@ func (s *Service) migrate(ctx context.Context, user *identity.User, credentials 
 		return nil
 	}
 	return s.createAtKeycloak(ctx, user, credentials, func(tx *store.Tx) error { return unchanged(tx, user) }, func(link linker) error {
-		_, err := s.update(context.WithoutCancel(ctx), user.ID, func(tx *store.Tx, u *identity.User) error {
+		_, err := s.Users.Update(context.WithoutCancel(ctx), user.ID, func(tx *store.Tx, u *identity.User) error {
 			if err := unchanged(tx, u); err != nil {
 				return err
 			}
@@ -57,7 +58,7 @@ func (s *Service) migrate(ctx context.Context, user *identity.User, credentials 
 				return err
 			}
 			if u.PasswordHash = ""; isTemporary(credentials) {
-				if err := s.post(ctx, tx, letter{Kind: resetLetter, To: u.Email}); err != nil {
+				if err := s.Emails.Add(ctx, tx, notice.Email{Kind: notice.Reset, To: u.Email}); err != nil {
 					return err
 				}
 			}

@@ -14,6 +14,7 @@ import (
 	zxcvbn "github.com/ccojocar/zxcvbn-go/data"
 
 	"github.com/gatehouse/gatehouse/internal/account/mailcode"
+	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
@@ -88,7 +89,7 @@ func (s *Service) setPassword(ctx context.Context, tx *store.Tx, u *identity.Use
 		return cmp.Or(err, error(identity.ErrWrongMethod.Saying("This account has moved to Keycloak, which keeps its password now. Start again.")))
 	}
 	if event == audit.PasswordReset || by.UserID != u.ID {
-		if err := s.removePasskeys(ctx, tx, u, by); err != nil {
+		if err := s.Factors.RemovePasskeys(ctx, tx, u, by); err != nil {
 			return err
 		}
 	}
@@ -102,13 +103,6 @@ func (s *Service) setPassword(ctx context.Context, tx *store.Tx, u *identity.Use
 		return err
 	}
 	return s.Audit.Record(ctx, tx, audit.Event{Type: event, UserID: u.ID, By: by})
-}
-
-func (s *Service) removePasskeys(ctx context.Context, tx *store.Tx, u *identity.User, by identity.Caller) error {
-	if had, err := tx.RemovePasskeys(ctx, u.ID); !had {
-		return err
-	}
-	return s.FactorChanged(ctx, tx, u, audit.PasskeyRemoved, by)
 }
 
 // placePassword checks a user's new password, and gives it to Supabase or Keycloak if one of them is to keep it.
@@ -175,7 +169,7 @@ type PasswordChange struct {
 
 // ChangePassword changes the caller's own password.
 func (s *Service) ChangePassword(ctx context.Context, c PasswordChange, by identity.Caller) error {
-	user, err := s.Get(ctx, by.UserID)
+	user, err := s.Users.Get(ctx, by.UserID)
 	if err = cmp.Or(s.Settings.RequirePasswords(), err); err != nil {
 		return err
 	}
@@ -195,7 +189,7 @@ func (s *Service) ChangePassword(ctx context.Context, c PasswordChange, by ident
 		return err
 	}
 	ctx = context.WithoutCancel(ctx) // Keycloak may have the new password already, so the other sessions must end.
-	_, err = s.update(ctx, user.ID, func(tx *store.Tx, u *identity.User) error {
+	_, err = s.Users.Update(ctx, user.ID, func(tx *store.Tx, u *identity.User) error {
 		if u.PasswordHash != user.PasswordHash {
 			return identity.ErrWrongPassword
 		}
@@ -203,11 +197,11 @@ func (s *Service) ChangePassword(ctx context.Context, c PasswordChange, by ident
 			return err
 		}
 		if c.RemovePasskeys {
-			if err := s.removePasskeys(ctx, tx, u, by); err != nil {
+			if err := s.Factors.RemovePasskeys(ctx, tx, u, by); err != nil {
 				return err
 			}
 		}
-		return s.post(ctx, tx, letter{Kind: passwordChangedLetter, To: u.Email})
+		return s.Emails.Add(ctx, tx, notice.Email{Kind: notice.PasswordChanged, To: u.Email})
 	})
 	return err
 }
@@ -215,7 +209,7 @@ func (s *Service) ChangePassword(ctx context.Context, c PasswordChange, by ident
 // RequestReset mails a way to set a new password: a code, or Keycloak's own link, which leads back to clientID.
 // It does the same work for any address.
 func (s *Service) RequestReset(ctx context.Context, email, returnTo, clientID string, by identity.Caller) error {
-	return s.requestLetter(ctx, letter{Kind: resetLetter, To: email, ReturnTo: returnTo, ClientID: clientID}, by)
+	return s.Emails.Request(ctx, notice.Email{Kind: notice.Reset, To: email, ReturnTo: returnTo, ClientID: clientID}, by)
 }
 
 // ResetPassword sets a new password with a mailed code. Whoever had the account before loses every way into it.
@@ -237,11 +231,10 @@ func (s *Service) ResetPassword(ctx context.Context, email, code, password strin
 		if err := s.Guesses.Forgive(ctx, tx, email, by); err != nil {
 			return err
 		}
-		// The links that a stranger has had mailed are spent too, so the next request must bring a new one.
-		if err := tx.ClearCounter(ctx, s.lettersCounter(letter{Kind: resetLetter, To: email, Unproven: true})); err != nil {
+		if err := s.Emails.ClearResetLimit(ctx, tx, email); err != nil {
 			return err
 		}
-		_, err := s.edit(ctx, tx, c.UserID, func(u *identity.User) error {
+		_, err := s.Users.Edit(ctx, tx, c.UserID, func(u *identity.User) error {
 			if u.Email != email {
 				return identity.ErrInvalidCode
 			}
@@ -272,7 +265,7 @@ func (s *Service) placeReset(ctx context.Context, email, code, password string, 
 		return p, err
 	}
 	if s.Supabase != nil {
-		user, err := s.Get(ctx, c.UserID)
+		user, err := s.Users.Get(ctx, c.UserID)
 		if err != nil || user.Email != email || user.Usable() != nil {
 			return p, cmp.Or(err, error(identity.ErrInvalidCode))
 		}

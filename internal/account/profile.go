@@ -4,36 +4,22 @@ import (
 	"context"
 	"time"
 
+	"github.com/gatehouse/gatehouse/internal/account/notice"
+	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// ProfilePatch changes the profile fields that it names, by their names in identity.Profile.Fields.
-type ProfilePatch map[string]string
-
-func (p ProfilePatch) apply(to *identity.Profile) error {
-	// A name that only repeats the first and last name follows them.
-	if _, named := p["name"]; !named && to.Name == to.FirstName+" "+to.LastName {
-		to.Name = ""
-	}
-	for _, f := range to.Fields() {
-		if value, ok := p[f.Name]; ok {
-			*f.Value = value
-		}
-	}
-	return to.Normalize()
-}
-
 // UpdateProfile changes the caller's own profile. A new email takes effect only once it is confirmed;
 // pending reports that a code is on its way there.
-func (s *Service) UpdateProfile(ctx context.Context, patch ProfilePatch, email *string, by identity.Caller) (user *identity.User, pending bool, err error) {
-	user, err = s.update(ctx, by.UserID, func(tx *store.Tx, u *identity.User) error {
-		if err := patch.apply(&u.Profile); err != nil {
+func (s *Service) UpdateProfile(ctx context.Context, patch users.ProfilePatch, email *string, by identity.Caller) (user *identity.User, pending bool, err error) {
+	user, err = s.Users.Update(ctx, by.UserID, func(tx *store.Tx, u *identity.User) error {
+		if err := patch.Apply(&u.Profile); err != nil {
 			return err
 		}
-		next, err := changedEmail(u, email)
+		next, err := users.ChangedEmail(u, email)
 		if pending = next != ""; pending {
 			if err := s.sessions.RequireRecent(ctx, tx.Reader, by); err != nil {
 				return err
@@ -68,32 +54,20 @@ func (s *Service) countAddressChange(ctx context.Context, tx *store.Tx, u *ident
 	return tx.Count(ctx, counter, now, time.Hour)
 }
 
-// changedEmail returns the address that is asked for, or "" if that is no change.
-func changedEmail(u *identity.User, email *string) (string, error) {
-	if email == nil {
-		return "", nil
-	}
-	next, err := identity.ParseEmail(*email)
-	if next == u.Email {
-		return "", err
-	}
-	return next, err
-}
-
 func (s *Service) askToMoveEmail(ctx context.Context, tx *store.Tx, u *identity.User, email string) error {
 	if s.Settings.Method == config.MethodOIDC {
 		return identity.ErrWrongMethod.Saying("Change the email address at the identity provider.").On("email")
 	}
-	if err := requireFree(ctx, tx, email); err != nil {
+	if err := users.RequireFreeEmail(ctx, tx.Reader, email); err != nil {
 		return err
 	}
-	return s.sendSparingly(ctx, tx, letter{Kind: newAddressLetter, To: email, UserID: u.ID, Stamp: s.Codes.Stamp(u)})
+	return s.Emails.AddLimited(ctx, tx, notice.Email{Kind: notice.ConfirmNewEmail, To: email, UserID: u.ID, Stamp: s.Codes.Stamp(u)})
 }
 
 // moveEmail gives a locked user row an address that is known to be theirs, and tells the old one.
 func (s *Service) moveEmail(ctx context.Context, tx *store.Tx, u *identity.User, email string, by identity.Caller) error {
 	if u.EmailVerified {
-		if err := s.post(ctx, tx, letter{Kind: addressChangedLetter, To: u.Email}); err != nil {
+		if err := s.Emails.Add(ctx, tx, notice.Email{Kind: notice.EmailChanged, To: u.Email}); err != nil {
 			return err
 		}
 	}
@@ -111,7 +85,7 @@ func (s *Service) DeleteSelf(ctx context.Context, by identity.Caller) error {
 
 // SignOutEverywhere ends all of a user's sessions, except the one that asks.
 func (s *Service) SignOutEverywhere(ctx context.Context, userID string, by identity.Caller) error {
-	_, err := s.update(ctx, userID, func(tx *store.Tx, u *identity.User) error {
+	_, err := s.Users.Update(ctx, userID, func(tx *store.Tx, u *identity.User) error {
 		return s.sessions.RevokeAll(ctx, tx, u, by, true, "all")
 	})
 	return err

@@ -50,7 +50,7 @@ func (s *Service) Arrive(ctx context.Context, in session.SignIn, hasSetupCode bo
 	if err == nil && s.Keycloak != nil && in.Via != session.ViaToken {
 		// Attributes are not in the token. If this fails, revalidation catches up.
 		if s.sync(ctx, issued.User.ID) == nil {
-			issued.User, err = s.Get(ctx, issued.User.ID)
+			issued.User, err = s.Users.Get(ctx, issued.User.ID)
 		}
 	}
 	return issued, err
@@ -98,14 +98,14 @@ func (a arrival) admit(ctx context.Context, tx *store.Tx) (issued *session.Issue
 	if err != nil {
 		return nil, err
 	}
-	_, err = a.edit(ctx, tx, id, func(u *identity.User) error {
+	_, err = a.Users.Edit(ctx, tx, id, func(u *identity.User) error {
 		if first {
 			if u.IsAdmin, err = a.Admission.FinishSetup(ctx, tx, id, a.By); err != nil {
 				return err
 			}
 			u.EmailVerified = u.Email != ""
 		}
-		if err := cmp.Or(a.syncProfile(ctx, tx, u), a.noteRights(ctx, tx.Reader, u, a.Grant.Rights)); err != nil {
+		if err := cmp.Or(a.syncProfile(ctx, tx, u), a.Users.NoteRights(ctx, tx.Reader, u, a.Grant.Rights)); err != nil {
 			return err
 		}
 		issued, err = a.sessions.Start(ctx, tx, u, a.SignIn)
@@ -133,58 +133,21 @@ func (a arrival) account(ctx context.Context, tx *store.Tx, firstAdmin bool) (st
 		}
 	}
 
-	user, err := tx.UserByEmail(ctx, a.email)
+	user, err := store.OrNil(tx.UserByEmail(ctx, a.email))
 	if a.verified {
-		user, err = a.contest(ctx, tx, a.email)
+		user, err = a.Users.ClaimEmail(ctx, tx, a.email)
 	}
 	switch {
-	case errors.Is(err, store.ErrNotFound):
+	case err != nil:
+	case user == nil:
 		user, err = a.provision(ctx, tx, firstAdmin)
-	case err == nil:
+	default:
 		err = a.mayLink(ctx, tx, user)
 	}
 	if err != nil {
 		return "", err
 	}
 	return user.ID, tx.AddLink(ctx, &store.Link{Issuer: issuer, Subject: a.claims.Subject, UserID: user.ID})
-}
-
-// contest is UserByEmail for someone whose address the provider has verified. A user who only typed it at a provider
-// loses it, and keeps their account: otherwise the first to type an address would shut its owner out.
-func (s *Service) contest(ctx context.Context, tx *store.Tx, email string) (*identity.User, error) {
-	holder, err := tx.UserByEmail(ctx, email)
-	if err != nil || holder.EmailVerified {
-		return holder, err
-	}
-	if link, err := s.typedAt(ctx, tx.Reader, holder); link == nil {
-		return holder, err
-	}
-	if _, err := s.edit(ctx, tx, holder.ID, func(u *identity.User) error {
-		if u.EmailVerified || u.Email != email {
-			return nil
-		}
-		u.Email = ""
-		return s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserUpdated, UserID: u.ID, Detail: "lost_unconfirmed_email"})
-	}); err != nil {
-		return nil, err
-	}
-	return tx.UserByEmail(ctx, email)
-}
-
-// typedAt returns the account at a provider from which a user's unconfirmed address came.
-// It returns nil if an admin, an import or a registration gave it to them.
-func (s *Service) typedAt(ctx context.Context, r store.Reader, u *identity.User) (*store.Link, error) {
-	link, err := s.linkAtSupabase(ctx, r, u.ID)
-	if errors.Is(err, errNotLinked) && s.Provider != nil {
-		link, err = r.Link(ctx, s.Provider.Name(), u.ID)
-	}
-	switch {
-	case errors.Is(err, store.ErrNotFound), errors.Is(err, errNotLinked), err == nil && link.Synced.MadeHere:
-		return nil, nil
-	case err != nil:
-		return nil, err
-	}
-	return link, nil
 }
 
 func (a arrival) mayLink(ctx context.Context, tx *store.Tx, user *identity.User) error {
@@ -194,7 +157,7 @@ func (a arrival) mayLink(ctx context.Context, tx *store.Tx, user *identity.User)
 	switch link, err := tx.Link(ctx, a.Provider.Name(), user.ID); {
 	case err == nil && link.Subject == a.goneSubject:
 		// A passkey of the account that was deleted would get tokens of the new one.
-		if err := cmp.Or(tx.RemoveLink(ctx, link.Issuer, user.ID), a.removePasskeys(ctx, tx, user, a.By)); err != nil {
+		if err := cmp.Or(tx.RemoveLink(ctx, link.Issuer, user.ID), a.Factors.RemovePasskeys(ctx, tx, user, a.By)); err != nil {
 			return err
 		}
 	case err == nil:
@@ -213,7 +176,7 @@ func (a arrival) provision(ctx context.Context, tx *store.Tx, firstAdmin bool) (
 	case !a.allowed():
 		return nil, identity.ErrSignupNotAllowed.Saying("This email address may not have an account here, or the identity provider has not verified it.")
 	}
-	user := a.newUser(a.email, identity.Profile{})
+	user := a.Users.Draft(a.email, identity.Profile{})
 	if a.By.OpenSignup && a.Via != session.ViaToken && a.Grant.Tenant == "" {
 		user.TenantID = a.By.TenantID
 	}
@@ -246,7 +209,7 @@ func (a arrival) syncProfile(ctx context.Context, tx *store.Tx, u *identity.User
 	}
 	if u.Email != a.email {
 		// An address that is someone else's here stays theirs.
-		if _, err := a.contest(ctx, tx, a.email); !errors.Is(err, store.ErrNotFound) {
+		if holder, err := a.Users.ClaimEmail(ctx, tx, a.email); holder != nil || err != nil {
 			return err
 		}
 	}

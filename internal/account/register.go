@@ -5,6 +5,8 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account/admission"
 	"github.com/gatehouse/gatehouse/internal/account/mailcode"
+	"github.com/gatehouse/gatehouse/internal/account/notice"
+	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
@@ -68,7 +70,7 @@ func (s *Service) Register(ctx context.Context, r Registration, by identity.Call
 				return err
 			}
 			user.SelfRegistered = !user.EmailVerified
-			welcome := letter{Kind: ifTrue(!user.EmailVerified, confirmLetter), ReturnTo: r.ReturnTo, Site: siteOf(by)}
+			welcome := notice.Email{Kind: ifTrue(!user.EmailVerified, notice.Confirm), ReturnTo: r.ReturnTo, Site: notice.SiteOf(by)}
 			return s.add(ctx, tx, user, link, welcome, audit.Event{Type: audit.Registered, UserID: user.ID, By: by})
 		}
 		if r.Code == "" {
@@ -87,7 +89,7 @@ func (s *Service) draft(ctx context.Context, email string, password *string, pro
 	if err := profile.Normalize(); err != nil {
 		return nil, err
 	}
-	user := s.newUser(email, profile)
+	user := s.Users.Draft(email, profile)
 	if password != nil && (s.Keycloak != nil || s.Settings.Supabase.ManageUsers) {
 		err = checkNewPassword("password", *password, email)
 	} else if password != nil {
@@ -97,15 +99,15 @@ func (s *Service) draft(ctx context.Context, email string, password *string, pro
 }
 
 // add stores a new user, and sends them the welcome letter if that has a kind.
-func (s *Service) add(ctx context.Context, tx *store.Tx, user *identity.User, link linker, welcome letter, e audit.Event) error {
+func (s *Service) add(ctx context.Context, tx *store.Tx, user *identity.User, link linker, welcome notice.Email, e audit.Event) error {
 	if err := tx.AddUser(ctx, user); err != nil {
-		return orEmailTaken(err)
+		return users.OrEmailTaken(err)
 	}
 	if err := link(tx, user); err != nil {
 		return err
 	}
 	if welcome.To = user.Email; welcome.Kind != "" {
-		if err := s.post(ctx, tx, welcome); err != nil {
+		if err := s.Emails.Add(ctx, tx, welcome); err != nil {
 			return err
 		}
 	}

@@ -18,6 +18,8 @@ import (
 
 const ticketPurpose = "second step"
 
+var errWrongCode = identity.ErrInvalidCredentials.Saying("The code is wrong, or has been used.").On("totp")
+
 // SecondStep is ErrTOTPRequired for a page, which must not hold the password. Its ticket stands for that in FinishWithCode.
 type SecondStep struct{ Ticket string }
 
@@ -75,7 +77,7 @@ func (s *Service) finish(ctx context.Context, h *halfway, code string, cookie bo
 		case err != nil:
 			return err
 		}
-		if right, err = s.spendCode(counting, tx, user.ID, code, by); err != nil || !right {
+		if right, err = s.Factors.SpendCode(counting, tx, user.ID, code, by); err != nil || !right {
 			return err
 		}
 		return s.sessions.Spend(counting, tx, h.Challenge)

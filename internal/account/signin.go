@@ -99,7 +99,7 @@ func (s *Service) loginHere(ctx context.Context, email, password string, in sess
 		}
 	}
 	var codeNeeded error
-	_, err = s.update(ctx, user.ID, func(tx *store.Tx, u *identity.User) (err error) {
+	_, err = s.Users.Update(ctx, user.ID, func(tx *store.Tx, u *identity.User) (err error) {
 		// A new password moves NotBefore as well as the hash. A parallel sign-in that upgraded the hash does not.
 		if !u.NotBefore.Equal(user.NotBefore) && u.PasswordHash != user.PasswordHash {
 			return identity.ErrInvalidCredentials

@@ -6,6 +6,7 @@ import (
 	"errors"
 
 	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
@@ -140,7 +141,7 @@ func (s *Service) ArriveFromSupabase(ctx context.Context, claims *supabase.Claim
 	if err != nil {
 		return nil, err
 	}
-	_, err = s.update(ctx, user.ID, func(tx *store.Tx, u *identity.User) (err error) {
+	_, err = s.Users.Update(ctx, user.ID, func(tx *store.Tx, u *identity.User) (err error) {
 		issued, err = s.sessions.Start(ctx, tx, u, session.SignIn{Via: supabase.ViaToken, By: by, Issuer: supabase.Name, Foreign: claims.Session()})
 		return err
 	})
@@ -165,7 +166,7 @@ func (s *Service) supabaseUser(ctx context.Context, remote *supabase.User, by id
 			case errors.Is(err, store.ErrNotFound):
 				user, link, err = s.provisionFromSupabase(ctx, tx, remote, by)
 			case err == nil && user.Status != identity.Deleted:
-				user, err = s.edit(ctx, tx, user.ID, func(u *identity.User) (err error) {
+				user, err = s.Users.Edit(ctx, tx, user.ID, func(u *identity.User) (err error) {
 					link, err = s.adopt(ctx, tx, u, remote, by)
 					return err
 				})
@@ -215,14 +216,14 @@ func (s *Service) provisionFromSupabase(ctx context.Context, tx *store.Tx, remot
 	case !s.Admission.Allowlisted(email):
 		return nil, nil, identity.ErrSignupNotAllowed
 	}
-	user := s.newUser(email, identity.Profile{})
+	user := s.Users.Draft(email, identity.Profile{})
 	user.ID, user.SelfRegistered = remote.ID, len(s.Settings.Signup.Allow) > 0
 	link := supabaseLink(user.ID, remote, user.SelfRegistered)
 	if err := tx.AddUser(ctx, user); err != nil {
 		return nil, nil, err
 	}
 	if link.Synced.MadeHere {
-		if err := s.sendSparingly(ctx, tx, letter{Kind: confirmLetter, To: email}); err != nil {
+		if err := s.Emails.AddLimited(ctx, tx, notice.Email{Kind: notice.Confirm, To: email}); err != nil {
 			return nil, nil, err
 		}
 	}

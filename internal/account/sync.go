@@ -89,7 +89,7 @@ func (s *Service) syncOnce(ctx context.Context, userID string) (sent bool, err e
 	if err != nil {
 		return false, err
 	}
-	user, err := s.Get(ctx, userID)
+	user, err := s.Users.Get(ctx, userID)
 	if err != nil {
 		return false, err
 	}
@@ -118,7 +118,7 @@ func (s *Service) syncOnce(ctx context.Context, userID string) (sent bool, err e
 	}
 	if len(toSend)+len(toTake) > 0 {
 		err = s.DB.Write(ctx, func(tx *store.Tx) error {
-			_, err := s.edit(ctx, tx, userID, func(u *identity.User) error { return s.settle(ctx, tx, u, link, user, remote, toSend, toTake) })
+			_, err := s.Users.Edit(ctx, tx, userID, func(u *identity.User) error { return s.settle(ctx, tx, u, link, user, remote, toSend, toTake) })
 			return err
 		})
 	}
@@ -179,7 +179,7 @@ func (s *Service) take(ctx context.Context, tx *store.Tx, u *identity.User, m mi
 		m.pull(&next, value)
 	}
 	if next.Email != u.Email {
-		if _, err := s.contest(ctx, tx, next.Email); !errors.Is(err, store.ErrNotFound) {
+		if holder, err := s.Users.ClaimEmail(ctx, tx, next.Email); holder != nil || err != nil {
 			return err
 		}
 	}
@@ -214,7 +214,7 @@ func (s *Service) Confirm(ctx context.Context, id *identity.Identity, byCookie b
 func (s *Service) checkAtKeycloak(ctx context.Context, userID string) error {
 	err := unlessNotLinked(s.sync(ctx, userID))
 	if errors.Is(err, errShutOut) {
-		if _, err := s.update(ctx, userID, func(tx *store.Tx, u *identity.User) error {
+		if _, err := s.Users.Update(ctx, userID, func(tx *store.Tx, u *identity.User) error {
 			return s.sessions.RevokeAll(ctx, tx, u, identity.Caller{}, false, "ended_at_provider")
 		}); err != nil {
 			return err

@@ -13,9 +13,13 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/account/factor"
 	"github.com/gatehouse/gatehouse/internal/account/guess"
 	"github.com/gatehouse/gatehouse/internal/account/mailcode"
+	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
+	"github.com/gatehouse/gatehouse/internal/account/transfer"
+	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
@@ -41,6 +45,7 @@ type Core struct {
 	account.Deps
 	Sessions *session.Service
 	Accounts *account.Service
+	Transfer *transfer.Service
 	Passkeys *passkey.Service
 	Groups   *group.Service
 	Tenants  *tenant.Service
@@ -83,10 +88,26 @@ func Open(ctx context.Context, s *config.Settings) (*Core, error) {
 		issuers.Others = append(issuers.Others, supabase.Name)
 	}
 	sessions, payments := session.New(s, db, d.Keys, d.Signer, d.Audit, d.Outbox, issuers), billing.New(s, db, d.Audit, d.Outbox)
-	accounts := account.New(d, sessions, mailer, payments)
+	var linked []users.Issuer
+	var linkIssuer string
+	if d.Supabase != nil {
+		linked = append(linked, users.Issuer{Name: supabase.Name})
+	}
+	if d.Provider != nil {
+		linked = append(linked, users.Issuer{Name: d.Provider.Name(), VerifiesEmail: true})
+	}
+	if d.Keycloak != nil {
+		linkIssuer = d.Provider.Name()
+	}
+	d.Users = users.New(s, db, d.Audit, linked)
+	accounts := account.New(d, sessions, payments)
+	d.Emails = notice.NewQueue(s, db, d.Keys, d.Outbox, notice.NewSender(s, d.Users, d.Admission, d.Codes, mailer, accounts))
+	d.Factors = factor.New(s, db, d.Keys, d.Audit, d.Users, sessions, d.Emails)
+	accounts.Deps = d
 	return &Core{
-		Deps: d, Sessions: sessions, Accounts: accounts, Passkeys: passkey.New(sessions, accounts), Meters: plan.NewMeters(s, db), Billing: payments,
+		Deps: d, Sessions: sessions, Accounts: accounts, Passkeys: passkey.New(s, db, d.Keys, d.Audit, d.Users, sessions, d.Factors, accounts), Meters: plan.NewMeters(s, db), Billing: payments,
 		Groups: group.New(s, db, d.Audit), Tenants: tenant.New(s, db, d.Audit), Limiter: limiter,
+		Transfer: transfer.New(s, db, d.Audit, d.Users, d.Admission, linkIssuer),
 	}, nil
 }
 

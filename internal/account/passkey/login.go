@@ -68,7 +68,7 @@ func (s *Service) Login(ctx context.Context, l Login, by identity.Caller) (issue
 		if identity.IsExactly(err, errCloned) {
 			e.Type, e.Detail = audit.PasskeyCloned, "counter_went_backwards"
 		}
-		s.Audit.Failure(ctx, e, err)
+		s.audit.Failure(ctx, e, err)
 	}
 	return issued, err
 }
@@ -98,7 +98,7 @@ func (a *assertion) accept(ctx context.Context, l Login) (err error) {
 		return err
 	}
 	// The signature is checked before any lock is taken, since a stranger can ask for that.
-	p, err := a.passkey(ctx, a.DB.Reader)
+	p, err := a.passkey(ctx, a.db.Reader)
 	if err == nil {
 		a.userID = p.UserID
 		_, err = a.verify(p)
@@ -109,7 +109,7 @@ func (a *assertion) accept(ctx context.Context, l Login) (err error) {
 	if err != nil {
 		return err
 	}
-	return a.DB.Write(ctx, func(tx *store.Tx) (err error) {
+	return a.db.Write(ctx, func(tx *store.Tx) (err error) {
 		if a.user, err = tx.LockUser(ctx, a.userID); err != nil {
 			return orUnknown(err)
 		}
@@ -134,7 +134,7 @@ func (a *assertion) count(ctx context.Context, tx *store.Tx) error {
 	if credential.Authenticator.CloneWarning {
 		return errCloned
 	}
-	p.UsedAt = new(a.Settings.Now())
+	p.UsedAt = new(a.settings.Now())
 	if p.Credential, err = json.Marshal(credential); err != nil {
 		return err
 	}

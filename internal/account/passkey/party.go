@@ -34,14 +34,14 @@ func (s *Service) Available(at Place) error {
 }
 
 func (s *Service) partyAt(at Place) (party, error) {
-	if !s.Settings.ManagesAccounts() {
+	if !s.settings.ManagesAccounts() {
 		return party{}, identity.ErrWrongMethod.Saying("Passkeys need method users or keycloak.")
 	}
 	host := hostOf(at.Site)
-	if slices.Contains(s.Settings.AllowedOrigins, at.Page) {
+	if slices.Contains(s.settings.AllowedOrigins, at.Page) {
 		host = hostOf(at.Page)
 	}
-	origins := slices.DeleteFunc(append([]string{at.Site}, s.Settings.AllowedOrigins...), func(origin string) bool { return hostOf(origin) != host })
+	origins := slices.DeleteFunc(append([]string{at.Site}, s.settings.AllowedOrigins...), func(origin string) bool { return hostOf(origin) != host })
 	timeout := webauthn.TimeoutConfig{Timeout: session.ChallengeLife}
 	rp, err := webauthn.New(&webauthn.Config{
 		RPID: host, RPDisplayName: host, RPOrigins: origins,
@@ -71,14 +71,14 @@ func hostOf(origin string) string {
 func (p party) purpose(sessionID string) string { return "passkey " + p.id() + " " + sessionID }
 
 func (s *Service) newChallenge(rp party, sessionID string) ([]byte, error) {
-	sealed, err := s.Keys.Seal(rp.purpose(sessionID), s.sessions.NewChallenge())
+	sealed, err := s.keys.Seal(rp.purpose(sessionID), s.sessions.NewChallenge())
 	return []byte(sealed), err
 }
 
 // openChallenge reads the challenge that a client says it has answered.
 func (s *Service) openChallenge(rp party, sessionID string, client protocol.CollectedClientData) (c session.Challenge, err error) {
 	sealed, err := base64.RawURLEncoding.DecodeString(client.Challenge)
-	if err != nil || s.Keys.Open(rp.purpose(sessionID), string(sealed), &c) != nil || s.sessions.Expired(c) {
+	if err != nil || s.keys.Open(rp.purpose(sessionID), string(sealed), &c) != nil || s.sessions.Expired(c) {
 		return c, session.ErrStaleChallenge
 	}
 	return c, nil
@@ -93,7 +93,7 @@ type holder struct {
 
 // holderOf gives a user a handle that fits WebAuthn's 64 bytes and says nothing about them, whatever their id is.
 func (s *Service) holderOf(u *identity.User, credentials ...webauthn.Credential) holder {
-	return holder{User: u, handle: s.Keys.LastingMAC("passkey user", u.ID), credentials: credentials}
+	return holder{User: u, handle: s.keys.LastingMAC("passkey user", u.ID), credentials: credentials}
 }
 
 func (h holder) WebAuthnID() []byte                         { return []byte(h.handle) }

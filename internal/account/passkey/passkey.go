@@ -9,7 +9,11 @@ import (
 	"unicode/utf8"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/factor"
+	"github.com/gatehouse/gatehouse/internal/account/users"
+	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
@@ -26,19 +30,30 @@ var errAnswerTooLarge = identity.ErrBadRequest.Saying("The credential is over th
 
 // Service is safe for concurrent use.
 type Service struct {
-	account.Deps
+	settings *config.Settings
+	db       *store.DB
+	keys     *secret.Keys
+	audit    *audit.Log
+	users    *users.Service
 	sessions *session.Service
+	factors  *factor.Service
 	accounts *account.Service
 }
 
 // New returns a Service.
-func New(sessions *session.Service, accounts *account.Service) *Service {
-	return &Service{Deps: accounts.Deps, sessions: sessions, accounts: accounts}
+func New(
+	settings *config.Settings, db *store.DB, keys *secret.Keys, audit *audit.Log, users *users.Service,
+	sessions *session.Service, factors *factor.Service, accounts *account.Service,
+) *Service {
+	return &Service{
+		settings: settings, db: db, keys: keys, audit: audit, users: users, sessions: sessions, factors: factors,
+		accounts: accounts,
+	}
 }
 
 // List returns a user's passkeys, oldest first.
 func (s *Service) List(ctx context.Context, userID string) ([]store.Passkey, error) {
-	return s.DB.Passkeys(ctx, userID)
+	return s.db.Passkeys(ctx, userID)
 }
 
 // Rename gives one of the caller's passkeys another name.
@@ -62,7 +77,7 @@ func (s *Service) Remove(ctx context.Context, id string, by identity.Caller) err
 		if err := tx.RemovePasskey(ctx, p.ID); err != nil {
 			return err
 		}
-		return s.accounts.FactorChanged(ctx, tx, u, audit.PasskeyRemoved, by)
+		return s.factors.Changed(ctx, tx, u, audit.PasskeyRemoved, by)
 	})
 }
 
@@ -78,7 +93,7 @@ func (s *Service) withOwn(ctx context.Context, id string, by identity.Caller, ch
 }
 
 func (s *Service) withAll(ctx context.Context, by identity.Caller, change func(*store.Tx, *identity.User, []store.Passkey) error) error {
-	return s.DB.Write(ctx, func(tx *store.Tx) error {
+	return s.db.Write(ctx, func(tx *store.Tx) error {
 		u, err := tx.LockUser(ctx, by.UserID)
 		if errors.Is(err, store.ErrNotFound) {
 			return identity.ErrUserNotFound

@@ -26,7 +26,7 @@ func (s *Service) RegistrationOptions(ctx context.Context, at Place, by identity
 	if err != nil {
 		return nil, err
 	}
-	list, err := s.DB.Passkeys(ctx, user.ID)
+	list, err := s.db.Passkeys(ctx, user.ID)
 	if err != nil {
 		return nil, err
 	}
@@ -52,11 +52,11 @@ func (s *Service) registrant(ctx context.Context, at Place, by identity.Caller) 
 	if err != nil {
 		return rp, nil, err
 	}
-	user, err := s.accounts.Get(ctx, by.UserID)
+	user, err := s.users.Get(ctx, by.UserID)
 	if err != nil {
 		return rp, nil, err
 	}
-	return rp, user, s.accounts.MayAddFactor(ctx, s.DB.Reader, user, by)
+	return rp, user, s.factors.MayAdd(ctx, s.db.Reader, user, by)
 }
 
 // Register stores the credential that answers RegistrationOptions, given as the browser's JSON. The name may be empty.
@@ -65,14 +65,14 @@ func (s *Service) Register(ctx context.Context, at Place, answer []byte, name st
 	if err != nil {
 		return nil, err
 	}
-	p := &store.Passkey{UserID: user.ID, RPID: rp.id(), CreatedAt: s.Settings.Timestamp()}
+	p := &store.Passkey{UserID: user.ID, RPID: rp.id(), CreatedAt: s.settings.Timestamp()}
 	if p.Name, err = checkName(cmp.Or(name, session.Device(by.UserAgent))); err != nil {
 		return nil, err
 	}
 	challenge, err := s.readCredential(rp, user, answer, p, by)
 	if err == nil {
 		err = s.withAll(ctx, by, func(tx *store.Tx, u *identity.User, list []store.Passkey) error {
-			if err := s.accounts.MayAddFactor(ctx, tx.Reader, u, by); err != nil {
+			if err := s.factors.MayAdd(ctx, tx.Reader, u, by); err != nil {
 				return err
 			}
 			if err := s.sessions.Spend(ctx, tx, challenge); err != nil {
@@ -84,7 +84,7 @@ func (s *Service) Register(ctx context.Context, at Place, answer []byte, name st
 			if err := tx.AddPasskey(ctx, p); err != nil {
 				return err
 			}
-			return s.accounts.FactorChanged(ctx, tx, u, audit.PasskeyAdded, by)
+			return s.factors.Changed(ctx, tx, u, audit.PasskeyAdded, by)
 		})
 	}
 	switch {

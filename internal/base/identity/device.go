@@ -40,6 +40,12 @@ func (d *Device) Predates(u *User) bool {
 	return latest.Before(u.CreatedAt) || latest.Before(u.NotBefore)
 }
 
+// MadeAccount reports whether the caller is signed in to an account, or their browser has shown its password.
+func (c Caller) MadeAccount(u *User) bool {
+	device := c.Devices.For(u.Email)
+	return c.UserID == u.ID || (device != nil && !device.Predates(u))
+}
+
 // NetworkOf returns what limits count by. One IPv6 customer has a whole /64.
 func NetworkOf(addr netip.Addr) netip.Prefix {
 	return netip.PrefixFrom(addr, min(addr.BitLen(), 64)).Masked()

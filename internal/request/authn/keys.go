@@ -98,7 +98,7 @@ func (a *Authenticator) readGroupKey(ctx context.Context, digest string) (*Princ
 		}
 	}
 	if k.MakerID != "" {
-		switch maker, err := a.Accounts.Get(ctx, k.MakerID); {
+		switch maker, err := a.Users.Get(ctx, k.MakerID); {
 		case err == nil:
 			held := plan.Of(a.Settings, maker)
 			p.MakerID, p.makerTopic, p.Plan, p.Features = maker.ID, a.feed.Topic(maker.ID), held.ID, held.Features

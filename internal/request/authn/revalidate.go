@@ -112,7 +112,7 @@ func (a *Authenticator) check(p *Principal, token string) {
 	began := a.Settings.Now().UnixNano()
 	err := a.Accounts.Revalidate(ctx, p.asProviderSeesIt(), p.byCookie, token)
 	if err == nil && p.Subject != p.UserID {
-		_ = a.Accounts.NoteRights(ctx, p.UserID, p.Rights) // No request depends on it.
+		_ = a.Users.UpdateRights(ctx, p.UserID, p.Rights) // No request depends on it.
 	}
 	switch {
 	case err == nil && token == "" && !p.byCookie:

@@ -97,7 +97,7 @@ func (a *Authenticator) readUser(ctx context.Context, userID string, issued, exp
 	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
 	defer cancel()
 	mark := a.feed.Mark()
-	user, err := a.Accounts.Get(ctx, userID)
+	user, err := a.Users.Get(ctx, userID)
 	if errors.Is(err, identity.ErrUserNotFound) {
 		err = identity.ErrInvalidToken.Saying("The token is not valid: it names no user in sub, id or userId.")
 	}

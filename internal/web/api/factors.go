@@ -3,7 +3,7 @@ package api
 import (
 	"encoding/json"
 
-	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/factor"
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
@@ -113,12 +113,12 @@ func (a *API) removePasskey(v *gate.Visit, in *ByID, by identity.Caller) (*messa
 	return &message{"Passkey removed."}, a.Passkeys.Remove(v, in.ID, by)
 }
 
-func (a *API) totpStatus(v *gate.Visit, _ *none, by identity.Caller) (*account.TOTPStatus, error) {
-	return a.Accounts.TOTPStatus(v, by.UserID)
+func (a *API) totpStatus(v *gate.Visit, _ *none, by identity.Caller) (*factor.TOTPStatus, error) {
+	return a.Factors.TOTPStatus(v, by.UserID)
 }
 
-func (a *API) enrolTOTP(v *gate.Visit, _ *none, by identity.Caller) (*account.Enrolment, error) {
-	return a.Accounts.EnrolTOTP(v, by)
+func (a *API) enrolTOTP(v *gate.Visit, _ *none, by identity.Caller) (*factor.Enrolment, error) {
+	return a.Factors.EnrolTOTP(v, by)
 }
 
 type confirmTOTPRequest struct {
@@ -130,7 +130,7 @@ type recoveryCodes struct {
 }
 
 func (a *API) confirmTOTP(v *gate.Visit, in *confirmTOTPRequest, by identity.Caller) (*recoveryCodes, error) {
-	codes, err := a.Accounts.ConfirmTOTP(v, in.Code, by)
+	codes, err := a.Factors.ConfirmTOTP(v, in.Code, by)
 	return &recoveryCodes{codes}, err
 }
 
@@ -139,5 +139,5 @@ func (a *API) removeOwnTOTP(v *gate.Visit, _ *none, by identity.Caller) (*messag
 }
 
 func (a *API) resetTOTP(v *gate.Visit, in *ByID) (*message, error) {
-	return &message{"Second factor removed."}, a.Accounts.RemoveTOTP(v, in.ID, v.Caller())
+	return &message{"Second factor removed."}, a.Factors.RemoveTOTP(v, in.ID, v.Caller())
 }

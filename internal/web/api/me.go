@@ -3,14 +3,14 @@ package api
 import (
 	"encoding/json"
 
-	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/plan"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 )
 
 type me struct {
-	User        *account.Overview     `json:"user,omitempty" doc:"Absent for a key."`
+	User        *users.Overview       `json:"user,omitempty" doc:"Absent for a key."`
 	Sub         string                `json:"sub" doc:"The provider's id for the user, or else Gatehouse's."`
 	Roles       []string              `json:"roles" doc:"The realm roles in the provider's token."`
 	ExpiresIn   *int                  `json:"expires_in" doc:"Seconds until a refresh is due; null for a key."`
@@ -24,8 +24,8 @@ func (a *API) me(v *gate.Visit, _ *none) (*me, error) {
 	if id.IsKey() {
 		return reply, nil
 	}
-	u, err := a.Accounts.Get(v, id.UserID)
-	if reply.User, err = a.Accounts.Overview(v, u, err); err != nil {
+	u, err := a.Users.Get(v, id.UserID)
+	if reply.User, err = a.Users.Overview(v, u, err); err != nil {
 		return nil, err
 	}
 	// This request's own token counts, not the last that was seen.
@@ -62,7 +62,7 @@ type ProfilePatch struct {
 }
 
 // given returns the fields that are present, by name.
-func (p ProfilePatch) given() (patch account.ProfilePatch) {
+func (p ProfilePatch) given() (patch users.ProfilePatch) {
 	data, _ := json.Marshal(p) // It is only strings.
 	_ = json.Unmarshal(data, &patch)
 	return patch

@@ -96,7 +96,7 @@ type listByID struct {
 }
 
 func (a *API) userSessions(v *gate.Visit, in *listByID) (*sessionList, error) {
-	if _, err := a.Accounts.Get(v, in.ID); err != nil {
+	if _, err := a.Users.Get(v, in.ID); err != nil {
 		return nil, err
 	}
 	return a.sessionsOf(v, in.ID, in.page())

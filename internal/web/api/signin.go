@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
@@ -22,11 +23,11 @@ type loginRequest struct {
 }
 
 type tokens struct {
-	AccessToken  string            `json:"access_token,omitempty"`
-	RefreshToken string            `json:"refresh_token,omitempty"`
-	TokenType    string            `json:"token_type,omitempty"`
-	ExpiresIn    int               `json:"expires_in" doc:"Seconds until a refresh is due."`
-	User         *account.Overview `json:"user,omitempty"`
+	AccessToken  string          `json:"access_token,omitempty"`
+	RefreshToken string          `json:"refresh_token,omitempty"`
+	TokenType    string          `json:"token_type,omitempty"`
+	ExpiresIn    int             `json:"expires_in" doc:"Seconds until a refresh is due."`
+	User         *users.Overview `json:"user,omitempty"`
 }
 
 func (a *API) tokensOf(issued *session.Issued) *tokens {
@@ -54,7 +55,7 @@ func (a *API) signIn(v *gate.Visit, name string, attempt func() (*session.Issued
 		return nil, err
 	}
 	reply := a.tokensOf(issued)
-	reply.User, err = a.Accounts.Overview(v, issued.User, nil)
+	reply.User, err = a.Users.Overview(v, issued.User, nil)
 	return reply, err
 }
 

@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 )
@@ -31,13 +32,13 @@ type registerRequest struct {
 }
 
 type userNotice struct {
-	User             *account.Overview `json:"user,omitempty"`
-	Message          string            `json:"message"`
-	PasswordRequired bool              `json:"password_required,omitempty" doc:"From confirm-email: someone else may have chosen the password, so it was removed."`
+	User             *users.Overview `json:"user,omitempty"`
+	Message          string          `json:"message"`
+	PasswordRequired bool            `json:"password_required,omitempty" doc:"From confirm-email: someone else may have chosen the password, so it was removed."`
 }
 
 func (a *API) notice(v *gate.Visit, u *identity.User, message string) (*userNotice, error) {
-	user, err := a.Accounts.Overview(v, u, nil)
+	user, err := a.Users.Overview(v, u, nil)
 	return &userNotice{User: user, Message: message}, err
 }
 

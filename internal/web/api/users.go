@@ -3,7 +3,7 @@ package api
 import (
 	"time"
 
-	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
@@ -15,8 +15,8 @@ type ByID struct {
 }
 
 type userList struct {
-	Users []*account.Overview `json:"users"`
-	Next  *string             `json:"next"`
+	Users []*users.Overview `json:"users"`
+	Next  *string           `json:"next"`
 }
 
 func (a *API) listUsers(v *gate.Visit, in *Paging) (*userList, error) {
@@ -24,18 +24,18 @@ func (a *API) listUsers(v *gate.Visit, in *Paging) (*userList, error) {
 	if err != nil {
 		return nil, err
 	}
-	list, err := a.Accounts.Overviews(v, users)
+	list, err := a.Users.Overviews(v, users)
 	return &userList{Users: list, Next: orNull(next)}, err
 }
 
 type oneUser struct {
-	User *account.Overview `json:"user"`
+	User *users.Overview `json:"user"`
 }
 
 // withUser returns what makes a reply of a call's result.
 func (a *API) withUser(v *gate.Visit) func(*identity.User, error) (*oneUser, error) {
 	return func(u *identity.User, err error) (*oneUser, error) {
-		user, err := a.Accounts.Overview(v, u, err)
+		user, err := a.Users.Overview(v, u, err)
 		return &oneUser{user}, err
 	}
 }
@@ -51,8 +51,8 @@ type UserChange struct {
 	Tenant        *string `json:"tenant,omitempty" doc:"An id or a slug. Empty is the default tenant."`
 }
 
-func (c UserChange) change(email *string) account.Change {
-	return account.Change{
+func (c UserChange) change(email *string) users.Change {
+	return users.Change{
 		Email: email, Password: c.Password, EmailVerified: c.EmailVerified,
 		IsAdmin: c.IsAdmin, Role: c.Role, Plan: c.Plan, Tenant: c.Tenant, Profile: c.given(),
 	}
@@ -78,7 +78,7 @@ func (a *API) updateUser(v *gate.Visit, in *updateUserRequest) (*oneUser, error)
 }
 
 func (a *API) getUser(v *gate.Visit, in *ByID) (*oneUser, error) {
-	return a.withUser(v)(a.Accounts.Get(v, in.ID))
+	return a.withUser(v)(a.Users.Get(v, in.ID))
 }
 
 func (a *API) lockUser(v *gate.Visit, in *ByID) (*oneUser, error) {
@@ -107,7 +107,7 @@ type auditList struct {
 }
 
 func (a *API) auditEvents(v *gate.Visit, in *auditRequest) (*auditList, error) {
-	switch u, err := a.Accounts.Find(v, in.User); {
+	switch u, err := a.Users.Find(v, in.User); {
 	case err == nil:
 		in.User = u.ID
 	case identity.IsOutage(err):

@@ -48,7 +48,7 @@ func (p *Pages) auditPage(v *gate.Visit) (*page, error) {
 func (p *Pages) auditFilter(v *gate.Visit) (f store.AuditFilter, err error) {
 	// The id of a user who is gone still finds their events.
 	f.UserID = searched(v, "user")
-	if u, err := p.Accounts.Find(v, f.UserID); err == nil {
+	if u, err := p.Users.Find(v, f.UserID); err == nil {
 		f.UserID = u.ID
 	} else if identity.IsOutage(err) {
 		return f, err

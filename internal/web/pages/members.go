@@ -43,9 +43,9 @@ func addMemberSection(v *gate.Visit) *section {
 }
 
 func (p *Pages) addMember(v *gate.Visit) (outcome, error) {
-	find := p.Accounts.Get
+	find := p.Users.Get
 	if v.Identity().Admin {
-		find = p.Accounts.Find
+		find = p.Users.Find
 	}
 	u, err := find(v, postedID(v, "user"))
 	if err == nil {

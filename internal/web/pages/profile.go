@@ -3,7 +3,7 @@ package pages
 import (
 	"cmp"
 
-	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
@@ -31,8 +31,8 @@ func profileForm(profile identity.Profile, own bool) *form {
 	return f
 }
 
-func postedProfile(v *gate.Visit) account.ProfilePatch {
-	patch := account.ProfilePatch{}
+func postedProfile(v *gate.Visit) users.ProfilePatch {
+	patch := users.ProfilePatch{}
 	for name := range profileLabels {
 		if value := given(v, name); value != nil {
 			patch[name] = *value
@@ -47,7 +47,7 @@ func addressField(label, value, autocomplete string) field {
 }
 
 func (p *Pages) profilePage(v *gate.Visit) (*page, error) {
-	u, err := p.Accounts.Get(v, v.Identity().UserID)
+	u, err := p.Users.Get(v, v.Identity().UserID)
 	if err != nil {
 		return nil, err
 	}

@@ -40,7 +40,7 @@ func (p *Pages) rulesPage(v *gate.Visit) (*page, error) {
 func (p *Pages) explain(v *gate.Visit) (_ *gate.Explanation, err error) {
 	q := gate.Question{Method: cmp.Or(query(v, "method"), http.MethodGet), URL: query(v, "url"), Body: query(v, "body")}
 	if as := query(v, "as"); as != "" {
-		if q.As, err = p.Accounts.Find(v, as); err != nil {
+		if q.As, err = p.Users.Find(v, as); err != nil {
 			return nil, identity.Public(err).On("as")
 		}
 	}

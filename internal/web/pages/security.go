@@ -83,7 +83,7 @@ func (p *Pages) removePasskey(v *gate.Visit) (outcome, error) {
 
 func (p *Pages) totpSection(v *gate.Visit) (*section, error) {
 	s := &section{Title: "Second factor", Intro: "A code from an authenticator app, asked for after your password."}
-	status, err := p.Accounts.TOTPStatus(v, v.Identity().UserID)
+	status, err := p.Factors.TOTPStatus(v, v.Identity().UserID)
 	if status.Enabled {
 		s.Badges, s.Facts = []badge{{"On", good}}, []fact{{"Recovery codes", fmt.Sprintf("%d left", status.RecoveryCodesLeft)}}
 		s.Form = button("remove-totp", "Turn off")
@@ -109,7 +109,7 @@ func (p *Pages) enrolmentPage(first *section) *page {
 }
 
 func (p *Pages) enrolTOTP(v *gate.Visit) (outcome, error) {
-	enrolment, err := p.Accounts.EnrolTOTP(v, v.Caller())
+	enrolment, err := p.Factors.EnrolTOTP(v, v.Caller())
 	if err != nil {
 		return outcome{}, err
 	}
@@ -120,7 +120,7 @@ func (p *Pages) enrolTOTP(v *gate.Visit) (outcome, error) {
 }
 
 func (p *Pages) confirmTOTP(v *gate.Visit) (outcome, error) {
-	codes, err := p.Accounts.ConfirmTOTP(v, posted(v, "code"), v.Caller())
+	codes, err := p.Factors.ConfirmTOTP(v, posted(v, "code"), v.Caller())
 	return outcome{Once: &page{Title: "The second factor is on", Sections: []*section{{
 		Title: "Recovery codes", Intro: "Each works once in place of the app's code. Keep them somewhere safe: they are not shown again.",
 		Code: strings.Join(codes, "\n"), Button: p.linkTo("I have kept them", securityPath),
@@ -128,5 +128,5 @@ func (p *Pages) confirmTOTP(v *gate.Visit) (outcome, error) {
 }
 
 func (p *Pages) removeOwnTOTP(v *gate.Visit) (outcome, error) {
-	return say("totp-removed"), p.Accounts.RemoveTOTP(v, v.Identity().UserID, v.Caller())
+	return say("totp-removed"), p.Factors.RemoveTOTP(v, v.Identity().UserID, v.Caller())
 }

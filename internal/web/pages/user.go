@@ -5,7 +5,7 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/plan"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
@@ -14,14 +14,14 @@ import (
 // This file is one user, as an admin sees and changes them.
 
 func (p *Pages) userPage(v *gate.Visit) (*page, error) {
-	u, err := p.Accounts.Get(v, pathID(v))
+	u, err := p.Users.Get(v, pathID(v))
 	if err != nil {
 		return nil, err
 	}
 	summary, summaryErr := p.userSummary(v, u)
 	sessions, sessionsErr := p.sessionsSection(v, u.ID)
 	tenants, tenantsErr := p.DB.TenantSlugs(v, []string{u.TenantID})
-	totp, totpErr := p.Accounts.TOTPStatus(v, u.ID)
+	totp, totpErr := p.Factors.TOTPStatus(v, u.ID)
 	if err := cmp.Or(summaryErr, sessionsErr, tenantsErr, totpErr); err != nil {
 		return nil, err
 	}
@@ -54,7 +54,7 @@ func (p *Pages) userPage(v *gate.Visit) (*page, error) {
 }
 
 func (p *Pages) userSummary(v *gate.Visit, u *identity.User) (*section, error) {
-	o, err := p.Accounts.Overview(v, u, nil)
+	o, err := p.Users.Overview(v, u, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -79,8 +79,8 @@ func (p *Pages) userSummary(v *gate.Visit, u *identity.User) (*section, error) {
 	return s, err
 }
 
-func (p *Pages) updateUser(v *gate.Visit, change account.Change) (*identity.User, error) {
-	u, err := p.Accounts.Get(v, pathID(v))
+func (p *Pages) updateUser(v *gate.Visit, change users.Change) (*identity.User, error) {
+	u, err := p.Users.Get(v, pathID(v))
 	if err != nil {
 		return nil, err
 	}
@@ -100,7 +100,7 @@ func (p *Pages) requireRecentIf(v *gate.Visit, needed bool) error {
 }
 
 func (p *Pages) saveUserProfile(v *gate.Visit) (outcome, error) {
-	_, err := p.updateUser(v, account.Change{Profile: postedProfile(v)})
+	_, err := p.updateUser(v, users.Change{Profile: postedProfile(v)})
 	return say("saved"), err
 }
 
@@ -110,7 +110,7 @@ func (p *Pages) saveUserAccess(v *gate.Visit) (outcome, error) {
 }
 
 func (p *Pages) setUserPassword(v *gate.Visit) (outcome, error) {
-	_, err := p.updateUser(v, account.Change{Password: new(posted(v, "password"))})
+	_, err := p.updateUser(v, users.Change{Password: new(posted(v, "password"))})
 	return say("password-set"), err
 }
 
@@ -119,7 +119,7 @@ func (p *Pages) saveUserEmail(v *gate.Visit) (outcome, error) {
 	if err != nil {
 		return outcome{}, err
 	}
-	u, err := p.updateUser(v, account.Change{Email: &email, EmailVerified: new(ticked(v, "email_verified"))})
+	u, err := p.updateUser(v, users.Change{Email: &email, EmailVerified: new(ticked(v, "email_verified"))})
 	if err == nil && u.Email != email {
 		return say("pending"), nil
 	}
@@ -127,7 +127,7 @@ func (p *Pages) saveUserEmail(v *gate.Visit) (outcome, error) {
 }
 
 func (p *Pages) removeUserTOTP(v *gate.Visit) (outcome, error) {
-	return say("totp-removed"), p.Accounts.RemoveTOTP(v, pathID(v), v.Caller())
+	return say("totp-removed"), p.Factors.RemoveTOTP(v, pathID(v), v.Caller())
 }
 
 func (p *Pages) lockUser(v *gate.Visit) (outcome, error) {

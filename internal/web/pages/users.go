@@ -1,7 +1,7 @@
 package pages
 
 import (
-	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/plan"
@@ -13,7 +13,7 @@ func (p *Pages) usersPage(v *gate.Visit) (*page, error) {
 	if err != nil {
 		return nil, err
 	}
-	overviews, err := p.Accounts.Overviews(v, users)
+	overviews, err := p.Users.Overviews(v, users)
 	s := list(v, "Search by email, name or ID", next, "There are no users yet.", "User", "Role", "Plan", "Tenant", "Created")
 	for _, u := range overviews {
 		who := cell{Text: nameOf(&u.User), URL: p.at(usersPath, u.ID), Note: u.Name, Badges: userBadges(&u.User)}
@@ -84,6 +84,6 @@ func (p *Pages) accessFields(u *identity.User, tenant string) (fields []field) {
 	return append(fields, tenantField(tenant), checkbox("is_admin", "System admin", u.IsAdmin))
 }
 
-func postedAccess(v *gate.Visit) account.Change {
-	return account.Change{Role: given(v, "role"), Plan: given(v, "plan"), Tenant: given(v, "tenant"), IsAdmin: new(ticked(v, "is_admin"))}
+func postedAccess(v *gate.Visit) users.Change {
+	return users.Change{Role: given(v, "role"), Plan: given(v, "plan"), Tenant: given(v, "tenant"), IsAdmin: new(ticked(v, "is_admin"))}
 }

@@ -1,4 +1,4 @@
-package account
+package notice
 
 import (
 	"context"
@@ -22,29 +22,29 @@ const (
 	mailTimeout = 5 * time.Minute
 )
 
-// post queues a letter. Resets have workers of their own, so no amount of other mail delays one.
-func (s *Service) post(ctx context.Context, tx *store.Tx, l letter) error {
+// Add queues a letter. Resets have workers of their own, so no amount of other mail delays one.
+func (s *Service) Add(ctx context.Context, tx *store.Tx, l letter) error {
 	if l.Kind == confirmLetter && !l.Unproven {
 		var err error
-		if l.Unproven, err = s.othersAsked(ctx, tx.Reader, l.To); err != nil {
+		if l.Unproven, err = s.OthersAsked(ctx, tx.Reader, l.To); err != nil {
 			return err
 		}
 	}
-	if l.Kind == resetLetter && s.mailer.HasServer() {
-		return s.resetLetters.Later(ctx, tx, l)
+	if l.Kind == resetLetter {
+		return s.resets.Later(ctx, tx, l)
 	}
-	return s.letters.Later(ctx, tx, l)
+	return s.others.Later(ctx, tx, l)
 }
 
-// othersAsked reports whether someone has lately asked to confirm an address without showing that they made its account.
+// OthersAsked reports whether someone has lately asked to confirm an address without showing that they made its account.
 // They may take any mail to that address for the one that they asked for.
-func (s *Service) othersAsked(ctx context.Context, r store.Reader, email string) (bool, error) {
+func (s *Service) OthersAsked(ctx context.Context, r store.Reader, email string) (bool, error) {
 	counter, err := r.Counter(ctx, s.lettersCounter(letter{Kind: confirmLetter, To: email, Unproven: true}), s.Settings.Timestamp())
 	return err == nil && counter.Total > 0, err
 }
 
-// requestLetter takes anyone's request for a mail.
-func (s *Service) requestLetter(ctx context.Context, l letter, by identity.Caller) (err error) {
+// Request takes anyone's request for a mail.
+func (s *Service) Request(ctx context.Context, l letter, by identity.Caller) (err error) {
 	if err := s.Settings.RequirePasswords(); err != nil {
 		return err
 	}
@@ -56,8 +56,8 @@ func (s *Service) requestLetter(ctx context.Context, l letter, by identity.Calle
 		if identity.IsOutage(err) {
 			return err
 		}
-		l.Site, l.Unproven = siteOf(by), holder == nil || !madeAccount(by, holder)
-		return s.sendSparingly(ctx, tx, l)
+		l.Site, l.Unproven = siteOf(by), holder == nil || !by.MadeAccount(holder)
+		return s.AddLimited(ctx, tx, l)
 	})
 }
 
@@ -65,8 +65,8 @@ func (s *Service) lettersCounter(l letter) string {
 	return s.Keys.MAC("letters", l.Kind, l.To, l.UserID, strconv.FormatBool(l.Unproven))
 }
 
-// sendSparingly drops a letter if too many like it were asked for, so that no one can bury a mailbox.
-func (s *Service) sendSparingly(ctx context.Context, tx *store.Tx, l letter) error {
+// AddLimited drops a letter if too many like it were asked for, so that no one can bury a mailbox.
+func (s *Service) AddLimited(ctx context.Context, tx *store.Tx, l letter) error {
 	now := s.Settings.Timestamp()
 	counter, err := tx.LockCounter(ctx, s.lettersCounter(l), now)
 	if err != nil || (counter.Total >= lettersPerHour && now.Sub(counter.LastAt) < letterPause) {
@@ -75,5 +75,5 @@ func (s *Service) sendSparingly(ctx context.Context, tx *store.Tx, l letter) err
 	if err := tx.Count(ctx, counter, now, time.Hour); err != nil {
 		return err
 	}
-	return s.post(ctx, tx, l)
+	return s.Add(ctx, tx, l)
 }

@@ -1,4 +1,4 @@
-package account
+package notice
 
 import (
 	"cmp"
@@ -13,7 +13,6 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/mail"
 	"github.com/gatehouse/gatehouse/internal/infra/outbox"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
-	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
 )
 
 // letter is a mail that is still to be written. Whether there is anyone to write to, and the code, are both settled
@@ -98,13 +97,13 @@ var wording = map[string]struct {
 	}},
 }
 
-func (s *Service) deliver(ctx context.Context, l letter) error {
+func (s *Sender) deliver(ctx context.Context, l letter) error {
 	text, known := wording[l.Kind]
 	if !known {
 		return fmt.Errorf("a mail of kind %q is for a newer release to send", l.Kind)
 	}
-	if text.purpose == mailcode.Reset && s.Keycloak != nil {
-		if sent, err := s.resetAtKeycloak(ctx, l); sent || err != nil {
+	if text.purpose == mailcode.Reset && s.resets != nil {
+		if sent, err := s.resets.SendReset(ctx, l.To, l.ClientID); sent || err != nil {
 			return err
 		}
 	}
@@ -115,77 +114,43 @@ func (s *Service) deliver(ctx context.Context, l letter) error {
 		if !wanted {
 			return err
 		}
-		short, long, err := s.Codes.Issue(ctx, store.Code{Purpose: text.purpose, Email: l.To, UserID: user.ID, Stamp: l.Stamp, Unproven: l.Unproven})
+		short, long, err := s.codes.Issue(ctx, store.Code{Purpose: text.purpose, Email: l.To, UserID: user.ID, Stamp: l.Stamp, Unproven: l.Unproven})
 		if err != nil {
 			return err
 		}
 		m.Code = short
 		// A code must not be sent to a host that is another tenant's.
-		if origin := cmp.Or(ifTrue(user.TenantID == l.Site.TenantID, l.Site.Origin), s.Settings.PublicURL); origin != "" {
+		if origin := cmp.Or(ifTrue(user.TenantID == l.Site.TenantID, l.Site.Origin), s.settings.PublicURL); origin != "" {
 			query := url.Values{"email": {l.To}, "code": {long}}
 			if l.ReturnTo != "" {
 				query.Set("return_to", l.ReturnTo)
 			}
-			m.Link = origin + s.Settings.Path("/auth/"+text.purpose+"?"+query.Encode())
+			m.Link = origin + s.settings.Path("/auth/"+text.purpose+"?"+query.Encode())
 		}
 	}
-	err := s.mailer.Send(ctx, m)
+	err := s.smtp.Send(ctx, m)
 	if errors.Is(err, mail.ErrRejected) {
 		return fmt.Errorf("%w: %w", outbox.ErrHopeless, err)
 	}
 	return err
 }
 
-// resetAtKeycloak has Keycloak send its own mail. It reports false for a user whose password is still ours to reset.
-func (s *Service) resetAtKeycloak(ctx context.Context, l letter) (settled bool, err error) {
-	var subject string
-	switch user, err := s.holderOf(ctx, l.To); {
-	case errors.Is(err, identity.ErrUserNotFound):
-	case err != nil || user.Usable() != nil:
-		return true, err
-	default:
-		if _, err := s.linkAtSupabase(ctx, s.DB.Reader, user.ID); !errors.Is(err, errNotLinked) {
-			return false, err
-		}
-		if link, err := s.link(ctx, s.DB.Reader, user.ID); err == nil {
-			subject = link.Subject
-		} else if !errors.Is(err, errNotLinked) || user.PasswordHash != "" {
-			return false, unlessNotLinked(err)
-		}
-	}
-	if subject == "" {
-		// They may never have signed in here.
-		found, err := s.Keycloak.FindUser(ctx, "email", l.To)
-		if errors.Is(err, keycloak.ErrNotFound) {
-			return false, nil
-		} else if err != nil {
-			return true, err
-		}
-		subject = found.ID
-	}
-	err = s.Keycloak.MailPasswordUpdate(ctx, subject, cmp.Or(l.ClientID, s.Settings.SSO.ClientID))
-	if _, refused := errors.AsType[*keycloak.Refusal](err); refused || errors.Is(err, keycloak.ErrNotFound) {
-		return true, nil // They are disabled or gone there.
-	}
-	return true, err
-}
-
 // recipient says whose code a letter would carry, and whether it should be sent at all.
 // For an address without an account, that is a user with no id.
-func (s *Service) recipient(ctx context.Context, l letter) (u *identity.User, wanted bool, err error) {
+func (s *Sender) recipient(ctx context.Context, l letter) (u *identity.User, wanted bool, err error) {
 	if l.Kind == newAddressLetter {
-		u, err = s.Get(ctx, l.UserID)
+		u, err = s.users.Get(ctx, l.UserID)
 	} else {
-		u, err = s.holderOf(ctx, l.To)
+		u, err = s.users.ByEmail(ctx, l.To)
 	}
 	switch {
 	case errors.Is(err, identity.ErrUserNotFound):
 		stranger := identity.Caller{TenantID: l.Site.TenantID, OpenSignup: l.Site.OpenSignup}
-		return &identity.User{TenantID: l.Site.TenantID}, l.Kind == confirmLetter && s.Admission.MaySignUp(l.To, stranger) == nil, nil
+		return &identity.User{TenantID: l.Site.TenantID}, l.Kind == confirmLetter && s.admission.MaySignUp(l.To, stranger) == nil, nil
 	case err != nil || u.Usable() != nil:
 		return nil, false, err
 	case l.Kind == newAddressLetter:
-		return u, s.Codes.Stamp(u) == l.Stamp, nil
+		return u, s.codes.Stamp(u) == l.Stamp, nil
 	}
 	return u, l.Kind != confirmLetter || !u.EmailVerified, nil
 }

@@ -1,22 +1,43 @@
-package account
+// Package transfer imports users from a file, and exports them.
+package transfer
 
 import (
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/google/uuid"
 
+	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/account/users"
+	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/userfile"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
+
+// Service is safe for concurrent use.
+type Service struct {
+	settings   *config.Settings
+	db         *store.DB
+	audit      *audit.Log
+	users      *users.Service
+	admission  *admission.Service
+	linkIssuer string
+}
+
+// New returns a Service. linkIssuer is the issuer of the accounts that a file may name, or "" if it may name none.
+func New(
+	settings *config.Settings, db *store.DB, audit *audit.Log, users *users.Service, admission *admission.Service,
+	linkIssuer string,
+) *Service {
+	return &Service{settings: settings, db: db, audit: audit, users: users, admission: admission, linkIssuer: linkIssuer}
+}
 
 // Import is what importing a file would do.
 type Import struct {
@@ -34,7 +55,7 @@ type Import struct {
 // PlanImport compares a file with the users there are. It takes no lock and stores nothing, but it completes the
 // file's rows in place. If any row is bad, the error is userfile.Faults, with the file's own among them.
 func (s *Service) PlanImport(ctx context.Context, file *userfile.File) (*Import, error) {
-	plan, faults, now := &Import{Deleted: file.Deleted}, slices.Clone(file.Faults), s.Settings.Timestamp()
+	plan, faults, now := &Import{Deleted: file.Deleted}, slices.Clone(file.Faults), s.settings.Timestamp()
 	tenantIDs := map[string]string{"": ""}
 	for rows := range slices.Chunk(file.Rows, 1000) {
 		byID, byEmail, err := s.holders(ctx, rows)
@@ -53,7 +74,11 @@ func (s *Service) PlanImport(ctx context.Context, file *userfile.File) (*Import,
 				if row.Status == identity.Locked {
 					row.LockedAt = cmp.Or(row.LockedAt, &now)
 				}
-				if err := cmp.Or(s.importRights(ctx, plan, &row.User, tenantIDs), s.importLink(ctx, plan, row)); identity.IsOutage(err) {
+				err := s.importRights(ctx, plan, &row.User, tenantIDs)
+				if err == nil {
+					err = s.importLink(ctx, plan, row)
+				}
+				if identity.IsOutage(err) {
 					return nil, err
 				} else if err != nil {
 					faults.Add(row.Line, "%v", err)
@@ -77,13 +102,13 @@ func (s *Service) PlanImport(ctx context.Context, file *userfile.File) (*Import,
 // importRights checks a row's role, plan and tenant as an admin's choice is checked. tenantIDs remembers those found.
 func (s *Service) importRights(ctx context.Context, plan *Import, u *identity.User, tenantIDs map[string]string) error {
 	// Most systems' tables have such columns, in meanings of their own.
-	if u.Role != "" && len(s.Settings.Roles) == 0 {
+	if u.Role != "" && len(s.settings.Roles) == 0 {
 		u.Role, plan.NoRoles = "", true
 	}
-	if u.GrantedPlan != "" && len(s.Settings.Plans) == 0 {
+	if u.GrantedPlan != "" && len(s.settings.Plans) == 0 {
 		u.GrantedPlan, plan.NoPlans = "", true
 	}
-	c, named := Change{Role: &u.Role}, u.TenantID
+	c, named := users.Change{Role: &u.Role}, u.TenantID
 	if u.GrantedPlan != "" {
 		c.Plan = &u.GrantedPlan
 	}
@@ -91,7 +116,7 @@ func (s *Service) importRights(ctx context.Context, plan *Import, u *identity.Us
 	if u.TenantID = id; !known {
 		c.Tenant = &named
 	}
-	err := s.setRights(ctx, s.DB.Reader, u, c)
+	err := s.users.SetRights(ctx, s.db.Reader, u, c)
 	if err == nil {
 		tenantIDs[named] = u.TenantID
 	}
@@ -102,17 +127,17 @@ func (s *Service) importRights(ctx context.Context, plan *Import, u *identity.Us
 func (s *Service) importLink(ctx context.Context, plan *Import, row *userfile.Row) error {
 	if row.Subject == "" {
 		return nil
-	} else if s.Keycloak == nil {
+	} else if s.linkIssuer == "" {
 		return identity.ErrWrongMethod.Saying("keycloak_user_id: it needs method keycloak; import with that, or remove the column")
 	}
-	switch u, err := s.DB.UserByLink(ctx, s.Provider.Name(), row.Subject); {
+	switch u, err := s.db.UserByLink(ctx, s.linkIssuer, row.Subject); {
 	case err == nil:
 		return identity.ErrAccountConflict.Saying("keycloak_user_id: %s belongs to another user here (id %s)", row.Subject, u.ID)
 	case !errors.Is(err, store.ErrNotFound):
 		return err
 	}
 	row.PasswordHash = ""
-	plan.Links = append(plan.Links, store.Link{Issuer: s.Provider.Name(), Subject: row.Subject, UserID: row.ID})
+	plan.Links = append(plan.Links, store.Link{Issuer: s.linkIssuer, Subject: row.Subject, UserID: row.ID})
 	return nil
 }
 
@@ -121,7 +146,7 @@ func (s *Service) holders(ctx context.Context, rows []*userfile.Row) (byID, byEm
 	for _, row := range rows {
 		ids, emails = append(ids, row.ID), append(emails, row.Email)
 	}
-	holders, err := s.DB.Holders(ctx, ids, emails)
+	holders, err := s.db.Holders(ctx, ids, emails)
 	byID, byEmail = map[string]store.Holder{}, map[string]store.Holder{}
 	for _, h := range holders {
 		byID[h.ID], byEmail[h.Email] = h, h
@@ -135,9 +160,9 @@ func (s *Service) Import(ctx context.Context, plan *Import, by identity.Caller, 
 	defer cancel()
 	admins := slices.DeleteFunc(slices.Clone(plan.New), func(u *identity.User) bool { return !u.IsAdmin })
 	active := slices.IndexFunc(admins, func(u *identity.User) bool { return u.Status == identity.Active })
-	err := s.DB.Write(ctx, func(tx *store.Tx) error {
+	err := s.db.Write(ctx, func(tx *store.Tx) error {
 		if active >= 0 {
-			if _, err := s.Admission.FinishSetup(ctx, tx, admins[active].ID, by); err != nil {
+			if _, err := s.admission.FinishSetup(ctx, tx, admins[active].ID, by); err != nil {
 				return err
 			}
 		}
@@ -150,50 +175,10 @@ func (s *Service) Import(ctx context.Context, plan *Import, by identity.Caller, 
 			}
 		}
 		detail := fmt.Sprintf("users=%d admins=%d existing=%d", len(plan.New), len(admins), plan.Existing)
-		return s.Audit.Record(ctx, tx, audit.Event{Type: audit.UsersImported, By: by, Detail: detail})
+		return s.audit.Record(ctx, tx, audit.Event{Type: audit.UsersImported, By: by, Detail: detail})
 	})
 	if errors.Is(err, store.ErrExists) {
 		return identity.ErrEmailTaken.Saying("One of these users got an account while the import ran. Nothing was imported; run it again.")
 	}
 	return err
-}
-
-// Export writes the users as CSV, a page at a time. It leaves out those without an email, who are a provider's
-// service accounts and could not be imported, and returns their number.
-func (s *Service) Export(ctx context.Context, out io.Writer, withHashes bool, by identity.Caller, progress func(done int)) (leftOut int, err error) {
-	// The record comes first: breaking off must not be a way to stay out of the log.
-	e := audit.Event{Type: audit.UsersExported, By: by, Detail: fmt.Sprintf("hashes=%t", withHashes)}
-	if err := s.DB.Write(ctx, func(tx *store.Tx) error { return s.Audit.Record(ctx, tx, e) }); err != nil {
-		return 0, err
-	}
-	w, err := userfile.NewWriter(out, withHashes)
-	if err != nil {
-		return 0, err
-	}
-	for page, done := (store.Page{Limit: 1000}), 0; ; {
-		users, next, err := s.DB.Users(ctx, page)
-		if err != nil {
-			return 0, err
-		}
-		var tenantIDs []string
-		for _, u := range users {
-			tenantIDs = append(tenantIDs, u.TenantID)
-		}
-		slugs, err := s.DB.TenantSlugs(ctx, slices.Compact(slices.Sorted(slices.Values(tenantIDs))))
-		if err != nil {
-			return 0, err
-		}
-		for _, u := range users {
-			if u.TenantID = slugs[u.TenantID]; u.Email == "" {
-				leftOut++
-			} else if err := w.Write(&u); err != nil {
-				return 0, err
-			}
-		}
-		done += len(users)
-		progress(done)
-		if page.Cursor = next; next == "" {
-			return leftOut, w.Flush()
-		}
-	}
 }

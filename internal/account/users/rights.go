@@ -1,4 +1,4 @@
-package account
+package users
 
 import (
 	"cmp"
@@ -7,23 +7,22 @@ import (
 	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
-	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/feature/plan"
 	"github.com/gatehouse/gatehouse/internal/feature/tenant"
 	"github.com/gatehouse/gatehouse/internal/infra/sso"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// A user's role and tenant are what their provider's token says, and otherwise what an admin has set here.
+// A user's role and tenant are what their provider's token says, and otherwise what an admin has set in Gatehouse.
 // A request goes by its own token. The user's row remembers the last one's, for when there is none at hand.
 
-// noteRights remembers on a locked user what a token says.
-func (s *Service) noteRights(ctx context.Context, db store.Reader, u *identity.User, r sso.Rights) error {
+// NoteRights remembers on a locked user what a token says.
+func (s *Service) NoteRights(ctx context.Context, db store.Reader, u *identity.User, r sso.Rights) error {
 	t, err := tenant.Claimed(ctx, db, r.Tenant)
 	if err != nil {
 		return err
 	}
-	u.ClaimedRole, u.ClaimedTenantID, u.ClaimedAttributes = s.Settings.ClaimedRole(r.Roles), t.ID, ""
+	u.ClaimedRole, u.ClaimedTenantID, u.ClaimedAttributes = s.settings.ClaimedRole(r.Roles), t.ID, ""
 	if r.Attributes != nil {
 		data, _ := json.Marshal(r.Attributes) // It came from JSON.
 		u.ClaimedAttributes = string(data)
@@ -31,29 +30,29 @@ func (s *Service) noteRights(ctx context.Context, db store.Reader, u *identity.U
 	return nil
 }
 
-// NoteRights remembers what a newer token says about a user.
-func (s *Service) NoteRights(ctx context.Context, userID string, r sso.Rights) error {
+// UpdateRights remembers what a newer token says about a user.
+func (s *Service) UpdateRights(ctx context.Context, userID string, r sso.Rights) error {
 	user, err := s.Get(ctx, userID)
 	if err != nil {
 		return err
 	}
 	was := *user
-	if err := s.noteRights(ctx, s.DB.Reader, user, r); err != nil || was == *user {
+	if err := s.NoteRights(ctx, s.db.Reader, user, r); err != nil || was == *user {
 		return err
 	}
-	_, err = s.update(ctx, userID, func(tx *store.Tx, u *identity.User) error { return s.noteRights(ctx, tx.Reader, u, r) })
+	_, err = s.Update(ctx, userID, func(tx *store.Tx, u *identity.User) error { return s.NoteRights(ctx, tx.Reader, u, r) })
 	return err
 }
 
-// setRights applies an admin's choice of role, plan and tenant. The empty name is the default one.
-func (s *Service) setRights(ctx context.Context, r store.Reader, u *identity.User, c Change) error {
+// SetRights applies an admin's choice of role, plan and tenant. The empty name is the default one.
+func (s *Service) SetRights(ctx context.Context, r store.Reader, u *identity.User, c Change) error {
 	if c.Role != nil {
-		if u.Role = *c.Role; u.Role != "" && s.Settings.RoleNamed(u.Role) == nil {
+		if u.Role = *c.Role; u.Role != "" && s.settings.RoleNamed(u.Role) == nil {
 			return identity.Invalid("role", "role names none of the roles in the settings.")
 		}
 	}
 	if c.Plan != nil {
-		if _, err := plan.Named(s.Settings, "plan", *c.Plan); err != nil && *c.Plan != "" {
+		if _, err := plan.Named(s.settings, "plan", *c.Plan); err != nil && *c.Plan != "" {
 			return err
 		}
 		u.GrantedPlan = *c.Plan
@@ -64,27 +63,6 @@ func (s *Service) setRights(ctx context.Context, r store.Reader, u *identity.Use
 			return err
 		}
 		u.TenantID = t.ID
-	}
-	return nil
-}
-
-// leaveOtherTenantsGroups follows an admin's move of a locked user. A move by a token's claim removes nothing,
-// since an older token can undo it. Those groups just do not count meanwhile.
-func (s *Service) leaveOtherTenantsGroups(ctx context.Context, tx *store.Tx, u *identity.User, by identity.Caller) error {
-	groups, err := tx.Memberships(ctx, u.ID)
-	if err != nil {
-		return err
-	}
-	for _, m := range groups[u.ID] {
-		if m.CountsIn(u.LastTenantID()) {
-			continue
-		}
-		if _, err := tx.RemoveMember(ctx, m.ID, u.ID); err != nil {
-			return err
-		}
-		if err := s.Audit.Record(ctx, tx, audit.Event{Type: audit.MemberRemoved, UserID: u.ID, By: by, Detail: m.Slug}); err != nil {
-			return err
-		}
 	}
 	return nil
 }
@@ -107,13 +85,13 @@ func (s *Service) Overviews(ctx context.Context, users []identity.User) ([]*Over
 		userIDs, tenantIDs = append(userIDs, u.ID), append(tenantIDs, u.LastTenantID())
 	}
 	slices.Sort(tenantIDs)
-	groups, groupsErr := s.DB.Memberships(ctx, userIDs...)
-	tenants, tenantsErr := s.DB.TenantSlugs(ctx, slices.Compact(tenantIDs))
+	groups, groupsErr := s.db.Memberships(ctx, userIDs...)
+	tenants, tenantsErr := s.db.TenantSlugs(ctx, slices.Compact(tenantIDs))
 	list := []*Overview{}
 	for _, u := range users {
-		role := s.Settings.LastRole(&u)
+		role := s.settings.LastRole(&u)
 		o := &Overview{
-			User: u, Role: role.Name, Permissions: append([]string{}, role.Permissions...), Plan: plan.Of(s.Settings, &u).ID,
+			User: u, Role: role.Name, Permissions: append([]string{}, role.Permissions...), Plan: plan.Of(s.settings, &u).ID,
 			Groups: append([]identity.Membership{}, groups[u.ID].In(u.LastTenantID())...), Tenant: tenants[u.LastTenantID()], Attributes: map[string]any{},
 		}
 		o.Name = u.DisplayName()

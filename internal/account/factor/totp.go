@@ -1,4 +1,4 @@
-package account
+package factor
 
 import (
 	"bytes"
@@ -31,8 +31,7 @@ const (
 var (
 	codeBackoff = guess.Backoff{Free: 5, First: 30 * time.Second, Longest: 4 * time.Hour}
 
-	errWrongCode = identity.ErrInvalidCredentials.Saying("The code is wrong, or has been used.").On("totp")
-	errNoTOTP    = identity.ErrNotFound.Saying("The account has no second factor.")
+	errNoTOTP = identity.ErrNotFound.Saying("The account has no second factor.")
 )
 
 // Enrolment is what an authenticator app needs, in three forms.
@@ -50,26 +49,17 @@ type TOTPStatus struct {
 
 // TOTPStatus returns the state of a user's second factor.
 func (s *Service) TOTPStatus(ctx context.Context, userID string) (*TOTPStatus, error) {
-	t, err := s.DB.TOTP(ctx, userID)
+	t, err := s.db.TOTP(ctx, userID)
 	return &TOTPStatus{Enabled: t.Confirmed, RecoveryCodesLeft: len(t.RecoveryCodes)}, err
-}
-
-// MayAddFactor refuses a caller who may not give their account a passkey or a second factor now.
-// An unconfirmed address may be someone else's, whom a factor would keep out or share the account with.
-func (s *Service) MayAddFactor(ctx context.Context, r store.Reader, u *identity.User, by identity.Caller) error {
-	if err := cmp.Or(s.Settings.RequirePasswords(), u.Usable(), s.sessions.RequireRecent(ctx, r, by)); err != nil || u.EmailVerified {
-		return err
-	}
-	return identity.ErrUnconfirmed
 }
 
 // EnrolTOTP gives the caller a new seed, which counts once ConfirmTOTP has seen a code of it.
 func (s *Service) EnrolTOTP(ctx context.Context, by identity.Caller) (*Enrolment, error) {
 	issuer := "Gatehouse"
-	if site, err := url.Parse(s.Settings.PublicURL); err == nil && site.Host != "" && !strings.Contains(site.Hostname(), ":") {
+	if site, err := url.Parse(s.settings.PublicURL); err == nil && site.Host != "" && !strings.Contains(site.Hostname(), ":") {
 		issuer = site.Hostname()
 	}
-	user, err := s.Get(ctx, by.UserID)
+	user, err := s.users.Get(ctx, by.UserID)
 	if err != nil {
 		return nil, err
 	}
@@ -78,7 +68,7 @@ func (s *Service) EnrolTOTP(ctx context.Context, by identity.Caller) (*Enrolment
 		return nil, err
 	}
 	if err := s.setUpTOTP(ctx, by, func(_ *store.Tx, _ *identity.User, t *store.TOTP) (err error) {
-		t.SealedSeed, err = s.Keys.Seal(seedPurpose(t), key.Secret())
+		t.SealedSeed, err = s.keys.Seal(seedPurpose(t), key.Secret())
 		return err
 	}); err != nil {
 		return nil, err
@@ -97,14 +87,14 @@ func (s *Service) ConfirmTOTP(ctx context.Context, code string, by identity.Call
 		if t.SealedSeed == "" {
 			return identity.ErrBadRequest.Saying("There is nothing to confirm. Enrol first.")
 		}
-		if t.Confirmed = s.takeStep(t, code); !t.Confirmed {
+		if t.Confirmed = s.acceptCode(t, code); !t.Confirmed {
 			return identity.ErrInvalidCode.Saying("The code is wrong. Check that the device's clock is right.")
 		}
 		for range recoveryCodes {
 			code := secret.NewRecoveryCode()
 			codes, t.RecoveryCodes = append(codes, code), append(t.RecoveryCodes, s.recoveryDigests(t, code)[0])
 		}
-		return s.FactorChanged(ctx, tx, u, audit.TOTPEnabled, by)
+		return s.Changed(ctx, tx, u, audit.TOTPEnabled, by)
 	})
 	if err != nil {
 		return nil, err
@@ -114,9 +104,12 @@ func (s *Service) ConfirmTOTP(ctx context.Context, code string, by identity.Call
 
 // setUpTOTP lets step alter the caller's TOTP, which is not on yet, and saves it.
 func (s *Service) setUpTOTP(ctx context.Context, by identity.Caller, step func(*store.Tx, *identity.User, *store.TOTP) error) error {
-	_, err := s.update(ctx, by.UserID, func(tx *store.Tx, u *identity.User) error {
+	_, err := s.users.Update(ctx, by.UserID, func(tx *store.Tx, u *identity.User) error {
 		t, err := tx.TOTP(ctx, u.ID)
-		if err = cmp.Or(err, s.MayAddFactor(ctx, tx.Reader, u, by)); err != nil {
+		if err != nil {
+			return err
+		}
+		if err := s.MayAdd(ctx, tx.Reader, u, by); err != nil {
 			return err
 		}
 		if t.Confirmed {
@@ -132,40 +125,36 @@ func (s *Service) setUpTOTP(ctx context.Context, by identity.Caller, step func(*
 
 // RemoveTOTP turns a user's second factor off. Anyone but the user must be an admin; the user needs a recent sign-in.
 func (s *Service) RemoveTOTP(ctx context.Context, userID string, by identity.Caller) error {
-	_, err := s.update(ctx, userID, func(tx *store.Tx, u *identity.User) error {
+	_, err := s.users.Update(ctx, userID, func(tx *store.Tx, u *identity.User) error {
 		t, err := tx.TOTP(ctx, u.ID)
 		if err == nil && u.ID == by.UserID {
 			err = s.sessions.RequireRecent(ctx, tx.Reader, by)
 		}
-		if err != nil || !t.Confirmed {
-			return cmp.Or(err, error(errNoTOTP))
-		}
-		if err := cmp.Or(tx.RemoveTOTP(ctx, u.ID), tx.ClearCounter(ctx, s.codesCounter(t))); err != nil {
+		if err != nil {
 			return err
 		}
-		return s.FactorChanged(ctx, tx, u, audit.TOTPRemoved, by)
+		if !t.Confirmed {
+			return errNoTOTP
+		}
+		if err := tx.RemoveTOTP(ctx, u.ID); err != nil {
+			return err
+		}
+		if err := tx.ClearCounter(ctx, s.codesCounter(t)); err != nil {
+			return err
+		}
+		return s.Changed(ctx, tx, u, audit.TOTPRemoved, by)
 	})
 	return err
 }
 
-// FactorChanged records that a user has gained or lost a factor, and tells them by mail.
-func (s *Service) FactorChanged(ctx context.Context, tx *store.Tx, u *identity.User, event audit.Type, by identity.Caller) error {
-	if u.Email != "" {
-		if err := s.post(ctx, tx, letter{Kind: string(event), To: u.Email}); err != nil {
-			return err
-		}
-	}
-	return s.Audit.Record(ctx, tx, audit.Event{Type: event, UserID: u.ID, By: by})
-}
-
-// spendCode uses up a code of a user whose row the transaction has locked. A wrong one is counted,
+// SpendCode uses up a code of a user whose row the transaction has locked. A wrong one is counted,
 // so the transaction must commit even if right is false.
-func (s *Service) spendCode(ctx context.Context, tx *store.Tx, userID, code string, by identity.Caller) (right bool, err error) {
+func (s *Service) SpendCode(ctx context.Context, tx *store.Tx, userID, code string, by identity.Caller) (right bool, err error) {
 	t, err := tx.TOTP(ctx, userID)
 	if err != nil || !t.Confirmed {
 		return err == nil, err // It has been removed since the first step.
 	}
-	now := s.Settings.Timestamp()
+	now := s.settings.Timestamp()
 	counter, err := tx.LockCounter(ctx, s.codesCounter(t), now)
 	if err != nil {
 		return false, err
@@ -175,22 +164,27 @@ func (s *Service) spendCode(ctx context.Context, tx *store.Tx, userID, code stri
 	switch i := slices.IndexFunc(t.RecoveryCodes, func(digest string) bool { return slices.Contains(given, digest) }); {
 	case i >= 0:
 		t.RecoveryCodes = slices.Delete(t.RecoveryCodes, i, i+1)
-		err = s.Audit.Record(ctx, tx, audit.Event{Type: audit.RecoveryCodeUsed, UserID: userID, By: by})
+		if err := s.audit.Record(ctx, tx, audit.Event{Type: audit.RecoveryCodeUsed, UserID: userID, By: by}); err != nil {
+			return false, err
+		}
 	case wait > 0:
 		return false, identity.ErrRateLimited.Saying("Too many wrong codes for this account. Wait, or use a recovery code.").After(wait)
-	case !s.takeStep(t, code):
+	case !s.acceptCode(t, code):
 		return false, guess.Count(ctx, tx, counter, now)
 	}
-	return true, cmp.Or(err, tx.PutTOTP(ctx, t), tx.ClearCounter(ctx, counter.ID))
+	if err := tx.PutTOTP(ctx, t); err != nil {
+		return false, err
+	}
+	return true, tx.ClearCounter(ctx, counter.ID)
 }
 
-// takeStep accepts a code only if it is later than the last, so none works twice.
-func (s *Service) takeStep(t *store.TOTP, code string) bool {
+// acceptCode accepts a code only if it is later than the last, so none works twice.
+func (s *Service) acceptCode(t *store.TOTP, code string) bool {
 	var seed string
-	if s.Keys.Open(seedPurpose(t), t.SealedSeed, &seed) != nil {
+	if s.keys.Open(seedPurpose(t), t.SealedSeed, &seed) != nil {
 		return false
 	}
-	step := secret.MatchTOTP(seed, asTyped(code), s.Settings.Timestamp())
+	step := secret.MatchTOTP(seed, normalize(code), s.settings.Timestamp())
 	if step <= t.LastStep {
 		return false
 	}
@@ -201,15 +195,15 @@ func (s *Service) takeStep(t *store.TOTP, code string) bool {
 func seedPurpose(t *store.TOTP) string { return secret.TOTPSeedPurpose + t.UserID }
 
 func (s *Service) codesCounter(t *store.TOTP) string {
-	return s.Keys.LastingMAC("wrong totp", t.UserID)
+	return s.keys.LastingMAC("wrong totp", t.UserID)
 }
 
 // recoveryDigests returns how a code is stored now, and how it would have been under each earlier secret key.
 func (s *Service) recoveryDigests(t *store.TOTP, code string) []string {
-	return s.Keys.MACs("recovery code", t.UserID, asTyped(code))
+	return s.keys.MACs("recovery code", t.UserID, normalize(code))
 }
 
-// asTyped drops what does not matter in a code: case, spaces and dashes.
-func asTyped(code string) string {
+// normalize drops what does not matter in a code: case, spaces and dashes.
+func normalize(code string) string {
 	return strings.ToLower(strings.Join(strings.Fields(strings.ReplaceAll(code, "-", " ")), ""))
 }

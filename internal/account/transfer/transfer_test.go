@@ -1,4 +1,4 @@
-package account_test
+package transfer_test
 
 import (
 	"errors"
@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/transfer"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/userfile"
@@ -48,24 +48,24 @@ func (in importer) check(err error) {
 	}
 }
 
-func (in importer) plan(text string) *account.Import {
+func (in importer) plan(text string) *transfer.Import {
 	in.t.Helper()
 	file, err := userfile.Read(strings.NewReader(text), time.Now())
 	in.check(err)
-	plan, err := in.Accounts.PlanImport(in.t.Context(), file)
+	plan, err := in.Transfer.PlanImport(in.t.Context(), file)
 	in.check(err)
 	return plan
 }
 
-func (in importer) run(plan *account.Import) error {
-	return in.Accounts.Import(in.t.Context(), plan, identity.Caller{}, func(int) {})
+func (in importer) run(plan *transfer.Import) error {
+	return in.Transfer.Import(in.t.Context(), plan, identity.Caller{}, func(int) {})
 }
 
 // export returns how many users were written, and how many were left out.
 func (in importer) export() (written, leftOut int) {
 	in.t.Helper()
 	var out strings.Builder
-	leftOut, err := in.Accounts.Export(in.t.Context(), &out, false, identity.Caller{}, func(int) {})
+	leftOut, err := in.Transfer.Export(in.t.Context(), &out, false, identity.Caller{}, func(int) {})
 	in.check(err)
 	return strings.Count(out.String(), "\n") - 1, leftOut
 }
@@ -144,12 +144,12 @@ func TestATenantIsImportedBySlugOrIDAndExportedBySlug(t *testing.T) {
 		in.check(err)
 		in.check(in.run(in.plan("id,email,tenant\n1,a@example.com,acme\n2,b@example.com," + acme.ID + "\n3,c@example.com,\n4,d@example.com,acme\n")))
 		for id, want := range map[string]string{"1": acme.ID, "2": acme.ID, "3": "", "4": acme.ID} {
-			if u, err := in.Accounts.Get(t.Context(), id); err != nil || u.TenantID != want {
+			if u, err := in.Users.Get(t.Context(), id); err != nil || u.TenantID != want {
 				t.Errorf("user %s: got %+v, %v; want the tenant %q", id, u, err, want)
 			}
 		}
 		var out strings.Builder
-		_, err = in.Accounts.Export(t.Context(), &out, false, identity.Caller{}, func(int) {})
+		_, err = in.Transfer.Export(t.Context(), &out, false, identity.Caller{}, func(int) {})
 		if in.check(err); strings.Count(out.String(), ",acme\n") != 3 {
 			t.Errorf("the export is\n%s", &out)
 		}
