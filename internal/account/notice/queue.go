@@ -5,75 +5,103 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/infra/outbox"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// This file decides whether a letter is queued, and in which queue.
-
 const (
-	lettersPerHour = 10
-	// letterPause is the time between letters past that limit. It is well under a code's life, so however many
+	emailsPerHour = 10
+	// emailPause is the time between emails past that limit. It is well under a code's life, so however many
 	// a stranger has asked for, the owner either gets their own or has one that still works.
-	letterPause = 5 * time.Minute
+	emailPause = 5 * time.Minute
 
 	mailWorkers = 4
 	// mailTimeout bounds one attempt. A server may think for minutes before it accepts a mail, and giving up then sends it twice.
 	mailTimeout = 5 * time.Minute
 )
 
-// Add queues a letter. Resets have workers of their own, so no amount of other mail delays one.
-func (s *Service) Add(ctx context.Context, tx *store.Tx, l letter) error {
-	if l.Kind == confirmLetter && !l.Unproven {
+// Queue decides whether an email is sent, and leaves the sending to the outbox. It is safe for concurrent use.
+type Queue struct {
+	settings *config.Settings
+	db       *store.DB
+	keys     *secret.Keys
+	// Resets have workers of their own, so no amount of other mail delays one.
+	resets, others outbox.Queue[Email]
+}
+
+// NewQueue returns a Queue whose emails sender delivers.
+func NewQueue(settings *config.Settings, db *store.DB, keys *secret.Keys, jobs *outbox.Outbox, sender *Sender) *Queue {
+	q := &Queue{settings: settings, db: db, keys: keys}
+	q.others, q.resets = outbox.NewQueue(jobs, "mail", sender.deliver), outbox.NewQueue(jobs, "reset-mail", sender.deliver)
+	if sender.smtp.HasServer() {
+		q.others.SetLimits(mailWorkers, mailTimeout)
+		q.resets.SetLimits(mailWorkers, mailTimeout)
+	} else {
+		q.resets = q.others // The console takes no time, and is read in order.
+	}
+	return q
+}
+
+// Add queues an email.
+func (q *Queue) Add(ctx context.Context, tx *store.Tx, e Email) error {
+	if e.Kind == Confirm && !e.Unproven {
 		var err error
-		if l.Unproven, err = s.OthersAsked(ctx, tx.Reader, l.To); err != nil {
+		if e.Unproven, err = q.OthersAsked(ctx, tx.Reader, e.To); err != nil {
 			return err
 		}
 	}
-	if l.Kind == resetLetter {
-		return s.resets.Later(ctx, tx, l)
+	if e.Kind == Reset {
+		return q.resets.Later(ctx, tx, e)
 	}
-	return s.others.Later(ctx, tx, l)
+	return q.others.Later(ctx, tx, e)
 }
 
-// OthersAsked reports whether someone has lately asked to confirm an address without showing that they made its account.
-// They may take any mail to that address for the one that they asked for.
-func (s *Service) OthersAsked(ctx context.Context, r store.Reader, email string) (bool, error) {
-	counter, err := r.Counter(ctx, s.lettersCounter(letter{Kind: confirmLetter, To: email, Unproven: true}), s.Settings.Timestamp())
+// OthersAsked reports whether someone has lately asked to confirm an email without showing that they made its account.
+// They may take any message to that mailbox for the one that they asked for.
+func (q *Queue) OthersAsked(ctx context.Context, r store.Reader, email string) (bool, error) {
+	counter, err := r.Counter(ctx, q.counterID(Email{Kind: Confirm, To: email, Unproven: true}), q.settings.Timestamp())
 	return err == nil && counter.Total > 0, err
 }
 
-// Request takes anyone's request for a mail.
-func (s *Service) Request(ctx context.Context, l letter, by identity.Caller) (err error) {
-	if err := s.Settings.RequirePasswords(); err != nil {
+// Request takes anyone's request for an email. It does the same work for any recipient, so the caller learns nothing.
+func (q *Queue) Request(ctx context.Context, e Email, by identity.Caller) (err error) {
+	if err := q.settings.RequirePasswords(); err != nil {
 		return err
 	}
-	if l.To, err = identity.ParseEmail(l.To); err != nil {
+	if e.To, err = identity.ParseEmail(e.To); err != nil {
 		return err
 	}
-	return s.DB.Write(ctx, func(tx *store.Tx) error {
-		holder, err := store.Existing(tx.UserByEmail(ctx, l.To))
+	return q.db.Write(ctx, func(tx *store.Tx) error {
+		holder, err := store.Existing(tx.UserByEmail(ctx, e.To))
 		if identity.IsOutage(err) {
 			return err
 		}
-		l.Site, l.Unproven = siteOf(by), holder == nil || !by.MadeAccount(holder)
-		return s.AddLimited(ctx, tx, l)
+		e.Site, e.Unproven = SiteOf(by), holder == nil || !by.MadeAccount(holder)
+		return q.AddLimited(ctx, tx, e)
 	})
 }
 
-func (s *Service) lettersCounter(l letter) string {
-	return s.Keys.MAC("letters", l.Kind, l.To, l.UserID, strconv.FormatBool(l.Unproven))
-}
-
-// AddLimited drops a letter if too many like it were asked for, so that no one can bury a mailbox.
-func (s *Service) AddLimited(ctx context.Context, tx *store.Tx, l letter) error {
-	now := s.Settings.Timestamp()
-	counter, err := tx.LockCounter(ctx, s.lettersCounter(l), now)
-	if err != nil || (counter.Total >= lettersPerHour && now.Sub(counter.LastAt) < letterPause) {
+// AddLimited is Add, but drops an email if too many like it were asked for, so that no one can bury a mailbox.
+func (q *Queue) AddLimited(ctx context.Context, tx *store.Tx, e Email) error {
+	now := q.settings.Timestamp()
+	counter, err := tx.LockCounter(ctx, q.counterID(e), now)
+	if err != nil || (counter.Total >= emailsPerHour && now.Sub(counter.LastAt) < emailPause) {
 		return err
 	}
 	if err := tx.Count(ctx, counter, now, time.Hour); err != nil {
 		return err
 	}
-	return s.Add(ctx, tx, l)
+	return q.Add(ctx, tx, e)
+}
+
+// ClearResetLimit follows a reset. That spends the links that a stranger had asked for too, so the next request must bring a new one.
+func (q *Queue) ClearResetLimit(ctx context.Context, tx *store.Tx, email string) error {
+	return tx.ClearCounter(ctx, q.counterID(Email{Kind: Reset, To: email, Unproven: true}))
+}
+
+func (q *Queue) counterID(e Email) string {
+	return q.keys.MAC("letters", e.Kind, e.To, e.UserID, strconv.FormatBool(e.Unproven))
 }

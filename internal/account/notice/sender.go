@@ -1,13 +1,20 @@
 package notice
 
 import (
+	"cmp"
 	"context"
+	"errors"
+	"fmt"
+	"net/url"
 
 	"github.com/gatehouse/gatehouse/internal/account/admission"
 	"github.com/gatehouse/gatehouse/internal/account/mailcode"
 	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/infra/mail"
+	"github.com/gatehouse/gatehouse/internal/infra/outbox"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
 // ResetSender is an outside service that sends its own emails for resetting the passwords that it keeps.
@@ -32,4 +39,70 @@ func NewSender(
 	smtp *mail.Sender, resets ResetSender,
 ) *Sender {
 	return &Sender{settings: settings, users: users, admission: admission, codes: codes, smtp: smtp, resets: resets}
+}
+
+func (s *Sender) deliver(ctx context.Context, e Email) error {
+	text, known := texts[e.Kind]
+	if !known {
+		return fmt.Errorf("a mail of kind %q is for a newer release to send", e.Kind)
+	}
+	if text.purpose == mailcode.Reset && s.resets != nil {
+		if handled, err := s.resets.SendReset(ctx, e.To, e.ClientID); handled || err != nil {
+			return err
+		}
+	}
+	m := text.Message
+	m.To = e.To
+	if text.purpose != "" {
+		user, wanted, err := s.recipient(ctx, e)
+		if !wanted {
+			return err
+		}
+		short, long, err := s.codes.Issue(ctx, store.Code{Purpose: text.purpose, Email: e.To, UserID: user.ID, Stamp: e.Stamp, Unproven: e.Unproven})
+		if err != nil {
+			return err
+		}
+		m.Code, m.Link = short, s.link(e, user, text.purpose, long)
+	}
+	err := s.smtp.Send(ctx, m)
+	if errors.Is(err, mail.ErrRejected) {
+		return fmt.Errorf("%w: %w", outbox.ErrHopeless, err)
+	}
+	return err
+}
+
+// recipient says whose code an email would carry, and whether it should be sent at all.
+// For someone without an account, that is a user with no id.
+func (s *Sender) recipient(ctx context.Context, e Email) (u *identity.User, wanted bool, err error) {
+	if e.Kind == ConfirmNewEmail {
+		u, err = s.users.Get(ctx, e.UserID)
+	} else {
+		u, err = s.users.ByEmail(ctx, e.To)
+	}
+	switch {
+	case errors.Is(err, identity.ErrUserNotFound):
+		stranger := identity.Caller{TenantID: e.Site.TenantID, OpenSignup: e.Site.OpenSignup}
+		return &identity.User{TenantID: e.Site.TenantID}, e.Kind == Confirm && s.admission.MaySignUp(e.To, stranger) == nil, nil
+	case err != nil || u.Usable() != nil:
+		return nil, false, err
+	case e.Kind == ConfirmNewEmail:
+		return u, s.codes.Stamp(u) == e.Stamp, nil
+	}
+	return u, e.Kind != Confirm || !u.EmailVerified, nil
+}
+
+// link returns the URL of the page that takes a code, or "" if the site's URL is not known.
+func (s *Sender) link(e Email, user *identity.User, page, code string) string {
+	origin := s.settings.PublicURL
+	if user.TenantID == e.Site.TenantID { // A code must not be sent to a host that is another tenant's.
+		origin = cmp.Or(e.Site.Origin, origin)
+	}
+	if origin == "" {
+		return ""
+	}
+	query := url.Values{"email": {e.To}, "code": {code}}
+	if e.ReturnTo != "" {
+		query.Set("return_to", e.ReturnTo)
+	}
+	return origin + s.settings.Path("/auth/"+page+"?"+query.Encode())
 }
