@@ -7,9 +7,9 @@ import (
 	"os"
 	"slices"
 
-	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/core"
+	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
 )
 
 type migrateCommand struct {
@@ -22,23 +22,23 @@ type migrateCommand struct {
 type migrationReport struct {
 	DryRun bool `json:"dry_run"`
 	// Already counts those who had a Keycloak account before.
-	Already  int                     `json:"already"`
-	Outcomes map[account.Outcome]int `json:"outcomes"`
+	Already  int                      `json:"already"`
+	Outcomes map[keycloak.Outcome]int `json:"outcomes"`
 	// Problems has the reason by email.
 	Problems map[string]string `json:"problems"`
 }
 
 func (c *migrateCommand) Run(ctx context.Context, src *source) error {
 	return src.with(ctx, func(app *core.Core) error {
-		users, linked, err := app.Accounts.MigrationProgress(ctx)
+		users, linked, err := app.Accounts.Realm.MigrationProgress(ctx)
 		if err != nil {
 			return err
 		}
-		report := migrationReport{DryRun: c.DryRun, Already: linked, Outcomes: map[account.Outcome]int{}, Problems: map[string]string{}}
+		report := migrationReport{DryRun: c.DryRun, Already: linked, Outcomes: map[keycloak.Outcome]int{}, Problems: map[string]string{}}
 		progress, done := newBar("Migrating", users-linked, true), 0
-		err = app.Accounts.MigrateAll(ctx, account.Migration{
+		err = app.Accounts.Realm.MigrateAll(ctx, keycloak.Migration{
 			DryRun: c.DryRun, ResetOthers: c.ResetOthers,
-			Report: func(u *identity.User, outcome account.Outcome, reason error) {
+			Report: func(u *identity.User, outcome keycloak.Outcome, reason error) {
 				if report.Outcomes[outcome]++; reason != nil {
 					report.Problems[u.Email] = identity.Public(reason).Message
 				}
@@ -66,16 +66,16 @@ func (r *migrationReport) print() {
 	if r.DryRun {
 		fmt.Println("Dry run: nothing was changed. This is what would happen.")
 	}
-	fmt.Printf("%7d  in Keycloak already\n%7d  moved, with their password\n", r.Already, r.Outcomes[account.Moved])
+	fmt.Printf("%7d  in Keycloak already\n%7d  moved, with their password\n", r.Already, r.Outcomes[keycloak.Moved])
 	for _, line := range []struct {
-		outcome account.Outcome
+		outcome keycloak.Outcome
 		text    string
 	}{
-		{account.MovedWithReset, "moved without a password; the running server has Keycloak mail them"},
-		{account.MovedMeanwhile, "moved meanwhile, by a sign-in or another run"},
-		{account.AtSignIn, "left to move when they next sign in, as they have no hash that Keycloak can read (see --reset-others)"},
-		{account.Conflict, "left, as Keycloak has an account with their address; signing in to that links the two"},
-		{account.Refused, "refused"},
+		{keycloak.MovedWithReset, "moved without a password; the running server has Keycloak mail them"},
+		{keycloak.MovedMeanwhile, "moved meanwhile, by a sign-in or another run"},
+		{keycloak.AtSignIn, "left to move when they next sign in, as they have no hash that Keycloak can read (see --reset-others)"},
+		{keycloak.Conflict, "left, as Keycloak has an account with their address; signing in to that links the two"},
+		{keycloak.Refused, "refused"},
 	} {
 		if n := r.Outcomes[line.outcome]; n > 0 {
 			fmt.Printf("%7d  %s\n", n, line.text)

@@ -10,9 +10,9 @@ import (
 
 	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/e2e/rig"
-	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/core"
+	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
 	"github.com/gatehouse/gatehouse/internal/testenv"
 )
 
@@ -195,7 +195,7 @@ func TestTheSecondFactorSurvivesTheMoveToKeycloak(t *testing.T) {
 	})
 	w.login(ada, rig.Password).Want(401, "totp_required") // That moves her.
 	w.operate(func(c *core.Core) error {
-		return c.Accounts.MigrateAll(t.Context(), account.Migration{Report: func(*identity.User, account.Outcome, error) {}}, identity.Caller{})
+		return c.Accounts.Realm.MigrateAll(t.Context(), keycloak.Migration{Report: func(*identity.User, keycloak.Outcome, error) {}}, identity.Caller{})
 	})
 	for email, app := range apps {
 		w.login(email, rig.Password).Want(401, "totp_required")

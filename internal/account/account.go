@@ -3,9 +3,7 @@ package account
 
 import (
 	"context"
-	"sync/atomic"
-
-	"golang.org/x/sync/singleflight"
+	"errors"
 
 	"github.com/gatehouse/gatehouse/internal/account/admission"
 	"github.com/gatehouse/gatehouse/internal/account/factor"
@@ -55,23 +53,32 @@ type Service struct {
 	hasher   *secret.Hasher
 	billing  *billing.Service
 
-	keycloakJobs outbox.Queue[keycloakJob]
-	supabaseJobs outbox.Queue[supabaseJob]
-	migrations   singleflight.Group
-	// hashesCarryOver is set once a hash of ours has worked at Keycloak.
-	hashesCarryOver atomic.Bool
+	Realm   *keycloak.Service
+	Project *supabase.Service
 }
 
 // New returns a Service.
 func New(d Deps, sessions *session.Service, payments *billing.Service) *Service {
 	s := &Service{Deps: d, sessions: sessions, hasher: secret.NewHasher(d.Settings.HashCost()), billing: payments}
 	s.Users.OnEdit = func(ctx context.Context, tx *store.Tx, was, u *identity.User) error {
-		if err := s.sendChanges(ctx, tx, was, u); err != nil {
+		if err := s.Realm.SendChanges(ctx, tx, was, u); err != nil {
 			return err
 		}
-		return s.sendAddress(ctx, tx, was, u)
+		return s.Project.SendAddress(ctx, tx, was, u)
 	}
-	s.keycloakJobs = outbox.NewQueue(s.Outbox, "keycloak", s.updateKeycloak)
-	s.supabaseJobs = outbox.NewQueue(s.Outbox, "supabase", s.updateSupabase)
+	s.Realm = &keycloak.Service{Settings: d.Settings, DB: d.DB, Audit: d.Audit, Users: d.Users, Provider: d.Provider, Keycloak: d.Keycloak}
+	s.Project = &supabase.Service{Settings: d.Settings, DB: d.DB, Audit: d.Audit, Users: d.Users, Admission: d.Admission, Supabase: d.Supabase}
+	s.Realm.LinkAtSupabase, s.Project.LinkAtKeycloak = s.Project.LinkAtSupabase, s.Realm.Link
+	if d.Keycloak != nil {
+		s.Project.Keycloak = func(ctx context.Context, email string) (bool, error) {
+			_, err := d.Keycloak.FindUser(ctx, "email", email)
+			if errors.Is(err, keycloak.ErrNotFound) {
+				return false, nil
+			}
+			return err == nil, err
+		}
+	}
+	s.Realm.Start(sessions, s.hasher, d.Outbox)
+	s.Project.Start(sessions, d.Outbox)
 	return s
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
@@ -31,8 +32,8 @@ func (s *Service) Create(ctx context.Context, email string, c users.Change, by i
 		return nil, err
 	}
 	// Under a provider, a user without a password either has an account there already or is invited by it.
-	user.EmailVerified = valueOr(c.EmailVerified, s.Provider != nil && c.Password == nil)
-	user.IsAdmin = valueOr(c.IsAdmin, false)
+	user.EmailVerified = keeper.ValueOr(c.EmailVerified, s.Provider != nil && c.Password == nil)
+	user.IsAdmin = keeper.ValueOr(c.IsAdmin, false)
 	welcome := notice.Email{Site: notice.SiteOf(by)}
 	switch {
 	case !s.Settings.ManagesAccounts():
@@ -41,8 +42,8 @@ func (s *Service) Create(ctx context.Context, email string, c users.Change, by i
 	case !user.EmailVerified:
 		welcome.Kind = notice.Confirm
 	}
-	detail := strings.TrimSpace(ifTrue(user.IsAdmin, "admin") + ifTrue(user.GrantedPlan != "", " plan="+user.GrantedPlan))
-	finish := func(link linker) error {
+	detail := strings.TrimSpace(keeper.IfTrue(user.IsAdmin, "admin") + keeper.IfTrue(user.GrantedPlan != "", " plan="+user.GrantedPlan))
+	finish := func(link keeper.Linker) error {
 		return s.DB.Write(ctx, func(tx *store.Tx) error {
 			if user.IsAdmin {
 				if _, err := s.Admission.FinishSetup(ctx, tx, user.ID, by); err != nil {
@@ -53,7 +54,7 @@ func (s *Service) Create(ctx context.Context, email string, c users.Change, by i
 		})
 	}
 	err = s.storeNew(ctx, user, c.Password, finish)
-	if c.Password == nil && err != nil && (identity.IsExactly(err, errTakenThere) || errors.Is(err, keycloak.ErrDenied)) {
+	if c.Password == nil && err != nil && (identity.IsExactly(err, keeper.ErrTakenThere) || errors.Is(err, keycloak.ErrDenied)) {
 		// That is how an admin lets in someone whom Keycloak knows. Their first sign-in links the two.
 		welcome.Kind = ""
 		err = finish(noLink)
@@ -89,7 +90,7 @@ func (s *Service) Update(ctx context.Context, id string, c users.Change, by iden
 				return err
 			}
 		}
-		u.IsAdmin = valueOr(c.IsAdmin, u.IsAdmin)
+		u.IsAdmin = keeper.ValueOr(c.IsAdmin, u.IsAdmin)
 		if c.Password != nil {
 			if err := s.setPassword(ctx, tx, u, placed, audit.PasswordChanged, by); err != nil {
 				return err
@@ -99,8 +100,8 @@ func (s *Service) Update(ctx context.Context, id string, c users.Change, by iden
 		switch {
 		case err != nil:
 		case email == "":
-			u.EmailVerified = valueOr(c.EmailVerified, u.EmailVerified)
-		case valueOr(c.EmailVerified, false):
+			u.EmailVerified = keeper.ValueOr(c.EmailVerified, u.EmailVerified)
+		case keeper.ValueOr(c.EmailVerified, false):
 			err = s.moveEmail(ctx, tx, u, email, by)
 		default:
 			err = s.askToMoveEmail(ctx, tx, u, email)
@@ -189,11 +190,11 @@ func (s *Service) delete(ctx context.Context, id string, by identity.Caller) err
 		if err := s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserDeleted, UserID: id, By: by}); err != nil {
 			return err
 		}
-		link, err := s.link(ctx, tx.Reader, id)
+		link, err := s.Realm.Link(ctx, tx.Reader, id)
 		if err == nil {
-			err = s.keycloakJobs.Now(ctx, tx, keycloakJob{Subject: link.Subject})
+			err = s.Realm.Delete(ctx, tx, link.Subject)
 		}
-		if err := cmp.Or(unlessNotLinked(err), s.deleteAtSupabase(ctx, tx, u)); err != nil {
+		if err := cmp.Or(keeper.UnlessNotLinked(err), s.Project.DeleteAtSupabase(ctx, tx, u)); err != nil {
 			return err
 		}
 		if err := s.billing.Cancel(ctx, tx, id); err != nil {
@@ -235,13 +236,6 @@ func requireOtherAdmin(ctx context.Context, tx *store.Tx, u *identity.User) erro
 		return identity.ErrLastAdmin
 	}
 	return err
-}
-
-func valueOr[T any](p *T, fallback T) T {
-	if p == nil {
-		return fallback
-	}
-	return *p
 }
 
 // leaveOtherTenantsGroups follows an admin's move of a locked user. A move by a token's claim removes nothing,

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/account/mailcode"
 	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
@@ -80,11 +81,11 @@ func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by ident
 // evictRegistrant removes every way into a locked user's account, and lets the code that confirmed it choose a password.
 func (s *Service) evictRegistrant(ctx context.Context, tx *store.Tx, u *identity.User, code string, by identity.Caller) error {
 	// Registration made the Keycloak account, which has the registrant's password. The next sign-in makes another.
-	link, err := s.link(ctx, tx.Reader, u.ID)
+	link, err := s.Realm.Link(ctx, tx.Reader, u.ID)
 	if err == nil {
-		err = s.keycloakJobs.Now(ctx, tx, keycloakJob{Subject: link.Subject})
+		err = s.Realm.Delete(ctx, tx, link.Subject)
 	}
-	if err := unlessNotLinked(err); err != nil {
+	if err := keeper.UnlessNotLinked(err); err != nil {
 		return err
 	}
 	if err := tx.RemoveLinks(ctx, u.ID); err != nil {

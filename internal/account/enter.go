@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
@@ -43,17 +44,17 @@ func (s *Service) Enter(ctx context.Context, user *identity.User, in session.Sig
 
 // ensureLink returns a user's Keycloak account, which it makes if they have none. A password that they have here goes along.
 func (s *Service) ensureLink(ctx context.Context, user *identity.User, by identity.Caller) (*store.Link, error) {
-	if link, err := s.link(ctx, s.DB.Reader, user.ID); !errors.Is(err, errNotLinked) {
+	if link, err := s.Realm.Link(ctx, s.DB.Reader, user.ID); !errors.Is(err, keeper.ErrNotLinked) {
 		return link, err
 	}
-	if user.PasswordHash != "" && carried(user.PasswordHash) == nil {
+	if user.PasswordHash != "" && keycloak.Carried(user.PasswordHash) == nil {
 		return nil, identity.ErrAccountIncomplete.Saying("Sign in with your password once, so that it can move to the identity provider.")
 	}
 	asItIs := func(context.Context) (string, error) { return user.PasswordHash, nil }
-	if err := s.migrateAtSignIn(ctx, user, by, asItIs); identity.IsExactly(err, errTakenThere) {
+	if err := s.Realm.MigrateAtSignIn(ctx, user, by, asItIs); identity.IsExactly(err, keeper.ErrTakenThere) {
 		return nil, identity.ErrAccountConflict.Saying("Keycloak has an account with this address already. Sign in with that account once, which joins the two.")
 	} else if err != nil {
 		return nil, err
 	}
-	return s.link(ctx, s.DB.Reader, user.ID)
+	return s.Realm.Link(ctx, s.DB.Reader, user.ID)
 }

@@ -13,6 +13,7 @@ import (
 
 	zxcvbn "github.com/ccojocar/zxcvbn-go/data"
 
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/account/mailcode"
 	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
@@ -85,7 +86,7 @@ type placement struct {
 // setPassword records a placement on a locked user row, and ends every session but the caller's own.
 // Unless the user is the caller, it takes the account back from whoever had it, and so their passkeys go too.
 func (s *Service) setPassword(ctx context.Context, tx *store.Tx, u *identity.User, p placement, event audit.Type, by identity.Caller) error {
-	if _, err := s.link(ctx, tx.Reader, u.ID); p.hash != "" && !errors.Is(err, errNotLinked) {
+	if _, err := s.Realm.Link(ctx, tx.Reader, u.ID); p.hash != "" && !errors.Is(err, keeper.ErrNotLinked) {
 		return cmp.Or(err, error(identity.ErrWrongMethod.Saying("This account has moved to Keycloak, which keeps its password now. Start again.")))
 	}
 	if event == audit.PasswordReset || by.UserID != u.ID {
@@ -114,13 +115,13 @@ func (s *Service) placePassword(ctx context.Context, user *identity.User, field,
 	if err := store.CheckGuard(ctx); err != nil {
 		return p, err
 	}
-	if p.supabase, err = s.placeAtSupabase(ctx, user, password, byMail); errors.Is(err, identity.ErrWeakPassword) {
+	if p.supabase, err = s.Project.PlaceAtSupabase(ctx, user, password, byMail); errors.Is(err, identity.ErrWeakPassword) {
 		return p, identity.Public(err).On(field)
-	} else if !errors.Is(err, errNotLinked) {
+	} else if !errors.Is(err, keeper.ErrNotLinked) {
 		return p, err
 	}
-	link, err := s.link(ctx, s.DB.Reader, user.ID)
-	if errors.Is(err, errNotLinked) {
+	link, err := s.Realm.Link(ctx, s.DB.Reader, user.ID)
+	if errors.Is(err, keeper.ErrNotLinked) {
 		p.hash, err = s.hasher.Hash(secret.WithPriority(ctx), password)
 		return p, err
 	} else if err != nil {
@@ -129,19 +130,19 @@ func (s *Service) placePassword(ctx context.Context, user *identity.User, field,
 	if err = s.Keycloak.SetPassword(ctx, link.Subject, password); errors.Is(err, keycloak.ErrNotFound) {
 		err = identity.ErrUserNotFound.Saying("Keycloak has deleted this user.")
 	}
-	return p, inWords(err, field)
+	return p, keycloak.InWords(err, field)
 }
 
 // verifyCurrent checks the password of a user who is signed in, wherever it is kept.
 func (s *Service) verifyCurrent(ctx context.Context, user *identity.User, password string, by identity.Caller) error {
-	if link, err := s.linkAtSupabase(ctx, s.DB.Reader, user.ID); !errors.Is(err, errNotLinked) {
+	if link, err := s.Project.LinkAtSupabase(ctx, s.DB.Reader, user.ID); !errors.Is(err, keeper.ErrNotLinked) {
 		if err == nil {
-			_, err = s.verifyAtSupabase(ctx, user, link, password, by)
+			_, err = s.Project.VerifyAtSupabase(ctx, user, link, password, by)
 		}
 		return err
 	}
-	link, err := s.link(ctx, s.DB.Reader, user.ID)
-	if errors.Is(err, errNotLinked) {
+	link, err := s.Realm.Link(ctx, s.DB.Reader, user.ID)
+	if errors.Is(err, keeper.ErrNotLinked) {
 		return s.verify(ctx, user.PasswordHash, password)
 	} else if err != nil {
 		return err
@@ -269,9 +270,9 @@ func (s *Service) placeReset(ctx context.Context, email, code, password string, 
 		if err != nil || user.Email != email || user.Usable() != nil {
 			return p, cmp.Or(err, error(identity.ErrInvalidCode))
 		}
-		if _, err := s.passwordAtSupabase(ctx, s.DB.Reader, user); err == nil {
+		if _, err := s.Project.PasswordAtSupabase(ctx, s.DB.Reader, user); err == nil {
 			return s.placePassword(ctx, user, "password", password, true)
-		} else if !errors.Is(err, errNotLinked) {
+		} else if !errors.Is(err, keeper.ErrNotLinked) {
 			return p, err
 		}
 	}

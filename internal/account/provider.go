@@ -49,7 +49,7 @@ func (s *Service) Arrive(ctx context.Context, in session.SignIn, hasSetupCode bo
 	}
 	if err == nil && s.Keycloak != nil && in.Via != session.ViaToken {
 		// Attributes are not in the token. If this fails, revalidation catches up.
-		if s.sync(ctx, issued.User.ID) == nil {
+		if s.Realm.Sync(ctx, issued.User.ID) == nil {
 			issued.User, err = s.Users.Get(ctx, issued.User.ID)
 		}
 	}
@@ -68,7 +68,7 @@ func (a *arrival) askProvider(ctx context.Context) error {
 	}
 	// An account that Keycloak has deleted and made anew has another subject.
 	if user, err = a.DB.UserByEmail(ctx, a.email); err == nil && a.verified {
-		if link, err := a.link(ctx, a.DB.Reader, user.ID); err == nil && link.Subject != a.claims.Subject {
+		if link, err := a.Realm.Link(ctx, a.DB.Reader, user.ID); err == nil && link.Subject != a.claims.Subject {
 			if _, err := a.Keycloak.User(ctx, link.Subject); errors.Is(err, keycloak.ErrNotFound) {
 				a.goneSubject = link.Subject
 			}
@@ -194,7 +194,7 @@ func (a arrival) allowed() bool {
 // syncProfile takes over what the provider says about the user. A claim that is absent erases nothing.
 func (a arrival) syncProfile(ctx context.Context, tx *store.Tx, u *identity.User) error {
 	if a.Keycloak != nil {
-		return a.syncFromKeycloak(ctx, tx, u)
+		return a.Realm.SyncFromKeycloak(ctx, tx, u, a.Grant, a.email, a.verified)
 	}
 	for field, claim := range map[*string]string{
 		&u.Name: a.claims.Name, &u.FirstName: a.claims.GivenName, &u.LastName: a.claims.FamilyName,
@@ -214,32 +214,5 @@ func (a arrival) syncProfile(ctx context.Context, tx *store.Tx, u *identity.User
 		}
 	}
 	u.Email, u.EmailVerified = a.email, true
-	return nil
-}
-
-// syncFromKeycloak is a sync of the fields that a token has, which works without the admin API.
-func (a arrival) syncFromKeycloak(ctx context.Context, tx *store.Tx, u *identity.User) error {
-	link, err := a.link(ctx, tx.Reader, u.ID)
-	if err != nil {
-		return err
-	}
-	remote := &keycloak.User{Email: a.email, EmailVerified: &a.verified, FirstName: a.claims.GivenName, LastName: a.claims.FamilyName}
-	var toTake []mirrored
-	for _, m := range mirror {
-		// A bearer token can be older than what we know.
-		last, compared := link.Synced.Fields[m.name]
-		if value := m.theirs(remote); value != "" && value != last.Theirs && (!compared || (a.Grant.Access != "" && m.ours(u) == last.Ours)) {
-			toTake = append(toTake, m)
-		}
-	}
-	if read := *u; len(toTake) > 0 {
-		if err := a.settle(ctx, tx, u, link, &read, remote, nil, toTake); err != nil {
-			return err
-		}
-	}
-	if link.Synced.MadeHere && !u.EmailVerified {
-		return identity.ErrUnconfirmed // Even if the realm does not insist: signup.allow let them in by this address.
-	}
-	u.PasswordHash, u.PreferredUsername = "", cmp.Or(u.PreferredUsername, identity.CleanText(a.claims.PreferredUsername, 255))
 	return nil
 }

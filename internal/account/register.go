@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/account/mailcode"
 	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/account/users"
@@ -11,6 +12,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
+	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
 )
 
 // Registration is someone asking for an account.
@@ -55,7 +57,7 @@ func (s *Service) Register(ctx context.Context, r Registration, by identity.Call
 		}
 	}
 
-	return user, s.storeNew(ctx, user, &r.Password, func(link linker) error {
+	return user, s.storeNew(ctx, user, &r.Password, func(link keeper.Linker) error {
 		add := func(tx *store.Tx) error {
 			if first, err := s.Admission.WinsSetup(ctx, tx, claim); err != nil {
 				return err
@@ -70,7 +72,7 @@ func (s *Service) Register(ctx context.Context, r Registration, by identity.Call
 				return err
 			}
 			user.SelfRegistered = !user.EmailVerified
-			welcome := notice.Email{Kind: ifTrue(!user.EmailVerified, notice.Confirm), ReturnTo: r.ReturnTo, Site: notice.SiteOf(by)}
+			welcome := notice.Email{Kind: keeper.IfTrue(!user.EmailVerified, notice.Confirm), ReturnTo: r.ReturnTo, Site: notice.SiteOf(by)}
 			return s.add(ctx, tx, user, link, welcome, audit.Event{Type: audit.Registered, UserID: user.ID, By: by})
 		}
 		if r.Code == "" {
@@ -99,7 +101,7 @@ func (s *Service) draft(ctx context.Context, email string, password *string, pro
 }
 
 // add stores a new user, and sends them the welcome letter if that has a kind.
-func (s *Service) add(ctx context.Context, tx *store.Tx, user *identity.User, link linker, welcome notice.Email, e audit.Event) error {
+func (s *Service) add(ctx context.Context, tx *store.Tx, user *identity.User, link keeper.Linker, welcome notice.Email, e audit.Event) error {
 	if err := tx.AddUser(ctx, user); err != nil {
 		return users.OrEmailTaken(err)
 	}
@@ -113,3 +115,20 @@ func (s *Service) add(ctx context.Context, tx *store.Tx, user *identity.User, li
 	}
 	return s.Audit.Record(ctx, tx, e)
 }
+
+// storeNew runs finish to store a new user. It first makes their account at Supabase or Keycloak, if one of them is to keep the password.
+func (s *Service) storeNew(ctx context.Context, u *identity.User, password *string, finish func(keeper.Linker) error) error {
+	if s.Settings.Supabase.ManageUsers && (password != nil || s.Keycloak == nil) {
+		return s.Project.CreateAtSupabase(ctx, u, keeper.ValueOr(password, ""), finish)
+	}
+	if s.Keycloak == nil {
+		return finish(noLink)
+	}
+	var credentials []keycloak.Credential
+	if password != nil {
+		credentials = append(credentials, keycloak.Password(*password))
+	}
+	return s.Realm.CreateAtKeycloak(ctx, u, credentials, func(tx *store.Tx) error { return users.RequireFreeEmail(ctx, tx.Reader, u.Email) }, finish)
+}
+
+func noLink(*store.Tx, *identity.User) error { return nil }

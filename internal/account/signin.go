@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
@@ -67,11 +68,11 @@ func (s *Service) Login(ctx context.Context, l Login, by identity.Caller) (issue
 
 // firstStep shows the password to one backend, and signs in if no more is needed. It notes in in what that backend said.
 func (s *Service) firstStep(ctx context.Context, l Login, in *session.SignIn) (*session.Issued, error) {
-	switch user, link, err := s.supabaseFor(ctx, l.Email); {
+	switch user, link, err := s.Project.SupabaseFor(ctx, l.Email); {
 	case err == nil:
 		in.Via = supabase.ViaPassword
 		return s.loginAtSupabase(ctx, user, link, l.Password, *in)
-	case !errors.Is(err, errNotLinked):
+	case !errors.Is(err, keeper.ErrNotLinked):
 		return nil, err
 	case s.Provider == nil:
 		return s.loginHere(ctx, l.Email, l.Password, *in)
@@ -137,8 +138,8 @@ func (s *Service) loginAtProvider(ctx context.Context, l Login, in *session.Sign
 	} else if err != nil {
 		return nil, err
 	}
-	_, linkErr := s.link(ctx, s.DB.Reader, user.ID)
-	if err := unlessNotLinked(linkErr); err != nil {
+	_, linkErr := s.Realm.Link(ctx, s.DB.Reader, user.ID)
+	if err := keeper.UnlessNotLinked(linkErr); err != nil {
 		return nil, err
 	}
 	// A code is for Keycloak only if the user has no factor here.
@@ -150,7 +151,7 @@ func (s *Service) loginAtProvider(ctx context.Context, l Login, in *session.Sign
 		if username == "" || password == "" {
 			return identity.ErrInvalidCredentials
 		}
-		in.Grant, err = s.Provider.PasswordAndCode(ctx, l.ClientID, username, password, ifTrue(!totp.Confirmed, l.TOTP))
+		in.Grant, err = s.Provider.PasswordAndCode(ctx, l.ClientID, username, password, keeper.IfTrue(!totp.Confirmed, l.TOTP))
 		return err
 	}
 
@@ -186,13 +187,13 @@ func (s *Service) moveAndSignIn(ctx context.Context, user *identity.User, passwo
 	if !user.EmailVerified {
 		return identity.ErrUnconfirmed
 	}
-	moveErr := s.migrateAtSignIn(ctx, user, by, func(ctx context.Context) (string, error) {
+	moveErr := s.Realm.MigrateAtSignIn(ctx, user, by, func(ctx context.Context) (string, error) {
 		if s.hasher.Outdated(user.PasswordHash) {
 			return s.hasher.Hash(ctx, password)
 		}
 		return user.PasswordHash, nil
 	})
-	if moveErr != nil && !identity.IsExactly(moveErr, errTakenThere) {
+	if moveErr != nil && !identity.IsExactly(moveErr, keeper.ErrTakenThere) {
 		return moveErr
 	}
 	// An account that is there already is theirs only if the password opens it too.
@@ -259,4 +260,38 @@ func (s *Service) SignOutByRefreshToken(ctx context.Context, token string, by id
 		_, err = s.sessions.SignOut(ctx, row.ID, by.Anonymous())
 	}
 	return err
+}
+
+func (s *Service) loginAtSupabase(ctx context.Context, known *identity.User, link *store.Link, password string, in session.SignIn) (*session.Issued, error) {
+	var remote *supabase.User
+	if err := s.Guesses.Check(ctx, known.Email, in.By, func(ctx context.Context) (err error) {
+		remote, err = s.Project.VerifyAtSupabase(ctx, known, link, password, in.By)
+		return err
+	}); err != nil {
+		return nil, err
+	}
+	user, err := s.Project.SupabaseUser(ctx, remote, in.By)
+	if err != nil {
+		return nil, err
+	}
+	if remote.HasSecondFactor() {
+		// Ours can stand in for it.
+		if totp, err := s.DB.TOTP(ctx, user.ID); err != nil || !totp.Confirmed {
+			return nil, cmp.Or(err, error(supabase.ErrFactorAtSupabase))
+		}
+	}
+	return s.Enter(ctx, user, in, func(_ *store.Tx, u *identity.User) error {
+		// A new password moves NotBefore.
+		if before := ifKnown(known, user); u.Usable() == nil && !u.NotBefore.Equal(before.NotBefore) {
+			return identity.ErrInvalidCredentials
+		}
+		return nil
+	})
+}
+
+func ifKnown(known, otherwise *identity.User) *identity.User {
+	if known.ID == "" {
+		return otherwise
+	}
+	return known
 }

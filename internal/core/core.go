@@ -101,9 +101,9 @@ func Open(ctx context.Context, s *config.Settings) (*Core, error) {
 	}
 	d.Users = users.New(s, db, d.Audit, linked)
 	accounts := account.New(d, sessions, payments)
-	d.Emails = notice.NewQueue(s, db, d.Keys, d.Outbox, notice.NewSender(s, d.Users, d.Admission, d.Codes, mailer, accounts))
+	d.Emails = notice.NewQueue(s, db, d.Keys, d.Outbox, notice.NewSender(s, d.Users, d.Admission, d.Codes, mailer, accounts.Realm))
 	d.Factors = factor.New(s, db, d.Keys, d.Audit, d.Users, sessions, d.Emails)
-	accounts.Deps = d
+	accounts.Deps, accounts.Realm.Emails, accounts.Project.Emails = d, d.Emails, d.Emails
 	return &Core{
 		Deps: d, Sessions: sessions, Accounts: accounts, Passkeys: passkey.New(s, db, d.Keys, d.Audit, d.Users, sessions, d.Factors, accounts), Meters: plan.NewMeters(s, db), Billing: payments,
 		Groups: group.New(s, db, d.Audit), Tenants: tenant.New(s, db, d.Audit), Limiter: limiter,

@@ -1,14 +1,16 @@
-package account
+package keycloak
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
 	"slices"
 
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/infra/sso"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
-	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
 )
 
 // A link remembers what both sides held when they were last in step. A field that has changed here since is sent;
@@ -16,7 +18,6 @@ import (
 // and it does not matter how late or how often a sync runs.
 
 var (
-	errNotLinked = errors.New("the user has no Keycloak account")
 	// errShutOut means that Keycloak has disabled or deleted the user.
 	errShutOut = identity.ErrInvalidToken.Saying("The identity provider has disabled or deleted this account.")
 )
@@ -34,32 +35,32 @@ func (s *Service) updateKeycloak(ctx context.Context, job keycloakJob) error {
 	case job.Subject != "":
 		return s.Keycloak.DeleteUser(ctx, job.Subject)
 	}
-	if err := s.sync(ctx, job.UserID); !errors.Is(err, errNotLinked) && identity.IsOutage(err) {
+	if err := s.Sync(ctx, job.UserID); !errors.Is(err, keeper.ErrNotLinked) && identity.IsOutage(err) {
 		return err
 	}
 	return nil
 }
 
-// link returns a user's Keycloak account, or errNotLinked.
-func (s *Service) link(ctx context.Context, r store.Reader, userID string) (*store.Link, error) {
+// Link returns a user's Keycloak account, or keeper.ErrNotLinked.
+func (s *Service) Link(ctx context.Context, r store.Reader, userID string) (*store.Link, error) {
 	if s.Keycloak == nil {
-		return nil, errNotLinked
+		return nil, keeper.ErrNotLinked
 	}
 	link, err := r.Link(ctx, s.Provider.Name(), userID)
 	if errors.Is(err, store.ErrNotFound) {
-		return nil, errNotLinked
+		return nil, keeper.ErrNotLinked
 	}
 	return link, err
 }
 
-// sendChanges has Keycloak told about what this transaction changed in a user.
-func (s *Service) sendChanges(ctx context.Context, tx *store.Tx, was, u *identity.User) error {
+// SendChanges has Keycloak told about what this transaction changed in a user.
+func (s *Service) SendChanges(ctx context.Context, tx *store.Tx, was, u *identity.User) error {
 	if !slices.ContainsFunc(mirror, func(m mirrored) bool { return m.ours(was) != m.ours(u) }) {
 		return nil
 	}
-	link, err := s.link(ctx, tx.Reader, u.ID)
+	link, err := s.Link(ctx, tx.Reader, u.ID)
 	if err != nil {
-		return unlessNotLinked(err)
+		return keeper.UnlessNotLinked(err)
 	}
 	// What came from Keycloak in the first place is in step already.
 	if !slices.ContainsFunc(mirror, func(m mirrored) bool { return m.ours(was) != m.ours(u) && link.Synced.Fields[m.name].Ours != m.ours(u) }) {
@@ -68,15 +69,8 @@ func (s *Service) sendChanges(ctx context.Context, tx *store.Tx, was, u *identit
 	return s.keycloakJobs.Now(ctx, tx, keycloakJob{UserID: u.ID})
 }
 
-func unlessNotLinked(err error) error {
-	if errors.Is(err, errNotLinked) {
-		return nil
-	}
-	return err
-}
-
-// sync brings a user and their Keycloak account into step. It returns errShutOut if they cannot sign in there.
-func (s *Service) sync(ctx context.Context, userID string) (err error) {
+// Sync brings a user and their Keycloak account into step. It returns errShutOut if they cannot sign in there.
+func (s *Service) Sync(ctx context.Context, userID string) (err error) {
 	// After sending, look again: a parallel sync may have sent an older value later.
 	for round, sent := 0, true; sent && round < 3; round++ {
 		sent, err = s.syncOnce(ctx, userID)
@@ -85,7 +79,7 @@ func (s *Service) sync(ctx context.Context, userID string) (err error) {
 }
 
 func (s *Service) syncOnce(ctx context.Context, userID string) (sent bool, err error) {
-	link, err := s.link(ctx, s.DB.Reader, userID)
+	link, err := s.Link(ctx, s.DB.Reader, userID)
 	if err != nil {
 		return false, err
 	}
@@ -94,7 +88,7 @@ func (s *Service) syncOnce(ctx context.Context, userID string) (sent bool, err e
 		return false, err
 	}
 	remote, err := s.Keycloak.User(ctx, link.Subject)
-	if errors.Is(err, keycloak.ErrNotFound) {
+	if errors.Is(err, ErrNotFound) {
 		return false, errShutOut
 	} else if err != nil {
 		return false, err
@@ -122,14 +116,14 @@ func (s *Service) syncOnce(ctx context.Context, userID string) (sent bool, err e
 			return err
 		})
 	}
-	if err == nil && !valueOr(remote.Enabled, false) {
+	if err == nil && !keeper.ValueOr(remote.Enabled, false) {
 		err = errShutOut
 	}
 	return len(toSend) > 0, err
 }
 
 // send writes some of a user's fields, and returns the account as Keycloak then has it.
-func (s *Service) send(ctx context.Context, u *identity.User, remote *keycloak.User, fields []mirrored) (*keycloak.User, error) {
+func (s *Service) send(ctx context.Context, u *identity.User, remote *User, fields []mirrored) (*User, error) {
 	k := *remote
 	k.Enabled, k.Attributes = nil, maps.Clone(remote.Attributes)
 	for _, m := range fields {
@@ -137,7 +131,7 @@ func (s *Service) send(ctx context.Context, u *identity.User, remote *keycloak.U
 	}
 	write := func() error { return s.Keycloak.UpdateUser(ctx, &k) }
 	err := s.writeFitted(ctx, &k, remote, write)
-	if errors.Is(err, keycloak.ErrExists) {
+	if errors.Is(err, ErrExists) {
 		s.Settings.Logger.WarnContext(ctx, "another Keycloak account has a user's new email address; theirs keeps the old one", "user", u.ID)
 		k.Email, k.EmailVerified = remote.Email, remote.EmailVerified
 		err = write()
@@ -149,8 +143,8 @@ func (s *Service) send(ctx context.Context, u *identity.User, remote *keycloak.U
 }
 
 // settle records a sync on the locked user u. link and read are what it began from.
-func (s *Service) settle(ctx context.Context, tx *store.Tx, u *identity.User, link *store.Link, read *identity.User, remote *keycloak.User, sent, toTake []mirrored) error {
-	current, err := s.link(ctx, tx.Reader, u.ID)
+func (s *Service) settle(ctx context.Context, tx *store.Tx, u *identity.User, link *store.Link, read *identity.User, remote *User, sent, toTake []mirrored) error {
+	current, err := s.Link(ctx, tx.Reader, u.ID)
 	if err != nil {
 		return err
 	}
@@ -191,7 +185,7 @@ func (s *Service) take(ctx context.Context, tx *store.Tx, u *identity.User, m mi
 // It also takes over their profile. token is the bearer token in use, if that is known.
 func (s *Service) Revalidate(ctx context.Context, id *identity.Identity, byCookie bool, token string) error {
 	userErr := s.checkAtKeycloak(ctx, id.UserID)
-	if errors.Is(userErr, keycloak.ErrDenied) {
+	if errors.Is(userErr, ErrDenied) {
 		userErr = nil // The session's own check needs no admin API.
 	}
 	if userErr != nil && !identity.IsOutage(userErr) {
@@ -212,7 +206,7 @@ func (s *Service) Confirm(ctx context.Context, id *identity.Identity, byCookie b
 }
 
 func (s *Service) checkAtKeycloak(ctx context.Context, userID string) error {
-	err := unlessNotLinked(s.sync(ctx, userID))
+	err := keeper.UnlessNotLinked(s.Sync(ctx, userID))
 	if errors.Is(err, errShutOut) {
 		if _, err := s.Users.Update(ctx, userID, func(tx *store.Tx, u *identity.User) error {
 			return s.sessions.RevokeAll(ctx, tx, u, identity.Caller{}, false, "ended_at_provider")
@@ -221,4 +215,31 @@ func (s *Service) checkAtKeycloak(ctx context.Context, userID string) error {
 		}
 	}
 	return err
+}
+
+// SyncFromKeycloak is a sync of the fields that a token has, which works without the admin API.
+func (s *Service) SyncFromKeycloak(ctx context.Context, tx *store.Tx, u *identity.User, g *sso.Grant, email string, verified bool) error {
+	link, err := s.Link(ctx, tx.Reader, u.ID)
+	if err != nil {
+		return err
+	}
+	remote := &User{Email: email, EmailVerified: &verified, FirstName: g.Claims.GivenName, LastName: g.Claims.FamilyName}
+	var toTake []mirrored
+	for _, m := range mirror {
+		// A bearer token can be older than what we know.
+		last, compared := link.Synced.Fields[m.name]
+		if value := m.theirs(remote); value != "" && value != last.Theirs && (!compared || (g.Access != "" && m.ours(u) == last.Ours)) {
+			toTake = append(toTake, m)
+		}
+	}
+	if read := *u; len(toTake) > 0 {
+		if err := s.settle(ctx, tx, u, link, &read, remote, nil, toTake); err != nil {
+			return err
+		}
+	}
+	if link.Synced.MadeHere && !u.EmailVerified {
+		return identity.ErrUnconfirmed // Even if the realm does not insist: signup.allow let them in by this address.
+	}
+	u.PasswordHash, u.PreferredUsername = "", cmp.Or(u.PreferredUsername, identity.CleanText(g.Claims.PreferredUsername, 255))
+	return nil
 }

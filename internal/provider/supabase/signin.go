@@ -1,4 +1,4 @@
-package account
+package supabase
 
 import (
 	"cmp"
@@ -6,61 +6,61 @@ import (
 	"errors"
 
 	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
-	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
-	"github.com/gatehouse/gatehouse/internal/provider/supabase"
 )
 
 // This file is about signing in through Supabase. A project can confirm any address unchecked, so an account there is
 // matched by its id alone, and its address counts as unconfirmed here.
 
-var errFactorAtSupabase = identity.ErrAccountIncomplete.Saying("This account has a second factor at Supabase, which Gatehouse cannot ask for. Sign in at Supabase, with that factor.")
+// ErrFactorAtSupabase refuses a user whose second factor Gatehouse cannot ask for.
+var ErrFactorAtSupabase = identity.ErrAccountIncomplete.Saying("This account has a second factor at Supabase, which Gatehouse cannot ask for. Sign in at Supabase, with that factor.")
 
 // supabaseLink is a link that remembers the address by which Supabase knows the user.
 // mustConfirm keeps them out until they have confirmed theirs here.
-func supabaseLink(userID string, remote *supabase.User, mustConfirm bool) *store.Link {
-	return &store.Link{Issuer: supabase.Name, Subject: remote.ID, UserID: userID, Synced: store.Synced{
+func supabaseLink(userID string, remote *User, mustConfirm bool) *store.Link {
+	return &store.Link{Issuer: Name, Subject: remote.ID, UserID: userID, Synced: store.Synced{
 		MadeHere: mustConfirm, Fields: map[string]store.SyncedField{emailField: {Theirs: remote.Email}},
 	}}
 }
 
-// linkAtSupabase returns a user's Supabase account, or errNotLinked.
-func (s *Service) linkAtSupabase(ctx context.Context, r store.Reader, userID string) (*store.Link, error) {
+// LinkAtSupabase returns a user's Supabase account, or keeper.ErrNotLinked.
+func (s *Service) LinkAtSupabase(ctx context.Context, r store.Reader, userID string) (*store.Link, error) {
 	if s.Supabase == nil {
-		return nil, errNotLinked
+		return nil, keeper.ErrNotLinked
 	}
-	link, err := r.Link(ctx, supabase.Name, userID)
+	link, err := r.Link(ctx, Name, userID)
 	if errors.Is(err, store.ErrNotFound) {
-		return nil, errNotLinked
+		return nil, keeper.ErrNotLinked
 	}
 	return link, err
 }
 
-// passwordAtSupabase returns the Supabase account that may have a user's password, or errNotLinked if it is kept elsewhere.
+// PasswordAtSupabase returns the Supabase account that may have a user's password, or errNotLinked if it is kept elsewhere.
 // A user who has none anywhere may have been imported from there, so for them it is the account of their own id.
-func (s *Service) passwordAtSupabase(ctx context.Context, r store.Reader, user *identity.User) (*store.Link, error) {
-	if link, err := s.linkAtSupabase(ctx, r, user.ID); !errors.Is(err, errNotLinked) || s.Supabase == nil || user.PasswordHash != "" {
+func (s *Service) PasswordAtSupabase(ctx context.Context, r store.Reader, user *identity.User) (*store.Link, error) {
+	if link, err := s.LinkAtSupabase(ctx, r, user.ID); !errors.Is(err, keeper.ErrNotLinked) || s.Supabase == nil || user.PasswordHash != "" {
 		return link, err
 	}
-	if _, err := s.link(ctx, r, user.ID); !errors.Is(err, errNotLinked) {
-		return nil, cmp.Or(err, errNotLinked)
+	if _, err := s.LinkAtKeycloak(ctx, r, user.ID); !errors.Is(err, keeper.ErrNotLinked) {
+		return nil, cmp.Or(err, keeper.ErrNotLinked)
 	}
-	return &store.Link{Issuer: supabase.Name, Subject: user.ID}, nil
+	return &store.Link{Issuer: Name, Subject: user.ID}, nil
 }
 
 func addressAtSupabase(link *store.Link, user *identity.User) string {
 	return cmp.Or(link.Synced.Fields[emailField].Theirs, user.Email)
 }
 
-// supabaseFor returns the user of an address and their account, if it is Supabase that is to see their password.
-// Otherwise it returns errNotLinked. For an address that no one has here, the user has no id.
-func (s *Service) supabaseFor(ctx context.Context, email string) (*identity.User, *store.Link, error) {
+// SupabaseFor returns the user of an address and their account, if it is Supabase that is to see their password.
+// Otherwise it returns keeper.ErrNotLinked. For an address that no one has here, the user has no id.
+func (s *Service) SupabaseFor(ctx context.Context, email string) (*identity.User, *store.Link, error) {
 	if _, err := identity.ParseEmail(email); err != nil || s.Supabase == nil {
-		return nil, nil, errNotLinked
+		return nil, nil, keeper.ErrNotLinked
 	}
 	user, err := s.DB.UserByEmail(ctx, email)
 	if errors.Is(err, store.ErrNotFound) {
@@ -68,18 +68,18 @@ func (s *Service) supabaseFor(ctx context.Context, email string) (*identity.User
 	} else if err != nil {
 		return nil, nil, err
 	}
-	link, err := s.passwordAtSupabase(ctx, s.DB.Reader, user)
+	link, err := s.PasswordAtSupabase(ctx, s.DB.Reader, user)
 	if err == nil && link.UserID == "" && s.Keycloak != nil {
 		// Keycloak may have users whom we have never met.
-		if _, err := s.Keycloak.FindUser(ctx, "email", email); !errors.Is(err, keycloak.ErrNotFound) {
-			return nil, nil, cmp.Or(err, errNotLinked)
+		if taken, err := s.Keycloak(ctx, email); taken || err != nil {
+			return nil, nil, cmp.Or(err, keeper.ErrNotLinked)
 		}
 	}
 	return user, link, err
 }
 
-// verifyAtSupabase checks a password there. If the user is known here, it must open their own account.
-func (s *Service) verifyAtSupabase(ctx context.Context, user *identity.User, link *store.Link, password string, by identity.Caller) (*supabase.User, error) {
+// VerifyAtSupabase checks a password there. If the user is known here, it must open their own account.
+func (s *Service) VerifyAtSupabase(ctx context.Context, user *identity.User, link *store.Link, password string, by identity.Caller) (*User, error) {
 	if password == "" {
 		return nil, identity.ErrInvalidCredentials
 	}
@@ -90,44 +90,10 @@ func (s *Service) verifyAtSupabase(ctx context.Context, user *identity.User, lin
 	return remote, err
 }
 
-func (s *Service) loginAtSupabase(ctx context.Context, known *identity.User, link *store.Link, password string, in session.SignIn) (*session.Issued, error) {
-	var remote *supabase.User
-	if err := s.Guesses.Check(ctx, known.Email, in.By, func(ctx context.Context) (err error) {
-		remote, err = s.verifyAtSupabase(ctx, known, link, password, in.By)
-		return err
-	}); err != nil {
-		return nil, err
-	}
-	user, err := s.supabaseUser(ctx, remote, in.By)
-	if err != nil {
-		return nil, err
-	}
-	if remote.HasSecondFactor() {
-		// Ours can stand in for it.
-		if totp, err := s.DB.TOTP(ctx, user.ID); err != nil || !totp.Confirmed {
-			return nil, cmp.Or(err, error(errFactorAtSupabase))
-		}
-	}
-	return s.Enter(ctx, user, in, func(_ *store.Tx, u *identity.User) error {
-		// A new password moves NotBefore.
-		if before := ifKnown(known, user); u.Usable() == nil && !u.NotBefore.Equal(before.NotBefore) {
-			return identity.ErrInvalidCredentials
-		}
-		return nil
-	})
-}
-
-func ifKnown(known, otherwise *identity.User) *identity.User {
-	if known.ID == "" {
-		return otherwise
-	}
-	return known
-}
-
 // ArriveFromSupabase starts the session of a Supabase token that is met for the first time.
 // Only Supabase knows whether its user has a second factor, so it is asked unless a known user has given one.
-func (s *Service) ArriveFromSupabase(ctx context.Context, claims *supabase.Claims, by identity.Caller) (issued *session.Issued, err error) {
-	remote := &supabase.User{ID: claims.Subject}
+func (s *Service) ArriveFromSupabase(ctx context.Context, claims *Claims, by identity.Caller) (issued *session.Issued, err error) {
+	remote := &User{ID: claims.Subject}
 	if _, err = knownToSupabaseAs(ctx, s.DB.Reader, remote.ID); errors.Is(err, store.ErrNotFound) || (err == nil && !claims.HadSecondFactor()) {
 		remote, err = s.Supabase.Holder(ctx, claims)
 	}
@@ -135,14 +101,14 @@ func (s *Service) ArriveFromSupabase(ctx context.Context, claims *supabase.Claim
 		return nil, err
 	}
 	if remote.HasSecondFactor() && !claims.HadSecondFactor() {
-		return nil, errFactorAtSupabase
+		return nil, ErrFactorAtSupabase
 	}
-	user, err := s.supabaseUser(ctx, remote, by)
+	user, err := s.SupabaseUser(ctx, remote, by)
 	if err != nil {
 		return nil, err
 	}
 	_, err = s.Users.Update(ctx, user.ID, func(tx *store.Tx, u *identity.User) (err error) {
-		issued, err = s.sessions.Start(ctx, tx, u, session.SignIn{Via: supabase.ViaToken, By: by, Issuer: supabase.Name, Foreign: claims.Session()})
+		issued, err = s.sessions.Start(ctx, tx, u, session.SignIn{Via: ViaToken, By: by, Issuer: Name, Foreign: claims.Session()})
 		return err
 	})
 	return issued, err
@@ -150,14 +116,14 @@ func (s *Service) ArriveFromSupabase(ctx context.Context, claims *supabase.Claim
 
 // knownToSupabaseAs returns the user who is linked to a Supabase account, or else the one who has its id.
 func knownToSupabaseAs(ctx context.Context, r store.Reader, subject string) (*identity.User, error) {
-	if user, err := r.UserByLink(ctx, supabase.Name, subject); !errors.Is(err, store.ErrNotFound) {
+	if user, err := r.UserByLink(ctx, Name, subject); !errors.Is(err, store.ErrNotFound) {
 		return user, err
 	}
 	return r.User(ctx, subject)
 }
 
-// supabaseUser finds, links or creates the user of a Supabase account, and returns them if they may sign in.
-func (s *Service) supabaseUser(ctx context.Context, remote *supabase.User, by identity.Caller) (user *identity.User, err error) {
+// SupabaseUser finds, links or creates the user of a Supabase account, and returns them if they may sign in.
+func (s *Service) SupabaseUser(ctx context.Context, remote *User, by identity.Caller) (user *identity.User, err error) {
 	var link *store.Link
 	// Of two first sights at once, one loses on a unique key, and then finds what the other made.
 	for range 2 {
@@ -188,19 +154,19 @@ func (s *Service) supabaseUser(ctx context.Context, remote *supabase.User, by id
 }
 
 // adopt links a locked user to the Supabase account of their id. From then on, Supabase alone has their password.
-func (s *Service) adopt(ctx context.Context, tx *store.Tx, u *identity.User, remote *supabase.User, by identity.Caller) (*store.Link, error) {
-	switch link, err := s.linkAtSupabase(ctx, tx.Reader, u.ID); {
+func (s *Service) adopt(ctx context.Context, tx *store.Tx, u *identity.User, remote *User, by identity.Caller) (*store.Link, error) {
+	switch link, err := s.LinkAtSupabase(ctx, tx.Reader, u.ID); {
 	case err == nil && link.Subject == remote.ID && remote.Email != "":
 		link = supabaseLink(u.ID, remote, link.Synced.MadeHere)
 		return link, tx.SaveLink(ctx, link)
 	case err == nil && link.Subject == remote.ID:
 		return link, nil
-	case !errors.Is(err, errNotLinked):
+	case !errors.Is(err, keeper.ErrNotLinked):
 		return nil, cmp.Or(err, store.ErrExists)
 	}
 	// A password that was set since the import, here or at Keycloak, may have been meant to shut the old one out.
-	if _, err := s.link(ctx, tx.Reader, u.ID); !errors.Is(err, errNotLinked) || (u.PasswordHash != "" && !u.NotBefore.IsZero()) {
-		return nil, cmp.Or(unlessNotLinked(err), error(identity.ErrInvalidToken.Saying("This account no longer signs in through Supabase.")))
+	if _, err := s.LinkAtKeycloak(ctx, tx.Reader, u.ID); !errors.Is(err, keeper.ErrNotLinked) || (u.PasswordHash != "" && !u.NotBefore.IsZero()) {
+		return nil, cmp.Or(keeper.UnlessNotLinked(err), error(identity.ErrInvalidToken.Saying("This account no longer signs in through Supabase.")))
 	}
 	link := supabaseLink(u.ID, remote, true)
 	u.PasswordHash = ""
@@ -208,10 +174,10 @@ func (s *Service) adopt(ctx context.Context, tx *store.Tx, u *identity.User, rem
 }
 
 // provisionFromSupabase makes a user under Supabase's id. If signup.allow lets them in by their address, they must confirm it.
-func (s *Service) provisionFromSupabase(ctx context.Context, tx *store.Tx, remote *supabase.User, by identity.Caller) (*identity.User, *store.Link, error) {
+func (s *Service) provisionFromSupabase(ctx context.Context, tx *store.Tx, remote *User, by identity.Caller) (*identity.User, *store.Link, error) {
 	email, _ := identity.ParseEmail(remote.Email) // One who signs in by phone has none.
 	switch {
-	case !valueOr(s.Settings.SSO.Provision, true):
+	case !keeper.ValueOr(s.Settings.SSO.Provision, true):
 		return nil, nil, admission.ErrNoAccount
 	case !s.Admission.Allowlisted(email):
 		return nil, nil, identity.ErrSignupNotAllowed

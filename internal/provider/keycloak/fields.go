@@ -1,4 +1,4 @@
-package account
+package keycloak
 
 import (
 	"cmp"
@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
-	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
 )
 
 // This file says how a user looks in Keycloak, field by field. sync.go keeps the two in step.
@@ -22,8 +22,8 @@ type mirrored struct {
 	// name is Keycloak's name for it.
 	name   string
 	ours   func(*identity.User) string
-	theirs func(*keycloak.User) string
-	push   func(*identity.User, *keycloak.User)
+	theirs func(*User) string
+	push   func(*identity.User, *User)
 	// pull is nil for what goes to Keycloak only. Users can edit their profile there, so it is no source of rights.
 	pull func(*identity.User, string)
 }
@@ -35,11 +35,11 @@ var mirror = []mirrored{
 		// An address counts once it is verified.
 		name:   emailField,
 		ours:   (*identity.User).ConfirmedEmail,
-		theirs: func(k *keycloak.User) string { return ifTrue(valueOr(k.EmailVerified, false), k.Email) },
-		push: func(u *identity.User, k *keycloak.User) {
+		theirs: func(k *User) string { return keeper.IfTrue(keeper.ValueOr(k.EmailVerified, false), k.Email) },
+		push: func(u *identity.User, k *User) {
 			if u.EmailVerified {
 				k.Email, k.EmailVerified = u.Email, new(true)
-				k.RequiredActions = slices.DeleteFunc(k.RequiredActions, func(action string) bool { return action == keycloak.VerifyEmail })
+				k.RequiredActions = slices.DeleteFunc(k.RequiredActions, func(action string) bool { return action == VerifyEmail })
 			}
 		},
 		pull: func(u *identity.User, value string) {
@@ -57,22 +57,22 @@ var mirror = []mirrored{
 	attribute("zip_code", func(u *identity.User) *string { return &u.ZipCode }),
 	outward("avatar", func(u *identity.User) string { return u.Avatar }),
 	outward("role", func(u *identity.User) string {
-		return cmp.Or(u.ClaimedRole, u.Role, ifTrue(u.IsAdmin, "admin"), "user")
+		return cmp.Or(u.ClaimedRole, u.Role, keeper.IfTrue(u.IsAdmin, "admin"), "user")
 	}),
 	{
 		// Only a lock or unlock here is sent. So a user whom Keycloak's admin disabled stays disabled.
 		name:   "enabled",
-		ours:   func(u *identity.User) string { return ifTrue(u.Status == identity.Locked, "locked") },
-		theirs: func(*keycloak.User) string { return "" },
-		push:   func(u *identity.User, k *keycloak.User) { k.Enabled = new(u.Status == identity.Active) },
+		ours:   func(u *identity.User) string { return keeper.IfTrue(u.Status == identity.Locked, "locked") },
+		theirs: func(*User) string { return "" },
+		push:   func(u *identity.User, k *User) { k.Enabled = new(u.Status == identity.Active) },
 	},
 }
 
 func outward(name string, ours func(*identity.User) string) mirrored {
 	return mirrored{
 		name: name, ours: ours,
-		theirs: func(k *keycloak.User) string { return k.Get(name) },
-		push:   func(u *identity.User, k *keycloak.User) { k.Set(name, ours(u)) },
+		theirs: func(k *User) string { return k.Get(name) },
+		push:   func(u *identity.User, k *User) { k.Set(name, ours(u)) },
 	}
 }
 
@@ -86,7 +86,7 @@ func attribute(name string, field func(*identity.User) *string) mirrored {
 func nameField(name string, field func(*identity.Profile) *string) mirrored {
 	m := outward(name, func(u *identity.User) string { return *field(withNameSplit(u.Profile)) })
 	m.pull = func(u *identity.User, value string) {
-		if value = identity.CleanText(ifTrue(value != noName, value), 255); value != m.ours(u) {
+		if value = identity.CleanText(keeper.IfTrue(value != noName, value), 255); value != m.ours(u) {
 			u.Profile = *withNameSplit(u.Profile)
 			*field(&u.Profile), u.Name = value, ""
 		}
@@ -101,15 +101,8 @@ func withNameSplit(p identity.Profile) *identity.Profile {
 	return &p
 }
 
-func ifTrue(condition bool, s string) string {
-	if condition {
-		return s
-	}
-	return ""
-}
-
 // inStep records the two sides as agreeing.
-func inStep(u *identity.User, k *keycloak.User) map[string]store.SyncedField {
+func inStep(u *identity.User, k *User) map[string]store.SyncedField {
 	fields := map[string]store.SyncedField{}
 	for _, m := range mirror {
 		fields[m.name] = store.SyncedField{Ours: m.ours(u), Theirs: m.theirs(k)}
@@ -119,7 +112,7 @@ func inStep(u *identity.User, k *keycloak.User) map[string]store.SyncedField {
 
 // writeFitted sends k to Keycloak by write. A field that the realm's profile refuses, such as a name with
 // a bracket in it, falls back to its value in otherwise: it must not keep a user from signing in.
-func (s *Service) writeFitted(ctx context.Context, k, otherwise *keycloak.User, write func() error) error {
+func (s *Service) writeFitted(ctx context.Context, k, otherwise *User, write func() error) error {
 	profile, err := s.Keycloak.Profile(ctx)
 	if err != nil {
 		return err
@@ -131,7 +124,7 @@ func (s *Service) writeFitted(ctx context.Context, k, otherwise *keycloak.User, 
 			}
 		}
 		err := write()
-		refusal, refused := errors.AsType[*keycloak.Refusal](err)
+		refusal, refused := errors.AsType[*Refusal](err)
 		if !refused || retried || len(refusal.Fields) == 0 {
 			return err
 		}
@@ -144,9 +137,9 @@ func (s *Service) writeFitted(ctx context.Context, k, otherwise *keycloak.User, 
 	}
 }
 
-// inWords turns Keycloak's refusal into one for the user. field is the input that held the password.
-func inWords(err error, field string) error {
-	switch refusal, refused := errors.AsType[*keycloak.Refusal](err); {
+// InWords turns Keycloak's refusal into one for the user. field is the input that held the password.
+func InWords(err error, field string) error {
+	switch refusal, refused := errors.AsType[*Refusal](err); {
 	case !refused:
 		return err
 	case len(refusal.Fields) > 0:

@@ -1,4 +1,4 @@
-package account
+package keycloak
 
 import (
 	"context"
@@ -11,7 +11,6 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
-	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
 )
 
 // A Keycloak in FIPS mode takes an Argon2id hash without a word, and can then never check it. So before a process
@@ -48,9 +47,9 @@ func (s *Service) signInOnTrial(ctx context.Context) error {
 
 	// Some realms want the address as the username, and some allow only their own domain.
 	name := trialPrefix + uuid.NewString()[:8]
-	k := &keycloak.User{Username: name + trialDomain, Email: name + trialDomain, Enabled: new(true), Credentials: carried(hash)}
+	k := &User{Username: name + trialDomain, Email: name + trialDomain, Enabled: new(true), Credentials: Carried(hash)}
 	var id string
-	if err := s.writeFitted(ctx, k, &keycloak.User{Username: name}, func() (err error) {
+	if err := s.writeFitted(ctx, k, &User{Username: name}, func() (err error) {
 		id, err = s.Keycloak.CreateUser(ctx, k)
 		return err
 	}); err != nil {

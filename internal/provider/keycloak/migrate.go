@@ -1,4 +1,4 @@
-package account
+package keycloak
 
 import (
 	"cmp"
@@ -10,12 +10,12 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
-	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
 )
 
 // Migration moves a user to Keycloak under the same id. Their password goes as an Argon2id hash, so that no
@@ -29,19 +29,19 @@ const (
 // errAlreadyMoved calls off the migration of a user who has been linked, or has changed, since they were read.
 var errAlreadyMoved = identity.ErrEmailTaken.Saying("The user has changed since they were read.")
 
-// carried returns the credential that stands for a hash at Keycloak, or none if Keycloak cannot read it.
-func carried(hash string) []keycloak.Credential {
+// Carried returns the credential that stands for a hash at Keycloak, or none if Keycloak cannot read it.
+func Carried(hash string) []Credential {
 	argon, err := secret.ParseArgon2(hash)
 	if err != nil {
 		return nil
 	}
-	return []keycloak.Credential{keycloak.HashedPassword(argon)}
+	return []Credential{HashedPassword(argon)}
 }
 
 // migrate makes the user's Keycloak account. If its password is a temporary one, Keycloak mails them to choose their own.
-func (s *Service) migrate(ctx context.Context, user *identity.User, credentials []keycloak.Credential, by identity.Caller) error {
+func (s *Service) migrate(ctx context.Context, user *identity.User, credentials []Credential, by identity.Caller) error {
 	unchanged := func(tx *store.Tx, u *identity.User) error {
-		if _, err := s.link(ctx, tx.Reader, user.ID); !errors.Is(err, errNotLinked) {
+		if _, err := s.Link(ctx, tx.Reader, user.ID); !errors.Is(err, keeper.ErrNotLinked) {
 			return cmp.Or(err, error(errAlreadyMoved))
 		}
 		if u.PasswordHash != user.PasswordHash || u.Email != user.Email {
@@ -49,7 +49,7 @@ func (s *Service) migrate(ctx context.Context, user *identity.User, credentials 
 		}
 		return nil
 	}
-	return s.createAtKeycloak(ctx, user, credentials, func(tx *store.Tx) error { return unchanged(tx, user) }, func(link linker) error {
+	return s.CreateAtKeycloak(ctx, user, credentials, func(tx *store.Tx) error { return unchanged(tx, user) }, func(link keeper.Linker) error {
 		_, err := s.Users.Update(context.WithoutCancel(ctx), user.ID, func(tx *store.Tx, u *identity.User) error {
 			if err := unchanged(tx, u); err != nil {
 				return err
@@ -69,7 +69,7 @@ func (s *Service) migrate(ctx context.Context, user *identity.User, credentials 
 }
 
 // migrateInTurn is migrate when another process may be at it too. Whoever began last wins, and the other waits for the link.
-func (s *Service) migrateInTurn(ctx context.Context, user *identity.User, credentials []keycloak.Credential, by identity.Caller) (err error) {
+func (s *Service) migrateInTurn(ctx context.Context, user *identity.User, credentials []Credential, by identity.Caller) (err error) {
 	for pause := 100 * time.Millisecond; pause < 5*time.Second; pause *= 2 {
 		if err = s.migrate(ctx, user, credentials, by); err == nil || !identity.IsExactly(err, errOvertaken) {
 			return err
@@ -79,9 +79,9 @@ func (s *Service) migrateInTurn(ctx context.Context, user *identity.User, creden
 	return identity.ErrUnavailable.Because(err)
 }
 
-// migrateAtSignIn moves a user who has just proved who they are, with the Argon2id hash that hashOf gives, or with
-// no password if that is empty. If Keycloak has someone's account at that address, it returns errTakenThere.
-func (s *Service) migrateAtSignIn(ctx context.Context, user *identity.User, by identity.Caller, hashOf func(context.Context) (string, error)) error {
+// MigrateAtSignIn moves a user who has just proved who they are, with the Argon2id hash that hashOf gives, or with
+// no password if that is empty. If Keycloak has someone's account at that address, it returns keeper.ErrTakenThere.
+func (s *Service) MigrateAtSignIn(ctx context.Context, user *identity.User, by identity.Caller, hashOf func(context.Context) (string, error)) error {
 	_, err, _ := s.migrations.Do(user.ID, func() (any, error) {
 		ctx := context.WithoutCancel(ctx)
 		hash, err := hashOf(ctx)
@@ -91,7 +91,7 @@ func (s *Service) migrateAtSignIn(ctx context.Context, user *identity.User, by i
 		if err != nil {
 			return nil, err
 		}
-		return nil, s.migrateInTurn(ctx, user, carried(hash), by)
+		return nil, s.migrateInTurn(ctx, user, Carried(hash), by)
 	})
 	if identity.IsExactly(err, errAlreadyMoved) {
 		return nil
@@ -173,17 +173,17 @@ func (s *Service) MigrateAll(ctx context.Context, m Migration, by identity.Calle
 }
 
 func (s *Service) migrateOne(ctx context.Context, user *identity.User, m Migration, by identity.Caller) (Outcome, error) {
-	outcome, credentials := Moved, carried(user.PasswordHash)
+	outcome, credentials := Moved, Carried(user.PasswordHash)
 	if credentials == nil {
 		// A user whose password Supabase keeps has no use for one at Keycloak.
-		if _, err := s.linkAtSupabase(ctx, s.DB.Reader, user.ID); !m.ResetOthers || !errors.Is(err, errNotLinked) {
-			return AtSignIn, unlessNotLinked(err)
+		if _, err := s.LinkAtSupabase(ctx, s.DB.Reader, user.ID); !m.ResetOthers || !errors.Is(err, keeper.ErrNotLinked) {
+			return AtSignIn, keeper.UnlessNotLinked(err)
 		}
-		outcome, credentials = MovedWithReset, []keycloak.Credential{keycloak.TemporaryPassword()}
+		outcome, credentials = MovedWithReset, []Credential{TemporaryPassword()}
 	}
 	if m.DryRun {
-		if _, err := s.Keycloak.FindUser(ctx, "email", user.Email); !errors.Is(err, keycloak.ErrNotFound) {
-			return Conflict, cmp.Or(err, error(errTakenThere))
+		if _, err := s.Keycloak.FindUser(ctx, "email", user.Email); !errors.Is(err, ErrNotFound) {
+			return Conflict, cmp.Or(err, error(keeper.ErrTakenThere))
 		}
 		return outcome, nil
 	}
@@ -191,10 +191,10 @@ func (s *Service) migrateOne(ctx context.Context, user *identity.User, m Migrati
 	if err == nil {
 		return outcome, nil
 	}
-	switch _, linkErr := s.link(ctx, s.DB.Reader, user.ID); {
+	switch _, linkErr := s.Link(ctx, s.DB.Reader, user.ID); {
 	case linkErr == nil:
 		return MovedMeanwhile, nil
-	case identity.IsExactly(err, errTakenThere):
+	case identity.IsExactly(err, keeper.ErrTakenThere):
 		return Conflict, err
 	default:
 		return Refused, err

@@ -1,15 +1,15 @@
-package account
+package keycloak
 
 import (
 	"cmp"
 	"context"
 	"errors"
 
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
-	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
 )
 
 // Making an account takes a write to Keycloak and one here, and a crash can come between them. So each attempt is
@@ -17,20 +17,13 @@ import (
 // which it replaces, from someone else's account, which it never touches.
 
 var (
-	// errTakenThere is ErrEmailTaken for an address that only Keycloak has.
-	errTakenThere = identity.ErrEmailTaken.Saying("The identity provider has an account with this email address already.")
 	// errOvertaken is ErrEmailTaken for an address whose account a parallel call is making.
 	errOvertaken = identity.ErrEmailTaken.Saying("An account with this email address is being created already.")
 )
 
-// linker links the user to their new account, in the transaction that stores them.
-type linker func(tx *store.Tx, u *identity.User) error
-
-func noLink(*store.Tx, *identity.User) error { return nil }
-
-// createAtKeycloak makes a user's account, and then calls finish, whose transaction must call the linker.
+// CreateAtKeycloak makes a user's account, and then calls finish, whose transaction must call the linker.
 // wanted runs in the transaction that begins the attempt, and can still call it off.
-func (s *Service) createAtKeycloak(ctx context.Context, u *identity.User, credentials []keycloak.Credential, wanted func(*store.Tx) error, finish func(linker) error) error {
+func (s *Service) CreateAtKeycloak(ctx context.Context, u *identity.User, credentials []Credential, wanted func(*store.Tx) error, finish func(keeper.Linker) error) error {
 	ctx = context.WithoutCancel(ctx) // Each step has its own limit, and stopping between them helps no one.
 	var attempt *store.Attempt
 	if err := s.DB.Write(ctx, func(tx *store.Tx) (err error) {
@@ -42,11 +35,11 @@ func (s *Service) createAtKeycloak(ctx context.Context, u *identity.User, creden
 		return err
 	}
 
-	k := &keycloak.User{Username: u.Email, Email: u.Email, CreatedAt: attempt.Stamp, Credentials: credentials}
+	k := &User{Username: u.Email, Email: u.Email, CreatedAt: attempt.Stamp, Credentials: credentials}
 	// Supabase's users get in with an unconfirmed address, and Keycloak mints nothing while an action is required.
-	switch _, err := s.linkAtSupabase(ctx, s.DB.Reader, u.ID); {
-	case errors.Is(err, errNotLinked):
-		k.RequiredActions = []string{keycloak.VerifyEmail}
+	switch _, err := s.LinkAtSupabase(ctx, s.DB.Reader, u.ID); {
+	case errors.Is(err, keeper.ErrNotLinked):
+		k.RequiredActions = []string{VerifyEmail}
 	case err != nil:
 		return err
 	}
@@ -54,7 +47,7 @@ func (s *Service) createAtKeycloak(ctx context.Context, u *identity.User, creden
 		m.push(u, k)
 	}
 	if isTemporary(credentials) {
-		k.RequiredActions = append(k.RequiredActions, keycloak.UpdatePassword)
+		k.RequiredActions = append(k.RequiredActions, UpdatePassword)
 	}
 	made, err := s.replaceLeftover(ctx, attempt, k, "user-"+secret.Word(u.ID)[:12])
 	if identity.IsOutage(err) {
@@ -81,7 +74,7 @@ func (s *Service) createAtKeycloak(ctx context.Context, u *identity.User, creden
 		if err := tx.AddLink(ctx, link); err != nil {
 			return users.OrEmailTaken(err)
 		}
-		return s.sendChanges(ctx, tx, &sent, stored)
+		return s.SendChanges(ctx, tx, &sent, stored)
 	})
 	if err != nil && !identity.IsOutage(err) && s.isLeftover(ctx, made.ID) {
 		_ = s.Keycloak.DeleteUser(ctx, made.ID) // If this fails, the next attempt clears up.
@@ -89,41 +82,41 @@ func (s *Service) createAtKeycloak(ctx context.Context, u *identity.User, creden
 	return err
 }
 
-func isTemporary(credentials []keycloak.Credential) bool {
+func isTemporary(credentials []Credential) bool {
 	return len(credentials) > 0 && credentials[0].Temporary
 }
 
 // replaceLeftover creates k, in place of any account that an earlier attempt made, and returns it as Keycloak has it.
-func (s *Service) replaceLeftover(ctx context.Context, attempt *store.Attempt, k *keycloak.User, spareUsername string) (*keycloak.User, error) {
+func (s *Service) replaceLeftover(ctx context.Context, attempt *store.Attempt, k *User, spareUsername string) (*User, error) {
 	var failure error = errOvertaken
 	// Earlier attempts may still be under way, each making its account or taking it back.
 	for range 8 {
 		var id string
 		// Not every address is a valid username.
-		err := s.writeFitted(ctx, k, &keycloak.User{Username: spareUsername, Email: k.Email}, func() (err error) {
+		err := s.writeFitted(ctx, k, &User{Username: spareUsername, Email: k.Email}, func() (err error) {
 			id, err = s.Keycloak.CreateUser(ctx, k)
 			return err
 		})
 		if err == nil {
 			made, err := s.Keycloak.User(ctx, id)
-			if errors.Is(err, keycloak.ErrNotFound) {
+			if errors.Is(err, ErrNotFound) {
 				err = errOvertaken
 			}
 			return made, err
 		}
-		if !errors.Is(err, keycloak.ErrExists) {
-			return nil, inWords(err, "password")
+		if !errors.Is(err, ErrExists) {
+			return nil, InWords(err, "password")
 		}
 
 		switch found, err := s.Keycloak.FindUser(ctx, "email", k.Email); {
-		case errors.Is(err, keycloak.ErrNotFound):
+		case errors.Is(err, ErrNotFound):
 			if _, err := s.Keycloak.FindUser(ctx, "username", k.Username); err == nil {
 				k.Username = spareUsername // Someone has the address as a username only.
 			}
 		case err != nil:
 			return nil, err
 		case found.CreatedAt < attempt.First || found.CreatedAt >= attempt.Stamp || !s.isLeftover(ctx, found.ID):
-			return nil, errTakenThere
+			return nil, keeper.ErrTakenThere
 		default:
 			// Of two deletions at once, Keycloak fails one.
 			failure = cmp.Or(s.Keycloak.DeleteUser(ctx, found.ID), failure)
@@ -138,21 +131,6 @@ func (s *Service) isLeftover(ctx context.Context, subject string) bool {
 	return errors.Is(err, store.ErrNotFound)
 }
 
-// storeNew runs finish to store a new user. It first makes their account at Supabase or Keycloak, if one of them is to keep the password.
-func (s *Service) storeNew(ctx context.Context, u *identity.User, password *string, finish func(linker) error) error {
-	if s.Settings.Supabase.ManageUsers && (password != nil || s.Keycloak == nil) {
-		return s.createAtSupabase(ctx, u, valueOr(password, ""), finish)
-	}
-	if s.Keycloak == nil {
-		return finish(noLink)
-	}
-	var credentials []keycloak.Credential
-	if password != nil {
-		credentials = append(credentials, keycloak.Password(*password))
-	}
-	return s.createAtKeycloak(ctx, u, credentials, func(tx *store.Tx) error { return users.RequireFreeEmail(ctx, tx.Reader, u.Email) }, finish)
-}
-
 // SendReset has Keycloak send its own mail. It reports false for a user whose password is still ours to reset.
 func (s *Service) SendReset(ctx context.Context, email, clientID string) (settled bool, err error) {
 	if s.Keycloak == nil {
@@ -164,19 +142,19 @@ func (s *Service) SendReset(ctx context.Context, email, clientID string) (settle
 	case err != nil || user.Usable() != nil:
 		return true, err
 	default:
-		if _, err := s.linkAtSupabase(ctx, s.DB.Reader, user.ID); !errors.Is(err, errNotLinked) {
+		if _, err := s.LinkAtSupabase(ctx, s.DB.Reader, user.ID); !errors.Is(err, keeper.ErrNotLinked) {
 			return false, err
 		}
-		if link, err := s.link(ctx, s.DB.Reader, user.ID); err == nil {
+		if link, err := s.Link(ctx, s.DB.Reader, user.ID); err == nil {
 			subject = link.Subject
-		} else if !errors.Is(err, errNotLinked) || user.PasswordHash != "" {
-			return false, unlessNotLinked(err)
+		} else if !errors.Is(err, keeper.ErrNotLinked) || user.PasswordHash != "" {
+			return false, keeper.UnlessNotLinked(err)
 		}
 	}
 	if subject == "" {
 		// They may never have signed in here.
 		found, err := s.Keycloak.FindUser(ctx, "email", email)
-		if errors.Is(err, keycloak.ErrNotFound) {
+		if errors.Is(err, ErrNotFound) {
 			return false, nil
 		} else if err != nil {
 			return true, err
@@ -184,7 +162,7 @@ func (s *Service) SendReset(ctx context.Context, email, clientID string) (settle
 		subject = found.ID
 	}
 	err = s.Keycloak.MailPasswordUpdate(ctx, subject, cmp.Or(clientID, s.Settings.SSO.ClientID))
-	if _, refused := errors.AsType[*keycloak.Refusal](err); refused || errors.Is(err, keycloak.ErrNotFound) {
+	if _, refused := errors.AsType[*Refusal](err); refused || errors.Is(err, ErrNotFound) {
 		return true, nil // They are disabled or gone there.
 	}
 	return true, err
