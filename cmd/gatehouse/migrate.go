@@ -30,13 +30,16 @@ type migrationReport struct {
 
 func (c *migrateCommand) Run(ctx context.Context, src *source) error {
 	return src.with(ctx, func(app *core.Core) error {
-		users, linked, err := app.Accounts.Realm.MigrationProgress(ctx)
+		if app.Migrator == nil {
+			return identity.ErrWrongMethod.Saying("Set method to keycloak first: under any other, a user who has been moved cannot sign in.")
+		}
+		users, linked, err := app.Migrator.Progress(ctx)
 		if err != nil {
 			return err
 		}
 		report := migrationReport{DryRun: c.DryRun, Already: linked, Outcomes: map[keycloak.Outcome]int{}, Problems: map[string]string{}}
 		progress, done := newBar("Migrating", users-linked, true), 0
-		err = app.Accounts.Realm.MigrateAll(ctx, keycloak.Migration{
+		err = app.Migrator.MigrateAll(ctx, keycloak.Migration{
 			DryRun: c.DryRun, ResetOthers: c.ResetOthers,
 			Report: func(u *identity.User, outcome keycloak.Outcome, reason error) {
 				if report.Outcomes[outcome]++; reason != nil {

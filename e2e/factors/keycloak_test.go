@@ -195,7 +195,7 @@ func TestTheSecondFactorSurvivesTheMoveToKeycloak(t *testing.T) {
 	})
 	w.login(ada, rig.Password).Want(401, "totp_required") // That moves her.
 	w.operate(func(c *core.Core) error {
-		return c.Accounts.Realm.MigrateAll(t.Context(), keycloak.Migration{Report: func(*identity.User, keycloak.Outcome, error) {}}, identity.Caller{})
+		return c.Migrator.MigrateAll(t.Context(), keycloak.Migration{Report: func(*identity.User, keycloak.Outcome, error) {}}, identity.Caller{})
 	})
 	for email, app := range apps {
 		w.login(email, rig.Password).Want(401, "totp_required")

@@ -2,17 +2,14 @@
 package account
 
 import (
-	"context"
-	"errors"
-
 	"github.com/gatehouse/gatehouse/internal/account/admission"
 	"github.com/gatehouse/gatehouse/internal/account/factor"
 	"github.com/gatehouse/gatehouse/internal/account/guess"
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/account/mailcode"
 	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/config"
-	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/feature/billing"
@@ -49,36 +46,8 @@ type Deps struct {
 // Service is safe for concurrent use.
 type Service struct {
 	Deps
-	sessions *session.Service
-	hasher   *secret.Hasher
-	billing  *billing.Service
-
-	Realm   *keycloak.Service
-	Project *supabase.Service
-}
-
-// New returns a Service.
-func New(d Deps, sessions *session.Service, payments *billing.Service) *Service {
-	s := &Service{Deps: d, sessions: sessions, hasher: secret.NewHasher(d.Settings.HashCost()), billing: payments}
-	s.Users.OnEdit = func(ctx context.Context, tx *store.Tx, was, u *identity.User) error {
-		if err := s.Realm.SendChanges(ctx, tx, was, u); err != nil {
-			return err
-		}
-		return s.Project.SendAddress(ctx, tx, was, u)
-	}
-	s.Realm = &keycloak.Service{Settings: d.Settings, DB: d.DB, Audit: d.Audit, Users: d.Users, Provider: d.Provider, Keycloak: d.Keycloak}
-	s.Project = &supabase.Service{Settings: d.Settings, DB: d.DB, Audit: d.Audit, Users: d.Users, Admission: d.Admission, Supabase: d.Supabase}
-	s.Realm.LinkAtSupabase, s.Project.LinkAtKeycloak = s.Project.LinkAtSupabase, s.Realm.Link
-	if d.Keycloak != nil {
-		s.Project.Keycloak = func(ctx context.Context, email string) (bool, error) {
-			_, err := d.Keycloak.FindUser(ctx, "email", email)
-			if errors.Is(err, keycloak.ErrNotFound) {
-				return false, nil
-			}
-			return err == nil, err
-		}
-	}
-	s.Realm.Start(sessions, s.hasher, d.Outbox)
-	s.Project.Start(sessions, d.Outbox)
-	return s
+	Sessions  *session.Service
+	Keepers   *keeper.Set
+	Billing   *billing.Service
+	Directory Directory
 }

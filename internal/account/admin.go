@@ -3,64 +3,17 @@ package account
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/account/keeper"
-	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
-	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
 )
 
 // This file is what admins do to accounts. That the caller is one has been decided by the gate, or by their shell.
-
-// Create makes an account. Without a password, its user is invited by mail to choose one.
-func (s *Service) Create(ctx context.Context, email string, c users.Change, by identity.Caller) (*identity.User, error) {
-	var profile identity.Profile
-	if err := cmp.Or(c.CheckMethod(s.Settings), c.Profile.Apply(&profile)); err != nil {
-		return nil, err
-	}
-	user, err := s.draft(ctx, email, c.Password, profile)
-	if err != nil {
-		return nil, err
-	}
-	if err := s.Users.SetRights(ctx, s.DB.Reader, user, c); err != nil {
-		return nil, err
-	}
-	// Under a provider, a user without a password either has an account there already or is invited by it.
-	user.EmailVerified = keeper.ValueOr(c.EmailVerified, s.Provider != nil && c.Password == nil)
-	user.IsAdmin = keeper.ValueOr(c.IsAdmin, false)
-	welcome := notice.Email{Site: notice.SiteOf(by)}
-	switch {
-	case !s.Settings.ManagesAccounts():
-	case c.Password == nil:
-		welcome.Kind = notice.Invite
-	case !user.EmailVerified:
-		welcome.Kind = notice.Confirm
-	}
-	detail := strings.TrimSpace(keeper.IfTrue(user.IsAdmin, "admin") + keeper.IfTrue(user.GrantedPlan != "", " plan="+user.GrantedPlan))
-	finish := func(link keeper.Linker) error {
-		return s.DB.Write(ctx, func(tx *store.Tx) error {
-			if user.IsAdmin {
-				if _, err := s.Admission.FinishSetup(ctx, tx, user.ID, by); err != nil {
-					return err
-				}
-			}
-			return s.add(ctx, tx, user, link, welcome, audit.Event{Type: audit.UserCreated, UserID: user.ID, By: by, Detail: detail})
-		})
-	}
-	err = s.storeNew(ctx, user, c.Password, finish)
-	if c.Password == nil && err != nil && (identity.IsExactly(err, keeper.ErrTakenThere) || errors.Is(err, keycloak.ErrDenied)) {
-		// That is how an admin lets in someone whom Keycloak knows. Their first sign-in links the two.
-		welcome.Kind = ""
-		err = finish(noLink)
-	}
-	return user, err
-}
 
 // Update changes an account. A new email waits for confirmation, unless the same change says that it is verified.
 func (s *Service) Update(ctx context.Context, id string, c users.Change, by identity.Caller) (*identity.User, error) {
@@ -70,19 +23,22 @@ func (s *Service) Update(ctx context.Context, id string, c users.Change, by iden
 	}
 	// Otherwise a stolen session would need neither the password nor a recent sign-in to make the account its own.
 	if id == by.UserID && by.SessionID != "" && c.GivesAWayIn(user) {
-		if err := s.sessions.RequireRecent(ctx, s.DB.Reader, by); err != nil {
+		if err := s.Sessions.RequireRecent(ctx, s.DB.Reader, by); err != nil {
 			return nil, err
 		}
 	}
-	var placed placement
+	var placed keeper.Placed
 	if c.Password != nil {
-		if placed, err = s.placePassword(ctx, user, "password", *c.Password, false); err != nil {
+		if placed, err = s.Place(ctx, user, keeper.NewPassword{Password: *c.Password, Field: "password"}); err != nil {
 			return nil, err
 		}
 	}
 	return s.administer(ctx, id, by, func(tx *store.Tx, u *identity.User) error {
 		was := *u
-		if err := cmp.Or(c.Profile.Apply(&u.Profile), s.Users.SetRights(ctx, tx.Reader, u, c)); err != nil {
+		if err := c.Profile.Apply(&u.Profile); err != nil {
+			return err
+		}
+		if err := s.Users.SetRights(ctx, tx.Reader, u, c); err != nil {
 			return err
 		}
 		if u.LastTenantID() != was.LastTenantID() {
@@ -90,27 +46,31 @@ func (s *Service) Update(ctx context.Context, id string, c users.Change, by iden
 				return err
 			}
 		}
-		u.IsAdmin = keeper.ValueOr(c.IsAdmin, u.IsAdmin)
 		if c.Password != nil {
-			if err := s.setPassword(ctx, tx, u, placed, audit.PasswordChanged, by); err != nil {
+			if err := s.Record(ctx, tx, u, placed, audit.PasswordChanged, by); err != nil {
 				return err
 			}
 		}
-		email, err := users.ChangedEmail(u, c.Email)
-		switch {
-		case err != nil:
-		case email == "":
-			u.EmailVerified = keeper.ValueOr(c.EmailVerified, u.EmailVerified)
-		case keeper.ValueOr(c.EmailVerified, false):
-			err = s.moveEmail(ctx, tx, u, email, by)
-		default:
-			err = s.askToMoveEmail(ctx, tx, u, email)
-		}
-		if err != nil {
+		if err := s.updateEmail(ctx, tx, u, c, by); err != nil {
 			return err
 		}
 		return s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserUpdated, UserID: id, By: by, Detail: describeChange(&was, u)})
 	})
+}
+
+// updateEmail applies what a change says about a locked user's email.
+func (s *Service) updateEmail(ctx context.Context, tx *store.Tx, u *identity.User, c users.Change, by identity.Caller) error {
+	switch email, err := users.ChangedEmail(u, c.Email); {
+	case err != nil:
+		return err
+	case email != "" && c.EmailVerified != nil && *c.EmailVerified:
+		return s.moveEmail(ctx, tx, u, email, by)
+	case email != "":
+		return s.askToMoveEmail(ctx, tx, u, email)
+	case c.EmailVerified != nil:
+		u.EmailVerified = *c.EmailVerified
+	}
+	return nil
 }
 
 // describeChange names what changed, with the values that are rights.
@@ -146,7 +106,7 @@ func (s *Service) Lock(ctx context.Context, id string, by identity.Caller) (*ide
 		if u.Status != identity.Locked {
 			u.Status, u.LockedAt = identity.Locked, new(s.Settings.Timestamp())
 		}
-		if err := s.sessions.RevokeAll(ctx, tx, u, by, false, "locked"); err != nil {
+		if err := s.Sessions.RevokeAll(ctx, tx, u, by, false, "locked"); err != nil {
 			return err
 		}
 		return s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserLocked, UserID: id, By: by})
@@ -184,20 +144,16 @@ func (s *Service) delete(ctx context.Context, id string, by identity.Caller) err
 		if err := requireOtherAdmin(ctx, tx, u); err != nil {
 			return err
 		}
-		if err := s.sessions.RevokeAll(ctx, tx, u, by, false, "deleted"); err != nil {
+		if err := s.Sessions.RevokeAll(ctx, tx, u, by, false, "deleted"); err != nil {
 			return err
 		}
 		if err := s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserDeleted, UserID: id, By: by}); err != nil {
 			return err
 		}
-		link, err := s.Realm.Link(ctx, tx.Reader, id)
-		if err == nil {
-			err = s.Realm.Delete(ctx, tx, link.Subject)
-		}
-		if err := cmp.Or(keeper.UnlessNotLinked(err), s.Project.DeleteAtSupabase(ctx, tx, u)); err != nil {
+		if err := s.Keepers.Notify(ctx, tx, keeper.Event{Kind: keeper.Deleted, User: u}); err != nil {
 			return err
 		}
-		if err := s.billing.Cancel(ctx, tx, id); err != nil {
+		if err := s.Billing.Cancel(ctx, tx, id); err != nil {
 			return err
 		}
 		return tx.DeleteUser(ctx, u, s.Settings.Timestamp())

@@ -1,7 +1,6 @@
 package account
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -17,11 +16,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account/mailcode"
 	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
-	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
-	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
-	"github.com/gatehouse/gatehouse/internal/provider/supabase"
 )
 
 // The length of a new password, in characters.
@@ -70,95 +66,37 @@ func checkNewPassword(field, password, email string) error {
 	return nil
 }
 
-func (s *Service) hashNewPassword(ctx context.Context, field, password, email string) (string, error) {
-	if err := checkNewPassword(field, password, email); err != nil {
-		return "", err
+// Place checks a user's new password, and gives it to whoever is to keep it. Record must follow.
+func (s *Service) Place(ctx context.Context, user *identity.User, p keeper.NewPassword) (keeper.Placed, error) {
+	if err := checkNewPassword(p.Field, p.Password, user.Email); err != nil {
+		return keeper.Placed{}, err
 	}
-	return s.hasher.Hash(ctx, password)
+	if err := store.CheckGuard(ctx); err != nil {
+		return keeper.Placed{}, err
+	}
+	k, err := s.Keepers.For(ctx, keeper.SetPassword, user)
+	if err != nil {
+		return keeper.Placed{}, err
+	}
+	return k.SetPassword(ctx, user, p)
 }
 
-// placement is where a new password has gone: into a hash for us to keep, to a Supabase account, or else to Keycloak.
-type placement struct {
-	hash     string
-	supabase *store.Link
-}
-
-// setPassword records a placement on a locked user row, and ends every session but the caller's own.
+// Record notes a new password on a locked user, and ends every session but the caller's own.
 // Unless the user is the caller, it takes the account back from whoever had it, and so their passkeys go too.
-func (s *Service) setPassword(ctx context.Context, tx *store.Tx, u *identity.User, p placement, event audit.Type, by identity.Caller) error {
-	if _, err := s.Realm.Link(ctx, tx.Reader, u.ID); p.hash != "" && !errors.Is(err, keeper.ErrNotLinked) {
-		return cmp.Or(err, error(identity.ErrWrongMethod.Saying("This account has moved to Keycloak, which keeps its password now. Start again.")))
+func (s *Service) Record(ctx context.Context, tx *store.Tx, u *identity.User, p keeper.Placed, event audit.Type, by identity.Caller) error {
+	u.SelfRegistered = false
+	if err := s.Keepers.RecordPassword(ctx, tx, u, p); err != nil {
+		return err
 	}
 	if event == audit.PasswordReset || by.UserID != u.ID {
 		if err := s.Factors.RemovePasskeys(ctx, tx, u, by); err != nil {
 			return err
 		}
 	}
-	u.PasswordHash, u.SelfRegistered = p.hash, false
-	// Unless Supabase has the new password, it still has the old one, and must vouch for the user no longer.
-	err := tx.RemoveLink(ctx, supabase.Name, u.ID)
-	if err == nil && p.supabase != nil {
-		err = tx.AddLink(ctx, p.supabase)
-	}
-	if err := cmp.Or(err, s.sessions.RevokeAll(ctx, tx, u, by, event == audit.PasswordChanged, string(event))); err != nil {
+	if err := s.Sessions.RevokeAll(ctx, tx, u, by, event == audit.PasswordChanged, string(event)); err != nil {
 		return err
 	}
 	return s.Audit.Record(ctx, tx, audit.Event{Type: event, UserID: u.ID, By: by})
-}
-
-// placePassword checks a user's new password, and gives it to Supabase or Keycloak if one of them is to keep it.
-// byMail says that the user has just proved that their address is theirs.
-func (s *Service) placePassword(ctx context.Context, user *identity.User, field, password string, byMail bool) (p placement, err error) {
-	if err := checkNewPassword(field, password, user.Email); err != nil {
-		return p, err
-	}
-	if err := store.CheckGuard(ctx); err != nil {
-		return p, err
-	}
-	if p.supabase, err = s.Project.PlaceAtSupabase(ctx, user, password, byMail); errors.Is(err, identity.ErrWeakPassword) {
-		return p, identity.Public(err).On(field)
-	} else if !errors.Is(err, keeper.ErrNotLinked) {
-		return p, err
-	}
-	link, err := s.Realm.Link(ctx, s.DB.Reader, user.ID)
-	if errors.Is(err, keeper.ErrNotLinked) {
-		p.hash, err = s.hasher.Hash(secret.WithPriority(ctx), password)
-		return p, err
-	} else if err != nil {
-		return p, err
-	}
-	if err = s.Keycloak.SetPassword(ctx, link.Subject, password); errors.Is(err, keycloak.ErrNotFound) {
-		err = identity.ErrUserNotFound.Saying("Keycloak has deleted this user.")
-	}
-	return p, keycloak.InWords(err, field)
-}
-
-// verifyCurrent checks the password of a user who is signed in, wherever it is kept.
-func (s *Service) verifyCurrent(ctx context.Context, user *identity.User, password string, by identity.Caller) error {
-	if link, err := s.Project.LinkAtSupabase(ctx, s.DB.Reader, user.ID); !errors.Is(err, keeper.ErrNotLinked) {
-		if err == nil {
-			_, err = s.Project.VerifyAtSupabase(ctx, user, link, password, by)
-		}
-		return err
-	}
-	link, err := s.Realm.Link(ctx, s.DB.Reader, user.ID)
-	if errors.Is(err, keeper.ErrNotLinked) {
-		return s.verify(ctx, user.PasswordHash, password)
-	} else if err != nil {
-		return err
-	}
-	remote, err := s.Keycloak.User(ctx, link.Subject)
-	if err != nil {
-		return err
-	}
-	grant, err := s.Provider.Password(ctx, "", remote.Username, password)
-	if err != nil {
-		return err
-	}
-	if err := s.sessions.Abandon(ctx, grant); err != nil || grant.Claims.Subject == link.Subject {
-		return err
-	}
-	return identity.ErrInvalidCredentials
 }
 
 // PasswordChange is a user's change of their own password.
@@ -170,31 +108,29 @@ type PasswordChange struct {
 
 // ChangePassword changes the caller's own password.
 func (s *Service) ChangePassword(ctx context.Context, c PasswordChange, by identity.Caller) error {
+	if err := s.Settings.RequirePasswords(); err != nil {
+		return err
+	}
 	user, err := s.Users.Get(ctx, by.UserID)
-	if err = cmp.Or(s.Settings.RequirePasswords(), err); err != nil {
+	if err != nil {
 		return err
 	}
 	if err := checkNewPassword("new_password", c.New, user.Email); err != nil {
 		return err
 	}
-	err = s.Guesses.Check(ctx, user.Email, by, func(ctx context.Context) error { return s.verifyCurrent(ctx, user, c.Current, by) })
-	if errors.Is(err, identity.ErrInvalidCredentials) {
-		err = identity.ErrWrongPassword // Not a 401, which a client would take for the end of its session.
-		s.Audit.Failure(ctx, audit.Event{Type: audit.PasswordChanged, UserID: user.ID, By: by}, err)
+	if err := s.confirmCurrent(ctx, user, c.Current, by); err != nil {
+		return err
 	}
+	placed, err := s.Place(ctx, user, keeper.NewPassword{Password: c.New, Field: "new_password"})
 	if err != nil {
 		return err
 	}
-	placed, err := s.placePassword(ctx, user, "new_password", c.New, false)
-	if err != nil {
-		return err
-	}
-	ctx = context.WithoutCancel(ctx) // Keycloak may have the new password already, so the other sessions must end.
+	ctx = context.WithoutCancel(ctx) // The new password may be in place already, so the other sessions must end.
 	_, err = s.Users.Update(ctx, user.ID, func(tx *store.Tx, u *identity.User) error {
 		if u.PasswordHash != user.PasswordHash {
 			return identity.ErrWrongPassword
 		}
-		if err := s.setPassword(ctx, tx, u, placed, audit.PasswordChanged, by); err != nil {
+		if err := s.Record(ctx, tx, u, placed, audit.PasswordChanged, by); err != nil {
 			return err
 		}
 		if c.RemovePasskeys {
@@ -207,8 +143,22 @@ func (s *Service) ChangePassword(ctx context.Context, c PasswordChange, by ident
 	return err
 }
 
-// RequestReset mails a way to set a new password: a code, or Keycloak's own link, which leads back to clientID.
-// It does the same work for any address.
+// confirmCurrent checks the password of a user who is signed in, under the limit on guesses.
+func (s *Service) confirmCurrent(ctx context.Context, user *identity.User, password string, by identity.Caller) error {
+	k, err := s.Keepers.For(ctx, keeper.ConfirmPassword, user)
+	if err != nil {
+		return err
+	}
+	err = s.Guesses.Check(ctx, user.Email, by, func(ctx context.Context) error { return k.ConfirmPassword(ctx, user, password, by) })
+	if errors.Is(err, identity.ErrInvalidCredentials) {
+		err = identity.ErrWrongPassword // Not a 401, which a client would take for the end of its session.
+		s.Audit.Failure(ctx, audit.Event{Type: audit.PasswordChanged, UserID: user.ID, By: by}, err)
+	}
+	return err
+}
+
+// RequestReset mails a way to set a new password: a code, or the keeper's own link, which leads back to clientID.
+// It does the same work for any email.
 func (s *Service) RequestReset(ctx context.Context, email, returnTo, clientID string, by identity.Caller) error {
 	return s.Emails.Request(ctx, notice.Email{Kind: notice.Reset, To: email, ReturnTo: returnTo, ClientID: clientID}, by)
 }
@@ -223,7 +173,14 @@ func (s *Service) ResetPassword(ctx context.Context, email, code, password strin
 	if err != nil {
 		return err
 	}
-	placed, err := s.placeReset(ctx, email, code, password, by)
+	if err := checkNewPassword("password", password, email); err != nil {
+		return err
+	}
+	user, err := s.ownerOfCode(ctx, email, code, by)
+	if err != nil {
+		return err
+	}
+	placed, err := s.Place(ctx, user, keeper.NewPassword{Password: password, Field: "password", ByMail: true})
 	if err != nil {
 		return err
 	}
@@ -236,46 +193,39 @@ func (s *Service) ResetPassword(ctx context.Context, email, code, password strin
 			return err
 		}
 		_, err := s.Users.Edit(ctx, tx, c.UserID, func(u *identity.User) error {
-			if u.Email != email {
-				return identity.ErrInvalidCode
-			}
-			if err := u.Usable(); err != nil {
+			if err := mayReset(u, email); err != nil {
 				return err
 			}
-			if !u.EmailVerified && placed.hash != "" {
-				// Until now the address was only claimed, perhaps by someone else.
+			if !u.EmailVerified && placed.Hash != "" {
+				// Until now the email was only claimed, perhaps by someone else.
 				if err := tx.RemoveLinks(ctx, u.ID); err != nil {
 					return err
 				}
 			}
 			u.EmailVerified = true
-			return s.setPassword(ctx, tx, u, placed, audit.PasswordReset, by)
+			return s.Record(ctx, tx, u, placed, audit.PasswordReset, by)
 		})
 		return err
 	})
 }
 
-// placeReset is placePassword for a reset, once the code has proved right. Only a Supabase user's can go elsewhere:
-// Keycloak resets those of its own users itself.
-func (s *Service) placeReset(ctx context.Context, email, code, password string, by identity.Caller) (p placement, err error) {
-	if err := checkNewPassword("password", password, email); err != nil {
-		return p, err
-	}
+// ownerOfCode returns the user whose password a code may reset. It leaves the code good, since the keeper may refuse the password.
+func (s *Service) ownerOfCode(ctx context.Context, email, code string, by identity.Caller) (*identity.User, error) {
 	c, err := s.Codes.Peek(ctx, mailcode.Reset, email, code, by)
 	if err != nil {
-		return p, err
+		return nil, err
 	}
-	if s.Supabase != nil {
-		user, err := s.Users.Get(ctx, c.UserID)
-		if err != nil || user.Email != email || user.Usable() != nil {
-			return p, cmp.Or(err, error(identity.ErrInvalidCode))
-		}
-		if _, err := s.Project.PasswordAtSupabase(ctx, s.DB.Reader, user); err == nil {
-			return s.placePassword(ctx, user, "password", password, true)
-		} else if !errors.Is(err, keeper.ErrNotLinked) {
-			return p, err
-		}
+	user, err := s.Users.Get(ctx, c.UserID)
+	if err != nil {
+		return nil, err
 	}
-	p.hash, err = s.hasher.Hash(secret.WithPriority(ctx), password)
-	return p, err
+	return user, mayReset(user, email)
+}
+
+// mayReset refuses a user who is locked, or who no longer has the email that the code went to.
+func mayReset(u *identity.User, email string) error {
+	if u.Email != email {
+		return identity.ErrInvalidCode
+	}
+	return u.Usable()
 }

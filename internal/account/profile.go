@@ -21,7 +21,7 @@ func (s *Service) UpdateProfile(ctx context.Context, patch users.ProfilePatch, e
 		}
 		next, err := users.ChangedEmail(u, email)
 		if pending = next != ""; pending {
-			if err := s.sessions.RequireRecent(ctx, tx.Reader, by); err != nil {
+			if err := s.Sessions.RequireRecent(ctx, tx.Reader, by); err != nil {
 				return err
 			}
 			if !s.Admission.Allowlisted(next) {
@@ -77,7 +77,7 @@ func (s *Service) moveEmail(ctx context.Context, tx *store.Tx, u *identity.User,
 
 // DeleteSelf deletes the caller's own account.
 func (s *Service) DeleteSelf(ctx context.Context, by identity.Caller) error {
-	if err := s.sessions.RequireRecent(ctx, s.DB.Reader, by); err != nil {
+	if err := s.Sessions.RequireRecent(ctx, s.DB.Reader, by); err != nil {
 		return err
 	}
 	return s.delete(ctx, by.UserID, by)
@@ -86,7 +86,7 @@ func (s *Service) DeleteSelf(ctx context.Context, by identity.Caller) error {
 // SignOutEverywhere ends all of a user's sessions, except the one that asks.
 func (s *Service) SignOutEverywhere(ctx context.Context, userID string, by identity.Caller) error {
 	_, err := s.Users.Update(ctx, userID, func(tx *store.Tx, u *identity.User) error {
-		return s.sessions.RevokeAll(ctx, tx, u, by, true, "all")
+		return s.Sessions.RevokeAll(ctx, tx, u, by, true, "all")
 	})
 	return err
 }

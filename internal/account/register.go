@@ -7,12 +7,10 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/account/mailcode"
 	"github.com/gatehouse/gatehouse/internal/account/notice"
-	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
-	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
 )
 
 // Registration is someone asking for an account.
@@ -39,51 +37,74 @@ func (s *Service) Register(ctx context.Context, r Registration, by identity.Call
 	if !claimsSetup && s.Admission.SignupMode(by) == config.SignupClosed {
 		return nil, identity.ErrSignupDisabled
 	}
-	user, err := s.draft(ctx, r.Email, &r.Password, r.Profile)
+	user, err := s.draft(r.Email, &r.Password, r.Profile)
 	if err != nil {
 		return nil, err
 	}
+	user.TenantID, user.EmailVerified = by.TenantID, r.Code != ""
 
-	user.TenantID = by.TenantID
-	// Refuse what can be refused now, before there is an account at Keycloak to take back.
+	// Refuse what can be refused now, before the keeper has an account to take back.
 	if !claimsSetup {
 		if err := s.Admission.MaySignUp(user.Email, by); err != nil {
 			return nil, err
 		}
 	}
-	if user.EmailVerified = r.Code != ""; user.EmailVerified {
+	if r.Code != "" {
 		if _, err := s.Codes.Peek(ctx, mailcode.Confirm, user.Email, r.Code, by); err != nil {
 			return nil, err
 		}
 	}
 
-	return user, s.storeNew(ctx, user, &r.Password, func(link keeper.Linker) error {
-		add := func(tx *store.Tx) error {
-			if first, err := s.Admission.WinsSetup(ctx, tx, claim); err != nil {
-				return err
-			} else if first {
-				if user.IsAdmin, err = s.Admission.FinishSetup(ctx, tx, user.ID, by); err != nil {
-					return err
-				}
-			}
-			if user.IsAdmin {
-				user.EmailVerified = true
-			} else if err := s.Admission.MaySignUp(user.Email, by); err != nil {
-				return err
-			}
-			user.SelfRegistered = !user.EmailVerified
-			welcome := notice.Email{Kind: keeper.IfTrue(!user.EmailVerified, notice.Confirm), ReturnTo: r.ReturnTo, Site: notice.SiteOf(by)}
-			return s.add(ctx, tx, user, link, welcome, audit.Event{Type: audit.Registered, UserID: user.ID, By: by})
+	k, err := s.Keepers.For(ctx, keeper.CreateUser, user)
+	if err != nil {
+		return nil, err
+	}
+	account, err := k.Create(ctx, user, &r.Password)
+	if err != nil {
+		return nil, err
+	}
+
+	save := func(tx *store.Tx) error {
+		if err := s.admitRegistrant(ctx, tx, user, claim, by); err != nil {
+			return err
 		}
-		if r.Code == "" {
-			return s.DB.Write(ctx, add)
+		welcome := notice.Email{ReturnTo: r.ReturnTo, Site: notice.SiteOf(by)}
+		if !user.EmailVerified {
+			welcome.Kind = notice.Confirm
 		}
-		return s.Codes.Redeem(ctx, mailcode.Confirm, user.Email, r.Code, by, func(tx *store.Tx, _ *store.Code) error { return add(tx) })
-	})
+		return s.add(ctx, tx, user, account, welcome, audit.Event{Type: audit.Registered, UserID: user.ID, By: by})
+	}
+	if r.Code == "" {
+		err = s.DB.Write(ctx, save)
+	} else {
+		err = s.Codes.Redeem(ctx, mailcode.Confirm, user.Email, r.Code, by, func(tx *store.Tx, _ *store.Code) error { return save(tx) })
+	}
+	if err != nil {
+		account.Undo(err)
+		return nil, err
+	}
+	return user, nil
 }
 
-// draft checks a new user's details, and hashes the password if there is one for Gatehouse to keep.
-func (s *Service) draft(ctx context.Context, email string, password *string, profile identity.Profile) (*identity.User, error) {
+// admitRegistrant makes the user the first admin if their claim still holds, and otherwise applies the sign-up settings.
+func (s *Service) admitRegistrant(ctx context.Context, tx *store.Tx, user *identity.User, claim admission.SetupClaim, by identity.Caller) error {
+	first, err := s.Admission.WinsSetup(ctx, tx, claim)
+	if first {
+		user.IsAdmin, err = s.Admission.FinishSetup(ctx, tx, user.ID, by)
+	}
+	if err != nil {
+		return err
+	}
+	if user.IsAdmin {
+		user.EmailVerified = true
+		return nil
+	}
+	user.SelfRegistered = !user.EmailVerified
+	return s.Admission.MaySignUp(user.Email, by)
+}
+
+// draft checks a new user's details. password may be nil.
+func (s *Service) draft(email string, password *string, profile identity.Profile) (*identity.User, error) {
 	email, err := identity.ParseEmail(email)
 	if err != nil {
 		return nil, err
@@ -91,21 +112,18 @@ func (s *Service) draft(ctx context.Context, email string, password *string, pro
 	if err := profile.Normalize(); err != nil {
 		return nil, err
 	}
-	user := s.Users.Draft(email, profile)
-	if password != nil && (s.Keycloak != nil || s.Settings.Supabase.ManageUsers) {
+	if password != nil {
 		err = checkNewPassword("password", *password, email)
-	} else if password != nil {
-		user.PasswordHash, err = s.hashNewPassword(ctx, "password", *password, email)
 	}
-	return user, err
+	return s.Users.Draft(email, profile), err
 }
 
-// add stores a new user, and sends them the welcome letter if that has a kind.
-func (s *Service) add(ctx context.Context, tx *store.Tx, user *identity.User, link keeper.Linker, welcome notice.Email, e audit.Event) error {
-	if err := tx.AddUser(ctx, user); err != nil {
-		return users.OrEmailTaken(err)
+// add stores a new user, and sends them the welcome email if that has a kind.
+func (s *Service) add(ctx context.Context, tx *store.Tx, user *identity.User, account keeper.Account, welcome notice.Email, e audit.Event) error {
+	if err := s.Users.Add(ctx, tx, user); err != nil {
+		return err
 	}
-	if err := link(tx, user); err != nil {
+	if err := account.Link(tx, user); err != nil {
 		return err
 	}
 	if welcome.To = user.Email; welcome.Kind != "" {
@@ -115,20 +133,3 @@ func (s *Service) add(ctx context.Context, tx *store.Tx, user *identity.User, li
 	}
 	return s.Audit.Record(ctx, tx, e)
 }
-
-// storeNew runs finish to store a new user. It first makes their account at Supabase or Keycloak, if one of them is to keep the password.
-func (s *Service) storeNew(ctx context.Context, u *identity.User, password *string, finish func(keeper.Linker) error) error {
-	if s.Settings.Supabase.ManageUsers && (password != nil || s.Keycloak == nil) {
-		return s.Project.CreateAtSupabase(ctx, u, keeper.ValueOr(password, ""), finish)
-	}
-	if s.Keycloak == nil {
-		return finish(noLink)
-	}
-	var credentials []keycloak.Credential
-	if password != nil {
-		credentials = append(credentials, keycloak.Password(*password))
-	}
-	return s.Realm.CreateAtKeycloak(ctx, u, credentials, func(tx *store.Tx) error { return users.RequireFreeEmail(ctx, tx.Reader, u.Email) }, finish)
-}
-
-func noLink(*store.Tx, *identity.User) error { return nil }

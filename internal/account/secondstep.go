@@ -1,7 +1,6 @@
 package account
 
 import (
-	"cmp"
 	"context"
 	"errors"
 
@@ -14,7 +13,7 @@ import (
 )
 
 // The second factor stays Gatehouse's wherever the password is kept: session.Start refuses a sign-in without it.
-// So no move to Keycloak, and no way in that Keycloak offers, can drop it.
+// So no move to another keeper, and no way in that a provider offers, can drop it.
 
 const ticketPurpose = "second step"
 
@@ -28,8 +27,8 @@ func (e *SecondStep) Error() string { return e.Unwrap().Error() }
 // Unwrap returns the refusal.
 func (e *SecondStep) Unwrap() error { return identity.ErrTOTPRequired }
 
-// halfway is a sign-in that lacks only the code.
-type halfway struct {
+// pendingSignIn is a sign-in that lacks only the code.
+type pendingSignIn struct {
 	session.Challenge
 	Needed   *session.CodeNeeded `json:"needed"`
 	Via      string              `json:"via"`
@@ -37,42 +36,45 @@ type halfway struct {
 	Grant    *sso.Grant          `json:"grant,omitempty"`
 }
 
-// halfwayOf returns nil unless err says that in lacks only the code.
-func (s *Service) halfwayOf(in session.SignIn, err error) *halfway {
+// pendingIfCodeNeeded returns nil unless err says that in lacks only the code.
+func (s *Service) pendingIfCodeNeeded(in session.SignIn, err error) *pendingSignIn {
 	needed, ok := errors.AsType[*session.CodeNeeded](err)
 	if !ok {
 		return nil
 	}
-	return &halfway{Challenge: s.sessions.NewChallenge(), Needed: needed, Via: in.Via, ClientID: in.ClientID, Grant: in.Grant}
+	return &pendingSignIn{Challenge: s.Sessions.NewChallenge(), Needed: needed, Via: in.Via, ClientID: in.ClientID, Grant: in.Grant}
 }
 
-func (s *Service) askForCode(h *halfway) error {
-	ticket, err := s.Keys.Seal(ticketPurpose, h)
-	return cmp.Or(err, error(&SecondStep{Ticket: ticket}))
+func (s *Service) askForCode(pending *pendingSignIn) error {
+	ticket, err := s.Keys.Seal(ticketPurpose, pending)
+	if err != nil {
+		return err
+	}
+	return &SecondStep{Ticket: ticket}
 }
 
 // FinishWithCode ends a sign-in that a SecondStep interrupted, and gives the browser a cookie.
 // A wrong code leaves the ticket good.
 func (s *Service) FinishWithCode(ctx context.Context, ticket, code string, by identity.Caller) (issued *session.Issued, err error) {
-	h, by := new(halfway), by.Anonymous()
-	if s.Keys.Open(ticketPurpose, ticket, h) != nil || (h.Grant != nil && s.Provider == nil) {
+	pending, by := new(pendingSignIn), by.Anonymous()
+	if s.Keys.Open(ticketPurpose, ticket, pending) != nil || (pending.Grant != nil && !s.Settings.UsesSSO()) {
 		return nil, session.ErrStaleChallenge
 	}
-	if issued, err = s.finish(ctx, h, code, true, by); err != nil {
-		s.Audit.Failure(ctx, audit.Event{Type: audit.SignIn, UserID: h.Needed.UserID, By: by}, err)
+	if issued, err = s.secondStep(ctx, pending, code, true, by); err != nil {
+		s.Audit.Failure(ctx, audit.Event{Type: audit.SignIn, UserID: pending.Needed.UserID, By: by}, err)
 	}
 	return issued, err
 }
 
-func (s *Service) finish(ctx context.Context, h *halfway, code string, cookie bool, by identity.Caller) (*session.Issued, error) {
+func (s *Service) secondStep(ctx context.Context, pending *pendingSignIn, code string, cookie bool, by identity.Caller) (*session.Issued, error) {
 	var user *identity.User
 	var right bool
 	// A guess counts even if the guesser hangs up.
 	counting, cancel := context.WithTimeout(context.WithoutCancel(ctx), guess.WriteTimeout)
 	defer cancel()
 	if err := s.DB.Write(counting, func(tx *store.Tx) (err error) {
-		switch user, err = tx.LockUser(counting, h.Needed.UserID); {
-		case errors.Is(err, store.ErrNotFound), err == nil && (!h.Needed.Holds(user) || s.sessions.Expired(h.Challenge)):
+		switch user, err = tx.LockUser(counting, pending.Needed.UserID); {
+		case errors.Is(err, store.ErrNotFound), err == nil && (!pending.Needed.Holds(user) || s.Sessions.Expired(pending.Challenge)):
 			return session.ErrStaleChallenge
 		case err != nil:
 			return err
@@ -80,19 +82,16 @@ func (s *Service) finish(ctx context.Context, h *halfway, code string, cookie bo
 		if right, err = s.Factors.SpendCode(counting, tx, user.ID, code, by); err != nil || !right {
 			return err
 		}
-		return s.sessions.Spend(counting, tx, h.Challenge)
+		return s.Sessions.Spend(counting, tx, pending.Challenge)
 	}); err != nil {
 		return nil, err
 	}
-	in := session.SignIn{Via: h.Via, By: by, Cookie: cookie, ClientID: h.ClientID, Grant: h.Grant, Answered: h.Needed}
-	switch {
-	case !right:
+	if !right {
 		return nil, errWrongCode
-	case in.Grant != nil:
-		return s.Arrive(ctx, in, false)
 	}
-	return s.Enter(ctx, user, in, func(_ *store.Tx, u *identity.User) error {
-		if !h.Needed.Holds(u) {
+	in := session.SignIn{Via: pending.Via, By: by, Cookie: cookie, ClientID: pending.ClientID, Grant: pending.Grant, Answered: pending.Needed}
+	return s.start(ctx, in, user, func(_ *store.Tx, u *identity.User) error {
+		if !pending.Needed.Holds(u) {
 			return session.ErrStaleChallenge
 		}
 		return nil

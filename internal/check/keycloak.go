@@ -102,7 +102,7 @@ func (k *realm) roles(ctx context.Context) (mayRead bool) {
 	if err == nil {
 		err = k.admin.EndSession(ctx, uuid.NewString())
 	}
-	if errors.Is(err, keycloak.ErrDenied) {
+	if errors.Is(err, sso.ErrAdminDenied) {
 		k.fail(probe, "it may not manage users; under Clients > %s > Service account roles, assign realm-management's %s, and keep them in the client's scope",
 			k.SSO.ClientID, strings.Join(keycloak.ServiceRoles, ", "))
 	} else {

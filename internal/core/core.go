@@ -15,6 +15,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account/admission"
 	"github.com/gatehouse/gatehouse/internal/account/factor"
 	"github.com/gatehouse/gatehouse/internal/account/guess"
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/account/mailcode"
 	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
@@ -46,12 +47,15 @@ type Core struct {
 	Sessions *session.Service
 	Accounts *account.Service
 	Transfer *transfer.Service
-	Passkeys *passkey.Service
-	Groups   *group.Service
-	Tenants  *tenant.Service
-	Meters   *plan.Meters
-	Billing  *billing.Service
-	Limiter  *ratelimit.Limiter
+	// Migrator is nil unless the method is keycloak.
+	Migrator       *keycloak.Migrator
+	SupabaseKeeper *supabase.Keeper
+	Passkeys       *passkey.Service
+	Groups         *group.Service
+	Tenants        *tenant.Service
+	Meters         *plan.Meters
+	Billing        *billing.Service
+	Limiter        *ratelimit.Limiter
 }
 
 // Open creates or migrates the database. It calls no other service.
@@ -75,38 +79,57 @@ func Open(ctx context.Context, s *config.Settings) (*Core, error) {
 	d.Outbox = outbox.New(s, db, d.Keys)
 	d.Guesses, d.Codes, d.Admission = guess.New(s, db, d.Keys), mailcode.New(s, db, d.Keys, d.Audit), admission.New(s, db, d.Keys, d.Audit)
 	var issuers session.Issuers
-	if s.UsesSSO() {
-		d.Provider = sso.New(s)
-		issuers.Provider = d.Provider
-	}
-	if s.Method == config.MethodKeycloak {
-		d.Keycloak = keycloak.NewAdmin(s, d.Provider)
-		issuers.Admin = keycloak.NewSessions(d.Keycloak, d.Keys)
-	}
+	var linked []users.Issuer
+	var minter *keycloak.Sessions
+	hasher := secret.NewHasher(s.HashCost())
+	var fallback keeper.Keeper = keeper.NewLocal(hasher)
 	if s.UsesSupabase() {
 		d.Supabase = supabase.New(s)
 		issuers.Others = append(issuers.Others, supabase.Name)
-	}
-	sessions, payments := session.New(s, db, d.Keys, d.Signer, d.Audit, d.Outbox, issuers), billing.New(s, db, d.Audit, d.Outbox)
-	var linked []users.Issuer
-	var linkIssuer string
-	if d.Supabase != nil {
 		linked = append(linked, users.Issuer{Name: supabase.Name})
 	}
-	if d.Provider != nil {
+	if s.UsesSSO() {
+		d.Provider = sso.New(s)
+		issuers.Provider = d.Provider
 		linked = append(linked, users.Issuer{Name: d.Provider.Name(), VerifiesEmail: true})
 	}
-	if d.Keycloak != nil {
-		linkIssuer = d.Provider.Name()
+	if s.Method == config.MethodOIDC {
+		fallback = keeper.NewOIDC(d.Provider)
 	}
-	d.Users = users.New(s, db, d.Audit, linked)
-	accounts := account.New(d, sessions, payments)
-	d.Emails = notice.NewQueue(s, db, d.Keys, d.Outbox, notice.NewSender(s, d.Users, d.Admission, d.Codes, mailer, accounts.Realm))
+	if s.Method == config.MethodKeycloak {
+		d.Keycloak = keycloak.NewAdmin(s, d.Provider)
+		minter = keycloak.NewSessions(d.Keycloak, d.Keys)
+		issuers.Admin = minter
+	}
+	sessions, payments := session.New(s, db, d.Keys, d.Signer, d.Audit, d.Outbox, issuers), billing.New(s, db, d.Audit, d.Outbox)
+	keepers := keeper.NewSet(db, fallback)
+	d.Users = users.New(s, db, d.Audit, keepers, linked)
+	var (
+		realm      *keycloak.Keeper
+		migrator   *keycloak.Migrator
+		resets     notice.ResetSender
+		provider   supabase.IdentityProvider
+		linkIssuer string
+	)
+	directory := account.NoDirectory(d.Users)
+	if d.Keycloak != nil {
+		realm = keycloak.NewKeeper(s, db, d.Audit, d.Outbox, d.Users, sessions, keepers, hasher, d.Keycloak)
+		keepers.Add(realm)
+		resets, provider, directory, linkIssuer = realm, realm, keycloak.NewDirectory(realm, minter), d.Provider.Name()
+	} else {
+		keycloak.HoldJobs(d.Outbox)
+	}
+	d.Emails = notice.NewQueue(s, db, d.Keys, d.Outbox, notice.NewSender(s, d.Users, d.Admission, d.Codes, mailer, resets))
+	if realm != nil {
+		migrator = keycloak.NewMigrator(realm, d.Emails)
+	}
+	project := supabase.NewKeeper(s, db, d.Audit, d.Outbox, d.Users, sessions, d.Admission, d.Emails, keepers, d.Supabase, provider)
+	keepers.Add(project)
 	d.Factors = factor.New(s, db, d.Keys, d.Audit, d.Users, sessions, d.Emails)
-	accounts.Deps, accounts.Realm.Emails, accounts.Project.Emails = d, d.Emails, d.Emails
+	accounts := &account.Service{Deps: d, Sessions: sessions, Keepers: keepers, Billing: payments, Directory: directory}
 	return &Core{
 		Deps: d, Sessions: sessions, Accounts: accounts, Passkeys: passkey.New(s, db, d.Keys, d.Audit, d.Users, sessions, d.Factors, accounts), Meters: plan.NewMeters(s, db), Billing: payments,
-		Groups: group.New(s, db, d.Audit), Tenants: tenant.New(s, db, d.Audit), Limiter: limiter,
+		Groups: group.New(s, db, d.Audit), Tenants: tenant.New(s, db, d.Audit), Limiter: limiter, Migrator: migrator, SupabaseKeeper: project,
 		Transfer: transfer.New(s, db, d.Audit, d.Users, d.Admission, linkIssuer),
 	}, nil
 }

@@ -42,8 +42,11 @@ func (s *Service) UpdateRights(ctx context.Context, userID string, r sso.Rights)
 	return err
 }
 
-// SetRights applies an admin's choice of role, plan and tenant. The empty name is the default one.
+// SetRights applies an admin's choice of who is an admin, and of role, plan and tenant. The empty name is the default one.
 func (s *Service) SetRights(ctx context.Context, r store.Reader, u *identity.User, c Change) error {
+	if c.IsAdmin != nil {
+		u.IsAdmin = *c.IsAdmin
+	}
 	if c.Role != nil {
 		if u.Role = *c.Role; u.Role != "" && s.settings.RoleNamed(u.Role) == nil {
 			return identity.Invalid("role", "role names none of the roles in the settings.")

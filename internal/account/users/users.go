@@ -7,6 +7,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
@@ -26,14 +27,13 @@ type Service struct {
 	settings *config.Settings
 	db       *store.DB
 	audit    *audit.Log
+	keepers  *keeper.Set
 	issuers  []Issuer
-	// OnEdit is called in the transaction of each edit.
-	OnEdit func(ctx context.Context, tx *store.Tx, was, u *identity.User) error
 }
 
 // New returns a Service. Where a user has accounts at several issuers, their email is taken to be from the first.
-func New(settings *config.Settings, db *store.DB, audit *audit.Log, issuers []Issuer) *Service {
-	return &Service{settings: settings, db: db, audit: audit, issuers: issuers}
+func New(settings *config.Settings, db *store.DB, audit *audit.Log, keepers *keeper.Set, issuers []Issuer) *Service {
+	return &Service{settings: settings, db: db, audit: audit, keepers: keepers, issuers: issuers}
 }
 
 // Get returns a user who is not deleted.
@@ -87,7 +87,7 @@ func (s *Service) Edit(ctx context.Context, tx *store.Tx, id string, change func
 	if err := tx.SaveUser(ctx, was, &u); err != nil {
 		return nil, OrEmailTaken(err)
 	}
-	return &u, s.OnEdit(ctx, tx, was, &u)
+	return &u, s.keepers.Notify(ctx, tx, keeper.Event{Kind: keeper.Edited, Before: was, User: &u})
 }
 
 // Update is Edit in a transaction of its own.

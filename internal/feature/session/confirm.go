@@ -51,6 +51,12 @@ func (s *Service) Confirm(ctx context.Context, id *identity.Identity, byCookie b
 	return true, ErrEnded
 }
 
+// ProviderAccepts reports whether the provider says, now, that one of its access tokens is good.
+func (s *Service) ProviderAccepts(ctx context.Context, token string) bool {
+	active, _ := s.issuers.Provider.Active(ctx, token)
+	return active
+}
+
 func (s *Service) endedAtProvider(ctx context.Context, tx *store.Tx, row *store.Session) error {
 	if err := tx.RevokeSession(ctx, row, s.settings.Now()); err != nil || !row.RevokedAt.IsZero() {
 		return err

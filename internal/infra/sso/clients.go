@@ -15,6 +15,9 @@ import (
 // ErrNoServiceAccount means that the client may not get tokens for itself.
 var ErrNoServiceAccount = errors.New("the client has no service account")
 
+// ErrAdminDenied means that the client may not use the provider's admin API. It comes inside an outage.
+var ErrAdminDenied = errors.New(`the client has no service account with the realm-management roles manage-users and view-users; run "gatehouse check"`)
+
 // Client returns the client of an alias. The empty alias is the default client's.
 func Client(s *config.Settings, alias string) (config.SSOClient, error) {
 	list := clientsOf(s.SSO)

@@ -69,6 +69,12 @@ func (c *Claims) SingleToken() bool { return IsTokenSID(c.SID) }
 // IsTokenSID reports whether a session id is such a stand-in, which the provider would not know.
 func IsTokenSID(sid string) bool { return strings.HasPrefix(sid, tokenSIDPrefix) }
 
+// ParseEmail returns the email as Gatehouse stores it, or "" if there is no valid one, as for a service account.
+func (c *Claims) ParseEmail() (email string, verified bool) {
+	email, _ = identity.ParseEmail(c.Email)
+	return email, email != "" && bool(c.EmailVerified)
+}
+
 // Token returns the token that the claims are from.
 func (c *Claims) Token() string { return c.token }
 

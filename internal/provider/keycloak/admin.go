@@ -26,8 +26,6 @@ var (
 	ErrNotFound = errors.New("keycloak: not found")
 	// ErrExists means that Keycloak has a user of that email or username already.
 	ErrExists = errors.New("keycloak: the user exists already")
-	// ErrDenied means that the client may not use the admin API. It comes inside an outage.
-	ErrDenied = errors.New(`the client has no service account with the realm-management roles manage-users and view-users; run "gatehouse check"`)
 )
 
 const (
@@ -121,7 +119,7 @@ func (a *Admin) do(ctx context.Context, method, path string, body, out any) erro
 func (a *Admin) send(ctx context.Context, method, path string, body any) (*http.Response, error) {
 	token, err := remember(a, "token", &a.token, tokenReuse, func() (string, error) { return a.provider.ServiceToken(context.WithoutCancel(ctx)) })
 	if errors.Is(err, sso.ErrNoServiceAccount) {
-		err = sso.Outage(ErrDenied)
+		err = sso.Outage(sso.ErrAdminDenied)
 	}
 	if err != nil {
 		return nil, err
@@ -167,7 +165,7 @@ func readError(method string, res *http.Response, body *json.Decoder) error {
 	case http.StatusConflict:
 		return ErrExists
 	case http.StatusForbidden:
-		return sso.Outage(ErrDenied)
+		return sso.Outage(sso.ErrAdminDenied)
 	case http.StatusBadRequest:
 		r := &Refusal{Reason: reason}
 		for _, e := range append(p.Errors, p) {

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
@@ -17,29 +16,29 @@ import (
 // noName stands in for a name that the realm requires and the user lacks. Without one they could not sign in.
 const noName = "-"
 
-// mirrored is one thing that both sides hold, each as a string.
-type mirrored struct {
+// syncedField is one thing that both Gatehouse (ours) and Keycloak (theirs) hold, each as a string.
+type syncedField struct {
 	// name is Keycloak's name for it.
 	name   string
 	ours   func(*identity.User) string
 	theirs func(*User) string
 	push   func(*identity.User, *User)
-	// pull is nil for what goes to Keycloak only. Users can edit their profile there, so it is no source of rights.
+	// pull is nil for what goes to Keycloak only. Users can edit their profile in Keycloak, so it is no source of rights.
 	pull func(*identity.User, string)
 }
 
 const emailField = "email"
 
-var mirror = []mirrored{
+var syncedFields = []syncedField{
 	{
-		// An address counts once it is verified.
+		// An email counts once it is verified.
 		name:   emailField,
 		ours:   (*identity.User).ConfirmedEmail,
-		theirs: func(k *User) string { return keeper.IfTrue(keeper.ValueOr(k.EmailVerified, false), k.Email) },
-		push: func(u *identity.User, k *User) {
+		theirs: (*User).VerifiedEmail,
+		push: func(u *identity.User, remote *User) {
 			if u.EmailVerified {
-				k.Email, k.EmailVerified = u.Email, new(true)
-				k.RequiredActions = slices.DeleteFunc(k.RequiredActions, func(action string) bool { return action == VerifyEmail })
+				remote.Email, remote.EmailVerified = u.Email, new(true)
+				remote.RequiredActions = slices.DeleteFunc(remote.RequiredActions, func(action string) bool { return action == VerifyEmail })
 			}
 		},
 		pull: func(u *identity.User, value string) {
@@ -55,38 +54,49 @@ var mirror = []mirrored{
 	attribute("city", func(u *identity.User) *string { return &u.City }),
 	attribute("address", func(u *identity.User) *string { return &u.Address }),
 	attribute("zip_code", func(u *identity.User) *string { return &u.ZipCode }),
-	outward("avatar", func(u *identity.User) string { return u.Avatar }),
-	outward("role", func(u *identity.User) string {
-		return cmp.Or(u.ClaimedRole, u.Role, keeper.IfTrue(u.IsAdmin, "admin"), "user")
+	sendOnly("avatar", func(u *identity.User) string { return u.Avatar }),
+	sendOnly("role", func(u *identity.User) string {
+		if u.IsAdmin {
+			return cmp.Or(u.ClaimedRole, u.Role, "admin")
+		}
+		return cmp.Or(u.ClaimedRole, u.Role, "user")
 	}),
 	{
-		// Only a lock or unlock here is sent. So a user whom Keycloak's admin disabled stays disabled.
-		name:   "enabled",
-		ours:   func(u *identity.User) string { return keeper.IfTrue(u.Status == identity.Locked, "locked") },
+		// Only a lock or unlock in Gatehouse is sent. So a user whom Keycloak's admin disabled stays disabled.
+		name: "enabled",
+		ours: func(u *identity.User) string {
+			if u.Status == identity.Locked {
+				return "locked"
+			}
+			return ""
+		},
 		theirs: func(*User) string { return "" },
-		push:   func(u *identity.User, k *User) { k.Enabled = new(u.Status == identity.Active) },
+		push:   func(u *identity.User, remote *User) { remote.Enabled = new(u.Status == identity.Active) },
 	},
 }
 
-func outward(name string, ours func(*identity.User) string) mirrored {
-	return mirrored{
+func sendOnly(name string, ours func(*identity.User) string) syncedField {
+	return syncedField{
 		name: name, ours: ours,
-		theirs: func(k *User) string { return k.Get(name) },
-		push:   func(u *identity.User, k *User) { k.Set(name, ours(u)) },
+		theirs: func(remote *User) string { return remote.Get(name) },
+		push:   func(u *identity.User, remote *User) { remote.Set(name, ours(u)) },
 	}
 }
 
-func attribute(name string, field func(*identity.User) *string) mirrored {
-	m := outward(name, func(u *identity.User) string { return *field(u) })
+func attribute(name string, field func(*identity.User) *string) syncedField {
+	m := sendOnly(name, func(u *identity.User) string { return *field(u) })
 	m.pull = func(u *identity.User, value string) { *field(u) = identity.CleanText(value, 255) }
 	return m
 }
 
 // nameField gives Keycloak a whole name in two parts, for a user who has only that.
-func nameField(name string, field func(*identity.Profile) *string) mirrored {
-	m := outward(name, func(u *identity.User) string { return *field(withNameSplit(u.Profile)) })
+func nameField(name string, field func(*identity.Profile) *string) syncedField {
+	m := sendOnly(name, func(u *identity.User) string { return *field(withNameSplit(u.Profile)) })
 	m.pull = func(u *identity.User, value string) {
-		if value = identity.CleanText(keeper.IfTrue(value != noName, value), 255); value != m.ours(u) {
+		if value == noName {
+			value = ""
+		}
+		if value = identity.CleanText(value, 255); value != m.ours(u) {
 			u.Profile = *withNameSplit(u.Profile)
 			*field(&u.Profile), u.Name = value, ""
 		}
@@ -101,26 +111,26 @@ func withNameSplit(p identity.Profile) *identity.Profile {
 	return &p
 }
 
-// inStep records the two sides as agreeing.
-func inStep(u *identity.User, k *User) map[string]store.SyncedField {
+// asSynced records the two sides as agreeing.
+func asSynced(u *identity.User, remote *User) map[string]store.SyncedField {
 	fields := map[string]store.SyncedField{}
-	for _, m := range mirror {
-		fields[m.name] = store.SyncedField{Ours: m.ours(u), Theirs: m.theirs(k)}
+	for _, m := range syncedFields {
+		fields[m.name] = store.SyncedField{Ours: m.ours(u), Theirs: m.theirs(remote)}
 	}
 	return fields
 }
 
-// writeFitted sends k to Keycloak by write. A field that the realm's profile refuses, such as a name with
+// writeWithinProfile sends remote to Keycloak by write. A field that the realm's profile refuses, such as a name with
 // a bracket in it, falls back to its value in otherwise: it must not keep a user from signing in.
-func (s *Service) writeFitted(ctx context.Context, k, otherwise *User, write func() error) error {
-	profile, err := s.Keycloak.Profile(ctx)
+func (k *Keeper) writeWithinProfile(ctx context.Context, remote, otherwise *User, write func() error) error {
+	profile, err := k.admin.Profile(ctx)
 	if err != nil {
 		return err
 	}
 	for retried := false; ; retried = true {
 		for _, name := range []string{"firstName", "lastName"} {
-			if a := profile.Attribute(name); a != nil && a.Required != nil && k.Get(name) == "" {
-				k.Set(name, noName)
+			if a := profile.Attribute(name); a != nil && a.Required != nil && remote.Get(name) == "" {
+				remote.Set(name, noName)
 			}
 		}
 		err := write()
@@ -128,17 +138,17 @@ func (s *Service) writeFitted(ctx context.Context, k, otherwise *User, write fun
 		if !refused || retried || len(refusal.Fields) == 0 {
 			return err
 		}
-		s.Settings.Logger.WarnContext(ctx, "Keycloak's user profile refuses some of a user's fields; leaving them out", "fields", refusal.Fields, "reason", refusal.Reason)
+		k.settings.Logger.WarnContext(ctx, "Keycloak's user profile refuses some of a user's fields; leaving them out", "fields", refusal.Fields, "reason", refusal.Reason)
 		for _, name := range refusal.Fields {
-			if k.Set(name, otherwise.Get(name)); name == emailField {
-				k.EmailVerified = otherwise.EmailVerified // Our word was for another address.
+			if remote.Set(name, otherwise.Get(name)); name == emailField {
+				remote.EmailVerified = otherwise.EmailVerified // It was another email that Gatehouse had confirmed.
 			}
 		}
 	}
 }
 
-// InWords turns Keycloak's refusal into one for the user. field is the input that held the password.
-func InWords(err error, field string) error {
+// publicError turns Keycloak's refusal into one for the user. field is the input that held the password.
+func publicError(err error, field string) error {
 	switch refusal, refused := errors.AsType[*Refusal](err); {
 	case !refused:
 		return err

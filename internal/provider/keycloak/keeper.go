@@ -1,14 +1,20 @@
+// Package keycloak is all that is particular to Keycloak, beyond OpenID Connect.
+//
+// [Keeper] keeps passwords and profiles in the realm, and moves users there as they sign in. [Migrator] moves them
+// all at once. [Directory] and [Sessions] serve sign-ins and sessions. All four use [Admin], the admin API.
 package keycloak
 
 import (
 	"context"
+	"errors"
 	"sync/atomic"
 
 	"golang.org/x/sync/singleflight"
 
-	"github.com/gatehouse/gatehouse/internal/account/notice"
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
@@ -17,30 +23,139 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// Service migrates users to Keycloak, and keeps them in sync.
-type Service struct {
-	Settings *config.Settings
-	DB       *store.DB
-	Audit    *audit.Log
-	Users    *users.Service
-	Emails   *notice.Queue
+// Keeper is the keeper.Outside for the realm in the settings. It is safe for concurrent use.
+type Keeper struct {
+	settings *config.Settings
+	db       *store.DB
+	audit    *audit.Log
+	users    *users.Service
 	sessions *session.Service
-	Provider *sso.Provider
-	// Keycloak is nil unless the method is keycloak.
-	Keycloak        *Admin
-	LinkAtSupabase  func(context.Context, store.Reader, string) (*store.Link, error)
-	hasher          *secret.Hasher
-	keycloakJobs    outbox.Queue[keycloakJob]
-	migrations      singleflight.Group
-	hashesCarryOver atomic.Bool
+	keepers  *keeper.Set
+	hasher   *secret.Hasher
+	admin    *Admin
+	provider *sso.Provider
+	// issuer is that of the realm's links.
+	issuer string
+	// local has the passwords of the users who have not moved yet, and oidc signs in those who have.
+	local, oidc keeper.Keeper
+
+	jobs    outbox.Queue[job]
+	flights singleflight.Group
+	// hashesWork is set once a hash of Gatehouse's has worked in Keycloak.
+	hashesWork atomic.Bool
 }
 
-// Start must be called before any other method.
-func (s *Service) Start(sessions *session.Service, hasher *secret.Hasher, jobs *outbox.Outbox) {
-	s.sessions, s.hasher, s.keycloakJobs = sessions, hasher, outbox.NewQueue(jobs, "keycloak", s.updateKeycloak)
+// NewKeeper returns a Keeper, for the caller to add to keepers.
+func NewKeeper(
+	settings *config.Settings, db *store.DB, audit *audit.Log, jobs *outbox.Outbox, users *users.Service,
+	sessions *session.Service, keepers *keeper.Set, hasher *secret.Hasher, admin *Admin,
+) *Keeper {
+	k := &Keeper{
+		settings: settings, db: db, audit: audit, users: users, sessions: sessions, keepers: keepers, hasher: hasher,
+		admin: admin, provider: admin.provider, issuer: admin.provider.Name(), local: keeper.NewLocal(hasher), oidc: keeper.NewOIDC(admin.provider),
+	}
+	k.jobs = outbox.NewQueue(jobs, jobKind, k.runJob)
+	return k
 }
 
-// Delete has an account deleted.
-func (s *Service) Delete(ctx context.Context, tx *store.Tx, subject string) error {
-	return s.keycloakJobs.Now(ctx, tx, keycloakJob{Subject: subject})
+// Link returns a user's Keycloak account, or nil.
+func (k *Keeper) Link(ctx context.Context, r store.Reader, userID string) (*store.Link, error) {
+	return store.OrNil(r.Link(ctx, k.issuer, userID))
+}
+
+// Takes is true for every new user and every sign-in. Until a user has moved, their password stays in Gatehouse.
+func (k *Keeper) Takes(_ context.Context, task keeper.Task, _ *identity.User) (bool, error) {
+	return task == keeper.SignIn || task == keeper.CreateUser || task == keeper.InviteUser, nil
+}
+
+// HasEmail reports whether the realm has an account with an email. Gatehouse may never have met its user.
+func (k *Keeper) HasEmail(ctx context.Context, email string) (bool, error) {
+	_, err := k.admin.FindUser(ctx, "email", email)
+	return err == nil, orGone(err)
+}
+
+// keptElsewhere reports whether another outside service has a user's password.
+func (k *Keeper) keptElsewhere(ctx context.Context, userID string) (bool, error) {
+	other, err := k.keepers.Without(k).LinkedTo(ctx, k.db.Reader, userID)
+	return other != nil, err
+}
+
+// CheckPassword signs in to Keycloak. A user who has only a hash in Gatehouse is moved first. Once they have been,
+// nothing leads back to that hash: not a password that Keycloak refuses, and not an outage.
+func (k *Keeper) CheckPassword(ctx context.Context, u *identity.User, a keeper.Attempt) (keeper.Accept, error) {
+	link, err := k.Link(ctx, k.db.Reader, u.ID)
+	if err != nil {
+		return nil, err
+	}
+	if link == nil && u.PasswordHash != "" {
+		switch err := k.local.ConfirmPassword(ctx, u, a.Password, a.By); {
+		case err == nil:
+			return func(ctx context.Context) (*keeper.Proof, error) { return k.migrateAndSignIn(ctx, u, a) }, nil
+		case !errors.Is(err, identity.ErrInvalidCredentials):
+			return nil, err
+		}
+	}
+	accept, err := k.oidc.CheckPassword(ctx, u, a)
+	if errors.Is(err, identity.ErrAccountIncomplete) && link != nil && !u.EmailVerified {
+		return nil, identity.ErrUnconfirmed
+	}
+	return accept, err
+}
+
+// ConfirmPassword signs in to the user's own account, and ends that session again.
+func (k *Keeper) ConfirmPassword(ctx context.Context, u *identity.User, password string, _ identity.Caller) error {
+	link, err := k.db.Link(ctx, k.issuer, u.ID)
+	if err != nil {
+		return err
+	}
+	remote, err := k.admin.User(ctx, link.Subject)
+	if err != nil {
+		return err
+	}
+	grant, err := k.provider.Password(ctx, "", remote.Username, password)
+	if err != nil {
+		return err
+	}
+	if err := k.sessions.Abandon(ctx, grant); err != nil {
+		return err
+	}
+	if grant.Claims.Subject != link.Subject {
+		return identity.ErrInvalidCredentials
+	}
+	return nil
+}
+
+// SetPassword gives Keycloak the password, which applies the realm's policy to it.
+func (k *Keeper) SetPassword(ctx context.Context, u *identity.User, p keeper.NewPassword) (keeper.Placed, error) {
+	if p.ByMail {
+		// Keycloak mails its users a link of its own, so this code is from before the move, and must not reach the
+		// account. Follow refuses the hash unless the link has been removed by then.
+		return k.local.SetPassword(ctx, u, p)
+	}
+	link, err := k.db.Link(ctx, k.issuer, u.ID)
+	if err != nil {
+		return keeper.Placed{}, err
+	}
+	if err = k.admin.SetPassword(ctx, link.Subject, p.Password); errors.Is(err, ErrNotFound) {
+		err = identity.ErrUserNotFound.Saying("Keycloak has deleted this user.")
+	}
+	return keeper.Placed{}, publicError(err, p.Field)
+}
+
+// Follow has Keycloak told of edits and deletions, and refuses a hash in Gatehouse for a user who has moved.
+func (k *Keeper) Follow(ctx context.Context, tx *store.Tx, e keeper.Event) error {
+	if e.Kind == keeper.Edited {
+		return k.sendChanges(ctx, tx, e.Before, e.User)
+	}
+	link, err := k.Link(ctx, tx.Reader, e.User.ID)
+	switch {
+	case link == nil:
+		return err
+	case e.Kind == keeper.PasswordSet && e.User.PasswordHash != "":
+		return identity.ErrWrongMethod.Saying("This account has moved to Keycloak, which keeps its password now. Start again.")
+	case e.Kind == keeper.Deleted, e.Kind == keeper.Reclaimed:
+		// A reclaimed user's account has the stranger's password. Their next sign-in makes another.
+		return k.jobs.Now(ctx, tx, job{Subject: link.Subject})
+	}
+	return nil
 }

@@ -1,4 +1,3 @@
-// Package keycloak knows what is particular to Keycloak, beyond OpenID Connect.
 package keycloak
 
 import (

@@ -43,7 +43,7 @@ func (s *Sessions) Mint(ctx context.Context, clientID, subject string) (*sso.Gra
 // Logout ends sessions by their id, and then those of one user.
 func (s *Sessions) Logout(ctx context.Context, l session.AdminLogout) error {
 	err := s.logout(ctx, l)
-	if errors.Is(err, ErrDenied) {
+	if errors.Is(err, sso.ErrAdminDenied) {
 		return fmt.Errorf("%w: %w", outbox.ErrHopeless, err) // Gatehouse refuses their tokens all the same.
 	}
 	return err

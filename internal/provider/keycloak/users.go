@@ -38,6 +38,17 @@ type User struct {
 	Credentials     []Credential `json:"credentials,omitempty"`
 }
 
+// IsEnabled reports whether the user may sign in.
+func (u *User) IsEnabled() bool { return u.Enabled != nil && *u.Enabled }
+
+// VerifiedEmail returns the user's email if it is verified, or else "".
+func (u *User) VerifiedEmail() string {
+	if u.EmailVerified == nil || !*u.EmailVerified {
+		return ""
+	}
+	return u.Email
+}
+
 // Get returns a field by its name in the user profile.
 func (u *User) Get(name string) string {
 	if field := u.builtIn(name); field != nil {

@@ -10,130 +10,92 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
-	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// This file is about signing in through Supabase. A project can confirm any address unchecked, so an account there is
-// matched by its id alone, and its address counts as unconfirmed here.
+// This file is about signing in through Supabase. A project can confirm any email unchecked, so its accounts are
+// matched by id alone, and their emails count as unconfirmed in Gatehouse.
 
-// ErrFactorAtSupabase refuses a user whose second factor Gatehouse cannot ask for.
-var ErrFactorAtSupabase = identity.ErrAccountIncomplete.Saying("This account has a second factor at Supabase, which Gatehouse cannot ask for. Sign in at Supabase, with that factor.")
+var errSecondFactor = identity.ErrAccountIncomplete.Saying("This account has a second factor at Supabase, which Gatehouse cannot ask for. Sign in at Supabase, with that factor.")
 
-// supabaseLink is a link that remembers the address by which Supabase knows the user.
-// mustConfirm keeps them out until they have confirmed theirs here.
-func supabaseLink(userID string, remote *User, mustConfirm bool) *store.Link {
-	return &store.Link{Issuer: Name, Subject: remote.ID, UserID: userID, Synced: store.Synced{
-		MadeHere: mustConfirm, Fields: map[string]store.SyncedField{emailField: {Theirs: remote.Email}},
-	}}
+// CheckPassword asks Supabase, and then finds, links or creates the user of the account that the password opens.
+func (k *Keeper) CheckPassword(ctx context.Context, u *identity.User, a keeper.Attempt) (keeper.Accept, error) {
+	remote, err := k.verify(ctx, u, a.Password, a.By)
+	if err != nil {
+		return nil, err
+	}
+	return func(ctx context.Context) (*keeper.Proof, error) { return k.accept(ctx, u, remote, a.By) }, nil
 }
 
-// LinkAtSupabase returns a user's Supabase account, or keeper.ErrNotLinked.
-func (s *Service) LinkAtSupabase(ctx context.Context, r store.Reader, userID string) (*store.Link, error) {
-	if s.Supabase == nil {
-		return nil, keeper.ErrNotLinked
-	}
-	link, err := r.Link(ctx, Name, userID)
-	if errors.Is(err, store.ErrNotFound) {
-		return nil, keeper.ErrNotLinked
-	}
-	return link, err
+// ConfirmPassword asks Supabase.
+func (k *Keeper) ConfirmPassword(ctx context.Context, u *identity.User, password string, by identity.Caller) error {
+	_, err := k.verify(ctx, u, password, by)
+	return err
 }
 
-// PasswordAtSupabase returns the Supabase account that may have a user's password, or errNotLinked if it is kept elsewhere.
-// A user who has none anywhere may have been imported from there, so for them it is the account of their own id.
-func (s *Service) PasswordAtSupabase(ctx context.Context, r store.Reader, user *identity.User) (*store.Link, error) {
-	if link, err := s.LinkAtSupabase(ctx, r, user.ID); !errors.Is(err, keeper.ErrNotLinked) || s.Supabase == nil || user.PasswordHash != "" {
-		return link, err
-	}
-	if _, err := s.LinkAtKeycloak(ctx, r, user.ID); !errors.Is(err, keeper.ErrNotLinked) {
-		return nil, cmp.Or(err, keeper.ErrNotLinked)
-	}
-	return &store.Link{Issuer: Name, Subject: user.ID}, nil
-}
-
-func addressAtSupabase(link *store.Link, user *identity.User) string {
-	return cmp.Or(link.Synced.Fields[emailField].Theirs, user.Email)
-}
-
-// SupabaseFor returns the user of an address and their account, if it is Supabase that is to see their password.
-// Otherwise it returns keeper.ErrNotLinked. For an address that no one has here, the user has no id.
-func (s *Service) SupabaseFor(ctx context.Context, email string) (*identity.User, *store.Link, error) {
-	if _, err := identity.ParseEmail(email); err != nil || s.Supabase == nil {
-		return nil, nil, keeper.ErrNotLinked
-	}
-	user, err := s.DB.UserByEmail(ctx, email)
-	if errors.Is(err, store.ErrNotFound) {
-		user = &identity.User{Email: email}
-	} else if err != nil {
-		return nil, nil, err
-	}
-	link, err := s.PasswordAtSupabase(ctx, s.DB.Reader, user)
-	if err == nil && link.UserID == "" && s.Keycloak != nil {
-		// Keycloak may have users whom we have never met.
-		if taken, err := s.Keycloak(ctx, email); taken || err != nil {
-			return nil, nil, cmp.Or(err, keeper.ErrNotLinked)
-		}
-	}
-	return user, link, err
-}
-
-// VerifyAtSupabase checks a password there. If the user is known here, it must open their own account.
-func (s *Service) VerifyAtSupabase(ctx context.Context, user *identity.User, link *store.Link, password string, by identity.Caller) (*User, error) {
+// verify returns the account that a password opens. If Gatehouse knows the user, that must be their own.
+func (k *Keeper) verify(ctx context.Context, u *identity.User, password string, by identity.Caller) (*User, error) {
 	if password == "" {
 		return nil, identity.ErrInvalidCredentials
 	}
-	remote, err := s.Supabase.Password(ctx, addressAtSupabase(link, user), password, by.IP)
-	if err == nil && user.ID != "" && remote.ID != link.Subject {
+	link, err := k.presumedLink(ctx, u)
+	if err != nil {
+		return nil, err
+	}
+	remote, err := k.project.Password(ctx, cmp.Or(link.Synced.Fields[emailField].Theirs, u.Email), password, by.IP)
+	if err == nil && u.ID != "" && remote.ID != link.Subject {
 		return nil, identity.ErrInvalidCredentials
 	}
 	return remote, err
 }
 
-// ArriveFromSupabase starts the session of a Supabase token that is met for the first time.
-// Only Supabase knows whether its user has a second factor, so it is asked unless a known user has given one.
-func (s *Service) ArriveFromSupabase(ctx context.Context, claims *Claims, by identity.Caller) (issued *session.Issued, err error) {
-	remote := &User{ID: claims.Subject}
-	if _, err = knownToSupabaseAs(ctx, s.DB.Reader, remote.ID); errors.Is(err, store.ErrNotFound) || (err == nil && !claims.HadSecondFactor()) {
-		remote, err = s.Supabase.Holder(ctx, claims)
-	}
+// accept follows a right password. checked is the user as they were before it was checked.
+func (k *Keeper) accept(ctx context.Context, checked *identity.User, remote *User, by identity.Caller) (*keeper.Proof, error) {
+	user, err := k.admit(ctx, remote, by)
 	if err != nil {
 		return nil, err
 	}
-	if remote.HasSecondFactor() && !claims.HadSecondFactor() {
-		return nil, ErrFactorAtSupabase
+	if remote.HasSecondFactor() {
+		// Gatehouse's own can stand in for it.
+		if totp, err := k.db.TOTP(ctx, user.ID); err != nil {
+			return nil, err
+		} else if !totp.Confirmed {
+			return nil, errSecondFactor
+		}
 	}
-	user, err := s.SupabaseUser(ctx, remote, by)
-	if err != nil {
-		return nil, err
+	if checked.ID == "" {
+		checked = user
 	}
-	_, err = s.Users.Update(ctx, user.ID, func(tx *store.Tx, u *identity.User) (err error) {
-		issued, err = s.sessions.Start(ctx, tx, u, session.SignIn{Via: ViaToken, By: by, Issuer: Name, Foreign: claims.Session()})
-		return err
-	})
-	return issued, err
+	recheck := func(_ *store.Tx, u *identity.User) error {
+		// A new password moves NotBefore.
+		if u.Usable() == nil && !u.NotBefore.Equal(checked.NotBefore) {
+			return identity.ErrInvalidCredentials
+		}
+		return nil
+	}
+	return &keeper.Proof{Via: ViaPassword, User: user, Recheck: recheck}, nil
 }
 
-// knownToSupabaseAs returns the user who is linked to a Supabase account, or else the one who has its id.
-func knownToSupabaseAs(ctx context.Context, r store.Reader, subject string) (*identity.User, error) {
+// userOf returns the user who is linked to a Supabase account, or else the one who has its id.
+func userOf(ctx context.Context, r store.Reader, subject string) (*identity.User, error) {
 	if user, err := r.UserByLink(ctx, Name, subject); !errors.Is(err, store.ErrNotFound) {
 		return user, err
 	}
 	return r.User(ctx, subject)
 }
 
-// SupabaseUser finds, links or creates the user of a Supabase account, and returns them if they may sign in.
-func (s *Service) SupabaseUser(ctx context.Context, remote *User, by identity.Caller) (user *identity.User, err error) {
+// admit finds, links or creates the user of a Supabase account, and returns them if they may sign in.
+func (k *Keeper) admit(ctx context.Context, remote *User, by identity.Caller) (user *identity.User, err error) {
 	var link *store.Link
-	// Of two first sights at once, one loses on a unique key, and then finds what the other made.
+	// Of two first sign-ins at once, one loses on a unique key, and then finds what the other made.
 	for range 2 {
-		if err = s.DB.Write(ctx, func(tx *store.Tx) (err error) {
-			switch user, err = knownToSupabaseAs(ctx, tx.Reader, remote.ID); {
+		if err = k.db.Write(ctx, func(tx *store.Tx) (err error) {
+			switch user, err = userOf(ctx, tx.Reader, remote.ID); {
 			case errors.Is(err, store.ErrNotFound):
-				user, link, err = s.provisionFromSupabase(ctx, tx, remote, by)
+				user, link, err = k.provision(ctx, tx, remote, by)
 			case err == nil && user.Status != identity.Deleted:
-				user, err = s.Users.Edit(ctx, tx, user.ID, func(u *identity.User) (err error) {
-					link, err = s.adopt(ctx, tx, u, remote, by)
+				user, err = k.users.Edit(ctx, tx, user.ID, func(u *identity.User) (err error) {
+					link, err = k.adopt(ctx, tx, u, remote, by)
 					return err
 				})
 			}
@@ -154,44 +116,57 @@ func (s *Service) SupabaseUser(ctx context.Context, remote *User, by identity.Ca
 }
 
 // adopt links a locked user to the Supabase account of their id. From then on, Supabase alone has their password.
-func (s *Service) adopt(ctx context.Context, tx *store.Tx, u *identity.User, remote *User, by identity.Caller) (*store.Link, error) {
-	switch link, err := s.LinkAtSupabase(ctx, tx.Reader, u.ID); {
-	case err == nil && link.Subject == remote.ID && remote.Email != "":
-		link = supabaseLink(u.ID, remote, link.Synced.MadeHere)
-		return link, tx.SaveLink(ctx, link)
-	case err == nil && link.Subject == remote.ID:
+func (k *Keeper) adopt(ctx context.Context, tx *store.Tx, u *identity.User, remote *User, by identity.Caller) (*store.Link, error) {
+	switch link, err := k.Link(ctx, tx.Reader, u.ID); {
+	case err != nil:
+		return nil, err
+	case link == nil:
+	case link.Subject != remote.ID:
+		return nil, store.ErrExists
+	case remote.Email == "":
 		return link, nil
-	case !errors.Is(err, keeper.ErrNotLinked):
-		return nil, cmp.Or(err, store.ErrExists)
+	default:
+		link = newLink(u.ID, remote, link.Synced.MadeHere)
+		return link, tx.SaveLink(ctx, link)
 	}
-	// A password that was set since the import, here or at Keycloak, may have been meant to shut the old one out.
-	if _, err := s.LinkAtKeycloak(ctx, tx.Reader, u.ID); !errors.Is(err, keeper.ErrNotLinked) || (u.PasswordHash != "" && !u.NotBefore.IsZero()) {
-		return nil, cmp.Or(keeper.UnlessNotLinked(err), error(identity.ErrInvalidToken.Saying("This account no longer signs in through Supabase.")))
+	// A password that was set since the import, with whichever keeper, may have been meant to shut the old one out.
+	other, err := k.keepers.Without(k).LinkedTo(ctx, tx.Reader, u.ID)
+	if err != nil {
+		return nil, err
 	}
-	link := supabaseLink(u.ID, remote, true)
+	if other != nil || (u.PasswordHash != "" && !u.NotBefore.IsZero()) {
+		return nil, identity.ErrInvalidToken.Saying("This account no longer signs in through Supabase.")
+	}
+	link := newLink(u.ID, remote, true)
 	u.PasswordHash = ""
-	return link, cmp.Or(tx.AddLink(ctx, link), s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserUpdated, UserID: u.ID, By: by, Detail: "linked"}))
+	if err := tx.AddLink(ctx, link); err != nil {
+		return nil, err
+	}
+	return link, k.audit.Record(ctx, tx, audit.Event{Type: audit.UserUpdated, UserID: u.ID, By: by, Detail: "linked"})
 }
 
-// provisionFromSupabase makes a user under Supabase's id. If signup.allow lets them in by their address, they must confirm it.
-func (s *Service) provisionFromSupabase(ctx context.Context, tx *store.Tx, remote *User, by identity.Caller) (*identity.User, *store.Link, error) {
+// provision makes a user under Supabase's id. If signup.allow lets them in by their email, they must confirm it.
+func (k *Keeper) provision(ctx context.Context, tx *store.Tx, remote *User, by identity.Caller) (*identity.User, *store.Link, error) {
 	email, _ := identity.ParseEmail(remote.Email) // One who signs in by phone has none.
 	switch {
-	case !keeper.ValueOr(s.Settings.SSO.Provision, true):
+	case k.settings.SSO.Provision != nil && !*k.settings.SSO.Provision:
 		return nil, nil, admission.ErrNoAccount
-	case !s.Admission.Allowlisted(email):
+	case !k.admission.Allowlisted(email):
 		return nil, nil, identity.ErrSignupNotAllowed
 	}
-	user := s.Users.Draft(email, identity.Profile{})
-	user.ID, user.SelfRegistered = remote.ID, len(s.Settings.Signup.Allow) > 0
-	link := supabaseLink(user.ID, remote, user.SelfRegistered)
+	user := k.users.Draft(email, identity.Profile{})
+	user.ID, user.SelfRegistered = remote.ID, len(k.settings.Signup.Allow) > 0
+	link := newLink(user.ID, remote, user.SelfRegistered)
 	if err := tx.AddUser(ctx, user); err != nil {
 		return nil, nil, err
 	}
 	if link.Synced.MadeHere {
-		if err := s.Emails.AddLimited(ctx, tx, notice.Email{Kind: notice.Confirm, To: email}); err != nil {
+		if err := k.emails.AddLimited(ctx, tx, notice.Email{Kind: notice.Confirm, To: email}); err != nil {
 			return nil, nil, err
 		}
 	}
-	return user, link, cmp.Or(tx.AddLink(ctx, link), s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserCreated, UserID: user.ID, By: by, Detail: "first_sight"}))
+	if err := tx.AddLink(ctx, link); err != nil {
+		return nil, nil, err
+	}
+	return user, link, k.audit.Record(ctx, tx, audit.Event{Type: audit.UserCreated, UserID: user.ID, By: by, Detail: "first_sight"})
 }

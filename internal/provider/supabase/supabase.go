@@ -1,4 +1,5 @@
-// Package supabase speaks to one project's Supabase Auth: its passwords, its access tokens and its admin API.
+// Package supabase is all that is particular to Supabase Auth. [Keeper] signs in with the passwords that a project
+// keeps and writes to it, and [Tokens] accepts its access tokens. Both use [Project], the project's API.
 //
 // An *identity.Error with a 4xx status is Supabase's considered no. Everything else, its rate limit included, is an outage.
 package supabase

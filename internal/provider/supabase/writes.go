@@ -1,12 +1,12 @@
 package supabase
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 
 	"github.com/gatehouse/gatehouse/internal/account/keeper"
+	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/infra/outbox"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
@@ -14,113 +14,149 @@ import (
 
 // This file is what supabase.manage_users writes. A password goes there within its request, since no job may hold one.
 
-// supabaseJob sends the confirmed address of UserID, or deletes Subject.
-type supabaseJob struct {
+// job sends the confirmed email of UserID, or deletes Subject.
+type job struct {
 	UserID  string `json:"user_id,omitempty"`
 	Subject string `json:"subject,omitempty"`
 }
 
-func (s *Service) updateSupabase(ctx context.Context, job supabaseJob) error {
+func (k *Keeper) runJob(ctx context.Context, j job) error {
 	switch {
-	case !s.Settings.Supabase.ManageUsers:
+	case !k.settings.Supabase.ManageUsers:
 		return errors.New("a change is waiting for supabase.manage_users to be on again")
-	case job.Subject != "":
-		return s.Supabase.Delete(ctx, job.Subject)
+	case j.Subject != "":
+		return k.project.Delete(ctx, j.Subject)
 	}
-	link, err := s.LinkAtSupabase(ctx, s.DB.Reader, job.UserID)
-	if err != nil {
-		return keeper.UnlessNotLinked(err)
+	link, err := k.Link(ctx, k.db.Reader, j.UserID)
+	if link == nil {
+		return err
 	}
-	user, err := s.DB.User(ctx, job.UserID)
+	user, err := k.db.User(ctx, j.UserID)
 	if err != nil || !user.EmailVerified {
 		return err
 	}
-	remote, err := s.Supabase.Update(ctx, link.Subject, Change{Email: user.Email, Confirmed: true})
+	remote, err := k.project.Update(ctx, link.Subject, Change{Email: user.Email, Confirmed: true})
 	if errors.Is(err, ErrNotFound) || (err != nil && !identity.IsOutage(err)) {
-		return fmt.Errorf("%w: %w", outbox.ErrHopeless, err) // They still sign in: the link has the address that Supabase knows.
+		return fmt.Errorf("%w: %w", outbox.ErrHopeless, err) // They still sign in: the link has the email that Supabase knows.
 	} else if err != nil {
 		return err
 	}
-	return s.DB.Write(ctx, func(tx *store.Tx) error { return tx.SaveLink(ctx, supabaseLink(user.ID, remote, link.Synced.MadeHere)) })
+	return k.db.Write(ctx, func(tx *store.Tx) error { return tx.SaveLink(ctx, newLink(user.ID, remote, link.Synced.MadeHere)) })
 }
 
-// SendAddress has Supabase told if this transaction confirmed an address.
-func (s *Service) SendAddress(ctx context.Context, tx *store.Tx, was, u *identity.User) error {
-	if !s.Settings.Supabase.ManageUsers || !u.EmailVerified || (was.EmailVerified && was.Email == u.Email) {
+// sendEmail has Supabase told if this transaction confirmed an email.
+func (k *Keeper) sendEmail(ctx context.Context, tx *store.Tx, was, u *identity.User) error {
+	if !k.settings.Supabase.ManageUsers || !u.EmailVerified || (was.EmailVerified && was.Email == u.Email) {
 		return nil
 	}
-	if _, err := s.LinkAtSupabase(ctx, tx.Reader, u.ID); err != nil {
-		return keeper.UnlessNotLinked(err)
-	}
-	return s.supabaseJobs.Now(ctx, tx, supabaseJob{UserID: u.ID})
-}
-
-// CreateAtSupabase makes a user's account, and then calls finish, whose transaction must call the linker.
-func (s *Service) CreateAtSupabase(ctx context.Context, u *identity.User, password string, finish func(keeper.Linker) error) error {
-	ctx = context.WithoutCancel(ctx) // Stopping between the steps helps no one.
-	if _, err := s.DB.UserByEmail(ctx, u.Email); !errors.Is(err, store.ErrNotFound) {
-		return cmp.Or(err, error(identity.ErrEmailTaken))
-	}
-	if s.Keycloak != nil {
-		if taken, err := s.Keycloak(ctx, u.Email); taken || err != nil {
-			return cmp.Or(err, error(keeper.ErrTakenThere))
-		}
-	}
-	if err := store.CheckGuard(ctx); err != nil {
+	if link, err := k.Link(ctx, tx.Reader, u.ID); link == nil {
 		return err
 	}
-	sent, subject := *u, u.ID
-	remote, err := s.Supabase.Create(ctx, u.ID, Change{Email: u.Email, Password: password, Confirmed: u.EmailVerified})
-	if err == nil {
-		subject = remote.ID
-		err = finish(func(tx *store.Tx, stored *identity.User) error {
-			return cmp.Or(tx.AddLink(ctx, supabaseLink(u.ID, remote, true)), s.SendAddress(ctx, tx, &sent, stored))
-		})
-	}
-	if err != nil && (remote != nil || identity.IsOutage(err)) {
-		// The account may be there, and would hold the address. Its id is new, so it can be no one else's.
-		_ = s.DB.Write(store.Detach(ctx), func(tx *store.Tx) error {
-			if _, err := tx.User(ctx, u.ID); !errors.Is(err, store.ErrNotFound) {
-				return err // The commit went through after all.
-			}
-			return s.supabaseJobs.Now(ctx, tx, supabaseJob{Subject: subject})
-		})
-	}
-	return err
+	return k.jobs.Now(ctx, tx, job{UserID: u.ID})
 }
 
-// PlaceAtSupabase gives Supabase a user's new password, and returns their link. If it is not for Supabase to keep,
-// it returns keeper.ErrNotLinked. byMail says that the user has just proved that their address is theirs.
-func (s *Service) PlaceAtSupabase(ctx context.Context, user *identity.User, password string, byMail bool) (*store.Link, error) {
-	if !s.Settings.Supabase.ManageUsers {
-		return nil, keeper.ErrNotLinked
+// Create makes a new user's account, under their id.
+func (k *Keeper) Create(ctx context.Context, u *identity.User, password *string) (keeper.Account, error) {
+	ctx = context.WithoutCancel(ctx) // Stopping between the steps helps no one.
+	if err := k.mayCreate(ctx, u.Email); err != nil {
+		return keeper.Account{}, err
 	}
-	link, err := s.PasswordAtSupabase(ctx, s.DB.Reader, user)
+	sent, change := *u, Change{Email: u.Email, Confirmed: u.EmailVerified}
+	if password != nil {
+		change.Password = *password
+	}
+	remote, err := k.project.Create(ctx, u.ID, change)
+	if err != nil {
+		if identity.IsOutage(err) {
+			k.takeBack(ctx, u.ID, u.ID)
+		}
+		return keeper.Account{}, err
+	}
+	return keeper.Account{
+		Link: func(tx *store.Tx, stored *identity.User) error {
+			if err := tx.AddLink(ctx, newLink(u.ID, remote, true)); err != nil {
+				return err
+			}
+			return k.sendEmail(ctx, tx, &sent, stored)
+		},
+		Undo: func(error) { k.takeBack(ctx, u.ID, remote.ID) },
+	}, nil
+}
+
+func (k *Keeper) mayCreate(ctx context.Context, email string) error {
+	if err := users.RequireFreeEmail(ctx, k.db.Reader, email); err != nil {
+		return err
+	}
+	if taken, err := k.providerHasEmail(ctx, email); err != nil {
+		return err
+	} else if taken {
+		return keeper.ErrTakenOutside
+	}
+	return store.CheckGuard(ctx)
+}
+
+// takeBack has an account deleted that may have been made for a user who was then not stored, since it would hold
+// their email. Its id is new, so it can be no one else's.
+func (k *Keeper) takeBack(ctx context.Context, userID, subject string) {
+	_ = k.db.Write(store.Detach(ctx), func(tx *store.Tx) error {
+		if _, err := tx.User(ctx, userID); !errors.Is(err, store.ErrNotFound) {
+			return err // The commit went through after all.
+		}
+		return k.jobs.Now(ctx, tx, job{Subject: subject})
+	})
+}
+
+// SetPassword gives Supabase a user's new password. If Gatehouse may not write to the project, or the project has no
+// such user, the password goes to the keeper that would have the user without Supabase.
+func (k *Keeper) SetPassword(ctx context.Context, u *identity.User, p keeper.NewPassword) (keeper.Placed, error) {
+	if k.settings.Supabase.ManageUsers {
+		if link, err := k.writePassword(ctx, u, p); link != nil || err != nil {
+			return keeper.Placed{Link: link}, err
+		}
+	}
+	next, err := k.keepers.Without(k).For(ctx, keeper.SetPassword, u)
+	if err != nil {
+		return keeper.Placed{}, err
+	}
+	// A mailed code was good for this user, so the next keeper takes the password as it would an admin's.
+	return next.SetPassword(ctx, u, keeper.NewPassword{Password: p.Password, Field: p.Field})
+}
+
+// writePassword returns the user's new link, or nil if the project has no such user.
+func (k *Keeper) writePassword(ctx context.Context, u *identity.User, p keeper.NewPassword) (*store.Link, error) {
+	link, err := k.presumedLink(ctx, u)
 	if err != nil {
 		return nil, err
 	}
-	remote, err := s.Supabase.Update(ctx, link.Subject, Change{Email: keeper.IfTrue(byMail, user.Email), Password: password, Confirmed: byMail})
-	if errors.Is(err, ErrNotFound) {
-		return nil, keeper.ErrNotLinked
-	} else if err != nil {
-		return nil, err
+	change := Change{Password: p.Password}
+	if p.ByMail {
+		change.Email, change.Confirmed = u.Email, true
 	}
-	return supabaseLink(user.ID, remote, link.Synced.MadeHere || link.UserID == ""), nil
+	switch remote, err := k.project.Update(ctx, link.Subject, change); {
+	case errors.Is(err, ErrNotFound):
+		return nil, nil
+	case errors.Is(err, identity.ErrWeakPassword):
+		return nil, identity.Public(err).On(p.Field)
+	case err != nil:
+		return nil, err
+	default:
+		return newLink(u.ID, remote, link.Synced.MadeHere || link.UserID == ""), nil
+	}
 }
 
-// DeleteAtSupabase has the account of a user deleted, in the transaction that deletes them here.
-func (s *Service) DeleteAtSupabase(ctx context.Context, tx *store.Tx, u *identity.User) error {
-	if s.Supabase == nil {
+// delete has the account of a user deleted, in the transaction that deletes them in Gatehouse.
+func (k *Keeper) delete(ctx context.Context, tx *store.Tx, u *identity.User) error {
+	if k.project == nil {
 		return nil
 	}
-	link, err := s.LinkAtSupabase(ctx, tx.Reader, u.ID)
-	if errors.Is(err, keeper.ErrNotLinked) {
-		// They may have been imported from there. With a link their row stays behind, so no token brings them back.
+	link, err := k.Link(ctx, tx.Reader, u.ID)
+	if link == nil && err == nil {
+		// They may have been imported from Supabase. With a link their row stays behind, so no token brings them back.
 		link = &store.Link{Issuer: Name, Subject: u.ID, UserID: u.ID}
 		err = tx.AddLink(ctx, link)
 	}
-	if err != nil || !s.Settings.Supabase.ManageUsers {
+	if err != nil || !k.settings.Supabase.ManageUsers {
 		return err
 	}
-	return s.supabaseJobs.Now(ctx, tx, supabaseJob{Subject: link.Subject})
+	return k.jobs.Now(ctx, tx, job{Subject: link.Subject})
 }

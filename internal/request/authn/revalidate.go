@@ -110,7 +110,7 @@ func (a *Authenticator) check(p *Principal, token string) {
 		return
 	}
 	began := a.Settings.Now().UnixNano()
-	err := a.Accounts.Realm.Revalidate(ctx, p.asProviderSeesIt(), p.byCookie, token)
+	err := a.Accounts.Revalidate(ctx, p.asProviderSeesIt(), p.byCookie, token)
 	if err == nil && p.Subject != p.UserID {
 		_ = a.Users.UpdateRights(ctx, p.UserID, p.Rights) // No request depends on it.
 	}
@@ -137,7 +137,7 @@ func (a *Authenticator) Confirm(ctx context.Context, p *Principal, token string)
 	if p.snapshot == nil || p.providerCheck == nil {
 		return nil
 	}
-	return a.Accounts.Realm.Confirm(ctx, p.asProviderSeesIt(), p.byCookie, p.tokenToAskAbout(token))
+	return a.Accounts.Confirm(ctx, p.asProviderSeesIt(), p.byCookie, p.tokenToAskAbout(token))
 }
 
 // asProviderSeesIt returns p's identity with the expiry of the provider's token, which a launch token's is not.

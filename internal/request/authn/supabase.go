@@ -20,7 +20,7 @@ func (a *Authenticator) loadSupabaseToken(ctx context.Context, token string, fro
 		if !errors.Is(err, store.ErrNotFound) {
 			return row, err
 		}
-		issued, err := a.Accounts.Project.ArriveFromSupabase(ctx, claims, from.Caller())
+		issued, err := a.SupabaseKeeper.ArriveFromSupabase(ctx, claims, from.Caller())
 		if err != nil {
 			return nil, err
 		}

@@ -25,7 +25,7 @@ func (p *Pages) overviewPage(v *gate.Visit) (*page, error) {
 		return pg, nil
 	}
 
-	users, moved, err := p.Accounts.Realm.MigrationProgress(v)
+	users, moved, err := p.Migrator.Progress(v)
 	progress := bar{Name: "At Keycloak", Text: number(moved) + " of " + number(users), Value: int64(moved), Max: int64(users), Note: "Everyone has moved."}
 	if moved < users {
 		progress.Note = number(users-moved) + " to go. The command “gatehouse users migrate” moves them without waiting."

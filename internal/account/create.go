@@ -1,0 +1,85 @@
+package account
+
+import (
+	"cmp"
+	"context"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
+	"github.com/gatehouse/gatehouse/internal/account/notice"
+	"github.com/gatehouse/gatehouse/internal/account/users"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+)
+
+// Create makes an account at an admin's request. Without a password, its user is invited by mail to choose one.
+func (s *Service) Create(ctx context.Context, email string, c users.Change, by identity.Caller) (*identity.User, error) {
+	user, err := s.draftForAdmin(ctx, email, c)
+	if err != nil {
+		return nil, err
+	}
+	task := keeper.CreateUser
+	if c.Password == nil {
+		task = keeper.InviteUser
+	}
+	k, err := s.Keepers.For(ctx, task, user)
+	if err != nil {
+		return nil, err
+	}
+	account, err := k.Create(ctx, user, c.Password)
+	if err != nil {
+		return nil, err
+	}
+
+	welcome := notice.Email{Site: notice.SiteOf(by)}
+	switch {
+	case !s.Settings.ManagesAccounts(), account.Existed:
+	case c.Password == nil:
+		welcome.Kind = notice.Invite
+	case !user.EmailVerified:
+		welcome.Kind = notice.Confirm
+	}
+	if err := s.DB.Write(ctx, func(tx *store.Tx) error {
+		if user.IsAdmin {
+			if _, err := s.Admission.FinishSetup(ctx, tx, user.ID, by); err != nil {
+				return err
+			}
+		}
+		return s.add(ctx, tx, user, account, welcome, audit.Event{Type: audit.UserCreated, UserID: user.ID, By: by, Detail: describeRights(user)})
+	}); err != nil {
+		account.Undo(err)
+		return nil, err
+	}
+	return user, nil
+}
+
+// draftForAdmin is draft, with the rights that the admin has chosen.
+func (s *Service) draftForAdmin(ctx context.Context, email string, c users.Change) (*identity.User, error) {
+	var profile identity.Profile
+	if err := cmp.Or(c.CheckMethod(s.Settings), c.Profile.Apply(&profile)); err != nil {
+		return nil, err
+	}
+	user, err := s.draft(email, c.Password, profile)
+	if err != nil {
+		return nil, err
+	}
+	// Under a provider, a user without a password either has an account at the provider already or is invited by it.
+	user.EmailVerified = s.Settings.UsesSSO() && c.Password == nil
+	if c.EmailVerified != nil {
+		user.EmailVerified = *c.EmailVerified
+	}
+	return user, s.Users.SetRights(ctx, s.DB.Reader, user, c)
+}
+
+// describeRights names, for the audit log, the rights that a new user starts with.
+func describeRights(u *identity.User) string {
+	var rights []string
+	if u.IsAdmin {
+		rights = append(rights, "admin")
+	}
+	if u.GrantedPlan != "" {
+		rights = append(rights, "plan="+u.GrantedPlan)
+	}
+	return strings.Join(rights, " ")
+}

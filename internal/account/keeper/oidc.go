@@ -1,0 +1,47 @@
+package keeper
+
+import (
+	"context"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/feature/session"
+	"github.com/gatehouse/gatehouse/internal/infra/sso"
+)
+
+var errReadOnly = identity.ErrWrongMethod.Saying("Passwords are kept by the identity provider. Change them there.")
+
+// OIDC is the Keeper for an OpenID Connect provider that Gatehouse does not manage. All that it can do is sign in.
+type OIDC struct{ provider *sso.Provider }
+
+// NewOIDC returns an OIDC.
+func NewOIDC(provider *sso.Provider) *OIDC { return &OIDC{provider: provider} }
+
+// CheckPassword uses the provider's password grant.
+func (o *OIDC) CheckPassword(ctx context.Context, _ *identity.User, a Attempt) (Accept, error) {
+	if a.Name == "" || a.Password == "" {
+		return nil, identity.ErrInvalidCredentials
+	}
+	grant, err := o.provider.PasswordAndCode(ctx, a.ClientID, a.Name, a.Password, a.Code)
+	if err != nil {
+		return nil, err
+	}
+	return func(context.Context) (*Proof, error) { return &Proof{Via: session.ViaPassword, Grant: grant}, nil }, nil
+}
+
+// ConfirmPassword refuses.
+func (*OIDC) ConfirmPassword(context.Context, *identity.User, string, identity.Caller) error {
+	return errReadOnly
+}
+
+// SetPassword refuses.
+func (*OIDC) SetPassword(context.Context, *identity.User, NewPassword) (Placed, error) {
+	return Placed{}, errReadOnly
+}
+
+// Create makes nothing. The user's first sign-in links them to their account at the provider.
+func (*OIDC) Create(_ context.Context, _ *identity.User, password *string) (Account, error) {
+	if password != nil {
+		return Account{}, errReadOnly
+	}
+	return NoAccount(), nil
+}
