@@ -101,7 +101,7 @@ func (c *createCommand) Run(ctx context.Context, src *source) error {
 			}
 			change.Password = &password
 		}
-		user, err := app.Accounts.Create(ctx, c.Email, change, operator)
+		user, err := app.Signups.Create(ctx, c.Email, change, operator)
 		if err == nil {
 			fmt.Printf("Created %s (%s) with the id %s.\n", user.Email, describeStatus(user), user.ID)
 		}
@@ -136,11 +136,11 @@ type (
 )
 
 func (c *lockCommand) Run(ctx context.Context, src *source) error {
-	return c.act(ctx, src, "Locked", func(app *core.Core, id string) (*identity.User, error) { return app.Accounts.Lock(ctx, id, operator) })
+	return c.act(ctx, src, "Locked", func(app *core.Core, id string) (*identity.User, error) { return app.Manage.Lock(ctx, id, operator) })
 }
 
 func (c *unlockCommand) Run(ctx context.Context, src *source) error {
-	return c.act(ctx, src, "Unlocked", func(app *core.Core, id string) (*identity.User, error) { return app.Accounts.Unlock(ctx, id, operator) })
+	return c.act(ctx, src, "Unlocked", func(app *core.Core, id string) (*identity.User, error) { return app.Manage.Unlock(ctx, id, operator) })
 }
 
 func (c *setPasswordCommand) Run(ctx context.Context, src *source) error {
@@ -149,7 +149,7 @@ func (c *setPasswordCommand) Run(ctx context.Context, src *source) error {
 		if err != nil {
 			return nil, err
 		}
-		return app.Accounts.Update(ctx, id, users.Change{Password: &password}, operator)
+		return app.Manage.Update(ctx, id, users.Change{Password: &password}, operator)
 	})
 }
 

@@ -11,14 +11,15 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/account/admission"
 	"github.com/gatehouse/gatehouse/internal/account/factor"
-	"github.com/gatehouse/gatehouse/internal/account/guess"
-	"github.com/gatehouse/gatehouse/internal/account/keeper"
-	"github.com/gatehouse/gatehouse/internal/account/mailcode"
-	"github.com/gatehouse/gatehouse/internal/account/notice"
+	"github.com/gatehouse/gatehouse/internal/account/federation"
+	"github.com/gatehouse/gatehouse/internal/account/manage"
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
+	"github.com/gatehouse/gatehouse/internal/account/passwords"
+	"github.com/gatehouse/gatehouse/internal/account/profile"
+	"github.com/gatehouse/gatehouse/internal/account/signin"
+	"github.com/gatehouse/gatehouse/internal/account/signup"
 	"github.com/gatehouse/gatehouse/internal/account/transfer"
 	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/config"
@@ -41,21 +42,42 @@ import (
 // DatabaseFile is the SQLite database's name in data_dir.
 const DatabaseFile = "gatehouse.db"
 
-// Core is an open installation.
+// Core is an open installation. Only the library's entry point and the commands hold one.
 type Core struct {
-	account.Deps
+	Settings *config.Settings
+	DB       *store.DB
+	Keys     *secret.Keys
+	Signer   *session.Keyring
+	Outbox   *outbox.Outbox
+	Limiter  *ratelimit.Limiter
+
+	Audit    *audit.Log
 	Sessions *session.Service
-	Accounts *account.Service
-	Transfer *transfer.Service
+	Groups   *group.Service
+	Tenants  *tenant.Service
+	Meters   *plan.Meters
+	Billing  *billing.Service
+
+	Users      *users.Service
+	Admission  *admission.Service
+	Factors    *factor.Service
+	Federation *federation.Service
+	SignIns    *signin.Service
+	Passkeys   *passkey.Service
+	Passwords  *passwords.Service
+	Profiles   *profile.Service
+	Signups    *signup.Service
+	Manage     *manage.Service
+	Transfer   *transfer.Service
 	// Migrator is nil unless the method is keycloak.
-	Migrator       *keycloak.Migrator
+	Migrator *keycloak.Migrator
+
+	// Provider is nil unless the method is keycloak or oidc, and Supabase unless the settings name a project.
+	Provider       *sso.Provider
+	Keycloak       *keycloak.Admin
+	Supabase       *supabase.Project
 	SupabaseKeeper *supabase.Keeper
-	Passkeys       *passkey.Service
-	Groups         *group.Service
-	Tenants        *tenant.Service
-	Meters         *plan.Meters
-	Billing        *billing.Service
-	Limiter        *ratelimit.Limiter
+	Revalidator    *federation.Revalidator
 }
 
 // Open creates or migrates the database. It calls no other service.
@@ -68,70 +90,18 @@ func Open(ctx context.Context, s *config.Settings) (*Core, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := account.Deps{Settings: s, DB: db, Audit: audit.New(s, db)}
-	if d.Keys, d.Signer, err = openKeys(ctx, s, db); err != nil {
+	c := &Core{Settings: s, DB: db, Audit: audit.New(s, db)}
+	if c.Keys, c.Signer, err = openKeys(ctx, s, db); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	limiter, err := ratelimit.New(s, d.Keys)
-	if err != nil {
+	if c.Limiter, err = ratelimit.New(s, c.Keys); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	d.Outbox = outbox.New(s, db, d.Keys)
-	d.Guesses, d.Codes, d.Admission = guess.New(s, db, d.Keys), mailcode.New(s, db, d.Keys, d.Audit), admission.New(s, db, d.Keys, d.Audit)
-	var issuers session.Issuers
-	var linked []users.Issuer
-	var minter *keycloak.Sessions
-	hasher := secret.NewHasher(s.HashCost())
-	var fallback keeper.Keeper = keeper.NewLocal(hasher)
-	if s.UsesSupabase() {
-		d.Supabase = supabase.New(s)
-		issuers.Others = append(issuers.Others, supabase.Name)
-		linked = append(linked, users.Issuer{Name: supabase.Name})
-	}
-	if s.UsesSSO() {
-		d.Provider = sso.New(s)
-		issuers.Provider = d.Provider
-		linked = append(linked, users.Issuer{Name: d.Provider.Name(), VerifiesEmail: true})
-	}
-	if s.Method == config.MethodOIDC {
-		fallback = keeper.NewOIDC(d.Provider)
-	}
-	if s.Method == config.MethodKeycloak {
-		d.Keycloak = keycloak.NewAdmin(s, d.Provider)
-		minter = keycloak.NewSessions(d.Keycloak, d.Keys)
-		issuers.Admin = minter
-	}
-	sessions, payments := session.New(s, db, d.Keys, d.Signer, d.Audit, d.Outbox, issuers), billing.New(s, db, d.Audit, d.Outbox)
-	keepers := keeper.NewSet(db, fallback)
-	d.Users = users.New(s, db, d.Audit, keepers, linked)
-	var (
-		realm      *keycloak.Keeper
-		migrator   *keycloak.Migrator
-		resets     notice.ResetSender
-		provider   supabase.IdentityProvider
-		linkIssuer string
-	)
-	directory := account.NoDirectory(d.Users)
-	if d.Keycloak != nil {
-		realm = keycloak.NewKeeper(s, db, d.Audit, d.Outbox, d.Users, sessions, keepers, hasher, d.Keycloak)
-		keepers.Add(realm)
-		resets, provider, directory, linkIssuer = realm, realm, keycloak.NewDirectory(realm, minter), d.Provider.Name()
-	} else {
-		keycloak.HoldJobs(d.Outbox)
-	}
-	d.Emails = notice.NewQueue(s, db, d.Keys, d.Outbox, notice.NewSender(s, d.Users, d.Admission, d.Codes, mailer, resets))
-	if realm != nil {
-		migrator = keycloak.NewMigrator(realm, d.Emails)
-	}
-	project := supabase.NewKeeper(s, db, d.Audit, d.Outbox, d.Users, sessions, d.Admission, d.Emails, keepers, d.Supabase, provider)
-	keepers.Add(project)
-	d.Factors = factor.New(s, db, d.Keys, d.Audit, d.Users, sessions, d.Emails)
-	accounts := &account.Service{Deps: d, Sessions: sessions, Keepers: keepers, Billing: payments, Directory: directory}
-	return &Core{
-		Deps: d, Sessions: sessions, Accounts: accounts, Passkeys: passkey.New(s, db, d.Keys, d.Audit, d.Users, sessions, d.Factors, accounts), Meters: plan.NewMeters(s, db), Billing: payments,
-		Groups: group.New(s, db, d.Audit), Tenants: tenant.New(s, db, d.Audit), Limiter: limiter, Migrator: migrator, SupabaseKeeper: project,
-		Transfer: transfer.New(s, db, d.Audit, d.Users, d.Admission, linkIssuer),
-	}, nil
+	c.Outbox = outbox.New(s, db, c.Keys)
+	c.Groups, c.Tenants = group.New(s, db, c.Audit), tenant.New(s, db, c.Audit)
+	c.Meters, c.Billing = plan.NewMeters(s, db), billing.New(s, db, c.Audit, c.Outbox)
+	c.wireAccounts(mailer)
+	return c, nil
 }
 
 // Close closes the database. End Run first.

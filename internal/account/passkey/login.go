@@ -55,7 +55,7 @@ func (s *Service) Login(ctx context.Context, l Login, by identity.Caller) (issue
 	in := session.SignIn{Via: session.ViaPasskey, By: by.Anonymous(), Cookie: l.Cookie, ClientID: l.ClientID}
 	a := &assertion{Service: s}
 	if err = a.accept(ctx, l); err == nil {
-		issued, err = s.accounts.Enter(ctx, a.user, in, func(tx *store.Tx, u *identity.User) error {
+		issued, err = s.signIns.Enter(ctx, a.user, in, func(tx *store.Tx, u *identity.User) error {
 			_, err := a.passkey(ctx, tx.Reader)
 			if err == nil && !u.EmailVerified {
 				return cmp.Or(u.Usable(), error(identity.ErrUnconfirmed))

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/account/factor"
+	"github.com/gatehouse/gatehouse/internal/account/signin"
 	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
@@ -37,17 +37,17 @@ type Service struct {
 	users    *users.Service
 	sessions *session.Service
 	factors  *factor.Service
-	accounts *account.Service
+	signIns  *signin.Service
 }
 
 // New returns a Service.
 func New(
 	settings *config.Settings, db *store.DB, keys *secret.Keys, audit *audit.Log, users *users.Service,
-	sessions *session.Service, factors *factor.Service, accounts *account.Service,
+	sessions *session.Service, factors *factor.Service, signIns *signin.Service,
 ) *Service {
 	return &Service{
 		settings: settings, db: db, keys: keys, audit: audit, users: users, sessions: sessions, factors: factors,
-		accounts: accounts,
+		signIns: signIns,
 	}
 }
 

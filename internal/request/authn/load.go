@@ -92,7 +92,7 @@ func (a *Authenticator) loadProviderToken(ctx context.Context, token string, fro
 				return row, err
 			}
 			grant := &sso.Grant{Claims: claims, Tokens: sso.Tokens{Rights: rights}}
-			issued, err := a.Accounts.Arrive(ctx, session.SignIn{Via: session.ViaToken, By: from.Caller(), Grant: grant}, false)
+			issued, err := a.Federation.Arrive(ctx, session.SignIn{Via: session.ViaToken, By: from.Caller(), Grant: grant}, false)
 			if err != nil {
 				return nil, err
 			}

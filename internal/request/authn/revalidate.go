@@ -110,10 +110,7 @@ func (a *Authenticator) check(p *Principal, token string) {
 		return
 	}
 	began := a.Settings.Now().UnixNano()
-	err := a.Accounts.Revalidate(ctx, p.asProviderSeesIt(), p.byCookie, token)
-	if err == nil && p.Subject != p.UserID {
-		_ = a.Users.UpdateRights(ctx, p.UserID, p.Rights) // No request depends on it.
-	}
+	err := a.Revalidator.Revalidate(ctx, p.asProviderSeesIt(), p.Rights, p.byCookie, token)
 	switch {
 	case err == nil && token == "" && !p.byCookie:
 		p.providerCheck.userCheckedAt.Store(began) // Without the token, only the user could be checked.
@@ -137,7 +134,7 @@ func (a *Authenticator) Confirm(ctx context.Context, p *Principal, token string)
 	if p.snapshot == nil || p.providerCheck == nil {
 		return nil
 	}
-	return a.Accounts.Confirm(ctx, p.asProviderSeesIt(), p.byCookie, p.tokenToAskAbout(token))
+	return a.Revalidator.Confirm(ctx, p.asProviderSeesIt(), p.byCookie, p.tokenToAskAbout(token))
 }
 
 // asProviderSeesIt returns p's identity with the expiry of the provider's token, which a launch token's is not.

@@ -78,7 +78,7 @@ func (a *API) updateMe(v *gate.Visit, in *updateMeRequest) (*userNotice, error) 
 	if err != nil {
 		return nil, err
 	}
-	switch u, pending, err := a.Accounts.UpdateProfile(v, in.given(), in.Email, by); {
+	switch u, pending, err := a.Profiles.Update(v, in.given(), in.Email, by); {
 	case err != nil:
 		return nil, err
 	case pending:
@@ -91,7 +91,7 @@ func (a *API) updateMe(v *gate.Visit, in *updateMeRequest) (*userNotice, error) 
 func (a *API) deleteMe(v *gate.Visit, _ *none) (*message, error) {
 	by, err := person(v)
 	if err == nil {
-		err = a.Accounts.DeleteSelf(v, by)
+		err = a.Manage.DeleteSelf(v, by)
 	}
 	if err != nil {
 		return nil, err

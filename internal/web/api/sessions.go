@@ -69,7 +69,7 @@ func (a *API) revokeOtherSessions(v *gate.Visit, _ *none) (*message, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &message{"Your other sessions have been ended."}, a.Accounts.SignOutEverywhere(v, by.UserID, by)
+	return &message{"Your other sessions have been ended."}, a.Manage.SignOutEverywhere(v, by.UserID, by)
 }
 
 func (a *API) revokeOwnSession(v *gate.Visit, in *ByID) (*message, error) {
@@ -103,7 +103,7 @@ func (a *API) userSessions(v *gate.Visit, in *listByID) (*sessionList, error) {
 }
 
 func (a *API) revokeUserSessions(v *gate.Visit, in *ByID) (*message, error) {
-	return &message{"The user's sessions have been ended."}, a.Accounts.SignOutEverywhere(v, in.ID, v.Caller())
+	return &message{"The user's sessions have been ended."}, a.Manage.SignOutEverywhere(v, in.ID, v.Caller())
 }
 
 type userSessionRequest struct {

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/signin"
 	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
@@ -44,7 +44,7 @@ func (a *API) secondsUntil(t time.Time) int {
 
 func (a *API) login(v *gate.Visit, in *loginRequest) (*tokens, error) {
 	return a.signIn(v, in.Email, func() (*session.Issued, error) {
-		return a.Accounts.Login(v, account.Login{Email: in.Email, Password: in.Password, TOTP: in.TOTP, Cookie: in.Cookie, ClientID: in.client.ClientID}, v.Caller())
+		return a.SignIns.Login(v, signin.Login{Email: in.Email, Password: in.Password, TOTP: in.TOTP, Cookie: in.Cookie, ClientID: in.client.ClientID}, v.Caller())
 	})
 }
 
@@ -69,7 +69,7 @@ func (a *API) refresh(v *gate.Visit, in *refreshRequest) (reply *tokens, err err
 		return a.refreshCookie(v)
 	}
 	attempt := func() error {
-		issued, err := a.Accounts.Refresh(v, in.RefreshToken, v.Caller())
+		issued, err := a.SignIns.Refresh(v, in.RefreshToken, v.Caller())
 		if err == nil {
 			reply = a.tokensOf(issued)
 		}
@@ -88,7 +88,7 @@ func (a *API) refresh(v *gate.Visit, in *refreshRequest) (reply *tokens, err err
 
 // signOutByToken counts failures by address, unless a live session has the token.
 func (a *API) signOutByToken(v *gate.Visit, token string, by identity.Caller) error {
-	attempt := func() error { return a.Accounts.SignOutByRefreshToken(v, token, by) }
+	attempt := func() error { return a.SignIns.SignOutByRefreshToken(v, token, by) }
 	if a.Sessions.HasRefreshToken(v, token) {
 		return attempt()
 	}

@@ -4,7 +4,8 @@ import (
 	"cmp"
 	"net/http"
 
-	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/passwords"
+	"github.com/gatehouse/gatehouse/internal/account/signup"
 	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
@@ -46,7 +47,7 @@ func (a *API) register(v *gate.Visit, in *registerRequest) (*userNotice, error) 
 	if err := cmp.Or(v.Throttle("register"), in.check(in.Password)); err != nil {
 		return nil, err
 	}
-	u, err := a.Accounts.Register(v, account.Registration{
+	u, err := a.Signups.Register(v, signup.Registration{
 		Email: in.Email, Password: in.Password, Profile: in.Profile,
 		Code: in.Code, SetupCode: in.SetupCode, ReturnTo: in.returnTo(a),
 	}, v.Caller())
@@ -75,7 +76,7 @@ func (a *API) requestVerification(v *gate.Visit, in *MailRequest) (*message, err
 	if err := v.Throttle("verification-mail"); err != nil {
 		return nil, err
 	}
-	return &message{"If this address can be confirmed, a code is on its way."}, a.Accounts.RequestVerification(v, in.Email, in.returnTo(a), v.Caller())
+	return &message{"If this address can be confirmed, a code is on its way."}, a.Signups.RequestVerification(v, in.Email, in.returnTo(a), v.Caller())
 }
 
 type confirmRequest struct {
@@ -88,7 +89,7 @@ func (a *API) confirmEmail(v *gate.Visit, in *confirmRequest) (*userNotice, erro
 	if err := v.Throttle("confirm-email"); err != nil {
 		return nil, err
 	}
-	switch u, needsPassword, err := a.Accounts.ConfirmEmail(v, in.Email, in.Code, v.Caller()); {
+	switch u, needsPassword, err := a.Signups.ConfirmEmail(v, in.Email, in.Code, v.Caller()); {
 	case err != nil:
 		return nil, err
 	case u == nil:
@@ -106,7 +107,7 @@ func (a *API) requestReset(v *gate.Visit, in *MailRequest) (*message, error) {
 	if err := v.ThrottleFor("request-password-reset", in.Email); err != nil {
 		return nil, err
 	}
-	return &message{"If this address has an account, a mail is on its way."}, a.Accounts.RequestReset(v, in.Email, in.returnTo(a), in.client.ClientID, v.Caller())
+	return &message{"If this address has an account, a mail is on its way."}, a.Passwords.RequestReset(v, in.Email, in.returnTo(a), in.client.ClientID, v.Caller())
 }
 
 type resetRequest struct {
@@ -145,7 +146,7 @@ func (a *API) resetPassword(v *gate.Visit, in *resetRequest) (*resetReply, error
 	if err := cmp.Or(v.ThrottleFor("reset-password", in.Email), in.check(*in.Password)); err != nil {
 		return nil, err
 	}
-	if err := a.Accounts.ResetPassword(v, in.Email, in.Code, *in.Password, v.Caller()); err != nil {
+	if err := a.Passwords.Reset(v, in.Email, in.Code, *in.Password, v.Caller()); err != nil {
 		return nil, err
 	}
 	v.RememberDevice(in.Email)
@@ -164,8 +165,8 @@ func (a *API) changePassword(v *gate.Visit, in *changePasswordRequest) (*message
 	if err = cmp.Or(err, in.check(in.NewPassword)); err != nil {
 		return nil, err
 	}
-	change := account.PasswordChange{Current: in.CurrentPassword, New: in.NewPassword, RemovePasskeys: in.RemovePasskeys}
-	if err := a.Accounts.ChangePassword(v, change, by); err != nil {
+	change := passwords.Change{Current: in.CurrentPassword, New: in.NewPassword, RemovePasskeys: in.RemovePasskeys}
+	if err := a.Passwords.Change(v, change, by); err != nil {
 		return nil, err
 	}
 	v.RememberDevice(v.Identity().Email)

@@ -64,7 +64,7 @@ type createUserRequest struct {
 }
 
 func (a *API) createUser(v *gate.Visit, in *createUserRequest) (*oneUser, error) {
-	return a.withUser(v)(a.Accounts.Create(v, in.Email, in.change(nil), v.Caller()))
+	return a.withUser(v)(a.Signups.Create(v, in.Email, in.change(nil), v.Caller()))
 }
 
 type updateUserRequest struct {
@@ -74,7 +74,7 @@ type updateUserRequest struct {
 }
 
 func (a *API) updateUser(v *gate.Visit, in *updateUserRequest) (*oneUser, error) {
-	return a.withUser(v)(a.Accounts.Update(v, in.ID, in.change(in.Email), v.Caller()))
+	return a.withUser(v)(a.Manage.Update(v, in.ID, in.change(in.Email), v.Caller()))
 }
 
 func (a *API) getUser(v *gate.Visit, in *ByID) (*oneUser, error) {
@@ -82,15 +82,15 @@ func (a *API) getUser(v *gate.Visit, in *ByID) (*oneUser, error) {
 }
 
 func (a *API) lockUser(v *gate.Visit, in *ByID) (*oneUser, error) {
-	return a.withUser(v)(a.Accounts.Lock(v, in.ID, v.Caller()))
+	return a.withUser(v)(a.Manage.Lock(v, in.ID, v.Caller()))
 }
 
 func (a *API) unlockUser(v *gate.Visit, in *ByID) (*oneUser, error) {
-	return a.withUser(v)(a.Accounts.Unlock(v, in.ID, v.Caller()))
+	return a.withUser(v)(a.Manage.Unlock(v, in.ID, v.Caller()))
 }
 
 func (a *API) deleteUser(v *gate.Visit, in *ByID) (*message, error) {
-	return &message{"User deleted."}, a.Accounts.Delete(v, in.ID, v.Caller())
+	return &message{"User deleted."}, a.Manage.Delete(v, in.ID, v.Caller())
 }
 
 type auditRequest struct {

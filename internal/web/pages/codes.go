@@ -51,14 +51,14 @@ func (p *Pages) submitConfirm(v *gate.Visit) error {
 func (p *Pages) confirm(v *gate.Visit, email, code string) (next string, err error) {
 	if v.R.PostForm.Has("other") {
 		if err = v.Throttle("verification-mail"); err == nil {
-			err = p.Accounts.RequestVerification(v, email, p.returnTo(v), v.Caller())
+			err = p.Signups.RequestVerification(v, email, p.returnTo(v), v.Caller())
 		}
 		return p.href(v, "/auth/confirm", "email", email, "notice", "sent"), err
 	}
 	if err := v.Throttle("confirm-email"); err != nil {
 		return "", err
 	}
-	user, needsPassword, err := p.Accounts.ConfirmEmail(v, email, code, v.Caller())
+	user, needsPassword, err := p.Signups.ConfirmEmail(v, email, code, v.Caller())
 	if needsPassword {
 		return p.href(v, "/auth/reset", "email", email, "code", code, "notice", "choose"), err
 	}
@@ -117,7 +117,7 @@ func (p *Pages) submitReset(v *gate.Visit) error {
 		err := v.ThrottleFor("request-password-reset", email)
 		if err == nil {
 			client, _ := p.client(v)
-			err = p.Accounts.RequestReset(v, email, p.returnTo(v), client.ClientID, v.Caller())
+			err = p.Passwords.RequestReset(v, email, p.returnTo(v), client.ClientID, v.Caller())
 		}
 		if err != nil {
 			return p.showAgain(v, p.askForResetPage(v), err)
@@ -130,7 +130,7 @@ func (p *Pages) submitReset(v *gate.Visit) error {
 	}
 	err := v.ThrottleFor("reset-password", email)
 	if err == nil {
-		err = p.Accounts.ResetPassword(v, email, posted(v, "code"), posted(v, "password"), v.Caller())
+		err = p.Passwords.Reset(v, email, posted(v, "code"), posted(v, "password"), v.Caller())
 	}
 	if err != nil {
 		return p.showCodeAgain(v, p.resetPage(v), err)

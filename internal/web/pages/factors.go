@@ -3,8 +3,8 @@ package pages
 import (
 	"errors"
 
-	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
+	"github.com/gatehouse/gatehouse/internal/account/signin"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
@@ -44,7 +44,7 @@ func (p *Pages) secondStepPage(v *gate.Visit, ticket string) *page {
 
 // askForCode shows the second step if err asks for it, and reports whether it did.
 func (p *Pages) askForCode(v *gate.Visit, err error, returnTo string) (bool, error) {
-	step, needed := errors.AsType[*account.SecondStep](err)
+	step, needed := errors.AsType[*signin.SecondStep](err)
 	if !needed {
 		return false, nil
 	}
@@ -55,7 +55,7 @@ func (p *Pages) askForCode(v *gate.Visit, err error, returnTo string) (bool, err
 
 func (p *Pages) submitCode(v *gate.Visit) error {
 	_, err := v.SignIn("", func() (*session.Issued, error) {
-		return p.Accounts.FinishWithCode(v, posted(v, "ticket"), posted(v, "totp"), v.Caller())
+		return p.SignIns.FinishWithCode(v, posted(v, "ticket"), posted(v, "totp"), v.Caller())
 	})
 	switch {
 	case err == nil:

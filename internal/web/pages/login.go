@@ -4,7 +4,7 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/signin"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
@@ -97,7 +97,7 @@ func (p *Pages) signIn(v *gate.Visit, email, password string) error {
 		return err
 	}
 	_, err = v.SignIn(email, func() (*session.Issued, error) {
-		return p.Accounts.Login(v, account.Login{Email: email, Password: password, TwoSteps: true, Cookie: true, ClientID: client.ClientID}, v.Caller())
+		return p.SignIns.Login(v, signin.Login{Email: email, Password: password, TwoSteps: true, Cookie: true, ClientID: client.ClientID}, v.Caller())
 	})
 	return err
 }

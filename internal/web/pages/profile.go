@@ -70,13 +70,13 @@ func (p *Pages) profilePage(v *gate.Visit) (*page, error) {
 func nameOf(u *identity.User) string { return cmp.Or(u.Email, u.DisplayName(), u.ID) }
 
 func (p *Pages) saveProfile(v *gate.Visit) (outcome, error) {
-	_, _, err := p.Accounts.UpdateProfile(v, postedProfile(v), nil, v.Caller())
+	_, _, err := p.Profiles.Update(v, postedProfile(v), nil, v.Caller())
 	return say("saved"), err
 }
 
 func (p *Pages) changeEmail(v *gate.Visit) (outcome, error) {
 	email := posted(v, "email")
-	_, pending, err := p.Accounts.UpdateProfile(v, nil, &email, v.Caller())
+	_, pending, err := p.Profiles.Update(v, nil, &email, v.Caller())
 	if !pending {
 		return say("saved"), err
 	}
@@ -84,7 +84,7 @@ func (p *Pages) changeEmail(v *gate.Visit) (outcome, error) {
 }
 
 func (p *Pages) deleteAccount(v *gate.Visit) (outcome, error) {
-	err := p.Accounts.DeleteSelf(v, v.Caller())
+	err := p.Manage.DeleteSelf(v, v.Caller())
 	if err == nil {
 		v.ClearSession()
 	}

@@ -73,7 +73,7 @@ func (p *Pages) needsOwnForm(v *gate.Visit) (bool, error) {
 	if passkeys, err := p.DB.HasPasskeys(v); passkeys || err != nil || p.Supabase != nil {
 		return true, err
 	}
-	return p.DB.HasUnlinkedPassword(v, p.Provider.Name())
+	return p.Federation.HasUnlinkedPassword(v)
 }
 
 func (p *Pages) sendToProvider(v *gate.Visit, claimsSetup bool) error {
@@ -95,7 +95,7 @@ func (p *Pages) beginFlow(v *gate.Visit, f flow, returnTo string) error {
 	if v.Tenant() != nil {
 		_, tenantHost, _ = strings.Cut(v.SiteOrigin(), "://")
 	}
-	secrets, address, err := p.Provider.Begin(v, f.ClientID, tenantHost)
+	secrets, address, err := p.Federation.Begin(v, f.ClientID, tenantHost)
 	if err != nil {
 		return err
 	}
@@ -139,7 +139,7 @@ func (p *Pages) finishSignIn(v *gate.Visit) error {
 	if err != nil {
 		return p.refuseSignIn(v, err, returnTo)
 	}
-	issued, err := p.Accounts.FinishBrowserSignIn(v, f.Flow, answer, f.ClaimsSetup, v.Caller())
+	issued, err := p.SignIns.FinishBrowserSignIn(v, f.Flow, answer, f.ClaimsSetup, v.Caller())
 	if asked, err := p.askForCode(v, err, returnTo); asked {
 		return err
 	}

@@ -4,8 +4,9 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/account/passwords"
+	"github.com/gatehouse/gatehouse/internal/account/signup"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
@@ -14,7 +15,7 @@ import (
 func newPasswordField(label string) field {
 	return field{
 		Name: "password", Label: label, Type: "password", Autocomplete: "new-password",
-		MinLength: account.MinPassword, Hint: fmt.Sprintf("At least %d characters. A few words work well.", account.MinPassword),
+		MinLength: passwords.MinLength, Hint: fmt.Sprintf("At least %d characters. A few words work well.", passwords.MinLength),
 	}
 }
 
@@ -96,7 +97,7 @@ func (p *Pages) register(v *gate.Visit) error {
 		return err
 	}
 	posted := v.R.PostFormValue
-	user, err := p.Accounts.Register(v, account.Registration{
+	user, err := p.Signups.Register(v, signup.Registration{
 		Email: posted("email"), Password: posted("password"), Profile: identity.Profile{Name: posted("name")},
 		Code: posted("code"), SetupCode: posted("setup_code"), ReturnTo: p.returnTo(v),
 	}, v.Caller())

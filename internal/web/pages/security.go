@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
+	"github.com/gatehouse/gatehouse/internal/account/passwords"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
@@ -35,8 +35,8 @@ func (p *Pages) securityPage(v *gate.Visit) (*page, error) {
 }
 
 func (p *Pages) changePassword(v *gate.Visit) (outcome, error) {
-	change := account.PasswordChange{Current: posted(v, "current_password"), New: posted(v, "new_password"), RemovePasskeys: ticked(v, "remove_passkeys")}
-	err := p.Accounts.ChangePassword(v, change, v.Caller())
+	change := passwords.Change{Current: posted(v, "current_password"), New: posted(v, "new_password"), RemovePasskeys: ticked(v, "remove_passkeys")}
+	err := p.Passwords.Change(v, change, v.Caller())
 	if err == nil {
 		v.RememberDevice(v.Identity().Email)
 	}

@@ -35,7 +35,7 @@ func (p *Pages) endOwnSession(v *gate.Visit) (outcome, error) {
 }
 
 func (p *Pages) endOwnSessions(v *gate.Visit) (outcome, error) {
-	return say("ended"), p.Accounts.SignOutEverywhere(v, v.Identity().UserID, v.Caller())
+	return say("ended"), p.Manage.SignOutEverywhere(v, v.Identity().UserID, v.Caller())
 }
 
 func (p *Pages) endUserSession(v *gate.Visit) (outcome, error) {
@@ -43,5 +43,5 @@ func (p *Pages) endUserSession(v *gate.Visit) (outcome, error) {
 }
 
 func (p *Pages) endUserSessions(v *gate.Visit) (outcome, error) {
-	return say("ended"), p.Accounts.SignOutEverywhere(v, pathID(v), v.Caller())
+	return say("ended"), p.Manage.SignOutEverywhere(v, pathID(v), v.Caller())
 }

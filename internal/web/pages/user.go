@@ -88,7 +88,7 @@ func (p *Pages) updateUser(v *gate.Visit, change users.Change) (*identity.User, 
 	if err := p.requireRecentIf(v, promotes || (u.IsAdmin && change.GivesAWayIn(u))); err != nil {
 		return nil, err
 	}
-	return p.Accounts.Update(v, u.ID, change, v.Caller())
+	return p.Manage.Update(v, u.ID, change, v.Caller())
 }
 
 // requireRecentIf guards what makes an admin, or opens an admin's account, from someone who finds a browser left open.
@@ -131,12 +131,12 @@ func (p *Pages) removeUserTOTP(v *gate.Visit) (outcome, error) {
 }
 
 func (p *Pages) lockUser(v *gate.Visit) (outcome, error) {
-	_, err := p.Accounts.Lock(v, pathID(v), v.Caller())
+	_, err := p.Manage.Lock(v, pathID(v), v.Caller())
 	return say("locked"), err
 }
 
 func (p *Pages) unlockUser(v *gate.Visit) (outcome, error) {
-	_, err := p.Accounts.Unlock(v, pathID(v), v.Caller())
+	_, err := p.Manage.Unlock(v, pathID(v), v.Caller())
 	return say("unlocked"), err
 }
 
@@ -144,5 +144,5 @@ func (p *Pages) deleteUser(v *gate.Visit) (outcome, error) {
 	if pathID(v) == v.Identity().UserID {
 		return p.deleteAccount(v)
 	}
-	return outcome{Notice: "deleted", Next: p.Settings.Path(usersPath)}, p.Accounts.Delete(v, pathID(v), v.Caller())
+	return outcome{Notice: "deleted", Next: p.Settings.Path(usersPath)}, p.Manage.Delete(v, pathID(v), v.Caller())
 }

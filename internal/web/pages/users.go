@@ -60,7 +60,7 @@ func (p *Pages) createUser(v *gate.Visit) (outcome, error) {
 	if posted(v, "password") != "" {
 		change.Password = given(v, "password")
 	}
-	u, err := p.Accounts.Create(v, posted(v, "email"), change, v.Caller())
+	u, err := p.Signups.Create(v, posted(v, "email"), change, v.Caller())
 	if err != nil {
 		return outcome{}, err
 	}

@@ -1,4 +1,4 @@
-package account
+package signin
 
 import (
 	"cmp"
@@ -13,7 +13,7 @@ import (
 // start gives a session to someone who has proved who they are: to the provider, or else to Gatehouse as user.
 func (s *Service) start(ctx context.Context, in session.SignIn, user *identity.User, recheck func(*store.Tx, *identity.User) error) (*session.Issued, error) {
 	if in.Grant != nil {
-		return s.Arrive(ctx, in, false)
+		return s.federation.Arrive(ctx, in, false)
 	}
 	return s.Enter(ctx, user, in, recheck)
 }
@@ -21,20 +21,20 @@ func (s *Service) start(ctx context.Context, in session.SignIn, user *identity.U
 // Enter starts a session for a user whom Gatehouse has verified without the provider.
 // recheck runs on the locked user, in the transaction that starts the session.
 func (s *Service) Enter(ctx context.Context, user *identity.User, in session.SignIn, recheck func(*store.Tx, *identity.User) error) (issued *session.Issued, err error) {
-	if in.Minted, err = s.Directory.Mint(ctx, user, in); err != nil {
+	if in.Minted, err = s.federation.Mint(ctx, user, in); err != nil {
 		return nil, err
 	}
 	var codeNeeded error
-	_, err = s.Users.Update(ctx, user.ID, func(tx *store.Tx, u *identity.User) (err error) {
+	_, err = s.users.Update(ctx, user.ID, func(tx *store.Tx, u *identity.User) (err error) {
 		if err := recheck(tx, u); err != nil {
 			return err
 		}
 		if in.Minted != nil {
-			if err := s.Users.NoteRights(ctx, tx.Reader, u, in.Minted.Rights); err != nil {
+			if err := s.users.NoteRights(ctx, tx.Reader, u, in.Minted.Rights); err != nil {
 				return err
 			}
 		}
-		if issued, err = s.Sessions.Start(ctx, tx, u, in); errors.Is(err, identity.ErrTOTPRequired) {
+		if issued, err = s.sessions.Start(ctx, tx, u, in); errors.Is(err, identity.ErrTOTPRequired) {
 			codeNeeded = err
 			return nil // recheck may have upgraded the hash, which the second step has no password for.
 		}

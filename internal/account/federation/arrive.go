@@ -1,4 +1,4 @@
-package account
+package federation
 
 import (
 	"context"
@@ -16,13 +16,13 @@ import (
 // Arrive admits someone whom the provider vouches for: it finds, links or creates their account, and
 // starts or resumes their session. hasSetupCode says that they came by the setup link.
 func (s *Service) Arrive(ctx context.Context, in session.SignIn, hasSetupCode bool) (issued *session.Issued, err error) {
-	in.Issuer = s.Provider.Name()
+	in.Issuer = s.provider.Name()
 	a := &arrival{SignIn: in, claims: in.Grant.Claims}
 	a.email, a.verified = a.claims.ParseEmail()
 	if hasSetupCode {
 		a.setup = admission.ByCode
-	} else if s.Settings.FirstAdmin == config.FirstAdminFirstUser && a.email != "" && s.allowed(a) {
-		if a.setup, err = s.Admission.MayClaimSetup(ctx, ""); identity.IsOutage(err) {
+	} else if s.settings.FirstAdmin == config.FirstAdminFirstUser && a.email != "" && s.allowed(a) {
+		if a.setup, err = s.admission.MayClaimSetup(ctx, ""); identity.IsOutage(err) {
 			return nil, err
 		}
 	}
@@ -31,7 +31,7 @@ func (s *Service) Arrive(ctx context.Context, in session.SignIn, hasSetupCode bo
 	}
 	// Of two first sign-ins at once, one loses on a unique key, and then finds what the other made.
 	for range 3 {
-		err = s.DB.Write(ctx, func(tx *store.Tx) (err error) {
+		err = s.db.Write(ctx, func(tx *store.Tx) (err error) {
 			issued, err = s.startSession(ctx, tx, a)
 			return err
 		})
@@ -42,12 +42,12 @@ func (s *Service) Arrive(ctx context.Context, in session.SignIn, hasSetupCode bo
 	// A session that has ended in Gatehouse must end at the provider too, which would otherwise go on offering it.
 	// So must one that a refused password sign-in began, unless its code may still come.
 	if errors.Is(err, session.ErrEnded) || (err != nil && in.Via == session.ViaPassword && !errors.Is(err, identity.ErrTOTPRequired)) {
-		_ = s.Sessions.Abandon(ctx, in.Grant) // The sign-in is refused whether or not this works.
+		_ = s.sessions.Abandon(ctx, in.Grant) // The sign-in is refused whether or not this works.
 	}
 	if err == nil && in.Via != session.ViaToken {
 		// Attributes are not in the token. If this fails, revalidation catches up.
-		if enabled, syncErr := s.Directory.Sync(ctx, issued.User.ID); enabled && syncErr == nil {
-			issued.User, err = s.Users.Get(ctx, issued.User.ID)
+		if enabled, syncErr := s.directory.Sync(ctx, issued.User.ID); enabled && syncErr == nil {
+			issued.User, err = s.users.Get(ctx, issued.User.ID)
 		}
 	}
 	return issued, err
@@ -66,17 +66,17 @@ type arrival struct {
 
 // askProvider settles, before any lock is held, what the token alone cannot.
 func (s *Service) askProvider(ctx context.Context, a *arrival) error {
-	user, err := s.DB.UserByLink(ctx, a.Issuer, a.claims.Subject)
+	user, err := s.db.UserByLink(ctx, a.Issuer, a.claims.Subject)
 	if err == nil && a.Predates(user) && a.claims.Since().Unix() == user.NotBefore.Unix() {
 		// A token's time is in whole seconds, so it could be from either side of the sign-out.
-		a.Confirmed = s.Sessions.ProviderAccepts(ctx, a.claims.Token())
+		a.Confirmed = s.sessions.ProviderAccepts(ctx, a.claims.Token())
 	}
 	if !errors.Is(err, store.ErrNotFound) {
 		return err
 	}
 	// An account that the provider has deleted and made anew has another subject.
-	if user, err = s.DB.UserByEmail(ctx, a.email); err == nil && a.verified {
-		if link, err := s.DB.Link(ctx, a.Issuer, user.ID); err == nil && link.Subject != a.claims.Subject && s.Directory.HasDeleted(ctx, link.Subject) {
+	if user, err = s.db.UserByEmail(ctx, a.email); err == nil && a.verified {
+		if link, err := s.db.Link(ctx, a.Issuer, user.ID); err == nil && link.Subject != a.claims.Subject && s.directory.HasDeleted(ctx, link.Subject) {
 			a.deletedSubject = link.Subject
 		}
 	}
@@ -84,7 +84,7 @@ func (s *Service) askProvider(ctx context.Context, a *arrival) error {
 }
 
 func (s *Service) startSession(ctx context.Context, tx *store.Tx, a *arrival) (issued *session.Issued, err error) {
-	first, err := s.Admission.WinsSetup(ctx, tx, a.setup)
+	first, err := s.admission.WinsSetup(ctx, tx, a.setup)
 	if err != nil {
 		return nil, err
 	}
@@ -92,20 +92,20 @@ func (s *Service) startSession(ctx context.Context, tx *store.Tx, a *arrival) (i
 	if err != nil {
 		return nil, err
 	}
-	_, err = s.Users.Edit(ctx, tx, id, func(u *identity.User) error {
+	_, err = s.users.Edit(ctx, tx, id, func(u *identity.User) error {
 		if first {
-			if u.IsAdmin, err = s.Admission.FinishSetup(ctx, tx, id, a.By); err != nil {
+			if u.IsAdmin, err = s.admission.FinishSetup(ctx, tx, id, a.By); err != nil {
 				return err
 			}
 			u.EmailVerified = u.Email != ""
 		}
-		if err := s.Directory.CopyProfile(ctx, tx, u, a.Grant); err != nil {
+		if err := s.directory.CopyProfile(ctx, tx, u, a.Grant); err != nil {
 			return err
 		}
-		if err := s.Users.NoteRights(ctx, tx.Reader, u, a.Grant.Rights); err != nil {
+		if err := s.users.NoteRights(ctx, tx.Reader, u, a.Grant.Rights); err != nil {
 			return err
 		}
-		issued, err = s.Sessions.Start(ctx, tx, u, a.SignIn)
+		issued, err = s.sessions.Start(ctx, tx, u, a.SignIn)
 		return err
 	})
 	return issued, err
@@ -119,7 +119,7 @@ func (s *Service) account(ctx context.Context, tx *store.Tx, a *arrival, firstAd
 		return "", err
 	case user.Status != identity.Deleted:
 		return user.ID, nil
-	case s.Settings.ManagesAccounts() || a.Predates(user):
+	case s.settings.ManagesAccounts() || a.Predates(user):
 		// Their account at the provider is being deleted too, or this token is from before the deletion.
 		return "", user.Usable()
 	default:
@@ -146,7 +146,7 @@ func (s *Service) account(ctx context.Context, tx *store.Tx, a *arrival, firstAd
 // holderOfEmail returns the user who has the email in the claims, or nil.
 func (s *Service) holderOfEmail(ctx context.Context, tx *store.Tx, a *arrival) (*identity.User, error) {
 	if a.verified {
-		return s.Users.ClaimEmail(ctx, tx, a.email)
+		return s.users.ClaimEmail(ctx, tx, a.email)
 	}
 	return store.OrNil(tx.UserByEmail(ctx, a.email))
 }
@@ -161,7 +161,7 @@ func (s *Service) mayLink(ctx context.Context, tx *store.Tx, a *arrival, user *i
 			return err
 		}
 		// A passkey of the account that was deleted would get tokens of the new one.
-		if err := s.Factors.RemovePasskeys(ctx, tx, user, a.By); err != nil {
+		if err := s.factors.RemovePasskeys(ctx, tx, user, a.By); err != nil {
 			return err
 		}
 	case err == nil:
@@ -169,28 +169,28 @@ func (s *Service) mayLink(ctx context.Context, tx *store.Tx, a *arrival, user *i
 	case !errors.Is(err, store.ErrNotFound):
 		return err
 	}
-	return s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserUpdated, UserID: user.ID, By: a.By, Detail: "linked"})
+	return s.audit.Record(ctx, tx, audit.Event{Type: audit.UserUpdated, UserID: user.ID, By: a.By, Detail: "linked"})
 }
 
 func (s *Service) provision(ctx context.Context, tx *store.Tx, a *arrival, firstAdmin bool) (*identity.User, error) {
 	switch {
 	case firstAdmin:
-	case !*s.Settings.SSO.Provision:
+	case !*s.settings.SSO.Provision:
 		return nil, admission.ErrNoAccount
 	case !s.allowed(a):
 		return nil, identity.ErrSignupNotAllowed.Saying("This email address may not have an account here, or the identity provider has not verified it.")
 	}
-	user := s.Users.Draft(a.email, identity.Profile{})
+	user := s.users.Draft(a.email, identity.Profile{})
 	if a.By.OpenSignup && a.Via != session.ViaToken && a.Grant.Tenant == "" {
 		user.TenantID = a.By.TenantID
 	}
 	if err := tx.AddUser(ctx, user); err != nil {
 		return nil, err
 	}
-	return user, s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserCreated, UserID: user.ID, By: a.By, Detail: "first_sight"})
+	return user, s.audit.Record(ctx, tx, audit.Event{Type: audit.UserCreated, UserID: user.ID, By: a.By, Detail: "first_sight"})
 }
 
 // allowed applies signup.allow, which only a verified email can satisfy.
 func (s *Service) allowed(a *arrival) bool {
-	return len(s.Settings.Signup.Allow) == 0 || (a.verified && s.Admission.Allowlisted(a.email))
+	return len(s.settings.Signup.Allow) == 0 || (a.verified && s.admission.Allowlisted(a.email))
 }

@@ -1,4 +1,4 @@
-package account
+package signup
 
 import (
 	"cmp"
@@ -23,7 +23,7 @@ func (s *Service) Create(ctx context.Context, email string, c users.Change, by i
 	if c.Password == nil {
 		task = keeper.InviteUser
 	}
-	k, err := s.Keepers.For(ctx, task, user)
+	k, err := s.keepers.For(ctx, task, user)
 	if err != nil {
 		return nil, err
 	}
@@ -34,15 +34,15 @@ func (s *Service) Create(ctx context.Context, email string, c users.Change, by i
 
 	welcome := notice.Email{Site: notice.SiteOf(by)}
 	switch {
-	case !s.Settings.ManagesAccounts(), account.Existed:
+	case !s.settings.ManagesAccounts(), account.Existed:
 	case c.Password == nil:
 		welcome.Kind = notice.Invite
 	case !user.EmailVerified:
 		welcome.Kind = notice.Confirm
 	}
-	if err := s.DB.Write(ctx, func(tx *store.Tx) error {
+	if err := s.db.Write(ctx, func(tx *store.Tx) error {
 		if user.IsAdmin {
-			if _, err := s.Admission.FinishSetup(ctx, tx, user.ID, by); err != nil {
+			if _, err := s.admission.FinishSetup(ctx, tx, user.ID, by); err != nil {
 				return err
 			}
 		}
@@ -57,7 +57,7 @@ func (s *Service) Create(ctx context.Context, email string, c users.Change, by i
 // draftForAdmin is draft, with the rights that the admin has chosen.
 func (s *Service) draftForAdmin(ctx context.Context, email string, c users.Change) (*identity.User, error) {
 	var profile identity.Profile
-	if err := cmp.Or(c.CheckMethod(s.Settings), c.Profile.Apply(&profile)); err != nil {
+	if err := cmp.Or(c.CheckMethod(s.settings), c.Profile.Apply(&profile)); err != nil {
 		return nil, err
 	}
 	user, err := s.draft(email, c.Password, profile)
@@ -65,11 +65,11 @@ func (s *Service) draftForAdmin(ctx context.Context, email string, c users.Chang
 		return nil, err
 	}
 	// Under a provider, a user without a password either has an account at the provider already or is invited by it.
-	user.EmailVerified = s.Settings.UsesSSO() && c.Password == nil
+	user.EmailVerified = s.settings.UsesSSO() && c.Password == nil
 	if c.EmailVerified != nil {
 		user.EmailVerified = *c.EmailVerified
 	}
-	return user, s.Users.SetRights(ctx, s.DB.Reader, user, c)
+	return user, s.users.SetRights(ctx, s.db.Reader, user, c)
 }
 
 // describeRights names, for the audit log, the rights that a new user starts with.

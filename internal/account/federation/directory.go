@@ -1,4 +1,4 @@
-package account
+package federation
 
 import (
 	"context"

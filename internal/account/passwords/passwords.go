@@ -1,80 +1,57 @@
-package account
+// Package passwords sets new passwords: by a change, by a reset, or for an admin.
+package passwords
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
-	"slices"
-	"strings"
-	"sync"
-	"unicode"
-	"unicode/utf8"
 
-	zxcvbn "github.com/ccojocar/zxcvbn-go/data"
-
+	"github.com/gatehouse/gatehouse/internal/account/factor"
+	"github.com/gatehouse/gatehouse/internal/account/guess"
 	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/account/mailcode"
 	"github.com/gatehouse/gatehouse/internal/account/notice"
+	"github.com/gatehouse/gatehouse/internal/account/users"
+	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// The length of a new password, in characters.
-const (
-	MinPassword = 8
-	MaxPassword = 256
-)
-
-// commonPasswords is zxcvbn's list of the most used passwords, sorted.
-var commonPasswords = sync.OnceValue(func() []string {
-	var file struct{ List []string }
-	if err := json.Unmarshal(zxcvbn.MustAsset("data/Passwords.json"), &file); err != nil {
-		panic(err) // It is compiled in.
-	}
-	slices.Sort(file.List)
-	return file.List
-})
-
-// isCommon also catches a common password with up to four digits or signs after it, such as "Password123!".
-func isCommon(password string) bool {
-	stem := strings.ToLower(password)
-	for range 5 {
-		if _, found := slices.BinarySearch(commonPasswords(), stem); found {
-			return true
-		}
-		last, size := utf8.DecodeLastRuneInString(stem)
-		if unicode.IsLetter(last) {
-			break
-		}
-		stem = stem[:len(stem)-size]
-	}
-	return false
+// Service is safe for concurrent use.
+type Service struct {
+	settings *config.Settings
+	audit    *audit.Log
+	users    *users.Service
+	sessions *session.Service
+	keepers  *keeper.Set
+	guesses  *guess.Limiter
+	codes    *mailcode.Service
+	emails   *notice.Queue
+	factors  *factor.Service
 }
 
-// checkNewPassword applies the rules for a password that is being chosen. field is the input's name.
-func checkNewPassword(field, password, email string) error {
-	weak := identity.ErrWeakPassword.On(field)
-	switch length := utf8.RuneCountInString(password); {
-	case length < MinPassword || length > MaxPassword:
-		return weak.Saying("The %s must have %d to %d characters.", strings.ReplaceAll(field, "_", " "), MinPassword, MaxPassword)
-	case isCommon(password):
-		return weak.Saying("This password is too common. A few unrelated words make a good one.")
-	case strings.EqualFold(password, email):
-		return weak.Saying("The password must not be the email address.")
+// New returns a Service.
+func New(
+	settings *config.Settings, audit *audit.Log, users *users.Service, sessions *session.Service,
+	keepers *keeper.Set, guesses *guess.Limiter, codes *mailcode.Service, emails *notice.Queue,
+	factors *factor.Service,
+) *Service {
+	return &Service{
+		settings: settings, audit: audit, users: users, sessions: sessions, keepers: keepers, guesses: guesses,
+		codes: codes, emails: emails, factors: factors,
 	}
-	return nil
 }
 
 // Place checks a user's new password, and gives it to whoever is to keep it. Record must follow.
 func (s *Service) Place(ctx context.Context, user *identity.User, p keeper.NewPassword) (keeper.Placed, error) {
-	if err := checkNewPassword(p.Field, p.Password, user.Email); err != nil {
+	if err := CheckNew(p.Field, p.Password, user.Email); err != nil {
 		return keeper.Placed{}, err
 	}
 	if err := store.CheckGuard(ctx); err != nil {
 		return keeper.Placed{}, err
 	}
-	k, err := s.Keepers.For(ctx, keeper.SetPassword, user)
+	k, err := s.keepers.For(ctx, keeper.SetPassword, user)
 	if err != nil {
 		return keeper.Placed{}, err
 	}
@@ -85,37 +62,37 @@ func (s *Service) Place(ctx context.Context, user *identity.User, p keeper.NewPa
 // Unless the user is the caller, it takes the account back from whoever had it, and so their passkeys go too.
 func (s *Service) Record(ctx context.Context, tx *store.Tx, u *identity.User, p keeper.Placed, event audit.Type, by identity.Caller) error {
 	u.SelfRegistered = false
-	if err := s.Keepers.RecordPassword(ctx, tx, u, p); err != nil {
+	if err := s.keepers.RecordPassword(ctx, tx, u, p); err != nil {
 		return err
 	}
 	if event == audit.PasswordReset || by.UserID != u.ID {
-		if err := s.Factors.RemovePasskeys(ctx, tx, u, by); err != nil {
+		if err := s.factors.RemovePasskeys(ctx, tx, u, by); err != nil {
 			return err
 		}
 	}
-	if err := s.Sessions.RevokeAll(ctx, tx, u, by, event == audit.PasswordChanged, string(event)); err != nil {
+	if err := s.sessions.RevokeAll(ctx, tx, u, by, event == audit.PasswordChanged, string(event)); err != nil {
 		return err
 	}
-	return s.Audit.Record(ctx, tx, audit.Event{Type: event, UserID: u.ID, By: by})
+	return s.audit.Record(ctx, tx, audit.Event{Type: event, UserID: u.ID, By: by})
 }
 
-// PasswordChange is a user's change of their own password.
-type PasswordChange struct {
+// Change is a user's change of their own password.
+type Change struct {
 	Current, New string
 	// RemovePasskeys is for a user who fears that a thief has added one.
 	RemovePasskeys bool
 }
 
-// ChangePassword changes the caller's own password.
-func (s *Service) ChangePassword(ctx context.Context, c PasswordChange, by identity.Caller) error {
-	if err := s.Settings.RequirePasswords(); err != nil {
+// Change changes the caller's own password.
+func (s *Service) Change(ctx context.Context, c Change, by identity.Caller) error {
+	if err := s.settings.RequirePasswords(); err != nil {
 		return err
 	}
-	user, err := s.Users.Get(ctx, by.UserID)
+	user, err := s.users.Get(ctx, by.UserID)
 	if err != nil {
 		return err
 	}
-	if err := checkNewPassword("new_password", c.New, user.Email); err != nil {
+	if err := CheckNew("new_password", c.New, user.Email); err != nil {
 		return err
 	}
 	if err := s.confirmCurrent(ctx, user, c.Current, by); err != nil {
@@ -126,7 +103,7 @@ func (s *Service) ChangePassword(ctx context.Context, c PasswordChange, by ident
 		return err
 	}
 	ctx = context.WithoutCancel(ctx) // The new password may be in place already, so the other sessions must end.
-	_, err = s.Users.Update(ctx, user.ID, func(tx *store.Tx, u *identity.User) error {
+	_, err = s.users.Update(ctx, user.ID, func(tx *store.Tx, u *identity.User) error {
 		if u.PasswordHash != user.PasswordHash {
 			return identity.ErrWrongPassword
 		}
@@ -134,25 +111,25 @@ func (s *Service) ChangePassword(ctx context.Context, c PasswordChange, by ident
 			return err
 		}
 		if c.RemovePasskeys {
-			if err := s.Factors.RemovePasskeys(ctx, tx, u, by); err != nil {
+			if err := s.factors.RemovePasskeys(ctx, tx, u, by); err != nil {
 				return err
 			}
 		}
-		return s.Emails.Add(ctx, tx, notice.Email{Kind: notice.PasswordChanged, To: u.Email})
+		return s.emails.Add(ctx, tx, notice.Email{Kind: notice.PasswordChanged, To: u.Email})
 	})
 	return err
 }
 
 // confirmCurrent checks the password of a user who is signed in, under the limit on guesses.
 func (s *Service) confirmCurrent(ctx context.Context, user *identity.User, password string, by identity.Caller) error {
-	k, err := s.Keepers.For(ctx, keeper.ConfirmPassword, user)
+	k, err := s.keepers.For(ctx, keeper.ConfirmPassword, user)
 	if err != nil {
 		return err
 	}
-	err = s.Guesses.Check(ctx, user.Email, by, func(ctx context.Context) error { return k.ConfirmPassword(ctx, user, password, by) })
+	err = s.guesses.Check(ctx, user.Email, by, func(ctx context.Context) error { return k.ConfirmPassword(ctx, user, password, by) })
 	if errors.Is(err, identity.ErrInvalidCredentials) {
 		err = identity.ErrWrongPassword // Not a 401, which a client would take for the end of its session.
-		s.Audit.Failure(ctx, audit.Event{Type: audit.PasswordChanged, UserID: user.ID, By: by}, err)
+		s.audit.Failure(ctx, audit.Event{Type: audit.PasswordChanged, UserID: user.ID, By: by}, err)
 	}
 	return err
 }
@@ -160,20 +137,20 @@ func (s *Service) confirmCurrent(ctx context.Context, user *identity.User, passw
 // RequestReset mails a way to set a new password: a code, or the keeper's own link, which leads back to clientID.
 // It does the same work for any email.
 func (s *Service) RequestReset(ctx context.Context, email, returnTo, clientID string, by identity.Caller) error {
-	return s.Emails.Request(ctx, notice.Email{Kind: notice.Reset, To: email, ReturnTo: returnTo, ClientID: clientID}, by)
+	return s.emails.Request(ctx, notice.Email{Kind: notice.Reset, To: email, ReturnTo: returnTo, ClientID: clientID}, by)
 }
 
-// ResetPassword sets a new password with a mailed code. Whoever had the account before loses every way into it.
+// Reset sets a new password with a mailed code. Whoever had the account before loses every way into it.
 // The second factor stays: a mailbox is not one.
-func (s *Service) ResetPassword(ctx context.Context, email, code, password string, by identity.Caller) error {
-	if err := s.Settings.RequirePasswords(); err != nil {
+func (s *Service) Reset(ctx context.Context, email, code, password string, by identity.Caller) error {
+	if err := s.settings.RequirePasswords(); err != nil {
 		return err
 	}
 	email, err := identity.ParseEmail(email)
 	if err != nil {
 		return err
 	}
-	if err := checkNewPassword("password", password, email); err != nil {
+	if err := CheckNew("password", password, email); err != nil {
 		return err
 	}
 	user, err := s.ownerOfCode(ctx, email, code, by)
@@ -185,14 +162,14 @@ func (s *Service) ResetPassword(ctx context.Context, email, code, password strin
 		return err
 	}
 	ctx = context.WithoutCancel(ctx) // The new password may be in place already, so the sessions must end.
-	return s.Codes.Redeem(ctx, mailcode.Reset, email, code, by, func(tx *store.Tx, c *store.Code) error {
-		if err := s.Guesses.Forgive(ctx, tx, email, by); err != nil {
+	return s.codes.Redeem(ctx, mailcode.Reset, email, code, by, func(tx *store.Tx, c *store.Code) error {
+		if err := s.guesses.Forgive(ctx, tx, email, by); err != nil {
 			return err
 		}
-		if err := s.Emails.ClearResetLimit(ctx, tx, email); err != nil {
+		if err := s.emails.ClearResetLimit(ctx, tx, email); err != nil {
 			return err
 		}
-		_, err := s.Users.Edit(ctx, tx, c.UserID, func(u *identity.User) error {
+		_, err := s.users.Edit(ctx, tx, c.UserID, func(u *identity.User) error {
 			if err := mayReset(u, email); err != nil {
 				return err
 			}
@@ -211,11 +188,11 @@ func (s *Service) ResetPassword(ctx context.Context, email, code, password strin
 
 // ownerOfCode returns the user whose password a code may reset. It leaves the code good, since the keeper may refuse the password.
 func (s *Service) ownerOfCode(ctx context.Context, email, code string, by identity.Caller) (*identity.User, error) {
-	c, err := s.Codes.Peek(ctx, mailcode.Reset, email, code, by)
+	c, err := s.codes.Peek(ctx, mailcode.Reset, email, code, by)
 	if err != nil {
 		return nil, err
 	}
-	user, err := s.Users.Get(ctx, c.UserID)
+	user, err := s.users.Get(ctx, c.UserID)
 	if err != nil {
 		return nil, err
 	}

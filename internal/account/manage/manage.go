@@ -1,4 +1,5 @@
-package account
+// Package manage changes, locks and deletes accounts. That the caller may do so has been decided by the gate, or by their shell.
+package manage
 
 import (
 	"cmp"
@@ -6,30 +7,60 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/gatehouse/gatehouse/internal/account/admission"
 	"github.com/gatehouse/gatehouse/internal/account/keeper"
+	"github.com/gatehouse/gatehouse/internal/account/passwords"
+	"github.com/gatehouse/gatehouse/internal/account/profile"
 	"github.com/gatehouse/gatehouse/internal/account/users"
+	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/feature/billing"
+	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// This file is what admins do to accounts. That the caller is one has been decided by the gate, or by their shell.
+// Service is safe for concurrent use.
+type Service struct {
+	settings  *config.Settings
+	db        *store.DB
+	audit     *audit.Log
+	users     *users.Service
+	sessions  *session.Service
+	admission *admission.Service
+	keepers   *keeper.Set
+	passwords *passwords.Service
+	profiles  *profile.Service
+	billing   *billing.Service
+}
+
+// New returns a Service.
+func New(
+	settings *config.Settings, db *store.DB, audit *audit.Log, users *users.Service, sessions *session.Service,
+	admission *admission.Service, keepers *keeper.Set, passwords *passwords.Service, profiles *profile.Service,
+	billing *billing.Service,
+) *Service {
+	return &Service{
+		settings: settings, db: db, audit: audit, users: users, sessions: sessions, admission: admission,
+		keepers: keepers, passwords: passwords, profiles: profiles, billing: billing,
+	}
+}
 
 // Update changes an account. A new email waits for confirmation, unless the same change says that it is verified.
 func (s *Service) Update(ctx context.Context, id string, c users.Change, by identity.Caller) (*identity.User, error) {
-	user, err := s.Users.Get(ctx, id)
-	if err = cmp.Or(err, c.CheckMethod(s.Settings)); err != nil {
+	user, err := s.users.Get(ctx, id)
+	if err = cmp.Or(err, c.CheckMethod(s.settings)); err != nil {
 		return nil, err
 	}
 	// Otherwise a stolen session would need neither the password nor a recent sign-in to make the account its own.
 	if id == by.UserID && by.SessionID != "" && c.GivesAWayIn(user) {
-		if err := s.Sessions.RequireRecent(ctx, s.DB.Reader, by); err != nil {
+		if err := s.sessions.RequireRecent(ctx, s.db.Reader, by); err != nil {
 			return nil, err
 		}
 	}
 	var placed keeper.Placed
 	if c.Password != nil {
-		if placed, err = s.Place(ctx, user, keeper.NewPassword{Password: *c.Password, Field: "password"}); err != nil {
+		if placed, err = s.passwords.Place(ctx, user, keeper.NewPassword{Password: *c.Password, Field: "password"}); err != nil {
 			return nil, err
 		}
 	}
@@ -38,7 +69,7 @@ func (s *Service) Update(ctx context.Context, id string, c users.Change, by iden
 		if err := c.Profile.Apply(&u.Profile); err != nil {
 			return err
 		}
-		if err := s.Users.SetRights(ctx, tx.Reader, u, c); err != nil {
+		if err := s.users.SetRights(ctx, tx.Reader, u, c); err != nil {
 			return err
 		}
 		if u.LastTenantID() != was.LastTenantID() {
@@ -47,14 +78,14 @@ func (s *Service) Update(ctx context.Context, id string, c users.Change, by iden
 			}
 		}
 		if c.Password != nil {
-			if err := s.Record(ctx, tx, u, placed, audit.PasswordChanged, by); err != nil {
+			if err := s.passwords.Record(ctx, tx, u, placed, audit.PasswordChanged, by); err != nil {
 				return err
 			}
 		}
 		if err := s.updateEmail(ctx, tx, u, c, by); err != nil {
 			return err
 		}
-		return s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserUpdated, UserID: id, By: by, Detail: describeChange(&was, u)})
+		return s.audit.Record(ctx, tx, audit.Event{Type: audit.UserUpdated, UserID: id, By: by, Detail: describeChange(&was, u)})
 	})
 }
 
@@ -64,9 +95,9 @@ func (s *Service) updateEmail(ctx context.Context, tx *store.Tx, u *identity.Use
 	case err != nil:
 		return err
 	case email != "" && c.EmailVerified != nil && *c.EmailVerified:
-		return s.moveEmail(ctx, tx, u, email, by)
+		return s.profiles.MoveEmail(ctx, tx, u, email, by)
 	case email != "":
-		return s.askToMoveEmail(ctx, tx, u, email)
+		return s.profiles.AskToMoveEmail(ctx, tx, u, email)
 	case c.EmailVerified != nil:
 		u.EmailVerified = *c.EmailVerified
 	}
@@ -104,12 +135,12 @@ func (s *Service) Lock(ctx context.Context, id string, by identity.Caller) (*ide
 	}
 	return s.administer(ctx, id, by, func(tx *store.Tx, u *identity.User) error {
 		if u.Status != identity.Locked {
-			u.Status, u.LockedAt = identity.Locked, new(s.Settings.Timestamp())
+			u.Status, u.LockedAt = identity.Locked, new(s.settings.Timestamp())
 		}
-		if err := s.Sessions.RevokeAll(ctx, tx, u, by, false, "locked"); err != nil {
+		if err := s.sessions.RevokeAll(ctx, tx, u, by, false, "locked"); err != nil {
 			return err
 		}
-		return s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserLocked, UserID: id, By: by})
+		return s.audit.Record(ctx, tx, audit.Event{Type: audit.UserLocked, UserID: id, By: by})
 	})
 }
 
@@ -120,7 +151,7 @@ func (s *Service) Unlock(ctx context.Context, id string, by identity.Caller) (*i
 	}
 	return s.administer(ctx, id, by, func(tx *store.Tx, u *identity.User) error {
 		u.Status, u.LockedAt = identity.Active, nil
-		return s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserUnlocked, UserID: id, By: by})
+		return s.audit.Record(ctx, tx, audit.Event{Type: audit.UserUnlocked, UserID: id, By: by})
 	})
 }
 
@@ -133,7 +164,7 @@ func (s *Service) Delete(ctx context.Context, id string, by identity.Caller) err
 }
 
 func (s *Service) delete(ctx context.Context, id string, by identity.Caller) error {
-	return s.DB.Write(ctx, func(tx *store.Tx) error {
+	return s.db.Write(ctx, func(tx *store.Tx) error {
 		if _, err := tx.LockInstance(ctx); err != nil {
 			return err
 		}
@@ -144,29 +175,29 @@ func (s *Service) delete(ctx context.Context, id string, by identity.Caller) err
 		if err := requireOtherAdmin(ctx, tx, u); err != nil {
 			return err
 		}
-		if err := s.Sessions.RevokeAll(ctx, tx, u, by, false, "deleted"); err != nil {
+		if err := s.sessions.RevokeAll(ctx, tx, u, by, false, "deleted"); err != nil {
 			return err
 		}
-		if err := s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserDeleted, UserID: id, By: by}); err != nil {
+		if err := s.audit.Record(ctx, tx, audit.Event{Type: audit.UserDeleted, UserID: id, By: by}); err != nil {
 			return err
 		}
-		if err := s.Keepers.Notify(ctx, tx, keeper.Event{Kind: keeper.Deleted, User: u}); err != nil {
+		if err := s.keepers.Notify(ctx, tx, keeper.Event{Kind: keeper.Deleted, User: u}); err != nil {
 			return err
 		}
-		if err := s.Billing.Cancel(ctx, tx, id); err != nil {
+		if err := s.billing.Cancel(ctx, tx, id); err != nil {
 			return err
 		}
-		return tx.DeleteUser(ctx, u, s.Settings.Timestamp())
+		return tx.DeleteUser(ctx, u, s.settings.Timestamp())
 	})
 }
 
-// administer is update for a change that may make or unmake an admin.
+// administer is users.Service.Update for a change that may make or unmake an admin.
 func (s *Service) administer(ctx context.Context, id string, by identity.Caller, change func(*store.Tx, *identity.User) error) (user *identity.User, err error) {
-	err = s.DB.Write(ctx, func(tx *store.Tx) error {
+	err = s.db.Write(ctx, func(tx *store.Tx) error {
 		if _, err := tx.LockInstance(ctx); err != nil {
 			return err
 		}
-		user, err = s.Users.Edit(ctx, tx, id, func(u *identity.User) error {
+		user, err = s.users.Edit(ctx, tx, id, func(u *identity.User) error {
 			was := *u
 			if err := change(tx, u); err != nil {
 				return err
@@ -174,7 +205,7 @@ func (s *Service) administer(ctx context.Context, id string, by identity.Caller,
 			if !u.IsAdmin || u.Status != identity.Active || (was.EmailVerified && !u.EmailVerified) {
 				return requireOtherAdmin(ctx, tx, &was)
 			}
-			_, err := s.Admission.FinishSetup(ctx, tx, id, by)
+			_, err := s.admission.FinishSetup(ctx, tx, id, by)
 			return err
 		})
 		return err
@@ -208,9 +239,25 @@ func (s *Service) leaveOtherTenantsGroups(ctx context.Context, tx *store.Tx, u *
 		if _, err := tx.RemoveMember(ctx, m.ID, u.ID); err != nil {
 			return err
 		}
-		if err := s.Audit.Record(ctx, tx, audit.Event{Type: audit.MemberRemoved, UserID: u.ID, By: by, Detail: m.Slug}); err != nil {
+		if err := s.audit.Record(ctx, tx, audit.Event{Type: audit.MemberRemoved, UserID: u.ID, By: by, Detail: m.Slug}); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// DeleteSelf deletes the caller's own account.
+func (s *Service) DeleteSelf(ctx context.Context, by identity.Caller) error {
+	if err := s.sessions.RequireRecent(ctx, s.db.Reader, by); err != nil {
+		return err
+	}
+	return s.delete(ctx, by.UserID, by)
+}
+
+// SignOutEverywhere ends all of a user's sessions, except the one that asks.
+func (s *Service) SignOutEverywhere(ctx context.Context, userID string, by identity.Caller) error {
+	_, err := s.users.Update(ctx, userID, func(tx *store.Tx, u *identity.User) error {
+		return s.sessions.RevokeAll(ctx, tx, u, by, true, "all")
+	})
+	return err
 }

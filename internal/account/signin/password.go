@@ -1,10 +1,8 @@
-package account
+package signin
 
 import (
 	"cmp"
 	"context"
-	"errors"
-	"net/url"
 	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/account/keeper"
@@ -12,7 +10,6 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
-	"github.com/gatehouse/gatehouse/internal/infra/sso"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
@@ -39,7 +36,7 @@ func (s *Service) Login(ctx context.Context, l Login, by identity.Caller) (*sess
 	if len(l.Password) > maxPassword {
 		return nil, identity.Invalid("password", "password is over the limit of %d bytes.", maxPassword)
 	}
-	if _, err := identity.ParseEmail(l.Email); err != nil && !s.Settings.UsesSSO() {
+	if _, err := identity.ParseEmail(l.Email); err != nil && !s.settings.UsesSSO() {
 		return nil, err
 	}
 	l.Email = identity.SignInName(l.Email)
@@ -58,7 +55,7 @@ func (s *Service) Login(ctx context.Context, l Login, by identity.Caller) (*sess
 			return nil, s.askForCode(pending)
 		}
 		if err != nil && in.Grant != nil {
-			_ = s.Sessions.Abandon(ctx, in.Grant) // The sign-in is refused whether or not this works.
+			_ = s.sessions.Abandon(ctx, in.Grant) // The sign-in is refused whether or not this works.
 		}
 	}
 	if err != nil {
@@ -69,19 +66,19 @@ func (s *Service) Login(ctx context.Context, l Login, by identity.Caller) (*sess
 
 // checkPassword shows the password to its keeper, under the limit on guesses.
 func (s *Service) checkPassword(ctx context.Context, l Login, by identity.Caller) (*keeper.Proof, error) {
-	if s.Settings.Method == config.MethodAPIKey {
-		return nil, s.Settings.RequirePasswords()
+	if s.settings.Method == config.MethodAPIKey {
+		return nil, s.settings.RequirePasswords()
 	}
 	user, attempt, err := s.attemptOf(ctx, l, by)
 	if err != nil {
 		return nil, err
 	}
-	k, err := s.Keepers.For(ctx, keeper.SignIn, user)
+	k, err := s.keepers.For(ctx, keeper.SignIn, user)
 	if err != nil {
 		return nil, err
 	}
 	var accept keeper.Accept
-	if err := s.Guesses.Check(ctx, l.Email, by, func(ctx context.Context) (err error) {
+	if err := s.guesses.Check(ctx, l.Email, by, func(ctx context.Context) (err error) {
 		accept, err = k.CheckPassword(ctx, user, attempt)
 		return err
 	}); err != nil {
@@ -90,7 +87,7 @@ func (s *Service) checkPassword(ctx context.Context, l Login, by identity.Caller
 	proof, err := accept(ctx)
 	if err == nil && proof.Grant != nil && !strings.EqualFold(proof.Grant.Claims.Email, l.Email) {
 		// It was a username, by which the limit cannot find the user's sessions.
-		err = s.DB.Write(ctx, func(tx *store.Tx) error { return s.Guesses.TrustNetwork(ctx, tx, l.Email, by) })
+		err = s.db.Write(ctx, func(tx *store.Tx) error { return s.guesses.TrustNetwork(ctx, tx, l.Email, by) })
 	}
 	return proof, err
 }
@@ -98,13 +95,13 @@ func (s *Service) checkPassword(ctx context.Context, l Login, by identity.Caller
 // attemptOf returns what a keeper is shown. If Gatehouse does not know the user, they have nothing but an Email.
 func (s *Service) attemptOf(ctx context.Context, l Login, by identity.Caller) (*identity.User, keeper.Attempt, error) {
 	attempt := keeper.Attempt{Name: l.Email, Password: l.Password, ClientID: l.ClientID, By: by}
-	user, err := store.OrNil(s.DB.UserByEmail(ctx, l.Email))
+	user, err := store.OrNil(s.db.UserByEmail(ctx, l.Email))
 	user = cmp.Or(user, &identity.User{Email: l.Email})
 	if err != nil || l.TOTP == "" {
 		return user, attempt, err
 	}
 	// A code is for the keeper only if the user has no second factor in Gatehouse.
-	totp, err := s.DB.TOTP(ctx, user.ID)
+	totp, err := s.db.TOTP(ctx, user.ID)
 	if err == nil && !totp.Confirmed {
 		attempt.Code = l.TOTP
 	}
@@ -114,67 +111,9 @@ func (s *Service) attemptOf(ctx context.Context, l Login, by identity.Caller) (*
 // loginFailed records a refusal in the audit log, and returns it.
 func (s *Service) loginFailed(ctx context.Context, email string, by identity.Caller, refusal error) error {
 	e := audit.Event{Type: audit.SignIn, By: by}
-	if user, err := s.DB.UserByEmail(ctx, email); err == nil {
+	if user, err := s.db.UserByEmail(ctx, email); err == nil {
 		e.UserID = user.ID
 	}
-	s.Audit.Failure(ctx, e, refusal)
+	s.audit.Failure(ctx, e, refusal)
 	return refusal
-}
-
-// FinishBrowserSignIn ends a code flow, and gives the browser a cookie, or returns a *SecondStep.
-// claimsSetup says that the flow began at the setup link.
-func (s *Service) FinishBrowserSignIn(ctx context.Context, flow sso.Flow, callback url.Values, claimsSetup bool, by identity.Caller) (issued *session.Issued, err error) {
-	in := session.SignIn{Via: session.ViaBrowser, By: by.Anonymous(), Cookie: true}
-	if in.Grant, err = s.Provider.Finish(ctx, flow, callback); err == nil {
-		issued, err = s.Arrive(ctx, in, claimsSetup)
-	}
-	if pending := s.pendingIfCodeNeeded(in, err); pending != nil {
-		return nil, s.askForCode(pending)
-	}
-	if err != nil {
-		s.Audit.Failure(ctx, audit.Event{Type: audit.SignIn, By: in.By}, err)
-	}
-	return issued, err
-}
-
-// Refresh trades a refresh token, Gatehouse's or the provider's, for new tokens.
-func (s *Service) Refresh(ctx context.Context, token string, by identity.Caller) (issued *session.Issued, err error) {
-	e := audit.Event{Type: audit.Refresh, By: by.Anonymous()}
-	if session.IsOwnRefreshToken(token) {
-		var row *store.Session
-		if row, err = s.Sessions.ByRefreshToken(ctx, token); err == nil {
-			e.UserID = row.UserID
-			issued, err = s.Sessions.Rotate(ctx, row, token, e.By)
-		}
-	} else {
-		issued, err = s.refreshAtProvider(ctx, token, e.By)
-	}
-	if err != nil {
-		s.Audit.Failure(ctx, e, err)
-	}
-	return issued, err
-}
-
-func (s *Service) refreshAtProvider(ctx context.Context, token string, by identity.Caller) (*session.Issued, error) {
-	return s.Sessions.RefreshAtProvider(ctx, token, func(grant *sso.Grant) (*session.Issued, error) {
-		return s.Arrive(ctx, session.SignIn{Via: session.ViaToken, By: by, Grant: grant, RefreshToken: token}, false)
-	})
-}
-
-// SignOutByRefreshToken ends the session of a refresh token.
-func (s *Service) SignOutByRefreshToken(ctx context.Context, token string, by identity.Caller) (err error) {
-	var row *store.Session
-	if session.IsOwnRefreshToken(token) {
-		row, err = s.Sessions.ByRefreshToken(ctx, token)
-	} else if row, err = s.Sessions.ByProviderToken(ctx, token); errors.Is(err, store.ErrNotFound) {
-		// Only the provider can say whose token this is, and it says so by refreshing it.
-		var issued *session.Issued
-		if issued, err = s.refreshAtProvider(ctx, token, by.Anonymous()); err == nil {
-			row = issued.Session
-		}
-	}
-	if err == nil {
-		_, err = s.Sessions.SignOut(ctx, row.ID, by.Anonymous())
-	}
-	return err
 }

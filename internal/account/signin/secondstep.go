@@ -1,4 +1,4 @@
-package account
+package signin
 
 import (
 	"context"
@@ -42,11 +42,11 @@ func (s *Service) pendingIfCodeNeeded(in session.SignIn, err error) *pendingSign
 	if !ok {
 		return nil
 	}
-	return &pendingSignIn{Challenge: s.Sessions.NewChallenge(), Needed: needed, Via: in.Via, ClientID: in.ClientID, Grant: in.Grant}
+	return &pendingSignIn{Challenge: s.sessions.NewChallenge(), Needed: needed, Via: in.Via, ClientID: in.ClientID, Grant: in.Grant}
 }
 
 func (s *Service) askForCode(pending *pendingSignIn) error {
-	ticket, err := s.Keys.Seal(ticketPurpose, pending)
+	ticket, err := s.keys.Seal(ticketPurpose, pending)
 	if err != nil {
 		return err
 	}
@@ -57,11 +57,11 @@ func (s *Service) askForCode(pending *pendingSignIn) error {
 // A wrong code leaves the ticket good.
 func (s *Service) FinishWithCode(ctx context.Context, ticket, code string, by identity.Caller) (issued *session.Issued, err error) {
 	pending, by := new(pendingSignIn), by.Anonymous()
-	if s.Keys.Open(ticketPurpose, ticket, pending) != nil || (pending.Grant != nil && !s.Settings.UsesSSO()) {
+	if s.keys.Open(ticketPurpose, ticket, pending) != nil || (pending.Grant != nil && !s.settings.UsesSSO()) {
 		return nil, session.ErrStaleChallenge
 	}
 	if issued, err = s.secondStep(ctx, pending, code, true, by); err != nil {
-		s.Audit.Failure(ctx, audit.Event{Type: audit.SignIn, UserID: pending.Needed.UserID, By: by}, err)
+		s.audit.Failure(ctx, audit.Event{Type: audit.SignIn, UserID: pending.Needed.UserID, By: by}, err)
 	}
 	return issued, err
 }
@@ -72,17 +72,17 @@ func (s *Service) secondStep(ctx context.Context, pending *pendingSignIn, code s
 	// A guess counts even if the guesser hangs up.
 	counting, cancel := context.WithTimeout(context.WithoutCancel(ctx), guess.WriteTimeout)
 	defer cancel()
-	if err := s.DB.Write(counting, func(tx *store.Tx) (err error) {
+	if err := s.db.Write(counting, func(tx *store.Tx) (err error) {
 		switch user, err = tx.LockUser(counting, pending.Needed.UserID); {
-		case errors.Is(err, store.ErrNotFound), err == nil && (!pending.Needed.Holds(user) || s.Sessions.Expired(pending.Challenge)):
+		case errors.Is(err, store.ErrNotFound), err == nil && (!pending.Needed.Holds(user) || s.sessions.Expired(pending.Challenge)):
 			return session.ErrStaleChallenge
 		case err != nil:
 			return err
 		}
-		if right, err = s.Factors.SpendCode(counting, tx, user.ID, code, by); err != nil || !right {
+		if right, err = s.factors.SpendCode(counting, tx, user.ID, code, by); err != nil || !right {
 			return err
 		}
-		return s.Sessions.Spend(counting, tx, pending.Challenge)
+		return s.sessions.Spend(counting, tx, pending.Challenge)
 	}); err != nil {
 		return nil, err
 	}

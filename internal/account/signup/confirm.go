@@ -1,4 +1,4 @@
-package account
+package signup
 
 import (
 	"context"
@@ -21,7 +21,7 @@ var errSignInFirst = identity.ErrAccountConflict.Saying("An account at the ident
 // RequestVerification mails a code that confirms an email, before or after it is registered.
 // It does the same work for any email, so the caller learns nothing.
 func (s *Service) RequestVerification(ctx context.Context, email, returnTo string, by identity.Caller) error {
-	return s.Emails.Request(ctx, notice.Email{Kind: notice.Confirm, To: email, ReturnTo: returnTo}, by)
+	return s.emails.Request(ctx, notice.Email{Kind: notice.Confirm, To: email, ReturnTo: returnTo}, by)
 }
 
 // ConfirmEmail uses a code to confirm a new account or a new email. If the email has no account yet,
@@ -31,7 +31,7 @@ func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by ident
 	if email, err = identity.ParseEmail(email); err != nil {
 		return nil, false, err
 	}
-	err = s.Codes.Check(ctx, mailcode.Confirm, email, code, by, func(tx *store.Tx, c *store.Code) error {
+	err = s.codes.Check(ctx, mailcode.Confirm, email, code, by, func(tx *store.Tx, c *store.Code) error {
 		if c.UserID == "" {
 			// Someone has registered since the code was sent, or no one has.
 			registered, err := store.OrNil(tx.UserByEmail(ctx, email))
@@ -40,19 +40,19 @@ func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by ident
 			}
 			c.UserID, c.Unproven = registered.ID, true
 		}
-		if err := s.Codes.Spend(ctx, tx, c); err != nil {
+		if err := s.codes.Spend(ctx, tx, c); err != nil {
 			return err
 		}
-		othersAsked, err := s.Emails.OthersAsked(ctx, tx.Reader, email)
+		othersAsked, err := s.emails.OthersAsked(ctx, tx.Reader, email)
 		if err != nil {
 			return err
 		}
-		user, err = s.Users.Edit(ctx, tx, c.UserID, func(u *identity.User) (err error) {
+		user, err = s.users.Edit(ctx, tx, c.UserID, func(u *identity.User) (err error) {
 			if u.Email != email {
-				if c.Stamp != s.Codes.Stamp(u) {
+				if c.Stamp != s.codes.Stamp(u) {
 					return identity.ErrInvalidCode
 				}
-				return s.moveEmail(ctx, tx, u, email, by)
+				return s.profiles.MoveEmail(ctx, tx, u, email, by)
 			}
 			switch mayBeStrangers := (c.Unproven || othersAsked) && !u.EmailVerified && !by.MadeAccount(u); {
 			case mayBeStrangers && u.SelfRegistered:
@@ -64,7 +64,7 @@ func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by ident
 				return err
 			}
 			u.EmailVerified = true
-			return s.Audit.Record(ctx, tx, audit.Event{Type: audit.EmailConfirmed, UserID: u.ID, By: by})
+			return s.audit.Record(ctx, tx, audit.Event{Type: audit.EmailConfirmed, UserID: u.ID, By: by})
 		})
 		return err
 	})
@@ -76,23 +76,23 @@ func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by ident
 
 // reclaim removes every way into a locked user's account, and lets the code that confirmed it choose a password.
 func (s *Service) reclaim(ctx context.Context, tx *store.Tx, u *identity.User, code string, by identity.Caller) error {
-	if err := s.Keepers.Notify(ctx, tx, keeper.Event{Kind: keeper.Reclaimed, User: u}); err != nil {
+	if err := s.keepers.Notify(ctx, tx, keeper.Event{Kind: keeper.Reclaimed, User: u}); err != nil {
 		return err
 	}
 	if err := tx.RemoveLinks(ctx, u.ID); err != nil {
 		return err
 	}
 	// With no hash at all, the account could be linked to an outside keeper again.
-	unknown := keeper.Placed{Hash: secret.UnknownPassword(s.Settings.HashCost()).String()}
-	if err := s.Record(ctx, tx, u, unknown, audit.PasswordReset, by); err != nil {
+	unknown := keeper.Placed{Hash: secret.UnknownPassword(s.settings.HashCost()).String()}
+	if err := s.passwords.Record(ctx, tx, u, unknown, audit.PasswordReset, by); err != nil {
 		return err
 	}
-	return s.Codes.AllowReset(ctx, tx, u, code)
+	return s.codes.AllowReset(ctx, tx, u, code)
 }
 
 // refuseTypedEmail keeps an email from someone who only typed it at a provider. Their account is in use, so it is left as it is.
 func (s *Service) refuseTypedEmail(ctx context.Context, r store.Reader, u *identity.User, by identity.Caller) error {
-	issuer, err := s.Users.EmailTypedAt(ctx, r, u)
+	issuer, err := s.users.EmailTypedAt(ctx, r, u)
 	if issuer == nil {
 		return err
 	}

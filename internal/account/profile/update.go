@@ -1,4 +1,4 @@
-package account
+package profile
 
 import (
 	"context"
@@ -12,9 +12,9 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// UpdateProfile changes the caller's own profile. A new email takes effect only once it is confirmed;
+// Update changes the caller's own profile. A new email takes effect only once it is confirmed;
 // pending reports that a code is on its way there.
-func (s *Service) UpdateProfile(ctx context.Context, patch users.ProfilePatch, email *string, by identity.Caller) (user *identity.User, pending bool, err error) {
+func (s *Service) Update(ctx context.Context, patch users.ProfilePatch, email *string, by identity.Caller) (user *identity.User, pending bool, err error) {
 	user, err = s.Users.Update(ctx, by.UserID, func(tx *store.Tx, u *identity.User) error {
 		if err := patch.Apply(&u.Profile); err != nil {
 			return err
@@ -28,7 +28,7 @@ func (s *Service) UpdateProfile(ctx context.Context, patch users.ProfilePatch, e
 				return identity.ErrSignupNotAllowed.On("email")
 			}
 			if err = s.countAddressChange(ctx, tx, u); err == nil {
-				err = s.askToMoveEmail(ctx, tx, u, next)
+				err = s.AskToMoveEmail(ctx, tx, u, next)
 			}
 		}
 		if err != nil {
@@ -54,7 +54,7 @@ func (s *Service) countAddressChange(ctx context.Context, tx *store.Tx, u *ident
 	return tx.Count(ctx, counter, now, time.Hour)
 }
 
-func (s *Service) askToMoveEmail(ctx context.Context, tx *store.Tx, u *identity.User, email string) error {
+func (s *Service) AskToMoveEmail(ctx context.Context, tx *store.Tx, u *identity.User, email string) error {
 	if s.Settings.Method == config.MethodOIDC {
 		return identity.ErrWrongMethod.Saying("Change the email address at the identity provider.").On("email")
 	}
@@ -64,8 +64,8 @@ func (s *Service) askToMoveEmail(ctx context.Context, tx *store.Tx, u *identity.
 	return s.Emails.AddLimited(ctx, tx, notice.Email{Kind: notice.ConfirmNewEmail, To: email, UserID: u.ID, Stamp: s.Codes.Stamp(u)})
 }
 
-// moveEmail gives a locked user row an address that is known to be theirs, and tells the old one.
-func (s *Service) moveEmail(ctx context.Context, tx *store.Tx, u *identity.User, email string, by identity.Caller) error {
+// MoveEmail gives a locked user row an address that is known to be theirs, and tells the old one.
+func (s *Service) MoveEmail(ctx context.Context, tx *store.Tx, u *identity.User, email string, by identity.Caller) error {
 	if u.EmailVerified {
 		if err := s.Emails.Add(ctx, tx, notice.Email{Kind: notice.EmailChanged, To: u.Email}); err != nil {
 			return err
@@ -73,20 +73,4 @@ func (s *Service) moveEmail(ctx context.Context, tx *store.Tx, u *identity.User,
 	}
 	u.Email, u.EmailVerified = email, true
 	return s.Audit.Record(ctx, tx, audit.Event{Type: audit.EmailChanged, UserID: u.ID, By: by})
-}
-
-// DeleteSelf deletes the caller's own account.
-func (s *Service) DeleteSelf(ctx context.Context, by identity.Caller) error {
-	if err := s.Sessions.RequireRecent(ctx, s.DB.Reader, by); err != nil {
-		return err
-	}
-	return s.delete(ctx, by.UserID, by)
-}
-
-// SignOutEverywhere ends all of a user's sessions, except the one that asks.
-func (s *Service) SignOutEverywhere(ctx context.Context, userID string, by identity.Caller) error {
-	_, err := s.Users.Update(ctx, userID, func(tx *store.Tx, u *identity.User) error {
-		return s.Sessions.RevokeAll(ctx, tx, u, by, true, "all")
-	})
-	return err
 }

@@ -1,0 +1,36 @@
+// Package profile changes what users say about themselves, and moves an account to another email.
+package profile
+
+import (
+	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/account/mailcode"
+	"github.com/gatehouse/gatehouse/internal/account/notice"
+	"github.com/gatehouse/gatehouse/internal/account/users"
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/feature/session"
+)
+
+// Service is safe for concurrent use.
+type Service struct {
+	Settings  *config.Settings
+	Keys      *secret.Keys
+	Audit     *audit.Log
+	Users     *users.Service
+	Sessions  *session.Service
+	Admission *admission.Service
+	Codes     *mailcode.Service
+	Emails    *notice.Queue
+}
+
+// New returns a Service.
+func New(
+	settings *config.Settings, keys *secret.Keys, audit *audit.Log, users *users.Service, sessions *session.Service,
+	admission *admission.Service, codes *mailcode.Service, emails *notice.Queue,
+) *Service {
+	return &Service{
+		Settings: settings, Keys: keys, Audit: audit, Users: users, Sessions: sessions, Admission: admission,
+		Codes: codes, Emails: emails,
+	}
+}

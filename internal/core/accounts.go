@@ -1,0 +1,60 @@
+package core
+
+import (
+	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/account/factor"
+	"github.com/gatehouse/gatehouse/internal/account/federation"
+	"github.com/gatehouse/gatehouse/internal/account/guess"
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
+	"github.com/gatehouse/gatehouse/internal/account/mailcode"
+	"github.com/gatehouse/gatehouse/internal/account/manage"
+	"github.com/gatehouse/gatehouse/internal/account/notice"
+	"github.com/gatehouse/gatehouse/internal/account/passkey"
+	"github.com/gatehouse/gatehouse/internal/account/passwords"
+	"github.com/gatehouse/gatehouse/internal/account/profile"
+	"github.com/gatehouse/gatehouse/internal/account/signin"
+	"github.com/gatehouse/gatehouse/internal/account/signup"
+	"github.com/gatehouse/gatehouse/internal/account/transfer"
+	"github.com/gatehouse/gatehouse/internal/account/users"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/feature/session"
+	"github.com/gatehouse/gatehouse/internal/infra/mail"
+	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
+	"github.com/gatehouse/gatehouse/internal/provider/supabase"
+)
+
+// This file and outside.go are the only places that know which keepers and providers there are.
+
+// wireAccounts builds sessions, and the packages of the account folder from the bottom up.
+func (c *Core) wireAccounts(smtp *mail.Sender) {
+	s, db, keys, log := c.Settings, c.DB, c.Keys, c.Audit
+	hasher := secret.NewHasher(s.HashCost())
+	out := connect(s, keys, hasher)
+	c.Provider, c.Keycloak, c.Supabase = out.sessions.Provider, out.admin, out.project
+
+	keepers := keeper.NewSet(db, out.fallback)
+	codes, guesses := mailcode.New(s, db, keys, log), guess.New(s, db, keys)
+	c.Sessions = session.New(s, db, keys, c.Signer, log, c.Outbox, out.sessions)
+	c.Users = users.New(s, db, log, keepers, out.links)
+	c.Admission = admission.New(s, db, keys, log)
+
+	realm := c.addKeycloak(out, keepers, hasher)
+	emails := notice.NewQueue(s, db, keys, c.Outbox, notice.NewSender(s, c.Users, c.Admission, codes, smtp, realm.resets))
+	if realm.keeper != nil {
+		c.Migrator = keycloak.NewMigrator(realm.keeper, emails)
+	}
+	project := supabase.NewKeeper(s, db, log, c.Outbox, c.Users, c.Sessions, c.Admission, emails, keepers, out.project, realm.emails)
+	keepers.Add(project)
+	c.SupabaseKeeper = project
+
+	c.Factors = factor.New(s, db, keys, log, c.Users, c.Sessions, emails)
+	c.Federation = federation.New(s, db, log, c.Users, c.Sessions, c.Admission, c.Factors, out.provider, realm.directory)
+	c.Revalidator = federation.NewRevalidator(c.Users, c.Sessions, realm.directory)
+	c.SignIns = signin.New(s, db, keys, log, c.Users, c.Sessions, keepers, guesses, c.Factors, c.Federation)
+	c.Passkeys = passkey.New(s, db, keys, log, c.Users, c.Sessions, c.Factors, c.SignIns)
+	c.Passwords = passwords.New(s, log, c.Users, c.Sessions, keepers, guesses, codes, emails, c.Factors)
+	c.Profiles = profile.New(s, keys, log, c.Users, c.Sessions, c.Admission, codes, emails)
+	c.Signups = signup.New(s, db, log, c.Users, c.Admission, keepers, codes, emails, c.Passwords, c.Profiles)
+	c.Manage = manage.New(s, db, log, c.Users, c.Sessions, c.Admission, keepers, c.Passwords, c.Profiles, c.Billing)
+	c.Transfer = transfer.New(s, db, log, c.Users, c.Admission, realm.issuer)
+}
