@@ -14,14 +14,14 @@ import (
 
 // Service is safe for concurrent use.
 type Service struct {
-	Settings  *config.Settings
-	Keys      *secret.Keys
-	Audit     *audit.Log
-	Users     *users.Service
-	Sessions  *session.Service
-	Admission *admission.Service
-	Codes     *mailcode.Service
-	Emails    *notice.Queue
+	settings  *config.Settings
+	keys      *secret.Keys
+	audit     *audit.Log
+	users     *users.Service
+	sessions  *session.Service
+	admission *admission.Service
+	codes     *mailcode.Service
+	emails    *notice.Queue
 }
 
 // New returns a Service.
@@ -30,7 +30,7 @@ func New(
 	admission *admission.Service, codes *mailcode.Service, emails *notice.Queue,
 ) *Service {
 	return &Service{
-		Settings: settings, Keys: keys, Audit: audit, Users: users, Sessions: sessions, Admission: admission,
-		Codes: codes, Emails: emails,
+		settings: settings, keys: keys, audit: audit, users: users, sessions: sessions, admission: admission,
+		codes: codes, emails: emails,
 	}
 }

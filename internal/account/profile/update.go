@@ -13,64 +13,65 @@ import (
 )
 
 // Update changes the caller's own profile. A new email takes effect only once it is confirmed;
-// pending reports that a code is on its way there.
+// pending reports that a code is on its way to it.
 func (s *Service) Update(ctx context.Context, patch users.ProfilePatch, email *string, by identity.Caller) (user *identity.User, pending bool, err error) {
-	user, err = s.Users.Update(ctx, by.UserID, func(tx *store.Tx, u *identity.User) error {
+	user, err = s.users.Update(ctx, by.UserID, func(tx *store.Tx, u *identity.User) error {
 		if err := patch.Apply(&u.Profile); err != nil {
 			return err
 		}
 		next, err := users.ChangedEmail(u, email)
 		if pending = next != ""; pending {
-			if err := s.Sessions.RequireRecent(ctx, tx.Reader, by); err != nil {
+			if err := s.sessions.RequireRecent(ctx, tx.Reader, by); err != nil {
 				return err
 			}
-			if !s.Admission.Allowlisted(next) {
+			if !s.admission.Allowlisted(next) {
 				return identity.ErrSignupNotAllowed.On("email")
 			}
-			if err = s.countAddressChange(ctx, tx, u); err == nil {
+			if err = s.countEmailChange(ctx, tx, u); err == nil {
 				err = s.AskToMoveEmail(ctx, tx, u, next)
 			}
 		}
 		if err != nil {
 			return err
 		}
-		return s.Audit.Record(ctx, tx, audit.Event{Type: audit.UserUpdated, UserID: u.ID, By: by, Detail: "profile"})
+		return s.audit.Record(ctx, tx, audit.Event{Type: audit.UserUpdated, UserID: u.ID, By: by, Detail: "profile"})
 	})
 	return user, pending, err
 }
 
-// addressChangesPerHour keeps a user from having Gatehouse mail any number of strangers.
-const addressChangesPerHour = 10
+// emailChangesPerHour keeps a user from having Gatehouse mail any number of strangers.
+const emailChangesPerHour = 10
 
-func (s *Service) countAddressChange(ctx context.Context, tx *store.Tx, u *identity.User) error {
-	now := s.Settings.Timestamp()
-	counter, err := tx.LockCounter(ctx, s.Keys.MAC("address changes", u.ID), now)
+func (s *Service) countEmailChange(ctx context.Context, tx *store.Tx, u *identity.User) error {
+	now := s.settings.Timestamp()
+	counter, err := tx.LockCounter(ctx, s.keys.MAC("address changes", u.ID), now)
 	if err != nil {
 		return err
 	}
-	if counter.Total >= addressChangesPerHour {
-		return identity.ErrRateLimited.Saying("Too many changes of address: the limit is %d an hour.", addressChangesPerHour).After(counter.ForgetAt.Sub(now))
+	if counter.Total >= emailChangesPerHour {
+		return identity.ErrRateLimited.Saying("Too many changes of address: the limit is %d an hour.", emailChangesPerHour).After(counter.ForgetAt.Sub(now))
 	}
 	return tx.Count(ctx, counter, now, time.Hour)
 }
 
+// AskToMoveEmail mails a code to the email that a locked user is to have.
 func (s *Service) AskToMoveEmail(ctx context.Context, tx *store.Tx, u *identity.User, email string) error {
-	if s.Settings.Method == config.MethodOIDC {
+	if s.settings.Method == config.MethodOIDC {
 		return identity.ErrWrongMethod.Saying("Change the email address at the identity provider.").On("email")
 	}
 	if err := users.RequireFreeEmail(ctx, tx.Reader, email); err != nil {
 		return err
 	}
-	return s.Emails.AddLimited(ctx, tx, notice.Email{Kind: notice.ConfirmNewEmail, To: email, UserID: u.ID, Stamp: s.Codes.Stamp(u)})
+	return s.emails.AddLimited(ctx, tx, notice.Email{Kind: notice.ConfirmNewEmail, To: email, UserID: u.ID, Stamp: s.codes.Stamp(u)})
 }
 
-// MoveEmail gives a locked user row an address that is known to be theirs, and tells the old one.
+// MoveEmail gives a locked user an email that is known to be theirs, and tells the old one.
 func (s *Service) MoveEmail(ctx context.Context, tx *store.Tx, u *identity.User, email string, by identity.Caller) error {
 	if u.EmailVerified {
-		if err := s.Emails.Add(ctx, tx, notice.Email{Kind: notice.EmailChanged, To: u.Email}); err != nil {
+		if err := s.emails.Add(ctx, tx, notice.Email{Kind: notice.EmailChanged, To: u.Email}); err != nil {
 			return err
 		}
 	}
 	u.Email, u.EmailVerified = email, true
-	return s.Audit.Record(ctx, tx, audit.Event{Type: audit.EmailChanged, UserID: u.ID, By: by})
+	return s.audit.Record(ctx, tx, audit.Event{Type: audit.EmailChanged, UserID: u.ID, By: by})
 }
