@@ -20,18 +20,14 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/core"
-	"github.com/gatehouse/gatehouse/internal/request/authn"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
-	"github.com/gatehouse/gatehouse/internal/web/api"
-	"github.com/gatehouse/gatehouse/internal/web/compat"
-	"github.com/gatehouse/gatehouse/internal/web/pages"
 )
 
 // Gatehouse is a running gate. It is safe for concurrent use.
 type Gatehouse struct {
 	core  *core.Core
 	gate  *gate.Gate
-	pages *pages.Pages
+	home  http.Handler
 	close func() error
 }
 
@@ -60,12 +56,8 @@ func New(ctx context.Context, cfg Config) (*Gatehouse, error) {
 	}
 	settings.Metrics.Gauge("feed_lag_seconds", "How long ago the change feed was last read to its end.", func() float64 { return feed.Lag().Seconds() })
 	settings.Metrics.Flag("lease_held", "1 while the cache is trusted, and 0 while every request goes to the database.", feed.Live)
-	authenticator := authn.New(c, feed)
-
-	g := &Gatehouse{core: c, gate: gate.New(settings, authenticator, c.Limiter)}
-	api.Add(g.gate, c)
-	compat.Add(g.gate, settings)
-	g.pages = pages.Add(g.gate, c, logo)
+	web := c.NewWeb(feed, logo)
+	g := &Gatehouse{core: c, gate: web.Gate, home: web.Home}
 
 	running, stop := context.WithCancel(context.WithoutCancel(ctx))
 	var background sync.WaitGroup
@@ -74,7 +66,7 @@ func New(ctx context.Context, cfg Config) (*Gatehouse, error) {
 	g.close = sync.OnceValue(func() error {
 		stop()
 		background.Wait()
-		authenticator.Close()
+		web.Close()
 		return errors.Join(feed.Close(), c.Close())
 	})
 
@@ -94,7 +86,7 @@ func New(ctx context.Context, cfg Config) (*Gatehouse, error) {
 // If app is nil, a page that shows the caller's identity stands in for it.
 func (g *Gatehouse) Handler(app http.Handler) http.Handler {
 	if app == nil {
-		app = http.HandlerFunc(g.pages.Home)
+		app = g.home
 	}
 	return g.gate.Handler(app)
 }

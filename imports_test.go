@@ -11,28 +11,44 @@ import (
 
 const module = "github.com/gatehouse/gatehouse"
 
-// floors lists the packages from the top down. A package may import those in later rows only.
+// floors lists the packages from the top down, as docs/architecture.md does. A package may import those in later rows only.
 var floors = [][]string{
 	{"cmd/gatehouse", "gatehousetest"},
-	{"."},
-	{"internal/web/api", "internal/web/pages", "internal/check", "internal/web/compat"},
-	{"internal/request/gate"},
-	{"internal/request/authn"},
+	{".", "internal/check"},
 	{"internal/core"},
-	{"internal/account/passkey", "internal/account/signup", "internal/account/manage"},
-	{"internal/account/signin", "internal/account/passwords", "internal/account/profile"},
-	{"internal/account/federation", "internal/feature/group"},
-	{"internal/provider/keycloak", "internal/provider/supabase"},
-	{"internal/account/factor", "internal/account/transfer"},
-	{"internal/account/notice"},
-	{"internal/account/users", "internal/account/guess", "internal/account/mailcode", "internal/account/admission"},
-	{"internal/account/keeper"},
-	{"internal/feature/session", "internal/feature/tenant", "internal/feature/billing"},
-	{"internal/feature/audit", "internal/infra/outbox", "internal/feature/plan"},
-	{"internal/infra/store", "internal/infra/sso", "internal/infra/mail", "internal/infra/ratelimit", "internal/request/upstream"},
-	{"internal/base/config", "internal/base/userfile"},
-	{"internal/base/policy", "internal/base/secret"},
-	{"internal/base/identity", "internal/base/metrics", "internal/base/room"},
+
+	in("web", "api", "compat", "pages"),
+
+	in("provider", "keycloak", "supabase"),
+
+	in("account", "signup", "manage", "passkey", "transfer"),
+	in("account", "signin", "passwords", "profile"),
+	in("account", "federation"),
+	in("account", "factor"),
+	in("account", "notice"),
+	in("account", "users", "admission", "mailcode", "guess"),
+	in("account", "keeper"),
+
+	in("request", "gate"),
+	in("request", "authn", "upstream"),
+
+	in("feature", "group", "billing"),
+	in("feature", "session", "tenant"),
+	in("feature", "audit", "plan"),
+
+	in("infra", "outbox"),
+	in("infra", "store", "sso", "mail", "ratelimit"),
+
+	in("base", "config", "userfile"),
+	in("base", "policy", "secret"),
+	in("base", "identity", "metrics", "room"),
+}
+
+func in(layer string, names ...string) (dirs []string) {
+	for _, name := range names {
+		dirs = append(dirs, "internal/"+layer+"/"+name)
+	}
+	return dirs
 }
 
 // confined names the only packages that may import something.

@@ -6,11 +6,7 @@ import (
 	"fmt"
 
 	"github.com/gatehouse/gatehouse/internal/core"
-	"github.com/gatehouse/gatehouse/internal/request/authn"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
-	"github.com/gatehouse/gatehouse/internal/web/api"
-	"github.com/gatehouse/gatehouse/internal/web/compat"
-	"github.com/gatehouse/gatehouse/internal/web/pages"
 )
 
 // errSaid makes a command exit with 1 after it has said all there is to say.
@@ -25,12 +21,8 @@ type explainCommand struct {
 
 func (c *explainCommand) Run(ctx context.Context, src *source) error {
 	return src.withoutCreating(ctx, func(app *core.Core) (err error) {
-		authenticator := authn.New(app, app.DB.Unfollowed())
-		defer authenticator.Close()
-		g := gate.New(app.Settings, authenticator, app.Limiter)
-		api.Add(g, app)
-		compat.Add(g, app.Settings)
-		pages.Add(g, app, nil)
+		web := app.NewWeb(app.DB.Unfollowed(), nil)
+		defer web.Close()
 
 		q := gate.Question{Method: c.Method, URL: c.URL, Body: c.Body}
 		if c.As != "" {
@@ -38,7 +30,7 @@ func (c *explainCommand) Run(ctx context.Context, src *source) error {
 				return err
 			}
 		}
-		explanation, err := g.Explain(ctx, q)
+		explanation, err := web.Gate.Explain(ctx, q)
 		if err != nil {
 			return err
 		}

@@ -30,7 +30,7 @@ func (c *Core) wireAccounts(smtp *mail.Sender) {
 	s, db, keys, log := c.Settings, c.DB, c.Keys, c.Audit
 	hasher := secret.NewHasher(s.HashCost())
 	out := connect(s, keys, hasher)
-	c.Provider, c.Keycloak, c.Supabase = out.sessions.Provider, out.admin, out.project
+	c.outside = out
 
 	keepers := keeper.NewSet(db, out.fallback)
 	codes, guesses := mailcode.New(s, db, keys, log), guess.New(s, db, keys)
@@ -45,11 +45,9 @@ func (c *Core) wireAccounts(smtp *mail.Sender) {
 	}
 	project := supabase.NewKeeper(s, db, log, c.Outbox, c.Users, c.Sessions, c.Admission, emails, keepers, out.project, realm.emails)
 	keepers.Add(project)
-	c.SupabaseKeeper = project
 
 	c.Factors = factor.New(s, db, keys, log, c.Users, c.Sessions, emails)
 	c.Federation = federation.New(s, db, log, c.Users, c.Sessions, c.Admission, c.Factors, out.provider, realm.directory)
-	c.Revalidator = federation.NewRevalidator(c.Users, c.Sessions, realm.directory)
 	c.SignIns = signin.New(s, db, keys, log, c.Users, c.Sessions, keepers, guesses, c.Factors, c.Federation)
 	c.Passkeys = passkey.New(s, db, keys, log, c.Users, c.Sessions, c.Factors, c.SignIns)
 	c.Passwords = passwords.New(s, log, c.Users, c.Sessions, keepers, guesses, codes, emails, c.Factors)
@@ -57,4 +55,13 @@ func (c *Core) wireAccounts(smtp *mail.Sender) {
 	c.Signups = signup.New(s, db, log, c.Users, c.Admission, keepers, codes, emails, c.Passwords, c.Profiles)
 	c.Manage = manage.New(s, db, log, c.Users, c.Sessions, c.Admission, keepers, c.Passwords, c.Profiles, c.Billing)
 	c.Transfer = transfer.New(s, db, log, c.Users, c.Admission, realm.issuer)
+
+	// This is all that the request path gets of the accounts.
+	c.revalidator = federation.NewRevalidator(c.Users, c.Sessions, realm.directory)
+	if out.sessions.Provider != nil {
+		c.issuers = append(c.issuers, federation.NewTokens(out.sessions.Provider, c.Federation))
+	}
+	if out.project != nil {
+		c.issuers = append(c.issuers, supabase.NewTokens(project))
+	}
 }

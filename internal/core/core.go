@@ -1,5 +1,5 @@
-// Package core opens the database and wires the features together. The library puts HTTP on top of it;
-// the commands use it as it is.
+// Package core is the wiring: it opens the database, and builds every other package by hand. It also has what an
+// operator does to an installation as a whole.
 package core
 
 import (
@@ -33,10 +33,9 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/mail"
 	"github.com/gatehouse/gatehouse/internal/infra/outbox"
 	"github.com/gatehouse/gatehouse/internal/infra/ratelimit"
-	"github.com/gatehouse/gatehouse/internal/infra/sso"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
-	"github.com/gatehouse/gatehouse/internal/provider/supabase"
+	"github.com/gatehouse/gatehouse/internal/request/authn"
 )
 
 // DatabaseFile is the SQLite database's name in data_dir.
@@ -72,12 +71,9 @@ type Core struct {
 	// Migrator is nil unless the method is keycloak.
 	Migrator *keycloak.Migrator
 
-	// Provider is nil unless the method is keycloak or oidc, and Supabase unless the settings name a project.
-	Provider       *sso.Provider
-	Keycloak       *keycloak.Admin
-	Supabase       *supabase.Project
-	SupabaseKeeper *supabase.Keeper
-	Revalidator    *federation.Revalidator
+	outside     outside
+	issuers     []authn.Issuer
+	revalidator authn.Revalidator
 }
 
 // Open creates or migrates the database. It calls no other service.
@@ -106,12 +102,7 @@ func Open(ctx context.Context, s *config.Settings) (*Core, error) {
 
 // Close closes the database. End Run first.
 func (c *Core) Close() error {
-	if c.Provider != nil {
-		c.Provider.Close()
-	}
-	if c.Supabase != nil {
-		c.Supabase.Close()
-	}
+	c.outside.close()
 	c.Limiter.Close()
 	return c.DB.Close()
 }

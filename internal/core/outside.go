@@ -52,6 +52,16 @@ func connect(s *config.Settings, keys *secret.Keys, hasher *secret.Hasher) outsi
 	return out
 }
 
+// close drops idle connections.
+func (o outside) close() {
+	if o.sessions.Provider != nil {
+		o.sessions.Provider.Close()
+	}
+	if o.project != nil {
+		o.project.Close()
+	}
+}
+
 // realm is Keycloak in each of its roles. Under any other method, all but directory are empty.
 type realm struct {
 	keeper    *keycloak.Keeper

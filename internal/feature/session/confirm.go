@@ -16,7 +16,7 @@ import (
 // ErrTokenEnded refuses one token, and says nothing about its session.
 var ErrTokenEnded = identity.ErrInvalidToken.Saying("The identity provider no longer accepts this token.")
 
-// Confirm asks the provider whether the session of id stands, and ends it if not. It goes by the tokens that
+// Confirm asks the provider whether the session of id is live, and ends it if not. It goes by the tokens that
 // a cookie's session holds, or else by the bearer token in use.
 // It reports false if there is no one to ask: the session is Gatehouse's own, or its token is not at hand.
 func (s *Service) Confirm(ctx context.Context, id *identity.Identity, byCookie bool, token string) (asked bool, err error) {
@@ -49,6 +49,11 @@ func (s *Service) Confirm(ctx context.Context, id *identity.Identity, byCookie b
 		return true, err
 	}
 	return true, ErrEnded
+}
+
+// IsProviderToken reports whether a verified token is the provider's, which Confirm can ask about.
+func (s *Service) IsProviderToken(token string) bool {
+	return s.issuers.Provider != nil && s.issuers.Provider.Issued(sso.UnverifiedIssuer(token))
 }
 
 // ProviderAccepts reports whether the provider says, now, that one of its access tokens is good.

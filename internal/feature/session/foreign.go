@@ -10,6 +10,17 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
+// Bearer is a verified access token of an outside issuer.
+type Bearer struct {
+	Issuer, Subject, SID string
+	// Client is the one that the token was issued to, if it says.
+	Client string
+	// Token has the token's times and rights, and not the token itself.
+	Token sso.Tokens
+	// Start finds or makes the user of a token whose session has no row yet, and gives it one.
+	Start func(context.Context, identity.Caller) (*Issued, error)
+}
+
 // Foreign is a session at one of Issuers.Others, as its access token describes it.
 type Foreign struct {
 	Subject, SID string

@@ -44,6 +44,14 @@ func (s *Service) tellProvider(ctx context.Context, tx *store.Tx, job logoutJob)
 	return s.logouts.Now(ctx, tx, job)
 }
 
+// LogoutURL returns where a browser ends its session at the provider, or "" if the provider has no such page.
+func (s *Service) LogoutURL(ctx context.Context, idToken, state string) string {
+	if s.issuers.Provider == nil {
+		return ""
+	}
+	return s.issuers.Provider.LogoutURL(ctx, idToken, state)
+}
+
 // Abandon ends the provider's side of a grant that got no session here.
 func (s *Service) Abandon(ctx context.Context, g *sso.Grant) error {
 	if g.Refresh == "" {

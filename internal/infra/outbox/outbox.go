@@ -60,7 +60,7 @@ func New(s *config.Settings, db *store.DB, keys *secret.Keys) *Outbox {
 type Queue[T any] struct{ *queue }
 
 type queue struct {
-	*Outbox
+	outbox *Outbox
 	kind   string
 	handle func(ctx context.Context, sealed string) error
 	wake   chan struct{}
@@ -73,7 +73,7 @@ type queue struct {
 
 // NewQueue adds a kind of job. Call it before Run. The kind and T's JSON form are stored, so neither may change.
 func NewQueue[T any](o *Outbox, kind string, handle func(context.Context, T) error) Queue[T] {
-	q := &queue{Outbox: o, kind: kind, wake: make(chan struct{}, 1), workers: make(chan struct{}, 1), timeout: runTimeout}
+	q := &queue{outbox: o, kind: kind, wake: make(chan struct{}, 1), workers: make(chan struct{}, 1), timeout: runTimeout}
 	q.handle = func(ctx context.Context, sealed string) error {
 		var job T
 		if err := o.keys.Open(q.purpose(), sealed, &job); err != nil {
@@ -112,11 +112,11 @@ func (q Queue[T]) Now(ctx context.Context, tx *store.Tx, job T) error {
 func (q *queue) purpose() string { return secret.JobPurpose + q.kind }
 
 func (q *queue) add(ctx context.Context, tx *store.Tx, job any, delay time.Duration) (*store.Job, error) {
-	sealed, err := q.keys.Seal(q.purpose(), job)
+	sealed, err := q.outbox.keys.Seal(q.purpose(), job)
 	if err != nil {
 		return nil, err
 	}
-	now := q.now()
+	now := q.outbox.now()
 	row := &store.Job{ID: uuid.Must(uuid.NewV7()).String(), Kind: q.kind, Sealed: sealed, CreatedAt: now, RunAt: now.Add(delay)}
 	return row, tx.AddJob(ctx, row)
 }
@@ -144,7 +144,7 @@ func (o *Outbox) Run(ctx context.Context) {
 // runDue starts the jobs that are due, each once a worker is free, and reports whether there may be more.
 // It leaves a database outage for the change feed to log.
 func (q *queue) runDue(ctx context.Context, attempts *sync.WaitGroup) (more bool) {
-	jobs, _ := q.db.DueJobs(ctx, q.kind, q.now(), batch)
+	jobs, _ := q.outbox.db.DueJobs(ctx, q.kind, q.outbox.now(), batch)
 	for _, job := range jobs {
 		if _, busy := q.running.Load(job.ID); busy {
 			continue // The clock has jumped.
@@ -155,8 +155,8 @@ func (q *queue) runDue(ctx context.Context, attempts *sync.WaitGroup) (more bool
 			return false
 		}
 		var mine bool
-		err := q.db.Write(ctx, func(tx *store.Tx) (err error) {
-			mine, err = tx.TakeJob(ctx, &job, q.now().Add(hiddenFor))
+		err := q.outbox.db.Write(ctx, func(tx *store.Tx) (err error) {
+			mine, err = tx.TakeJob(ctx, &job, q.outbox.now().Add(hiddenFor))
 			return err
 		})
 		if err != nil || !mine {
@@ -187,7 +187,7 @@ func (q *queue) run(ctx context.Context, job *store.Job) error {
 			return err
 		case <-time.After(renewEvery):
 			// If this fails, another replica may run the job too.
-			_ = q.db.Write(ctx, func(tx *store.Tx) error { return tx.RetryJob(ctx, job, q.now().Add(hiddenFor)) })
+			_ = q.outbox.db.Write(ctx, func(tx *store.Tx) error { return tx.RetryJob(ctx, job, q.outbox.now().Add(hiddenFor)) })
 		}
 	}
 }
@@ -198,14 +198,14 @@ func (q *queue) attempt(ctx context.Context, job *store.Job) {
 	settling, cancel := context.WithTimeout(context.WithoutCancel(ctx), runTimeout)
 	defer cancel()
 	// If this write fails, the job comes back after hiddenFor.
-	_ = q.db.Write(settling, func(tx *store.Tx) error {
+	_ = q.outbox.db.Write(settling, func(tx *store.Tx) error {
 		switch {
 		case failure == nil:
-		case errors.Is(failure, ErrHopeless), q.now().Sub(job.CreatedAt) > giveUpAge:
-			q.log.ErrorContext(ctx, "giving up on a job", "kind", q.kind, "error", failure)
+		case errors.Is(failure, ErrHopeless), q.outbox.now().Sub(job.CreatedAt) > giveUpAge:
+			q.outbox.log.ErrorContext(ctx, "giving up on a job", "kind", q.kind, "error", failure)
 		default:
-			retryAt := q.now().Add(min(time.Second<<min(job.Attempts, 10)/2, maxBackoff))
-			q.log.WarnContext(ctx, "a job failed, and will be tried again", "kind", q.kind, "retry_at", retryAt, "error", failure)
+			retryAt := q.outbox.now().Add(min(time.Second<<min(job.Attempts, 10)/2, maxBackoff))
+			q.outbox.log.WarnContext(ctx, "a job failed, and will be tried again", "kind", q.kind, "retry_at", retryAt, "error", failure)
 			return tx.RetryJob(settling, job, retryAt)
 		}
 		return tx.DeleteJob(settling, job.ID)

@@ -40,13 +40,13 @@ type assertionClaims struct {
 // Assertion returns a signed statement of who p is, for an app that does not trust its network.
 // One is reused for the first half of its life, so that a warm request signs nothing.
 func (a *Authenticator) Assertion(p *Principal) (string, error) {
-	now := a.Settings.Now()
+	now := a.settings.Now()
 	if last := p.assertion.Load(); last != nil && now.Before(last.renewAt) {
 		return last.token, nil
 	}
-	token, err := a.Signer.Sign(assertionType, assertionClaims{
+	token, err := a.signer.Sign(assertionType, assertionClaims{
 		Claims: jwt.Claims{
-			Issuer: a.Sessions.Issuer(), Audience: jwt.Audience{assertionAudience}, Subject: p.UserID,
+			Issuer: a.sessions.Issuer(), Audience: jwt.Audience{assertionAudience}, Subject: p.UserID,
 			IssuedAt: jwt.NewNumericDate(now), Expiry: jwt.NewNumericDate(now.Add(assertionLife)),
 		},
 		Email: p.Email, EmailVerified: p.Email != "", Name: p.Name, Admin: p.Admin, Credential: p.Credential, SessionID: p.SessionID,

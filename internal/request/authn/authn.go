@@ -14,9 +14,10 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
-	"github.com/gatehouse/gatehouse/internal/core"
 	"github.com/gatehouse/gatehouse/internal/feature/group"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
+	"github.com/gatehouse/gatehouse/internal/feature/tenant"
+	"github.com/gatehouse/gatehouse/internal/infra/sso"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
@@ -39,7 +40,7 @@ const (
 	cookieKey keyKind = iota
 	tokenKey
 	ownSessionKey
-	providerSessionKey
+	issuerSessionKey
 )
 
 func keyOf(kind keyKind, s string) key {
@@ -50,10 +51,35 @@ func keyOf(kind keyKind, s string) key {
 // Origin says where a request came from. It is asked only when that must be recorded.
 type Origin interface{ Caller() identity.Caller }
 
+// Issuer is an outside service whose access tokens are accepted.
+type Issuer interface {
+	// Issued reports whether iss is the service's.
+	Issued(iss string) bool
+	// Verify checks an access token, but not whether its session is live.
+	Verify(ctx context.Context, token string) (*session.Bearer, error)
+}
+
+// Revalidator asks the provider about a session, and ends it if the provider no longer accepts it.
+// token is the bearer token in use, if that is known.
+type Revalidator interface {
+	// Revalidate is the periodic check. rights are those in the token.
+	Revalidate(ctx context.Context, id *identity.Identity, rights sso.Rights, byCookie bool, token string) error
+	// Confirm is the check for a sensitive request.
+	Confirm(ctx context.Context, id *identity.Identity, byCookie bool, token string) error
+}
+
 // Authenticator is safe for concurrent use.
 type Authenticator struct {
-	*core.Core
-	feed  *store.Follower
+	settings    *config.Settings
+	db          *store.DB
+	feed        *store.Follower
+	signer      *session.Keyring
+	sessions    *session.Service
+	tenants     *tenant.Service
+	keyUses     *store.Uses
+	issuers     []Issuer
+	revalidator Revalidator
+
 	cache *otter.Cache[key, *Principal]
 
 	static, internal fixedKey
@@ -61,22 +87,28 @@ type Authenticator struct {
 	providerChecks *otter.Cache[string, *providerCheck]
 	checker        checker
 
-	tenants      *otter.Cache[tenantKey, tenantEntry]
+	tenantCache  *otter.Cache[tenantKey, tenantEntry]
 	tenantsTopic store.Topic
 	publicHost   string
 }
 
-// New returns an Authenticator that trusts its caches as far as feed does.
-func New(c *core.Core, feed *store.Follower) *Authenticator {
+// New returns an Authenticator that trusts its caches as far as feed does. keyUses is where it notes the use of group keys.
+func New(
+	settings *config.Settings, db *store.DB, feed *store.Follower, signer *session.Keyring, sessions *session.Service,
+	tenants *tenant.Service, keyUses *store.Uses, issuers []Issuer, revalidator Revalidator,
+) *Authenticator {
 	a := &Authenticator{
-		Core: c, feed: feed, tenantsTopic: feed.Topic(store.TenantsTopic),
-		static:         newFixedKey(c.Settings.StaticAPIKey, "static", identity.StaticKey),
-		internal:       newFixedKey(c.Settings.InternalAPIKey, "internal", identity.InternalKey),
+		settings: settings, db: db, feed: feed, signer: signer, sessions: sessions,
+		tenants: tenants, keyUses: keyUses, issuers: issuers, revalidator: revalidator,
+
+		tenantsTopic:   feed.Topic(store.TenantsTopic),
+		static:         newFixedKey(settings.StaticAPIKey, "static", identity.StaticKey),
+		internal:       newFixedKey(settings.InternalAPIKey, "internal", identity.InternalKey),
 		cache:          otter.Must(&otter.Options[key, *Principal]{MaximumSize: cacheSize}),
 		providerChecks: otter.Must(&otter.Options[string, *providerCheck]{MaximumSize: cacheSize}),
-		tenants:        otter.Must(&otter.Options[tenantKey, tenantEntry]{MaximumSize: tenantCacheSize}),
+		tenantCache:    otter.Must(&otter.Options[tenantKey, tenantEntry]{MaximumSize: tenantCacheSize}),
 	}
-	_, a.publicHost, _ = strings.Cut(c.Settings.PublicURL, "://")
+	_, a.publicHost, _ = strings.Cut(settings.PublicURL, "://")
 	a.checker.ctx, a.checker.stop = context.WithCancel(context.Background())
 	a.checker.slots = make(chan struct{}, maxChecks)
 	return a
@@ -90,12 +122,12 @@ func (a *Authenticator) Close() {
 	}
 	a.cache.StopAllGoroutines()
 	a.providerChecks.StopAllGoroutines()
-	a.tenants.StopAllGoroutines()
+	a.tenantCache.StopAllGoroutines()
 }
 
 // Cookie authenticates the value of a session cookie.
 func (a *Authenticator) Cookie(ctx context.Context, value string) (*Principal, error) {
-	if len(value) != secret.TokenLength || a.Settings.Method == config.MethodAPIKey {
+	if len(value) != secret.TokenLength || a.settings.Method == config.MethodAPIKey {
 		return nil, identity.ErrInvalidToken.Saying("The session cookie is malformed. Sign in again.")
 	}
 	return a.cachedAndChecked(ctx, keyOf(cookieKey, value), "", func() (*Principal, error) { return a.loadSession(ctx, identity.Cookie, a.byCookie(value)) })
@@ -110,7 +142,7 @@ func (a *Authenticator) Bearer(ctx context.Context, token string, from Origin) (
 	switch {
 	case a.static.is(k):
 		return a.static.principal, nil
-	case strings.HasPrefix(token, group.KeyPrefix), a.Settings.Method == config.MethodAPIKey:
+	case strings.HasPrefix(token, group.KeyPrefix), a.settings.Method == config.MethodAPIKey:
 		return a.groupKey(ctx, k, token)
 	case strings.HasPrefix(token, session.LaunchPrefix):
 		return a.cachedAndChecked(ctx, k, "", func() (*Principal, error) { return a.loadLaunchToken(ctx, token) })
@@ -124,7 +156,7 @@ func (a *Authenticator) cachedAndChecked(ctx context.Context, k key, token strin
 	if err != nil || p.providerCheck == nil {
 		return p, err
 	}
-	if !p.refusedByProvider() && a.revalidate(ctx, p, p.tokenToAskAbout(token), a.Settings.Now()) {
+	if !p.refusedByProvider() && a.revalidate(ctx, p, p.tokenToAskAbout(token), a.settings.Now()) {
 		if p, err = a.cached(k, load); err != nil {
 			return nil, err
 		}
@@ -140,7 +172,7 @@ func (a *Authenticator) cachedAndChecked(ctx context.Context, k key, token strin
 func (a *Authenticator) cached(k key, load func() (*Principal, error)) (*Principal, error) {
 	p, ok := a.cache.GetIfPresent(k)
 	ok = ok && a.holds(p)
-	if a.Settings.Metrics.LookedUp(ok); !ok {
+	if a.settings.Metrics.LookedUp(ok); !ok {
 		var err error
 		if p, err = load(); err != nil {
 			return nil, err
@@ -152,7 +184,7 @@ func (a *Authenticator) cached(k key, load func() (*Principal, error)) (*Princip
 
 // holds also counts as a use of the session.
 func (a *Authenticator) holds(p *Principal) bool {
-	now := a.Settings.Now()
+	now := a.settings.Now()
 	if !now.Before(p.validUntil) || p.refusedByProvider() ||
 		!a.feed.Current(p.topic, p.mark) || (p.MakerID != "" && !a.feed.Current(p.makerTopic, p.mark)) {
 		return false
@@ -163,7 +195,7 @@ func (a *Authenticator) holds(p *Principal) bool {
 
 func (a *Authenticator) touch(p *Principal, now time.Time) {
 	last := p.touchedAt.Load()
-	if p.refusal == nil && p.uses != nil && now.UnixNano()-last > int64(a.Sessions.TouchInterval()) && p.touchedAt.CompareAndSwap(last, now.UnixNano()) {
+	if p.refusal == nil && p.uses != nil && now.UnixNano()-last > int64(a.sessions.TouchInterval()) && p.touchedAt.CompareAndSwap(last, now.UnixNano()) {
 		p.uses.Note(p.usedID, now)
 	}
 }

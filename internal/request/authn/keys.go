@@ -72,9 +72,9 @@ func (a *Authenticator) readGroupKey(ctx context.Context, digest string) (*Princ
 	defer cancel()
 	mark := a.feed.Mark()
 	var g *store.Group
-	k, err := a.DB.GroupKeyByDigest(ctx, digest)
+	k, err := a.db.GroupKeyByDigest(ctx, digest)
 	if err == nil {
-		g, err = a.DB.Group(ctx, k.GroupID)
+		g, err = a.db.Group(ctx, k.GroupID)
 	}
 	if errors.Is(err, store.ErrNotFound) {
 		return nil, ErrBadKey
@@ -82,14 +82,14 @@ func (a *Authenticator) readGroupKey(ctx context.Context, digest string) (*Princ
 		return nil, err
 	}
 
-	now := a.Settings.Now()
+	now := a.settings.Now()
 	p := &Principal{
 		Identity: identity.Identity{
 			UserID: "key:" + k.ID, Subject: "key:" + k.ID, Credential: identity.GroupKey, Tenant: g.Tenant, TenantID: g.TenantID,
 			Groups: []identity.Membership{{ID: g.ID, Slug: g.Slug, Role: identity.GroupMember}},
 		},
 		validUntil: now.Add(24 * time.Hour),
-		snapshot:   &snapshot{topic: a.feed.Topic(store.GroupTopic(g.ID)), mark: mark, uses: a.Groups.KeyUses, usedID: k.ID},
+		snapshot:   &snapshot{topic: a.feed.Topic(store.GroupTopic(g.ID)), mark: mark, uses: a.keyUses, usedID: k.ID},
 		reload:     func(ctx context.Context, _ sessionReader) (*Principal, error) { return a.readGroupKey(ctx, digest) },
 	}
 	if k.ExpiresAt != nil {
@@ -98,9 +98,9 @@ func (a *Authenticator) readGroupKey(ctx context.Context, digest string) (*Princ
 		}
 	}
 	if k.MakerID != "" {
-		switch maker, err := a.Users.Get(ctx, k.MakerID); {
+		switch maker, err := store.Existing(a.db.User(ctx, k.MakerID)); {
 		case err == nil:
-			held := plan.Of(a.Settings, maker)
+			held := plan.Of(a.settings, maker)
 			p.MakerID, p.makerTopic, p.Plan, p.Features = maker.ID, a.feed.Topic(maker.ID), held.ID, held.Features
 		case identity.IsOutage(err):
 			return nil, err

@@ -25,7 +25,7 @@ func (a *Authenticator) Holds(p *Principal, token string) bool {
 		return true // A key from the settings.
 	}
 	token = p.tokenToAskAbout(token)
-	if now := a.Settings.Now(); a.ageOfCheck(p, token, now) >= a.checkAfter() {
+	if now := a.settings.Now(); a.ageOfCheck(p, token, now) >= a.checkAfter() {
 		a.startCheck(p, token, now)
 	}
 	return a.holds(p)
@@ -85,7 +85,7 @@ func (a *Authenticator) forIssuersToken(ctx context.Context, p *Principal, token
 	t, err := a.forToken(ctx, p, token.Expiry, validUntil, token.Rights)
 	t.issuerUntil, t.providerToken = token.Expiry, token.Access
 	if !token.IssuedAt.IsZero() {
-		t.issuedAt = max(t.issuedAt, session.Earliest(token.IssuedAt, a.Settings.Now()).UnixNano())
+		t.issuedAt = max(t.issuedAt, session.Earliest(token.IssuedAt, a.settings.Now()).UnixNano())
 	}
 	sessionID := p.SessionID
 	t.reload = func(ctx context.Context, _ sessionReader) (*Principal, error) {
@@ -100,10 +100,10 @@ func (a *Authenticator) followToken(ctx context.Context, sessionID string, token
 	if err != nil {
 		return nil, err
 	}
-	if held := a.Sessions.Tokens(row); held.Expiry.After(token.Expiry) && sso.UnverifiedClient(held.Access) == client {
+	if held := a.sessions.Tokens(row); held.Expiry.After(token.Expiry) && sso.UnverifiedClient(held.Access) == client {
 		token, validUntil = sso.Tokens{Access: held.Access, IssuedAt: held.IssuedAt, Expiry: held.Expiry, Rights: held.Rights}, held.Expiry
 	}
-	if !a.Settings.Now().Before(validUntil) {
+	if !a.settings.Now().Before(validUntil) {
 		return nil, cmp.Or(p.refusal, error(errIssuerTokenExpired))
 	}
 	return a.forIssuersToken(ctx, p, token, client, validUntil)
@@ -116,7 +116,7 @@ func (a *Authenticator) NewLaunch(p *Principal, token string) session.Launch {
 		return l
 	}
 	l.Rights, l.TokenExpiry = &p.Rights, p.issuerUntil
-	if a.Provider != nil && a.Provider.Issued(sso.UnverifiedIssuer(token)) {
+	if a.sessions.IsProviderToken(token) {
 		l.Token = token
 	}
 	return l
@@ -124,7 +124,7 @@ func (a *Authenticator) NewLaunch(p *Principal, token string) session.Launch {
 
 // loadLaunchToken acts as the credential that made the token.
 func (a *Authenticator) loadLaunchToken(ctx context.Context, token string) (*Principal, error) {
-	l, err := a.Sessions.OpenLaunchToken(token)
+	l, err := a.sessions.OpenLaunchToken(token)
 	if err != nil {
 		return nil, err
 	}

@@ -29,12 +29,12 @@ type finder func(context.Context) (*store.Session, error)
 type sessionReader func(context.Context, identity.Credential, finder) (*Principal, *store.Session, error)
 
 func (a *Authenticator) byID(id string) finder {
-	return func(ctx context.Context) (*store.Session, error) { return a.DB.Session(ctx, id) }
+	return func(ctx context.Context) (*store.Session, error) { return a.db.Session(ctx, id) }
 }
 
 func (a *Authenticator) byCookie(value string) finder {
 	return func(ctx context.Context) (*store.Session, error) {
-		return a.DB.SessionBySecret(ctx, store.CookieSecret, secret.Digest(value))
+		return a.db.SessionBySecret(ctx, store.CookieSecret, secret.Digest(value))
 	}
 }
 
@@ -49,23 +49,26 @@ func (a *Authenticator) CookieToEnd(ctx context.Context, value string) (*Princip
 
 // loadToken chooses one verifier by the token's issuer. A token that fails it is never offered to another.
 func (a *Authenticator) loadToken(ctx context.Context, token string, from Origin) (*Principal, error) {
-	switch issuer := sso.UnverifiedIssuer(token); {
-	case issuer == a.Sessions.Issuer():
+	iss := sso.UnverifiedIssuer(token)
+	if iss == a.sessions.Issuer() {
 		return a.loadOwnToken(ctx, token)
-	case a.Provider != nil && a.Provider.Issued(issuer):
-		return a.loadProviderToken(ctx, token, from)
-	case a.Supabase != nil && issuer == a.Supabase.Issuer():
-		return a.loadSupabaseToken(ctx, token, from)
-	case a.Settings.SharedSecret != "":
+	}
+	for _, issuer := range a.issuers {
+		if issuer.Issued(iss) {
+			return a.loadIssuersToken(ctx, issuer, token, from)
+		}
+	}
+	switch {
+	case a.settings.SharedSecret != "":
 		return a.loadSharedToken(ctx, token)
-	case issuer == "":
+	case iss == "":
 		return nil, identity.ErrInvalidToken.Saying("The token is not valid: it is neither a key nor a JWT with an issuer.")
 	}
 	return nil, identity.ErrInvalidToken.Saying("The token is not valid: its issuer is not a configured one.")
 }
 
 func (a *Authenticator) loadOwnToken(ctx context.Context, token string) (*Principal, error) {
-	claims, err := a.Sessions.VerifyAccessToken(ctx, token)
+	claims, err := a.sessions.VerifyAccessToken(ctx, token)
 	if err != nil {
 		return nil, err
 	}
@@ -79,20 +82,18 @@ func (a *Authenticator) loadOwnToken(ctx context.Context, token string) (*Princi
 	return a.forToken(ctx, p, expiry, expiry, sso.Rights{})
 }
 
-func (a *Authenticator) loadProviderToken(ctx context.Context, token string, from Origin) (*Principal, error) {
-	claims, err := a.Provider.VerifyAccessToken(ctx, token)
+func (a *Authenticator) loadIssuersToken(ctx context.Context, issuer Issuer, token string, from Origin) (*Principal, error) {
+	b, err := issuer.Verify(ctx, token)
 	if err != nil {
 		return nil, err
 	}
-	rights := a.Provider.Rights(claims)
-	p, err := a.cached(keyOf(providerSessionKey, claims.SID), func() (*Principal, error) {
+	p, err := a.cached(keyOf(issuerSessionKey, b.Issuer+"\x00"+b.SID), func() (*Principal, error) {
 		return a.loadSession(ctx, identity.Token, func(ctx context.Context) (*store.Session, error) {
-			row, err := a.DB.SessionBySID(ctx, a.Provider.Name(), claims.SID)
+			row, err := a.db.SessionBySID(ctx, b.Issuer, b.SID)
 			if !errors.Is(err, store.ErrNotFound) {
 				return row, err
 			}
-			grant := &sso.Grant{Claims: claims, Tokens: sso.Tokens{Rights: rights}}
-			issued, err := a.Federation.Arrive(ctx, session.SignIn{Via: session.ViaToken, By: from.Caller(), Grant: grant}, false)
+			issued, err := b.Start(ctx, from.Caller())
 			if err != nil {
 				return nil, err
 			}
@@ -102,11 +103,10 @@ func (a *Authenticator) loadProviderToken(ctx context.Context, token string, fro
 	if err != nil {
 		return nil, err
 	}
-	if p.Subject != claims.Subject {
+	if p.Subject != b.Subject {
 		return nil, identity.ErrInvalidToken.Saying("The token is not valid: its session is another user's.")
 	}
-	facts := sso.Tokens{IssuedAt: claims.IssuedAt.Time(), Expiry: claims.Expiry.Time(), Rights: rights}
-	return a.forIssuersToken(ctx, p, facts, claims.AuthorizedParty, facts.Expiry.Add(sso.Skew))
+	return a.forIssuersToken(ctx, p, b.Token, b.Client, b.Token.Expiry.Add(sso.Skew))
 }
 
 // loadSession is load for a caller who needs no row.
@@ -118,8 +118,8 @@ func (a *Authenticator) loadSession(ctx context.Context, credential identity.Cre
 // load reads a session and its user. A cookie's session is renewed at the provider first, if that is due.
 func (a *Authenticator) load(ctx context.Context, credential identity.Credential, find finder) (*Principal, *store.Session, error) {
 	p, row, err := a.read(ctx, credential, find)
-	if err == nil && p.refusal == nil && !a.Settings.Now().Before(p.validUntil) {
-		if err := a.Sessions.Renew(ctx, row); err != nil {
+	if err == nil && p.refusal == nil && !a.settings.Now().Before(p.validUntil) {
+		if err := a.sessions.Renew(ctx, row); err != nil {
 			return nil, nil, err
 		}
 		p, row, err = a.read(ctx, credential, find)
@@ -127,7 +127,7 @@ func (a *Authenticator) load(ctx context.Context, credential identity.Credential
 	if err != nil {
 		return nil, nil, err
 	}
-	a.touch(p, a.Settings.Now())
+	a.touch(p, a.settings.Now())
 	return p, row, nil
 }
 
@@ -138,7 +138,7 @@ func (a *Authenticator) read(ctx context.Context, credential identity.Credential
 	var user *identity.User
 	row, err := find(ctx)
 	if err == nil {
-		user, err = a.DB.User(ctx, row.UserID)
+		user, err = a.db.User(ctx, row.UserID)
 	}
 	if errors.Is(err, store.ErrNotFound) {
 		err = session.ErrEnded
@@ -156,13 +156,13 @@ func (a *Authenticator) read(ctx context.Context, credential identity.Credential
 		p, _, err := read(ctx, credential, byID)
 		return p, err
 	}
-	p.uses, p.usedID = a.Sessions.Uses, row.ID
-	p.SessionID, p.Subject, p.ExpiresAt = row.ID, cmp.Or(row.Subject, user.ID), a.Sessions.Deadline(row)
-	p.refusal = cmp.Or(p.refusal, a.Sessions.Check(row))
+	p.uses, p.usedID = a.sessions.Uses, row.ID
+	p.SessionID, p.Subject, p.ExpiresAt = row.ID, cmp.Or(row.Subject, user.ID), a.sessions.Deadline(row)
+	p.refusal = cmp.Or(p.refusal, a.sessions.Check(row))
 	p.touchedAt.Store(row.UsedAt.UnixNano())
-	tokens := a.Sessions.Tokens(row)
+	tokens := a.sessions.Tokens(row)
 	if credential == identity.Cookie {
-		p.CSRF, p.ExpiresAt, p.byCookie = a.Sessions.CSRFToken(row), a.Sessions.Expiry(row), true
+		p.CSRF, p.ExpiresAt, p.byCookie = a.sessions.CSRFToken(row), a.sessions.Expiry(row), true
 		if session.Renewable(row, tokens) {
 			p.issuerUntil = tokens.Expiry
 		}
@@ -172,14 +172,13 @@ func (a *Authenticator) read(ctx context.Context, credential identity.Credential
 			p.refusal = err
 		}
 	}
-	// A session from before the move to Keycloak is Gatehouse's own, but its user may be Keycloak's by now.
-	if row.Issuer != "" || a.Keycloak != nil {
+	if row.Issuer != "" || a.checksUsers() {
 		if p.providerCheck = a.providerCheckOf(row.ID); !tokens.IssuedAt.IsZero() {
 			p.issuedAt = tokens.IssuedAt.UnixNano()
 		}
 	}
 	if p.validUntil = p.ExpiresAt; p.refusal != nil {
-		p.validUntil = a.Settings.Now().Add(refusalLife)
+		p.validUntil = a.settings.Now().Add(refusalLife)
 	}
 	return p, row, nil
 }

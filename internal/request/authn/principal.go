@@ -109,7 +109,7 @@ func (p *Principal) accepted() (*Principal, error) {
 
 // principalOf returns what holds of a user whichever way they came. They were read after mark.
 func (a *Authenticator) principalOf(ctx context.Context, user *identity.User, credential identity.Credential, mark store.Mark) (*Principal, error) {
-	groups, err := a.DB.Memberships(ctx, user.ID)
+	groups, err := a.db.Memberships(ctx, user.ID)
 	if err != nil {
 		return nil, err
 	}
@@ -120,7 +120,7 @@ func (a *Authenticator) principalOf(ctx context.Context, user *identity.User, cr
 		},
 		snapshot: &snapshot{topic: a.feed.Topic(user.ID), mark: mark, refusal: user.Usable(), groups: groups[user.ID]},
 	}
-	p.ownPlan = plan.Highest(a.Settings, user.GrantedPlan, user.PaidPlan).ID
+	p.ownPlan = plan.Highest(a.settings, user.GrantedPlan, user.PaidPlan).ID
 	if p.set.role = user.Role; user.TenantID != "" {
 		t, err := a.TenantNamed(ctx, "tenant", user.TenantID)
 		if err != nil {
@@ -133,16 +133,16 @@ func (a *Authenticator) principalOf(ctx context.Context, user *identity.User, cr
 
 // grant gives a principal that is not shared yet the role, plan, tenant, groups and attributes that follow from a token's rights.
 func (a *Authenticator) grant(ctx context.Context, p *Principal, r sso.Rights) error {
-	role := a.Settings.FirstRole(a.Settings.ClaimedRole(r.Roles), p.set.role)
+	role := a.settings.FirstRole(a.settings.ClaimedRole(r.Roles), p.set.role)
 	p.Rights, p.ProviderRoles, p.Attributes = r, r.Roles, r.Attributes
 	p.Role, p.Permissions = role.Name, role.Permissions
-	held := plan.Highest(a.Settings, p.ownPlan, role.Plan)
+	held := plan.Highest(a.settings, p.ownPlan, role.Plan)
 	p.Plan, p.Features = held.ID, held.Features
 	p.Tenant, p.TenantID = p.set.tenant, p.set.tenantID
 	if r.Tenant != "" {
 		t, err := a.TenantNamed(ctx, sso.TenantClaim, r.Tenant)
 		if errors.Is(err, identity.ErrBadRequest) {
-			t, err = tenant.Claimed(ctx, a.DB.Reader, r.Tenant)
+			t, err = tenant.Claimed(ctx, a.db.Reader, r.Tenant)
 		}
 		if err != nil {
 			return err
@@ -157,7 +157,7 @@ func (a *Authenticator) grant(ctx context.Context, p *Principal, r sso.Rights) e
 // As returns a user as their next request would find them, by the last token that was seen. It is for explaining.
 func (a *Authenticator) As(ctx context.Context, user *identity.User) (*Principal, error) {
 	last := *user
-	last.Role, last.TenantID = a.Settings.LastRole(user).Name, user.LastTenantID()
+	last.Role, last.TenantID = a.settings.LastRole(user).Name, user.LastTenantID()
 	p, err := a.principalOf(ctx, &last, identity.Token, a.feed.Mark())
 	if err != nil {
 		return nil, err

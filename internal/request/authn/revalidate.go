@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/infra/sso"
@@ -41,6 +42,10 @@ type checker struct {
 	failedAt atomic.Int64
 }
 
+// checksUsers reports whether the provider is asked about users whose session it had no part in. A session from
+// before the move to Keycloak is Gatehouse's own, but its user may be Keycloak's by now.
+func (a *Authenticator) checksUsers() bool { return a.settings.Method == config.MethodKeycloak }
+
 func (a *Authenticator) providerCheckOf(key string) *providerCheck {
 	c, _ := a.providerChecks.SetIfAbsent(key, new(providerCheck))
 	return c
@@ -53,7 +58,7 @@ func (a *Authenticator) revalidate(ctx context.Context, p *Principal, token stri
 		return false
 	}
 	done := a.startCheck(p, token, now)
-	if done == nil || age < a.Settings.SSO.Revalidate || now.UnixNano()-a.checker.failedAt.Load() < int64(outageMemory) {
+	if done == nil || age < a.settings.SSO.Revalidate || now.UnixNano()-a.checker.failedAt.Load() < int64(outageMemory) {
 		return false
 	}
 	select {
@@ -66,7 +71,7 @@ func (a *Authenticator) revalidate(ctx context.Context, p *Principal, token stri
 }
 
 // checkAfter leaves a check time to end before sso.revalidate is up.
-func (a *Authenticator) checkAfter() time.Duration { return a.Settings.SSO.Revalidate * 3 / 4 }
+func (a *Authenticator) checkAfter() time.Duration { return a.settings.SSO.Revalidate * 3 / 4 }
 
 func (a *Authenticator) ageOfCheck(p *Principal, token string, now time.Time) time.Duration {
 	if p.providerCheck == nil {
@@ -84,7 +89,7 @@ func (a *Authenticator) startCheck(p *Principal, token string, now time.Time) <-
 	c := p.providerCheck
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.running != nil || now.UnixNano()-c.triedAt.Load() < int64(a.Settings.SSO.Revalidate/8) {
+	if c.running != nil || now.UnixNano()-c.triedAt.Load() < int64(a.settings.SSO.Revalidate/8) {
 		return c.running
 	}
 	done := make(chan struct{})
@@ -109,8 +114,8 @@ func (a *Authenticator) check(p *Principal, token string) {
 	case <-ctx.Done():
 		return
 	}
-	began := a.Settings.Now().UnixNano()
-	err := a.Revalidator.Revalidate(ctx, p.asProviderSeesIt(), p.Rights, p.byCookie, token)
+	began := a.settings.Now().UnixNano()
+	err := a.revalidator.Revalidate(ctx, p.asProviderSeesIt(), p.Rights, p.byCookie, token)
 	switch {
 	case err == nil && token == "" && !p.byCookie:
 		p.providerCheck.userCheckedAt.Store(began) // Without the token, only the user could be checked.
@@ -118,7 +123,7 @@ func (a *Authenticator) check(p *Principal, token string) {
 		p.providerCheck.checkedAt.Store(began)
 	case identity.IsOutage(err):
 		if last := a.checker.failedAt.Swap(began); began-last > int64(outageMemory) && a.checker.ctx.Err() == nil {
-			a.Settings.Logger.Warn("cannot revalidate sessions with the provider; they last until their access token expires", "error", err)
+			a.settings.Logger.Warn("cannot revalidate sessions with the provider; they last until their access token expires", "error", err)
 		}
 	case !identity.IsExactly(err, session.ErrTokenEnded):
 		// The session has been ended, and the change feed says so.
@@ -134,7 +139,7 @@ func (a *Authenticator) Confirm(ctx context.Context, p *Principal, token string)
 	if p.snapshot == nil || p.providerCheck == nil {
 		return nil
 	}
-	return a.Revalidator.Confirm(ctx, p.asProviderSeesIt(), p.byCookie, p.tokenToAskAbout(token))
+	return a.revalidator.Confirm(ctx, p.asProviderSeesIt(), p.byCookie, p.tokenToAskAbout(token))
 }
 
 // asProviderSeesIt returns p's identity with the expiry of the provider's token, which a launch token's is not.

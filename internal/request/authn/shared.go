@@ -15,6 +15,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/infra/sso"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
 // This file is about the tokens of an older system, which shared_secret verifies. Whoever has that secret can
@@ -71,8 +72,8 @@ func (a *Authenticator) loadSharedToken(ctx context.Context, token string) (*Pri
 }
 
 func (a *Authenticator) verifyShared(token string) (*sharedClaims, error) {
-	c, now := new(sharedClaims), a.Settings.Now()
-	switch payload, err := secret.VerifyHS256(a.Settings.SharedSecret, token); {
+	c, now := new(sharedClaims), a.settings.Now()
+	switch payload, err := secret.VerifyHS256(a.settings.SharedSecret, token); {
 	case err != nil:
 		return nil, err
 	case json.Unmarshal(payload, c) != nil || !identity.IsText(string(c.Sub+c.ID+c.UserID)):
@@ -91,13 +92,13 @@ func (a *Authenticator) verifyShared(token string) (*sharedClaims, error) {
 
 // readUser is read for a token that has no session. Signing out everywhere ends it if it was issued until then.
 func (a *Authenticator) readUser(ctx context.Context, userID string, issued, expiry time.Time) (*Principal, error) {
-	if !a.Settings.Now().Before(expiry) {
+	if !a.settings.Now().Before(expiry) {
 		return nil, errIssuerTokenExpired
 	}
 	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
 	defer cancel()
 	mark := a.feed.Mark()
-	user, err := a.Users.Get(ctx, userID)
+	user, err := store.Existing(a.db.User(ctx, userID))
 	if errors.Is(err, identity.ErrUserNotFound) {
 		err = identity.ErrInvalidToken.Saying("The token is not valid: it names no user in sub, id or userId.")
 	}
@@ -116,7 +117,7 @@ func (a *Authenticator) readUser(ctx context.Context, userID string, issued, exp
 	if !user.NotBefore.IsZero() && !issued.After(user.NotBefore) {
 		p.refusal = cmp.Or(p.refusal, error(session.ErrEnded))
 	}
-	if a.Keycloak != nil {
+	if a.checksUsers() {
 		p.providerCheck = a.providerCheckOf(user.ID)
 	}
 	return p, nil

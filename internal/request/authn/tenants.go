@@ -30,18 +30,18 @@ func (a *Authenticator) TenantAt(ctx context.Context, host string) (*identity.Te
 	if host == a.publicHost {
 		return nil, nil
 	}
-	return a.tenant(ctx, tenantKey{host, true}, func(ctx context.Context) (*identity.Tenant, error) { return a.Tenants.At(ctx, host) })
+	return a.tenant(ctx, tenantKey{host, true}, func(ctx context.Context) (*identity.Tenant, error) { return a.tenants.At(ctx, host) })
 }
 
 // TenantNamed returns the tenant that a request names in a header.
 func (a *Authenticator) TenantNamed(ctx context.Context, header, idOrSlug string) (*identity.Tenant, error) {
 	return a.tenant(ctx, tenantKey{name: idOrSlug}, func(ctx context.Context) (*identity.Tenant, error) {
-		return tenant.Named(ctx, a.DB.Reader, header, idOrSlug)
+		return tenant.Named(ctx, a.db.Reader, header, idOrSlug)
 	})
 }
 
 func (a *Authenticator) tenant(ctx context.Context, k tenantKey, load func(context.Context) (*identity.Tenant, error)) (*identity.Tenant, error) {
-	if e, ok := a.tenants.GetIfPresent(k); ok && a.feed.Current(a.tenantsTopic, e.mark) {
+	if e, ok := a.tenantCache.GetIfPresent(k); ok && a.feed.Current(a.tenantsTopic, e.mark) {
 		return e.tenant, nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
@@ -50,7 +50,7 @@ func (a *Authenticator) tenant(ctx context.Context, k tenantKey, load func(conte
 	t, err := load(ctx)
 	if err == nil && len(k.name) <= maxTenantName {
 		k.name = strings.Clone(k.name) // It may be a small part of a request's first line, and would keep all of that.
-		a.tenants.Set(k, tenantEntry{t, mark})
+		a.tenantCache.Set(k, tenantEntry{t, mark})
 	}
 	return t, err
 }

@@ -32,7 +32,7 @@ func (v *Visit) authenticate() {
 	if err == nil {
 		v.principal = p
 	} else if v.rejection = err; v.byHeader && !identity.IsOutage(err) {
-		v.gate.authn.Audit.Failure(v.Context, audit.Event{Type: audit.TokenRejected, By: v.Caller()}, err)
+		v.gate.audit.Failure(v.Context, audit.Event{Type: audit.TokenRejected, By: v.Caller()}, err)
 		v.countWrongKey()
 	}
 }

@@ -21,7 +21,7 @@ const (
 // devices returns what the device cookie says. One that does not open says nothing.
 func (v *Visit) devices() (list identity.Devices) {
 	sealed, ok := v.cookie(deviceCookie)
-	if !ok || v.gate.authn.Keys.Open(devicePurpose, sealed, &list) != nil {
+	if !ok || v.gate.keys.Open(devicePurpose, sealed, &list) != nil {
 		return nil
 	}
 	oldest := v.gate.settings.Now().Add(-deviceLife).Unix()
@@ -42,7 +42,7 @@ func (v *Visit) setDevices(unconfirmed bool, names ...string) {
 			list = slices.Insert(slices.DeleteFunc(list, func(d identity.Device) bool { return d.Name == name }), 0, entry)
 		}
 	}
-	if sealed, err := v.gate.authn.Keys.Seal(devicePurpose, list[:min(len(list), accountsPerDevice)]); err == nil && len(list) > 0 {
+	if sealed, err := v.gate.keys.Seal(devicePurpose, list[:min(len(list), accountsPerDevice)]); err == nil && len(list) > 0 {
 		v.SetCookie(deviceCookie, sealed, "/", deviceLife)
 	}
 }

@@ -14,6 +14,10 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
 	"github.com/gatehouse/gatehouse/internal/base/room"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/feature/plan"
+	"github.com/gatehouse/gatehouse/internal/feature/tenant"
 	"github.com/gatehouse/gatehouse/internal/infra/ratelimit"
 	"github.com/gatehouse/gatehouse/internal/request/authn"
 	"github.com/gatehouse/gatehouse/internal/request/upstream"
@@ -31,6 +35,10 @@ type Gate struct {
 
 	settings *config.Settings
 	authn    *authn.Authenticator
+	keys     *secret.Keys
+	audit    *audit.Log
+	meters   *plan.Meters
+	tenants  *tenant.Service
 	// tenantOrigin is TenantOrigin, for checks that have no request.
 	tenantOrigin func(host string) string
 	limiter      *ratelimit.Limiter
@@ -50,8 +58,14 @@ type Gate struct {
 }
 
 // New returns a Gate with only the forward-auth routes.
-func New(s *config.Settings, a *authn.Authenticator, limiter *ratelimit.Limiter) *Gate {
-	g := &Gate{settings: s, authn: a, limiter: limiter, headers: identityHeaders(s), own: http.NewServeMux(), upstreams: upstream.New()}
+func New(
+	s *config.Settings, a *authn.Authenticator, limiter *ratelimit.Limiter, keys *secret.Keys,
+	log *audit.Log, meters *plan.Meters, tenants *tenant.Service,
+) *Gate {
+	g := &Gate{
+		settings: s, authn: a, limiter: limiter, keys: keys, audit: log, meters: meters, tenants: tenants,
+		headers: identityHeaders(s), own: http.NewServeMux(), upstreams: upstream.New(),
+	}
 	g.tenantOrigin = func(host string) string { return g.TenantOrigin(context.Background(), host) }
 	g.proxy = g.newProxy()
 	g.largeOfStrangers, g.largeOfUsers = room.New(largeRequests), room.New(largeRequests)

@@ -48,7 +48,7 @@ func (v *Visit) reserve(meters []string) error {
 	if len(meters) == 0 {
 		return nil
 	}
-	spent, err := v.gate.authn.Meters.Reserve(payer, v.principal.Plan, meters)
+	spent, err := v.gate.meters.Reserve(payer, v.principal.Plan, meters)
 	v.bill.spent = append(v.bill.spent, spent...)
 	return err
 }
@@ -58,7 +58,7 @@ func (v *Visit) explainMeters() error {
 	if len(v.needs.Meters) == 0 {
 		return nil
 	}
-	all, err := v.gate.authn.Meters.Usage(v.Context, v.principal.UserID, v.principal.Plan)
+	all, err := v.gate.meters.Usage(v.Context, v.principal.UserID, v.principal.Plan)
 	for i := 0; err == nil && i < len(v.needs.Meters); i++ {
 		meter, limit := v.needs.Meters[i], "no limit"
 		if all[meter].Limit != nil {
@@ -80,7 +80,7 @@ func (v *Visit) refund() {
 	if len(spent) == 0 || errors.Is(v.Err(), context.Canceled) {
 		return
 	}
-	if err := v.gate.authn.Meters.Refund(spent); err != nil {
+	if err := v.gate.meters.Refund(spent); err != nil {
 		v.gate.settings.Logger.ErrorContext(v.Context, "cannot refund a failed request", "user", spent[0].UserID, "error", err)
 	}
 }

@@ -51,7 +51,7 @@ func (v *Visit) SiteOrigin() string {
 	if v.findTenant() != nil || v.tenant == nil {
 		return v.gate.settings.PublicURL
 	}
-	return v.gate.authn.Tenants.Origin(v.host)
+	return v.gate.tenants.Origin(v.host)
 }
 
 // Link returns the address of one of Gatehouse's routes at SiteOrigin.
@@ -62,7 +62,7 @@ func (g *Gate) TenantOrigin(ctx context.Context, host string) string {
 	if t, _ := g.authn.TenantAt(ctx, host); t == nil {
 		return ""
 	}
-	return g.authn.Tenants.Origin(host)
+	return g.tenants.Origin(host)
 }
 
 func (g *Gate) isTenantOrigin(origin string) bool {

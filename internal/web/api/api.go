@@ -8,19 +8,52 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
+	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/account/factor"
+	"github.com/gatehouse/gatehouse/internal/account/manage"
+	"github.com/gatehouse/gatehouse/internal/account/passkey"
+	"github.com/gatehouse/gatehouse/internal/account/passwords"
+	"github.com/gatehouse/gatehouse/internal/account/profile"
+	"github.com/gatehouse/gatehouse/internal/account/signin"
+	"github.com/gatehouse/gatehouse/internal/account/signup"
+	"github.com/gatehouse/gatehouse/internal/account/users"
+	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
-	"github.com/gatehouse/gatehouse/internal/core"
+	"github.com/gatehouse/gatehouse/internal/feature/billing"
+	"github.com/gatehouse/gatehouse/internal/feature/group"
+	"github.com/gatehouse/gatehouse/internal/feature/plan"
+	"github.com/gatehouse/gatehouse/internal/feature/session"
+	"github.com/gatehouse/gatehouse/internal/feature/tenant"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 )
 
 const prefix = "/api/auth"
 
-// API holds what the handlers share.
+// API holds what the handlers share. The wiring sets every exported field.
 type API struct {
-	*core.Core
-	gate *gate.Gate
+	Settings *config.Settings
+	DB       *store.DB
+	Signer   *session.Keyring
 
+	Sessions *session.Service
+	Groups   *group.Service
+	Tenants  *tenant.Service
+	Meters   *plan.Meters
+	Billing  *billing.Service
+
+	Users     *users.Service
+	Admission *admission.Service
+	Factors   *factor.Service
+	SignIns   *signin.Service
+	Passkeys  *passkey.Service
+	Passwords *passwords.Service
+	Profiles  *profile.Service
+	Signups   *signup.Service
+	Manage    *manage.Service
+
+	gate    *gate.Gate
 	schemas huma.Registry
 	refusal *huma.Schema
 	// shapes holds what each JSON route takes and returns, by "METHOD /path".
@@ -29,8 +62,8 @@ type API struct {
 }
 
 // Add registers the API's routes with the gate.
-func Add(g *gate.Gate, c *core.Core) {
-	a := &API{Core: c, gate: g, shapes: map[string]shape{}, schemas: huma.NewMapRegistry("#/components/schemas/", schemaName)}
+func Add(g *gate.Gate, a *API) {
+	a.gate, a.shapes, a.schemas = g, map[string]shape{}, huma.NewMapRegistry("#/components/schemas/", schemaName)
 	a.refusal = a.schemas.Schema(reflect.TypeFor[identity.Error](), true, "")
 	a.document = sync.OnceValue(a.buildDocument)
 	a.addRoutes()

@@ -3,6 +3,7 @@ package pages
 import (
 	"errors"
 
+	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
@@ -122,7 +123,7 @@ func (p *Pages) submitReset(v *gate.Visit) error {
 		if err != nil {
 			return p.showAgain(v, p.askForResetPage(v), err)
 		}
-		if p.Keycloak != nil {
+		if p.Settings.Method == config.MethodKeycloak {
 			// Most users get Keycloak's mail, which has only a link. The rest have one too.
 			return v.Redirect(p.href(v, "/auth/login", "email", email, "notice", "mailed"))
 		}

@@ -35,7 +35,7 @@ func (p *Pages) loginPage(v *gate.Visit) *page {
 	if p.Admission.SignupMode(v.Caller()) != config.SignupClosed {
 		pg.Links = append(pg.Links, link{"Create an account", p.href(v, "/auth/register")})
 	}
-	if p.Provider != nil {
+	if p.Settings.UsesSSO() {
 		pg.Button = &link{"Use single sign-on", p.href(v, "/api/auth/login", "sso", "1")}
 	}
 	if id := v.Identity(); id != nil && wantsFresh(v) {
@@ -46,7 +46,7 @@ func (p *Pages) loginPage(v *gate.Visit) *page {
 }
 
 func (p *Pages) showLogin(v *gate.Visit) error {
-	if p.Provider != nil && p.Keycloak == nil {
+	if p.Settings.Method == config.MethodOIDC {
 		return v.Redirect(p.href(v, "/api/auth/login"))
 	}
 	if err := p.Settings.RequirePasswords(); err != nil {

@@ -40,18 +40,18 @@ func (p *Pages) signOut(v *gate.Visit) error {
 		}
 	}
 	v.ClearSession()
-	if p.Provider != nil {
+	if p.Settings.UsesSSO() {
 		p.forgetRounds(v)
 		// The provider sends the browser back to public_url, which is not where a tenant's user came from.
 		back := p.returnTo(v)
 		if v.Tenant() != nil && !strings.HasPrefix(back, "http") {
 			back = v.SiteOrigin() + cmp.Or(back, p.Settings.Path(signedOutPath))
 		}
-		if address := p.Provider.LogoutURL(v, idToken, back); address != "" {
+		if address := p.Sessions.LogoutURL(v, idToken, back); address != "" {
 			return v.Redirect(address)
 		}
 	}
-	if custom := p.Settings.SSO.PostLogoutURL; p.Provider != nil && !strings.HasSuffix(custom, signedOutPath) {
+	if custom := p.Settings.SSO.PostLogoutURL; p.Settings.UsesSSO() && !strings.HasSuffix(custom, signedOutPath) {
 		return v.Redirect(custom)
 	}
 	return v.Redirect(cmp.Or(p.returnTo(v), p.Settings.Path(signedOutPath)))

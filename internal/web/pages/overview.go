@@ -2,6 +2,7 @@ package pages
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
@@ -9,6 +10,12 @@ import (
 )
 
 const chartDays = 14
+
+// Migration is the move of the users to Keycloak.
+type Migration interface {
+	// Progress counts the users who can move, and those who have.
+	Progress(ctx context.Context) (users, moved int, err error)
+}
 
 func (p *Pages) overviewPage(v *gate.Visit) (*page, error) {
 	totals, totalsErr := p.DB.Totals(v)
@@ -21,11 +28,11 @@ func (p *Pages) overviewPage(v *gate.Visit) (*page, error) {
 		Stats: []fact{{"Users", number(totals.Users)}, {"Locked", number(totals.Locked)}, {"Groups", number(totals.Groups)}, {"Tenants", number(totals.Tenants)}},
 	}
 	pg.add(&section{Title: "Sign-ins", Intro: fmt.Sprintf("The last %d days, in UTC.", chartDays), Chart: newChart(days)})
-	if p.Keycloak == nil {
+	if p.Migration == nil {
 		return pg, nil
 	}
 
-	users, moved, err := p.Migrator.Progress(v)
+	users, moved, err := p.Migration.Progress(v)
 	progress := bar{Name: "At Keycloak", Text: number(moved) + " of " + number(users), Value: int64(moved), Max: int64(users), Note: "Everyone has moved."}
 	if moved < users {
 		progress.Note = number(users-moved) + " to go. The command “gatehouse users migrate” moves them without waiting."

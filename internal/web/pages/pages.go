@@ -11,17 +11,52 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/account/factor"
+	"github.com/gatehouse/gatehouse/internal/account/federation"
+	"github.com/gatehouse/gatehouse/internal/account/manage"
+	"github.com/gatehouse/gatehouse/internal/account/passkey"
+	"github.com/gatehouse/gatehouse/internal/account/passwords"
+	"github.com/gatehouse/gatehouse/internal/account/profile"
+	"github.com/gatehouse/gatehouse/internal/account/signin"
+	"github.com/gatehouse/gatehouse/internal/account/signup"
+	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
-	"github.com/gatehouse/gatehouse/internal/core"
+	"github.com/gatehouse/gatehouse/internal/feature/billing"
+	"github.com/gatehouse/gatehouse/internal/feature/group"
+	"github.com/gatehouse/gatehouse/internal/feature/plan"
+	"github.com/gatehouse/gatehouse/internal/feature/session"
+	"github.com/gatehouse/gatehouse/internal/feature/tenant"
 	"github.com/gatehouse/gatehouse/internal/infra/sso"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 )
 
 // Pages holds what the handlers share.
 type Pages struct {
-	*core.Core
+	Settings   *config.Settings
+	DB         *store.DB
+	Keys       *secret.Keys
+	Sessions   *session.Service
+	Groups     *group.Service
+	Tenants    *tenant.Service
+	Meters     *plan.Meters
+	Billing    *billing.Service
+	Users      *users.Service
+	Admission  *admission.Service
+	Factors    *factor.Service
+	Federation *federation.Service
+	SignIns    *signin.Service
+	Passkeys   *passkey.Service
+	Passwords  *passwords.Service
+	Profiles   *profile.Service
+	Signups    *signup.Service
+	Manage     *manage.Service
+	// Migration is nil unless users are moving to Keycloak.
+	Migration Migration
+
 	gate *gate.Gate
 
 	logo       []byte
@@ -29,8 +64,8 @@ type Pages struct {
 }
 
 // Add registers the pages with the gate. logo is the file of brand.logo, or nil.
-func Add(g *gate.Gate, c *core.Core, logo []byte) *Pages {
-	p := &Pages{Core: c, gate: g, logo: logo}
+func Add(g *gate.Gate, p *Pages, logo []byte) *Pages {
+	p.gate, p.logo = g, logo
 	if logo != nil {
 		p.logoDigest = secret.Word(string(logo))
 	}

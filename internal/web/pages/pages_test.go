@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
-	"github.com/gatehouse/gatehouse/internal/core"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 )
@@ -19,9 +18,8 @@ func TestEveryScreenHasTheRuleOfItsTwinInTheAPI(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	g, c := gate.New(settings, nil, nil), new(core.Core)
-	c.Settings = settings
-	Add(g, c, nil)
+	g := gate.New(settings, nil, nil, nil, nil, nil, nil)
+	Add(g, &Pages{Settings: settings}, nil)
 	checked := 0
 	for _, r := range g.Routes() {
 		admin, group := strings.HasPrefix(r.Path, "/auth/admin"), strings.HasPrefix(r.Path, "/auth/account/groups/")

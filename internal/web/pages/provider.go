@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
@@ -54,8 +55,8 @@ func (p *Pages) beginSignIn(v *gate.Visit) (err error) {
 	if _, err := p.client(v); err != nil {
 		return err
 	}
-	ownForm := p.Provider == nil
-	if p.Keycloak != nil && query(v, "sso") == "" {
+	ownForm := !p.Settings.UsesSSO()
+	if p.Settings.Method == config.MethodKeycloak && query(v, "sso") == "" {
 		if ownForm, err = p.needsOwnForm(v); err != nil {
 			return err
 		}
@@ -70,7 +71,7 @@ func (p *Pages) beginSignIn(v *gate.Visit) (err error) {
 }
 
 func (p *Pages) needsOwnForm(v *gate.Visit) (bool, error) {
-	if passkeys, err := p.DB.HasPasskeys(v); passkeys || err != nil || p.Supabase != nil {
+	if passkeys, err := p.DB.HasPasskeys(v); passkeys || err != nil || p.Settings.UsesSupabase() {
 		return true, err
 	}
 	return p.Federation.HasUnlinkedPassword(v)
@@ -122,7 +123,7 @@ func (p *Pages) beginFlow(v *gate.Visit, f flow, returnTo string) error {
 }
 
 func (p *Pages) finishSignIn(v *gate.Visit) error {
-	if p.Provider == nil {
+	if !p.Settings.UsesSSO() {
 		return identity.ErrWrongMethod
 	}
 	answer := v.R.URL.Query()

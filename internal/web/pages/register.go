@@ -43,11 +43,11 @@ func (p *Pages) showSetup(v *gate.Visit) error {
 	switch open := claim != admission.NoClaim; {
 	case !open && err == nil:
 		return v.Redirect(p.href(v, "/api/auth/login"))
-	case open && p.Provider != nil:
+	case open && p.Settings.UsesSSO():
 		return p.sendToProvider(v, claim == admission.ByCode)
 	case open:
 		return p.show(v, p.setupPage(v, false))
-	case p.Provider == nil && errors.Is(err, identity.ErrSetupRequired):
+	case !p.Settings.UsesSSO() && errors.Is(err, identity.ErrSetupRequired):
 		return p.show(v, p.setupPage(v, true))
 	}
 	return err

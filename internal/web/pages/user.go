@@ -29,7 +29,7 @@ func (p *Pages) userPage(v *gate.Visit) (*page, error) {
 
 	pg := &page{Title: nameOf(u), Intro: u.DisplayName(), Badges: userBadges(u), Up: p.linkTo("Users", usersPath)}
 	access := &section{Title: "Access", Intro: "A change holds from their next request.", Form: button("access", "Save access", p.accessFields(u, tenants[u.TenantID])...)}
-	if p.Provider != nil {
+	if p.Settings.UsesSSO() {
 		access.Intro += " A role or tenant in the identity provider's token comes first."
 	}
 	pg.add(summary, sessions, access,

@@ -1,0 +1,70 @@
+package passwords
+
+import (
+	"context"
+	"errors"
+
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
+	"github.com/gatehouse/gatehouse/internal/account/notice"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+)
+
+// Change is a user's change of their own password.
+type Change struct {
+	Current, New string
+	// RemovePasskeys is for a user who fears that a thief has added one.
+	RemovePasskeys bool
+}
+
+// Change changes the caller's own password.
+func (s *Service) Change(ctx context.Context, c Change, by identity.Caller) error {
+	if err := s.settings.RequirePasswords(); err != nil {
+		return err
+	}
+	user, err := s.users.Get(ctx, by.UserID)
+	if err != nil {
+		return err
+	}
+	if err := CheckNew("new_password", c.New, user.Email); err != nil {
+		return err
+	}
+	if err := s.confirmCurrent(ctx, user, c.Current, by); err != nil {
+		return err
+	}
+	placed, err := s.Place(ctx, user, keeper.NewPassword{Password: c.New, Field: "new_password"})
+	if err != nil {
+		return err
+	}
+	ctx = context.WithoutCancel(ctx) // The new password may be in place already, so the other sessions must end.
+	_, err = s.users.Update(ctx, user.ID, func(tx *store.Tx, u *identity.User) error {
+		if u.PasswordHash != user.PasswordHash {
+			return identity.ErrWrongPassword
+		}
+		if err := s.Record(ctx, tx, u, placed, audit.PasswordChanged, by); err != nil {
+			return err
+		}
+		if c.RemovePasskeys {
+			if err := s.factors.RemovePasskeys(ctx, tx, u, by); err != nil {
+				return err
+			}
+		}
+		return s.emails.Add(ctx, tx, notice.Email{Kind: notice.PasswordChanged, To: u.Email})
+	})
+	return err
+}
+
+// confirmCurrent checks the password of a user who is signed in, under the limit on guesses.
+func (s *Service) confirmCurrent(ctx context.Context, user *identity.User, password string, by identity.Caller) error {
+	k, err := s.keepers.For(ctx, keeper.ConfirmPassword, user)
+	if err != nil {
+		return err
+	}
+	err = s.guesses.Check(ctx, user.Email, by, func(ctx context.Context) error { return k.ConfirmPassword(ctx, user, password, by) })
+	if errors.Is(err, identity.ErrInvalidCredentials) {
+		err = identity.ErrWrongPassword // Not a 401, which a client would take for the end of its session.
+		s.audit.Failure(ctx, audit.Event{Type: audit.PasswordChanged, UserID: user.ID, By: by}, err)
+	}
+	return err
+}

@@ -1,0 +1,85 @@
+package passwords
+
+import (
+	"context"
+
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
+	"github.com/gatehouse/gatehouse/internal/account/mailcode"
+	"github.com/gatehouse/gatehouse/internal/account/notice"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+)
+
+// RequestReset mails a way to set a new password: a code, or the keeper's own link, which leads back to clientID.
+// It does the same work for any email.
+func (s *Service) RequestReset(ctx context.Context, email, returnTo, clientID string, by identity.Caller) error {
+	return s.emails.Request(ctx, notice.Email{Kind: notice.Reset, To: email, ReturnTo: returnTo, ClientID: clientID}, by)
+}
+
+// Reset sets a new password with a mailed code. Whoever had the account before loses every way into it.
+// The second factor stays: a mailbox is not one.
+func (s *Service) Reset(ctx context.Context, email, code, password string, by identity.Caller) error {
+	if err := s.settings.RequirePasswords(); err != nil {
+		return err
+	}
+	email, err := identity.ParseEmail(email)
+	if err != nil {
+		return err
+	}
+	if err := CheckNew("password", password, email); err != nil {
+		return err
+	}
+	user, err := s.ownerOfCode(ctx, email, code, by)
+	if err != nil {
+		return err
+	}
+	placed, err := s.Place(ctx, user, keeper.NewPassword{Password: password, Field: "password", ByMail: true})
+	if err != nil {
+		return err
+	}
+	ctx = context.WithoutCancel(ctx) // The new password may be in place already, so the sessions must end.
+	return s.codes.Redeem(ctx, mailcode.Reset, email, code, by, func(tx *store.Tx, c *store.Code) error {
+		if err := s.guesses.Forgive(ctx, tx, email, by); err != nil {
+			return err
+		}
+		if err := s.emails.ClearResetLimit(ctx, tx, email); err != nil {
+			return err
+		}
+		_, err := s.users.Edit(ctx, tx, c.UserID, func(u *identity.User) error {
+			if err := mayReset(u, email); err != nil {
+				return err
+			}
+			if !u.EmailVerified && placed.Hash != "" {
+				// Until now the email was only claimed, perhaps by someone else.
+				if err := tx.RemoveLinks(ctx, u.ID); err != nil {
+					return err
+				}
+			}
+			u.EmailVerified = true
+			return s.Record(ctx, tx, u, placed, audit.PasswordReset, by)
+		})
+		return err
+	})
+}
+
+// ownerOfCode returns the user whose password a code may reset. It leaves the code good, since the keeper may refuse the password.
+func (s *Service) ownerOfCode(ctx context.Context, email, code string, by identity.Caller) (*identity.User, error) {
+	c, err := s.codes.Peek(ctx, mailcode.Reset, email, code, by)
+	if err != nil {
+		return nil, err
+	}
+	user, err := s.users.Get(ctx, c.UserID)
+	if err != nil {
+		return nil, err
+	}
+	return user, mayReset(user, email)
+}
+
+// mayReset refuses a user who is locked, or who no longer has the email that the code went to.
+func mayReset(u *identity.User, email string) error {
+	if u.Email != email {
+		return identity.ErrInvalidCode
+	}
+	return u.Usable()
+}
