@@ -18,6 +18,7 @@ var floors = [][]string{
 	{"internal/core"},
 
 	in("web", "api", "compat", "pages"),
+	in("web", "pages/kit"),
 
 	in("provider", "keycloak", "supabase"),
 

@@ -22,7 +22,7 @@ func TestTheServedCopyIsBuiltFromTheSource(t *testing.T) {
 	site := rig.Start(t, gatehouse.Config{})
 	served := site.Get("/auth/client.js").Want(http.StatusOK)
 	if served.Body != command(t, source, "npm", "run", "--silent", "bundle") {
-		t.Error(`internal/web/pages/client.js is not what client/src builds to; run "npm run embed" in client/`)
+		t.Error(`internal/web/pages/kit/client.js is not what client/src builds to; run "npm run embed" in client/`)
 	}
 	if got := served.Header.Get("Cache-Control"); got != "no-cache" {
 		t.Errorf("Cache-Control is %q, so an upgrade would not reach browsers", got)

@@ -9,6 +9,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/web/api"
 	"github.com/gatehouse/gatehouse/internal/web/compat"
 	"github.com/gatehouse/gatehouse/internal/web/pages"
+	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
 // Web is the HTTP side of an installation.
@@ -41,7 +42,7 @@ func (w *Web) Close() { w.authn.Close() }
 
 func (c *Core) addPages(g *gate.Gate, logo []byte) (home http.HandlerFunc) {
 	p := &pages.Pages{
-		Settings: c.Settings, DB: c.DB, Keys: c.Keys, Federation: c.Federation,
+		Kit: kit.New(c.Settings, g, c.Tenants, logo), DB: c.DB, Keys: c.Keys, Federation: c.Federation,
 		Sessions: c.Sessions, Groups: c.Groups, Tenants: c.Tenants, Meters: c.Meters, Billing: c.Billing,
 		Users: c.Users, Admission: c.Admission, Factors: c.Factors, SignIns: c.SignIns, Passkeys: c.Passkeys,
 		Passwords: c.Passwords, Profiles: c.Profiles, Signups: c.Signups, Manage: c.Manage,
@@ -49,5 +50,6 @@ func (c *Core) addPages(g *gate.Gate, logo []byte) (home http.HandlerFunc) {
 	if c.Migrator != nil {
 		p.Migration = c.Migrator
 	}
-	return pages.Add(g, p, logo).Home
+	p.Add()
+	return p.Home
 }

@@ -7,13 +7,12 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
+	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
 // This file notices a browser that drops the session's cookie, which would otherwise be sent to sign in for ever.
 
 const (
-	cookieAdvice = "If you run this site: public_url must be the address that people open, https included, and cookie_domain must cover the app's host."
-
 	probeCookie = gate.CookiePrefix + "probe"
 	probeLife   = 30 * 24 * time.Hour
 
@@ -23,14 +22,14 @@ const (
 )
 
 // probe sets a cookie as the session's will be set, and returns the field that has the form ask for it back.
-func (p *Pages) probe(v *gate.Visit) field {
+func (p *Pages) probe(v *gate.Visit) kit.Field {
 	v.SetCookie(probeCookie, "1", p.Settings.Path("/auth/login"), probeLife)
-	return hidden("probe", "1")
+	return kit.Hidden("probe", "1")
 }
 
 func droppedProbe(v *gate.Visit) bool {
 	_, err := v.R.Cookie(probeCookie)
-	return err != nil && ticked(v, "probe")
+	return err != nil && kit.Ticked(v, "probe")
 }
 
 // rounds counts the sign-ins at the provider that have just ended at one address, only for another to begin.

@@ -5,19 +5,20 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
+	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
-var slugField = optional("slug", "Slug", "").required().verbatim().hint("Lower-case letters, digits and dashes. It never changes.")
+var slugField = kit.Optional("slug", "Slug", "").Required().Verbatim().WithHint("Lower-case letters, digits and dashes. It never changes.")
 
-func tenantField(slug string) field {
-	return optional("tenant", "Tenant", slug).verbatim().hint("Its slug. Empty is the default tenant.")
+func tenantField(slug string) kit.Field {
+	return kit.Optional("tenant", "Tenant", slug).Verbatim().WithHint("Its slug. Empty is the default tenant.")
 }
 
-func (p *Pages) ownGroupsPage(v *gate.Visit) (*page, error) {
+func (p *Pages) ownGroupsPage(v *gate.Visit) (*kit.Page, error) {
 	id := v.Identity()
-	groups, next, err := p.DB.Groups(v, id.UserID, asked(v))
-	s := list(v, "Search your groups", next, "You are in no group.", "Group", "Your role")
-	if len(id.Groups) <= pageSize {
+	groups, next, err := p.DB.Groups(v, id.UserID, kit.AskedPage(v))
+	s := kit.List(v, "Search your groups", next, "You are in no group.", "Group", "Your role")
+	if len(id.Groups) <= kit.PageSize {
 		s.Search = nil
 	}
 	roles := map[string]identity.GroupRole{}
@@ -25,69 +26,69 @@ func (p *Pages) ownGroupsPage(v *gate.Visit) (*page, error) {
 		roles[m.ID] = m.Role
 	}
 	for _, g := range groups {
-		name := cell{Text: g.Name, Note: g.Slug}
+		name := kit.Cell{Text: g.Name, Note: g.Slug}
 		if id.CanAccessGroup(g.ID, identity.GroupAdmin) == nil {
-			name.URL = p.at(ownGroupsPath, g.ID)
+			name.URL = p.ItemPath(kit.OwnGroupsPath, g.ID)
 		}
-		s.Table.add(name, text(groupRoles[roles[g.ID]]))
+		s.Table.Add(name, kit.Text(groupRoles[roles[g.ID]]))
 	}
-	join := &section{Title: "Your user ID", Intro: "To join a group, give this to one of its admins.", Code: id.UserID}
-	return &page{Title: "Groups", Intro: "The groups that you belong to.", Sections: []*section{s, join}}, err
+	join := &kit.Section{Title: "Your user ID", Intro: "To join a group, give this to one of its admins.", Code: id.UserID}
+	return &kit.Page{Title: "Groups", Intro: "The groups that you belong to.", Sections: []*kit.Section{s, join}}, err
 }
 
 // ownGroupPage is a group as its admins see it.
-func (p *Pages) ownGroupPage(v *gate.Visit) (*page, error) {
-	g, err := p.Groups.Get(v, pathID(v))
+func (p *Pages) ownGroupPage(v *gate.Visit) (*kit.Page, error) {
+	g, err := p.Groups.Get(v, kit.PathID(v))
 	if err != nil {
 		return nil, err
 	}
 	members, membersErr := p.membersSection(v, g)
 	key, err := p.keySections(v, g)
-	return &page{
-		Title: g.Name, Intro: g.Slug, Up: p.linkTo("Groups", ownGroupsPath), Sections: append([]*section{members, addMemberSection(v)}, key...),
+	return &kit.Page{
+		Title: g.Name, Intro: g.Slug, Up: p.LinkTo("Groups", kit.OwnGroupsPath), Sections: append([]*kit.Section{members, addMemberSection(v)}, key...),
 	}, cmp.Or(membersErr, err)
 }
 
-func (p *Pages) groupsPage(v *gate.Visit) (*page, error) {
-	groups, next, err := p.DB.Groups(v, "", asked(v))
-	s := list(v, "Search groups", next, "There are no groups yet.", "Group", "Tenant", "Created")
+func (p *Pages) groupsPage(v *gate.Visit) (*kit.Page, error) {
+	groups, next, err := p.DB.Groups(v, "", kit.AskedPage(v))
+	s := kit.List(v, "Search groups", next, "There are no groups yet.", "Group", "Tenant", "Created")
 	for _, g := range groups {
-		s.Table.add(cell{Text: g.Name, URL: p.at(groupsPath, g.ID), Note: g.Slug}, text(g.Tenant), text(date(g.CreatedAt)))
+		s.Table.Add(kit.Cell{Text: g.Name, URL: p.ItemPath(kit.GroupsPath, g.ID), Note: g.Slug}, kit.Text(g.Tenant), kit.Text(kit.Date(g.CreatedAt)))
 	}
-	create := &section{
+	create := &kit.Section{
 		Title: "New group", Intro: "Rules can ask for its members, and it can have an API key.",
-		Form: button("create", "Create group", slugField, optional("name", "Name", "").half(), tenantField("").half()),
+		Form: kit.Button("create", "Create group", slugField, kit.Optional("name", "Name", "").HalfWidth(), tenantField("").HalfWidth()),
 	}
-	return &page{Title: "Groups", Sections: []*section{s, create}}, err
+	return &kit.Page{Title: "Groups", Sections: []*kit.Section{s, create}}, err
 }
 
 // groupPage is a group as a system admin sees it.
-func (p *Pages) groupPage(v *gate.Visit) (*page, error) {
+func (p *Pages) groupPage(v *gate.Visit) (*kit.Page, error) {
 	pg, err := p.ownGroupPage(v)
 	if err != nil {
 		return nil, err
 	}
-	pg.Up = p.linkTo("Groups", groupsPath)
-	pg.add(
-		&section{Title: "Name", Intro: "The slug stays as it is.", Form: button("rename", "Rename", optional("name", "Name", pg.Title))},
-		irreversible("delete", "Delete group", "Its members lose what it gave them, and its key stops working. The slug cannot be used again."),
+	pg.Up = p.LinkTo("Groups", kit.GroupsPath)
+	pg.Add(
+		&kit.Section{Title: "Name", Intro: "The slug stays as it is.", Form: kit.Button("rename", "Rename", kit.Optional("name", "Name", pg.Title))},
+		kit.Irreversible("delete", "Delete group", "Its members lose what it gave them, and its key stops working. The slug cannot be used again."),
 	)
 	return pg, nil
 }
 
-func (p *Pages) createGroup(v *gate.Visit) (outcome, error) {
-	g, err := p.Groups.Create(v, posted(v, "slug"), posted(v, "name"), posted(v, "tenant"), v.Caller())
+func (p *Pages) createGroup(v *gate.Visit) (kit.Outcome, error) {
+	g, err := p.Groups.Create(v, kit.Posted(v, "slug"), kit.Posted(v, "name"), kit.Posted(v, "tenant"), v.Caller())
 	if err != nil {
-		return outcome{}, err
+		return kit.Outcome{}, err
 	}
-	return outcome{Notice: "created", Next: p.at(groupsPath, g.ID)}, nil
+	return kit.Outcome{Notice: "created", Next: p.ItemPath(kit.GroupsPath, g.ID)}, nil
 }
 
-func (p *Pages) renameGroup(v *gate.Visit) (outcome, error) {
-	_, err := p.Groups.Rename(v, pathID(v), posted(v, "name"), v.Caller())
-	return say("saved"), err
+func (p *Pages) renameGroup(v *gate.Visit) (kit.Outcome, error) {
+	_, err := p.Groups.Rename(v, kit.PathID(v), kit.Posted(v, "name"), v.Caller())
+	return kit.Say("saved"), err
 }
 
-func (p *Pages) deleteGroup(v *gate.Visit) (outcome, error) {
-	return outcome{Notice: "deleted", Next: p.Settings.Path(groupsPath)}, p.Groups.Delete(v, pathID(v), v.Caller())
+func (p *Pages) deleteGroup(v *gate.Visit) (kit.Outcome, error) {
+	return kit.Outcome{Notice: "deleted", Next: p.Settings.Path(kit.GroupsPath)}, p.Groups.Delete(v, kit.PathID(v), v.Caller())
 }

@@ -9,34 +9,30 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
+	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
-func emailField(v *gate.Visit) field {
-	return addressField("Email", query(v, "email"), "username")
+func ownEmail(v *gate.Visit) kit.Field {
+	return kit.EmailField("Email", kit.Query(v, "email"), "username")
 }
 
-// freshSignIn is the address of a sign-in that asks who this is even of someone who is signed in, here or at the provider.
-func (p *Pages) freshSignIn(v *gate.Visit, returnTo string) string {
-	return p.hrefTo(v, "/api/auth/login", returnTo, "fresh", "1")
-}
+func wantsFresh(v *gate.Visit) bool { return kit.Query(v, "fresh") != "" }
 
-func wantsFresh(v *gate.Visit) bool { return query(v, "fresh") != "" }
-
-func (p *Pages) loginPage(v *gate.Visit) *page {
-	pg := &page{
-		Title: "Sign in", Notice: notices[query(v, "notice")],
-		Form: &form{Action: p.href(v, "/auth/login"), Submit: "Sign in", Fields: []field{
-			emailField(v),
+func (p *Pages) loginPage(v *gate.Visit) *kit.Page {
+	pg := &kit.Page{
+		Title: "Sign in", Notice: kit.Notices[kit.Query(v, "notice")],
+		Form: &kit.Form{Action: p.Href(v, "/auth/login"), Submit: "Sign in", Fields: []kit.Field{
+			ownEmail(v),
 			{Name: "password", Label: "Password", Type: "password", Autocomplete: "current-password"},
 			p.probe(v),
 		}},
-		Links: []link{{"Forgot your password?", p.href(v, "/auth/reset")}},
+		Links: []kit.Link{{Text: "Forgot your password?", URL: p.Href(v, "/auth/reset")}},
 	}
 	if p.Admission.SignupMode(v.Caller()) != config.SignupClosed {
-		pg.Links = append(pg.Links, link{"Create an account", p.href(v, "/auth/register")})
+		pg.Links = append(pg.Links, kit.Link{Text: "Create an account", URL: p.Href(v, "/auth/register")})
 	}
 	if p.Settings.UsesSSO() {
-		pg.Button = &link{"Use single sign-on", p.href(v, "/api/auth/login", "sso", "1")}
+		pg.Button = &kit.Link{Text: "Use single sign-on", URL: p.Href(v, "/api/auth/login", "sso", "1")}
 	}
 	if id := v.Identity(); id != nil && wantsFresh(v) {
 		pg.Intro, pg.Links, pg.Form.Fields[0].Value = "Confirm that it is you, and then try again.", pg.Links[:1], id.Email
@@ -47,13 +43,13 @@ func (p *Pages) loginPage(v *gate.Visit) *page {
 
 func (p *Pages) showLogin(v *gate.Visit) error {
 	if p.Settings.Method == config.MethodOIDC {
-		return v.Redirect(p.href(v, "/api/auth/login"))
+		return v.Redirect(p.Href(v, "/api/auth/login"))
 	}
 	if err := p.Settings.RequirePasswords(); err != nil {
 		return err
 	}
 	// Another tab has signed in. Only a local page is sure to get the same cookie, and not send the browser back.
-	target, signedIn := p.returnTo(v), v.Identity() != nil && !wantsFresh(v)
+	target, signedIn := p.ReturnTo(v), v.Identity() != nil && !wantsFresh(v)
 	if signedIn && strings.HasPrefix(target, "/") {
 		return v.Redirect(target)
 	}
@@ -64,35 +60,35 @@ func (p *Pages) showLogin(v *gate.Visit) error {
 	pg := p.loginPage(v)
 	if signedIn && target != "" {
 		pg.Notice = "You are signed in here already. If the app keeps sending you back, it is not receiving the cookie."
-		pg.Links, pg.Aside = append(pg.Links, link{"Go on to the app", target}), cookieAdvice
+		pg.Links, pg.Aside = append(pg.Links, kit.Link{Text: "Go on to the app", URL: target}), kit.CookieAdvice
 	}
 	if needsSetup {
 		pg.Notice = "There is no admin yet."
-		pg.Links = []link{{"Set up Gatehouse", p.href(v, "/auth/setup")}}
+		pg.Links = []kit.Link{{Text: "Set up Gatehouse", URL: p.Href(v, "/auth/setup")}}
 	}
-	return p.show(v, pg)
+	return p.Show(v, pg)
 }
 
 func (p *Pages) submitLogin(v *gate.Visit) error {
 	if droppedProbe(v) {
-		return p.refuseSignIn(v, identity.ErrCookieDropped, p.returnTo(v))
+		return p.refuseSignIn(v, identity.ErrCookieDropped, p.ReturnTo(v))
 	}
-	email := posted(v, "email")
-	err := p.signIn(v, email, posted(v, "password"))
-	if asked, err := p.askForCode(v, err, p.returnTo(v)); asked {
+	email := kit.Posted(v, "email")
+	err := p.signIn(v, email, kit.Posted(v, "password"))
+	if asked, err := p.askForCode(v, err, p.ReturnTo(v)); asked {
 		return err
 	}
 	if errors.Is(err, identity.ErrUnconfirmed) {
-		return v.Redirect(p.href(v, "/auth/confirm", "email", email))
+		return v.Redirect(p.Href(v, "/auth/confirm", "email", email))
 	}
 	if err != nil {
-		return p.showAgain(v, p.loginPage(v), err)
+		return p.ShowAgain(v, p.loginPage(v), err)
 	}
-	return v.Redirect(p.gate.Landing(p.returnTo(v)))
+	return v.Redirect(p.Gate.Landing(p.ReturnTo(v)))
 }
 
 func (p *Pages) signIn(v *gate.Visit, email, password string) error {
-	client, err := p.client(v)
+	client, err := p.Client(v)
 	if err != nil {
 		return err
 	}

@@ -7,24 +7,23 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
+	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
-
-const signedOutPath = "/auth/signed-out"
 
 // signOutByLink asks first if another site sent the browser here.
 func (p *Pages) signOutByLink(v *gate.Visit) error {
 	if v.FromAnotherSite() {
-		return v.Redirect(v.SiteOrigin() + p.href(v, "/auth/logout"))
+		return v.Redirect(v.SiteOrigin() + p.Href(v, "/auth/logout"))
 	}
 	return p.signOut(v)
 }
 
 func (p *Pages) askToSignOut(v *gate.Visit) error {
-	pg := &page{Title: "Sign out?", Form: &form{Action: p.href(v, "/auth/logout"), Submit: "Sign out"}, Links: []link{{"Stay signed in", p.gate.Landing("")}}}
+	pg := &kit.Page{Title: "Sign out?", Form: &kit.Form{Action: p.Href(v, "/auth/logout"), Submit: "Sign out"}, Links: []kit.Link{{Text: "Stay signed in", URL: p.Gate.Landing("")}}}
 	if id := v.Identity(); id != nil {
 		pg.Intro = "You are signed in as " + cmp.Or(id.Email, id.Name, id.UserID) + "."
 	}
-	return p.show(v, pg)
+	return p.Show(v, pg)
 }
 
 func (p *Pages) signOut(v *gate.Visit) error {
@@ -43,24 +42,24 @@ func (p *Pages) signOut(v *gate.Visit) error {
 	if p.Settings.UsesSSO() {
 		p.forgetRounds(v)
 		// The provider sends the browser back to public_url, which is not where a tenant's user came from.
-		back := p.returnTo(v)
+		back := p.ReturnTo(v)
 		if v.Tenant() != nil && !strings.HasPrefix(back, "http") {
-			back = v.SiteOrigin() + cmp.Or(back, p.Settings.Path(signedOutPath))
+			back = v.SiteOrigin() + cmp.Or(back, p.Settings.Path(kit.SignedOutPath))
 		}
 		if address := p.Sessions.LogoutURL(v, idToken, back); address != "" {
 			return v.Redirect(address)
 		}
 	}
-	if custom := p.Settings.SSO.PostLogoutURL; p.Settings.UsesSSO() && !strings.HasSuffix(custom, signedOutPath) {
+	if custom := p.Settings.SSO.PostLogoutURL; p.Settings.UsesSSO() && !strings.HasSuffix(custom, kit.SignedOutPath) {
 		return v.Redirect(custom)
 	}
-	return v.Redirect(cmp.Or(p.returnTo(v), p.Settings.Path(signedOutPath)))
+	return v.Redirect(cmp.Or(p.ReturnTo(v), p.Settings.Path(kit.SignedOutPath)))
 }
 
 // showSignedOut is also where a provider sends the browser, with return_to as the state.
 func (p *Pages) showSignedOut(v *gate.Visit) error {
-	if target := p.gate.SafeReturn(query(v, "state")); target != "" {
+	if target := p.Gate.SafeReturn(kit.Query(v, "state")); target != "" {
 		return v.Redirect(target)
 	}
-	return p.show(v, &page{Title: "You are signed out", Notice: notices[query(v, "notice")], Button: &link{"Sign in again", v.SignInLink("")}})
+	return p.Show(v, &kit.Page{Title: "You are signed out", Notice: kit.Notices[kit.Query(v, "notice")], Button: &kit.Link{Text: "Sign in again", URL: v.SignInLink("")}})
 }

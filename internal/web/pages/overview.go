@@ -7,6 +7,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
+	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
 const chartDays = 14
@@ -17,26 +18,26 @@ type Migration interface {
 	Progress(ctx context.Context) (users, moved int, err error)
 }
 
-func (p *Pages) overviewPage(v *gate.Visit) (*page, error) {
+func (p *Pages) overviewPage(v *gate.Visit) (*kit.Page, error) {
 	totals, totalsErr := p.DB.Totals(v)
 	days, daysErr := p.DB.EventsByDay(v, string(audit.SignIn), p.Settings.Now(), chartDays)
 	if err := cmp.Or(totalsErr, daysErr); err != nil {
 		return nil, err
 	}
-	pg := &page{
+	pg := &kit.Page{
 		Title: "Overview",
-		Stats: []fact{{"Users", number(totals.Users)}, {"Locked", number(totals.Locked)}, {"Groups", number(totals.Groups)}, {"Tenants", number(totals.Tenants)}},
+		Stats: []kit.Fact{{Name: "Users", Value: kit.Number(totals.Users)}, {Name: "Locked", Value: kit.Number(totals.Locked)}, {Name: "Groups", Value: kit.Number(totals.Groups)}, {Name: "Tenants", Value: kit.Number(totals.Tenants)}},
 	}
-	pg.add(&section{Title: "Sign-ins", Intro: fmt.Sprintf("The last %d days, in UTC.", chartDays), Chart: newChart(days)})
+	pg.Add(&kit.Section{Title: "Sign-ins", Intro: fmt.Sprintf("The last %d days, in UTC.", chartDays), Chart: kit.NewChart(days)})
 	if p.Migration == nil {
 		return pg, nil
 	}
 
 	users, moved, err := p.Migration.Progress(v)
-	progress := bar{Name: "At Keycloak", Text: number(moved) + " of " + number(users), Value: int64(moved), Max: int64(users), Note: "Everyone has moved."}
+	progress := kit.Bar{Name: "At Keycloak", Text: kit.Number(moved) + " of " + kit.Number(users), Value: int64(moved), Max: int64(users), Note: "Everyone has moved."}
 	if moved < users {
-		progress.Note = number(users-moved) + " to go. The command “gatehouse users migrate” moves them without waiting."
+		progress.Note = kit.Number(users-moved) + " to go. The command “gatehouse users migrate” moves them without waiting."
 	}
-	pg.add(&section{Title: "Migration", Intro: "Users move to Keycloak when they next sign in.", Bars: []bar{progress}})
+	pg.Add(&kit.Section{Title: "Migration", Intro: "Users move to Keycloak when they next sign in.", Bars: []kit.Bar{progress}})
 	return pg, err
 }

@@ -5,10 +5,7 @@
 package pages
 
 import (
-	"cmp"
 	"net/http"
-	"net/url"
-	"slices"
 	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/account/admission"
@@ -21,7 +18,6 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account/signin"
 	"github.com/gatehouse/gatehouse/internal/account/signup"
 	"github.com/gatehouse/gatehouse/internal/account/users"
-	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/billing"
@@ -29,14 +25,14 @@ import (
 	"github.com/gatehouse/gatehouse/internal/feature/plan"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/feature/tenant"
-	"github.com/gatehouse/gatehouse/internal/infra/sso"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
+	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
 // Pages holds what the handlers share.
 type Pages struct {
-	Settings   *config.Settings
+	*kit.Kit
 	DB         *store.DB
 	Keys       *secret.Keys
 	Sessions   *session.Service
@@ -56,20 +52,10 @@ type Pages struct {
 	Manage     *manage.Service
 	// Migration is nil unless users are moving to Keycloak.
 	Migration Migration
-
-	gate *gate.Gate
-
-	logo       []byte
-	logoDigest string
 }
 
-// Add registers the pages with the gate. logo is the file of brand.logo, or nil.
-func Add(g *gate.Gate, p *Pages, logo []byte) *Pages {
-	p.gate, p.logo = g, logo
-	if logo != nil {
-		p.logoDigest = secret.Word(string(logo))
-	}
-	g.RefusalPage = p.showRefusal
+// Add registers the pages with the gate.
+func (p *Pages) Add() {
 	public := policy.Rule{Public: true}
 
 	for _, route := range []gate.Route{
@@ -78,7 +64,7 @@ func Add(g *gate.Gate, p *Pages, logo []byte) *Pages {
 		{Path: "/api/auth/logout", Serve: p.signOutByLink, Query: []string{"return_to"}, Summary: "Sign out, in a browser", EndsSession: true},
 	} {
 		route.Method, route.Rule, route.Status = http.MethodGet, public, http.StatusFound
-		g.Add(route)
+		p.Gate.Add(route)
 	}
 
 	// These pages are public. A form's handler applies the limit that its twin in the API does.
@@ -93,41 +79,7 @@ func Add(g *gate.Gate, p *Pages, logo []byte) *Pages {
 	} {
 		method, path, _ := strings.Cut(pattern, " ")
 		form := method == http.MethodPost
-		g.Add(gate.Route{Method: method, Path: path, Rule: public, Serve: serve, Form: form, OwnLimit: form, EndsSession: path == "/auth/logout"})
+		p.Gate.Add(gate.Route{Method: method, Path: path, Rule: public, Serve: serve, Form: form, OwnLimit: form, EndsSession: path == "/auth/logout"})
 	}
-	g.Add(gate.Route{Method: http.MethodGet, Path: stylePath, Rule: public, Serve: serveStyle, OwnLimit: true})
-	g.Add(gate.Route{Method: http.MethodGet, Path: scriptPath, Rule: public, Serve: serveScript, OwnLimit: true})
-	g.Add(gate.Route{Method: http.MethodGet, Path: logoPath, Rule: public, Serve: p.serveLogo})
-	g.Add(clientRoute())
 	p.addScreens()
-	return p
-}
-
-// query reads one value of the request's query.
-func query(v *gate.Visit, name string) string { return v.R.URL.Query().Get(name) }
-
-// returnTo travels in the query, of forms too: a hidden field would not keep every byte.
-func (p *Pages) returnTo(v *gate.Visit) string {
-	client, _ := p.client(v)
-	return cmp.Or(p.gate.SafeReturn(query(v, "return_to")), client.Domain)
-}
-
-func (p *Pages) client(v *gate.Visit) (config.SSOClient, error) {
-	return sso.Client(p.Settings, query(v, "clientAlias"))
-}
-
-// href returns the address of another page, which keeps this one's return_to, client and fresh. pairs are more names and values.
-func (p *Pages) href(v *gate.Visit, route string, pairs ...string) string {
-	return p.hrefTo(v, route, p.returnTo(v), pairs...)
-}
-
-// hrefTo is href with another return_to.
-func (p *Pages) hrefTo(v *gate.Visit, route, returnTo string, pairs ...string) string {
-	values := url.Values{}
-	for pair := range slices.Chunk(append(pairs, "return_to", returnTo, "clientAlias", query(v, "clientAlias"), "fresh", query(v, "fresh")), 2) {
-		if pair[1] != "" {
-			values.Set(pair[0], pair[1])
-		}
-	}
-	return strings.TrimSuffix(p.Settings.Path(route)+"?"+values.Encode(), "?")
 }

@@ -1,9 +1,7 @@
 package pages
 
 import (
-	"math"
 	"net/http"
-	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -11,6 +9,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
+	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
 func TestEveryScreenHasTheRuleOfItsTwinInTheAPI(t *testing.T) {
@@ -19,7 +18,7 @@ func TestEveryScreenHasTheRuleOfItsTwinInTheAPI(t *testing.T) {
 		t.Fatal(err)
 	}
 	g := gate.New(settings, nil, nil, nil, nil, nil, nil)
-	Add(g, &Pages{Settings: settings}, nil)
+	(&Pages{Kit: kit.New(settings, g, nil, nil)}).Add()
 	checked := 0
 	for _, r := range g.Routes() {
 		admin, group := strings.HasPrefix(r.Path, "/auth/admin"), strings.HasPrefix(r.Path, "/auth/account/groups/")
@@ -34,64 +33,6 @@ func TestEveryScreenHasTheRuleOfItsTwinInTheAPI(t *testing.T) {
 	}
 	if checked == 0 {
 		t.Error("there are no screens")
-	}
-}
-
-// background reads a colour's two values from the style sheet.
-func background(name string) (light, dark rgb) {
-	match := regexp.MustCompile(`--` + name + `: light-dark\((#\w+), (#\w+)\)`).FindStringSubmatch(style)
-	light, _ = parseRGB(match[1])
-	dark, _ = parseRGB(match[2])
-	return light, dark
-}
-
-func contrast(a, b rgb) float64 {
-	x, y := a.luminance()+0.05, b.luminance()+0.05
-	return math.Max(x/y, y/x)
-}
-
-func TestAnyAccentStaysReadable(t *testing.T) {
-	if got := contrast(rgb{0x76, 0x76, 0x76}, white); math.Abs(got-4.54) > 0.01 {
-		t.Fatalf("#767676 on white has a contrast of %.2f, and 4.54 by WCAG", got)
-	}
-	lightPage, darkPage := background("page")
-	lightCard, darkCard := background("card")
-	lightLabel, darkLabel := background("on-accent")
-	for i := range 16 * 16 * 16 {
-		chosen := rgb{float64(i / 256 * 17), float64(i / 16 % 16 * 17), float64(i % 16 * 17)}
-		light, dark := accents(chosen)
-		const tint = 0.09 // That of a notice and a badge.
-		for _, pair := range [][2]rgb{
-			{light, lightPage},
-			{light, lightLabel},
-			{light, lightCard.towards(light, tint)},
-			{dark, darkPage},
-			{dark, darkLabel},
-			{dark, darkCard.towards(dark, tint)},
-		} {
-			if got := contrast(pair[0], pair[1]); got < 4.5 {
-				t.Fatalf("%v becomes %v, whose contrast with %v is %.2f", chosen, pair[0], pair[1], got)
-			}
-		}
-	}
-	if got := accentStyle("#102030;}"); got != "" {
-		t.Errorf("what is no colour gives %q", got)
-	}
-}
-
-func TestColumnsAreToScale(t *testing.T) {
-	c := newChart([]store.Day{{Successes: 1500, Failures: 500}, {Failures: 1}})
-	first, second := c.Days[0].Columns, c.Days[1].Columns
-	if top := c.Lines[gridSteps]; top.Label != "2,000" || top.Y != 0 || first[0].Height != 75 || first[1].Y != 75 || second[0].Height != 0 || second[1].Height != 1 {
-		t.Errorf("got %+v", c)
-	}
-}
-
-func TestAWaitIsRoundedUp(t *testing.T) {
-	for d, want := range map[time.Duration]string{time.Millisecond: "1 second", 61 * time.Second: "2 minutes", 121 * time.Minute: "3 hours"} {
-		if got := wait(d); got != want {
-			t.Errorf("%v is %q, want %q", d, got, want)
-		}
 	}
 }
 

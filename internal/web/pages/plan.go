@@ -2,16 +2,19 @@ package pages
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/plan"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
+	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
-func (p *Pages) planPage(v *gate.Visit) (*page, error) {
+func (p *Pages) planPage(v *gate.Visit) (*kit.Page, error) {
 	if len(p.Settings.Plans) == 0 {
 		return nil, identity.ErrNotFound
 	}
@@ -20,73 +23,80 @@ func (p *Pages) planPage(v *gate.Visit) (*page, error) {
 	status, err := p.Billing.Status(v, id.UserID)
 	current := plan.Highest(p.Settings, id.Plan)
 
-	pg := &page{Title: "Plan", Intro: "You are on the " + current.Name + " plan."}
+	pg := &kit.Page{Title: "Plan", Intro: "You are on the " + current.Name + " plan."}
 	if bars != nil {
-		pg.add(&section{Title: "Usage", Intro: "What you have used of your plan's limits.", Bars: bars})
+		pg.Add(&kit.Section{Title: "Usage", Intro: "What you have used of your plan's limits.", Bars: bars})
 	}
-	plans := &section{Title: "Plans"}
+	plans := &kit.Section{Title: "Plans"}
 	for rank, each := range p.Settings.Plans {
 		o := p.offer(each)
 		switch {
 		case each.ID == current.ID:
-			o.Badges = []badge{{"Your plan", good}}
+			o.Badges = []kit.Badge{{Text: "Your plan", Tone: kit.Good}}
 		case rank < p.Settings.PlanIndex(current.ID):
 		case !p.Billing.Sells(each):
-			o.Badges = []badge{{"Ask an administrator", plain}}
+			o.Badges = []kit.Badge{{Text: "Ask an administrator", Tone: kit.Plain}}
 		case status.Subscribed:
-			o.Form = &form{Does: "portal", Submit: "Upgrade", Of: "to " + each.Name}
+			o.Form = &kit.Form{Does: "portal", Submit: "Upgrade", Of: "to " + each.Name}
 		default:
-			o.Form = &form{Does: "checkout", Submit: "Upgrade", Of: "to " + each.Name, Fields: []field{hidden("plan_id", each.ID)}}
+			o.Form = &kit.Form{Does: "checkout", Submit: "Upgrade", Of: "to " + each.Name, Fields: []kit.Field{kit.Hidden("plan_id", each.ID)}}
 		}
 		plans.Offers = append(plans.Offers, o)
 	}
-	if pg.add(plans); status.Customer {
-		pg.add(&section{Title: "Billing", Intro: "Invoices, how you pay, and changing or cancelling your subscription.", Form: button("portal", "Open the billing portal")})
+	if pg.Add(plans); status.Customer {
+		pg.Add(&kit.Section{Title: "Billing", Intro: "Invoices, how you pay, and changing or cancelling your subscription.", Form: kit.Button("portal", "Open the billing portal")})
 	}
 	return pg, cmp.Or(usageErr, err)
 }
 
-func (p *Pages) usageBars(v *gate.Visit, userID, planID string) (bars []bar, err error) {
+func (p *Pages) usageBars(v *gate.Visit, userID, planID string) (bars []kit.Bar, err error) {
 	usage, err := p.Meters.Usage(v, userID, planID)
 	for _, meter := range slices.Sorted(maps.Keys(usage)) {
 		u := usage[meter]
-		b := bar{Name: meter, Text: p.amount(meter, u.Used) + ", with no limit"}
+		b := kit.Bar{Name: meter, Text: p.Amount(meter, u.Used) + ", with no limit"}
 		if u.Limit != nil {
-			b.Text, b.Value, b.Max = p.amount(meter, u.Used)+" of "+p.amount(meter, *u.Limit), u.Used, *u.Limit
+			b.Text, b.Value, b.Max = p.Amount(meter, u.Used)+" of "+p.Amount(meter, *u.Limit), u.Used, *u.Limit
 			if u.Used >= *u.Limit {
-				b.Tone = bad
+				b.Tone = kit.Bad
 			}
 		}
 		if u.ResetsAt != nil {
-			b.Note = "Starts again on " + date(*u.ResetsAt)
+			b.Note = "Starts again on " + kit.Date(*u.ResetsAt)
 		}
 		bars = append(bars, b)
 	}
 	return bars, err
 }
 
-func (p *Pages) offer(of config.Plan) offer {
-	o := offer{Name: of.Name, Price: price(of)}
+func (p *Pages) offer(of config.Plan) kit.Offer {
+	o := kit.Offer{Name: of.Name, Price: price(of)}
 	for _, meter := range slices.Sorted(maps.Keys(p.Settings.Meters)) {
 		switch limit := plan.Limit(of, meter); {
 		case limit == nil:
 			o.Items = append(o.Items, meter+": no limit")
 		case p.Settings.Meters[meter] == config.MeterMonthly:
-			o.Items = append(o.Items, meter+": "+p.amount(meter, *limit)+" a month")
+			o.Items = append(o.Items, meter+": "+p.Amount(meter, *limit)+" a month")
 		default:
-			o.Items = append(o.Items, meter+": "+p.amount(meter, *limit))
+			o.Items = append(o.Items, meter+": "+p.Amount(meter, *limit))
 		}
 	}
 	o.Items = append(o.Items, of.Features...)
 	return o
 }
 
-func (p *Pages) checkout(v *gate.Visit) (outcome, error) {
-	address, err := p.Billing.Checkout(v, posted(v, "plan_id"), v.Caller())
-	return outcome{Next: address}, err
+func (p *Pages) checkout(v *gate.Visit) (kit.Outcome, error) {
+	address, err := p.Billing.Checkout(v, kit.Posted(v, "plan_id"), v.Caller())
+	return kit.Outcome{Next: address}, err
 }
 
-func (p *Pages) openPortal(v *gate.Visit) (outcome, error) {
+func (p *Pages) openPortal(v *gate.Visit) (kit.Outcome, error) {
 	address, err := p.Billing.Portal(v, v.Caller())
-	return outcome{Next: address}, err
+	return kit.Outcome{Next: address}, err
+}
+
+func price(plan config.Plan) string {
+	if plan.Price == 0 {
+		return "No charge"
+	}
+	return fmt.Sprintf("%s %s a %s", strings.TrimSuffix(fmt.Sprintf("%.2f", plan.Price), ".00"), strings.ToUpper(plan.Currency), plan.Interval)
 }

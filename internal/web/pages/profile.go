@@ -7,6 +7,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
+	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
 // profileLabels has the label of each field of a profile, and what a browser may fill in there.
@@ -19,10 +20,10 @@ var profileLabels = map[string]struct{ label, autocomplete string }{
 }
 
 // profileForm lets the browser fill in only its owner's own profile.
-func profileForm(profile identity.Profile, own bool) *form {
-	f := &form{Does: "profile", Submit: "Save profile"}
+func profileForm(profile identity.Profile, own bool) *kit.Form {
+	f := &kit.Form{Does: "profile", Submit: "Save profile"}
 	for _, part := range profile.Fields() {
-		field := optional(part.Name, profileLabels[part.Name].label, *part.Value)
+		field := kit.Optional(part.Name, profileLabels[part.Name].label, *part.Value)
 		if field.Half = part.Name != "name" && part.Name != "avatar"; own {
 			field.Autocomplete = profileLabels[part.Name].autocomplete
 		}
@@ -34,59 +35,54 @@ func profileForm(profile identity.Profile, own bool) *form {
 func postedProfile(v *gate.Visit) users.ProfilePatch {
 	patch := users.ProfilePatch{}
 	for name := range profileLabels {
-		if value := given(v, name); value != nil {
+		if value := kit.Given(v, name); value != nil {
 			patch[name] = *value
 		}
 	}
 	return patch
 }
 
-// addressField is of type text, since browsers' own check refuses addresses that are not ASCII.
-func addressField(label, value, autocomplete string) field {
-	return field{Name: "email", Label: label, Type: "text", InputMode: "email", Autocomplete: autocomplete, Value: value}
-}
-
-func (p *Pages) profilePage(v *gate.Visit) (*page, error) {
+func (p *Pages) profilePage(v *gate.Visit) (*kit.Page, error) {
 	u, err := p.Users.Get(v, v.Identity().UserID)
 	if err != nil {
 		return nil, err
 	}
-	email := &section{Title: "Email", Intro: "Your identity provider keeps it.", Facts: []fact{{"Address", cmp.Or(u.Email, "None")}}}
+	email := &kit.Section{Title: "Email", Intro: "Your identity provider keeps it.", Facts: []kit.Fact{{Name: "Address", Value: cmp.Or(u.Email, "None")}}}
 	if p.Settings.Method != config.MethodOIDC {
 		email.Intro = "A new address takes effect once you enter the code that we mail to it."
-		email.Form = button("email", "Change email", addressField("New address", "", "email"))
+		email.Form = kit.Button("email", "Change email", kit.EmailField("New address", "", "email"))
 	}
 	if !u.EmailVerified {
-		email.Badges = []badge{{"Unconfirmed", plain}}
+		email.Badges = []kit.Badge{{Text: "Unconfirmed", Tone: kit.Plain}}
 	}
-	return &page{Title: "Profile", Intro: "Signed in as " + nameOf(u) + ".", Sections: []*section{
+	return &kit.Page{Title: "Profile", Intro: "Signed in as " + nameOf(u) + ".", Sections: []*kit.Section{
 		{Title: "About you", Intro: "All of this is optional.", Form: profileForm(u.Profile, true)},
 		email,
-		irreversible("delete", "Delete account", "This signs you out everywhere, cancels any subscription, and erases what is stored about you here."),
+		kit.Irreversible("delete", "Delete account", "This signs you out everywhere, cancels any subscription, and erases what is stored about you here."),
 	}}, nil
 }
 
 // nameOf is the best way to tell a person which account is meant.
 func nameOf(u *identity.User) string { return cmp.Or(u.Email, u.DisplayName(), u.ID) }
 
-func (p *Pages) saveProfile(v *gate.Visit) (outcome, error) {
+func (p *Pages) saveProfile(v *gate.Visit) (kit.Outcome, error) {
 	_, _, err := p.Profiles.Update(v, postedProfile(v), nil, v.Caller())
-	return say("saved"), err
+	return kit.Say("saved"), err
 }
 
-func (p *Pages) changeEmail(v *gate.Visit) (outcome, error) {
-	email := posted(v, "email")
+func (p *Pages) changeEmail(v *gate.Visit) (kit.Outcome, error) {
+	email := kit.Posted(v, "email")
 	_, pending, err := p.Profiles.Update(v, nil, &email, v.Caller())
 	if !pending {
-		return say("saved"), err
+		return kit.Say("saved"), err
 	}
-	return outcome{Next: p.href(v, "/auth/confirm", "email", email)}, err
+	return kit.Outcome{Next: p.Href(v, "/auth/confirm", "email", email)}, err
 }
 
-func (p *Pages) deleteAccount(v *gate.Visit) (outcome, error) {
+func (p *Pages) deleteAccount(v *gate.Visit) (kit.Outcome, error) {
 	err := p.Manage.DeleteSelf(v, v.Caller())
 	if err == nil {
 		v.ClearSession()
 	}
-	return outcome{Notice: "gone", Next: p.Settings.Path(signedOutPath)}, err
+	return kit.Outcome{Notice: "gone", Next: p.Settings.Path(kit.SignedOutPath)}, err
 }

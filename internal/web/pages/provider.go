@@ -3,6 +3,7 @@ package pages
 import (
 	"encoding/base64"
 	"errors"
+	"net/http"
 	"net/url"
 	"path"
 	"slices"
@@ -15,6 +16,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/infra/sso"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
+	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
 // A sign-in at the provider keeps its state in a cookie of its own, named after its state parameter.
@@ -52,11 +54,11 @@ func (p *Pages) setFlowCookie(v *gate.Visit, name, value string, life time.Durat
 // beginSignIn leads to the provider, or to Gatehouse's own form. A password that Keycloak does not know,
 // and a passkey, work only at that form.
 func (p *Pages) beginSignIn(v *gate.Visit) (err error) {
-	if _, err := p.client(v); err != nil {
+	if _, err := p.Client(v); err != nil {
 		return err
 	}
 	ownForm := !p.Settings.UsesSSO()
-	if p.Settings.Method == config.MethodKeycloak && query(v, "sso") == "" {
+	if p.Settings.Method == config.MethodKeycloak && kit.Query(v, "sso") == "" {
 		if ownForm, err = p.needsOwnForm(v); err != nil {
 			return err
 		}
@@ -67,7 +69,7 @@ func (p *Pages) beginSignIn(v *gate.Visit) (err error) {
 	if err := p.Settings.RequirePasswords(); err != nil {
 		return err
 	}
-	return v.Redirect(v.SiteOrigin() + p.href(v, "/auth/login"))
+	return v.Redirect(v.SiteOrigin() + p.Href(v, "/auth/login"))
 }
 
 func (p *Pages) needsOwnForm(v *gate.Visit) (bool, error) {
@@ -78,11 +80,11 @@ func (p *Pages) needsOwnForm(v *gate.Visit) (bool, error) {
 }
 
 func (p *Pages) sendToProvider(v *gate.Visit, claimsSetup bool) error {
-	client, err := p.client(v)
+	client, err := p.Client(v)
 	if err != nil {
 		return err
 	}
-	returnTo := p.returnTo(v)
+	returnTo := p.ReturnTo(v)
 	f := flow{Flow: sso.Flow{ClientID: client.ClientID}, ClaimsSetup: claimsSetup, Rounds: roundsSoFar(v, returnTo)}
 	if f.Rounds.Count >= maxRounds {
 		p.forgetRounds(v)
@@ -129,7 +131,7 @@ func (p *Pages) finishSignIn(v *gate.Visit) error {
 	answer := v.R.URL.Query()
 	// The provider knows one redirect URI. A sign-in that began on a tenant's host is handed back there.
 	if _, host, began := strings.Cut(answer.Get("state"), "."); began && v.Tenant() == nil {
-		if origin := p.gate.TenantOrigin(v, host); origin != "" {
+		if origin := p.Gate.TenantOrigin(v, host); origin != "" {
 			return p.handOver(v, origin, answer)
 		}
 	}
@@ -157,7 +159,7 @@ func (p *Pages) finishSignIn(v *gate.Visit) error {
 		return p.refuseSignIn(v, err, returnTo)
 	}
 	// A provider may give up on one tab because another has signed in. Then there is a session all the same.
-	return v.Redirect(p.gate.Landing(returnTo))
+	return v.Redirect(p.Gate.Landing(returnTo))
 }
 
 // handOver seals the provider's answer for one tenant's host, where only that tenant's users can sign in.
@@ -182,4 +184,18 @@ func (p *Pages) takeFlow(v *gate.Visit, state string) (f flow, returnTo string, 
 		return f, string(target), identity.ErrSignInExpired
 	}
 	return f, string(target), nil
+}
+
+// refuseSignIn ends a sign-in that failed, with a way to begin again that still leads to returnTo.
+func (p *Pages) refuseSignIn(v *gate.Visit, err error, returnTo string) error {
+	if !v.IsNavigation() {
+		return err
+	}
+	e := v.Disclose(err)
+	pg := p.RefusalPage(v, e)
+	pg.Button = &kit.Link{Text: "Start again", URL: v.SignInLink(returnTo)}
+	if e.Status == http.StatusUnauthorized || e.Status == http.StatusForbidden {
+		pg.Links = []kit.Link{{Text: "Use another account", URL: p.FreshSignIn(v, p.Gate.SafeReturn(returnTo))}}
+	}
+	return p.Render(v.W, v, e.Status, pg)
 }

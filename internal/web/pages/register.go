@@ -2,69 +2,61 @@ package pages
 
 import (
 	"errors"
-	"fmt"
 
 	"github.com/gatehouse/gatehouse/internal/account/admission"
-	"github.com/gatehouse/gatehouse/internal/account/passwords"
 	"github.com/gatehouse/gatehouse/internal/account/signup"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
+	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
-func newPasswordField(label string) field {
-	return field{
-		Name: "password", Label: label, Type: "password", Autocomplete: "new-password",
-		MinLength: passwords.MinLength, Hint: fmt.Sprintf("At least %d characters. A few words work well.", passwords.MinLength),
-	}
-}
-
-func accountFields(v *gate.Visit) []field {
-	return []field{
-		emailField(v),
+func accountFields(v *gate.Visit) []kit.Field {
+	return []kit.Field{
+		ownEmail(v),
 		{Name: "name", Label: "Name", Type: "text", Autocomplete: "name", Optional: true},
-		newPasswordField("Password"),
+		kit.NewPasswordField("Password"),
 	}
 }
 
-func (p *Pages) setupPage(v *gate.Visit, askForCode bool) *page {
-	code := hidden("setup_code", query(v, "setup_code"))
+func (p *Pages) setupPage(v *gate.Visit, askForCode bool) *kit.Page {
+	code := kit.Hidden("setup_code", kit.Query(v, "setup_code"))
 	if askForCode {
-		code = field{Name: "setup_code", Label: "Setup code", Type: "text", Autocomplete: "off", Hint: "It ends the link that Gatehouse printed at start-up."}
+		code = kit.Field{Name: "setup_code", Label: "Setup code", Type: "text", Autocomplete: "off", Hint: "It ends the link that Gatehouse printed at start-up."}
 	}
-	return &page{
+	return &kit.Page{
 		Title: "Set up Gatehouse", Intro: "Create the first account. It will be the admin.",
-		Form: &form{Action: p.href(v, "/auth/setup"), Submit: "Create the admin", Fields: append([]field{code}, accountFields(v)...)},
+		Form: &kit.Form{Action: p.Href(v, "/auth/setup"), Submit: "Create the admin", Fields: append([]kit.Field{code}, accountFields(v)...)},
 	}
 }
 
 func (p *Pages) showSetup(v *gate.Visit) error {
-	claim, err := p.Admission.MayClaimSetup(v, query(v, "setup_code"))
+	claim, err := p.Admission.MayClaimSetup(v, kit.Query(v, "setup_code"))
 	switch open := claim != admission.NoClaim; {
 	case !open && err == nil:
-		return v.Redirect(p.href(v, "/api/auth/login"))
+		return v.Redirect(p.Href(v, "/api/auth/login"))
 	case open && p.Settings.UsesSSO():
 		return p.sendToProvider(v, claim == admission.ByCode)
 	case open:
-		return p.show(v, p.setupPage(v, false))
+		return p.Show(v, p.setupPage(v, false))
 	case !p.Settings.UsesSSO() && errors.Is(err, identity.ErrSetupRequired):
-		return p.show(v, p.setupPage(v, true))
+		return p.Show(v, p.setupPage(v, true))
 	}
 	return err
 }
 
 func (p *Pages) submitSetup(v *gate.Visit) error {
 	if err := p.register(v); err != nil {
-		return p.showAgain(v, p.setupPage(v, errors.Is(err, identity.ErrSetupRequired)), err)
+		return p.ShowAgain(v, p.setupPage(v, errors.Is(err, identity.ErrSetupRequired)), err)
 	}
 	return nil
 }
 
-func (p *Pages) registerPage(v *gate.Visit) *page {
-	return &page{
-		Title: "Create an account", Notice: notices[query(v, "notice")],
-		Form:  &form{Action: p.href(v, "/auth/register"), Submit: "Create account", Fields: append(accountFields(v), hidden("code", query(v, "code")))},
-		Links: []link{{"I have an account", p.href(v, "/auth/login")}},
+func (p *Pages) registerPage(v *gate.Visit) *kit.Page {
+	return &kit.Page{
+		Title: "Create an account", Notice: kit.Notices[kit.Query(v, "notice")],
+		Form:  &kit.Form{Action: p.Href(v, "/auth/register"), Submit: "Create account", Fields: append(accountFields(v), kit.Hidden("code", kit.Query(v, "code")))},
+		Links: []kit.Link{{Text: "I have an account", URL: p.Href(v, "/auth/login")}},
 	}
 }
 
@@ -73,11 +65,11 @@ func (p *Pages) showRegister(v *gate.Visit) error {
 	case err != nil:
 		return err
 	case needsSetup:
-		return v.Redirect(p.href(v, "/auth/setup", "setup_code", query(v, "setup_code")))
+		return v.Redirect(p.Href(v, "/auth/setup", "setup_code", kit.Query(v, "setup_code")))
 	case p.Admission.SignupMode(v.Caller()) == config.SignupClosed:
-		return v.Redirect(p.href(v, "/auth/login"))
+		return v.Redirect(p.Href(v, "/auth/login"))
 	}
-	return p.show(v, p.registerPage(v))
+	return p.Show(v, p.registerPage(v))
 }
 
 func (p *Pages) submitRegister(v *gate.Visit) error {
@@ -86,7 +78,7 @@ func (p *Pages) submitRegister(v *gate.Visit) error {
 		v.R.PostForm.Del("code") // Without it, they can register first and confirm afterwards.
 	}
 	if err != nil {
-		return p.showAgain(v, p.registerPage(v), err)
+		return p.ShowAgain(v, p.registerPage(v), err)
 	}
 	return nil
 }
@@ -99,16 +91,16 @@ func (p *Pages) register(v *gate.Visit) error {
 	posted := v.R.PostFormValue
 	user, err := p.Signups.Register(v, signup.Registration{
 		Email: posted("email"), Password: posted("password"), Profile: identity.Profile{Name: posted("name")},
-		Code: posted("code"), SetupCode: posted("setup_code"), ReturnTo: p.returnTo(v),
+		Code: posted("code"), SetupCode: posted("setup_code"), ReturnTo: p.ReturnTo(v),
 	}, v.Caller())
 	switch {
 	case err != nil:
 		return err
 	case !user.EmailVerified:
 		v.RememberRegistrant(user.Email)
-		return v.Redirect(p.href(v, "/auth/confirm", "email", user.Email))
+		return v.Redirect(p.Href(v, "/auth/confirm", "email", user.Email))
 	case p.signIn(v, user.Email, posted("password")) != nil:
-		return v.Redirect(p.href(v, "/auth/login", "email", user.Email))
+		return v.Redirect(p.Href(v, "/auth/login", "email", user.Email))
 	}
-	return v.Redirect(p.gate.Landing(p.returnTo(v)))
+	return v.Redirect(p.Gate.Landing(p.ReturnTo(v)))
 }

@@ -3,21 +3,22 @@ package pages
 import (
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
+	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
 // sessionsSection lists a user's sessions by device, for themselves or for an admin.
-func (p *Pages) sessionsSection(v *gate.Visit, userID string) (*section, error) {
-	s := &section{Table: &table{Columns: []string{"Device", "Address", "Signed in", "Last used", ""}, Empty: "Not signed in anywhere."}}
+func (p *Pages) sessionsSection(v *gate.Visit, userID string) (*kit.Section, error) {
+	s := &kit.Section{Table: &kit.Table{Columns: []string{"Device", "Address", "Signed in", "Last used", ""}, Empty: "Not signed in anywhere."}}
 	rows, err := p.Sessions.List(v, userID)
 	for _, row := range rows {
-		device, end := text(session.Device(row.UserAgent)), cell{}
+		device, end := kit.Text(session.Device(row.UserAgent)), kit.Cell{}
 		if row.ID == v.Identity().SessionID {
-			device.Badges = []badge{{"This device", good}}
+			device.Badges = []kit.Badge{{Text: "This device", Tone: kit.Good}}
 		} else {
-			end.Buttons = []*form{{Does: "end", Submit: "Sign out", Of: device.Text, Fields: []field{hidden("session", row.ID)}}}
-			s.Form = button("end-all", "Sign out everywhere")
+			end.Buttons = []*kit.Form{{Does: "end", Submit: "Sign out", Of: device.Text, Fields: []kit.Field{kit.Hidden("session", row.ID)}}}
+			s.Form = kit.Button("end-all", "Sign out everywhere")
 		}
-		s.Table.add(device, text(row.IP), cell{Text: date(row.CreatedAt), Note: "by " + row.Via}, text(p.ago(row.UsedAt)), end)
+		s.Table.Add(device, kit.Text(row.IP), kit.Cell{Text: kit.Date(row.CreatedAt), Note: "by " + row.Via}, kit.Text(p.Ago(row.UsedAt)), end)
 	}
 	if s.Form != nil && userID == v.Identity().UserID {
 		s.Form.Submit += " else"
@@ -25,23 +26,23 @@ func (p *Pages) sessionsSection(v *gate.Visit, userID string) (*section, error) 
 	return s, err
 }
 
-func (p *Pages) sessionsPage(v *gate.Visit) (*page, error) {
+func (p *Pages) sessionsPage(v *gate.Visit) (*kit.Page, error) {
 	s, err := p.sessionsSection(v, v.Identity().UserID)
-	return &page{Title: "Sessions", Intro: "Where you are signed in. If one is not yours, sign it out and change your password.", Sections: []*section{s}}, err
+	return &kit.Page{Title: "Sessions", Intro: "Where you are signed in. If one is not yours, sign it out and change your password.", Sections: []*kit.Section{s}}, err
 }
 
-func (p *Pages) endOwnSession(v *gate.Visit) (outcome, error) {
-	return say("ended"), p.Sessions.Revoke(v, v.Identity().UserID, postedID(v, "session"), v.Caller())
+func (p *Pages) endOwnSession(v *gate.Visit) (kit.Outcome, error) {
+	return kit.Say("ended"), p.Sessions.Revoke(v, v.Identity().UserID, kit.PostedID(v, "session"), v.Caller())
 }
 
-func (p *Pages) endOwnSessions(v *gate.Visit) (outcome, error) {
-	return say("ended"), p.Manage.SignOutEverywhere(v, v.Identity().UserID, v.Caller())
+func (p *Pages) endOwnSessions(v *gate.Visit) (kit.Outcome, error) {
+	return kit.Say("ended"), p.Manage.SignOutEverywhere(v, v.Identity().UserID, v.Caller())
 }
 
-func (p *Pages) endUserSession(v *gate.Visit) (outcome, error) {
-	return say("ended"), p.Sessions.Revoke(v, pathID(v), postedID(v, "session"), v.Caller())
+func (p *Pages) endUserSession(v *gate.Visit) (kit.Outcome, error) {
+	return kit.Say("ended"), p.Sessions.Revoke(v, kit.PathID(v), kit.PostedID(v, "session"), v.Caller())
 }
 
-func (p *Pages) endUserSessions(v *gate.Visit) (outcome, error) {
-	return say("ended"), p.Manage.SignOutEverywhere(v, pathID(v), v.Caller())
+func (p *Pages) endUserSessions(v *gate.Visit) (kit.Outcome, error) {
+	return kit.Say("ended"), p.Manage.SignOutEverywhere(v, kit.PathID(v), v.Caller())
 }

@@ -9,23 +9,24 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/tenant"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
+	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
-func (p *Pages) tenantsPage(v *gate.Visit) (*page, error) {
-	tenants, next, err := p.DB.Tenants(v, asked(v))
-	s := list(v, "Search tenants", next, "There are no tenants yet.", "Tenant", "Hosts", "Created")
+func (p *Pages) tenantsPage(v *gate.Visit) (*kit.Page, error) {
+	tenants, next, err := p.DB.Tenants(v, kit.AskedPage(v))
+	s := kit.List(v, "Search tenants", next, "There are no tenants yet.", "Tenant", "Hosts", "Created")
 	for _, t := range tenants {
-		name := cell{Text: t.Name, URL: p.at(tenantsPath, t.ID), Note: t.Slug}
+		name := kit.Cell{Text: t.Name, URL: p.ItemPath(kit.TenantsPath, t.ID), Note: t.Slug}
 		if t.OpenSignup {
-			name.Badges = []badge{{"Open sign-up", plain}}
+			name.Badges = []kit.Badge{{Text: "Open sign-up", Tone: kit.Plain}}
 		}
-		s.Table.add(name, text(p.hostsOf(&t)), text(date(t.CreatedAt)))
+		s.Table.Add(name, kit.Text(p.hostsOf(&t)), kit.Text(kit.Date(t.CreatedAt)))
 	}
-	create := &section{
+	create := &kit.Section{
 		Title: "New tenant", Intro: "A customer with hosts, users and a look of its own.",
-		Form: button("create", "Create tenant", append([]field{slugField}, tenantFields(new(identity.Tenant))...)...),
+		Form: kit.Button("create", "Create tenant", append([]kit.Field{slugField}, tenantFields(new(identity.Tenant))...)...),
 	}
-	return &page{Title: "Tenants", Sections: []*section{s, create}}, err
+	return &kit.Page{Title: "Tenants", Sections: []*kit.Section{s, create}}, err
 }
 
 func (p *Pages) hostsOf(t *identity.Tenant) string {
@@ -36,66 +37,66 @@ func (p *Pages) hostsOf(t *identity.Tenant) string {
 	return strings.Join(hosts, ", ")
 }
 
-func tenantFields(t *identity.Tenant) []field {
-	return []field{
-		optional("name", "Name", t.Name),
-		optional("domain", "Domain", t.Domain).verbatim().half(),
-		optional("custom_domain", "Custom domain", t.CustomDomain).verbatim().half(),
-		checkbox("open_signup", "Anyone may register on its hosts", t.OpenSignup),
+func tenantFields(t *identity.Tenant) []kit.Field {
+	return []kit.Field{
+		kit.Optional("name", "Name", t.Name),
+		kit.Optional("domain", "Domain", t.Domain).Verbatim().HalfWidth(),
+		kit.Optional("custom_domain", "Custom domain", t.CustomDomain).Verbatim().HalfWidth(),
+		kit.Checkbox("open_signup", "Anyone may register on its hosts", t.OpenSignup),
 	}
 }
 
 func postedTenant(v *gate.Visit) tenant.Change {
-	return tenant.Change{Name: given(v, "name"), Domain: given(v, "domain"), CustomDomain: given(v, "custom_domain"), OpenSignup: new(ticked(v, "open_signup"))}
+	return tenant.Change{Name: kit.Given(v, "name"), Domain: kit.Given(v, "domain"), CustomDomain: kit.Given(v, "custom_domain"), OpenSignup: new(kit.Ticked(v, "open_signup"))}
 }
 
-func (p *Pages) tenantPage(v *gate.Visit) (*page, error) {
-	t, err := p.Tenants.Get(v, pathID(v))
+func (p *Pages) tenantPage(v *gate.Visit) (*kit.Page, error) {
+	t, err := p.Tenants.Get(v, kit.PathID(v))
 	if err != nil {
 		return nil, err
 	}
-	brand := button("brand", "Save brand",
-		optional("brand_name", "Name on the pages", t.BrandName).half(),
-		optional("brand_color", "Colour", t.BrandColor).verbatim().half().hint("Such as #1f6feb."),
-		field{Name: "brand_logo", Label: "Logo", Type: "file", Optional: true, Hint: "PNG, JPEG, WebP or SVG, up to 256 KiB."},
+	brand := kit.Button("brand", "Save brand",
+		kit.Optional("brand_name", "Name on the pages", t.BrandName).HalfWidth(),
+		kit.Optional("brand_color", "Colour", t.BrandColor).Verbatim().HalfWidth().WithHint("Such as #1f6feb."),
+		kit.Field{Name: "brand_logo", Label: "Logo", Type: "file", Optional: true, Hint: "PNG, JPEG, WebP or SVG, up to 256 KiB."},
 	)
 	if t.BrandLogoDigest != "" {
-		brand.Fields = append(brand.Fields, checkbox("no_logo", "Remove the present logo", false))
+		brand.Fields = append(brand.Fields, kit.Checkbox("no_logo", "Remove the present logo", false))
 	}
-	return &page{Title: t.Name, Intro: p.hostsOf(t), Up: p.linkTo("Tenants", tenantsPath), Sections: []*section{
+	return &kit.Page{Title: t.Name, Intro: p.hostsOf(t), Up: p.LinkTo("Tenants", kit.TenantsPath), Sections: []*kit.Section{
 		{
 			Title: "Details", Intro: "Only its own users can sign in on its hosts.",
-			Facts: []fact{{"Slug", t.Slug}, {"ID", t.ID}}, Form: button("save", "Save tenant", tenantFields(t)...),
+			Facts: []kit.Fact{{Name: "Slug", Value: t.Slug}, {Name: "ID", Value: t.ID}}, Form: kit.Button("save", "Save tenant", tenantFields(t)...),
 		},
 		{Title: "Brand", Intro: "How the pages look on its hosts. What is left empty stays as in the settings.", Form: brand},
-		irreversible("delete", "Delete tenant", "It must have no users or groups. The slug cannot be used again."),
+		kit.Irreversible("delete", "Delete tenant", "It must have no users or groups. The slug cannot be used again."),
 	}}, nil
 }
 
-func (p *Pages) createTenant(v *gate.Visit) (outcome, error) {
-	t, err := p.Tenants.Create(v, "", posted(v, "slug"), postedTenant(v), v.Caller())
+func (p *Pages) createTenant(v *gate.Visit) (kit.Outcome, error) {
+	t, err := p.Tenants.Create(v, "", kit.Posted(v, "slug"), postedTenant(v), v.Caller())
 	if err != nil {
-		return outcome{}, err
+		return kit.Outcome{}, err
 	}
-	return outcome{Notice: "created", Next: p.at(tenantsPath, t.ID)}, nil
+	return kit.Outcome{Notice: "created", Next: p.ItemPath(kit.TenantsPath, t.ID)}, nil
 }
 
-func (p *Pages) saveTenant(v *gate.Visit) (outcome, error) {
-	_, err := p.Tenants.Update(v, pathID(v), postedTenant(v), v.Caller())
-	return say("saved"), err
+func (p *Pages) saveTenant(v *gate.Visit) (kit.Outcome, error) {
+	_, err := p.Tenants.Update(v, kit.PathID(v), postedTenant(v), v.Caller())
+	return kit.Say("saved"), err
 }
 
-func (p *Pages) saveBrand(v *gate.Visit) (outcome, error) {
+func (p *Pages) saveBrand(v *gate.Visit) (kit.Outcome, error) {
 	logo, err := uploaded(v, "brand_logo")
 	if err != nil {
-		return outcome{}, err
+		return kit.Outcome{}, err
 	}
-	change := tenant.Change{BrandName: given(v, "brand_name"), BrandColor: given(v, "brand_color")}
-	if len(logo) > 0 || ticked(v, "no_logo") {
+	change := tenant.Change{BrandName: kit.Given(v, "brand_name"), BrandColor: kit.Given(v, "brand_color")}
+	if len(logo) > 0 || kit.Ticked(v, "no_logo") {
 		change.BrandLogo = &logo
 	}
-	_, err = p.Tenants.Update(v, pathID(v), change, v.Caller())
-	return say("saved"), err
+	_, err = p.Tenants.Update(v, kit.PathID(v), change, v.Caller())
+	return kit.Say("saved"), err
 }
 
 // uploaded reads a form with a file, and returns that if one was chosen. The gate bounds the body.
@@ -110,6 +111,6 @@ func uploaded(v *gate.Visit, name string) ([]byte, error) {
 	return io.ReadAll(file)
 }
 
-func (p *Pages) deleteTenant(v *gate.Visit) (outcome, error) {
-	return outcome{Notice: "deleted", Next: p.Settings.Path(tenantsPath)}, p.Tenants.Delete(v, pathID(v), v.Caller())
+func (p *Pages) deleteTenant(v *gate.Visit) (kit.Outcome, error) {
+	return kit.Outcome{Notice: "deleted", Next: p.Settings.Path(kit.TenantsPath)}, p.Tenants.Delete(v, kit.PathID(v), v.Caller())
 }

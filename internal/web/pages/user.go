@@ -9,12 +9,13 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/plan"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
+	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
 // This file is one user, as an admin sees and changes them.
 
-func (p *Pages) userPage(v *gate.Visit) (*page, error) {
-	u, err := p.Users.Get(v, pathID(v))
+func (p *Pages) userPage(v *gate.Visit) (*kit.Page, error) {
+	u, err := p.Users.Get(v, kit.PathID(v))
 	if err != nil {
 		return nil, err
 	}
@@ -27,33 +28,33 @@ func (p *Pages) userPage(v *gate.Visit) (*page, error) {
 	}
 	sessions.Title = "Sessions"
 
-	pg := &page{Title: nameOf(u), Intro: u.DisplayName(), Badges: userBadges(u), Up: p.linkTo("Users", usersPath)}
-	access := &section{Title: "Access", Intro: "A change holds from their next request.", Form: button("access", "Save access", p.accessFields(u, tenants[u.TenantID])...)}
+	pg := &kit.Page{Title: nameOf(u), Intro: u.DisplayName(), Badges: userBadges(u), Up: p.LinkTo("Users", kit.UsersPath)}
+	access := &kit.Section{Title: "Access", Intro: "A change holds from their next request.", Form: kit.Button("access", "Save access", p.accessFields(u, tenants[u.TenantID])...)}
 	if p.Settings.UsesSSO() {
 		access.Intro += " A role or tenant in the identity provider's token comes first."
 	}
-	pg.add(summary, sessions, access,
-		&section{Title: "Profile", Form: profileForm(u.Profile, false)},
-		&section{Title: "Email", Intro: "A new address that is not known to be theirs waits for the code that is mailed to it.", Form: button("email", "Save email",
-			addressField("Email", u.Email, "off"), checkbox("email_verified", "The address is known to be theirs", u.EmailVerified),
+	pg.Add(summary, sessions, access,
+		&kit.Section{Title: "Profile", Form: profileForm(u.Profile, false)},
+		&kit.Section{Title: "Email", Intro: "A new address that is not known to be theirs waits for the code that is mailed to it.", Form: kit.Button("email", "Save email",
+			kit.EmailField("Email", u.Email, "off"), kit.Checkbox("email_verified", "The address is known to be theirs", u.EmailVerified),
 		)},
 	)
 	if p.Settings.ManagesAccounts() {
-		pg.add(&section{Title: "Password", Intro: "Setting it signs them out everywhere.", Form: button("password", "Set password", newPasswordField("New password"))})
+		pg.Add(&kit.Section{Title: "Password", Intro: "Setting it signs them out everywhere.", Form: kit.Button("password", "Set password", kit.NewPasswordField("New password"))})
 	}
 	if totp.Enabled {
-		pg.add(irreversible("remove-totp", "Remove second factor", "For someone who has lost their app and their recovery codes. Be sure that it is they who ask."))
+		pg.Add(kit.Irreversible("remove-totp", "Remove second factor", "For someone who has lost their app and their recovery codes. Be sure that it is they who ask."))
 	}
 	if u.Status == identity.Locked {
-		pg.add(&section{Title: "Unlock", Intro: "They can then sign in again.", Form: button("unlock", "Unlock user")})
+		pg.Add(&kit.Section{Title: "Unlock", Intro: "They can then sign in again.", Form: kit.Button("unlock", "Unlock user")})
 	} else if u.ID != v.Identity().UserID {
-		pg.add(&section{Title: "Lock", Intro: "This signs them out everywhere, and keeps them out until they are unlocked.", Danger: true, Form: button("lock", "Lock user")})
+		pg.Add(&kit.Section{Title: "Lock", Intro: "This signs them out everywhere, and keeps them out until they are unlocked.", Danger: true, Form: kit.Button("lock", "Lock user")})
 	}
-	pg.add(irreversible("delete", "Delete user", "This cancels any subscription, and erases what is stored about them here."))
+	pg.Add(kit.Irreversible("delete", "Delete user", "This cancels any subscription, and erases what is stored about them here."))
 	return pg, nil
 }
 
-func (p *Pages) userSummary(v *gate.Visit, u *identity.User) (*section, error) {
+func (p *Pages) userSummary(v *gate.Visit, u *identity.User) (*kit.Section, error) {
 	o, err := p.Users.Overview(v, u, nil)
 	if err != nil {
 		return nil, err
@@ -62,14 +63,14 @@ func (p *Pages) userSummary(v *gate.Visit, u *identity.User) (*section, error) {
 	for _, m := range o.Groups {
 		groups = append(groups, m.Slug+" ("+string(m.Role)+")")
 	}
-	s := &section{Title: "Summary", Button: &link{"See their audit log", p.Settings.Path(auditPath) + "?user=" + url.QueryEscape(u.ID)}}
-	for _, f := range []fact{
-		{"ID", u.ID},
-		{"Created", date(u.CreatedAt)},
-		{"Role", o.Role},
-		{"Plan", plan.Highest(p.Settings, o.Plan).Name},
-		{"Tenant", o.Tenant},
-		{"Groups", strings.Join(groups, ", ")},
+	s := &kit.Section{Title: "Summary", Button: &kit.Link{Text: "See their audit log", URL: p.Settings.Path(kit.AuditPath) + "?user=" + url.QueryEscape(u.ID)}}
+	for _, f := range []kit.Fact{
+		{Name: "ID", Value: u.ID},
+		{Name: "Created", Value: kit.Date(u.CreatedAt)},
+		{Name: "Role", Value: o.Role},
+		{Name: "Plan", Value: plan.Highest(p.Settings, o.Plan).Name},
+		{Name: "Tenant", Value: o.Tenant},
+		{Name: "Groups", Value: strings.Join(groups, ", ")},
 	} {
 		if f.Value != "" {
 			s.Facts = append(s.Facts, f)
@@ -80,7 +81,7 @@ func (p *Pages) userSummary(v *gate.Visit, u *identity.User) (*section, error) {
 }
 
 func (p *Pages) updateUser(v *gate.Visit, change users.Change) (*identity.User, error) {
-	u, err := p.Users.Get(v, pathID(v))
+	u, err := p.Users.Get(v, kit.PathID(v))
 	if err != nil {
 		return nil, err
 	}
@@ -99,50 +100,50 @@ func (p *Pages) requireRecentIf(v *gate.Visit, needed bool) error {
 	return p.Sessions.RequireRecent(v, p.DB.Reader, v.Caller())
 }
 
-func (p *Pages) saveUserProfile(v *gate.Visit) (outcome, error) {
+func (p *Pages) saveUserProfile(v *gate.Visit) (kit.Outcome, error) {
 	_, err := p.updateUser(v, users.Change{Profile: postedProfile(v)})
-	return say("saved"), err
+	return kit.Say("saved"), err
 }
 
-func (p *Pages) saveUserAccess(v *gate.Visit) (outcome, error) {
+func (p *Pages) saveUserAccess(v *gate.Visit) (kit.Outcome, error) {
 	_, err := p.updateUser(v, postedAccess(v))
-	return say("saved"), err
+	return kit.Say("saved"), err
 }
 
-func (p *Pages) setUserPassword(v *gate.Visit) (outcome, error) {
-	_, err := p.updateUser(v, users.Change{Password: new(posted(v, "password"))})
-	return say("password-set"), err
+func (p *Pages) setUserPassword(v *gate.Visit) (kit.Outcome, error) {
+	_, err := p.updateUser(v, users.Change{Password: new(kit.Posted(v, "password"))})
+	return kit.Say("password-set"), err
 }
 
-func (p *Pages) saveUserEmail(v *gate.Visit) (outcome, error) {
-	email, err := identity.ParseEmail(posted(v, "email"))
+func (p *Pages) saveUserEmail(v *gate.Visit) (kit.Outcome, error) {
+	email, err := identity.ParseEmail(kit.Posted(v, "email"))
 	if err != nil {
-		return outcome{}, err
+		return kit.Outcome{}, err
 	}
-	u, err := p.updateUser(v, users.Change{Email: &email, EmailVerified: new(ticked(v, "email_verified"))})
+	u, err := p.updateUser(v, users.Change{Email: &email, EmailVerified: new(kit.Ticked(v, "email_verified"))})
 	if err == nil && u.Email != email {
-		return say("pending"), nil
+		return kit.Say("pending"), nil
 	}
-	return say("saved"), err
+	return kit.Say("saved"), err
 }
 
-func (p *Pages) removeUserTOTP(v *gate.Visit) (outcome, error) {
-	return say("totp-removed"), p.Factors.RemoveTOTP(v, pathID(v), v.Caller())
+func (p *Pages) removeUserTOTP(v *gate.Visit) (kit.Outcome, error) {
+	return kit.Say("totp-removed"), p.Factors.RemoveTOTP(v, kit.PathID(v), v.Caller())
 }
 
-func (p *Pages) lockUser(v *gate.Visit) (outcome, error) {
-	_, err := p.Manage.Lock(v, pathID(v), v.Caller())
-	return say("locked"), err
+func (p *Pages) lockUser(v *gate.Visit) (kit.Outcome, error) {
+	_, err := p.Manage.Lock(v, kit.PathID(v), v.Caller())
+	return kit.Say("locked"), err
 }
 
-func (p *Pages) unlockUser(v *gate.Visit) (outcome, error) {
-	_, err := p.Manage.Unlock(v, pathID(v), v.Caller())
-	return say("unlocked"), err
+func (p *Pages) unlockUser(v *gate.Visit) (kit.Outcome, error) {
+	_, err := p.Manage.Unlock(v, kit.PathID(v), v.Caller())
+	return kit.Say("unlocked"), err
 }
 
-func (p *Pages) deleteUser(v *gate.Visit) (outcome, error) {
-	if pathID(v) == v.Identity().UserID {
+func (p *Pages) deleteUser(v *gate.Visit) (kit.Outcome, error) {
+	if kit.PathID(v) == v.Identity().UserID {
 		return p.deleteAccount(v)
 	}
-	return outcome{Notice: "deleted", Next: p.Settings.Path(usersPath)}, p.Manage.Delete(v, pathID(v), v.Caller())
+	return kit.Outcome{Notice: "deleted", Next: p.Settings.Path(kit.UsersPath)}, p.Manage.Delete(v, kit.PathID(v), v.Caller())
 }

@@ -1,4 +1,4 @@
-package pages
+package kit
 
 import (
 	"html/template"
@@ -7,124 +7,124 @@ import (
 
 // This file is what a page is made of. Handlers fill these in, and the templates draw them.
 
-// page is a card with one purpose or, once it has a Menu, a screen of sections.
-type page struct {
+// Page is a card with one purpose or, once it has a Menu, a screen of sections.
+type Page struct {
 	Title, Intro string
 	// Notice is good news, and Problem is bad news that belongs to no field.
 	Notice, Problem string
 	// Button is the way on, or on a screen the way to add something.
-	Button *link
+	Button *Link
 
 	// A card has these.
-	Facts   []fact
-	Form    *form
+	Facts   []Fact
+	Form    *Form
 	Passkey *passkeyButton
-	Links   []link
+	Links   []Link
 	// Aside is small print.
 	Aside string
 
 	// A screen has these.
 	Menu     *menu
-	Up       *link
-	Badges   []badge
-	Stats    []fact
-	Sections []*section
+	Up       *Link
+	Badges   []Badge
+	Stats    []Fact
+	Sections []*Section
 
 	Brand brand
 }
 
-// section is one subject of a screen. Its parts are drawn in this order.
-type section struct {
+// Section is one subject of a screen. Its parts are drawn in this order.
+type Section struct {
 	Title, Intro string
-	Badges       []badge
+	Badges       []Badge
 	Danger       bool
 
-	Search *form
-	Facts  []fact
-	Bars   []bar
-	Offers []offer
-	Chart  *chart
-	Table  *table
+	Search *Form
+	Facts  []Fact
+	Bars   []Bar
+	Offers []Offer
+	Chart  *Chart
+	Table  *Table
 	// QRCode is a data: URI that Gatehouse has made itself.
 	QRCode template.URL
 	// Code is shown as it is, for copying.
 	Code    string
 	Passkey *passkeyButton
-	Form    *form
-	Button  *link
+	Form    *Form
+	Button  *Link
 }
 
 // Wide reports whether the section needs the whole width, with its heading above it.
-func (s *section) Wide() bool {
+func (s *Section) Wide() bool {
 	return s.Title == "" || s.Table != nil || s.Chart != nil || s.Offers != nil
 }
 
 type (
-	link struct{ Text, URL string }
-	fact struct{ Name, Value string }
+	Link struct{ Text, URL string }
+	Fact struct{ Name, Value string }
 
-	badge struct {
+	Badge struct {
 		Text string
-		Tone tone
+		Tone Tone
 	}
-	tone string
+	Tone string
 
-	// bar shows Value out of Max. Without a Max it is only its text.
-	bar struct {
+	// Bar shows Value out of Max. Without a Max it is only its text.
+	Bar struct {
 		Name, Text, Note string
 		Value, Max       int64
-		Tone             tone
+		Tone             Tone
 	}
 
-	// offer is a plan.
-	offer struct {
+	// Offer is a plan.
+	Offer struct {
 		Name, Price string
-		Badges      []badge
+		Badges      []Badge
 		Items       []string
-		Form        *form
+		Form        *Form
 	}
 )
 
 const (
-	plain tone = ""
-	good  tone = "good"
-	bad   tone = "bad"
+	Plain Tone = ""
+	Good  Tone = "good"
+	Bad   Tone = "bad"
 )
 
-type table struct {
+type Table struct {
 	// Columns has an empty heading over the buttons.
 	Columns []string
-	Rows    [][]cell
+	Rows    [][]Cell
 	// Empty stands in for the table while it has no rows.
 	Empty string
 	// First and Next are the addresses of other pages of the list.
 	First, Next string
 }
 
-type cell struct {
+type Cell struct {
 	Text, URL string
 	// Note is a second, quieter line.
 	Note    string
-	Badges  []badge
-	Buttons []*form
+	Badges  []Badge
+	Buttons []*Form
 }
 
-func (t *table) add(row ...cell) { t.Rows = append(t.Rows, row) }
+func (t *Table) Add(row ...Cell) { t.Rows = append(t.Rows, row) }
 
 // Shows reports whether any row has something in a column. Many sites have no roles, plans or tenants.
-func (t *table) Shows(column int) bool {
-	return slices.ContainsFunc(t.Rows, func(row []cell) bool {
+func (t *Table) Shows(column int) bool {
+	return slices.ContainsFunc(t.Rows, func(row []Cell) bool {
 		return row[column].Text != "" || row[column].Note != "" || row[column].Buttons != nil
 	})
 }
 
-func text(s string) cell { return cell{Text: s} }
+func Text(s string) Cell { return Cell{Text: s} }
 
-func (pg *page) add(sections ...*section) { pg.Sections = append(pg.Sections, sections...) }
+func (pg *Page) Add(sections ...*Section) { pg.Sections = append(pg.Sections, sections...) }
 
 // forms returns every form of the page that is posted.
-func (pg *page) forms() []*form {
-	all := []*form{pg.Form}
+func (pg *Page) forms() []*Form {
+	all := []*Form{pg.Form}
 	for _, s := range pg.Sections {
 		all = append(all, s.Form)
 		for _, o := range s.Offers {
@@ -136,5 +136,5 @@ func (pg *page) forms() []*form {
 			}
 		}
 	}
-	return slices.DeleteFunc(all, func(f *form) bool { return f == nil || f.Get })
+	return slices.DeleteFunc(all, func(f *Form) bool { return f == nil || f.Get })
 }

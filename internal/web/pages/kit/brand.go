@@ -1,4 +1,4 @@
-package pages
+package kit
 
 import (
 	"cmp"
@@ -15,17 +15,17 @@ import (
 type brand struct{ Name, Logo, Style, Home string }
 
 // brand takes each part from the host's tenant, or else from the settings.
-func (p *Pages) brand(v *gate.Visit) brand {
+func (k *Kit) brand(v *gate.Visit) brand {
 	t := cmp.Or(v.Tenant(), new(identity.Tenant))
 	b := brand{
-		Name:  cmp.Or(t.BrandName, p.Settings.Brand.Name),
-		Style: p.Settings.Path(stylePath) + "?v=" + styleVersion, Home: p.gate.Landing(""),
+		Name:  cmp.Or(t.BrandName, k.Settings.Brand.Name),
+		Style: k.Settings.Path(stylePath) + "?v=" + styleVersion, Home: k.Gate.Landing(""),
 	}
-	if color := cmp.Or(t.BrandColor, p.Settings.Brand.Color); color != "" {
+	if color := cmp.Or(t.BrandColor, k.Settings.Brand.Color); color != "" {
 		b.Style += "&accent=" + color[1:]
 	}
-	if digest := cmp.Or(t.BrandLogoDigest, p.logoDigest); digest != "" {
-		b.Logo = p.Settings.Path(logoPath) + "?v=" + digest
+	if digest := cmp.Or(t.BrandLogoDigest, k.logoDigest); digest != "" {
+		b.Logo = k.Settings.Path(logoPath) + "?v=" + digest
 	}
 	return b
 }

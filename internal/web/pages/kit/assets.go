@@ -1,4 +1,4 @@
-package pages
+package kit
 
 import (
 	"embed"
@@ -34,20 +34,20 @@ func asset(name string) string {
 
 // serveStyle takes the accent colour from its address, so one cached copy is right for every host.
 func serveStyle(v *gate.Visit) error {
-	return serveAsset(v, "text/css; charset=utf-8", style+accentStyle("#"+query(v, "accent")))
+	return serveAsset(v, "text/css; charset=utf-8", style+accentStyle("#"+Query(v, "accent")))
 }
 
 func serveScript(v *gate.Visit) error { return serveAsset(v, "text/javascript; charset=utf-8", script) }
 
 // serveLogo serves only the version that is asked for, since that is kept for good.
-func (p *Pages) serveLogo(v *gate.Visit) (err error) {
-	file := p.logo
+func (k *Kit) serveLogo(v *gate.Visit) (err error) {
+	file := k.logo
 	if t := v.Tenant(); t != nil && t.BrandLogoDigest != "" {
-		if file, err = p.Tenants.Logo(v, t); err != nil {
+		if file, err = k.tenants.Logo(v, t); err != nil {
 			return err
 		}
 	}
-	if file == nil || query(v, "v") != secret.Word(string(file)) {
+	if file == nil || Query(v, "v") != secret.Word(string(file)) {
 		return identity.ErrNotFound
 	}
 	// An SVG that is opened by itself is a document, and must not act as one of this origin.

@@ -1,4 +1,4 @@
-package pages
+package kit
 
 import (
 	"cmp"
@@ -10,11 +10,11 @@ import (
 )
 
 // Home stands in for the app while there is none. It shows who is calling, and what an app would receive.
-func (p *Pages) Home(_ http.ResponseWriter, r *http.Request) {
+func (k *Kit) Home(_ http.ResponseWriter, r *http.Request) {
 	v := gate.Own(r)
 	headers := map[string]string{}
 	for name := range r.Header {
-		if p.gate.IsIdentityHeader(name) {
+		if k.Gate.IsIdentityHeader(name) {
 			headers[name] = r.Header.Get(name)
 		}
 	}
@@ -26,22 +26,22 @@ func (p *Pages) Home(_ http.ResponseWriter, r *http.Request) {
 		return
 	}
 
-	pg := &page{Title: "You are not signed in", Intro: "This path is public.", Button: &link{"Sign in", v.SignInLink("")}}
+	pg := &Page{Title: "You are not signed in", Intro: "This path is public.", Button: &Link{"Sign in", v.SignInLink("")}}
 	if id := v.Identity(); id != nil {
-		pg = &page{
+		pg = &Page{
 			Title: "Signed in as " + cmp.Or(id.Name, id.Email, id.UserID),
 			Intro: "No app is behind Gatehouse yet. Start it with --upstream and your app's URL, and the app will receive these headers with every request.",
-			Form:  &form{Action: p.Settings.Path("/auth/logout"), Submit: "Sign out"},
-			Links: []link{*p.linkTo("Your account", accountPath)},
+			Form:  &Form{Action: k.Settings.Path("/auth/logout"), Submit: "Sign out"},
+			Links: []Link{*k.LinkTo("Your account", AccountPath)},
 		}
 		if id.Admin {
-			pg.Links = append(pg.Links, *p.linkTo("Admin", adminPath))
+			pg.Links = append(pg.Links, *k.LinkTo("Admin", AdminPath))
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(headers)) {
-		pg.Facts = append(pg.Facts, fact{name, headers[name]})
+		pg.Facts = append(pg.Facts, Fact{name, headers[name]})
 	}
-	if err := p.show(v, pg); err != nil {
+	if err := k.Show(v, pg); err != nil {
 		v.Refuse(err)
 	}
 }

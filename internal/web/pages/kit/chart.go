@@ -1,4 +1,4 @@
-package pages
+package kit
 
 import (
 	"fmt"
@@ -6,13 +6,13 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// chart is a pair of columns for each day. Its lengths are percentages, so it fits any width and its text keeps its size.
-type chart struct {
+// Chart is a pair of columns for each day. Its lengths are percentages, so it fits any width and its text keeps its size.
+type Chart struct {
 	Successes, Failures string
 	Lines               []gridLine
 	Days                []chartDay
 	// Table has the same numbers, for those who cannot see or point at the columns.
-	Table *table
+	Table *Table
 }
 
 type gridLine struct {
@@ -28,7 +28,7 @@ type chartDay struct {
 
 type column struct {
 	X, Y, Width, Height percent
-	Tone                tone
+	Tone                Tone
 }
 
 type percent float64
@@ -37,19 +37,19 @@ func (p percent) String() string { return fmt.Sprintf("%.2f%%", float64(p)) }
 
 const gridSteps = 4
 
-func newChart(days []store.Day) *chart {
+func NewChart(days []store.Day) *Chart {
 	var highest, successes, failures int
 	for _, d := range days {
 		highest, successes, failures = max(highest, d.Successes, d.Failures), successes+d.Successes, failures+d.Failures
 	}
-	c := &chart{Successes: number(successes), Failures: number(failures), Table: &table{Columns: []string{"Day", "Succeeded", "Failed"}}}
+	c := &Chart{Successes: Number(successes), Failures: Number(failures), Table: &Table{Columns: []string{"Day", "Succeeded", "Failed"}}}
 	step := gridStep(highest)
 	for i := range gridSteps + 1 {
-		c.Lines = append(c.Lines, gridLine{number(i * step), percent(100 - 100*i/gridSteps)})
+		c.Lines = append(c.Lines, gridLine{Number(i * step), percent(100 - 100*i/gridSteps)})
 	}
 
 	slot := 100 / percent(len(days))
-	bar := func(x percent, count int, t tone) column {
+	bar := func(x percent, count int, t Tone) column {
 		height := 100 * percent(count) / percent(step*gridSteps)
 		if count > 0 {
 			height = max(height, 1) // A few among thousands still show.
@@ -59,10 +59,10 @@ func newChart(days []store.Day) *chart {
 	for i, d := range days {
 		middle := slot * (percent(i) + 0.5)
 		c.Days = append(c.Days, chartDay{
-			Label: d.Start.Format("2 Jan"), Title: fmt.Sprintf("%s: %s succeeded, %s failed", date(d.Start), number(d.Successes), number(d.Failures)),
-			Middle: middle, Columns: []column{bar(middle-0.32*slot, d.Successes, good), bar(middle+0.02*slot, d.Failures, bad)},
+			Label: d.Start.Format("2 Jan"), Title: fmt.Sprintf("%s: %s succeeded, %s failed", Date(d.Start), Number(d.Successes), Number(d.Failures)),
+			Middle: middle, Columns: []column{bar(middle-0.32*slot, d.Successes, Good), bar(middle+0.02*slot, d.Failures, Bad)},
 		})
-		c.Table.add(text(date(d.Start)), text(number(d.Successes)), text(number(d.Failures)))
+		c.Table.Add(Text(Date(d.Start)), Text(Number(d.Successes)), Text(Number(d.Failures)))
 	}
 	return c
 }

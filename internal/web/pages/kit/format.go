@@ -1,7 +1,6 @@
-package pages
+package kit
 
 import (
-	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -15,12 +14,12 @@ import (
 
 // This file turns values into words. A server does not know its reader's time zone, so dates are UTC's.
 
-func date(t time.Time) string { return t.UTC().Format("2 Jan 2006") }
+func Date(t time.Time) string { return t.UTC().Format("2 Jan 2006") }
 
-func number(n int) string { return humanize.Comma(int64(n)) }
+func Number(n int) string { return humanize.Comma(int64(n)) }
 
-func (p *Pages) ago(t time.Time) string {
-	if now := p.Settings.Now(); now.Sub(t) >= time.Minute {
+func (k *Kit) Ago(t time.Time) string {
+	if now := k.Settings.Now(); now.Sub(t) >= time.Minute {
 		return humanize.RelTime(t, now, "ago", "")
 	}
 	return "Just now"
@@ -37,26 +36,19 @@ func wait(d time.Duration) string {
 	return english.Plural(int(math.Ceil(d.Hours())), "hour", "")
 }
 
-func (p *Pages) lastUsed(t *time.Time) string {
+func (k *Kit) LastUsed(t *time.Time) string {
 	if t == nil {
 		return "Never"
 	}
-	return p.ago(*t)
+	return k.Ago(*t)
 }
 
-// amount writes a count of a meter. The settings give a meter no unit, so one with a limit in whole MiB is taken for bytes.
-func (p *Pages) amount(meter string, n int64) string {
-	if slices.ContainsFunc(p.Settings.Plans, func(plan config.Plan) bool {
+// Amount writes a count of a meter. The settings give a meter no unit, so one with a limit in whole MiB is taken for bytes.
+func (k *Kit) Amount(meter string, n int64) string {
+	if slices.ContainsFunc(k.Settings.Plans, func(plan config.Plan) bool {
 		return plan.Limits[meter] > 0 && plan.Limits[meter]%humanize.MiByte == 0
 	}) {
 		return strings.Replace(humanize.IBytes(uint64(max(n, 0))), ".0 ", " ", 1)
 	}
 	return humanize.Comma(n)
-}
-
-func price(plan config.Plan) string {
-	if plan.Price == 0 {
-		return "No charge"
-	}
-	return fmt.Sprintf("%s %s a %s", strings.TrimSuffix(fmt.Sprintf("%.2f", plan.Price), ".00"), strings.ToUpper(plan.Currency), plan.Interval)
 }

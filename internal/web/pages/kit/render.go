@@ -1,4 +1,4 @@
-package pages
+package kit
 
 import (
 	"bytes"
@@ -15,8 +15,8 @@ var (
 	templates     = template.Must(template.ParseFS(templateFiles, "templates/*.html"))
 )
 
-// notices are what one page can ask the next to say. A link names one, so it cannot make up its own.
-var notices = map[string]string{
+// Notices are what one page can ask the next to say. A link names one, so it cannot make up its own.
+var Notices = map[string]string{
 	"confirmed":      "Your email address is confirmed.",
 	"choose":         "Your email address is confirmed. Choose your password, so that only you know it.",
 	"changed":        "Your password has been changed.",
@@ -36,27 +36,27 @@ var notices = map[string]string{
 	"member-removed": "The member has been removed.",
 }
 
-func (p *Pages) show(v *gate.Visit, pg *page) error {
-	return p.render(v.W, v, http.StatusOK, pg)
+func (k *Kit) Show(v *gate.Visit, pg *Page) error {
+	return k.Render(v.W, v, http.StatusOK, pg)
 }
 
-// showAgain shows a page whose form was refused, with the reason beside its field and what was typed still there.
-func (p *Pages) showAgain(v *gate.Visit, pg *page, err error) error {
+// ShowAgain shows a page whose form was refused, with the reason beside its field and what was typed still there.
+func (k *Kit) ShowAgain(v *gate.Visit, pg *Page, err error) error {
 	e := v.Disclose(err)
 	pg.Problem, pg.Notice = e.Message, ""
 	for _, f := range pg.forms() {
 		// The buttons of a list share an action, and each must keep its own row.
-		if f.Does == query(v, actionParam) && f.Of == "" && f.refill(v.R.PostForm, e) {
+		if f.Does == Query(v, actionParam) && f.Of == "" && f.Refill(v.R.PostForm, e) {
 			pg.Problem = ""
 		}
 	}
-	return p.render(v.W, v, e.Status, pg)
+	return k.Render(v.W, v, e.Status, pg)
 }
 
-func (p *Pages) render(w http.ResponseWriter, v *gate.Visit, status int, pg *page) error {
-	pg.Brand = p.brand(v)
+func (k *Kit) Render(w http.ResponseWriter, v *gate.Visit, status int, pg *Page) error {
+	pg.Brand = k.brand(v)
 	for _, f := range pg.forms() {
-		f.Fields = append(f.Fields, hidden(gate.CSRFField, v.CSRFToken()))
+		f.Fields = append(f.Fields, Hidden(gate.CSRFField, v.CSRFToken()))
 	}
 	if pg.Form != nil {
 		pg.Form.focus()

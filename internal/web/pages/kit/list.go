@@ -1,0 +1,49 @@
+package kit
+
+import (
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+	"github.com/gatehouse/gatehouse/internal/request/gate"
+)
+
+// This file is what the long lists share: a search, and pages.
+
+const (
+	PageSize  = 25
+	maxSearch = 256
+)
+
+// AskedPage returns the part of a list that the address asks for.
+func AskedPage(v *gate.Visit) store.Page {
+	return store.Page{Limit: PageSize, Cursor: Query(v, "cursor"), Search: Searched(v, "q")}
+}
+
+// Searched is query for text that goes to the database.
+func Searched(v *gate.Visit, name string) string {
+	return identity.CleanText(Query(v, name), maxSearch)
+}
+
+// List returns a section with a search, and a table to add one page's rows to. next is the cursor of the page after it.
+func List(v *gate.Visit, searchLabel, next, empty string, columns ...string) *Section {
+	t := &Table{Columns: columns, Empty: empty}
+	if Query(v, "cursor") != "" {
+		t.First = withCursor(v, "")
+	}
+	if next != "" {
+		t.Next = withCursor(v, next)
+	}
+	search := Field{Name: "q", Label: searchLabel, Type: "search", Autocomplete: "off", Optional: true, Value: Searched(v, "q")}
+	if search.Value != "" {
+		t.Empty = "Nothing matches."
+	}
+	return &Section{Table: t, Search: &Form{Get: true, Action: OwnPath(v), Submit: "Search", Fields: []Field{search.Verbatim()}}}
+}
+
+// withCursor is the address of another page of the same search.
+func withCursor(v *gate.Visit, cursor string) string {
+	values := v.R.URL.Query()
+	values.Del("notice")
+	values.Del(actionParam)
+	values.Set("cursor", cursor)
+	return OwnPath(v) + "?" + values.Encode()
+}
