@@ -17,7 +17,8 @@ var floors = [][]string{
 	{".", "internal/check"},
 	{"internal/core"},
 
-	in("web", "api", "compat", "pages"),
+	in("web", "api", "compat", "pages/login", "pages/admin"),
+	in("web", "pages/account"),
 	in("web", "pages/kit"),
 
 	in("provider", "keycloak", "supabase"),

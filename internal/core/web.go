@@ -8,8 +8,10 @@ import (
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 	"github.com/gatehouse/gatehouse/internal/web/api"
 	"github.com/gatehouse/gatehouse/internal/web/compat"
-	"github.com/gatehouse/gatehouse/internal/web/pages"
+	"github.com/gatehouse/gatehouse/internal/web/pages/account"
+	"github.com/gatehouse/gatehouse/internal/web/pages/admin"
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
+	"github.com/gatehouse/gatehouse/internal/web/pages/login"
 )
 
 // Web is the HTTP side of an installation.
@@ -41,15 +43,24 @@ func (c *Core) NewWeb(feed *store.Follower, logo []byte) *Web {
 func (w *Web) Close() { w.authn.Close() }
 
 func (c *Core) addPages(g *gate.Gate, logo []byte) (home http.HandlerFunc) {
-	p := &pages.Pages{
-		Kit: kit.New(c.Settings, g, c.Tenants, logo), DB: c.DB, Keys: c.Keys, Federation: c.Federation,
-		Sessions: c.Sessions, Groups: c.Groups, Tenants: c.Tenants, Meters: c.Meters, Billing: c.Billing,
-		Users: c.Users, Admission: c.Admission, Factors: c.Factors, SignIns: c.SignIns, Passkeys: c.Passkeys,
-		Passwords: c.Passwords, Profiles: c.Profiles, Signups: c.Signups, Manage: c.Manage,
+	k := kit.New(c.Settings, g, c.Tenants, logo)
+	loginPages := &login.Pages{
+		Kit: k, DB: c.DB, Keys: c.Keys, Sessions: c.Sessions, Admission: c.Admission, Federation: c.Federation,
+		SignIns: c.SignIns, Passkeys: c.Passkeys, Passwords: c.Passwords, Signups: c.Signups,
+	}
+	accountPages := &account.Pages{
+		Kit: k, DB: c.DB, Sessions: c.Sessions, Groups: c.Groups, Meters: c.Meters, Billing: c.Billing, Users: c.Users,
+		Factors: c.Factors, Passkeys: c.Passkeys, Passwords: c.Passwords, Profiles: c.Profiles, Manage: c.Manage,
+	}
+	adminPages := &admin.Pages{
+		Kit: k, Account: accountPages, DB: c.DB, Sessions: c.Sessions, Groups: c.Groups, Tenants: c.Tenants,
+		Users: c.Users, Factors: c.Factors, Signups: c.Signups, Manage: c.Manage,
 	}
 	if c.Migrator != nil {
-		p.Migration = c.Migrator
+		adminPages.Migration = c.Migrator
 	}
-	p.Add()
-	return p.Home
+	loginPages.Add()
+	accountPages.Add()
+	adminPages.Add()
+	return k.Home
 }

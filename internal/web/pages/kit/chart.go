@@ -37,6 +37,7 @@ func (p percent) String() string { return fmt.Sprintf("%.2f%%", float64(p)) }
 
 const gridSteps = 4
 
+// NewChart draws the successes and failures of some days.
 func NewChart(days []store.Day) *Chart {
 	var highest, successes, failures int
 	for _, d := range days {

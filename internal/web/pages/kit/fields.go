@@ -14,6 +14,7 @@ func EmailField(label, value, autocomplete string) Field {
 	return Field{Name: "email", Label: label, Type: "text", InputMode: "email", Autocomplete: autocomplete, Value: value}
 }
 
+// NewPasswordField asks for a password that is being chosen.
 func NewPasswordField(label string) Field {
 	return Field{
 		Name: "password", Label: label, Type: "password", Autocomplete: "new-password",
@@ -21,12 +22,13 @@ func NewPasswordField(label string) Field {
 	}
 }
 
-// passkeyButton holds what the script needs. Ceremony is "login" or "register"; Fresh is where a recent sign-in is had.
-type passkeyButton struct{ Ceremony, Label, Script, Options, Finish, Next, Fresh, CSRFToken, CSRFCookie string }
+// PasskeyButton holds what the script needs. Ceremony is "login" or "register"; Fresh is where a recent sign-in is had.
+type PasskeyButton struct{ Ceremony, Label, Script, Options, Finish, Next, Fresh, CSRFToken, CSRFCookie string }
 
-func (k *Kit) NewPasskeyButton(v *gate.Visit, ceremony, label, next string) *passkeyButton {
+// NewPasskeyButton returns a button that runs a ceremony, and then goes on to next.
+func (k *Kit) NewPasskeyButton(v *gate.Visit, ceremony, label, next string) *PasskeyButton {
 	route := "/api/auth/passkeys/" + ceremony
-	return &passkeyButton{
+	return &PasskeyButton{
 		Ceremony: ceremony, Label: label, Script: k.Settings.Path(scriptPath) + "?v=" + scriptVersion,
 		Options: k.Settings.Path(route + "/options"), Finish: k.Href(v, route), Next: next, Fresh: k.FreshSignIn(v, OwnPath(v)),
 		CSRFToken: v.CSRFToken(), CSRFCookie: k.Settings.CSRFCookie,

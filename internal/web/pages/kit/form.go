@@ -10,6 +10,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 )
 
+// Form is a set of fields with one button.
 type Form struct {
 	// Action is where the form goes: by default, the screen that it is on. Does names one of that screen's actions.
 	Action, Does string
@@ -23,6 +24,7 @@ type Form struct {
 	Get bool
 }
 
+// Field is one input of a form.
 type Field struct {
 	Name, Label, Autocomplete string
 	// Type is that of an input, or "select", or "owner": the account that a password manager should file the form under.
@@ -34,8 +36,10 @@ type Field struct {
 	Optional, Focus, Half bool
 }
 
+// Choice is one option of a select.
 type Choice struct{ Value, Label string }
 
+// Hidden is a field that is sent without being shown.
 func Hidden(name, value string) Field { return Field{Name: name, Type: "hidden", Value: value} }
 
 // Optional is a line of text that may stay empty, and that no browser should fill in.
@@ -43,6 +47,7 @@ func Optional(name, label, value string) Field {
 	return Field{Name: name, Label: label, Value: value, Type: "text", Autocomplete: "off", Optional: true}
 }
 
+// Checkbox is a field that Ticked reads.
 func Checkbox(name, label string, on bool) Field {
 	f := Field{Name: name, Label: label, Type: "checkbox", Optional: true}
 	if on {
@@ -51,13 +56,19 @@ func Checkbox(name, label string, on bool) Field {
 	return f
 }
 
+// OneOf is a select.
 func OneOf(name, label, value string, choices ...Choice) Field {
 	return Field{Name: name, Label: label, Value: value, Type: "select", Choices: choices}
 }
 
+// WithHint puts a line of help under the field.
 func (f Field) WithHint(text string) Field { f.Hint = text; return f }
-func (f Field) HalfWidth() Field           { f.Half = true; return f }
-func (f Field) Required() Field            { f.Optional = false; return f }
+
+// HalfWidth lets the field share a line.
+func (f Field) HalfWidth() Field { f.Half = true; return f }
+
+// Required has the browser insist on a value.
+func (f Field) Required() Field { f.Optional = false; return f }
 
 // Verbatim keeps a phone from capitalising or correcting what is typed.
 func (f Field) Verbatim() Field { f.InputMode = "text"; return f }
@@ -119,7 +130,7 @@ func (f *Form) focus() {
 // Posted reads one field of the form that was sent.
 func Posted(v *gate.Visit, name string) string { return v.R.PostFormValue(name) }
 
-// Given is posted for a change that leaves alone what the form does not have.
+// Given is Posted for a change that leaves alone what the form does not have.
 func Given(v *gate.Visit, name string) *string {
 	if !v.R.PostForm.Has(name) {
 		return nil
@@ -127,9 +138,10 @@ func Given(v *gate.Visit, name string) *string {
 	return new(Posted(v, name))
 }
 
+// Ticked reports whether a checkbox was sent.
 func Ticked(v *gate.Visit, name string) bool { return Posted(v, name) != "" }
 
-// PostedID is posted for a value that is looked up in the database, which takes only text.
+// PostedID is Posted for a value that is looked up in the database, which takes only text.
 func PostedID(v *gate.Visit, name string) string { return identity.CleanText(Posted(v, name), 255) }
 
 // ParseDay reads a date field as the start of that day in UTC. An empty one gives the zero time.

@@ -14,10 +14,13 @@ import (
 
 // This file turns values into words. A server does not know its reader's time zone, so dates are UTC's.
 
+// Date writes the day of a time.
 func Date(t time.Time) string { return t.UTC().Format("2 Jan 2006") }
 
+// Number writes a count with commas.
 func Number(n int) string { return humanize.Comma(int64(n)) }
 
+// Ago says how long ago a time was.
 func (k *Kit) Ago(t time.Time) string {
 	if now := k.Settings.Now(); now.Sub(t) >= time.Minute {
 		return humanize.RelTime(t, now, "ago", "")
@@ -36,6 +39,7 @@ func wait(d time.Duration) string {
 	return english.Plural(int(math.Ceil(d.Hours())), "hour", "")
 }
 
+// LastUsed is Ago for what may never have been used.
 func (k *Kit) LastUsed(t *time.Time) string {
 	if t == nil {
 		return "Never"

@@ -38,6 +38,7 @@ func (k *Kit) ReturnTo(v *gate.Visit) string {
 	return cmp.Or(k.Gate.SafeReturn(Query(v, "return_to")), client.Domain)
 }
 
+// Client returns the provider's client that the query names.
 func (k *Kit) Client(v *gate.Visit) (config.SSOClient, error) {
 	return sso.Client(k.Settings, Query(v, "clientAlias"))
 }
@@ -47,7 +48,7 @@ func (k *Kit) Href(v *gate.Visit, route string, pairs ...string) string {
 	return k.HrefTo(v, route, k.ReturnTo(v), pairs...)
 }
 
-// HrefTo is href with another return_to.
+// HrefTo is Href with another return_to.
 func (k *Kit) HrefTo(v *gate.Visit, route, returnTo string, pairs ...string) string {
 	values := url.Values{}
 	for pair := range slices.Chunk(append(pairs, "return_to", returnTo, "clientAlias", Query(v, "clientAlias"), "fresh", Query(v, "fresh")), 2) {
@@ -74,4 +75,5 @@ func (k *Kit) ItemPath(list, id string) string {
 	return k.Settings.Path(list) + "/" + url.PathEscape(id)
 }
 
+// LinkTo links to one of Gatehouse's own routes.
 func (k *Kit) LinkTo(text, route string) *Link { return &Link{text, k.Settings.Path(route)} }

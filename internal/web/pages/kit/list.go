@@ -9,6 +9,7 @@ import (
 // This file is what the long lists share: a search, and pages.
 
 const (
+	// PageSize is how many rows a list shows at a time.
 	PageSize  = 25
 	maxSearch = 256
 )
@@ -18,7 +19,7 @@ func AskedPage(v *gate.Visit) store.Page {
 	return store.Page{Limit: PageSize, Cursor: Query(v, "cursor"), Search: Searched(v, "q")}
 }
 
-// Searched is query for text that goes to the database.
+// Searched is Query for text that goes to the database.
 func Searched(v *gate.Visit, name string) string {
 	return identity.CleanText(Query(v, name), maxSearch)
 }

@@ -36,6 +36,7 @@ var Notices = map[string]string{
 	"member-removed": "The member has been removed.",
 }
 
+// Show answers with a page.
 func (k *Kit) Show(v *gate.Visit, pg *Page) error {
 	return k.Render(v.W, v, http.StatusOK, pg)
 }
@@ -53,6 +54,7 @@ func (k *Kit) ShowAgain(v *gate.Visit, pg *Page, err error) error {
 	return k.Render(v.W, v, e.Status, pg)
 }
 
+// Render is Show with a status. It adds the brand, and gives each form its CSRF token.
 func (k *Kit) Render(w http.ResponseWriter, v *gate.Visit, status int, pg *Page) error {
 	pg.Brand = k.brand(v)
 	for _, f := range pg.forms() {

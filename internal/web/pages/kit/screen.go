@@ -13,11 +13,12 @@ import (
 // actionParam names, in the query of a POST to a screen, what to do.
 const actionParam = "do"
 
+// Actions are what a screen's forms do, by their Form.Does.
 type Actions map[string]func(*gate.Visit) (Outcome, error)
 
 // Outcome is what follows an action. The zero one is the screen again.
 type Outcome struct {
-	// Notice is one of notices.
+	// Notice is one of Notices.
 	Notice string
 	// Next is another address to go on to.
 	Next string
@@ -25,6 +26,7 @@ type Outcome struct {
 	Once *Page
 }
 
+// Say is the Outcome that shows the screen again, with one of Notices.
 func Say(notice string) Outcome { return Outcome{Notice: notice} }
 
 // AddScreen adds a page for someone who is signed in. Its forms post back to it, so one rule guards what it shows and does.

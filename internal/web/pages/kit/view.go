@@ -18,7 +18,7 @@ type Page struct {
 	// A card has these.
 	Facts   []Fact
 	Form    *Form
-	Passkey *passkeyButton
+	Passkey *PasskeyButton
 	Links   []Link
 	// Aside is small print.
 	Aside string
@@ -49,7 +49,7 @@ type Section struct {
 	QRCode template.URL
 	// Code is shown as it is, for copying.
 	Code    string
-	Passkey *passkeyButton
+	Passkey *PasskeyButton
 	Form    *Form
 	Button  *Link
 }
@@ -60,13 +60,19 @@ func (s *Section) Wide() bool {
 }
 
 type (
+	// Link is a text and where it leads.
 	Link struct{ Text, URL string }
+
+	// Fact is a named value.
 	Fact struct{ Name, Value string }
 
+	// Badge is a word that says how something stands.
 	Badge struct {
 		Text string
 		Tone Tone
 	}
+
+	// Tone is the colour of a badge or a bar.
 	Tone string
 
 	// Bar shows Value out of Max. Without a Max it is only its text.
@@ -85,12 +91,14 @@ type (
 	}
 )
 
+// The tones.
 const (
 	Plain Tone = ""
 	Good  Tone = "good"
 	Bad   Tone = "bad"
 )
 
+// Table is a list of rows.
 type Table struct {
 	// Columns has an empty heading over the buttons.
 	Columns []string
@@ -101,6 +109,7 @@ type Table struct {
 	First, Next string
 }
 
+// Cell is one value of a row. With a URL it is a link.
 type Cell struct {
 	Text, URL string
 	// Note is a second, quieter line.
@@ -109,6 +118,7 @@ type Cell struct {
 	Buttons []*Form
 }
 
+// Add appends a row.
 func (t *Table) Add(row ...Cell) { t.Rows = append(t.Rows, row) }
 
 // Shows reports whether any row has something in a column. Many sites have no roles, plans or tenants.
@@ -118,8 +128,10 @@ func (t *Table) Shows(column int) bool {
 	})
 }
 
+// Text is a cell that has nothing else.
 func Text(s string) Cell { return Cell{Text: s} }
 
+// Add appends sections.
 func (pg *Page) Add(sections ...*Section) { pg.Sections = append(pg.Sections, sections...) }
 
 // forms returns every form of the page that is posted.

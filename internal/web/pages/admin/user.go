@@ -1,4 +1,4 @@
-package pages
+package admin
 
 import (
 	"cmp"
@@ -9,6 +9,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/plan"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
+	"github.com/gatehouse/gatehouse/internal/web/pages/account"
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
@@ -20,7 +21,7 @@ func (p *Pages) userPage(v *gate.Visit) (*kit.Page, error) {
 		return nil, err
 	}
 	summary, summaryErr := p.userSummary(v, u)
-	sessions, sessionsErr := p.sessionsSection(v, u.ID)
+	sessions, sessionsErr := p.Account.SessionsSection(v, u.ID)
 	tenants, tenantsErr := p.DB.TenantSlugs(v, []string{u.TenantID})
 	totp, totpErr := p.Factors.TOTPStatus(v, u.ID)
 	if err := cmp.Or(summaryErr, sessionsErr, tenantsErr, totpErr); err != nil {
@@ -28,13 +29,13 @@ func (p *Pages) userPage(v *gate.Visit) (*kit.Page, error) {
 	}
 	sessions.Title = "Sessions"
 
-	pg := &kit.Page{Title: nameOf(u), Intro: u.DisplayName(), Badges: userBadges(u), Up: p.LinkTo("Users", kit.UsersPath)}
+	pg := &kit.Page{Title: account.NameOf(u), Intro: u.DisplayName(), Badges: userBadges(u), Up: p.LinkTo("Users", kit.UsersPath)}
 	access := &kit.Section{Title: "Access", Intro: "A change holds from their next request.", Form: kit.Button("access", "Save access", p.accessFields(u, tenants[u.TenantID])...)}
 	if p.Settings.UsesSSO() {
 		access.Intro += " A role or tenant in the identity provider's token comes first."
 	}
 	pg.Add(summary, sessions, access,
-		&kit.Section{Title: "Profile", Form: profileForm(u.Profile, false)},
+		&kit.Section{Title: "Profile", Form: account.ProfileForm(u.Profile, false)},
 		&kit.Section{Title: "Email", Intro: "A new address that is not known to be theirs waits for the code that is mailed to it.", Form: kit.Button("email", "Save email",
 			kit.EmailField("Email", u.Email, "off"), kit.Checkbox("email_verified", "The address is known to be theirs", u.EmailVerified),
 		)},
@@ -76,7 +77,7 @@ func (p *Pages) userSummary(v *gate.Visit, u *identity.User) (*kit.Section, erro
 			s.Facts = append(s.Facts, f)
 		}
 	}
-	s.Bars, err = p.usageBars(v, u.ID, o.Plan)
+	s.Bars, err = p.Account.UsageBars(v, u.ID, o.Plan)
 	return s, err
 }
 
@@ -101,7 +102,7 @@ func (p *Pages) requireRecentIf(v *gate.Visit, needed bool) error {
 }
 
 func (p *Pages) saveUserProfile(v *gate.Visit) (kit.Outcome, error) {
-	_, err := p.updateUser(v, users.Change{Profile: postedProfile(v)})
+	_, err := p.updateUser(v, users.Change{Profile: account.PostedProfile(v)})
 	return kit.Say("saved"), err
 }
 
@@ -143,7 +144,15 @@ func (p *Pages) unlockUser(v *gate.Visit) (kit.Outcome, error) {
 
 func (p *Pages) deleteUser(v *gate.Visit) (kit.Outcome, error) {
 	if kit.PathID(v) == v.Identity().UserID {
-		return p.deleteAccount(v)
+		return p.Account.DeleteAccount(v)
 	}
 	return kit.Outcome{Notice: "deleted", Next: p.Settings.Path(kit.UsersPath)}, p.Manage.Delete(v, kit.PathID(v), v.Caller())
+}
+
+func (p *Pages) endUserSession(v *gate.Visit) (kit.Outcome, error) {
+	return kit.Say("ended"), p.Sessions.Revoke(v, kit.PathID(v), kit.PostedID(v, "session"), v.Caller())
+}
+
+func (p *Pages) endUserSessions(v *gate.Visit) (kit.Outcome, error) {
+	return kit.Say("ended"), p.Manage.SignOutEverywhere(v, kit.PathID(v), v.Caller())
 }

@@ -1,4 +1,4 @@
-package pages
+package account
 
 import (
 	"cmp"
@@ -19,8 +19,8 @@ var profileLabels = map[string]struct{ label, autocomplete string }{
 	"city": {"City", "address-level2"}, "country": {"Country", "country-name"},
 }
 
-// profileForm lets the browser fill in only its owner's own profile.
-func profileForm(profile identity.Profile, own bool) *kit.Form {
+// ProfileForm lets the browser fill in only its owner's own profile.
+func ProfileForm(profile identity.Profile, own bool) *kit.Form {
 	f := &kit.Form{Does: "profile", Submit: "Save profile"}
 	for _, part := range profile.Fields() {
 		field := kit.Optional(part.Name, profileLabels[part.Name].label, *part.Value)
@@ -32,7 +32,8 @@ func profileForm(profile identity.Profile, own bool) *kit.Form {
 	return f
 }
 
-func postedProfile(v *gate.Visit) users.ProfilePatch {
+// PostedProfile reads what ProfileForm sent.
+func PostedProfile(v *gate.Visit) users.ProfilePatch {
 	patch := users.ProfilePatch{}
 	for name := range profileLabels {
 		if value := kit.Given(v, name); value != nil {
@@ -55,18 +56,18 @@ func (p *Pages) profilePage(v *gate.Visit) (*kit.Page, error) {
 	if !u.EmailVerified {
 		email.Badges = []kit.Badge{{Text: "Unconfirmed", Tone: kit.Plain}}
 	}
-	return &kit.Page{Title: "Profile", Intro: "Signed in as " + nameOf(u) + ".", Sections: []*kit.Section{
-		{Title: "About you", Intro: "All of this is optional.", Form: profileForm(u.Profile, true)},
+	return &kit.Page{Title: "Profile", Intro: "Signed in as " + NameOf(u) + ".", Sections: []*kit.Section{
+		{Title: "About you", Intro: "All of this is optional.", Form: ProfileForm(u.Profile, true)},
 		email,
 		kit.Irreversible("delete", "Delete account", "This signs you out everywhere, cancels any subscription, and erases what is stored about you here."),
 	}}, nil
 }
 
-// nameOf is the best way to tell a person which account is meant.
-func nameOf(u *identity.User) string { return cmp.Or(u.Email, u.DisplayName(), u.ID) }
+// NameOf is the best way to tell a person which account is meant.
+func NameOf(u *identity.User) string { return cmp.Or(u.Email, u.DisplayName(), u.ID) }
 
 func (p *Pages) saveProfile(v *gate.Visit) (kit.Outcome, error) {
-	_, _, err := p.Profiles.Update(v, postedProfile(v), nil, v.Caller())
+	_, _, err := p.Profiles.Update(v, PostedProfile(v), nil, v.Caller())
 	return kit.Say("saved"), err
 }
 
@@ -79,7 +80,8 @@ func (p *Pages) changeEmail(v *gate.Visit) (kit.Outcome, error) {
 	return kit.Outcome{Next: p.Href(v, "/auth/confirm", "email", email)}, err
 }
 
-func (p *Pages) deleteAccount(v *gate.Visit) (kit.Outcome, error) {
+// DeleteAccount deletes the visitor's own account.
+func (p *Pages) DeleteAccount(v *gate.Visit) (kit.Outcome, error) {
 	err := p.Manage.DeleteSelf(v, v.Caller())
 	if err == nil {
 		v.ClearSession()

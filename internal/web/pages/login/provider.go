@@ -1,4 +1,4 @@
-package pages
+package login
 
 import (
 	"encoding/base64"

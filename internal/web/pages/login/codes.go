@@ -1,4 +1,4 @@
-package pages
+package login
 
 import (
 	"errors"
@@ -73,7 +73,7 @@ func (p *Pages) confirm(v *gate.Visit, email, code string) (next string, err err
 	return p.Href(v, "/auth/login", "email", user.Email, "notice", "confirmed"), err
 }
 
-// showCodeAgain is showAgain for a form with a code. A link's long code stays out of sight while it may still work.
+// showCodeAgain is ShowAgain for a form with a code. A link's long code stays out of sight while it may still work.
 func (p *Pages) showCodeAgain(v *gate.Visit, pg *kit.Page, err error) error {
 	if len(kit.Posted(v, "code")) > 2*secret.CodeLength {
 		if errors.Is(err, identity.ErrInvalidCode) {

@@ -1,57 +1,37 @@
-// Package pages is what a browser sees: the sign-in pages, the redirects to and from a provider, refusals, and the
-// account and admin screens. Like the API, it holds no rule of its own.
-//
-// A handler describes its page with the parts in view.go and form.go, and writes no HTML. screens.go lists the screens.
-package pages
+// Package login has the pages for someone who is not signed in yet: setup, sign-in, the way to the provider and back,
+// registration, mailed codes, and sign-out.
+package login
 
 import (
 	"net/http"
 	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/account/admission"
-	"github.com/gatehouse/gatehouse/internal/account/factor"
 	"github.com/gatehouse/gatehouse/internal/account/federation"
-	"github.com/gatehouse/gatehouse/internal/account/manage"
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
 	"github.com/gatehouse/gatehouse/internal/account/passwords"
-	"github.com/gatehouse/gatehouse/internal/account/profile"
 	"github.com/gatehouse/gatehouse/internal/account/signin"
 	"github.com/gatehouse/gatehouse/internal/account/signup"
-	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
-	"github.com/gatehouse/gatehouse/internal/feature/billing"
-	"github.com/gatehouse/gatehouse/internal/feature/group"
-	"github.com/gatehouse/gatehouse/internal/feature/plan"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
-	"github.com/gatehouse/gatehouse/internal/feature/tenant"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
-// Pages holds what the handlers share.
+// Pages holds what the handlers share. The wiring sets every field.
 type Pages struct {
 	*kit.Kit
 	DB         *store.DB
 	Keys       *secret.Keys
 	Sessions   *session.Service
-	Groups     *group.Service
-	Tenants    *tenant.Service
-	Meters     *plan.Meters
-	Billing    *billing.Service
-	Users      *users.Service
 	Admission  *admission.Service
-	Factors    *factor.Service
 	Federation *federation.Service
 	SignIns    *signin.Service
 	Passkeys   *passkey.Service
 	Passwords  *passwords.Service
-	Profiles   *profile.Service
 	Signups    *signup.Service
-	Manage     *manage.Service
-	// Migration is nil unless users are moving to Keycloak.
-	Migration Migration
 }
 
 // Add registers the pages with the gate.
@@ -81,5 +61,4 @@ func (p *Pages) Add() {
 		form := method == http.MethodPost
 		p.Gate.Add(gate.Route{Method: method, Path: path, Rule: public, Serve: serve, Form: form, OwnLimit: form, EndsSession: path == "/auth/logout"})
 	}
-	p.addScreens()
 }

@@ -1,4 +1,4 @@
-package pages
+package account
 
 import (
 	"cmp"
@@ -19,7 +19,7 @@ func (p *Pages) planPage(v *gate.Visit) (*kit.Page, error) {
 		return nil, identity.ErrNotFound
 	}
 	id := v.Identity()
-	bars, usageErr := p.usageBars(v, id.UserID, id.Plan)
+	bars, usageErr := p.UsageBars(v, id.UserID, id.Plan)
 	status, err := p.Billing.Status(v, id.UserID)
 	current := plan.Highest(p.Settings, id.Plan)
 
@@ -49,7 +49,8 @@ func (p *Pages) planPage(v *gate.Visit) (*kit.Page, error) {
 	return pg, cmp.Or(usageErr, err)
 }
 
-func (p *Pages) usageBars(v *gate.Visit, userID, planID string) (bars []kit.Bar, err error) {
+// UsageBars shows how much of each meter a user has used.
+func (p *Pages) UsageBars(v *gate.Visit, userID, planID string) (bars []kit.Bar, err error) {
 	usage, err := p.Meters.Usage(v, userID, planID)
 	for _, meter := range slices.Sorted(maps.Keys(usage)) {
 		u := usage[meter]

@@ -1,4 +1,4 @@
-package pages
+package account
 
 import (
 	"github.com/gatehouse/gatehouse/internal/feature/session"
@@ -6,8 +6,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
-// sessionsSection lists a user's sessions by device, for themselves or for an admin.
-func (p *Pages) sessionsSection(v *gate.Visit, userID string) (*kit.Section, error) {
+// SessionsSection lists a user's sessions by device, for themselves or for an admin.
+func (p *Pages) SessionsSection(v *gate.Visit, userID string) (*kit.Section, error) {
 	s := &kit.Section{Table: &kit.Table{Columns: []string{"Device", "Address", "Signed in", "Last used", ""}, Empty: "Not signed in anywhere."}}
 	rows, err := p.Sessions.List(v, userID)
 	for _, row := range rows {
@@ -27,7 +27,7 @@ func (p *Pages) sessionsSection(v *gate.Visit, userID string) (*kit.Section, err
 }
 
 func (p *Pages) sessionsPage(v *gate.Visit) (*kit.Page, error) {
-	s, err := p.sessionsSection(v, v.Identity().UserID)
+	s, err := p.SessionsSection(v, v.Identity().UserID)
 	return &kit.Page{Title: "Sessions", Intro: "Where you are signed in. If one is not yours, sign it out and change your password.", Sections: []*kit.Section{s}}, err
 }
 
@@ -37,12 +37,4 @@ func (p *Pages) endOwnSession(v *gate.Visit) (kit.Outcome, error) {
 
 func (p *Pages) endOwnSessions(v *gate.Visit) (kit.Outcome, error) {
 	return kit.Say("ended"), p.Manage.SignOutEverywhere(v, v.Identity().UserID, v.Caller())
-}
-
-func (p *Pages) endUserSession(v *gate.Visit) (kit.Outcome, error) {
-	return kit.Say("ended"), p.Sessions.Revoke(v, kit.PathID(v), kit.PostedID(v, "session"), v.Caller())
-}
-
-func (p *Pages) endUserSessions(v *gate.Visit) (kit.Outcome, error) {
-	return kit.Say("ended"), p.Manage.SignOutEverywhere(v, kit.PathID(v), v.Caller())
 }

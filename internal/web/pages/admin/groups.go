@@ -1,9 +1,6 @@
-package pages
+package admin
 
 import (
-	"cmp"
-
-	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
@@ -12,41 +9,6 @@ var slugField = kit.Optional("slug", "Slug", "").Required().Verbatim().WithHint(
 
 func tenantField(slug string) kit.Field {
 	return kit.Optional("tenant", "Tenant", slug).Verbatim().WithHint("Its slug. Empty is the default tenant.")
-}
-
-func (p *Pages) ownGroupsPage(v *gate.Visit) (*kit.Page, error) {
-	id := v.Identity()
-	groups, next, err := p.DB.Groups(v, id.UserID, kit.AskedPage(v))
-	s := kit.List(v, "Search your groups", next, "You are in no group.", "Group", "Your role")
-	if len(id.Groups) <= kit.PageSize {
-		s.Search = nil
-	}
-	roles := map[string]identity.GroupRole{}
-	for _, m := range id.Groups {
-		roles[m.ID] = m.Role
-	}
-	for _, g := range groups {
-		name := kit.Cell{Text: g.Name, Note: g.Slug}
-		if id.CanAccessGroup(g.ID, identity.GroupAdmin) == nil {
-			name.URL = p.ItemPath(kit.OwnGroupsPath, g.ID)
-		}
-		s.Table.Add(name, kit.Text(groupRoles[roles[g.ID]]))
-	}
-	join := &kit.Section{Title: "Your user ID", Intro: "To join a group, give this to one of its admins.", Code: id.UserID}
-	return &kit.Page{Title: "Groups", Intro: "The groups that you belong to.", Sections: []*kit.Section{s, join}}, err
-}
-
-// ownGroupPage is a group as its admins see it.
-func (p *Pages) ownGroupPage(v *gate.Visit) (*kit.Page, error) {
-	g, err := p.Groups.Get(v, kit.PathID(v))
-	if err != nil {
-		return nil, err
-	}
-	members, membersErr := p.membersSection(v, g)
-	key, err := p.keySections(v, g)
-	return &kit.Page{
-		Title: g.Name, Intro: g.Slug, Up: p.LinkTo("Groups", kit.OwnGroupsPath), Sections: append([]*kit.Section{members, addMemberSection(v)}, key...),
-	}, cmp.Or(membersErr, err)
 }
 
 func (p *Pages) groupsPage(v *gate.Visit) (*kit.Page, error) {
@@ -64,7 +26,7 @@ func (p *Pages) groupsPage(v *gate.Visit) (*kit.Page, error) {
 
 // groupPage is a group as a system admin sees it.
 func (p *Pages) groupPage(v *gate.Visit) (*kit.Page, error) {
-	pg, err := p.ownGroupPage(v)
+	pg, err := p.Account.GroupPage(v)
 	if err != nil {
 		return nil, err
 	}

@@ -1,4 +1,4 @@
-package pages
+package admin
 
 import (
 	"github.com/gatehouse/gatehouse/internal/account/users"
@@ -6,6 +6,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/plan"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
+	"github.com/gatehouse/gatehouse/internal/web/pages/account"
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
@@ -17,7 +18,7 @@ func (p *Pages) usersPage(v *gate.Visit) (*kit.Page, error) {
 	overviews, err := p.Users.Overviews(v, users)
 	s := kit.List(v, "Search by email, name or ID", next, "There are no users yet.", "User", "Role", "Plan", "Tenant", "Created")
 	for _, u := range overviews {
-		who := kit.Cell{Text: nameOf(&u.User), URL: p.ItemPath(kit.UsersPath, u.ID), Note: u.Name, Badges: userBadges(&u.User)}
+		who := kit.Cell{Text: account.NameOf(&u.User), URL: p.ItemPath(kit.UsersPath, u.ID), Note: u.Name, Badges: userBadges(&u.User)}
 		s.Table.Add(who, kit.Text(u.Role), kit.Text(plan.Highest(p.Settings, u.Plan).Name), kit.Text(u.Tenant), kit.Text(kit.Date(u.CreatedAt)))
 	}
 	return &kit.Page{Title: "Users", Button: p.LinkTo("New user", kit.UsersPath+"/new"), Sections: []*kit.Section{s}}, err
@@ -54,7 +55,7 @@ func (p *Pages) createUser(v *gate.Visit) (kit.Outcome, error) {
 	if err := p.requireRecentIf(v, *change.IsAdmin); err != nil {
 		return kit.Outcome{}, err
 	}
-	change.Profile = postedProfile(v)
+	change.Profile = account.PostedProfile(v)
 	if kit.Ticked(v, "email_verified") {
 		change.EmailVerified = new(true)
 	}
