@@ -29,7 +29,7 @@ dist:
 try-install:
 	scripts/try-install
 
-# Records what a release promises: its names, and a database of each kind. See docs/compatibility.md.
+# Records what a release promises: its names, and a database of each kind. See CONTRIBUTING.md.
 freeze:
 	@test -n "$(RELEASE)" || { echo "name the release: make freeze RELEASE=v1" >&2; exit 1; }
 	scripts/install services

@@ -3,6 +3,8 @@ package gatehouse_test
 import (
 	"go/build"
 	"io/fs"
+	"os"
+	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -17,11 +19,11 @@ var floors = [][]string{
 	{".", "internal/check"},
 	{"internal/core"},
 
+	in("provider", "keycloak", "supabase"),
+
 	in("web", "api", "compat", "pages/login", "pages/admin"),
 	in("web", "pages/account"),
 	in("web", "pages/kit"),
-
-	in("provider", "keycloak", "supabase"),
 
 	in("account", "signup", "manage", "passkey", "transfer"),
 	in("account", "signin", "passwords", "profile"),
@@ -64,8 +66,15 @@ func floorOf(dir string) int {
 	return slices.IndexFunc(floors, func(row []string) bool { return slices.Contains(row, dir) })
 }
 
-func TestImportsPointDown(t *testing.T) {
-	checked := 0
+// ours returns the folder of one of this module's packages.
+func ours(importPath string) (dir string, ok bool) {
+	rest, ok := strings.CutPrefix(importPath, module)
+	return path.Join(".", rest), ok
+}
+
+// sourceImports returns what each of the product's packages imports, by its folder.
+func sourceImports(t *testing.T) map[string][]string {
+	imports := map[string][]string{}
 	err := filepath.WalkDir(".", func(dir string, entry fs.DirEntry, err error) error {
 		if err != nil || !entry.IsDir() {
 			return err
@@ -74,25 +83,82 @@ func TestImportsPointDown(t *testing.T) {
 		if slices.Contains([]string{".git", "e2e", "examples", "bench", "client", "internal/testenv"}, dir) {
 			return filepath.SkipDir
 		}
-		pkg, _ := build.ImportDir(dir, 0)
-		if len(pkg.GoFiles) == 0 {
-			return nil
-		}
-		checked++
-		if floorOf(dir) < 0 {
-			t.Errorf("%s has no floor; give it one here and in docs/architecture.md", dir)
-		}
-		for _, path := range pkg.Imports {
-			if allowed, ok := confined[path]; ok && !slices.Contains(allowed, dir) {
-				t.Errorf("%s imports %s, which is for %v alone", dir, path, allowed)
-			}
-			if rest, ours := strings.CutPrefix(path, module); ours && floorOf(filepath.ToSlash(filepath.Join(".", rest))) <= floorOf(dir) {
-				t.Errorf("%s imports %s, which is not below it", dir, path)
-			}
+		if pkg, _ := build.ImportDir(dir, 0); len(pkg.GoFiles) > 0 {
+			imports[dir] = pkg.Imports
 		}
 		return nil
 	})
-	if err != nil || checked < len(floors) {
-		t.Fatalf("checked %d packages: %v", checked, err)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, dir := range slices.Concat(floors...) {
+		if _, found := imports[dir]; !found {
+			t.Fatalf("%s has a floor, but is no package", dir)
+		}
+	}
+	return imports
+}
+
+func TestImportsPointDown(t *testing.T) {
+	for dir, imports := range sourceImports(t) {
+		if floorOf(dir) < 0 {
+			t.Errorf("%s has no floor; give it one here and in docs/architecture.md", dir)
+		}
+		for _, imported := range imports {
+			if allowed, ok := confined[imported]; ok && !slices.Contains(allowed, dir) {
+				t.Errorf("%s imports %s, which is for %v alone", dir, imported, allowed)
+			}
+			if other, ok := ours(imported); ok && floorOf(other) <= floorOf(dir) {
+				t.Errorf("%s imports %s, which is not below it", dir, imported)
+			}
+		}
+	}
+}
+
+func TestOnlyTheWiringAndCheckImportBothKeycloakAndSupabase(t *testing.T) {
+	var both []string
+	for dir, imports := range sourceImports(t) {
+		if slices.Contains(imports, module+"/internal/provider/keycloak") && slices.Contains(imports, module+"/internal/provider/supabase") {
+			both = append(both, dir)
+		}
+	}
+	if slices.Sort(both); !slices.Equal(both, []string{"internal/check", "internal/core"}) {
+		t.Errorf("both are imported by %v", both)
+	}
+}
+
+func TestTheRequestPathImportsNothingThatSendsMailOrCallsStripe(t *testing.T) {
+	imports := sourceImports(t)
+	var reaches func(dir, target string) bool
+	reaches = func(dir, target string) bool {
+		return dir == target || slices.ContainsFunc(imports[dir], func(imported string) bool {
+			other, ok := ours(imported)
+			return ok && reaches(other, target)
+		})
+	}
+	for _, target := range []string{"internal/infra/mail", "internal/feature/billing"} {
+		for dir, want := range map[string]bool{"internal/request/gate": false, "internal/request/authn": false, "internal/web/api": true} {
+			if got := reaches(dir, target); got != want {
+				t.Errorf("%s reaches %s: %t", dir, target, got)
+			}
+		}
+	}
+}
+
+func TestTheManualListsThePackagesInTheOrderOfTheirFloors(t *testing.T) {
+	manual, err := os.ReadFile("docs/architecture.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, rest, _ := strings.Cut(string(manual), "## Packages")
+	rest, _, _ = strings.Cut(rest, "\n## ")
+	for _, dir := range slices.Concat(floors[1:]...) {
+		var found bool
+		if dir == "." {
+			continue
+		}
+		if _, rest, found = strings.Cut(rest, "`"+path.Base(dir)+"`"); !found {
+			t.Fatalf("docs/architecture.md does not have %s where its floor is", dir)
+		}
 	}
 }

@@ -11,7 +11,7 @@ import (
 // Decide returns nil if the caller satisfies n, and otherwise the refusal. A nil id is an anonymous caller.
 // What takes I/O is left to the gate: Sensitive, RateLimits and Meters.
 func Decide(n Needs, id *identity.Identity) error {
-	return (&trial{}).run(&n, id)
+	return (&evaluation{}).run(&n, id)
 }
 
 // Step is one check that Decide makes.
@@ -23,27 +23,27 @@ type Step struct {
 
 // Explain returns the checks that Decide makes, in order. Decide refuses if, and only if, the last one failed.
 func Explain(n Needs, id *identity.Identity) []Step {
-	t := trial{explain: true}
-	_ = t.run(&n, id) // the last step says the same
-	return t.steps
+	e := evaluation{explain: true}
+	_ = e.run(&n, id) // the last step says the same
+	return e.steps
 }
 
-// trial is one run of the decision.
-type trial struct {
+// evaluation is one run of the decision.
+type evaluation struct {
 	explain bool
 	steps   []Step
 }
 
 // holds returns passed. It calls text only to explain, so that a decision spends nothing on words.
-func (t *trial) holds(passed bool, text func() string) bool {
-	if t.explain {
-		t.steps = append(t.steps, Step{text(), passed})
+func (e *evaluation) holds(passed bool, text func() string) bool {
+	if e.explain {
+		e.steps = append(e.steps, Step{text(), passed})
 	}
 	return passed
 }
 
-func (t *trial) holdsThat(passed bool, text string) bool {
-	return t.holds(passed, func() string { return text })
+func (e *evaluation) holdsThat(passed bool, text string) bool {
+	return e.holds(passed, func() string { return text })
 }
 
 var (
@@ -51,38 +51,38 @@ var (
 	errNoKeys     = identity.ErrForbidden.Saying("This route does not take a group's API key.")
 )
 
-func (t *trial) run(n *Needs, id *identity.Identity) error {
+func (e *evaluation) run(n *Needs, id *identity.Identity) error {
 	if n.Public && !n.hasConditions() {
-		t.holdsThat(true, "The route is public")
+		e.holdsThat(true, "The route is public")
 		return nil
 	}
-	if !t.holdsThat(id != nil, "The caller is signed in") {
+	if !e.holdsThat(id != nil, "The caller is signed in") {
 		return identity.ErrUnauthenticated
 	}
 	for _, g := range n.Groups {
-		if !t.holds(g.Value != "", func() string { return "A group is named in " + g.source() }) {
+		if !e.holds(g.Value != "", func() string { return "A group is named in " + g.source() }) {
 			return identity.Invalid(g.Name, "The request names no group. Give its id or slug in %s.", g.source())
 		}
 	}
 	if id.Credential == identity.StaticKey {
-		t.holdsThat(true, "The static key passes every condition")
+		e.holdsThat(true, "The static key passes every condition")
 		return nil
 	}
-	if id.Credential == identity.GroupKey && !t.holdsThat(n.APIKeys, "The route takes group keys") {
+	if id.Credential == identity.GroupKey && !e.holdsThat(n.APIKeys, "The route takes group keys") {
 		return errNoKeys
 	}
-	if n.Admin && !t.holdsThat(id.Admin, "The caller is a system admin") {
+	if n.Admin && !e.holdsThat(id.Admin, "The caller is a system admin") {
 		return errNeedsAdmin
 	}
 	if id.Credential == identity.InternalKey {
-		t.holdsThat(true, "The internal key passes every condition but admin")
+		e.holdsThat(true, "The internal key passes every condition but admin")
 		return nil
 	}
-	if err := t.checkAccess(n, id); err != nil {
+	if err := e.checkAccess(n, id); err != nil {
 		return err
 	}
 	for _, feature := range n.Features {
-		if !t.holds(slices.Contains(id.Features, feature), func() string { return "The caller's plan has the feature " + feature }) {
+		if !e.holds(slices.Contains(id.Features, feature), func() string { return "The caller's plan has the feature " + feature }) {
 			return n.upgrade()
 		}
 	}
@@ -90,25 +90,25 @@ func (t *trial) run(n *Needs, id *identity.Identity) error {
 }
 
 // checkAccess checks the conditions that a system admin is spared.
-func (t *trial) checkAccess(n *Needs, id *identity.Identity) error {
+func (e *evaluation) checkAccess(n *Needs, id *identity.Identity) error {
 	if id.Admin && len(n.Groups)+len(n.Roles)+len(n.Permissions) > 0 {
-		t.holdsThat(true, "A system admin passes group, role and permission conditions")
+		e.holdsThat(true, "A system admin passes group, role and permission conditions")
 		return nil
 	}
 	for _, g := range n.Groups {
 		err := id.CanAccessGroup(g.Value, g.Role)
-		if !t.holds(err == nil, func() string { return fmt.Sprintf("The caller is %s of the group %q", g.Role, g.Value) }) {
+		if !e.holds(err == nil, func() string { return fmt.Sprintf("The caller is %s of the group %q", g.Role, g.Value) }) {
 			return err
 		}
 	}
 	for _, roles := range n.Roles {
 		anyOf := func() string { return strings.Join(roles, " or ") }
-		if !t.holds(id.Role != "" && slices.Contains(roles, id.Role), func() string { return "The caller has the role " + anyOf() }) {
+		if !e.holds(id.Role != "" && slices.Contains(roles, id.Role), func() string { return "The caller has the role " + anyOf() }) {
 			return identity.ErrForbidden.Saying("This needs the role %s.", anyOf())
 		}
 	}
 	for _, permission := range n.Permissions {
-		if !t.holds(slices.Contains(id.Permissions, permission), func() string { return "The caller has the permission " + permission }) {
+		if !e.holds(slices.Contains(id.Permissions, permission), func() string { return "The caller has the permission " + permission }) {
 			return identity.ErrForbidden.Saying("This needs the permission %s.", permission)
 		}
 	}

@@ -89,7 +89,7 @@ type SignIn struct {
 	By  identity.Caller
 	// Cookie asks for a cookie instead of tokens.
 	Cookie bool
-	// Issuer names the service that Grant or Foreign is from.
+	// Issuer names the service that Grant or Foreign is from. It must be one of Issuers.
 	Issuer string
 	// Grant is the provider's side, if it has one. A bearer token gives a Grant with claims and no tokens.
 	Grant *sso.Grant
