@@ -23,8 +23,6 @@ import (
 	"github.com/gatehouse/gatehouse/internal/provider/supabase"
 )
 
-// This file and outside.go are the only places that know which keepers and providers there are.
-
 // wireAccounts builds sessions, and the packages of the account folder from the bottom up.
 func (c *Core) wireAccounts(smtp *mail.Sender) {
 	s, db, keys, log := c.Settings, c.DB, c.Keys, c.Audit
@@ -43,7 +41,7 @@ func (c *Core) wireAccounts(smtp *mail.Sender) {
 	if realm.keeper != nil {
 		c.Migrator = keycloak.NewMigrator(realm.keeper, emails)
 	}
-	project := supabase.NewKeeper(s, db, log, c.Outbox, c.Users, c.Sessions, c.Admission, emails, keepers, out.project, realm.emails)
+	project := supabase.NewKeeper(s, db, log, c.Outbox, c.Users, c.Sessions, c.Admission, emails, keepers, out.project, realm.lookup)
 	keepers.Add(project)
 
 	c.Factors = factor.New(s, db, keys, log, c.Users, c.Sessions, emails)

@@ -67,7 +67,7 @@ type realm struct {
 	keeper    *keycloak.Keeper
 	directory federation.Directory
 	resets    notice.ResetSender
-	emails    supabase.IdentityProvider
+	lookup    supabase.IdentityProvider
 	issuer    string
 }
 
@@ -78,5 +78,5 @@ func (c *Core) addKeycloak(out outside, keepers *keeper.Set, hasher *secret.Hash
 	}
 	k := keycloak.NewKeeper(c.Settings, c.DB, c.Audit, c.Outbox, c.Users, c.Sessions, keepers, hasher, out.admin)
 	keepers.Add(k)
-	return realm{keeper: k, directory: keycloak.NewDirectory(k, out.minter), resets: k, emails: k, issuer: out.provider.Name()}
+	return realm{keeper: k, directory: keycloak.NewDirectory(k, out.minter), resets: k, lookup: k, issuer: out.provider.Name()}
 }

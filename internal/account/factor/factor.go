@@ -56,7 +56,7 @@ func (s *Service) Changed(ctx context.Context, tx *store.Tx, u *identity.User, e
 	return s.audit.Record(ctx, tx, audit.Event{Type: event, UserID: u.ID, By: by})
 }
 
-// RemovePasskeys removes all the passkeys of a locked user.
+// RemovePasskeys removes all the passkeys of a user. The user's row must be locked.
 func (s *Service) RemovePasskeys(ctx context.Context, tx *store.Tx, u *identity.User, by identity.Caller) error {
 	if had, err := tx.RemovePasskeys(ctx, u.ID); !had {
 		return err

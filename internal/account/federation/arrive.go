@@ -13,9 +13,9 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// Arrive admits someone whom the provider vouches for: it finds, links or creates their account, and
+// StartSession admits someone whom the provider vouches for: it finds, links or creates their account, and
 // starts or resumes their session. hasSetupCode says that they came by the setup link.
-func (s *Service) Arrive(ctx context.Context, in session.SignIn, hasSetupCode bool) (issued *session.Issued, err error) {
+func (s *Service) StartSession(ctx context.Context, in session.SignIn, hasSetupCode bool) (issued *session.Issued, err error) {
 	in.Issuer = s.provider.Name()
 	a := &arrival{SignIn: in, claims: in.Grant.Claims}
 	a.email, a.verified = a.claims.ParseEmail()
@@ -32,7 +32,7 @@ func (s *Service) Arrive(ctx context.Context, in session.SignIn, hasSetupCode bo
 	// Of two first sign-ins at once, one loses on a unique key, and then finds what the other made.
 	for range 3 {
 		err = s.db.Write(ctx, func(tx *store.Tx) (err error) {
-			issued, err = s.startSession(ctx, tx, a)
+			issued, err = s.admit(ctx, tx, a)
 			return err
 		})
 		if !errors.Is(err, store.ErrExists) && !errors.Is(err, identity.ErrAccountConflict) {
@@ -46,14 +46,14 @@ func (s *Service) Arrive(ctx context.Context, in session.SignIn, hasSetupCode bo
 	}
 	if err == nil && in.Via != session.ViaToken {
 		// Attributes are not in the token. If this fails, revalidation catches up.
-		if enabled, syncErr := s.directory.Sync(ctx, issued.User.ID); enabled && syncErr == nil {
+		if status, syncErr := s.directory.Sync(ctx, issued.User.ID); status == Enabled && syncErr == nil {
 			issued.User, err = s.users.Get(ctx, issued.User.ID)
 		}
 	}
 	return issued, err
 }
 
-// arrival is what one call of Arrive knows.
+// arrival is what one call of StartSession knows.
 type arrival struct {
 	session.SignIn
 	claims   *sso.Claims
@@ -83,7 +83,7 @@ func (s *Service) askProvider(ctx context.Context, a *arrival) error {
 	return nil
 }
 
-func (s *Service) startSession(ctx context.Context, tx *store.Tx, a *arrival) (issued *session.Issued, err error) {
+func (s *Service) admit(ctx context.Context, tx *store.Tx, a *arrival) (issued *session.Issued, err error) {
 	first, err := s.admission.WinsSetup(ctx, tx, a.setup)
 	if err != nil {
 		return nil, err
@@ -120,7 +120,7 @@ func (s *Service) account(ctx context.Context, tx *store.Tx, a *arrival, firstAd
 	case user.Status != identity.Deleted:
 		return user.ID, nil
 	case s.settings.ManagesAccounts() || a.Predates(user):
-		// Their account at the provider is being deleted too, or this token is from before the deletion.
+		// Either Gatehouse is having their account at the provider deleted too, or this token is from before the deletion.
 		return "", user.Usable()
 	default:
 		// They have signed in anew since their account was deleted, and start again with nothing.

@@ -13,15 +13,25 @@ import (
 // Directory is what Gatehouse can do with the provider's accounts, beyond hearing who has signed in.
 // A provider that offers nothing more has NoDirectory.
 type Directory interface {
-	// CopyProfile gives a locked user what a grant says about them.
+	// CopyProfile gives a user what a grant says about them. The user's row must be locked.
 	CopyProfile(ctx context.Context, tx *store.Tx, u *identity.User, g *sso.Grant) error
-	// Sync makes a user and their account agree. It reports false if the provider has disabled or deleted that.
-	Sync(ctx context.Context, userID string) (enabled bool, err error)
+	// Sync makes a user and their account agree.
+	Sync(ctx context.Context, userID string) (Status, error)
 	// HasDeleted reports whether an account is known to be gone.
 	HasDeleted(ctx context.Context, subject string) bool
 	// Mint returns the provider's token for a sign-in that it had no part in, or nil if Gatehouse is to issue its own.
 	Mint(ctx context.Context, u *identity.User, in session.SignIn) (*sso.Grant, error)
 }
+
+// Status is what a Directory knows of a user's account.
+type Status int
+
+// The statuses. Unknown is that of a user who has no account in the directory, and Disabled covers a deleted one.
+const (
+	Unknown Status = iota
+	Enabled
+	Disabled
+)
 
 // NoDirectory returns the Directory that knows only what tokens say.
 func NoDirectory(users *users.Service) Directory { return claimsOnly{users} }
@@ -52,7 +62,7 @@ func (d claimsOnly) CopyProfile(ctx context.Context, tx *store.Tx, u *identity.U
 	return nil
 }
 
-func (claimsOnly) Sync(context.Context, string) (bool, error) { return true, nil }
+func (claimsOnly) Sync(context.Context, string) (Status, error) { return Unknown, nil }
 
 func (claimsOnly) HasDeleted(context.Context, string) bool { return false }
 

@@ -56,7 +56,7 @@ func (s *Service) Begin(ctx context.Context, clientID, note string) (sso.Flow, s
 	return s.provider.Begin(ctx, clientID, note)
 }
 
-// Finish returns what the provider says at the end of a sign-in. Arrive must follow.
+// Finish returns what the provider says at the end of a sign-in. StartSession must follow.
 func (s *Service) Finish(ctx context.Context, flow sso.Flow, callback url.Values) (*sso.Grant, error) {
 	return s.provider.Finish(ctx, flow, callback)
 }

@@ -54,7 +54,7 @@ func (r *Revalidator) Confirm(ctx context.Context, id *identity.Identity, byCook
 
 // checkUser ends all the sessions of a user whom the provider has disabled or deleted.
 func (r *Revalidator) checkUser(ctx context.Context, userID string) error {
-	if enabled, err := r.directory.Sync(ctx, userID); enabled || err != nil {
+	if status, err := r.directory.Sync(ctx, userID); status != Disabled || err != nil {
 		return err
 	}
 	if _, err := r.users.Update(ctx, userID, func(tx *store.Tx, u *identity.User) error {

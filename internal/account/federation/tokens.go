@@ -34,7 +34,7 @@ func (t *Tokens) Verify(ctx context.Context, token string) (*session.Bearer, err
 		Token: sso.Tokens{IssuedAt: claims.IssuedAt.Time(), Expiry: claims.Expiry.Time(), Rights: rights},
 		Start: func(ctx context.Context, by identity.Caller) (*session.Issued, error) {
 			grant := &sso.Grant{Claims: claims, Tokens: sso.Tokens{Rights: rights}}
-			return t.service.Arrive(ctx, session.SignIn{Via: session.ViaToken, By: by, Grant: grant}, false)
+			return t.service.StartSession(ctx, session.SignIn{Via: session.ViaToken, By: by, Grant: grant}, false)
 		},
 	}, nil
 }

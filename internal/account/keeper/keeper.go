@@ -1,6 +1,6 @@
 // Package keeper knows who keeps each user's password and profile: Gatehouse itself, or an outside service.
 //
-// A flow asks [Set.For] once, and then uses the [Keeper] that it got without knowing which it is.
+// A flow asks [Set.For], and then uses the [Keeper] that it gets without knowing which it is.
 package keeper
 
 import (
@@ -46,7 +46,7 @@ type Proof struct {
 	// Grant is the session that the password began at the provider.
 	Grant *sso.Grant
 	User  *identity.User
-	// Recheck runs on the locked user before their session starts, and refuses if the password has changed meanwhile.
+	// Recheck runs on the user's locked row before their session starts, and refuses if the password has changed meanwhile.
 	Recheck func(*store.Tx, *identity.User) error
 }
 

@@ -31,7 +31,7 @@ const (
 	InviteUser
 )
 
-// Event is a change to a locked user.
+// Event is a change to a user, whose row is locked.
 type Event struct {
 	Kind EventKind
 	// Before is set for Edited.
@@ -94,9 +94,9 @@ func (s *Set) Without(service Outside) *Set {
 	return &Set{db: s.db, outside: others, fallback: s.fallback}
 }
 
-// Notify tells every service of a change. A user can have an account at more than one.
+// Notify tells every service of a change, in the order that they were added. A user can have an account at more than one.
 func (s *Set) Notify(ctx context.Context, tx *store.Tx, e Event) error {
-	for _, service := range s.outside {
+	for _, service := range slices.Backward(s.outside) {
 		if err := service.Follow(ctx, tx, e); err != nil {
 			return err
 		}
@@ -104,7 +104,7 @@ func (s *Set) Notify(ctx context.Context, tx *store.Tx, e Event) error {
 	return nil
 }
 
-// RecordPassword notes on a locked user where their new password has gone.
+// RecordPassword notes on a user where their new password has gone. The user's row must be locked.
 func (s *Set) RecordPassword(ctx context.Context, tx *store.Tx, u *identity.User, p Placed) error {
 	u.PasswordHash = p.Hash
 	if err := s.Notify(ctx, tx, Event{Kind: PasswordSet, User: u}); err != nil || p.Link == nil {

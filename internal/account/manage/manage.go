@@ -89,7 +89,7 @@ func (s *Service) Update(ctx context.Context, id string, c users.Change, by iden
 	})
 }
 
-// updateEmail applies what a change says about a locked user's email.
+// updateEmail applies what a change says about a user's email. The user's row must be locked.
 func (s *Service) updateEmail(ctx context.Context, tx *store.Tx, u *identity.User, c users.Change, by identity.Caller) error {
 	switch email, err := users.ChangedEmail(u, c.Email); {
 	case err != nil:
@@ -155,7 +155,7 @@ func (s *Service) Unlock(ctx context.Context, id string, by identity.Caller) (*i
 	})
 }
 
-// Delete removes another user and all their data.
+// Delete removes a user and all their data.
 func (s *Service) Delete(ctx context.Context, id string, by identity.Caller) error {
 	if id == by.UserID {
 		return s.DeleteSelf(ctx, by)
@@ -225,8 +225,8 @@ func requireOtherAdmin(ctx context.Context, tx *store.Tx, u *identity.User) erro
 	return err
 }
 
-// leaveOtherTenantsGroups follows an admin's move of a locked user. A move by a token's claim removes nothing,
-// since an older token can undo it. Those groups just do not count meanwhile.
+// leaveOtherTenantsGroups follows an admin's move of a user. A move by a token's claim removes nothing,
+// since an older token can undo it. Those groups just do not count meanwhile. The user's row must be locked.
 func (s *Service) leaveOtherTenantsGroups(ctx context.Context, tx *store.Tx, u *identity.User, by identity.Caller) error {
 	groups, err := tx.Memberships(ctx, u.ID)
 	if err != nil {

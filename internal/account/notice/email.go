@@ -18,7 +18,7 @@ type Email struct {
 	Site     Site   `json:"site,omitzero"`
 	// ClientID is the client that a provider's own email leads back to.
 	ClientID string `json:"client_id,omitempty"`
-	// UserID and Stamp say whose email To is to become.
+	// UserID and Stamp name the user who has asked to change their email to To.
 	UserID string `json:"user_id,omitempty"`
 	Stamp  string `json:"stamp,omitempty"`
 	// Unproven says that whoever asked for it did not show that the account is theirs.

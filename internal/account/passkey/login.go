@@ -44,7 +44,7 @@ type Login struct {
 	Answer []byte
 	// Cookie asks for a cookie instead of tokens.
 	Cookie bool
-	// ClientID is the Keycloak client to mint for. Empty means the default one.
+	// ClientID is the provider's client to mint for. Empty means the default one.
 	ClientID string
 	// Count is called once the passkey has proved genuine, and can refuse it for signing in too often.
 	Count func(passkeyID string) error
@@ -55,7 +55,7 @@ func (s *Service) Login(ctx context.Context, l Login, by identity.Caller) (issue
 	in := session.SignIn{Via: session.ViaPasskey, By: by.Anonymous(), Cookie: l.Cookie, ClientID: l.ClientID}
 	a := &assertion{Service: s}
 	if err = a.accept(ctx, l); err == nil {
-		issued, err = s.signIns.Enter(ctx, a.user, in, func(tx *store.Tx, u *identity.User) error {
+		issued, err = s.signIns.StartSession(ctx, a.user, in, func(tx *store.Tx, u *identity.User) error {
 			_, err := a.passkey(ctx, tx.Reader)
 			if err == nil && !u.EmailVerified {
 				return cmp.Or(u.Usable(), error(identity.ErrUnconfirmed))

@@ -57,8 +57,9 @@ func (s *Service) Place(ctx context.Context, user *identity.User, p keeper.NewPa
 	return k.SetPassword(ctx, user, p)
 }
 
-// Record notes a new password on a locked user, and ends every session but the caller's own.
+// Record notes a new password on a user, and ends every session but the caller's own.
 // Unless the user is the caller, it takes the account back from whoever had it, and so their passkeys go too.
+// The user's row must be locked.
 func (s *Service) Record(ctx context.Context, tx *store.Tx, u *identity.User, p keeper.Placed, event audit.Type, by identity.Caller) error {
 	u.SelfRegistered = false
 	if err := s.keepers.RecordPassword(ctx, tx, u, p); err != nil {

@@ -54,7 +54,7 @@ func (s *Service) countEmailChange(ctx context.Context, tx *store.Tx, u *identit
 	return tx.Count(ctx, counter, now, time.Hour)
 }
 
-// AskToMoveEmail mails a code to the email that a locked user is to have.
+// AskToMoveEmail mails a code to the email that a user is to have. The user's row must be locked.
 func (s *Service) AskToMoveEmail(ctx context.Context, tx *store.Tx, u *identity.User, email string) error {
 	if s.settings.Method == config.MethodOIDC {
 		return identity.ErrWrongMethod.Saying("Change the email address at the identity provider.").On("email")
@@ -65,7 +65,7 @@ func (s *Service) AskToMoveEmail(ctx context.Context, tx *store.Tx, u *identity.
 	return s.emails.AddLimited(ctx, tx, notice.Email{Kind: notice.ConfirmNewEmail, To: email, UserID: u.ID, Stamp: s.codes.Stamp(u)})
 }
 
-// MoveEmail gives a locked user an email that is known to be theirs, and tells the old one.
+// MoveEmail gives a user an email that is known to be theirs, and tells the old one. The user's row must be locked.
 func (s *Service) MoveEmail(ctx context.Context, tx *store.Tx, u *identity.User, email string, by identity.Caller) error {
 	if u.EmailVerified {
 		if err := s.emails.Add(ctx, tx, notice.Email{Kind: notice.EmailChanged, To: u.Email}); err != nil {

@@ -15,7 +15,7 @@ import (
 func (s *Service) FinishBrowserSignIn(ctx context.Context, flow sso.Flow, callback url.Values, claimsSetup bool, by identity.Caller) (issued *session.Issued, err error) {
 	in := session.SignIn{Via: session.ViaBrowser, By: by.Anonymous(), Cookie: true}
 	if in.Grant, err = s.federation.Finish(ctx, flow, callback); err == nil {
-		issued, err = s.federation.Arrive(ctx, in, claimsSetup)
+		issued, err = s.federation.StartSession(ctx, in, claimsSetup)
 	}
 	if pending := s.pendingIfCodeNeeded(in, err); pending != nil {
 		return nil, s.askForCode(pending)

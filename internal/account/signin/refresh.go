@@ -31,7 +31,7 @@ func (s *Service) Refresh(ctx context.Context, token string, by identity.Caller)
 
 func (s *Service) refreshAtProvider(ctx context.Context, token string, by identity.Caller) (*session.Issued, error) {
 	return s.sessions.RefreshAtProvider(ctx, token, func(grant *sso.Grant) (*session.Issued, error) {
-		return s.federation.Arrive(ctx, session.SignIn{Via: session.ViaToken, By: by, Grant: grant, RefreshToken: token}, false)
+		return s.federation.StartSession(ctx, session.SignIn{Via: session.ViaToken, By: by, Grant: grant, RefreshToken: token}, false)
 	})
 }
 

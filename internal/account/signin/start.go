@@ -13,14 +13,15 @@ import (
 // start gives a session to someone who has proved who they are: to the provider, or else to Gatehouse as user.
 func (s *Service) start(ctx context.Context, in session.SignIn, user *identity.User, recheck func(*store.Tx, *identity.User) error) (*session.Issued, error) {
 	if in.Grant != nil {
-		return s.federation.Arrive(ctx, in, false)
+		return s.federation.StartSession(ctx, in, false)
 	}
-	return s.Enter(ctx, user, in, recheck)
+	return s.StartSession(ctx, user, in, recheck)
 }
 
-// Enter starts a session for a user whom Gatehouse has verified without the provider.
-// recheck runs on the locked user, in the transaction that starts the session.
-func (s *Service) Enter(ctx context.Context, user *identity.User, in session.SignIn, recheck func(*store.Tx, *identity.User) error) (issued *session.Issued, err error) {
+// StartSession starts a session for a user whom Gatehouse has verified without the provider.
+// recheck runs on the user's locked row, in the transaction that starts the session.
+func (s *Service) StartSession(ctx context.Context, user *identity.User, in session.SignIn, recheck func(*store.Tx, *identity.User) error) (issued *session.Issued, err error) {
+	// Where the provider issues every token, it must issue this sign-in's too.
 	if in.Minted, err = s.federation.Mint(ctx, user, in); err != nil {
 		return nil, err
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// A code proves that someone reads an email's messages. It does not prove that they made the account which has that
+// A code proves that someone can read a mailbox. It does not prove that they made the account which has its
 // email: a stranger may have, and be waiting for the owner to confirm it. So a code that anyone could have asked for
 // never confirms a stranger's way in.
 
@@ -74,7 +74,8 @@ func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by ident
 	return user, needsPassword, nil
 }
 
-// reclaim removes every way into a locked user's account, and lets the code that confirmed it choose a password.
+// reclaim removes every way into a user's account, and lets the code that confirmed it choose a password.
+// The user's row must be locked.
 func (s *Service) reclaim(ctx context.Context, tx *store.Tx, u *identity.User, code string, by identity.Caller) error {
 	if err := s.keepers.Notify(ctx, tx, keeper.Event{Kind: keeper.Reclaimed, User: u}); err != nil {
 		return err

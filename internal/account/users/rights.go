@@ -14,7 +14,7 @@ import (
 // A user's role and tenant are what their provider's token says, and otherwise what an admin has set in Gatehouse.
 // A request goes by its own token. The user's row remembers the last one's, for when there is none at hand.
 
-// NoteRights remembers on a locked user what a token says.
+// NoteRights remembers on a user what a token says. The user's row must be locked.
 func (s *Service) NoteRights(ctx context.Context, db store.Reader, u *identity.User, r sso.Rights) error {
 	t, err := tenant.Claimed(ctx, db, r.Tenant)
 	if err != nil {

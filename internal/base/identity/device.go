@@ -13,7 +13,7 @@ type Device struct {
 	ID   string `json:"i"`
 	// Since is in Unix seconds.
 	Since int64 `json:"s"`
-	// Unconfirmed marks a password that did not sign in, since the address is not confirmed. Anyone can get that by
+	// Unconfirmed marks a password that did not sign in, since the email is not confirmed. Anyone can get that by
 	// registering, so it gives no limit. It shows only that this browser's user made the account.
 	Unconfirmed bool `json:"u,omitempty"`
 }

@@ -21,7 +21,7 @@ const (
 type Identity struct {
 	// UserID is Gatehouse's own id for the user, or "key:<id>" for a key. Key the app's data on it.
 	UserID string
-	// Email is lower-case. It is empty for keys and service accounts, and until the user's address is confirmed.
+	// Email is lower-case. It is empty for keys and service accounts, and until the user's email is confirmed.
 	Email string
 	Name  string
 	// Admin marks a system admin. It comes from Gatehouse's database, never from a token.
@@ -59,9 +59,9 @@ func (id Identity) IsKey() bool {
 type Caller struct {
 	// UserID and SessionID are empty for someone who is not signed in.
 	UserID, SessionID string
-	// IP is the address, read through trusted proxies only.
+	// IP is the IP address, read through trusted proxies only.
 	IP string
-	// Network is what limits count by: the address itself, or its /64 for IPv6.
+	// Network is what limits count by: the IP address itself, or its /64 for IPv6.
 	Network   string
 	UserAgent string
 	// Devices is what the browser's device cookie says.

@@ -31,7 +31,7 @@ type User struct {
 	CreatedAt time.Time  `json:"created_at"`
 	// PasswordHash is empty when only a provider can sign the user in.
 	PasswordHash string `json:"-"`
-	// SelfRegistered marks an unconfirmed account whose password was chosen by whoever typed its address.
+	// SelfRegistered marks an unconfirmed account whose password was chosen by whoever typed its email.
 	SelfRegistered bool `json:"-"`
 	// NotBefore voids tokens from outside that were issued until then, and that have no session row to revoke.
 	NotBefore time.Time `json:"-"`
@@ -46,7 +46,7 @@ type User struct {
 	ClaimedRole, ClaimedTenantID, ClaimedAttributes string `json:"-"`
 }
 
-// ConfirmedEmail is the address that others may be told. Anyone can type one at a provider, so until it is confirmed there is none.
+// ConfirmedEmail is the email that others may be told. Anyone can type one at a provider, so until it is confirmed there is none.
 func (u *User) ConfirmedEmail() string {
 	if !u.EmailVerified {
 		return ""
@@ -131,7 +131,7 @@ func (u *User) Usable() error {
 
 const maxEmail = 254
 
-// ParseEmail returns the one spelling under which an address is stored and compared.
+// ParseEmail returns the one spelling under which an email is stored and compared.
 func ParseEmail(s string) (string, error) {
 	email := strings.Map(foldEmailRune, strings.TrimSpace(s))
 	if len(email) > maxEmail {
@@ -145,7 +145,7 @@ func ParseEmail(s string) (string, error) {
 	return email, nil
 }
 
-// SignInName returns the one spelling of what someone signs in as: an address, or a provider's username.
+// SignInName returns the one spelling of what someone signs in as: an email, or a provider's username.
 func SignInName(typed string) string {
 	if email, err := ParseEmail(typed); err == nil {
 		return email

@@ -99,7 +99,7 @@ func (s *Service) awaitTurn(ctx context.Context, userID string) (*turn, error) {
 	}
 }
 
-// save stores the customer, and in the same transaction whatever also writes. That gets the locked user.
+// save stores the customer, and in the same transaction whatever also writes. That gets the user's locked row.
 func (t *turn) save(ctx context.Context, also func(*store.Tx, *identity.User) error) error {
 	return t.db.Write(ctx, func(tx *store.Tx) error {
 		u, err := tx.LockExistingUser(ctx, t.user.ID)
@@ -113,7 +113,7 @@ func (t *turn) save(ctx context.Context, also func(*store.Tx, *identity.User) er
 	})
 }
 
-// setPaidPlan changes what a locked user has paid for.
+// setPaidPlan changes what a user has paid for. The user's row must be locked.
 func (s *Service) setPaidPlan(ctx context.Context, tx *store.Tx, was *identity.User, paid string) error {
 	if was.PaidPlan == paid {
 		return nil

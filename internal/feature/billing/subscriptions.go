@@ -96,7 +96,7 @@ type cancellation struct {
 	Subscriptions []string `json:"subscriptions"`
 }
 
-// Cancel ends all that could still charge a locked user, who is about to be deleted in tx.
+// Cancel ends all that could still charge a user, who is about to be deleted in tx. The user's row must be locked.
 func (s *Service) Cancel(ctx context.Context, tx *store.Tx, userID string) error {
 	c, err := tx.Customer(ctx, userID)
 	if err != nil || (c.CheckoutID == "" && len(c.Subscriptions) == 0) {

@@ -16,7 +16,7 @@ const (
 	replicaSkew = 10 * time.Minute
 )
 
-// ErrStaleChallenge refuses a challenge that is not ours, has expired, or has been answered.
+// ErrStaleChallenge refuses a challenge that is not Gatehouse's, has expired, or has been answered.
 var ErrStaleChallenge = identity.ErrInvalidCredentials.Saying("This attempt has expired, or was used before. Start again.")
 
 // Challenge goes to a client sealed, and may come back once, to any replica. Only a right answer stores anything.

@@ -92,7 +92,7 @@ func (s *Service) BackchannelLogout(ctx context.Context, token string) error {
 		case userErr != nil:
 			return userErr
 		case c.SID != "":
-			return s.bury(ctx, tx, user, c)
+			return s.addEnded(ctx, tx, user, c)
 		}
 		rows, err := tx.OpenSessions(ctx, user.ID, s.settings.Now())
 		slices.SortFunc(rows, byID)
@@ -105,13 +105,13 @@ func (s *Service) BackchannelLogout(ctx context.Context, token string) error {
 		return err
 	})
 	if errors.Is(err, store.ErrNotFound) {
-		return nil // We have never met them.
+		return nil // Gatehouse has never met them.
 	}
 	return err
 }
 
-// bury gives an ended row to a session that we have not met, so that its tokens are refused if they come.
-func (s *Service) bury(ctx context.Context, tx *store.Tx, user *identity.User, c *sso.Claims) error {
+// addEnded gives an ended row to a session that Gatehouse has not met, so that its tokens are refused if they come.
+func (s *Service) addEnded(ctx context.Context, tx *store.Tx, user *identity.User, c *sso.Claims) error {
 	now := s.settings.Now()
 	return tx.AddSession(ctx, &store.Session{
 		ID: newID(), UserID: user.ID, Via: ViaToken, Issuer: s.issuers.Provider.Name(), Subject: c.Subject, SID: c.SID,

@@ -12,7 +12,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// SignOut ends a session here and at its provider. It returns the provider's ID token, if there was one.
+// SignOut ends a session in Gatehouse and at its provider. It returns the provider's ID token, if there was one.
 // Once it returns, no process admits the session again.
 func (s *Service) SignOut(ctx context.Context, id string, by identity.Caller) (idToken string, err error) {
 	err = s.db.Write(ctx, func(tx *store.Tx) error {
@@ -54,7 +54,7 @@ func (s *Service) RevokeAll(ctx context.Context, tx *store.Tx, user *identity.Us
 	if err != nil {
 		return err
 	}
-	// The provider may have sessions that we have never met.
+	// The provider may have sessions that Gatehouse has never met.
 	job := logoutJob{AdminLogout: AdminLogout{Until: now.Add(sso.Skew)}}
 	if i := slices.IndexFunc(rows, func(row store.Session) bool { return row.ID == by.SessionID }); i >= 0 && spareCaller {
 		job.Except = rows[i].SID

@@ -8,7 +8,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// This file is about telling the provider that a session has ended here.
+// This file is about telling the provider that a session has ended in Gatehouse.
 
 // logoutJob ends sessions at the provider.
 type logoutJob struct {
@@ -20,7 +20,7 @@ type logoutJob struct {
 type AdminLogout struct {
 	// SIDs are the sessions of which Gatehouse holds no token.
 	SIDs []string `json:"sids,omitempty"`
-	// Subject's sessions all end, also those we have never met, if they began by Until and are not Except.
+	// Subject's sessions all end, also those that Gatehouse has never met, if they began by Until and are not Except.
 	Subject string    `json:"subject,omitempty"`
 	Except  string    `json:"except,omitempty"`
 	Until   time.Time `json:"until,omitzero"`
@@ -52,7 +52,7 @@ func (s *Service) LogoutURL(ctx context.Context, idToken, state string) string {
 	return s.issuers.Provider.LogoutURL(ctx, idToken, state)
 }
 
-// Abandon ends the provider's side of a grant that got no session here.
+// Abandon ends the provider's side of a grant that got no session in Gatehouse.
 func (s *Service) Abandon(ctx context.Context, g *sso.Grant) error {
 	if g.Refresh == "" {
 		return nil

@@ -19,6 +19,9 @@ func isMinted(row *store.Session) bool {
 
 // mintAgain returns a session's next token, for the client that had its last.
 func (s *Service) mintAgain(ctx context.Context, row *store.Session) (*sso.Grant, error) {
+	if s.issuers.Admin == nil {
+		return nil, ErrEnded
+	}
 	return s.issuers.Admin.Mint(ctx, sso.UnverifiedClient(s.Tokens(row).Access), row.Subject)
 }
 

@@ -67,7 +67,7 @@ func (s *Service) resume(ctx context.Context, tx *store.Tx, user *identity.User,
 		return nil, err
 	case row.UserID != user.ID || s.Check(row) != nil:
 		if in.Via == ViaBrowser && s.settings.Method == config.MethodOIDC {
-			// We cannot end this provider's session, and it would offer the same one for ever. Start a row of our own.
+			// Gatehouse cannot end this provider's session, which would be offered for ever. So start one without its id.
 			g.Claims.SID = ""
 			return nil, store.ErrNotFound
 		}

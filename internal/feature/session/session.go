@@ -107,7 +107,7 @@ type SignIn struct {
 	Answered *CodeNeeded
 }
 
-// byBearer reports whether the sign-in happened elsewhere, and all that we have is its token.
+// byBearer reports whether the sign-in happened elsewhere, and all that Gatehouse has is its token.
 func (in SignIn) byBearer() bool { return in.Via == ViaToken || in.Foreign != nil }
 
 func (in SignIn) tenantOf(user *identity.User) string {

@@ -34,8 +34,8 @@ func (r Reader) CustomerByStripeID(ctx context.Context, id string) (*Customer, e
 	return one(ctx, r, (*Customer).fields, `SELECT `+customerColumns+` FROM customers WHERE stripe_id = $1`, id)
 }
 
-// TakeCustomerTurn returns a locked user's customer, who is the caller's until the turn ends or its time is up.
-// While it is someone else's turn, it returns ErrNotFound.
+// TakeCustomerTurn returns a user's customer, who is the caller's until the turn ends or its time is up.
+// While it is someone else's turn, it returns ErrNotFound. The user's row must be locked.
 func (tx *Tx) TakeCustomerTurn(ctx context.Context, userID string, now, until time.Time) (*Customer, error) {
 	return one(ctx, tx.Reader, (*Customer).fields, `INSERT INTO customers (user_id, turn, busy_until) VALUES ($1, 1, $3)
 		ON CONFLICT (user_id) DO UPDATE SET turn = customers.turn + 1, busy_until = $3 WHERE customers.busy_until <= $2

@@ -5,12 +5,12 @@ import (
 	"time"
 )
 
-// Code is a mailed proof that someone can read an address's mail.
+// Code is a mailed proof that someone can read the mail that goes to Email.
 type Code struct {
 	Purpose, Email string
 	// CodeDigest is of the short code that is typed, and LinkDigest of the long one in the link.
 	CodeDigest, LinkDigest string
-	// UserID is empty when the address has no account yet.
+	// UserID is empty when the email has no account yet.
 	UserID string
 	// Stamp is the state of the user's credentials when the code was asked for.
 	Stamp      string
@@ -26,17 +26,17 @@ func (c *Code) fields() []any {
 	return []any{&c.Purpose, &c.Email, &c.CodeDigest, &c.LinkDigest, nullable{&c.UserID}, &c.Stamp, &c.WrongTries, millis{&c.ExpiresAt}, &c.Unproven}
 }
 
-// Codes returns an address's codes that have not expired.
+// Codes returns an email's codes that have not expired.
 func (r Reader) Codes(ctx context.Context, purpose, email string, now time.Time) ([]Code, error) {
 	return all(ctx, r, (*Code).fields, `SELECT `+codeColumns+` FROM codes WHERE purpose = $1 AND email = $2 AND expires_at > $3`, purpose, email, now.UnixMilli())
 }
 
-// CountWrongTry counts a wrong guess against each of an address's codes.
+// CountWrongTry counts a wrong guess against each of an email's codes.
 func (tx *Tx) CountWrongTry(ctx context.Context, purpose, email string) error {
 	return tx.do(ctx, `UPDATE codes SET wrong_tries = wrong_tries + 1 WHERE purpose = $1 AND email = $2`, purpose, email)
 }
 
-// DeleteCodes removes all of an address's codes for a purpose.
+// DeleteCodes removes all of an email's codes for a purpose.
 func (tx *Tx) DeleteCodes(ctx context.Context, purpose, email string) error {
 	return tx.do(ctx, `DELETE FROM codes WHERE purpose = $1 AND email = $2`, purpose, email)
 }

@@ -15,12 +15,12 @@ type Link struct {
 
 // Synced is what both sides held when they were last in step.
 type Synced struct {
-	// MadeHere marks an account that Gatehouse created, whose address is therefore Gatehouse's to have confirmed.
+	// MadeHere marks an account that Gatehouse created, whose email is therefore Gatehouse's to have confirmed.
 	MadeHere bool                   `json:"made_here,omitempty"`
 	Fields   map[string]SyncedField `json:"fields,omitempty"`
 }
 
-// SyncedField has both sides' value. They differ where the provider would not take ours.
+// SyncedField has both sides' value. They differ where the provider would not take Gatehouse's.
 type SyncedField struct {
 	Ours   string `json:"ours,omitempty"`
 	Theirs string `json:"theirs,omitempty"`
@@ -58,7 +58,7 @@ func (tx *Tx) RemoveLinks(ctx context.Context, userID string) error {
 
 const notLinked = `NOT EXISTS (SELECT 1 FROM links WHERE user_id = users.id AND issuer = $1)`
 
-// HasUnlinkedPassword reports whether any user still has only a password here, and no account at the provider.
+// HasUnlinkedPassword reports whether any user still has only a password in Gatehouse, and no account at the provider.
 func (r Reader) HasUnlinkedPassword(ctx context.Context, issuer string) (bool, error) {
 	return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM users WHERE password_hash <> '' AND `+notLinked+`)`, issuer)
 }
@@ -77,14 +77,14 @@ func (r Reader) CountLinked(ctx context.Context, issuer string) (users, linked i
 	return users, linked, err
 }
 
-// Attempt is one try at making an address's account at a provider. Only the latest can end in a link.
+// Attempt is one try at making an email's account at a provider. Only the latest can end in a link.
 type Attempt struct {
 	Email string
 	// Earlier attempts had the stamps from First up to, and not including, Stamp.
 	First, Stamp int64
 }
 
-// BeginAttempt supersedes any earlier attempt for the address.
+// BeginAttempt supersedes any earlier attempt for the email.
 func (tx *Tx) BeginAttempt(ctx context.Context, email string, now time.Time) (*Attempt, error) {
 	return one(ctx, tx.Reader, func(a *Attempt) []any { return []any{&a.Email, &a.First, &a.Stamp} },
 		`INSERT INTO pending_links (email, first_stamp, stamp) VALUES ($1, $2, $2)

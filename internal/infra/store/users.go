@@ -43,7 +43,7 @@ func userValues(u *identity.User) []any {
 	return append(userFields(u), strings.ToLower(search))
 }
 
-// Users lists the users who are not deleted, oldest first. A search for someone's whole address or id finds them alone,
+// Users lists the users who are not deleted, oldest first. A search for someone's whole email or id finds them alone,
 // by an index.
 func (r Reader) Users(ctx context.Context, p Page) (users []identity.User, next string, err error) {
 	if text := strings.TrimSpace(p.Search); text != "" && p.Cursor == "" {
@@ -68,7 +68,7 @@ func (r Reader) HasOtherAdmin(ctx context.Context, id string) (bool, error) {
 		AND (email_verified OR id IN (SELECT user_id FROM links WHERE user_id = users.id)))`, id)
 }
 
-// HasPeople reports whether there is any user with an address. A service account has none.
+// HasPeople reports whether there is any user with an email. A service account has none.
 func (r Reader) HasPeople(ctx context.Context) (bool, error) {
 	return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM users WHERE email IS NOT NULL)`)
 }
@@ -78,12 +78,12 @@ func (r Reader) User(ctx context.Context, id string) (*identity.User, error) {
 	return one(ctx, r, userFields, `SELECT `+userColumns+` FROM users WHERE id = $1`, id)
 }
 
-// UserByEmail takes an address as identity.ParseEmail returns it.
+// UserByEmail takes an email as identity.ParseEmail returns it.
 func (r Reader) UserByEmail(ctx context.Context, email string) (*identity.User, error) {
 	return one(ctx, r, userFields, `SELECT `+userColumns+` FROM users WHERE email = $1`, email)
 }
 
-// Emails returns the confirmed addresses of those of some users who have one, by id.
+// Emails returns the confirmed emails of those of some users who have one, by id.
 func (r Reader) Emails(ctx context.Context, ids []string) (map[string]string, error) {
 	var f filter
 	f.among("id", ids)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/gatehouse/gatehouse/internal/account/federation"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/infra/sso"
@@ -50,8 +51,8 @@ func (d *Directory) CopyProfile(ctx context.Context, tx *store.Tx, u *identity.U
 	return nil
 }
 
-// Sync makes a user and their account agree. It reports false if Keycloak has disabled or deleted that.
-func (d *Directory) Sync(ctx context.Context, userID string) (enabled bool, err error) {
+// Sync makes a user and their account agree.
+func (d *Directory) Sync(ctx context.Context, userID string) (federation.Status, error) {
 	return d.keeper.sync(ctx, userID)
 }
 
@@ -64,7 +65,7 @@ func (d *Directory) HasDeleted(ctx context.Context, subject string) bool {
 // Mint returns Keycloak's token for a sign-in that Keycloak had no part in. A user who has no account gets one first.
 func (d *Directory) Mint(ctx context.Context, user *identity.User, in session.SignIn) (*sso.Grant, error) {
 	if in.Via == session.ViaPassword {
-		return nil, nil // Its first step was before the method became keycloak.
+		return nil, nil // Gatehouse's own hash was checked, before the method became keycloak, and the code came after.
 	}
 	// session.Start would refuse these too, but only after the account and the token had been made.
 	if err := user.Usable(); err != nil {

@@ -11,7 +11,7 @@ import (
 
 // This file is about the JWT Authorization Grant, by which Keycloak issues tokens for users whom Gatehouse has verified.
 
-// GrantKeys returns the key set that verifies our assertions, as Keycloak's "Validating public key" takes it.
+// GrantKeys returns the key set that verifies Gatehouse's assertions, as Keycloak's "Validating public key" takes it.
 func GrantKeys(keys *secret.Keys) string {
 	return text(object{"keys": sso.GrantSigner(keys).PublicKeys().Keys})
 }

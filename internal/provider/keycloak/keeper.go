@@ -1,6 +1,6 @@
 // Package keycloak is all that is particular to Keycloak, beyond OpenID Connect.
 //
-// [Keeper] keeps passwords and profiles in the realm, and moves users there as they sign in. [Migrator] moves them
+// [Keeper] keeps passwords and profiles in the realm, and moves users to it as they sign in. [Migrator] moves them
 // all at once. [Directory] and [Sessions] serve sign-ins and sessions. All four use [Admin], the admin API.
 package keycloak
 
@@ -71,7 +71,7 @@ func (k *Keeper) Takes(_ context.Context, task keeper.Task, _ *identity.User) (b
 // HasEmail reports whether the realm has an account with an email. Gatehouse may never have met its user.
 func (k *Keeper) HasEmail(ctx context.Context, email string) (bool, error) {
 	_, err := k.admin.FindUser(ctx, "email", email)
-	return err == nil, orGone(err)
+	return err == nil, ignoreNotFound(err)
 }
 
 // keptElsewhere reports whether another outside service has a user's password.

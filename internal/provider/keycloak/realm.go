@@ -104,7 +104,7 @@ func client(s *config.Settings, c config.SSOClient) object {
 	}
 }
 
-// userProfile declares our attributes, since Keycloak drops the undeclared. It asks for no names, since our users need none.
+// userProfile declares Gatehouse's attributes, since Keycloak drops the undeclared. It asks for no names, since its users need none.
 func userProfile(s *config.Settings) object {
 	anyone := []string{"admin", "user"}
 	attribute := func(name, label string, editors []string, validations ...string) object {

@@ -46,7 +46,7 @@ func (k *Keeper) accountToReset(ctx context.Context, email string) (string, erro
 func (k *Keeper) idByEmail(ctx context.Context, email string) (string, error) {
 	found, err := k.admin.FindUser(ctx, "email", email)
 	if err != nil {
-		return "", orGone(err)
+		return "", ignoreNotFound(err)
 	}
 	return found.ID, nil
 }

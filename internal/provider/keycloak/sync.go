@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/gatehouse/gatehouse/internal/account/federation"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/infra/outbox"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
@@ -58,29 +59,29 @@ func (k *Keeper) sendChanges(ctx context.Context, tx *store.Tx, was, u *identity
 	return k.jobs.Now(ctx, tx, job{UserID: u.ID})
 }
 
-// sync makes a user and their Keycloak account agree, if they have one. It reports false if Keycloak has disabled or deleted that.
-func (k *Keeper) sync(ctx context.Context, userID string) (enabled bool, err error) {
+// sync makes a user and their Keycloak account agree, if they have one.
+func (k *Keeper) sync(ctx context.Context, userID string) (status federation.Status, err error) {
 	// After sending, look again: a parallel sync may have sent an older value later.
 	for round, sent := 0, true; sent && round < 3; round++ {
-		enabled, sent, err = k.syncOnce(ctx, userID)
+		status, sent, err = k.syncOnce(ctx, userID)
 	}
-	return enabled, err
+	return status, err
 }
 
-func (k *Keeper) syncOnce(ctx context.Context, userID string) (enabled, sent bool, err error) {
+func (k *Keeper) syncOnce(ctx context.Context, userID string) (status federation.Status, sent bool, err error) {
 	link, err := k.Link(ctx, k.db.Reader, userID)
 	if link == nil {
-		return err == nil, false, err
+		return federation.Unknown, false, err
 	}
 	user, err := k.users.Get(ctx, userID)
 	if err != nil {
-		return false, false, err
+		return federation.Unknown, false, err
 	}
 	remote, err := k.admin.User(ctx, link.Subject)
 	if errors.Is(err, ErrNotFound) {
-		return false, false, nil
+		return federation.Disabled, false, nil
 	} else if err != nil {
-		return false, false, err
+		return federation.Unknown, false, err
 	}
 
 	var toSend, toTake []syncedField
@@ -96,7 +97,7 @@ func (k *Keeper) syncOnce(ctx context.Context, userID string) (enabled, sent boo
 	}
 	if len(toSend) > 0 {
 		if remote, err = k.send(ctx, user, remote, toSend); err != nil {
-			return false, false, err
+			return federation.Unknown, false, err
 		}
 	}
 	if len(toSend)+len(toTake) > 0 {
@@ -104,7 +105,13 @@ func (k *Keeper) syncOnce(ctx context.Context, userID string) (enabled, sent boo
 			return k.recordSync(ctx, tx, u, link, user, remote, toSend, toTake)
 		})
 	}
-	return remote.IsEnabled(), len(toSend) > 0, err
+	switch sent = len(toSend) > 0; {
+	case errors.Is(err, store.ErrNotFound):
+		return federation.Unknown, false, nil // The link has been removed meanwhile.
+	case remote.IsEnabled():
+		return federation.Enabled, sent, err
+	}
+	return federation.Disabled, sent, err
 }
 
 // send writes some of a user's fields, and returns the account as Keycloak then has it.
@@ -127,10 +134,10 @@ func (k *Keeper) send(ctx context.Context, u *identity.User, remote *User, field
 	return k.admin.User(ctx, remote.ID)
 }
 
-// recordSync records a sync on the locked user u. link and read are what it began from.
+// recordSync records a sync on the user u. link and read are what it began from. The user's row must be locked.
 func (k *Keeper) recordSync(ctx context.Context, tx *store.Tx, u *identity.User, link *store.Link, read *identity.User, remote *User, sent, toTake []syncedField) error {
-	current, err := k.Link(ctx, tx.Reader, u.ID)
-	if current == nil {
+	current, err := tx.Link(ctx, k.issuer, u.ID)
+	if err != nil {
 		return err
 	}
 	fields := map[string]store.SyncedField{}

@@ -156,7 +156,7 @@ func (a *Admin) UpdateUser(ctx context.Context, u *User) error {
 
 // DeleteUser removes a user. One that is gone already is no error.
 func (a *Admin) DeleteUser(ctx context.Context, id string) error {
-	return orGone(a.do(ctx, http.MethodDelete, userPath(id), nil, nil))
+	return ignoreNotFound(a.do(ctx, http.MethodDelete, userPath(id), nil, nil))
 }
 
 // SetPassword replaces a user's password. It ends no session.
@@ -176,7 +176,7 @@ func (a *Admin) EndSession(ctx context.Context, sid string) error {
 	if errors.Is(err, ErrNotFound) {
 		err = a.do(ctx, http.MethodDelete, address+"?isOffline=true", nil, nil)
 	}
-	return orGone(err)
+	return ignoreNotFound(err)
 }
 
 // EndSessions ends a user's sessions, online and offline, that began until a time, except one.
@@ -188,7 +188,7 @@ func (a *Admin) EndSessions(ctx context.Context, id, except string, until time.T
 			Start int64  `json:"start"`
 		}
 		if err := a.do(ctx, http.MethodGet, userPath(id)+list, nil, &sessions); err != nil {
-			return orGone(err)
+			return ignoreNotFound(err)
 		}
 		for _, s := range sessions {
 			if s.ID != except && s.Start <= until.UnixMilli() {
@@ -198,7 +198,7 @@ func (a *Admin) EndSessions(ctx context.Context, id, except string, until time.T
 			}
 		}
 	}
-	return orGone(err)
+	return ignoreNotFound(err)
 }
 
 // offlineSessionLists returns the paths at which a user's offline sessions are listed. Keycloak has one for each client.
@@ -215,7 +215,7 @@ func (a *Admin) offlineSessionLists(ctx context.Context, id string) (paths []str
 	return paths, err
 }
 
-func orGone(err error) error {
+func ignoreNotFound(err error) error {
 	if errors.Is(err, ErrNotFound) {
 		return nil
 	}

@@ -63,7 +63,9 @@ func (k *Keeper) Link(ctx context.Context, r store.Reader, userID string) (*stor
 	return store.OrNil(r.Link(ctx, Name, userID))
 }
 
-// Takes is true for someone who has no password anywhere else, since they may be a user of the project.
+// Takes is true for the sign-in of someone who has no password anywhere else, since they may be a user of the project.
+// With supabase.manage_users it is also true for their new password, and for new users. Only the identity provider,
+// if there is one, invites.
 func (k *Keeper) Takes(ctx context.Context, task keeper.Task, u *identity.User) (bool, error) {
 	if k.project == nil || u.PasswordHash != "" {
 		return false, nil
@@ -87,7 +89,7 @@ func (k *Keeper) Takes(ctx context.Context, task keeper.Task, u *identity.User) 
 func (k *Keeper) Follow(ctx context.Context, tx *store.Tx, e keeper.Event) error {
 	switch e.Kind {
 	case keeper.Edited:
-		return k.sendEmail(ctx, tx, e.Before, e.User)
+		return k.syncEmail(ctx, tx, e.Before, e.User)
 	case keeper.PasswordSet:
 		// If Supabase has the new password, SetPassword has returned a new link. Otherwise it still has the old one.
 		return tx.RemoveLink(ctx, Name, e.User.ID)
@@ -105,10 +107,10 @@ func (k *Keeper) providerHasEmail(ctx context.Context, email string) (bool, erro
 }
 
 // presumedLink is Link, or else the account of the user's own id, from which they may have been imported.
-// That link is not stored, and has no UserID.
+// That link is not stored yet, and its user must confirm their email.
 func (k *Keeper) presumedLink(ctx context.Context, u *identity.User) (*store.Link, error) {
 	link, err := k.Link(ctx, k.db.Reader, u.ID)
-	return cmp.Or(link, &store.Link{Issuer: Name, Subject: u.ID}), err
+	return cmp.Or(link, &store.Link{Issuer: Name, Subject: u.ID, Synced: store.Synced{MadeHere: true}}), err
 }
 
 // newLink is a link that remembers the email by which Supabase knows the user.

@@ -115,7 +115,8 @@ func (k *Keeper) admit(ctx context.Context, remote *User, by identity.Caller) (u
 	return user, user.Usable()
 }
 
-// adopt links a locked user to the Supabase account of their id. From then on, Supabase alone has their password.
+// adopt links a user to the Supabase account of their id. From then on, Supabase alone has their password.
+// The user's row must be locked.
 func (k *Keeper) adopt(ctx context.Context, tx *store.Tx, u *identity.User, remote *User, by identity.Caller) (*store.Link, error) {
 	switch link, err := k.Link(ctx, tx.Reader, u.ID); {
 	case err != nil:

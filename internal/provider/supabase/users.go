@@ -15,7 +15,7 @@ import (
 // ErrNotFound means that the project has no such user.
 var ErrNotFound = errors.New("supabase: no such user")
 
-// User is a Supabase account. Its address proves nothing: a project can confirm every address unchecked.
+// User is a Supabase account. Its email proves nothing: a project can confirm every email unchecked.
 type User struct {
 	ID        string   `json:"id"`
 	Email     string   `json:"email"`
@@ -30,7 +30,7 @@ type factor struct {
 // HasSecondFactor reports whether the user has set one up at Supabase, whose password grant does not ask for it.
 func (u *User) HasSecondFactor() bool { return slices.Contains(u.Factors, factor{"verified"}) }
 
-// isID reports whether s can be a user's id, and so is safe as one of ours.
+// isID reports whether s can be a user's id, and so is safe as one of Gatehouse's.
 func isID(s string) bool { return len(s) == 36 && uuid.Validate(s) == nil }
 
 func (u *User) checked() (*User, error) {

@@ -12,7 +12,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// This file is what supabase.manage_users writes. A password goes there within its request, since no job may hold one.
+// This file is what supabase.manage_users writes. A password goes to Supabase within its request, since no job may hold one.
 
 // job sends the confirmed email of UserID, or deletes Subject.
 type job struct {
@@ -44,8 +44,8 @@ func (k *Keeper) runJob(ctx context.Context, j job) error {
 	return k.db.Write(ctx, func(tx *store.Tx) error { return tx.SaveLink(ctx, newLink(user.ID, remote, link.Synced.MadeHere)) })
 }
 
-// sendEmail has Supabase told if this transaction confirmed an email.
-func (k *Keeper) sendEmail(ctx context.Context, tx *store.Tx, was, u *identity.User) error {
+// syncEmail has Supabase told if this transaction confirmed an email.
+func (k *Keeper) syncEmail(ctx context.Context, tx *store.Tx, was, u *identity.User) error {
 	if !k.settings.Supabase.ManageUsers || !u.EmailVerified || (was.EmailVerified && was.Email == u.Email) {
 		return nil
 	}
@@ -77,7 +77,7 @@ func (k *Keeper) Create(ctx context.Context, u *identity.User, password *string)
 			if err := tx.AddLink(ctx, newLink(u.ID, remote, true)); err != nil {
 				return err
 			}
-			return k.sendEmail(ctx, tx, &sent, stored)
+			return k.syncEmail(ctx, tx, &sent, stored)
 		},
 		Undo: func(error) { k.takeBack(ctx, u.ID, remote.ID) },
 	}, nil
@@ -118,7 +118,8 @@ func (k *Keeper) SetPassword(ctx context.Context, u *identity.User, p keeper.New
 	if err != nil {
 		return keeper.Placed{}, err
 	}
-	// A mailed code was good for this user, so the next keeper takes the password as it would an admin's.
+	// ByMail is dropped on purpose. Keycloak refuses Gatehouse's codes, since it mails links of its own, but a Supabase
+	// user gets no such link. For them the code is the only way to reset.
 	return next.SetPassword(ctx, u, keeper.NewPassword{Password: p.Password, Field: p.Field})
 }
 
@@ -140,7 +141,7 @@ func (k *Keeper) writePassword(ctx context.Context, u *identity.User, p keeper.N
 	case err != nil:
 		return nil, err
 	default:
-		return newLink(u.ID, remote, link.Synced.MadeHere || link.UserID == ""), nil
+		return newLink(u.ID, remote, link.Synced.MadeHere), nil
 	}
 }
 

@@ -8,7 +8,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
-// An assertion's typ and aud both differ from an access token's, so it is never a credential here.
+// An assertion's typ and aud both differ from an access token's, so it never signs anyone in to Gatehouse.
 const (
 	assertionType     = "gatehouse-assertion+jwt"
 	assertionAudience = "gatehouse-app"

@@ -13,7 +13,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/sso"
 )
 
-// A provider does not tell us when it disables or deletes a user, so we ask. A session in use is checked in the
+// A provider does not say when it disables or deletes a user, so it is asked. A session in use is checked in the
 // background before sso.revalidate is up, and no request waits for that. Only one that returns after a longer
 // pause waits, briefly: otherwise that request would be admitted however long ago access had ended.
 

@@ -69,7 +69,7 @@ func (p *Pages) createUser(v *gate.Visit) (kit.Outcome, error) {
 	return kit.Outcome{Notice: "created", Next: p.ItemPath(kit.UsersPath, u.ID)}, nil
 }
 
-// accessFields are a user's rights as they are set here. A provider's token may say otherwise.
+// accessFields are a user's rights as they are set in Gatehouse. A provider's token may say otherwise.
 func (p *Pages) accessFields(u *identity.User, tenant string) (fields []kit.Field) {
 	if roles := []kit.Choice{{Value: "", Label: "Default"}}; len(p.Settings.Roles) > 0 {
 		for _, role := range p.Settings.Roles {

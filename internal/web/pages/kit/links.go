@@ -59,7 +59,7 @@ func (k *Kit) HrefTo(v *gate.Visit, route, returnTo string, pairs ...string) str
 	return strings.TrimSuffix(k.Settings.Path(route)+"?"+values.Encode(), "?")
 }
 
-// FreshSignIn is the address of a sign-in that asks who this is even of someone who is signed in, here or at the provider.
+// FreshSignIn is the address of a sign-in that asks who this is even of someone who is signed in, to Gatehouse or the provider.
 func (k *Kit) FreshSignIn(v *gate.Visit, returnTo string) string {
 	return k.HrefTo(v, "/api/auth/login", returnTo, "fresh", "1")
 }

@@ -152,7 +152,7 @@ func (p *Pages) finishSignIn(v *gate.Visit) error {
 		v.RememberDevice(issued.User.ConfirmedEmail())
 		p.keepRounds(v, f.Rounds.after(issued.Session), returnTo)
 	case identity.IsExactly(err, session.ErrEnded) && !f.Again:
-		// The provider offered a session that had ended here. Now it has ended there too, so it will ask who this is.
+		// The provider offered a session that had ended in Gatehouse. Now it has been told, so it will ask who this is.
 		f.Again = true
 		return p.beginFlow(v, f, returnTo)
 	case !errors.Is(err, identity.ErrSignInExpired) || v.Identity() == nil:
