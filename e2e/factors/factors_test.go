@@ -116,8 +116,7 @@ func (w *world) byCookie(signIn *rig.Reply) *rig.Client {
 
 func (w *world) reset(email, password string) {
 	w.Helper()
-	mail := w.Mailed(email, func() { w.Post(api+"/request-password-reset", J{"email": email}).Want(202) })
-	w.Post(api+"/reset-password", J{"email": email, "code": mail.Code, "password": password}).Want(200)
+	w.Post(api+"/reset-password", J{"email": email, "code": w.resetCode(email), "password": password}).Want(200)
 }
 
 func (w *world) confirm(email string) {
