@@ -16,7 +16,10 @@ import (
 // This file is about signing in through Supabase. A project can confirm any email unchecked, so its accounts are
 // matched by id alone, and their emails count as unconfirmed in Gatehouse.
 
-var errSecondFactor = identity.ErrAccountIncomplete.Saying("This account has a second factor at Supabase, which Gatehouse cannot ask for. Sign in at Supabase, with that factor.")
+var (
+	errSecondFactor = identity.ErrAccountIncomplete.Saying("This account has a second factor at Supabase, which Gatehouse cannot ask for. Sign in at Supabase, with that factor.")
+	errConflict     = identity.ErrAccountConflict.Saying("Another account has this email address. A Supabase account is joined only to the user who was imported with its id.")
+)
 
 // CheckPassword asks Supabase, and then finds, links or creates the user of the account that the password opens.
 func (k *Keeper) CheckPassword(ctx context.Context, u *identity.User, a keeper.Attempt) (keeper.Accept, error) {
@@ -106,7 +109,7 @@ func (k *Keeper) admit(ctx context.Context, remote *User, by identity.Caller) (u
 	}
 	switch {
 	case errors.Is(err, store.ErrExists):
-		return nil, identity.ErrAccountConflict.Saying("Another account has this email address. A Supabase account is joined only to the user who was imported with its id.")
+		return nil, errConflict
 	case err != nil:
 		return nil, err
 	case user.Usable() == nil && link.Synced.MadeHere && !user.EmailVerified:
@@ -123,7 +126,7 @@ func (k *Keeper) adopt(ctx context.Context, tx *store.Tx, u *identity.User, remo
 		return nil, err
 	case link == nil:
 	case link.Subject != remote.ID:
-		return nil, store.ErrExists
+		return nil, errConflict
 	case remote.Email == "":
 		return link, nil
 	default:
