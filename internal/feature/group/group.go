@@ -88,9 +88,7 @@ func (s *Service) PutMember(ctx context.Context, group, userID string, role iden
 		return nil, identity.Invalid("role", "The role must be member or admin.")
 	}
 	_, err = s.change(ctx, group, audit.Event{Type: audit.MemberPut, UserID: userID, By: by, Detail: string(role)}, func(tx *store.Tx, g *store.Group) error {
-		switch user, err := tx.LockUser(ctx, userID); {
-		case errors.Is(err, store.ErrNotFound) || (err == nil && user.Status == identity.Deleted):
-			return identity.ErrUserNotFound
+		switch user, err := tx.LockExistingUser(ctx, userID); {
 		case err != nil:
 			return err
 		case g.TenantID != "" && user.LastTenantID() != g.TenantID:

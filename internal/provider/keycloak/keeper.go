@@ -70,8 +70,17 @@ func (k *Keeper) Takes(_ context.Context, task keeper.Task, _ *identity.User) (b
 
 // HasEmail reports whether the realm has an account with an email. Gatehouse may never have met its user.
 func (k *Keeper) HasEmail(ctx context.Context, email string) (bool, error) {
-	_, err := k.admin.FindUser(ctx, "email", email)
-	return err == nil, ignoreNotFound(err)
+	id, err := k.idByEmail(ctx, email)
+	return id != "", err
+}
+
+// idByEmail returns the id of the account that has an email, or "".
+func (k *Keeper) idByEmail(ctx context.Context, email string) (string, error) {
+	found, err := k.admin.FindUser(ctx, "email", email)
+	if err != nil {
+		return "", ignoreNotFound(err)
+	}
+	return found.ID, nil
 }
 
 // keptElsewhere reports whether another outside service has a user's password.

@@ -42,11 +42,3 @@ func (k *Keeper) accountToReset(ctx context.Context, email string) (string, erro
 	}
 	return k.idByEmail(ctx, email)
 }
-
-func (k *Keeper) idByEmail(ctx context.Context, email string) (string, error) {
-	found, err := k.admin.FindUser(ctx, "email", email)
-	if err != nil {
-		return "", ignoreNotFound(err)
-	}
-	return found.ID, nil
-}
