@@ -154,7 +154,7 @@ func TestKeycloakSaysRoleTenantAndAttributes(t *testing.T) {
 		c.With("Host", "beta.localhost").Get("/").Want(403, "wrong_tenant")
 	}
 	cookie.Get(api+"/me").Has("user.attributes.school_id", "s1").Has("user.role", "teacher")
-	site.Root().Get(api+"/users?q=ada").Has("users.0.role", "teacher").Has("users.0.tenant", "acme")
+	site.Root().Get(api+"/users?q=ada@").Has("users.0.role", "teacher").Has("users.0.tenant", "acme")
 	site.ByToken(bob).Get("/grades/").Want(403, "forbidden")
 	site.Post(api+"/login", J{"email": "lost@example.com", "password": rig.Password}).Want(403, "wrong_tenant")
 

@@ -136,7 +136,7 @@ func TestAdminsCreateAndFindUsers(t *testing.T) {
 		site.Clock.Advance(time.Second)
 		var id string
 		invite := site.Mailed(ada, func() {
-			id = admin.Post("/api/users", J{"email": ada, "first_name": "Ada"}).Want(201).String("user.id")
+			id = admin.Post("/api/users", J{"email": ada, "first_name": "Augusta"}).Want(201).String("user.id")
 		})
 		login(site.Client, ada, "").Want(401)
 		reset(site, ada, invite.Code).Want(200)
@@ -149,7 +149,8 @@ func TestAdminsCreateAndFindUsers(t *testing.T) {
 
 		page := admin.Get(api+"/users?limit=1").Want(200).Has("users.0.email", boss)
 		admin.Get(api+"/users?limit=1&cursor="+page.String("next")).Has("users.0.id", id).Has("next", nil)
-		admin.Get(api+"/users?q=ADA").Has("users.#", 1)
+		// A search reads ids too, so a name of hexadecimal letters alone, such as Ada, may match a random one.
+		admin.Get(api+"/users?q=AUGUSTA").Has("users.#", 1)
 		admin.Get(api+"/users?q=nobody").Has("users.#", 0)
 		if strings.Contains(page.Body, "argon2") {
 			t.Error("a hash is shown")

@@ -127,7 +127,7 @@ func TestAMintedCookieSessionIsRenewedAndPassesSensitiveChecks(t *testing.T) {
 	w.Clock.Advance(time.Since(w.Clock.Now()) + 2*time.Minute)
 	bearer.Get("/").Want(401)
 	cookie.Post(api+"/groups", J{"slug": "three"}).Want(201)
-	cookie.Post(api+"/refresh", nil).Want(200).Has("expires_in", 600)
+	rig.WantKeycloakLife(t, cookie.Post(api+"/refresh", nil).Want(200).Value("expires_in"), 10*time.Minute)
 
 	w.realm.Admin(t, "PUT", fmt.Sprint("/users/", w.keycloakAccounts(ada)[0]["id"]), J{"enabled": false, "email": ada}, nil)
 	cookie.Post(api+"/groups", J{"slug": "four"}).Want(401)

@@ -2,11 +2,13 @@ package rig
 
 import (
 	"encoding/json"
+	"fmt"
 	"html"
 	"net/http"
 	"net/url"
 	"regexp"
 	"testing"
+	"time"
 
 	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/internal/base/config"
@@ -76,6 +78,15 @@ func StartWithKeycloak(t testing.TB, cfg gatehouse.Config, edits ...func(realm J
 	}
 	site = Start(t, cfg, Before(func(s *Site) { realm = ImportRealm(t, s.Config, edits...) }))
 	return site, realm
+}
+
+// WantKeycloakLife fails the test unless expires_in is the life of a new token. Keycloak counts in whole seconds, and one
+// may end while it answers.
+func WantKeycloakLife(t testing.TB, expiresIn any, life time.Duration) {
+	t.Helper()
+	if got := fmt.Sprint(expiresIn); got != fmt.Sprint(life.Seconds()) && got != fmt.Sprint(life.Seconds()-1) {
+		t.Errorf("expires_in is %s, want %v", got, life.Seconds())
+	}
 }
 
 // SignInAtKeycloak opens target with a Browsing client, signs in with Password at the form that it leads to,

@@ -63,7 +63,9 @@ func TestChromiumWithKeycloak(t *testing.T) {
 
 	site.Clock.Advance(tokenLife)
 	chromium.Open(site.URL + "/api/auth/me")
-	wantText(t, chromium.Tab, "body", fmt.Sprintf(`"expires_in":%.0f`, tokenLife.Seconds()))
+	var expiresIn int
+	chromium.Eval(`JSON.parse(document.querySelector("pre").textContent).expires_in`, &expiresIn)
+	rig.WantKeycloakLife(t, expiresIn, tokenLife)
 	chromium.Open(deepLink)
 	wantApp(t, chromium.Tab, deepLink, ada.email)
 

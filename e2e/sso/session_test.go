@@ -1,7 +1,6 @@
 package sso_test
 
 import (
-	"fmt"
 	"net/http"
 	"strings"
 	"sync"
@@ -44,10 +43,7 @@ func passwordLogin(t *testing.T, w world) {
 	tokens := site.Login(" " + strings.ToUpper(ada.email))
 	tokens.Has("token_type", "Bearer").
 		Has("user.email", ada.email).Has("user.email_verified", true).Has("user.name", "Ada Løvelace")
-	// Keycloak counts in whole seconds, and one may end while it answers.
-	if left := fmt.Sprint(tokens.Value("expires_in")); left != fmt.Sprint(tokenLife.Seconds()) && left != fmt.Sprint(tokenLife.Seconds()-1) {
-		t.Errorf("expires_in is %v", left)
-	}
+	rig.WantKeycloakLife(t, tokens.Value("expires_in"), tokenLife)
 	bearer(site, tokens).Get(w.Issuer+protocol+"/userinfo").Want(http.StatusOK).Has("sub", ada.sub)
 	bearer(site, tokens).Get("/api/auth/me").Has("sub", ada.sub).Has("user.id", tokens.String("user.id")).Says("default-roles-")
 	bearer(site, tokens).Get("/api/auth/sessions").Has("sessions.#", 1)
@@ -143,7 +139,7 @@ func endedSessionReturns(t *testing.T, w world) {
 func endedAtKeycloak(t *testing.T, w world) {
 	site, ada := w.start(t), w.person(t)
 	cookie := site.ByCookie(ada.email)
-	cookie.Post("/api/auth/refresh", nil).Want(http.StatusOK).Has("expires_in", tokenLife.Seconds())
+	rig.WantKeycloakLife(t, cookie.Post("/api/auth/refresh", nil).Want(http.StatusOK).Value("expires_in"), tokenLife)
 	w.admin(t, http.MethodPost, "/users/"+ada.sub+"/logout", nil, nil)
 	site.Clock.Advance(tokenLife)
 	cookie.Get("/app").Want(http.StatusUnauthorized, "invalid_token")
