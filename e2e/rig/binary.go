@@ -26,6 +26,9 @@ var build = sync.OnceValues(func() (string, error) {
 	if out, err := exec.Command("go", "build", "-o", draft, "github.com/gatehouse/gatehouse/cmd/gatehouse").CombinedOutput(); err != nil {
 		return "", fmt.Errorf("%w\n%s", err, out)
 	}
+	if err := dropFromPageCache(draft); err != nil {
+		return "", err
+	}
 	return binary, os.Rename(draft, binary)
 })
 
