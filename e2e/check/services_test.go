@@ -1,7 +1,6 @@
 package check
 
 import (
-	"database/sql"
 	"os"
 	"path/filepath"
 	"strings"
@@ -17,13 +16,7 @@ func TestTheDatabaseIsProbedAndLeftAsItIs(t *testing.T) {
 	t.Parallel()
 	testenv.Databases(t, func(t *testing.T, databaseURL string) {
 		cfg := gatehouse.Config{DataDir: filepath.Join(t.TempDir(), "data"), DatabaseURL: databaseURL, SecretKey: rig.SecretKey}
-		driver, source := "sqlite", filepath.Join(cfg.DataDir, "gatehouse.db")
-		if databaseURL != "" {
-			driver, source = "pgx", databaseURL
-		}
-		db, err := sql.Open(driver, source)
-		must(t, err)
-		defer db.Close()
+		db := testenv.OpenDatabase(t, databaseURL, cfg.DataDir)
 
 		says(t, wantFaults(t, cfg, nil), "ok    database: it is new")
 		if _, err := os.Stat(cfg.DataDir); err == nil {
@@ -39,7 +32,7 @@ func TestTheDatabaseIsProbedAndLeftAsItIs(t *testing.T) {
 		other.SecretKey = strings.Repeat("hunter2", 5)
 		wantFaults(t, other, faults{"secret key": "restore that key"})
 
-		_, err = db.Exec(`INSERT INTO gatehouse_migrations (version_id, is_applied) VALUES (9999, true)`)
+		_, err := db.Exec(`INSERT INTO gatehouse_migrations (version_id, is_applied) VALUES (9999, true)`)
 		must(t, err)
 		wantFaults(t, cfg, faults{"database": "upgrade Gatehouse"})
 

@@ -4,11 +4,9 @@ import (
 	"bufio"
 	"context"
 	"crypto/rand"
-	"database/sql"
 	"fmt"
 	"net/http"
 	"net/url"
-	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
@@ -17,7 +15,6 @@ import (
 	"github.com/coder/websocket"
 
 	"github.com/gatehouse/gatehouse/e2e/rig"
-	"github.com/gatehouse/gatehouse/internal/core"
 	"github.com/gatehouse/gatehouse/internal/testenv"
 )
 
@@ -157,11 +154,9 @@ func withStreams(t *testing.T, test func(t *testing.T, f *front, app *liveApp, o
 
 // hideSessions is an outage for SQLite, which has no connection to cut.
 func hideSessions(t *testing.T, dataDir string) (restore func()) {
+	db := testenv.OpenDatabase(t, "", dataDir)
 	rename := func(from, to string) {
-		db, err := sql.Open("sqlite", filepath.Join(dataDir, core.DatabaseFile)+"?_pragma=busy_timeout(30000)")
-		must(t, err)
-		defer db.Close()
-		_, err = db.Exec("ALTER TABLE " + from + " RENAME TO " + to)
+		_, err := db.Exec("ALTER TABLE " + from + " RENAME TO " + to)
 		must(t, err)
 	}
 	rename("sessions", "hidden")

@@ -1,12 +1,11 @@
 package factors
 
 import (
-	"database/sql"
-	"path/filepath"
 	"testing"
 	"time"
 
 	"github.com/gatehouse/gatehouse/e2e/rig"
+	"github.com/gatehouse/gatehouse/internal/testenv"
 )
 
 // way makes a user, and returns their id and how they sign in. That gives a client, or the refusal.
@@ -97,11 +96,7 @@ func TestRevocationLockAndDeletionHoldForEveryWayIn(t *testing.T) {
 
 func (w *world) wantNoRows(tables ...string) {
 	w.Helper()
-	db, err := sql.Open("sqlite", filepath.Join(w.Config.DataDir, "gatehouse.db"))
-	if err != nil {
-		w.Fatal(err)
-	}
-	defer db.Close()
+	db := testenv.OpenDatabase(w.T, "", w.Config.DataDir)
 	for _, table := range tables {
 		var n int
 		if err := db.QueryRowContext(w.Context(), "SELECT count(*) FROM "+table).Scan(&n); err != nil || n != 0 {

@@ -1,7 +1,6 @@
 package guards
 
 import (
-	"database/sql"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -214,9 +213,7 @@ func TestAServerThatMissedAChangeOfSecretRefusesEverything(t *testing.T) {
 
 func TestAChangeOfSecretKnowsEverySealedColumn(t *testing.T) {
 	t.Parallel()
-	db, err := sql.Open("sqlite", filepath.Join(start(t, gatehouse.Config{}).Config.DataDir, "gatehouse.db")+"?_pragma=busy_timeout(30000)")
-	must(t, err)
-	defer db.Close()
+	db := testenv.OpenDatabase(t, "", start(t, gatehouse.Config{}).Config.DataDir)
 	var columns string
 	must(t, db.QueryRowContext(t.Context(), `SELECT group_concat(t.name || '.' || c.name, ' ' ORDER BY t.name)
 		FROM sqlite_master t, pragma_table_info(t.name) c WHERE t.type = 'table' AND c.name LIKE '%sealed%'`).Scan(&columns))

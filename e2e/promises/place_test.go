@@ -44,14 +44,7 @@ func (p place) keyFile(t *testing.T) string {
 }
 
 func (p place) open(t *testing.T) *sql.DB {
-	driver, source := "pgx", p.databaseURL
-	if p.isSQLite() {
-		driver, source = "sqlite", filepath.Join(p.dir, "gatehouse.db")+"?_pragma=busy_timeout(30000)"
-	}
-	db, err := sql.Open(driver, source)
-	check(t, err)
-	t.Cleanup(func() { _ = db.Close() })
-	return db
+	return testenv.OpenDatabase(t, p.databaseURL, p.dir)
 }
 
 // psqlOnly is what pg_dump writes for psql, or for its own version of the server.
