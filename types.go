@@ -20,6 +20,8 @@ type (
 	Brand = config.Brand
 	// Plan is an item of Config.Plans.
 	Plan = config.Plan
+	// Provider is an item of Config.Providers.
+	Provider = config.Provider
 	// RateLimits is the section about the rate tiers.
 	RateLimits = config.RateLimits
 	// Role is an item of Config.Roles.

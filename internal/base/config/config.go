@@ -60,7 +60,9 @@ type Config struct {
 	SharedSecret string `yaml:"shared_secret"`
 	SMTP         SMTP   `yaml:"smtp"`
 	SSO          SSO    `yaml:"sso"`
-	Stripe       Stripe `yaml:"stripe"`
+	// Providers are sign-in buttons beside the method's own way in.
+	Providers []Provider `yaml:"providers"`
+	Stripe    Stripe     `yaml:"stripe"`
 	// APIStyle is "plain", or "envelope" for replies of the form {success, data}.
 	APIStyle string   `yaml:"api_style"`
 	Supabase Supabase `yaml:"supabase"`
@@ -150,6 +152,24 @@ type SSO struct {
 	Revalidate time.Duration `yaml:"revalidate"`
 	// Clients are more clients at the provider. Without ClientID, the first is the default one.
 	Clients []SSOClient `yaml:"clients"`
+	// Scopes are asked for besides openid, profile, email and what a refresh token needs.
+	Scopes []string `yaml:"scopes"`
+	// Params are fixed parameters of the authorization request, such as audience.
+	Params map[string]string `yaml:"params"`
+	// TrustEmail lists the @domains whose addresses count as verified on the provider's word alone.
+	TrustEmail []string `yaml:"trust_email"`
+	// EmailClaim is the claim that holds the email. The default is "email".
+	EmailClaim string `yaml:"email_claim"`
+	// RolesClaims are the claims that feed Role.From. The default is "realm_access.roles".
+	RolesClaims []string `yaml:"roles_claims"`
+	// GroupsClaim is the claim that feeds each group's from.
+	GroupsClaim string `yaml:"groups_claim"`
+	// CAFile holds PEM certificates to trust for a provider with a private certificate authority.
+	CAFile string `yaml:"ca_file"`
+	// PasswordLogin is on by default. Without it, every sign-in goes through the provider's own pages.
+	PasswordLogin *bool `yaml:"password_login"`
+	// ManageUsers is on by default. Without it, Gatehouse writes nothing to the realm, and needs no service account.
+	ManageUsers *bool `yaml:"manage_users"`
 }
 
 // SSOClient is a client at the provider that a sign-in can choose by its alias.

@@ -31,7 +31,7 @@ func TestTheManualNamesEverySettingAndVariable(t *testing.T) {
 		names = append(names, foreign.name)
 	}
 	names = slices.AppendSeq(append(names, clientsVariable, passphraseVariable), maps.Values(priceVariables))
-	for _, item := range []any{SSOClient{}, Role{}, Plan{}} {
+	for _, item := range []any{SSOClient{}, Provider{}, Role{}, Plan{}} {
 		names = append(names, allKeys("", reflect.ValueOf(item))...)
 	}
 	for _, name := range names {

@@ -45,6 +45,8 @@ func resolve(c Config, report *report) (*Settings, error) {
 	r.resolveMethod()
 	r.resolveKeys()
 	r.resolveProviderClient()
+	r.resolveClaims()
+	r.resolveProviders()
 	r.resolveSupabase()
 	r.resolveSignup()
 	r.resolveLifetimes()

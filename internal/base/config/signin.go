@@ -20,11 +20,7 @@ func (r resolver) resolveProviderURLs() {
 	if strings.ContainsAny(sso.Realm, `/\?#`) || !identity.IsText(sso.Realm) {
 		r.fault("sso.realm", "is not a realm's name; give the name alone, and the address in sso.url")
 	}
-	// An issuer is compared with that of tokens byte for byte, so it stays as written, less the discovery document's path.
-	r.normalize("sso.issuer", &sso.Issuer, func(text string) (string, error) {
-		_, err := parseBaseURL(text)
-		return strings.TrimSuffix(text, "/.well-known/openid-configuration"), err
-	})
+	r.normalize("sso.issuer", &sso.Issuer, parseIssuer)
 	if sso.Issuer != "" && (sso.URL != "" || sso.Realm != "") {
 		r.fault("sso.issuer", "is given together with sso.url or sso.realm; keep those two for Keycloak, or sso.issuer for another provider")
 	}
@@ -100,7 +96,9 @@ func (r resolver) impliedMethod() string {
 	case sso.Issuer != "":
 		return MethodOIDC
 	case r.faulty["sso.url"]: // it may be the one to name the realm
-	case cmp.Or(sso.PublicURL, sso.ClientID, sso.ClientSecret, sso.RedirectURL, sso.PostLogoutURL) != "" || len(sso.Audiences)+len(sso.Claims)+len(sso.Clients) > 0:
+	case cmp.Or(sso.PublicURL, sso.ClientID, sso.ClientSecret, sso.RedirectURL, sso.PostLogoutURL, sso.EmailClaim, sso.GroupsClaim, sso.CAFile) != "",
+		len(sso.Audiences)+len(sso.Claims)+len(sso.Clients)+len(sso.Scopes)+len(sso.Params)+len(sso.TrustEmail)+len(sso.RolesClaims) > 0,
+		!*boolOr(sso.PasswordLogin, true), !*boolOr(sso.ManageUsers, true):
 		r.fault("sso.realm", "is missing, so the other sso settings would be ignored; give it (or sso.issuer), or set method to users")
 	}
 	return MethodUsers
@@ -124,6 +122,7 @@ func (r resolver) resolveProviderClient() {
 	sso.Audiences = r.normalizeList("sso.audiences", sso.Audiences, keepText)
 	sso.Claims = r.normalizeList("sso.claims", sso.Claims, keepText)
 	sso.Provision = boolOr(sso.Provision, true)
+	sso.PasswordLogin, sso.ManageUsers = boolOr(sso.PasswordLogin, true), boolOr(sso.ManageUsers, true)
 	sso.Introspect = cmp.Or(sso.Introspect, IntrospectSensitive)
 	r.checkChoice("sso.introspect", sso.Introspect, IntrospectNever, IntrospectSensitive, IntrospectAlways)
 }

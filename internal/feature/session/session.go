@@ -27,6 +27,8 @@ const (
 	// ViaToken is a session that began at the provider, and that Gatehouse first met as a bearer token.
 	ViaToken   = "token"
 	ViaPasskey = "passkey"
+	// ViaProvider is a sign-in with the button of one of the providers. The provider has no say in the session afterwards.
+	ViaProvider = "provider"
 )
 
 const (
