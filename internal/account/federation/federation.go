@@ -21,8 +21,8 @@ import (
 type Provider interface {
 	// Name is the issuer under which its accounts and sessions are stored. It must never change.
 	Name() string
-	// Begin returns the secrets of one sign-in, and the URL to send the browser to. The state must end in note.
-	Begin(ctx context.Context, clientID, note string) (sso.Flow, string, error)
+	// Begin returns the secrets of one sign-in, and the URL to send the browser to. The state must end in r.Note.
+	Begin(ctx context.Context, r sso.Request) (sso.Flow, string, error)
 	// Finish checks the query that the browser came back with. The grant's Claims say who signed in.
 	Finish(ctx context.Context, flow sso.Flow, callback url.Values) (*sso.Grant, error)
 }
@@ -52,8 +52,8 @@ func New(
 }
 
 // Begin starts a sign-in at the provider.
-func (s *Service) Begin(ctx context.Context, clientID, note string) (sso.Flow, string, error) {
-	return s.provider.Begin(ctx, clientID, note)
+func (s *Service) Begin(ctx context.Context, r sso.Request) (sso.Flow, string, error) {
+	return s.provider.Begin(ctx, r)
 }
 
 // Finish returns what the provider says at the end of a sign-in. StartSession must follow.

@@ -21,8 +21,8 @@ type guestBook struct{}
 
 func (guestBook) Name() string { return "guest book" }
 
-func (guestBook) Begin(_ context.Context, _, note string) (sso.Flow, string, error) {
-	return sso.Flow{State: "state." + note}, "http://127.0.0.1:1/sign", nil
+func (guestBook) Begin(_ context.Context, r sso.Request) (sso.Flow, string, error) {
+	return sso.Flow{State: "state." + r.Note}, "http://127.0.0.1:1/sign", nil
 }
 
 func (guestBook) Finish(_ context.Context, _ sso.Flow, callback url.Values) (*sso.Grant, error) {

@@ -2,8 +2,11 @@ package config
 
 import (
 	"cmp"
+	"crypto/x509"
 	"errors"
+	"fmt"
 	"maps"
+	"os"
 	"regexp"
 	"slices"
 	"strings"
@@ -101,6 +104,7 @@ func (r resolver) resolveProviders() {
 		p.TrustEmail = r.normalizeList(key+".trust_email", p.TrustEmail, parseTrustedDomain)
 		p.RolesClaims = r.normalizeList(key+".roles_claims", p.RolesClaims, keepText)
 		p.EmailClaim = cmp.Or(p.EmailClaim, "email")
+		r.checkCAFile(key, p.CAFile)
 	}
 }
 
@@ -148,6 +152,7 @@ func (r resolver) resolveClaims() {
 	sso.Scopes, sso.Params = r.resolveRequest("sso", sso.Scopes, sso.Params)
 	sso.TrustEmail = r.normalizeList("sso.trust_email", sso.TrustEmail, parseTrustedDomain)
 	sso.EmailClaim = cmp.Or(sso.EmailClaim, "email")
+	r.checkCAFile("sso", sso.CAFile)
 	if sso.RolesClaims = r.normalizeList("sso.roles_claims", sso.RolesClaims, keepText); len(sso.RolesClaims) == 0 {
 		sso.RolesClaims = []string{"realm_access.roles"}
 	}
@@ -166,6 +171,31 @@ func (r resolver) resolveRequest(key string, scopes []string, params map[string]
 		}
 	}
 	return strings.Fields(strings.Join(r.normalizeList(key+".scopes", scopes, keepText), " ")), maps.Clone(params)
+}
+
+func (r resolver) checkCAFile(key, path string) {
+	if path == "" {
+		return
+	}
+	if _, err := ReadCAFile(path); err != nil {
+		r.fault(key+".ca_file", "%v", err)
+	}
+}
+
+// ReadCAFile returns the system's certificate authorities, and those in a PEM file.
+func ReadCAFile(path string) (*x509.CertPool, error) {
+	pem, err := os.ReadFile(path) //nolint:gosec // The operator names the file.
+	if err != nil {
+		return nil, fmt.Errorf("cannot be read: %w", err)
+	}
+	roots, err := x509.SystemCertPool()
+	if err != nil {
+		roots = x509.NewCertPool()
+	}
+	if !roots.AppendCertsFromPEM(pem) {
+		return nil, errors.New(`holds no certificate; give a PEM file, which has the line "BEGIN CERTIFICATE"`)
+	}
+	return roots, nil
 }
 
 // parseIssuer drops only the discovery document's path: an issuer is compared with that of tokens byte for byte.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
@@ -27,28 +28,65 @@ func (s *Service) Confirm(ctx context.Context, id *identity.Identity, byCookie b
 	if err != nil {
 		return true, orEnded(err)
 	}
-	expiry, held := id.ExpiresAt, s.Tokens(row)
-	if byCookie {
-		token, expiry = held.Access, held.Expiry
+	switch held := s.Tokens(row); {
+	case !s.atProvider(row):
+	case byCookie && held.Access != "":
+		return true, s.confirmCookie(ctx, row, held)
+	case !byCookie && token != "":
+		return true, s.confirmBearer(ctx, row, token, id.ExpiresAt)
 	}
-	if !s.atProvider(row) || token == "" {
-		return false, nil
-	}
+	return false, nil
+}
 
-	switch active, err := s.issuers.Provider.Active(ctx, token); {
+func (s *Service) confirmCookie(ctx context.Context, row *store.Session, held sso.Tokens) error {
+	provider, renewable := s.issuers.Provider, Renewable(row, held)
+	age := s.settings.Now().Sub(held.IssuedAt)
+	if renewable && !provider.IsKeycloak() && age >= s.settings.SSO.Revalidate/2 {
+		// Many providers go on accepting a removed user's access token. All of them refuse the refresh.
+		return s.Renew(ctx, row)
+	}
+	active, err := provider.StillActive(ctx, held)
+	switch cannotAsk := errors.Is(err, sso.ErrCannotAsk); {
 	case active:
-		return true, nil
-	case byCookie && Renewable(row, held) && (err == nil || errors.Is(err, sso.ErrCannotAsk)):
-		return true, s.Renew(ctx, row) // A refresh settles it either way.
+		return nil
+	case renewable && (err == nil || cannotAsk):
+		return s.Renew(ctx, row) // A refresh settles it either way.
+	case cannotAsk && age < s.settings.SSO.Revalidate:
+		return nil // The sign-in itself is as recent as a check would be.
+	case cannotAsk:
+		return identity.ErrSignInAgain.Saying("This needs the identity provider to confirm who you are. Sign in again.").Because(sso.ErrCannotAsk)
 	case err != nil:
-		return true, err
-	case !s.settings.Now().Add(sso.Skew).Before(expiry):
-		return true, ErrTokenEnded // It may only have expired, by the provider's clock.
+		return err
+	case s.mayHaveExpired(held.Expiry):
+		return ErrTokenEnded
 	}
+	return s.endRefused(ctx, row)
+}
+
+// confirmBearer ends the session only if the provider has ended more than this token, which may have been revoked alone.
+func (s *Service) confirmBearer(ctx context.Context, row *store.Session, token string, expiry time.Time) error {
+	switch active, err := s.issuers.Provider.Active(ctx, token); {
+	case active || err != nil:
+		return err
+	case s.mayHaveExpired(expiry):
+		return ErrTokenEnded
+	case sso.IsTokenSID(row.SID), row.SID != "" && s.issuers.Admin != nil && s.issuers.Admin.HasEnded(ctx, row.Subject, row.SID):
+		return s.endRefused(ctx, row)
+	}
+	return ErrTokenEnded
+}
+
+// mayHaveExpired reports whether a token is at its end by the provider's clock.
+func (s *Service) mayHaveExpired(expiry time.Time) bool {
+	return !s.settings.Now().Add(sso.Skew).Before(expiry)
+}
+
+// endRefused ends a session that the provider no longer accepts, and returns the refusal.
+func (s *Service) endRefused(ctx context.Context, row *store.Session) error {
 	if err := s.db.Write(ctx, func(tx *store.Tx) error { return s.endedAtProvider(ctx, tx, row) }); err != nil {
-		return true, err
+		return err
 	}
-	return true, ErrEnded
+	return ErrEnded
 }
 
 // IsProviderToken reports whether a verified token is the provider's, which Confirm can ask about.

@@ -35,10 +35,7 @@ func (s *Service) mintForRefresh(ctx context.Context, row *store.Session) (*sso.
 	if err == nil || identity.IsOutage(err) {
 		return g, err
 	}
-	if err := s.db.Write(ctx, func(tx *store.Tx) error { return s.endedAtProvider(ctx, tx, row) }); err != nil {
-		return nil, err
-	}
-	return nil, ErrEnded
+	return nil, s.endRefused(ctx, row)
 }
 
 // recordMinted ties a token to its session. Unrecorded, it would be met as a new session, which no revocation had touched.

@@ -27,6 +27,10 @@ func (s *Service) attachProvider(row *store.Session, issuer string, g *sso.Grant
 	if c.SingleToken() && g.Refresh == "" {
 		row.ExpiresAt = c.Expiry.Time().Add(sso.Skew)
 	}
+	if c.SID == "" && g.Access != "" && g.Refresh == "" {
+		// Nothing can renew it, and the next sign-in at the provider cannot be told to be the same session.
+		row.ExpiresAt = Earliest(row.ExpiresAt, g.Expiry)
+	}
 	// Without its row, a token of this session would be met as new. So the row outlives the last that could be minted.
 	row.KeepUntil = row.ExpiresAt.Add(c.Lifetime(row.CreatedAt) + sso.Skew)
 	if c.AuthTime != nil {
@@ -204,5 +208,5 @@ func (s *Service) nextTokens(ctx context.Context, row *store.Session, old sso.To
 	if isMinted(row) {
 		return s.mintAgain(ctx, row)
 	}
-	return s.issuers.Provider.Refresh(ctx, old.Refresh)
+	return s.issuers.Provider.Renew(ctx, old)
 }

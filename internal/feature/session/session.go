@@ -59,6 +59,8 @@ type Issuers struct {
 type ProviderAdmin interface {
 	// Mint returns an access token for a user whom Gatehouse has verified itself.
 	Mint(ctx context.Context, clientID, subject string) (*sso.Grant, error)
+	// HasEnded reports whether one of a user's sessions is known to be over.
+	HasEnded(ctx context.Context, subject, sid string) bool
 	// Logout ends sessions of which Gatehouse holds no token.
 	Logout(ctx context.Context, l AdminLogout) error
 }
@@ -252,9 +254,9 @@ func (s *Service) Deadline(row *store.Session) time.Time {
 	return Earliest(row.ExpiresAt, s.Uses.Last(row.ID, row.UsedAt).Add(s.settings.Session.Idle))
 }
 
-// Expiry returns when a cookie session next needs attention: its deadline, or a refresh at the provider.
+// Expiry returns when a cookie session next needs attention: its deadline, or the expiry of the provider's token.
 func (s *Service) Expiry(row *store.Session) time.Time {
-	if tokens := s.Tokens(row); Renewable(row, tokens) {
+	if tokens := s.Tokens(row); tokens.Access != "" {
 		return Earliest(tokens.Expiry, s.Deadline(row))
 	}
 	return s.Deadline(row)

@@ -50,14 +50,33 @@ func (p *Provider) post(ctx context.Context, m *metadata, address string, form u
 	token := peek(about)
 	client := p.client(cmp.Or(form.Get("client_id"), token.AuthorizedParty))
 	form.Del("client_id")
-	return p.do(ctx, call{
-		url: address, form: form, client: client, asPublic: m.followsHost && token.Issuer != p.internal,
-		secretInForm: m.wantsSecretInForm(),
-	}, out)
+	c := call{url: address, form: form, client: client, asPublic: m.followsHost && token.Issuer != p.internal}
+	var err error
+	p.authenticate(m, c, func(c call) (refused bool) {
+		err = p.do(ctx, c, out)
+		e, answered := errors.AsType[*oauthError](err)
+		return answered && refusesClient(e.status, e.Code)
+	})
+	return err
 }
 
-func (m *metadata) wantsSecretInForm() bool {
-	return slices.Contains(m.AuthMethods, "client_secret_post") && !slices.Contains(m.AuthMethods, "client_secret_basic")
+// authenticate sends a call with the client's secret where the provider wants it. A provider lists the ways that it
+// offers, and not the one that this client is registered for. So after a refusal, the other way is tried.
+func (p *Provider) authenticate(m *metadata, c call, send func(call) (refused bool)) {
+	c.secretInForm = slices.Contains(m.AuthMethods, "client_secret_post") && !slices.Contains(m.AuthMethods, "client_secret_basic")
+	if worked, known := p.secretInForm.Load(c.client.ClientID); known {
+		c.secretInForm = worked.(bool)
+	}
+	if !send(c) || p.keycloak {
+		return
+	}
+	if c.secretInForm = !c.secretInForm; !send(c) {
+		p.secretInForm.Store(c.client.ClientID, c.secretInForm)
+	}
+}
+
+func refusesClient(status int, code string) bool {
+	return code == "invalid_client" || (status == http.StatusUnauthorized && code != "invalid_grant")
 }
 
 // ServiceToken returns an access token of the default client's own service account, for use with Send.

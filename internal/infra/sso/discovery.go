@@ -19,6 +19,10 @@ type metadata struct {
 	Revocation    string   `json:"revocation_endpoint"`
 	Introspection string   `json:"introspection_endpoint"`
 	GrantTypes    []string `json:"grant_types_supported"`
+	Scopes        []string `json:"scopes_supported"`
+	Algorithms    []string `json:"id_token_signing_alg_values_supported"`
+	Encryptions   []string `json:"id_token_encryption_alg_values_supported"`
+	Claims        []string `json:"claims_supported"`
 	AuthMethods   []string `json:"token_endpoint_auth_methods_supported"`
 
 	// followsHost is set when Keycloak takes its issuer from each request. It then refuses, at its internal
@@ -56,8 +60,10 @@ func (p *Provider) fetchMetadata(ctx context.Context) (*metadata, error) {
 	case !p.Issued(m.Issuer) && p.keycloak:
 		base, _, _ := strings.Cut(m.Issuer, "/realms/")
 		return nil, Outage(fmt.Errorf("the realm's issuer is %s; set sso.public_url to %s", m.Issuer, base))
-	case !p.Issued(m.Issuer):
-		return nil, Outage(fmt.Errorf("the provider's issuer is %q; set sso.issuer to exactly that", m.Issuer))
+	case p.microsoft == nil && strings.Contains(m.Issuer, tenantPlaceholder):
+		return nil, Outage(fmt.Errorf("this issuer takes the accounts of any Microsoft tenant; put your tenant's GUID in %s.issuer, or use a provider of type microsoft", p.setting))
+	case !p.Issued(m.Issuer) && (p.microsoft == nil || !sameOrigin(m.Issuer, p.public)):
+		return nil, Outage(fmt.Errorf("the provider's issuer is %q; set %s.issuer to exactly that", m.Issuer, p.setting))
 	case m.Authorization == "" || m.Token == "" || m.Keys == "":
 		return nil, Outage(fmt.Errorf("%s lacks an authorization, token or key endpoint", address))
 	case !p.keycloak:

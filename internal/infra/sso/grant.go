@@ -3,23 +3,18 @@ package sso
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"encoding/json"
 	"errors"
-	"fmt"
+	"log/slog"
 	"net/url"
 	"slices"
 	"strings"
 	"time"
 
-	"golang.org/x/oauth2"
-
 	"github.com/gatehouse/gatehouse/internal/base/identity"
-	"github.com/gatehouse/gatehouse/internal/base/secret"
 )
 
 const (
-	scope = "openid profile email"
 	// defaultLifetime applies when the provider does not say how long its access token lives.
 	defaultLifetime = 5 * time.Minute
 	maxLifetime     = 365 * 24 * time.Hour
@@ -36,6 +31,10 @@ type Tokens struct {
 	IssuedAt time.Time `json:"issued_at"`
 	// Replaces is the digest of the spent refresh token that a client still holds, since an outage kept Refresh from it.
 	Replaces string `json:"replaces,omitempty"`
+	// UserInfo is the rights in the last answer of userinfo, which stand in while it is down.
+	UserInfo Rights `json:"userinfo,omitzero"`
+	// NoUserInfo says that userinfo did not take Access even when it was new, so a later refusal would mean nothing.
+	NoUserInfo bool `json:"no_userinfo,omitempty"`
 	Rights
 }
 
@@ -44,62 +43,6 @@ type Grant struct {
 	Tokens
 	// Claims is nil only after a refresh that brought no token we can read.
 	Claims *Claims
-}
-
-// Flow holds the secrets of one browser sign-in, from the redirect until the callback.
-type Flow struct {
-	State    string `json:"s"`
-	Nonce    string `json:"n"`
-	Verifier string `json:"v"`
-	ClientID string `json:"c"`
-}
-
-// Begin starts a code flow with PKCE as a client, or as the default one, and returns where to send the browser.
-// The state ends in note, for whoever receives the callback without the Flow.
-// It asks the provider first, so that a person gets an explanation instead of a dead address.
-func (p *Provider) Begin(ctx context.Context, clientID, note string) (Flow, string, error) {
-	m, err := p.discover(ctx)
-	if err != nil {
-		return Flow{}, "", err
-	}
-	f := Flow{State: strings.TrimSuffix(rand.Text()+"."+note, "."), Nonce: rand.Text(), Verifier: oauth2.GenerateVerifier(), ClientID: p.client(clientID).ClientID}
-	client := oauth2.Config{
-		ClientID: f.ClientID, RedirectURL: p.cfg.RedirectURL, Scopes: strings.Fields(scope),
-		Endpoint: oauth2.Endpoint{AuthURL: m.Authorization},
-	}
-	return f, client.AuthCodeURL(f.State, oauth2.S256ChallengeOption(f.Verifier), oauth2.SetAuthURLParam("nonce", f.Nonce)), nil
-}
-
-// Finish ends a code flow, given the query of the callback.
-func (p *Provider) Finish(ctx context.Context, f Flow, callback url.Values) (*Grant, error) {
-	switch problem := callback.Get("error"); {
-	case !secret.Equal(f.State, callback.Get("state")):
-		return nil, identity.ErrSignInExpired
-	case callback.Has("iss") && !p.Issued(callback.Get("iss")):
-		return nil, identity.Invalid("iss", "The reply came from another issuer than the configured one. Check sso.public_url.")
-	case problem == "access_denied":
-		return nil, identity.ErrForbidden.Saying("The sign-in was declined at the identity provider.")
-	case callback.Get("error_description") == "authentication_expired":
-		return nil, identity.ErrSignInExpired
-	case problem != "":
-		return nil, Outage(fmt.Errorf("the provider ended a sign-in with the error %q", identity.CleanText(problem, 64)))
-	case callback.Get("code") == "":
-		return nil, identity.Invalid("code", "The provider's reply has no code.")
-	}
-	g, err := p.grant(ctx, url.Values{
-		"grant_type": {"authorization_code"}, "code": {callback.Get("code")},
-		"redirect_uri": {p.cfg.RedirectURL}, "code_verifier": {f.Verifier}, "client_id": {f.ClientID},
-	})
-	if badGrant(err) {
-		return nil, identity.ErrSignInExpired
-	}
-	if err != nil {
-		return nil, err
-	}
-	if g.ID == "" || !secret.Equal(f.Nonce, g.Claims.Nonce) {
-		return nil, invalid("its nonce is not this sign-in's")
-	}
-	return g, p.addUserInfo(ctx, g)
 }
 
 // Password signs in with the password grant.
@@ -123,11 +66,11 @@ func (p *Provider) PasswordAndCode(ctx context.Context, clientID, username, pass
 		}
 		defer time.AfterFunc(settleTime, end)
 	}
-	form := url.Values{"grant_type": {"password"}, "username": {username}, "password": {password}, "scope": {scope}, "client_id": {clientID}}
+	form := url.Values{"grant_type": {"password"}, "username": {username}, "password": {password}, "scope": {p.scope(m)}, "client_id": {clientID}}
 	if code != "" && p.keycloak {
 		form.Set("totp", code)
 	}
-	g, err := p.grant(ctx, form)
+	g, err := p.grant(ctx, form, Tokens{})
 	switch description, ok := refused(err, "invalid_grant"); {
 	case ok && description == "Account disabled":
 		return nil, identity.ErrLocked
@@ -140,18 +83,25 @@ func (p *Provider) PasswordAndCode(ctx context.Context, clientID, username, pass
 	case g.Claims == nil:
 		return nil, Outage(errors.New("the provider's reply does not say who signed in"))
 	}
-	return g, p.addUserInfo(ctx, g)
+	return g, nil
 }
 
 // Refresh trades a refresh token for new tokens. With rotation on, a second use of one token ends the
 // provider's session, so the caller must make sure that there is only one. For the same reason, an outage
 // can come with a Grant that holds nothing but the next refresh token.
 func (p *Provider) Refresh(ctx context.Context, token string) (*Grant, error) {
+	return p.Renew(ctx, Tokens{Refresh: token})
+}
+
+// Renew is Refresh for a session whose tokens are at hand. Where the reply says less than they did, their rights stay.
+func (p *Provider) Renew(ctx context.Context, old Tokens) (*Grant, error) {
+	token := old.Refresh
 	if p.keycloak && !p.Issued(UnverifiedIssuer(token)) {
 		return nil, invalid("it is not a refresh token of this realm")
 	}
-	g, err := p.grant(ctx, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {token}})
-	if badGrant(err) {
+	g, err := p.grant(ctx, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {token}}, old)
+	if p.deadRefreshToken(err) {
+		p.logRefusal(ctx, slog.LevelInfo, "a refresh", err)
 		return nil, identity.ErrInvalidToken.Saying("The identity provider has ended this session. Sign in again.")
 	}
 	if g != nil {
@@ -171,7 +121,20 @@ func badGrant(err error) bool {
 	return ok && !strings.HasPrefix(description, "Invalid token issuer")
 }
 
-func (p *Provider) grant(ctx context.Context, form url.Values) (*Grant, error) {
+// deadRefreshToken is badGrant, with the words that providers other than Keycloak use in place of invalid_grant.
+func (p *Provider) deadRefreshToken(err error) bool {
+	_, dead := refused(err, "invalid_request", "invalid_token", "access_denied", "login_required", "interaction_required", "consent_required")
+	return badGrant(err) || (dead && !p.keycloak)
+}
+
+// logRefusal keeps the provider's reason, which the person is not told.
+func (p *Provider) logRefusal(ctx context.Context, level slog.Level, what string, err error) {
+	code, description := GrantRefusal(err)
+	p.log.Log(ctx, level, "the provider refused "+what, "provider", p.setting, "error", code, "description", description)
+}
+
+// grant asks the token endpoint. old are the tokens that a refresh replaces.
+func (p *Provider) grant(ctx context.Context, form url.Values, old Tokens) (*Grant, error) {
 	m, err := p.endpoints(ctx)
 	if err != nil {
 		return nil, err
@@ -191,15 +154,15 @@ func (p *Provider) grant(ctx context.Context, form url.Values) (*Grant, error) {
 		lifetime = time.Duration(min(seconds, int64(maxLifetime/time.Second))) * time.Second
 	}
 	g := &Grant{Tokens: Tokens{Access: reply.Access, Refresh: reply.Refresh, ID: reply.ID, IssuedAt: asked, Expiry: asked.Add(lifetime)}}
-	if err := p.readClaims(ctx, g); err != nil {
+	if err := p.readClaims(ctx, m, g, old); err != nil {
 		// Not wrapped: this is the provider's fault or the clock's, and must not read as the user's.
 		return &Grant{Tokens: Tokens{Refresh: reply.Refresh}}, Outage(errors.New("the provider's own reply was refused: " + err.Error()))
 	}
 	return g, nil
 }
 
-// readClaims takes the person from the ID token, and more rights from the access token if that is a JWT.
-func (p *Provider) readClaims(ctx context.Context, g *Grant) (err error) {
+// readClaims takes the person from the ID token and userinfo, and rights from those and the access token.
+func (p *Provider) readClaims(ctx context.Context, m *metadata, g *Grant, old Tokens) (err error) {
 	if g.Access == "" {
 		return errors.New("it has no access token")
 	}
@@ -208,42 +171,35 @@ func (p *Provider) readClaims(ctx context.Context, g *Grant) (err error) {
 			return err
 		}
 	}
-	g.Rights = p.Rights(g.Claims)
-	if !p.keycloak && !p.Issued(UnverifiedIssuer(g.Access)) {
-		return nil
-	}
-	access, err := p.verifyAccess(ctx, g.Access, true)
-	if err == nil {
-		err = p.fillIn(ctx, g.Access, access)
-	}
+	access, err := p.readAccessToken(ctx, g.Access)
 	if err != nil {
-		if p.keycloak {
-			return err
-		}
-		return nil // Another provider's access token need not be readable by us.
+		return err
 	}
-	g.Rights = p.Rights(access, g.Claims)
-	if g.Claims == nil && access.Subject != "" {
+	id := g.Claims
+	var lastID *Claims
+	switch {
+	case id != nil:
+	case old.ID != "":
+		lastID = new(peek(old.ID)) // A refresh need not bring a new ID token. This one was verified when it came.
+	case access != nil && access.Subject != "":
 		g.Claims = access
 	}
+	info := p.addUserInfo(ctx, m, g, cmp.Or(g.Claims, lastID), old)
+	g.Rights = p.Rights(access, id, info, lastID.without(access, info)).or(g.UserInfo)
 	return nil
 }
 
-// addUserInfo fills in the profile for a provider that keeps it out of the ID token.
-func (p *Provider) addUserInfo(ctx context.Context, g *Grant) error {
-	m, err := p.endpoints(ctx)
-	if err != nil || p.keycloak || g.Claims.Email != "" || m.UserInfo == "" {
-		return err
+// readAccessToken returns nil for the token of a provider other than Keycloak that is not meant for us to read.
+func (p *Provider) readAccessToken(ctx context.Context, token string) (*Claims, error) {
+	if !p.keycloak && !p.Issued(UnverifiedIssuer(token)) {
+		return nil, nil
 	}
-	var info Claims
-	if err := p.do(ctx, call{url: m.UserInfo, bearer: g.Access}, &info); err != nil {
-		return err
+	c, err := p.verifyAccess(ctx, token, true)
+	if err == nil {
+		err = p.fillIn(ctx, token, c)
 	}
-	c := g.Claims
-	if info.Subject != c.Subject {
-		return Outage(errors.New("the provider's userinfo is about another subject than its ID token"))
+	if err != nil && !p.keycloak {
+		return nil, nil
 	}
-	c.Email, c.EmailVerified, c.PreferredUsername = info.Email, info.EmailVerified, info.PreferredUsername
-	c.Name, c.GivenName, c.FamilyName = info.Name, info.GivenName, info.FamilyName
-	return nil
+	return c, err
 }

@@ -70,7 +70,7 @@ func TestBadDiscoveryIsAnOutageUntilItIsMended(t *testing.T) {
 		f.wantOutages(t)
 
 		f.on(discoveryPath, answer(http.StatusOK, f.discovery()))
-		_, _, err := f.Begin(t.Context(), "", "")
+		_, _, err := f.Begin(t.Context(), Request{})
 		wantError(t, err, nil)
 	}
 }
@@ -119,9 +119,10 @@ func TestUserInfoMustBeAboutTheSameSubject(t *testing.T) {
 	if g, err := f.finish(t); err != nil || g.Claims.Email != "ada@example.com" || !g.Claims.EmailVerified {
 		t.Errorf("got %+v, %v", g, err)
 	}
-	f.on("/userinfo", answer(http.StatusOK, object{"sub": "eve", "email": "eve@example.com"}))
-	_, err := f.finish(t)
-	wantError(t, err, errOutage)
+	f.on("/userinfo", answer(http.StatusOK, object{"sub": "eve", "email": "eve@example.com", "email_verified": true}))
+	if g, err := f.finish(t); err != nil || g.Claims.Subject != "ada" || g.Claims.Email != "" || g.Claims.EmailVerified {
+		t.Errorf("with another subject's userinfo, got %+v, %v", g, err)
+	}
 }
 
 func TestACodeFlowNeedsAnIDTokenWithItsNonce(t *testing.T) {

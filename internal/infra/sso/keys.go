@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -113,7 +114,7 @@ func (s *KeySet) signingKeys(ctx context.Context, kid string, force bool) ([]jos
 func (s *KeySet) Verify(ctx context.Context, token string, force bool) (payload []byte, header jose.Header, err error) {
 	signed, err := jose.ParseSignedCompact(token, algorithms)
 	if err != nil {
-		return nil, header, invalid("it is not a JWT signed with a public-key algorithm")
+		return nil, header, invalid(whyUnreadable(token))
 	}
 	header = signed.Signatures[0].Protected
 	keys, err := s.signingKeys(ctx, header.KeyID, force)
@@ -131,6 +132,13 @@ func (s *KeySet) Verify(ctx context.Context, token string, force bool) (payload 
 		}
 	}
 	return nil, header, invalid("its signature is wrong")
+}
+
+func whyUnreadable(token string) string {
+	if strings.Count(token, ".") == 4 {
+		return "it is encrypted, and only signed tokens can be read"
+	}
+	return "it is not a JWT signed with a public-key algorithm"
 }
 
 // Fetch returns the published keys that can verify a signature. It keeps nothing.
@@ -158,5 +166,6 @@ func (p *Provider) publishedKeys(ctx context.Context) ([]json.RawMessage, error)
 	if set.Keys == nil {
 		return nil, Outage(fmt.Errorf("%s did not answer with a key set", m.Keys))
 	}
+	p.microsoft.noteKeys(set.Keys)
 	return set.Keys, nil
 }

@@ -17,7 +17,7 @@ func (p *Provider) Logout(ctx context.Context, refreshToken string) error {
 	case m.Revocation != "":
 		err = p.post(ctx, m, m.Revocation, url.Values{"token": {refreshToken}, "token_type_hint": {"refresh_token"}}, refreshToken, nil)
 	}
-	if badGrant(err) {
+	if _, cannot := refused(err, "unsupported_token_type"); cannot || p.deadRefreshToken(err) {
 		return nil
 	}
 	return err
@@ -37,6 +37,9 @@ func (p *Provider) LogoutURL(ctx context.Context, idToken, state string) string 
 	query := u.Query()
 	query.Set("client_id", p.client(peek(idToken).AuthorizedParty).ClientID)
 	query.Set("post_logout_redirect_uri", p.cfg.PostLogoutURL)
+	if !p.keycloak {
+		query.Set("logout_uri", p.cfg.PostLogoutURL) // Cognito's name for it. Others ignore a parameter that they do not know.
+	}
 	if idToken != "" {
 		query.Set("id_token_hint", idToken)
 	}

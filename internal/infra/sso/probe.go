@@ -57,6 +57,7 @@ func (pr Probe) send(ctx context.Context, c call) (a Answer, err error) {
 		a.Error, a.Description = to.Query().Get("error"), to.Query().Get("error_description")
 	}
 	_ = json.NewDecoder(io.LimitReader(res.Body, maxReply)).Decode(&a) // A page has only its status to give.
+	a.Error, a.Description = c.forLog(a.Error), c.forLog(a.Description)
 	return a, nil
 }
 
@@ -97,7 +98,12 @@ func (pr Probe) Token(ctx context.Context, client config.SSOClient, form url.Val
 	if err != nil {
 		return Answer{}, err
 	}
-	return pr.send(ctx, call{url: m.Token, form: form, client: client, asPublic: m.followsHost, secretInForm: m.wantsSecretInForm()})
+	var a Answer
+	pr.p.authenticate(m, call{url: m.Token, form: form, client: client, asPublic: m.followsHost}, func(c call) (refused bool) {
+		a, err = pr.send(ctx, c)
+		return refusesClient(a.Status, a.Error)
+	})
+	return a, err
 }
 
 // Claims returns what a token that Token has just brought says, unverified, so that a wrong clock hides no other fault.
@@ -108,8 +114,10 @@ func (pr Probe) Claims(ctx context.Context, token string) (Claims, error) {
 	if err != nil || !claims.lightweight() {
 		return claims, err
 	}
-	answer, err := pr.p.introspect(ctx, m, token)
-	claims.Audience = answer.Audience
+	answer, _, err := pr.p.introspect(ctx, m, token)
+	if err == nil {
+		claims.Audience = answer.Audience
+	}
 	return claims, err
 }
 

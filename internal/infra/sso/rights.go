@@ -1,8 +1,11 @@
 package sso
 
 import (
+	"cmp"
 	"encoding/json"
+	"maps"
 	"reflect"
+	"slices"
 	"strings"
 )
 
@@ -12,6 +15,7 @@ const TenantClaim = "tenant_id"
 // Rights is what a token says that the app's rules can depend on.
 type Rights struct {
 	Roles      []string       `json:"roles,omitempty"`
+	Groups     []string       `json:"groups,omitempty"`
 	Tenant     string         `json:"tenant,omitempty"`
 	Attributes map[string]any `json:"attributes,omitempty"`
 }
@@ -19,25 +23,36 @@ type Rights struct {
 // SameAs reports whether both say the same.
 func (r Rights) SameAs(other Rights) bool { return reflect.DeepEqual(r, other) }
 
-// Rights reads the realm roles, the tenant and sso.claims from verified tokens. Of several, the first that has a claim counts.
-func (p *Provider) Rights(tokens ...*Claims) (r Rights) {
-	for _, c := range tokens {
-		if c == nil {
-			continue
+// Rights reads the roles, the groups, the tenant and sso.claims from verified claims, of which any may be nil.
+// Of several that have a claim, the first counts.
+func (p *Provider) Rights(sources ...*Claims) (r Rights) {
+	sources = slices.DeleteFunc(slices.Clone(sources), func(c *Claims) bool { return c == nil })
+	namesIn := func(claim string) []string {
+		for _, c := range sources {
+			if list := names(c.all().find(claim)); len(list) > 0 {
+				return list
+			}
 		}
-		if r.Roles == nil && len(c.RealmAccess.Roles) > 0 {
-			r.Roles = c.RealmAccess.Roles
+		return nil
+	}
+	for _, claim := range p.cfg.RolesClaims {
+		for _, role := range namesIn(claim) {
+			if !slices.Contains(r.Roles, role) {
+				r.Roles = append(r.Roles, role)
+			}
 		}
-		if r.Tenant == "" {
-			r.Tenant = string(c.Tenant)
-		}
-		if len(p.cfg.Claims) == 0 {
-			continue
-		}
-		var all map[string]any
-		_ = json.Unmarshal(c.payload, &all) // It has been read once already.
+	}
+	if p.cfg.GroupsClaim != "" {
+		r.Groups = namesIn(p.cfg.GroupsClaim)
+	}
+	if p.button {
+		return r // A button's provider does not know this site's tenants.
+	}
+	for _, c := range sources {
+		r.Tenant = cmp.Or(r.Tenant, string(c.Tenant))
 		for _, name := range p.cfg.Claims {
-			if value := all[name]; value != nil && r.Attributes[name] == nil {
+			var value any
+			if r.Attributes[name] == nil && json.Unmarshal(c.all()[name], &value) == nil && value != nil {
 				if r.Attributes == nil {
 					r.Attributes = map[string]any{}
 				}
@@ -45,6 +60,44 @@ func (p *Provider) Rights(tokens ...*Claims) (r Rights) {
 			}
 		}
 	}
+	return r
+}
+
+// names reads a claim that lists roles or groups: a list, one string, or an object keyed by them, as Zitadel's is.
+// Whatever is not a name is left out.
+func names(claim json.RawMessage) (list []string) {
+	var value any
+	_ = json.Unmarshal(claim, &value) // A claim that is absent has no names.
+	switch value := value.(type) {
+	case string:
+		list = []string{value}
+	case map[string]any:
+		for _, name := range slices.Sorted(maps.Keys(value)) {
+			if value[name] != nil && value[name] != false {
+				list = append(list, name)
+			}
+		}
+	case []any:
+		for _, item := range value {
+			name, _ := item.(string)
+			list = append(list, name)
+		}
+	}
+	return slices.DeleteFunc(list, func(name string) bool { return name == "" })
+}
+
+// or fills in what r lacks from other.
+func (r Rights) or(other Rights) Rights {
+	if r.Roles == nil {
+		r.Roles = other.Roles
+	}
+	if r.Groups == nil {
+		r.Groups = other.Groups
+	}
+	if r.Attributes == nil {
+		r.Attributes = other.Attributes
+	}
+	r.Tenant = cmp.Or(r.Tenant, other.Tenant)
 	return r
 }
 

@@ -1,16 +1,12 @@
 package sso
 
 import (
-	"bytes"
 	"context"
-	"encoding/base64"
-	"encoding/json"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
-	"github.com/go-jose/go-jose/v4/jwt"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
@@ -22,115 +18,6 @@ const Skew = 60 * time.Second
 // algorithms leaves out "none" and HMAC, which anyone could key with a public key.
 var algorithms = []jose.SignatureAlgorithm{
 	jose.RS256, jose.RS384, jose.RS512, jose.PS256, jose.PS384, jose.PS512, jose.ES256, jose.ES384, jose.ES512, jose.EdDSA,
-}
-
-// Claims is what a verified token says.
-type Claims struct {
-	jwt.Claims
-	Type            string           `json:"typ"`
-	AuthorizedParty string           `json:"azp"`
-	ClientID        string           `json:"client_id"`
-	SID             string           `json:"sid"`
-	Nonce           string           `json:"nonce"`
-	AuthTime        *jwt.NumericDate `json:"auth_time"`
-	Events          json.RawMessage  `json:"events"`
-
-	Tenant looseText `json:"tenant_id"`
-
-	Email             string    `json:"email"`
-	EmailVerified     looseBool `json:"email_verified"`
-	Name              string    `json:"name"`
-	GivenName         string    `json:"given_name"`
-	FamilyName        string    `json:"family_name"`
-	PreferredUsername string    `json:"preferred_username"`
-	RealmAccess       struct {
-		Roles []string `json:"roles"`
-	} `json:"realm_access"`
-
-	headerType string
-	payload    []byte
-	token      string
-}
-
-// looseBool also reads "true", as some providers write it.
-type looseBool bool
-
-func (b *looseBool) UnmarshalJSON(data []byte) error {
-	*b = strings.Trim(string(data), `"`) == "true"
-	return nil
-}
-
-// tokenSIDPrefix marks the stand-in session id of a token that has none.
-const tokenSIDPrefix = "jti:"
-
-// SingleToken reports whether the session is only this one token, as a service account's is.
-func (c *Claims) SingleToken() bool { return IsTokenSID(c.SID) }
-
-// IsTokenSID reports whether a session id is such a stand-in, which the provider would not know.
-func IsTokenSID(sid string) bool { return strings.HasPrefix(sid, tokenSIDPrefix) }
-
-// ParseEmail returns the email as Gatehouse stores it, or "" if there is no valid one, as for a service account.
-func (c *Claims) ParseEmail() (email string, verified bool) {
-	email, _ = identity.ParseEmail(c.Email)
-	return email, email != "" && bool(c.EmailVerified)
-}
-
-// Token returns the token that the claims are from.
-func (c *Claims) Token() string { return c.token }
-
-// Since returns the earliest time that the token vouches for: the sign-in if it says when that was, else its own issue.
-func (c *Claims) Since() time.Time {
-	if c.AuthTime != nil {
-		return c.AuthTime.Time()
-	}
-	return c.IssuedAt.Time()
-}
-
-// Lifetime returns how long the token was issued for.
-func (c *Claims) Lifetime(now time.Time) time.Duration {
-	if c.IssuedAt == nil {
-		return c.Expiry.Time().Sub(now)
-	}
-	return c.Expiry.Time().Sub(c.IssuedAt.Time())
-}
-
-// UnverifiedIssuer returns the iss of a JWT, or "". It is good for choosing a verifier, and for nothing else.
-func UnverifiedIssuer(token string) string {
-	var claims struct{ Iss string }
-	payload := payloadOf(token)
-	// Most tokens name it early. Cut off there, the payload is an object only if that claim was not a nested one.
-	if _, rest, found := bytes.Cut(payload, []byte(`"iss":"`)); found {
-		end := len(payload) - len(rest) + bytes.IndexByte(rest, '"') + 1
-		if json.Unmarshal(append(payload[:end:end], '}'), &claims) == nil && claims.Iss != "" {
-			return claims.Iss
-		}
-	}
-	_ = json.Unmarshal(payload, &claims) // A token that is malformed has no issuer.
-	return claims.Iss
-}
-
-// UnverifiedSID returns the sid of a JWT, or "". It is good for counting requests, and for nothing else.
-func UnverifiedSID(token string) string { return peek(token).SID }
-
-// UnverifiedIssuedAt returns the iat of a JWT, or the zero time. It is good for a token that the provider has just accepted.
-func UnverifiedIssuedAt(token string) time.Time { return peek(token).IssuedAt.Time() }
-
-// peek returns the claims that can be read, without checking any.
-func peek(token string) (claims Claims) {
-	if json.Unmarshal(payloadOf(token), &claims) != nil {
-		claims.Issuer = UnverifiedIssuer(token) // One claim of an odd type must not hide it.
-	}
-	return claims
-}
-
-func payloadOf(token string) []byte {
-	_, rest, _ := strings.Cut(token, ".")
-	payload, _, _ := strings.Cut(rest, ".")
-	data, err := base64.RawURLEncoding.DecodeString(payload)
-	if err != nil {
-		return nil
-	}
-	return data
 }
 
 // VerifyAccessToken checks a bearer token: signature, issuer, time, type and audience.
@@ -167,6 +54,8 @@ func (p *Provider) isAccessToken(c *Claims) bool {
 	switch {
 	case p.keycloak || c.Type != "":
 		return c.Type == "Bearer"
+	case c.TokenUse != "":
+		return c.TokenUse == "access"
 	case strings.HasSuffix(strings.ToLower(c.headerType), "at+jwt"):
 		return true
 	default:
@@ -177,9 +66,13 @@ func (p *Provider) isAccessToken(c *Claims) bool {
 
 func (p *Provider) verifyAccess(ctx context.Context, token string, fromProvider bool) (*Claims, error) {
 	c, err := p.verify(ctx, token, fromProvider)
-	switch {
-	case err != nil:
+	if err != nil {
 		return nil, err
+	}
+	if id := oktaUserID(c); id != "" && !p.keycloak {
+		c.Subject = id
+	}
+	switch {
 	case c.SID == "" && c.ID != "":
 		c.SID = tokenSIDPrefix + c.ID
 	case c.SID == "":
@@ -208,13 +101,14 @@ func (p *Provider) verify(ctx context.Context, token string, fromProvider bool) 
 	if err != nil {
 		return nil, err
 	}
-	c := &Claims{payload: payload, token: token}
+	c, err := parseClaims(payload)
+	c.token = token
 	c.headerType, _ = header.ExtraHeaders[jose.HeaderType].(string)
 	now := p.now()
 	switch {
-	case json.Unmarshal(payload, c) != nil || !identity.IsText(c.Subject+c.SID+c.ID):
-		return nil, invalid("its claims are malformed")
-	case !p.Issued(c.Issuer):
+	case err != nil:
+		return nil, invalid(err.Error())
+	case !p.isIssuerOf(c, header.KeyID):
 		return nil, invalid("its issuer is not the configured one")
 	case c.Expiry == nil:
 		return nil, invalid("it has no exp claim")
@@ -223,6 +117,7 @@ func (p *Provider) verify(ctx context.Context, token string, fromProvider bool) 
 	case c.NotBefore.Time().After(now.Add(Skew)), c.IssuedAt.Time().After(now.Add(Skew)):
 		return nil, invalid("it is not valid yet")
 	}
+	p.readEmail(c)
 	return c, nil
 }
 

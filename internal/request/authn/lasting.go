@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/infra/sso"
 )
@@ -73,29 +74,36 @@ func (p *Principal) tokenToAskAbout(given string) string {
 // forToken narrows a session's principal to one of its tokens, which is good until validUntil.
 func (a *Authenticator) forToken(ctx context.Context, p *Principal, expiry, validUntil time.Time, r sso.Rights) (*Principal, error) {
 	t := &Principal{
-		Identity: p.Identity, snapshot: p.snapshot, issuedAt: p.issuedAt,
+		Identity: p.Identity, snapshot: p.snapshot, issuedAt: p.issuedAt, providerCheck: p.providerCheck,
 		validUntil: session.Earliest(p.validUntil, validUntil), reload: p.reload,
 	}
 	t.ExpiresAt = expiry
 	return t, a.grant(ctx, t, r)
 }
 
-// forIssuersToken is forToken for an outside issuer's token, which was issued to client. token.Access may be empty.
-func (a *Authenticator) forIssuersToken(ctx context.Context, p *Principal, token sso.Tokens, client string, validUntil time.Time) (*Principal, error) {
+// forIssuersToken is forToken for an outside issuer's token, which was issued to client.
+// token.Access is set if the token is not the one that requests carry. digest is that of the token, if it is at hand.
+func (a *Authenticator) forIssuersToken(ctx context.Context, p *Principal, token sso.Tokens, digest, client string, validUntil time.Time) (*Principal, error) {
 	t, err := a.forToken(ctx, p, token.Expiry, validUntil, token.Rights)
 	t.issuerUntil, t.providerToken = token.Expiry, token.Access
 	if !token.IssuedAt.IsZero() {
-		t.issuedAt = max(t.issuedAt, session.Earliest(token.IssuedAt, a.settings.Now()).UnixNano())
+		t.issuedAt = session.Earliest(token.IssuedAt, a.settings.Now()).UnixNano()
+	}
+	if token.Access != "" {
+		digest = secret.Digest(token.Access)
+	}
+	if t.providerCheck != nil && digest != "" {
+		t.providerCheck = a.providerCheckOf(digest) // A provider can revoke one token, and leave the others of its session.
 	}
 	sessionID := p.SessionID
 	t.reload = func(ctx context.Context, _ sessionReader) (*Principal, error) {
-		return a.followToken(ctx, sessionID, token, client, validUntil)
+		return a.followToken(ctx, sessionID, token, digest, client, validUntil)
 	}
 	return t, err
 }
 
 // followToken reads a session as a token has it, or as the newer one that the session holds for the same client.
-func (a *Authenticator) followToken(ctx context.Context, sessionID string, token sso.Tokens, client string, validUntil time.Time) (*Principal, error) {
+func (a *Authenticator) followToken(ctx context.Context, sessionID string, token sso.Tokens, digest, client string, validUntil time.Time) (*Principal, error) {
 	p, row, err := a.read(ctx, identity.Token, a.byID(sessionID))
 	if err != nil {
 		return nil, err
@@ -106,7 +114,7 @@ func (a *Authenticator) followToken(ctx context.Context, sessionID string, token
 	if !a.settings.Now().Before(validUntil) {
 		return nil, cmp.Or(p.refusal, error(errIssuerTokenExpired))
 	}
-	return a.forIssuersToken(ctx, p, token, client, validUntil)
+	return a.forIssuersToken(ctx, p, token, digest, client, validUntil)
 }
 
 // NewLaunch returns what a launch token must hold in order to act as p. token is the bearer token that p came from, if any.
@@ -153,7 +161,7 @@ func (a *Authenticator) readLaunchMaker(ctx context.Context, l *session.Launch, 
 		return p, err
 	case !l.TokenExpiry.IsZero():
 		token := sso.Tokens{Access: l.Token, Expiry: l.TokenExpiry, Rights: *l.Rights}
-		return a.followToken(ctx, l.SessionID, token, sso.UnverifiedClient(l.Token), l.TokenExpiry)
+		return a.followToken(ctx, l.SessionID, token, "", sso.UnverifiedClient(l.Token), l.TokenExpiry)
 	}
 	p, row, err := read(ctx, identity.Token, a.byID(l.SessionID))
 	if err == nil && row.Issuer != "" {

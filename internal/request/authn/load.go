@@ -22,6 +22,9 @@ const (
 	refusalLife = time.Minute
 )
 
+// errCannotRenew sends a browser through the provider again, which is the only way left to learn whether it still knows them.
+var errCannotRenew = identity.ErrInvalidToken.Saying("The identity provider's token has expired, and it gave no refresh token. Sign in again.")
+
 // finder reads one session.
 type finder func(context.Context) (*store.Session, error)
 
@@ -106,7 +109,7 @@ func (a *Authenticator) loadIssuersToken(ctx context.Context, issuer Issuer, tok
 	if p.Subject != b.Subject {
 		return nil, identity.ErrInvalidToken.Saying("The token is not valid: its session is another user's.")
 	}
-	return a.forIssuersToken(ctx, p, b.Token, b.Client, b.Token.Expiry.Add(sso.Skew))
+	return a.forIssuersToken(ctx, p, b.Token, secret.Digest(token), b.Client, b.Token.Expiry.Add(sso.Skew))
 }
 
 // loadSession is load for a caller who needs no row.
@@ -163,8 +166,11 @@ func (a *Authenticator) read(ctx context.Context, credential identity.Credential
 	tokens := a.sessions.Tokens(row)
 	if credential == identity.Cookie {
 		p.CSRF, p.ExpiresAt, p.byCookie = a.sessions.CSRFToken(row), a.sessions.Expiry(row), true
-		if session.Renewable(row, tokens) {
+		if tokens.Access != "" {
 			p.issuerUntil = tokens.Expiry
+		}
+		if p.refusal == nil && p.IssuerTokenExpired(a.settings.Now()) && !session.Renewable(row, tokens) {
+			p.refusal = errCannotRenew
 		}
 		if err := a.grant(ctx, p, tokens.Rights); identity.IsOutage(err) {
 			return nil, nil, err

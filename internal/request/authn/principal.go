@@ -44,6 +44,8 @@ type Principal struct {
 	// issuerUntil is when the outside issuer's token that the rights come from expires.
 	// It is zero if the rights rest on Gatehouse's database alone.
 	issuerUntil time.Time
+	// providerCheck is nil if there is no provider to ask.
+	providerCheck *providerCheck
 	// providerToken is the token to ask the provider about, if that is not the one that the request carries.
 	providerToken string
 	// reload reads it anew, for a request that is still under way.
@@ -59,8 +61,6 @@ type snapshot struct {
 	makerTopic store.Topic
 	// refusal is set if the user is locked or the session has ended. Caching it spares the database.
 	refusal error
-	// providerCheck is nil if there is no provider to ask.
-	providerCheck *providerCheck
 	// byCookie says that the session holds the provider's tokens, and Gatehouse renews them.
 	byCookie bool
 	// set is the user's role and tenant as an admin has set them, which count where a token names none.

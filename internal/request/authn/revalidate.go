@@ -24,10 +24,10 @@ const (
 	outageMemory = 10 * time.Second
 )
 
-// providerCheck records when the provider last confirmed a session. It outlasts the session's cache entries.
+// providerCheck records when the provider last confirmed a session, or one bearer token. It outlasts their cache entries.
 type providerCheck struct {
 	checkedAt, userCheckedAt, triedAt atomic.Int64
-	// refusedUntil refuses the session's tokens that expire by then.
+	// refusedUntil refuses the tokens that expire by then.
 	refusedUntil atomic.Int64
 
 	mu      sync.Mutex
@@ -127,8 +127,6 @@ func (a *Authenticator) check(p *Principal, token string) {
 		}
 	case !identity.IsExactly(err, session.ErrTokenEnded):
 		// The session has been ended, and the change feed says so.
-	case p.byCookie:
-		p.providerCheck.checkedAt.Store(began) // It has no refresh token, so there will never be more to learn.
 	default:
 		p.providerCheck.refusedUntil.Store(p.issuerUntil.UnixNano())
 	}
@@ -139,7 +137,11 @@ func (a *Authenticator) Confirm(ctx context.Context, p *Principal, token string)
 	if p.snapshot == nil || p.providerCheck == nil {
 		return nil
 	}
-	return a.revalidator.Confirm(ctx, p.asProviderSeesIt(), p.byCookie, p.tokenToAskAbout(token))
+	err := a.revalidator.Confirm(ctx, p.asProviderSeesIt(), p.byCookie, p.tokenToAskAbout(token))
+	if identity.IsExactly(err, session.ErrTokenEnded) {
+		p.providerCheck.refusedUntil.Store(p.issuerUntil.UnixNano())
+	}
+	return err
 }
 
 // asProviderSeesIt returns p's identity with the expiry of the provider's token, which a launch token's is not.

@@ -98,7 +98,7 @@ func (p *Pages) beginFlow(v *gate.Visit, f flow, returnTo string) error {
 	if v.Tenant() != nil {
 		_, tenantHost, _ = strings.Cut(v.SiteOrigin(), "://")
 	}
-	secrets, address, err := p.Federation.Begin(v, f.ClientID, tenantHost)
+	secrets, address, err := p.Federation.Begin(v, sso.Request{ClientID: f.ClientID, Note: tenantHost, Fresh: wantsFresh(v)})
 	if err != nil {
 		return err
 	}
@@ -118,9 +118,6 @@ func (p *Pages) beginFlow(v *gate.Visit, f flow, returnTo string) error {
 		}
 	}
 	p.setFlowCookie(v, flowCookie(secrets.State), value, flowLife)
-	if wantsFresh(v) {
-		address += "&prompt=login&max_age=0"
-	}
 	return v.Redirect(address)
 }
 
