@@ -26,6 +26,8 @@ var (
 	ErrNotFound = errors.New("keycloak: not found")
 	// ErrExists means that Keycloak has a user of that email or username already.
 	ErrExists = errors.New("keycloak: the user exists already")
+
+	errReadOnly = identity.ErrWrongMethod.Saying("Accounts are kept in Keycloak, and sso.manage_users is false. Make this change in Keycloak.")
 )
 
 const (
@@ -36,14 +38,18 @@ const (
 
 // Admin calls the realm's admin API as the client's service account.
 type Admin struct {
-	base     string
+	// base is the realm's admin API, and site its pages.
+	base, site string
+	// readOnly refuses every call that would change the realm.
+	readOnly bool
 	provider *sso.Provider
 	now      func() time.Time
 	flights  singleflight.Group
 
-	mu      sync.Mutex
-	token   remembered[string]
-	profile remembered[*Profile]
+	mu        sync.Mutex
+	token     remembered[string]
+	profile   remembered[*Profile]
+	authFlows remembered[*authFlows]
 }
 
 // remembered is a value that is good until a time.
@@ -74,7 +80,8 @@ func remember[T any](a *Admin, name string, r *remembered[T], life time.Duration
 
 // NewAdmin returns the admin API of the realm in the settings. It makes no call yet.
 func NewAdmin(s *config.Settings, provider *sso.Provider) *Admin {
-	return &Admin{base: s.SSO.URL + "/admin/realms/" + url.PathEscape(s.SSO.Realm), provider: provider, now: s.Now}
+	realm := "/realms/" + url.PathEscape(s.SSO.Realm)
+	return &Admin{base: s.SSO.URL + "/admin" + realm, site: s.SSO.URL + realm, readOnly: !*s.SSO.ManageUsers, provider: provider, now: s.Now}
 }
 
 // Refusal is Keycloak's no to what was sent: a password against its policy, or fields against the user profile.
@@ -88,6 +95,9 @@ func (r *Refusal) Error() string { return "keycloak refused: " + r.Reason }
 
 // call makes one request, and returns the reply's header. Any error but ErrNotFound, ErrExists and a *Refusal is an outage.
 func (a *Admin) call(ctx context.Context, method, path string, body, out any) (http.Header, error) {
+	if a.readOnly && method != http.MethodGet {
+		return nil, errReadOnly
+	}
 	res, err := a.send(ctx, method, path, body)
 	if err == nil && res.StatusCode == http.StatusUnauthorized {
 		// Keycloak has restarted, or has withdrawn the token.
@@ -100,15 +110,20 @@ func (a *Admin) call(ctx context.Context, method, path string, body, out any) (h
 	if err != nil {
 		return nil, err
 	}
+	return res.Header, readReply(method, res, out)
+}
+
+// readReply decodes a reply into out, unless that is nil, and closes it.
+func readReply(method string, res *http.Response, out any) error {
 	defer res.Body.Close()
 	reply := json.NewDecoder(io.LimitReader(res.Body, maxReply))
 	if res.StatusCode/100 != 2 {
-		return nil, readError(method, res, reply)
+		return readError(method, res, reply)
 	}
 	if out != nil && reply.Decode(out) != nil {
-		return nil, sso.Outage(errors.New("the admin API did not answer with the expected JSON"))
+		return sso.Outage(errors.New("the admin API did not answer with the expected JSON"))
 	}
-	return res.Header, nil
+	return nil
 }
 
 func (a *Admin) do(ctx context.Context, method, path string, body, out any) error {
@@ -124,17 +139,25 @@ func (a *Admin) send(ctx context.Context, method, path string, body any) (*http.
 	if err != nil {
 		return nil, err
 	}
+	return a.request(ctx, method, a.base+path, token, body)
+}
+
+// request sends body as JSON. The token may be empty.
+func (a *Admin) request(ctx context.Context, method, address, token string, body any) (_ *http.Response, err error) {
 	var data []byte
 	if body != nil {
 		if data, err = json.Marshal(body); err != nil {
 			return nil, err
 		}
 	}
-	req, err := http.NewRequestWithContext(ctx, method, a.base+path, bytes.NewReader(data))
+	req, err := http.NewRequestWithContext(ctx, method, address, bytes.NewReader(data))
 	if err != nil {
 		return nil, err
 	}
-	req.Header.Set("Authorization", "Bearer "+token)
+	if token != "" {
+		req.Header.Set("Authorization", "Bearer "+token)
+		req.Header.Set("Accept", "application/json")
+	}
 	req.Header.Set("Content-Type", "application/json")
 	res, err := a.provider.Send(req)
 	if failure, ok := errors.AsType[*url.Error](err); ok {

@@ -83,6 +83,20 @@ func (k *Keeper) idByEmail(ctx context.Context, email string) (string, error) {
 	return found.ID, nil
 }
 
+// accountsOf returns the id of the account that a user is linked to, or else of each that has their email.
+func (k *Keeper) accountsOf(ctx context.Context, u *identity.User) (subjects []string, err error) {
+	if link, err := k.Link(ctx, k.db.Reader, u.ID); err != nil {
+		return nil, err
+	} else if link != nil {
+		return []string{link.Subject}, nil
+	}
+	found, err := k.admin.FindUsers(ctx, "email", u.Email)
+	for _, remote := range found {
+		subjects = append(subjects, remote.ID)
+	}
+	return subjects, err
+}
+
 // keptElsewhere reports whether another outside service has a user's password.
 func (k *Keeper) keptElsewhere(ctx context.Context, userID string) (bool, error) {
 	other, err := k.keepers.Without(k).LinkedTo(ctx, k.db.Reader, userID)
@@ -104,11 +118,38 @@ func (k *Keeper) CheckPassword(ctx context.Context, u *identity.User, a keeper.A
 			return nil, err
 		}
 	}
-	accept, err := k.oidc.CheckPassword(ctx, u, a)
+	accept, err := k.signIn(ctx, u, link, a)
 	if errors.Is(err, identity.ErrAccountIncomplete) && link != nil && !u.EmailVerified {
 		return nil, identity.ErrUnconfirmed
 	}
 	return accept, err
+}
+
+// signIn shows Keycloak a password. link may be nil.
+func (k *Keeper) signIn(ctx context.Context, u *identity.User, link *store.Link, a keeper.Attempt) (keeper.Accept, error) {
+	if link != nil && link.Synced.MadeHere {
+		// Gatehouse chose the username, so the user knows only their email, by which the realm may let no one sign in.
+		if remote, err := k.admin.User(ctx, link.Subject); err == nil {
+			a.Name = remote.Username
+		} else if ignoreNotFound(err) != nil && !errors.Is(err, sso.ErrAdminDenied) {
+			return nil, err
+		}
+	}
+	accept, err := k.oidc.CheckPassword(ctx, u, a)
+	if err != nil {
+		return nil, k.leadToBrowser(err)
+	}
+	return func(ctx context.Context) (*keeper.Proof, error) {
+		proof, err := accept(ctx)
+		if err != nil {
+			return nil, err
+		}
+		if err := k.requireFactors(ctx, a, proof.Grant); err != nil {
+			_ = k.sessions.Abandon(ctx, proof.Grant) // The sign-in is refused whether or not this works.
+			return nil, k.leadToBrowser(err)
+		}
+		return proof, nil
+	}, nil
 }
 
 // ConfirmPassword signs in to the user's own account, and ends that session again.

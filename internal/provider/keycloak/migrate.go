@@ -117,7 +117,11 @@ func (k *Keeper) migrateAndSignIn(ctx context.Context, user *identity.User, a ke
 		return nil, err
 	}
 	// An account that Keycloak had already is theirs only if the password opens it too.
-	accept, err := k.oidc.CheckPassword(ctx, user, a)
+	link, err := k.Link(ctx, k.db.Reader, user.ID)
+	if err != nil {
+		return nil, err
+	}
+	accept, err := k.signIn(ctx, user, link, a)
 	if emailTaken && errors.Is(err, identity.ErrInvalidCredentials) {
 		return nil, identity.ErrAccountConflict.Saying("Keycloak has an account with this address already. Sign in with that account's password, or reset it there.")
 	} else if err != nil {

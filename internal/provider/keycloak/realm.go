@@ -19,6 +19,9 @@ type object = map[string]any
 // ServiceRoles are the realm-management roles that the client's service account needs.
 var ServiceRoles = []string{"manage-users", "view-users", "query-users"}
 
+// ViewRealmRole is optional. With it, Gatehouse sees the realm's flows and mail server, and need not assume the worst.
+const ViewRealmRole = "view-realm"
+
 // The attributes that Gatehouse keeps in step, by who may edit them.
 var (
 	UserAttributes  = []string{"phone_number", "country", "city", "address", "zip_code"}
@@ -71,7 +74,7 @@ func Realm(s *config.Settings, keys *secret.Keys, withSecrets bool) any {
 		"identityProviders": []object{grantProvider(keys)},
 		"users": []object{{
 			"username": "service-account-" + strings.ToLower(s.SSO.ClientID), "enabled": true, "serviceAccountClientId": s.SSO.ClientID,
-			"clientRoles": object{"realm-management": ServiceRoles},
+			"clientRoles": object{"realm-management": append([]string{ViewRealmRole}, ServiceRoles...)},
 		}},
 		"components": object{"org.keycloak.userprofile.UserProfileProvider": []object{{
 			"providerId": "declarative-user-profile", "subComponents": object{},

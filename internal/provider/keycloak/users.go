@@ -1,6 +1,7 @@
 package keycloak
 
 import (
+	"cmp"
 	"context"
 	"encoding/base64"
 	"encoding/json"
@@ -10,6 +11,7 @@ import (
 	"path"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/base/secret"
@@ -36,7 +38,12 @@ type User struct {
 	RequiredActions []string     `json:"requiredActions,omitzero"`
 	CreatedAt       int64        `json:"createdTimestamp,omitempty"`
 	Credentials     []Credential `json:"credentials,omitempty"`
+	// Directory is the id of the user federation, such as LDAP, that the account was imported from.
+	Directory string `json:"federationLink,omitempty"`
 }
+
+// inDirectory also knows an account that is read from a directory without being imported, by the form of its id.
+func (u *User) inDirectory() bool { return u.Directory != "" || strings.HasPrefix(u.ID, "f:") }
 
 // IsEnabled reports whether the user may sign in.
 func (u *User) IsEnabled() bool { return u.Enabled != nil && *u.Enabled }
@@ -139,14 +146,22 @@ func (a *Admin) User(ctx context.Context, id string) (*User, error) {
 
 // FindUser returns the user whose "email" or "username" is exactly value.
 func (a *Admin) FindUser(ctx context.Context, field, value string) (*User, error) {
-	var found []User
+	found, err := a.FindUsers(ctx, field, value)
+	if len(found) == 0 {
+		return nil, cmp.Or(err, ErrNotFound)
+	}
+	return &found[0], nil
+}
+
+// FindUsers is FindUser for a realm that may allow duplicate emails.
+func (a *Admin) FindUsers(ctx context.Context, field, value string) (found []User, err error) {
+	if value == "" {
+		return nil, nil
+	}
 	if err := a.do(ctx, http.MethodGet, "/users?"+url.Values{field: {value}, "exact": {"true"}}.Encode(), nil, &found); err != nil {
 		return nil, err
 	}
-	if i := slices.IndexFunc(found, func(u User) bool { return u.Get(field) == value }); i >= 0 {
-		return &found[i], nil
-	}
-	return nil, ErrNotFound
+	return slices.DeleteFunc(found, func(u User) bool { return !strings.EqualFold(u.Get(field), value) }), nil
 }
 
 // UpdateUser writes a user that was read.

@@ -1,0 +1,70 @@
+package keycloak
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+
+	"github.com/gatehouse/gatehouse/internal/infra/sso"
+)
+
+// This file is about accounts that the realm has from elsewhere: from a directory such as LDAP, or from an identity
+// provider that it brokers. They are not Gatehouse's to delete, or to give another way in.
+
+// origin says where an account comes from.
+type origin struct {
+	directory, brokered bool
+}
+
+func (o origin) isForeign() bool { return o.directory || o.brokered }
+
+// originOf does not count Gatehouse's own identity provider, which only serves the JWT grant.
+func (a *Admin) originOf(ctx context.Context, id string) (origin, error) {
+	remote, err := a.User(ctx, id)
+	if err != nil {
+		return origin{}, err
+	}
+	var links []struct {
+		Provider string `json:"identityProvider"`
+	}
+	if err := a.do(ctx, http.MethodGet, userPath(id)+"/federated-identity", nil, &links); err != nil {
+		return origin{}, err
+	}
+	o := origin{directory: remote.inDirectory()}
+	for _, link := range links {
+		o.brokered = o.brokered || link.Provider != sso.GrantAlias
+	}
+	return o, nil
+}
+
+// onlyBrokered reports whether another identity provider is an account's only way in.
+func (a *Admin) onlyBrokered(ctx context.Context, id string) (bool, error) {
+	o, err := a.originOf(ctx, id)
+	if err != nil || !o.brokered {
+		return false, err
+	}
+	held, err := a.credentialTypes(ctx, id)
+	return !slices.Contains(held, passwordCredential), err
+}
+
+// isDisabled tells an account that has been disabled from one that Keycloak only calls so for now. It does that while
+// the account's directory is down, which is an outage, and in version 25 during a brute-force lock.
+func (a *Admin) isDisabled(ctx context.Context, remote *User) (bool, error) {
+	if remote.IsEnabled() {
+		return false, nil
+	}
+	if remote.inDirectory() {
+		// Listing credentials needs the directory.
+		if _, err := a.credentialTypes(ctx, remote.ID); err != nil {
+			return false, sso.Outage(fmt.Errorf("Keycloak cannot reach a user's directory; see User federation: %w", err))
+		}
+	}
+	// A search knows nothing of brute-force locks.
+	again, err := a.FindUser(ctx, "username", remote.Username)
+	if errors.Is(err, ErrNotFound) {
+		return true, nil
+	}
+	return err == nil && !again.IsEnabled(), err
+}

@@ -1,0 +1,64 @@
+package keycloak
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"net/url"
+
+	"github.com/gatehouse/gatehouse/internal/infra/sso"
+)
+
+// This file reads what the realm allows.
+
+// RealmSettings are the few that Gatehouse goes by. Without the role view-realm, Keycloak gives only EmailAsUsername.
+type RealmSettings struct {
+	EmailAsUsername bool              `json:"registrationEmailAsUsername"`
+	EditUsername    bool              `json:"editUsernameAllowed"`
+	BrowserFlow     string            `json:"browserFlow"`
+	DirectGrantFlow string            `json:"directGrantFlow"`
+	MailServer      map[string]string `json:"smtpServer"`
+}
+
+// Visible reports whether Keycloak gave all of the settings.
+func (r *RealmSettings) Visible() bool { return r.BrowserFlow != "" }
+
+// RealmSettings reads the realm's settings.
+func (a *Admin) RealmSettings(ctx context.Context) (*RealmSettings, error) {
+	r := new(RealmSettings)
+	return r, a.do(ctx, http.MethodGet, "", nil, r)
+}
+
+// AllowsReset reports whether the realm has "Forgot password" on, by opening that page. That needs no role.
+func (a *Admin) AllowsReset(ctx context.Context, clientID string) (bool, error) {
+	res, err := a.request(ctx, http.MethodGet, a.site+"/login-actions/reset-credentials?client_id="+url.QueryEscape(clientID), "", nil)
+	if err != nil {
+		return false, err
+	}
+	defer res.Body.Close()
+	if res.StatusCode > http.StatusBadRequest {
+		return false, sso.Outage(fmt.Errorf("the realm's page for a forgotten password answered %s", res.Status))
+	}
+	return res.StatusCode == http.StatusOK, nil
+}
+
+// requiredAction is something that the realm can make a user do before they get a token.
+type requiredAction struct {
+	Alias   string `json:"alias"`
+	Enabled bool   `json:"enabled"`
+	// Default gives it to every new user.
+	Default bool `json:"defaultAction"`
+}
+
+// requiredActions returns the realm's enabled actions, by alias.
+func (a *Admin) requiredActions(ctx context.Context) (map[string]requiredAction, error) {
+	var list []requiredAction
+	err := a.do(ctx, http.MethodGet, "/authentication/required-actions", nil, &list)
+	enabled := map[string]requiredAction{}
+	for _, action := range list {
+		if action.Enabled {
+			enabled[action.Alias] = action
+		}
+	}
+	return enabled, err
+}
