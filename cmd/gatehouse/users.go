@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account/users"
-	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/core"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
@@ -94,7 +93,7 @@ func (c *createCommand) Run(ctx context.Context, src *source) error {
 		if _, err := identity.ParseEmail(c.Email); err != nil {
 			return err
 		}
-		if !c.NoPassword && app.Settings.Method != config.MethodOIDC {
+		if !c.NoPassword && !app.Settings.ProviderKeepsAccounts() {
 			password, err := readSecret(ctx, "password")
 			if err != nil {
 				return err

@@ -49,7 +49,7 @@ func (c *Core) wireAccounts(smtp *mail.Sender) {
 	c.SignIns = signin.New(s, db, keys, log, c.Users, c.Sessions, keepers, guesses, c.Factors, c.Federation)
 	c.Passkeys = passkey.New(s, db, keys, log, c.Users, c.Sessions, c.Factors, c.SignIns)
 	c.Passwords = passwords.New(s, log, c.Users, c.Sessions, keepers, guesses, codes, emails, c.Factors)
-	c.Profiles = profile.New(s, keys, log, c.Users, c.Sessions, c.Admission, codes, emails)
+	c.Profiles = profile.New(s, keys, log, c.Users, c.Sessions, c.Admission, keepers, codes, emails)
 	c.Signups = signup.New(s, db, log, c.Users, c.Admission, keepers, codes, emails, c.Passwords, c.Profiles)
 	c.Manage = manage.New(s, db, log, c.Users, c.Sessions, c.Admission, keepers, c.Passwords, c.Profiles, c.Billing)
 	c.Transfer = transfer.New(s, db, log, c.Users, c.Admission, realm.issuer)

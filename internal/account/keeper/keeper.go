@@ -16,8 +16,8 @@ type Keeper interface {
 	// CheckPassword begins a sign-in. It returns identity.ErrInvalidCredentials for a wrong password, and changes no
 	// account: the guess has yet to be counted. For a name that Gatehouse does not know, u has only an Email.
 	CheckPassword(ctx context.Context, u *identity.User, a Attempt) (Accept, error)
-	// ConfirmPassword checks the password of a user who is signed in.
-	ConfirmPassword(ctx context.Context, u *identity.User, password string, by identity.Caller) error
+	// ConfirmPassword checks the password of a user who is signed in. The attempt needs no Name.
+	ConfirmPassword(ctx context.Context, u *identity.User, a Attempt) error
 	// SetPassword takes a user's new password. Set.RecordPassword must follow.
 	SetPassword(ctx context.Context, u *identity.User, p NewPassword) (Placed, error)
 	// Create makes the account of a user who is not stored yet. password is nil for one who is invited to choose it.
@@ -57,6 +57,8 @@ type NewPassword struct {
 	Field string
 	// ByMail says that the user has just proved, with a mailed code, that their email is theirs.
 	ByMail bool
+	// OnBehalf says that Gatehouse mailed that code for the user's keeper, which could not mail its own.
+	OnBehalf bool
 }
 
 // Placed is what Gatehouse must store about a new password.

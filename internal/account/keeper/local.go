@@ -17,7 +17,7 @@ func NewLocal(hasher *secret.Hasher) *Local { return &Local{hasher: hasher} }
 
 // CheckPassword takes as long to refuse an unknown user, who has no hash, as a known one.
 func (l *Local) CheckPassword(ctx context.Context, u *identity.User, a Attempt) (Accept, error) {
-	if err := l.ConfirmPassword(ctx, u, a.Password, a.By); err != nil {
+	if err := l.ConfirmPassword(ctx, u, a); err != nil {
 		return nil, err
 	}
 	return func(ctx context.Context) (*Proof, error) { return l.accept(ctx, u, a.Password) }, nil
@@ -46,8 +46,8 @@ func (l *Local) accept(ctx context.Context, checked *identity.User, password str
 }
 
 // ConfirmPassword compares the password with the user's hash.
-func (l *Local) ConfirmPassword(ctx context.Context, u *identity.User, password string, _ identity.Caller) error {
-	ok, err := l.hasher.Verify(ctx, u.PasswordHash, password)
+func (l *Local) ConfirmPassword(ctx context.Context, u *identity.User, a Attempt) error {
+	ok, err := l.hasher.Verify(ctx, u.PasswordHash, a.Password)
 	if err == nil && !ok {
 		return identity.ErrInvalidCredentials
 	}

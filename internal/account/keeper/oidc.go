@@ -29,7 +29,7 @@ func (o *OIDC) CheckPassword(ctx context.Context, _ *identity.User, a Attempt) (
 }
 
 // ConfirmPassword refuses.
-func (*OIDC) ConfirmPassword(context.Context, *identity.User, string, identity.Caller) error {
+func (*OIDC) ConfirmPassword(context.Context, *identity.User, Attempt) error {
 	return errReadOnly
 }
 

@@ -15,6 +15,8 @@ type Outside interface {
 	Link(ctx context.Context, r store.Reader, userID string) (*store.Link, error)
 	// Takes reports whether the service does a task for a user who is linked to no service.
 	Takes(ctx context.Context, task Task, u *identity.User) (bool, error)
+	// MayEdit refuses a user's own edit of their profile or email, if the service would not let them make it.
+	MayEdit(ctx context.Context, before, after *identity.User) error
 	// Follow is told of each change to any user, in the transaction that makes it. An error rolls that back.
 	Follow(ctx context.Context, tx *store.Tx, e Event) error
 }
@@ -92,6 +94,16 @@ func (s *Set) LinkedTo(ctx context.Context, r store.Reader, userID string) (Outs
 func (s *Set) Without(service Outside) *Set {
 	others := slices.DeleteFunc(slices.Clone(s.outside), func(o Outside) bool { return o == service })
 	return &Set{db: s.db, outside: others, fallback: s.fallback}
+}
+
+// MayEdit asks every service whether a user may make an edit themselves.
+func (s *Set) MayEdit(ctx context.Context, before, after *identity.User) error {
+	for _, service := range s.outside {
+		if err := service.MayEdit(ctx, before, after); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Notify tells every service of a change, in the order that they were added. A user can have an account at more than one.

@@ -25,6 +25,9 @@ const (
 	Reset   = "reset"
 )
 
+// OnBehalf is the stamp of a reset code that Gatehouse mails for an outside service, which could not mail its own.
+const OnBehalf = "on behalf"
+
 const (
 	codeLife     = 15 * time.Minute
 	triesPerCode = 5

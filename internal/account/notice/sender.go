@@ -23,6 +23,9 @@ type ResetSender interface {
 	SendReset(ctx context.Context, email, clientID string) (handled bool, err error)
 }
 
+// ErrCannotMail is a ResetSender's request that Gatehouse mail a code of its own. The service will take the new password.
+var ErrCannotMail = errors.New("the service that keeps the password cannot send mail")
+
 // Sender writes and delivers the emails of a Queue.
 type Sender struct {
 	settings  *config.Settings
@@ -47,7 +50,9 @@ func (s *Sender) deliver(ctx context.Context, e Email) error {
 		return fmt.Errorf("a mail of kind %q is for a newer release to send", e.Kind)
 	}
 	if text.purpose == mailcode.Reset && s.resets != nil {
-		if handled, err := s.resets.SendReset(ctx, e.To, e.ClientID); handled || err != nil {
+		if handled, err := s.resets.SendReset(ctx, e.To, e.ClientID); errors.Is(err, ErrCannotMail) {
+			e.Stamp = mailcode.OnBehalf
+		} else if handled || err != nil {
 			return err
 		}
 	}

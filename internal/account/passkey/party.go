@@ -35,7 +35,7 @@ func (s *Service) Available(at Place) error {
 
 func (s *Service) partyAt(at Place) (party, error) {
 	if !s.settings.ManagesAccounts() {
-		return party{}, identity.ErrWrongMethod.Saying("Passkeys need method users or keycloak.")
+		return party{}, identity.ErrWrongMethod.Saying("Passkeys need method users, or method keycloak with sso.password_login and sso.manage_users.")
 	}
 	host := hostOf(at.Site)
 	if slices.Contains(s.settings.AllowedOrigins, at.Page) {

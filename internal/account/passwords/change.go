@@ -11,9 +11,14 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
+// errWrongPasswordOrCode is for Keycloak, which does not say which of the two it refused.
+var errWrongPasswordOrCode = identity.ErrWrongPassword.Saying("The current password is wrong. If the identity provider asks you for a code, give a new one too.")
+
 // Change is a user's change of their own password.
 type Change struct {
 	Current, New string
+	// Code is for a second factor that the password's keeper has, if any.
+	Code string
 	// RemovePasskeys is for a user who fears that a thief has added one.
 	RemovePasskeys bool
 }
@@ -30,7 +35,7 @@ func (s *Service) Change(ctx context.Context, c Change, by identity.Caller) erro
 	if err := CheckNew("new_password", c.New, user.Email); err != nil {
 		return err
 	}
-	if err := s.confirmCurrent(ctx, user, c.Current, by); err != nil {
+	if err := s.confirmCurrent(ctx, user, c, by); err != nil {
 		return err
 	}
 	placed, err := s.Place(ctx, user, keeper.NewPassword{Password: c.New, Field: "new_password"})
@@ -56,14 +61,18 @@ func (s *Service) Change(ctx context.Context, c Change, by identity.Caller) erro
 }
 
 // confirmCurrent checks the password of a user who is signed in, under the limit on guesses.
-func (s *Service) confirmCurrent(ctx context.Context, user *identity.User, password string, by identity.Caller) error {
+func (s *Service) confirmCurrent(ctx context.Context, user *identity.User, c Change, by identity.Caller) error {
 	k, err := s.keepers.For(ctx, keeper.ConfirmPassword, user)
 	if err != nil {
 		return err
 	}
-	err = s.guesses.Check(ctx, user.Email, by, func(ctx context.Context) error { return k.ConfirmPassword(ctx, user, password, by) })
+	attempt := keeper.Attempt{Password: c.Current, Code: c.Code, By: by}
+	err = s.guesses.Check(ctx, user.Email, by, func(ctx context.Context) error { return k.ConfirmPassword(ctx, user, attempt) })
 	if errors.Is(err, identity.ErrInvalidCredentials) {
 		err = identity.ErrWrongPassword // Not a 401, which a client would take for the end of its session.
+		if s.settings.UsesSSO() {
+			err = errWrongPasswordOrCode
+		}
 		s.audit.Failure(ctx, audit.Event{Type: audit.PasswordChanged, UserID: user.ID, By: by}, err)
 	}
 	return err

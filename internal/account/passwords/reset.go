@@ -30,11 +30,11 @@ func (s *Service) Reset(ctx context.Context, email, code, password string, by id
 	if err := CheckNew("password", password, email); err != nil {
 		return err
 	}
-	user, err := s.ownerOfCode(ctx, email, code, by)
+	user, onBehalf, err := s.ownerOfCode(ctx, email, code, by)
 	if err != nil {
 		return err
 	}
-	placed, err := s.Place(ctx, user, keeper.NewPassword{Password: password, Field: "password", ByMail: true})
+	placed, err := s.Place(ctx, user, keeper.NewPassword{Password: password, Field: "password", ByMail: true, OnBehalf: onBehalf})
 	if err != nil {
 		return err
 	}
@@ -64,16 +64,15 @@ func (s *Service) Reset(ctx context.Context, email, code, password string, by id
 }
 
 // ownerOfCode returns the user whose password a code may reset. It leaves the code good, since the keeper may refuse the password.
-func (s *Service) ownerOfCode(ctx context.Context, email, code string, by identity.Caller) (*identity.User, error) {
+func (s *Service) ownerOfCode(ctx context.Context, email, code string, by identity.Caller) (user *identity.User, onBehalf bool, err error) {
 	c, err := s.codes.Peek(ctx, mailcode.Reset, email, code, by)
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
-	user, err := s.users.Get(ctx, c.UserID)
-	if err != nil {
-		return nil, err
+	if user, err = s.users.Get(ctx, c.UserID); err != nil {
+		return nil, false, err
 	}
-	return user, mayReset(user, email)
+	return user, c.Stamp == mailcode.OnBehalf, mayReset(user, email)
 }
 
 // mayReset refuses a user who is locked, or who no longer has the email that the code went to.

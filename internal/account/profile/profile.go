@@ -3,6 +3,7 @@ package profile
 
 import (
 	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/account/mailcode"
 	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/account/users"
@@ -20,6 +21,7 @@ type Service struct {
 	users     *users.Service
 	sessions  *session.Service
 	admission *admission.Service
+	keepers   *keeper.Set
 	codes     *mailcode.Service
 	emails    *notice.Queue
 }
@@ -27,10 +29,10 @@ type Service struct {
 // New returns a Service.
 func New(
 	settings *config.Settings, keys *secret.Keys, audit *audit.Log, users *users.Service, sessions *session.Service,
-	admission *admission.Service, codes *mailcode.Service, emails *notice.Queue,
+	admission *admission.Service, keepers *keeper.Set, codes *mailcode.Service, emails *notice.Queue,
 ) *Service {
 	return &Service{
 		settings: settings, keys: keys, audit: audit, users: users, sessions: sessions, admission: admission,
-		codes: codes, emails: emails,
+		keepers: keepers, codes: codes, emails: emails,
 	}
 }

@@ -1,12 +1,12 @@
 package profile
 
 import (
+	"cmp"
 	"context"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/account/users"
-	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
@@ -15,6 +15,9 @@ import (
 // Update changes the caller's own profile. A new email takes effect only once it is confirmed;
 // pending reports that a code is on its way to it.
 func (s *Service) Update(ctx context.Context, patch users.ProfilePatch, email *string, by identity.Caller) (user *identity.User, pending bool, err error) {
+	if err := s.askKeepers(ctx, patch, email, by); err != nil {
+		return nil, false, err
+	}
 	user, err = s.users.Update(ctx, by.UserID, func(tx *store.Tx, u *identity.User) error {
 		if err := patch.Apply(&u.Profile); err != nil {
 			return err
@@ -39,6 +42,23 @@ func (s *Service) Update(ctx context.Context, patch users.ProfilePatch, email *s
 	return user, pending, err
 }
 
+// askKeepers refuses an edit that an outside service would not let the user make in their account with it.
+func (s *Service) askKeepers(ctx context.Context, patch users.ProfilePatch, email *string, by identity.Caller) error {
+	user, err := s.users.Get(ctx, by.UserID)
+	if err != nil {
+		return err
+	}
+	edited := *user
+	next, err := users.ChangedEmail(user, email)
+	if err = cmp.Or(patch.Apply(&edited.Profile), err); err != nil {
+		return err
+	}
+	if next != "" {
+		edited.Email, edited.EmailVerified = next, true
+	}
+	return s.keepers.MayEdit(ctx, user, &edited)
+}
+
 // emailChangesPerHour keeps a user from having Gatehouse mail any number of strangers.
 const emailChangesPerHour = 10
 
@@ -56,7 +76,7 @@ func (s *Service) countEmailChange(ctx context.Context, tx *store.Tx, u *identit
 
 // AskToMoveEmail mails a code to the email that a user is to have. The user's row must be locked.
 func (s *Service) AskToMoveEmail(ctx context.Context, tx *store.Tx, u *identity.User, email string) error {
-	if s.settings.Method == config.MethodOIDC {
+	if s.settings.ProviderKeepsAccounts() {
 		return identity.ErrWrongMethod.Saying("Change the email address at the identity provider.").On("email")
 	}
 	if err := users.RequireFreeEmail(ctx, tx.Reader, email); err != nil {

@@ -69,6 +69,9 @@ func (s *Service) checkPassword(ctx context.Context, l Login, by identity.Caller
 	if s.settings.Method == config.MethodAPIKey {
 		return nil, s.settings.RequirePasswords()
 	}
+	if s.settings.BrowserOnly() {
+		return nil, identity.ErrWrongMethod.Saying("Passwords are entered only at the identity provider. Sign in with a browser, at %s", s.settings.Link("/api/auth/login"))
+	}
 	user, attempt, err := s.attemptOf(ctx, l, by)
 	if err != nil {
 		return nil, err

@@ -22,7 +22,7 @@ func (c Change) GivesAWayIn(u *identity.User) bool {
 
 // CheckMethod refuses a password where the identity provider keeps them all.
 func (c Change) CheckMethod(s *config.Settings) error {
-	if c.Password != nil && s.Method == config.MethodOIDC {
+	if c.Password != nil && s.ProviderKeepsAccounts() {
 		return identity.ErrWrongMethod.Saying("Passwords are kept by the identity provider. Leave the password out.").On("password")
 	}
 	return nil

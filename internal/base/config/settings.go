@@ -52,15 +52,27 @@ func (s *Settings) UsesSSO() bool { return s.Method == MethodKeycloak || s.Metho
 
 // ManagesAccounts reports whether Gatehouse can make accounts and set passwords, in its own database or in Keycloak.
 func (s *Settings) ManagesAccounts() bool {
-	return s.Method == MethodUsers || s.Method == MethodKeycloak
+	return s.Method == MethodUsers || (s.WritesToRealm() && *s.SSO.PasswordLogin)
 }
+
+// WritesToRealm reports whether Keycloak is told of edits, locks and deletions.
+func (s *Settings) WritesToRealm() bool { return s.Method == MethodKeycloak && *s.SSO.ManageUsers }
+
+// ProviderKeepsAccounts reports whether accounts are made, and passwords and emails changed, only at the provider.
+func (s *Settings) ProviderKeepsAccounts() bool { return s.UsesSSO() && !s.ManagesAccounts() }
+
+// BrowserOnly reports whether every sign-in must go through the provider's own pages.
+func (s *Settings) BrowserOnly() bool { return s.UsesSSO() && !*s.SSO.PasswordLogin }
 
 // RequirePasswords refuses what only makes sense if ManagesAccounts.
 func (s *Settings) RequirePasswords() error {
-	if !s.ManagesAccounts() {
-		return identity.ErrWrongMethod.Saying("Gatehouse manages no passwords here: its method is %s.", s.Method)
+	switch {
+	case s.ManagesAccounts():
+		return nil
+	case s.Method == MethodKeycloak:
+		return identity.ErrWrongMethod.Saying("Passwords and other ways to sign in are managed in Keycloak, since sso.password_login or sso.manage_users is false.")
 	}
-	return nil
+	return identity.ErrWrongMethod.Saying("Gatehouse manages no passwords here: its method is %s.", s.Method)
 }
 
 // Timestamp is Now, as exact as the database is, so that a reply shows what a later read will.

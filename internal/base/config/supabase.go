@@ -33,5 +33,7 @@ func (r resolver) resolveSupabase() {
 		r.fault("supabase.key", "is required with supabase.url; give the project's API key")
 	case r.Method == MethodOIDC || r.Method == MethodAPIKey:
 		r.fault("supabase.url", "would be ignored, since method %s takes no passwords; remove it, or set method to users or keycloak", r.Method)
+	case r.ProviderKeepsAccounts():
+		r.fault("supabase.url", "cannot be used while sso.password_login or sso.manage_users is false, since its users sign in by password and need accounts in the realm")
 	}
 }

@@ -16,8 +16,12 @@ type Link struct {
 // Synced is what both sides held when they were last in step.
 type Synced struct {
 	// MadeHere marks an account that Gatehouse created, whose email is therefore Gatehouse's to have confirmed.
-	MadeHere bool                   `json:"made_here,omitempty"`
-	Fields   map[string]SyncedField `json:"fields,omitempty"`
+	MadeHere bool `json:"made_here,omitempty"`
+	// NeedsForm marks an account whose user does not know its username, which the provider's own form may ask for.
+	NeedsForm bool `json:"needs_form,omitempty"`
+	// Spared marks the account of a deleted user that stays at the provider, so that they can sign in anew.
+	Spared bool                   `json:"spared,omitempty"`
+	Fields map[string]SyncedField `json:"fields,omitempty"`
 }
 
 // SyncedField has both sides' value. They differ where the provider would not take Gatehouse's.
@@ -60,7 +64,8 @@ const notLinked = `NOT EXISTS (SELECT 1 FROM links WHERE user_id = users.id AND 
 
 // HasUnlinkedPassword reports whether any user still has only a password in Gatehouse, and no account at the provider.
 func (r Reader) HasUnlinkedPassword(ctx context.Context, issuer string) (bool, error) {
-	return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM users WHERE password_hash <> '' AND `+notLinked+`)`, issuer)
+	return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM users WHERE password_hash <> '' AND `+notLinked+`)
+		OR EXISTS (SELECT 1 FROM links WHERE issuer = $1 AND synced LIKE '%"needs_form":true%')`, issuer)
 }
 
 // UnlinkedUsers returns the next users, by id, who have an email and no account at the provider.

@@ -26,8 +26,8 @@ var (
 	ErrNotFound = errors.New("keycloak: not found")
 	// ErrExists means that Keycloak has a user of that email or username already.
 	ErrExists = errors.New("keycloak: the user exists already")
-
-	errReadOnly = identity.ErrWrongMethod.Saying("Accounts are kept in Keycloak, and sso.manage_users is false. Make this change in Keycloak.")
+	// errMailFailed means that the realm has no mail server, or that it refused. It comes inside an outage.
+	errMailFailed = errors.New("Keycloak could not send a mail; see Realm settings > Email")
 )
 
 const (
@@ -40,8 +40,8 @@ const (
 type Admin struct {
 	// base is the realm's admin API, and site its pages.
 	base, site string
-	// readOnly refuses every call that would change the realm.
-	readOnly bool
+	// unused refuses every call as a realm without a service account would. It is set by sso.manage_users: false.
+	unused   bool
 	provider *sso.Provider
 	now      func() time.Time
 	flights  singleflight.Group
@@ -81,7 +81,7 @@ func remember[T any](a *Admin, name string, r *remembered[T], life time.Duration
 // NewAdmin returns the admin API of the realm in the settings. It makes no call yet.
 func NewAdmin(s *config.Settings, provider *sso.Provider) *Admin {
 	realm := "/realms/" + url.PathEscape(s.SSO.Realm)
-	return &Admin{base: s.SSO.URL + "/admin" + realm, site: s.SSO.URL + realm, readOnly: !*s.SSO.ManageUsers, provider: provider, now: s.Now}
+	return &Admin{base: s.SSO.URL + "/admin" + realm, site: s.SSO.URL + realm, unused: !*s.SSO.ManageUsers, provider: provider, now: s.Now}
 }
 
 // Refusal is Keycloak's no to what was sent: a password against its policy, or fields against the user profile.
@@ -95,8 +95,8 @@ func (r *Refusal) Error() string { return "keycloak refused: " + r.Reason }
 
 // call makes one request, and returns the reply's header. Any error but ErrNotFound, ErrExists and a *Refusal is an outage.
 func (a *Admin) call(ctx context.Context, method, path string, body, out any) (http.Header, error) {
-	if a.readOnly && method != http.MethodGet {
-		return nil, errReadOnly
+	if a.unused {
+		return nil, sso.Outage(sso.ErrAdminDenied)
 	}
 	res, err := a.send(ctx, method, path, body)
 	if err == nil && res.StatusCode == http.StatusUnauthorized {
@@ -189,6 +189,10 @@ func readError(method string, res *http.Response, body *json.Decoder) error {
 		return ErrExists
 	case http.StatusForbidden:
 		return sso.Outage(sso.ErrAdminDenied)
+	case http.StatusInternalServerError:
+		if strings.HasPrefix(reason, "Failed to send") {
+			return sso.Outage(errMailFailed)
+		}
 	case http.StatusBadRequest:
 		r := &Refusal{Reason: reason}
 		for _, e := range append(p.Errors, p) {

@@ -63,24 +63,16 @@ func (k *Keeper) Link(ctx context.Context, r store.Reader, userID string) (*stor
 	return store.OrNil(r.Link(ctx, k.issuer, userID))
 }
 
-// Takes is true for every new user and every sign-in. Until a user has moved, their password stays in Gatehouse.
+// Takes is true for every sign-in, and every new user whose account Gatehouse makes. Until a user has moved, their password stays in Gatehouse.
 func (k *Keeper) Takes(_ context.Context, task keeper.Task, _ *identity.User) (bool, error) {
-	return task == keeper.SignIn || task == keeper.CreateUser || task == keeper.InviteUser, nil
+	isNew := task == keeper.CreateUser || task == keeper.InviteUser
+	return task == keeper.SignIn || (isNew && k.settings.ManagesAccounts()), nil
 }
 
 // HasEmail reports whether the realm has an account with an email. Gatehouse may never have met its user.
 func (k *Keeper) HasEmail(ctx context.Context, email string) (bool, error) {
-	id, err := k.idByEmail(ctx, email)
-	return id != "", err
-}
-
-// idByEmail returns the id of the account that has an email, or "".
-func (k *Keeper) idByEmail(ctx context.Context, email string) (string, error) {
-	found, err := k.admin.FindUser(ctx, "email", email)
-	if err != nil {
-		return "", ignoreNotFound(err)
-	}
-	return found.ID, nil
+	found, err := k.admin.FindUsers(ctx, "email", email)
+	return len(found) > 0, err
 }
 
 // accountsOf returns the id of the account that a user is linked to, or else of each that has their email.
@@ -111,7 +103,7 @@ func (k *Keeper) CheckPassword(ctx context.Context, u *identity.User, a keeper.A
 		return nil, err
 	}
 	if link == nil && u.PasswordHash != "" {
-		switch err := k.local.ConfirmPassword(ctx, u, a.Password, a.By); {
+		switch err := k.local.ConfirmPassword(ctx, u, a); {
 		case err == nil:
 			return func(ctx context.Context) (*keeper.Proof, error) { return k.migrateAndSignIn(ctx, u, a) }, nil
 		case !errors.Is(err, identity.ErrInvalidCredentials):
@@ -152,8 +144,9 @@ func (k *Keeper) signIn(ctx context.Context, u *identity.User, link *store.Link,
 	}, nil
 }
 
-// ConfirmPassword signs in to the user's own account, and ends that session again.
-func (k *Keeper) ConfirmPassword(ctx context.Context, u *identity.User, password string, _ identity.Caller) error {
+// ConfirmPassword signs in to the user's own account, and ends that session again. It comes before a change of
+// password, so it also refuses that if the realm would.
+func (k *Keeper) ConfirmPassword(ctx context.Context, u *identity.User, a keeper.Attempt) error {
 	link, err := k.db.Link(ctx, k.issuer, u.ID)
 	if err != nil {
 		return err
@@ -162,7 +155,7 @@ func (k *Keeper) ConfirmPassword(ctx context.Context, u *identity.User, password
 	if err != nil {
 		return err
 	}
-	grant, err := k.provider.Password(ctx, "", remote.Username, password)
+	grant, err := k.provider.PasswordAndCode(ctx, "", remote.Username, a.Password, a.Code)
 	if err != nil {
 		return err
 	}
@@ -172,12 +165,12 @@ func (k *Keeper) ConfirmPassword(ctx context.Context, u *identity.User, password
 	if grant.Claims.Subject != link.Subject {
 		return identity.ErrInvalidCredentials
 	}
-	return nil
+	return k.admin.mayChangePassword(ctx)
 }
 
 // SetPassword gives Keycloak the password, which applies the realm's policy to it.
 func (k *Keeper) SetPassword(ctx context.Context, u *identity.User, p keeper.NewPassword) (keeper.Placed, error) {
-	if p.ByMail {
+	if p.ByMail && !p.OnBehalf {
 		// Keycloak mails its users a link of its own, so this code is from before the move, and must not reach the
 		// account. Follow refuses the hash unless the link has been removed by then.
 		return k.local.SetPassword(ctx, u, p)
@@ -185,6 +178,11 @@ func (k *Keeper) SetPassword(ctx context.Context, u *identity.User, p keeper.New
 	link, err := k.db.Link(ctx, k.issuer, u.ID)
 	if err != nil {
 		return keeper.Placed{}, err
+	}
+	if p.ByMail {
+		if err := k.mayReset(ctx, link.Subject); err != nil {
+			return keeper.Placed{}, err
+		}
 	}
 	if err = k.admin.SetPassword(ctx, link.Subject, p.Password); errors.Is(err, ErrNotFound) {
 		err = identity.ErrUserNotFound.Saying("Keycloak has deleted this user.")
@@ -203,9 +201,11 @@ func (k *Keeper) Follow(ctx context.Context, tx *store.Tx, e keeper.Event) error
 		return err
 	case e.Kind == keeper.PasswordSet && e.User.PasswordHash != "":
 		return identity.ErrWrongMethod.Saying("This account has moved to Keycloak, which keeps its password now. Start again.")
-	case e.Kind == keeper.Deleted, e.Kind == keeper.Reclaimed:
-		// A reclaimed user's account has the stranger's password. Their next sign-in makes another.
+	case e.Kind == keeper.Deleted && k.settings.WritesToRealm():
 		return k.jobs.Now(ctx, tx, job{Subject: link.Subject})
+	case e.Kind == keeper.Reclaimed:
+		// A reclaimed user's account has the stranger's password. Their next sign-in makes another.
+		return k.jobs.Now(ctx, tx, job{Subject: link.Subject, Reclaimed: true})
 	}
 	return nil
 }

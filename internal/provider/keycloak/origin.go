@@ -7,7 +7,9 @@ import (
 	"net/http"
 	"slices"
 
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/infra/sso"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
 // This file is about accounts that the realm has from elsewhere: from a directory such as LDAP, or from an identity
@@ -47,6 +49,24 @@ func (a *Admin) onlyBrokered(ctx context.Context, id string) (bool, error) {
 	}
 	held, err := a.credentialTypes(ctx, id)
 	return !slices.Contains(held, passwordCredential), err
+}
+
+// deleteUnlessForeign follows a user's deletion. Deleting an account from a directory would delete its entry there too.
+func (k *Keeper) deleteUnlessForeign(ctx context.Context, subject string) error {
+	o, err := k.admin.originOf(ctx, subject)
+	if err != nil {
+		return ignoreNotFound(err)
+	}
+	if !o.isForeign() {
+		return k.admin.DeleteUser(ctx, subject)
+	}
+	return k.db.Write(ctx, func(tx *store.Tx) error {
+		user, err := store.OrNil(tx.UserByLink(ctx, k.issuer, subject))
+		if user == nil || user.Status != identity.Deleted {
+			return err
+		}
+		return tx.SaveLink(ctx, &store.Link{Issuer: k.issuer, Subject: subject, UserID: user.ID, Synced: store.Synced{Spared: true}})
+	})
 }
 
 // isDisabled tells an account that has been disabled from one that Keycloak only calls so for now. It does that while

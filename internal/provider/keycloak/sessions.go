@@ -42,6 +42,9 @@ func (s *Sessions) Mint(ctx context.Context, clientID, subject string) (*sso.Gra
 
 // Logout ends sessions by their id, and then those of one user.
 func (s *Sessions) Logout(ctx context.Context, l session.AdminLogout) error {
+	if s.admin.unused {
+		return nil
+	}
 	err := s.logout(ctx, l)
 	if errors.Is(err, sso.ErrAdminDenied) {
 		return fmt.Errorf("%w: %w", outbox.ErrHopeless, err) // Gatehouse refuses their tokens all the same.

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/url"
 
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/infra/sso"
 )
 
@@ -61,4 +62,13 @@ func (a *Admin) requiredActions(ctx context.Context) (map[string]requiredAction,
 		}
 	}
 	return enabled, err
+}
+
+// mayChangePassword refuses if the realm has turned off the action by which its users change their password.
+func (a *Admin) mayChangePassword(ctx context.Context) error {
+	actions, err := a.requiredActions(ctx)
+	if _, enabled := actions[UpdatePassword]; err == nil && !enabled {
+		return identity.ErrForbidden.Saying("The identity provider does not let users change their password. Ask an administrator.")
+	}
+	return err
 }

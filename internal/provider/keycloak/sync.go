@@ -22,6 +22,8 @@ const jobKind = "keycloak"
 type job struct {
 	UserID  string `json:"user_id,omitempty"`
 	Subject string `json:"subject,omitempty"`
+	// Reclaimed says that a stranger registered the account, so that it goes even if the realm has put it into a directory.
+	Reclaimed bool `json:"reclaimed,omitempty"`
 }
 
 // HoldJobs keeps the jobs from a time when the method was keycloak waiting, for as long as the outbox keeps any.
@@ -32,8 +34,11 @@ func HoldJobs(jobs *outbox.Outbox) {
 }
 
 func (k *Keeper) runJob(ctx context.Context, j job) error {
-	if j.Subject != "" {
+	if j.Reclaimed {
 		return k.admin.DeleteUser(ctx, j.Subject)
+	}
+	if j.Subject != "" {
+		return k.deleteUnlessForeign(ctx, j.Subject)
 	}
 	if _, err := k.sync(ctx, j.UserID); identity.IsOutage(err) {
 		return err
@@ -43,7 +48,7 @@ func (k *Keeper) runJob(ctx context.Context, j job) error {
 
 // sendChanges has Keycloak told about what this transaction changed in a user.
 func (k *Keeper) sendChanges(ctx context.Context, tx *store.Tx, was, u *identity.User) error {
-	if !slices.ContainsFunc(syncedFields, func(m syncedField) bool { return m.ours(was) != m.ours(u) }) {
+	if k.admin.unused || !slices.ContainsFunc(syncedFields, func(m syncedField) bool { return m.ours(was) != m.ours(u) }) {
 		return nil
 	}
 	link, err := k.Link(ctx, tx.Reader, u.ID)
@@ -61,6 +66,9 @@ func (k *Keeper) sendChanges(ctx context.Context, tx *store.Tx, was, u *identity
 
 // sync makes a user and their Keycloak account agree, if they have one.
 func (k *Keeper) sync(ctx context.Context, userID string) (status federation.Status, err error) {
+	if k.admin.unused {
+		return federation.Unknown, nil
+	}
 	// After sending, look again: a parallel sync may have sent an older value later.
 	for round, sent := 0, true; sent && round < 3; round++ {
 		status, sent, err = k.syncOnce(ctx, userID)

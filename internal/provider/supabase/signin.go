@@ -31,10 +31,13 @@ func (k *Keeper) CheckPassword(ctx context.Context, u *identity.User, a keeper.A
 }
 
 // ConfirmPassword asks Supabase.
-func (k *Keeper) ConfirmPassword(ctx context.Context, u *identity.User, password string, by identity.Caller) error {
-	_, err := k.verify(ctx, u, password, by)
+func (k *Keeper) ConfirmPassword(ctx context.Context, u *identity.User, a keeper.Attempt) error {
+	_, err := k.verify(ctx, u, a.Password, a.By)
 	return err
 }
+
+// MayEdit refuses nothing, since Supabase lets its users edit all of their profile.
+func (*Keeper) MayEdit(context.Context, *identity.User, *identity.User) error { return nil }
 
 // verify returns the account that a password opens. If Gatehouse knows the user, that must be their own.
 func (k *Keeper) verify(ctx context.Context, u *identity.User, password string, by identity.Caller) (*User, error) {

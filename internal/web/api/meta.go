@@ -34,6 +34,9 @@ func (a *API) config(v *gate.Visit, _ *none) (*siteConfig, error) {
 		config.MethodUsers: {"password"}, config.MethodKeycloak: {"sso", "password"},
 		config.MethodOIDC: {"sso"}, config.MethodAPIKey: {"api-key"},
 	}
+	if s.BrowserOnly() {
+		ways[s.Method] = []string{"sso"}
+	}
 	if a.Passkeys.Available(placeOf(v)) == nil {
 		ways[s.Method] = append(ways[s.Method], "passkey")
 	}

@@ -156,6 +156,7 @@ func (a *API) resetPassword(v *gate.Visit, in *resetRequest) (*resetReply, error
 type changePasswordRequest struct {
 	CurrentPassword string `json:"current_password" maxLength:"4096"`
 	NewPassword     string `json:"new_password" doc:"8 to 256 characters."`
+	TOTP            string `json:"totp,omitempty" maxLength:"64" doc:"The code of the user's OTP at Keycloak, if they have one."`
 	RemovePasskeys  bool   `json:"remove_passkeys,omitempty" doc:"Also remove all of the user's passkeys, in case a thief has added one."`
 	Repeated
 }
@@ -165,7 +166,7 @@ func (a *API) changePassword(v *gate.Visit, in *changePasswordRequest) (*message
 	if err = cmp.Or(err, in.check(in.NewPassword)); err != nil {
 		return nil, err
 	}
-	change := passwords.Change{Current: in.CurrentPassword, New: in.NewPassword, RemovePasskeys: in.RemovePasskeys}
+	change := passwords.Change{Current: in.CurrentPassword, New: in.NewPassword, Code: in.TOTP, RemovePasskeys: in.RemovePasskeys}
 	if err := a.Passwords.Change(v, change, by); err != nil {
 		return nil, err
 	}

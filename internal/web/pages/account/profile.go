@@ -4,7 +4,6 @@ import (
 	"cmp"
 
 	"github.com/gatehouse/gatehouse/internal/account/users"
-	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
@@ -49,7 +48,7 @@ func (p *Pages) profilePage(v *gate.Visit) (*kit.Page, error) {
 		return nil, err
 	}
 	email := &kit.Section{Title: "Email", Intro: "Your identity provider keeps it.", Facts: []kit.Fact{{Name: "Address", Value: cmp.Or(u.Email, "None")}}}
-	if p.Settings.Method != config.MethodOIDC {
+	if !p.Settings.ProviderKeepsAccounts() {
 		email.Intro = "A new address takes effect once you enter the code that we mail to it."
 		email.Form = kit.Button("email", "Change email", kit.EmailField("New address", "", "email"))
 	}

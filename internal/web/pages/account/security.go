@@ -17,7 +17,12 @@ import (
 
 func (p *Pages) securityPage(v *gate.Visit) (*kit.Page, error) {
 	if !p.Settings.ManagesAccounts() {
-		return &kit.Page{Title: "Security", Intro: "Your identity provider keeps your password and your other ways to sign in. Change them there."}, nil
+		pg := &kit.Page{Title: "Security", Intro: "Your identity provider keeps your password and your other ways to sign in. Change them there."}
+		totp, err := p.totpSection(v)
+		if totp.Form.Does == "remove-totp" { // One from before is still asked for.
+			pg.Add(totp)
+		}
+		return pg, err
 	}
 	passkeys, passkeysErr := p.passkeysSection(v)
 	totp, totpErr := p.totpSection(v)
@@ -28,6 +33,12 @@ func (p *Pages) securityPage(v *gate.Visit) (*kit.Page, error) {
 		kit.Field{Name: "current_password", Label: "Current password", Type: "password", Autocomplete: "current-password"},
 		next,
 	)}
+	if p.Settings.UsesSSO() {
+		password.Form.Fields = append(password.Form.Fields, kit.Field{
+			Name: "totp", Label: "Single sign-on code", Type: "text", InputMode: "numeric", Autocomplete: "one-time-code", Optional: true,
+			Hint: "Only if your identity provider asks you for a code from an app.",
+		})
+	}
 	if passkeys.Table != nil {
 		password.Form.Fields = append(password.Form.Fields, kit.Checkbox("remove_passkeys", "Remove my passkeys too", false).
 			WithHint("Do this if someone else may have been in your account. A passkey signs in without the password."))
@@ -36,7 +47,10 @@ func (p *Pages) securityPage(v *gate.Visit) (*kit.Page, error) {
 }
 
 func (p *Pages) changePassword(v *gate.Visit) (kit.Outcome, error) {
-	change := passwords.Change{Current: kit.Posted(v, "current_password"), New: kit.Posted(v, "new_password"), RemovePasskeys: kit.Ticked(v, "remove_passkeys")}
+	change := passwords.Change{
+		Current: kit.Posted(v, "current_password"), New: kit.Posted(v, "new_password"),
+		Code: kit.Posted(v, "totp"), RemovePasskeys: kit.Ticked(v, "remove_passkeys"),
+	}
 	err := p.Passwords.Change(v, change, v.Caller())
 	if err == nil {
 		v.RememberDevice(v.Identity().Email)

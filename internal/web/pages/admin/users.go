@@ -2,7 +2,6 @@ package admin
 
 import (
 	"github.com/gatehouse/gatehouse/internal/account/users"
-	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/plan"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
@@ -40,7 +39,7 @@ func userBadges(u *identity.User) (badges []kit.Badge) {
 func (p *Pages) newUserPage(*gate.Visit) (*kit.Page, error) {
 	s := &kit.Section{Title: "Account", Intro: "They sign in at the identity provider, with this address."}
 	fields := []kit.Field{kit.EmailField("Email", "", "off").HalfWidth(), kit.Optional("name", "Name", "").HalfWidth()}
-	if p.Settings.Method != config.MethodOIDC {
+	if !p.Settings.ProviderKeepsAccounts() {
 		password := kit.NewPasswordField("Password")
 		password.Optional = true
 		s.Intro, fields = "Without a password, they are invited by mail to choose one.", append(fields, password)
