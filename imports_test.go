@@ -25,8 +25,11 @@ var floors = [][]string{
 	in("web", "pages/account"),
 	in("web", "pages/kit"),
 
-	in("account", "signup", "manage", "passkey", "transfer"),
-	in("account", "signin", "passwords", "profile"),
+	in("account", "manage", "passkey", "transfer"),
+	in("account", "signin"),
+	in("account", "linking"),
+	in("account", "signup"),
+	in("account", "passwords", "profile"),
 	in("account", "federation"),
 	in("account", "factor"),
 	in("account", "notice"),

@@ -6,6 +6,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account/federation"
 	"github.com/gatehouse/gatehouse/internal/account/guess"
 	"github.com/gatehouse/gatehouse/internal/account/keeper"
+	"github.com/gatehouse/gatehouse/internal/account/linking"
 	"github.com/gatehouse/gatehouse/internal/account/mailcode"
 	"github.com/gatehouse/gatehouse/internal/account/manage"
 	"github.com/gatehouse/gatehouse/internal/account/notice"
@@ -46,11 +47,12 @@ func (c *Core) wireAccounts(smtp *mail.Sender) {
 
 	c.Factors = factor.New(s, db, keys, log, c.Users, c.Sessions, emails)
 	c.Federation = federation.New(s, db, log, c.Users, c.Sessions, c.Admission, c.Factors, out.provider, realm.directory)
-	c.SignIns = signin.New(s, db, keys, log, c.Users, c.Sessions, keepers, guesses, c.Factors, c.Federation)
-	c.Passkeys = passkey.New(s, db, keys, log, c.Users, c.Sessions, c.Factors, c.SignIns)
 	c.Passwords = passwords.New(s, log, c.Users, c.Sessions, keepers, guesses, codes, emails, c.Factors)
 	c.Profiles = profile.New(s, keys, log, c.Users, c.Sessions, c.Admission, keepers, codes, emails)
 	c.Signups = signup.New(s, db, log, c.Users, c.Admission, keepers, codes, emails, c.Passwords, c.Profiles)
+	c.Links = linking.New(s, db, keys, log, c.Users, c.Sessions, c.Admission, codes, emails, c.Factors, c.Signups, c.linkingDirectory(out, realm), out.buttons)
+	c.SignIns = signin.New(s, db, keys, log, c.Users, c.Sessions, keepers, guesses, c.Factors, c.Federation, c.Links)
+	c.Passkeys = passkey.New(s, db, keys, log, c.Users, c.Sessions, c.Factors, c.SignIns)
 	c.Manage = manage.New(s, db, log, c.Users, c.Sessions, c.Admission, keepers, c.Passwords, c.Profiles, c.Billing)
 	c.Transfer = transfer.New(s, db, log, c.Users, c.Admission, realm.issuer)
 
@@ -62,4 +64,18 @@ func (c *Core) wireAccounts(smtp *mail.Sender) {
 	if out.project != nil {
 		c.issuers = append(c.issuers, supabase.NewTokens(project))
 	}
+}
+
+// linkingDirectory returns the service that may know more ways into a user's account than Gatehouse does.
+func (c *Core) linkingDirectory(out outside, realm realm) linking.Directory {
+	if realm.keeper != nil {
+		return keycloak.NewDirectory(realm.keeper, out.minter)
+	}
+	if out.provider != nil {
+		return linking.PlainDirectory{DB: c.DB, Issuer: out.provider.Name(), SingleSignOn: true}
+	}
+	if out.project != nil {
+		return linking.PlainDirectory{DB: c.DB, Issuer: supabase.Name}
+	}
+	return linking.PlainDirectory{DB: c.DB}
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account/admission"
 	"github.com/gatehouse/gatehouse/internal/account/factor"
 	"github.com/gatehouse/gatehouse/internal/account/federation"
+	"github.com/gatehouse/gatehouse/internal/account/linking"
 	"github.com/gatehouse/gatehouse/internal/account/manage"
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
 	"github.com/gatehouse/gatehouse/internal/account/passwords"
@@ -61,6 +62,7 @@ type Core struct {
 	Admission  *admission.Service
 	Factors    *factor.Service
 	Federation *federation.Service
+	Links      *linking.Service
 	SignIns    *signin.Service
 	Passkeys   *passkey.Service
 	Passwords  *passwords.Service

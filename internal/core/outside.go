@@ -21,6 +21,7 @@ type outside struct {
 	fallback keeper.Keeper
 	sessions session.Issuers
 	links    []users.Issuer
+	buttons  []*sso.Button
 
 	// admin and minter are nil unless the method is keycloak, and project unless the settings name one.
 	admin   *keycloak.Admin
@@ -31,6 +32,9 @@ type outside struct {
 // connect makes no call yet.
 func connect(s *config.Settings, keys *secret.Keys, hasher *secret.Hasher) outside {
 	out := outside{fallback: keeper.NewLocal(hasher)}
+	for _, p := range s.Providers {
+		out.buttons = append(out.buttons, sso.NewButton(s, p))
+	}
 	if s.UsesSupabase() {
 		out.project = supabase.New(s)
 		out.sessions.Others = append(out.sessions.Others, supabase.Name)
@@ -54,6 +58,9 @@ func connect(s *config.Settings, keys *secret.Keys, hasher *secret.Hasher) outsi
 
 // close drops idle connections.
 func (o outside) close() {
+	for _, b := range o.buttons {
+		b.Close()
+	}
 	if o.sessions.Provider != nil {
 		o.sessions.Provider.Close()
 	}

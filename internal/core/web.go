@@ -32,7 +32,7 @@ func (c *Core) NewWeb(feed *store.Follower, logo []byte) *Web {
 	api.Add(g, &api.API{
 		Settings: s, DB: c.DB, Signer: c.Signer,
 		Sessions: c.Sessions, Groups: c.Groups, Tenants: c.Tenants, Meters: c.Meters, Billing: c.Billing,
-		Users: c.Users, Admission: c.Admission, Factors: c.Factors, SignIns: c.SignIns, Passkeys: c.Passkeys,
+		Users: c.Users, Admission: c.Admission, Factors: c.Factors, SignIns: c.SignIns, Passkeys: c.Passkeys, Links: c.Links,
 		Passwords: c.Passwords, Profiles: c.Profiles, Signups: c.Signups, Manage: c.Manage,
 	})
 	compat.Add(g, s)
@@ -46,11 +46,12 @@ func (c *Core) addPages(g *gate.Gate, logo []byte) (home http.HandlerFunc) {
 	k := kit.New(c.Settings, g, c.Tenants, logo)
 	loginPages := &login.Pages{
 		Kit: k, DB: c.DB, Keys: c.Keys, Sessions: c.Sessions, Admission: c.Admission, Federation: c.Federation,
-		SignIns: c.SignIns, Passkeys: c.Passkeys, Passwords: c.Passwords, Signups: c.Signups,
+		SignIns: c.SignIns, Passkeys: c.Passkeys, Passwords: c.Passwords, Signups: c.Signups, Links: c.Links,
 	}
 	accountPages := &account.Pages{
 		Kit: k, DB: c.DB, Sessions: c.Sessions, Groups: c.Groups, Meters: c.Meters, Billing: c.Billing, Users: c.Users,
 		Factors: c.Factors, Passkeys: c.Passkeys, Passwords: c.Passwords, Profiles: c.Profiles, Manage: c.Manage,
+		Links: c.Links, BeginLink: loginPages.BeginLink,
 	}
 	adminPages := &admin.Pages{
 		Kit: k, Account: accountPages, DB: c.DB, Sessions: c.Sessions, Groups: c.Groups, Tenants: c.Tenants,

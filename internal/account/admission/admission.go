@@ -28,8 +28,15 @@ func New(settings *config.Settings, db *store.DB, keys *secret.Keys, log *audit.
 // SignupMode returns the mode that applies to a caller: signup.mode, or on a tenant's host that tenant's choice.
 // It is closed where Gatehouse cannot make accounts.
 func (s *Service) SignupMode(by identity.Caller) string {
+	if !s.settings.ManagesAccounts() {
+		return config.SignupClosed
+	}
+	return s.modeFor(by)
+}
+
+func (s *Service) modeFor(by identity.Caller) string {
 	switch {
-	case !s.settings.ManagesAccounts(), by.TenantID != "" && !by.OpenSignup:
+	case by.TenantID != "" && !by.OpenSignup:
 		return config.SignupClosed
 	case by.TenantID == "":
 		return s.settings.Signup.Mode
@@ -41,8 +48,16 @@ func (s *Service) SignupMode(by identity.Caller) string {
 
 // MaySignUp refuses an email that the caller may not register.
 func (s *Service) MaySignUp(email string, by identity.Caller) error {
+	if !s.settings.ManagesAccounts() {
+		return identity.ErrSignupDisabled
+	}
+	return s.MaySignUpByButton(email, by)
+}
+
+// MaySignUpByButton is MaySignUp for someone from one of the providers, who needs no password and so can under any method.
+func (s *Service) MaySignUpByButton(email string, by identity.Caller) error {
 	switch {
-	case s.SignupMode(by) == config.SignupClosed:
+	case s.modeFor(by) == config.SignupClosed:
 		return identity.ErrSignupDisabled
 	case !s.Allowlisted(email):
 		return identity.ErrSignupNotAllowed.On("email")

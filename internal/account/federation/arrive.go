@@ -53,6 +53,9 @@ func (s *Service) StartSession(ctx context.Context, in session.SignIn, hasSetupC
 	return issued, err
 }
 
+const notVerified = "The identity provider has not verified this email address. " +
+	"If you run this site and the provider is the authority for its domain, add that to sso.trust_email."
+
 // arrival is what one call of StartSession knows.
 type arrival struct {
 	session.SignIn
@@ -158,7 +161,10 @@ func (s *Service) holderOfEmail(ctx context.Context, tx *store.Tx, a *arrival) (
 }
 
 func (s *Service) mayLink(ctx context.Context, tx *store.Tx, a *arrival, user *identity.User) error {
-	if !a.verified || !user.EmailVerified {
+	if !a.verified {
+		return identity.ErrAccountConflict.Saying("Another account has this email address. %s", notVerified)
+	}
+	if !user.EmailVerified {
 		return identity.ErrAccountConflict
 	}
 	switch link, err := tx.Link(ctx, a.Issuer, user.ID); {
@@ -166,8 +172,11 @@ func (s *Service) mayLink(ctx context.Context, tx *store.Tx, a *arrival, user *i
 		if err := tx.RemoveLink(ctx, link.Issuer, user.ID); err != nil {
 			return err
 		}
-		// A passkey of the account that was deleted would get tokens of the new one.
+		// A passkey or a provider of the account that was deleted would get tokens of the new one.
 		if err := s.factors.RemovePasskeys(ctx, tx, user, a.By); err != nil {
+			return err
+		}
+		if err := s.factors.UnlinkProviders(ctx, tx, user, a.By); err != nil {
 			return err
 		}
 	case err == nil:
@@ -183,8 +192,13 @@ func (s *Service) provision(ctx context.Context, tx *store.Tx, a *arrival, first
 	case firstAdmin:
 	case !*s.settings.SSO.Provision:
 		return nil, admission.ErrNoAccount
-	case !s.allowed(a):
-		return nil, identity.ErrSignupNotAllowed.Saying("This email address may not have an account here, or the identity provider has not verified it.")
+	case s.allowed(a):
+	case a.email == "":
+		return nil, identity.ErrSignupNotAllowed.Saying("The identity provider gave no email address. If you run this site, sso.email_claim names the claim that has it.")
+	case s.admission.Allowlisted(a.email):
+		return nil, identity.ErrSignupNotAllowed.Saying("%s", notVerified)
+	default:
+		return nil, identity.ErrSignupNotAllowed.Saying("This email address may not have an account here.")
 	}
 	user := s.users.Draft(a.email, identity.Profile{})
 	if a.By.OpenSignup && a.Via != session.ViaToken && a.Grant.Tenant == "" {

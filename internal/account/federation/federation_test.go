@@ -48,7 +48,7 @@ func TestAProviderNeedsOnlyItsThreeMethods(t *testing.T) {
 	defer c.Close()
 	sessions := session.New(settings, c.DB, c.Keys, c.Signer, c.Audit, c.Outbox, session.Issuers{Others: []string{guestBook{}.Name()}})
 	service := federation.New(settings, c.DB, c.Audit, c.Users, sessions, c.Admission, c.Factors, guestBook{}, federation.NoDirectory(c.Users))
-	signIns := signin.New(settings, c.DB, c.Keys, c.Audit, c.Users, sessions, nil, nil, c.Factors, service)
+	signIns := signin.New(settings, c.DB, c.Keys, c.Audit, c.Users, sessions, nil, nil, c.Factors, service, nil)
 	signIn := func(query string) (*session.Issued, error) {
 		callback, _ := url.ParseQuery(query)
 		return signIns.FinishBrowserSignIn(t.Context(), sso.Flow{}, callback, false, identity.Caller{})

@@ -23,6 +23,8 @@ import (
 const (
 	Confirm = "confirm"
 	Reset   = "reset"
+	// Link lets an account at a provider into the email's account. Its mail has no link: see package linking.
+	Link = "link"
 )
 
 // OnBehalf is the stamp of a reset code that Gatehouse mails for an outside service, which could not mail its own.
@@ -34,7 +36,13 @@ const (
 	triesPerDay  = 15
 )
 
-var errTooManyCodes = identity.ErrRateLimited.Saying("Too many wrong codes for this address: the limit is %d a day. Open the link in the mail instead.", triesPerDay)
+func tooManyCodes(purpose string) *identity.Error {
+	instead := "Open the link in the mail instead."
+	if purpose == Link {
+		instead = "Sign in another way instead."
+	}
+	return identity.ErrRateLimited.Saying("Too many wrong codes for this address: the limit is %d a day. %s", triesPerDay, instead)
+}
 
 // Service is safe for concurrent use.
 type Service struct {
@@ -89,7 +97,7 @@ func (s *Service) Check(ctx context.Context, purpose, email, code string, by ide
 		match := slices.IndexFunc(live, func(c store.Code) bool { return secret.Equal(given, c.LinkDigest) })
 		if match < 0 {
 			if counter.Total >= triesPerDay {
-				return errTooManyCodes.After(counter.ForgetAt.Sub(now))
+				return tooManyCodes(purpose).After(counter.ForgetAt.Sub(now))
 			}
 			match = slices.IndexFunc(live, func(c store.Code) bool { return c.WrongTries < triesPerCode && secret.Equal(given, c.CodeDigest) })
 		}
@@ -106,7 +114,7 @@ func (s *Service) Check(ctx context.Context, purpose, email, code string, by ide
 		return tx.Count(ctx, counter, now, 24*time.Hour)
 	})
 	if refusal != nil {
-		event := map[string]audit.Type{Confirm: audit.EmailConfirmed, Reset: audit.PasswordReset}[purpose]
+		event := map[string]audit.Type{Confirm: audit.EmailConfirmed, Reset: audit.PasswordReset, Link: audit.ProviderLinked}[purpose]
 		s.audit.Failure(ctx, audit.Event{Type: event, UserID: userID, By: by}, refusal)
 	}
 	return cmp.Or(err, refusal)

@@ -18,7 +18,7 @@ type Email struct {
 	Site     Site   `json:"site,omitzero"`
 	// ClientID is the client that a provider's own email leads back to.
 	ClientID string `json:"client_id,omitempty"`
-	// UserID and Stamp name the user who has asked to change their email to To.
+	// UserID and Stamp name the user who has asked to change their email to To. For Link, Stamp names the person.
 	UserID string `json:"user_id,omitempty"`
 	Stamp  string `json:"stamp,omitempty"`
 	// Unproven says that whoever asked for it did not show that the account is theirs.
@@ -41,6 +41,7 @@ const (
 	ConfirmNewEmail = "new-address"
 	Reset           = "reset"
 	Invite          = "invite"
+	Link            = "link"
 	EmailChanged    = "address-changed"
 	PasswordChanged = "password-changed"
 )
@@ -70,6 +71,16 @@ var texts = map[string]struct {
 	Invite: {mailcode.Reset, mail.Message{
 		Subject: "Choose a password for your new account", Intro: "An administrator made an account for you. To choose its password, enter this code:",
 		Action: "Choose it in your browser", Outro: `The code works once, for 15 minutes. After that, use "Forgot your password?" on the sign-in page.`,
+	}},
+	Link: {mailcode.Link, mail.Message{
+		Subject: "Confirm your sign-in", Intro: "To sign in with another provider under this email address, enter this code on the page that asked for it:",
+		Outro: "The code works once, for 15 minutes. If you did not ask for it, give it to nobody: it lets them into your account.",
+	}},
+	string(audit.ProviderLinked): {"", mail.Message{
+		Subject: "A provider was linked", Intro: "An account at another provider can now sign in to your account. Its Security page lists them.", Outro: wasNotYou,
+	}},
+	string(audit.ProviderUnlinked): {"", mail.Message{
+		Subject: "A provider was unlinked", Intro: "An account at another provider no longer signs in to your account. Resetting the password unlinks them all.", Outro: wasNotYou,
 	}},
 	EmailChanged: {"", mail.Message{
 		Subject: "Your email address was changed", Intro: "Your account has moved to another email address.", Outro: wasNotYou,

@@ -67,7 +67,9 @@ func (s *Sender) deliver(ctx context.Context, e Email) error {
 		if err != nil {
 			return err
 		}
-		m.Code, m.Link = short, s.link(e, user, text.purpose, long)
+		if m.Code = short; m.Action != "" {
+			m.Link = s.link(e, user, text.purpose, long)
+		}
 	}
 	err := s.smtp.Send(ctx, m)
 	if errors.Is(err, mail.ErrRejected) {
@@ -87,7 +89,8 @@ func (s *Sender) recipient(ctx context.Context, e Email) (u *identity.User, want
 	switch {
 	case errors.Is(err, identity.ErrUserNotFound):
 		stranger := identity.Caller{TenantID: e.Site.TenantID, OpenSignup: e.Site.OpenSignup}
-		return &identity.User{TenantID: e.Site.TenantID}, e.Kind == Confirm && s.admission.MaySignUp(e.To, stranger) == nil, nil
+		wanted = (e.Kind == Confirm && s.admission.MaySignUp(e.To, stranger) == nil) || (e.Kind == Link && s.admission.MaySignUpByButton(e.To, stranger) == nil)
+		return &identity.User{TenantID: e.Site.TenantID}, wanted, nil
 	case err != nil || u.Usable() != nil:
 		return nil, false, err
 	case e.Kind == ConfirmNewEmail:

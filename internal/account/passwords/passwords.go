@@ -58,9 +58,11 @@ func (s *Service) Place(ctx context.Context, user *identity.User, p keeper.NewPa
 }
 
 // Record notes a new password on a user, and ends every session but the caller's own.
-// Unless the user is the caller, it takes the account back from whoever had it, and so their passkeys go too.
+// Unless the user is the caller, it takes the account back from whoever had it, and so their passkeys and providers go too.
 // The user's row must be locked.
 func (s *Service) Record(ctx context.Context, tx *store.Tx, u *identity.User, p keeper.Placed, event audit.Type, by identity.Caller) error {
+	// A reset is also how someone who signed up with a provider gets a first password.
+	isFirst := event == audit.PasswordReset && u.PasswordHash == ""
 	u.SelfRegistered = false
 	if err := s.keepers.RecordPassword(ctx, tx, u, p); err != nil {
 		return err
@@ -68,6 +70,11 @@ func (s *Service) Record(ctx context.Context, tx *store.Tx, u *identity.User, p 
 	if event == audit.PasswordReset || by.UserID != u.ID {
 		if err := s.factors.RemovePasskeys(ctx, tx, u, by); err != nil {
 			return err
+		}
+		if !isFirst {
+			if err := s.factors.UnlinkProviders(ctx, tx, u, by); err != nil {
+				return err
+			}
 		}
 	}
 	if err := s.sessions.RevokeAll(ctx, tx, u, by, event == audit.PasswordChanged, string(event)); err != nil {

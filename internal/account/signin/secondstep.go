@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/gatehouse/gatehouse/internal/account/guess"
+	"github.com/gatehouse/gatehouse/internal/account/linking"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
@@ -34,6 +35,7 @@ type pendingSignIn struct {
 	Via      string              `json:"via"`
 	ClientID string              `json:"client_id,omitempty"`
 	Grant    *sso.Grant          `json:"grant,omitempty"`
+	Arrival  *linking.Arrival    `json:"arrival,omitempty"`
 }
 
 // pendingIfCodeNeeded returns nil unless err says that in lacks only the code.
@@ -90,9 +92,15 @@ func (s *Service) secondStep(ctx context.Context, pending *pendingSignIn, code s
 		return nil, errWrongCode
 	}
 	in := session.SignIn{Via: pending.Via, By: by, Cookie: cookie, ClientID: pending.ClientID, Grant: pending.Grant, Answered: pending.Needed}
-	return s.start(ctx, in, user, func(_ *store.Tx, u *identity.User) error {
+	if pending.Arrival != nil {
+		in.Rights = pending.Arrival.Person.Rights
+	}
+	return s.start(ctx, in, user, func(tx *store.Tx, u *identity.User) error {
 		if !pending.Needed.Holds(u) {
 			return session.ErrStaleChallenge
+		}
+		if pending.Arrival != nil {
+			return s.links.Admit(ctx, tx, u, pending.Arrival, by)
 		}
 		return nil
 	})

@@ -77,6 +77,14 @@ func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by ident
 // reclaim removes every way into a user's account, and lets the code that confirmed it choose a password.
 // The user's row must be locked.
 func (s *Service) reclaim(ctx context.Context, tx *store.Tx, u *identity.User, code string, by identity.Caller) error {
+	if err := s.evict(ctx, tx, u, by); err != nil {
+		return err
+	}
+	return s.codes.AllowReset(ctx, tx, u, code)
+}
+
+// evict removes every way into a user's account. The user's row must be locked.
+func (s *Service) evict(ctx context.Context, tx *store.Tx, u *identity.User, by identity.Caller) error {
 	if err := s.keepers.Notify(ctx, tx, keeper.Event{Kind: keeper.Reclaimed, User: u}); err != nil {
 		return err
 	}
@@ -85,10 +93,7 @@ func (s *Service) reclaim(ctx context.Context, tx *store.Tx, u *identity.User, c
 	}
 	// With no hash at all, the account could be linked to an outside keeper again.
 	unknown := keeper.Placed{Hash: secret.UnknownPassword(s.settings.HashCost()).String()}
-	if err := s.passwords.Record(ctx, tx, u, unknown, audit.PasswordReset, by); err != nil {
-		return err
-	}
-	return s.codes.AllowReset(ctx, tx, u, code)
+	return s.passwords.Record(ctx, tx, u, unknown, audit.PasswordReset, by)
 }
 
 // refuseTypedEmail keeps an email from someone who only typed it at a provider. Their account is in use, so it is left as it is.

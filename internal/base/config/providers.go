@@ -61,6 +61,11 @@ func (s *Settings) ProviderByID(id string) *Provider {
 // RedirectURL returns the redirect URI to register at one of Providers.
 func (s *Settings) RedirectURL(p Provider) string { return s.Link("/api/auth/callback/" + p.ID) }
 
+// ReadsGroups reports whether any provider has a groups_claim.
+func (s *Settings) ReadsGroups() bool {
+	return s.SSO.GroupsClaim != "" || slices.ContainsFunc(s.Providers, func(p Provider) bool { return p.GroupsClaim != "" })
+}
+
 // AnyTenant reports whether a Microsoft button takes the accounts of more than one organisation.
 func (p Provider) AnyTenant() bool {
 	return slices.Contains([]string{"common", "organizations", "consumers"}, p.Tenant)

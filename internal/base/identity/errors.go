@@ -60,6 +60,7 @@ var (
 	ErrTenantInUse        = refusal(http.StatusConflict, "tenant_in_use", "This tenant still has users or groups. Move or delete them first.")
 	ErrTOTPEnabled        = refusal(http.StatusConflict, "totp_already_enabled", "The account has a second factor already. Remove it first.")
 	ErrLastAdmin          = refusal(http.StatusConflict, "last_admin", "This is the last admin. Make another user an admin first.")
+	ErrLastWayIn          = refusal(http.StatusConflict, "last_way_in", "This is your only way to sign in. Add a password, a passkey or another provider first.")
 	ErrSubscribed         = refusal(http.StatusConflict, "already_subscribed", "You have a subscription already. Change or cancel it in the billing portal.")
 	ErrNotCustomer        = refusal(http.StatusConflict, "not_a_customer", "You have bought nothing yet. Choose a plan first.")
 	ErrKeyReused          = refusal(http.StatusConflict, "idempotency_key_reused", "This key was used for another meter or amount. Give each report its own.").On("idempotency_key")

@@ -61,6 +61,8 @@ const (
 	PasskeyAdded     Type = "passkey_added"
 	PasskeyRemoved   Type = "passkey_removed"
 	PasskeyCloned    Type = "passkey_cloned"
+	ProviderLinked   Type = "provider_linked"
+	ProviderUnlinked Type = "provider_unlinked"
 	TOTPEnabled      Type = "totp_enabled"
 	TOTPRemoved      Type = "totp_removed"
 	RecoveryCodeUsed Type = "recovery_code_used"

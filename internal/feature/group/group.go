@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"strings"
 
 	"github.com/google/uuid"
@@ -43,32 +44,80 @@ func existing(g *store.Group, err error) (*store.Group, error) {
 	return g, err
 }
 
-// Create makes a group, in a tenant if one is named.
-func (s *Service) Create(ctx context.Context, slug, name, tenantName string, by identity.Caller) (*store.Group, error) {
-	name, err := identity.ParseName(name, slug)
-	if err = cmp.Or(identity.CheckSlug(slug), err); err != nil {
+// Create makes a group, in a tenant if one is named. from names the provider's groups whose members it takes.
+func (s *Service) Create(ctx context.Context, slug, name, tenantName string, from []string, by identity.Caller) (*store.Group, error) {
+	name, nameErr := identity.ParseName(name, slug)
+	from, err := parseSources(from)
+	if err = cmp.Or(identity.CheckSlug(slug), nameErr, err); err != nil {
 		return nil, err
 	}
 	t, err := tenant.Named(ctx, s.db.Reader, "tenant", tenantName)
 	if err != nil {
 		return nil, err
 	}
-	g := &store.Group{ID: uuid.NewString(), Slug: slug, Name: name, Tenant: t.Slug, TenantID: t.ID, CreatedAt: s.settings.Timestamp()}
+	g := &store.Group{ID: uuid.NewString(), Slug: slug, Name: name, Tenant: t.Slug, TenantID: t.ID, From: from, CreatedAt: s.settings.Timestamp()}
 	return g, s.db.Write(ctx, func(tx *store.Tx) error {
 		if err := tx.AddGroup(ctx, g); errors.Is(err, store.ErrExists) {
 			return identity.ErrSlugTaken
 		} else if err != nil {
 			return err
 		}
+		if len(from) > 0 {
+			if err := tx.SetGroupSources(ctx, g); err != nil {
+				return err
+			}
+		}
 		return s.audit.Record(ctx, tx, audit.Event{Type: audit.GroupCreated, By: by, Detail: slug})
 	})
 }
 
-// Rename changes a group's name. Its slug and its tenant never change.
-func (s *Service) Rename(ctx context.Context, group, name string, by identity.Caller) (*store.Group, error) {
-	return s.change(ctx, group, audit.Event{Type: audit.GroupUpdated, By: by}, func(tx *store.Tx, g *store.Group) (err error) {
-		if g.Name, err = identity.ParseName(name, g.Slug); err != nil {
-			return err
+const (
+	maxSources      = 100
+	maxSourceLength = 500
+)
+
+// parseSources returns the names in order, and each once. They are compared with a token's exactly.
+func parseSources(from []string) ([]string, error) {
+	if len(from) > maxSources {
+		return nil, identity.Invalid("from", "from takes at most %d names.", maxSources)
+	}
+	for _, name := range from {
+		if name == "" || len(name) > maxSourceLength || !identity.IsText(name) {
+			return nil, identity.Invalid("from", "from takes names of 1 to %d bytes of text.", maxSourceLength)
+		}
+	}
+	from = append([]string{}, from...)
+	slices.Sort(from)
+	return slices.Compact(from), nil
+}
+
+// Change is what can change in a group. A nil field stays as it is. The slug and the tenant never change.
+type Change struct {
+	Name *string
+	From *[]string
+}
+
+// Update changes a group.
+func (s *Service) Update(ctx context.Context, group string, c Change, by identity.Caller) (*store.Group, error) {
+	e := audit.Event{Type: audit.GroupUpdated, By: by}
+	if c.From != nil {
+		e.Detail = "from"
+	} else if c.Name == nil {
+		return nil, identity.Invalid("name", "Give name, from, or both.")
+	}
+	return s.change(ctx, group, e, func(tx *store.Tx, g *store.Group) (err error) {
+		if c.Name != nil {
+			if g.Name, err = identity.ParseName(*c.Name, g.Slug); err != nil {
+				return err
+			}
+		}
+		if c.From != nil {
+			if g.From, err = parseSources(*c.From); err != nil {
+				return err
+			}
+			if err := tx.SetGroupSources(ctx, g); err != nil {
+				return err
+			}
 		}
 		return tx.RenameGroup(ctx, g)
 	})
@@ -77,7 +126,7 @@ func (s *Service) Rename(ctx context.Context, group, name string, by identity.Ca
 // Delete removes a group, its memberships and its keys. Its slug stays taken.
 func (s *Service) Delete(ctx context.Context, group string, by identity.Caller) error {
 	_, err := s.change(ctx, group, audit.Event{Type: audit.GroupDeleted, By: by}, func(tx *store.Tx, g *store.Group) error {
-		return tx.DeleteGroup(ctx, g.ID)
+		return tx.DeleteGroup(ctx, g)
 	})
 	return err
 }

@@ -42,6 +42,9 @@ func (s *Service) attachProvider(row *store.Session, issuer string, g *sso.Grant
 }
 
 func (s *Service) holdTokens(row *store.Session, g *sso.Grant) (err error) {
+	if row.Via == ViaProvider {
+		g.AddButton(s.Tokens(row).Button)
+	}
 	if g.Access != "" {
 		row.SealedTokens, err = s.keys.Seal(tokensPurpose(row), g.Tokens)
 	}

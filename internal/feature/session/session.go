@@ -105,6 +105,8 @@ type SignIn struct {
 	ClientID string
 	// Minted is the token that the provider issued at Gatehouse's request, for a sign-in that it had no part in.
 	Minted *sso.Grant
+	// Rights is what the provider of a button has said. It holds for as long as the session does.
+	Rights sso.Rights
 	// Foreign is the session of a bearer token from one of Issuers.Others.
 	Foreign *Foreign
 	// Answered is set once the code that this sign-in needed has been given.
@@ -208,7 +210,12 @@ func (s *Service) create(ctx context.Context, tx *store.Tx, user *identity.User,
 }
 
 // attach gives a new row the other side of its session, if there is one.
-func (s *Service) attach(row *store.Session, in SignIn) error {
+func (s *Service) attach(row *store.Session, in SignIn) (err error) {
+	if !in.Rights.SameAs(sso.Rights{}) {
+		if row.SealedTokens, err = s.keys.Seal(tokensPurpose(row), sso.Tokens{Rights: in.Rights, Button: in.Rights}); err != nil {
+			return err
+		}
+	}
 	switch {
 	case in.Grant != nil:
 		return s.attachProvider(row, in.Issuer, in.Grant)

@@ -199,4 +199,3 @@ func payloadOf(token string) []byte {
 	}
 	return data
 }
-

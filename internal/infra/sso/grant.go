@@ -35,7 +35,14 @@ type Tokens struct {
 	UserInfo Rights `json:"userinfo,omitzero"`
 	// NoUserInfo says that userinfo did not take Access even when it was new, so a later refusal would mean nothing.
 	NoUserInfo bool `json:"no_userinfo,omitempty"`
+	// Button is the part of Rights that a button's provider gave at sign-in, and that no later token repeats.
+	Button Rights `json:"button,omitzero"`
 	Rights
+}
+
+// AddButton adds the roles and groups of a button's provider to those of a token that was minted for its session.
+func (t *Tokens) AddButton(r Rights) {
+	t.Button, t.Roles, t.Groups = r, union(t.Roles, r.Roles), union(t.Groups, r.Groups)
 }
 
 // Grant is a sign-in or a refresh that the provider has accepted.

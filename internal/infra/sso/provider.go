@@ -86,4 +86,3 @@ func (p *Provider) IsKeycloak() bool { return p.keycloak }
 
 // Close drops idle connections.
 func (p *Provider) Close() { p.http.CloseIdleConnections() }
-

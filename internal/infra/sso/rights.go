@@ -36,11 +36,7 @@ func (p *Provider) Rights(sources ...*Claims) (r Rights) {
 		return nil
 	}
 	for _, claim := range p.cfg.RolesClaims {
-		for _, role := range namesIn(claim) {
-			if !slices.Contains(r.Roles, role) {
-				r.Roles = append(r.Roles, role)
-			}
-		}
+		r.Roles = union(r.Roles, namesIn(claim))
 	}
 	if p.cfg.GroupsClaim != "" {
 		r.Groups = namesIn(p.cfg.GroupsClaim)
@@ -84,6 +80,16 @@ func names(claim json.RawMessage) (list []string) {
 		}
 	}
 	return slices.DeleteFunc(list, func(name string) bool { return name == "" })
+}
+
+// union adds to list the names that it lacks.
+func union(list, more []string) []string {
+	for _, name := range more {
+		if !slices.Contains(list, name) {
+			list = append(slices.Clip(list), name)
+		}
+	}
+	return list
 }
 
 // or fills in what r lacks from other.

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"errors"
+	"slices"
 	"strings"
 	"time"
 
@@ -15,6 +16,7 @@ type Group struct {
 	Slug      string    `json:"slug"`
 	Name      string    `json:"name"`
 	Tenant    string    `json:"tenant" doc:"The tenant's slug, or empty for the default tenant."`
+	From      []string  `json:"from" doc:"The provider's groups that make someone a member while their token has one."`
 	CreatedAt time.Time `json:"created_at"`
 	TenantID  string    `json:"-"`
 }
@@ -32,21 +34,40 @@ func GroupTopic(id string) string { return "group:" + id }
 
 // Group returns a group by id or slug.
 func (r Reader) Group(ctx context.Context, idOrSlug string) (*Group, error) {
-	return one(ctx, r, (*Group).fields, selectGroups+` WHERE id = $1 OR slug = $1`, idOrSlug)
+	g, err := one(ctx, r, (*Group).fields, selectGroups+` WHERE id = $1 OR slug = $1`, idOrSlug)
+	if err != nil {
+		return nil, err
+	}
+	groups := []Group{*g}
+	return &groups[0], r.readSources(ctx, groups)
 }
 
-// Groups lists a user's groups, or all of them if memberID is empty. The oldest is first.
-func (r Reader) Groups(ctx context.Context, memberID string, p Page) (groups []Group, next string, err error) {
-	var f filter
-	if memberID != "" {
-		f.add(`id IN (SELECT group_id FROM memberships WHERE user_id = %s)`, memberID)
-		f.add(`(tenant_id IS NULL OR tenant_id = (SELECT coalesce(nullif(u.claimed_tenant_id, ''), u.tenant_id) FROM users u WHERE u.id = %s))`, memberID)
+// Groups lists all groups, the oldest first.
+func (r Reader) Groups(ctx context.Context, p Page) (groups []Group, next string, err error) {
+	return r.listGroups(ctx, filter{}, p)
+}
+
+// GroupsOf is Groups for those of some memberships.
+func (r Reader) GroupsOf(ctx context.Context, memberships []identity.Membership, p Page) (groups []Group, next string, err error) {
+	var ids []string
+	for _, m := range memberships {
+		ids = append(ids, m.ID)
 	}
+	var f filter
+	f.among("id", ids)
+	return r.listGroups(ctx, f, p)
+}
+
+func (r Reader) listGroups(ctx context.Context, f filter, p Page) (groups []Group, next string, err error) {
 	f.search("search", p.Search)
-	return listing[Group]{
+	groups, next, err = listing[Group]{
 		from: selectGroups, timeColumn: "created_at", fields: (*Group).fields,
 		position: func(g *Group) (time.Time, string) { return g.CreatedAt, g.ID },
 	}.page(ctx, r, f, p)
+	if err != nil {
+		return nil, "", err
+	}
+	return groups, next, r.readSources(ctx, groups)
 }
 
 // LockGroup returns a group by id or slug, and holds the row until the transaction ends. Lock it before any user.
@@ -66,7 +87,7 @@ func (tx *Tx) AddGroup(ctx context.Context, g *Group) error {
 		g.ID, g.Slug, g.Name, nullable{&g.TenantID}, millis{&g.CreatedAt}, g.searchText())
 }
 
-// RenameGroup writes a group's name, which is all of it that can change.
+// RenameGroup writes a group's name.
 func (tx *Tx) RenameGroup(ctx context.Context, g *Group) error {
 	return tx.do(ctx, updateByID("user_groups", "id, name, search"), g.ID, g.Name, g.searchText())
 }
@@ -75,18 +96,18 @@ func (tx *Tx) RenameGroup(ctx context.Context, g *Group) error {
 const manyMembers = 100
 
 // DeleteGroup removes a locked group, with its memberships and keys.
-func (tx *Tx) DeleteGroup(ctx context.Context, id string) error {
-	topics, err := all(ctx, tx.Reader, column[string], `SELECT user_id FROM memberships WHERE group_id = $1 LIMIT $2`, id, manyMembers)
+func (tx *Tx) DeleteGroup(ctx context.Context, g *Group) error {
+	topics, err := all(ctx, tx.Reader, column[string], `SELECT user_id FROM memberships WHERE group_id = $1 LIMIT $2`, g.ID, manyMembers)
 	if err != nil {
 		return err
 	}
-	if len(topics) == manyMembers {
+	if len(topics) == manyMembers || len(g.From) > 0 {
 		topics = []string{Everything}
 	}
-	for _, topic := range append(topics, GroupTopic(id)) {
+	for _, topic := range append(topics, GroupTopic(g.ID)) {
 		tx.revoked(topic)
 	}
-	return tx.do(ctx, `DELETE FROM user_groups WHERE id = $1`, id)
+	return tx.do(ctx, `DELETE FROM user_groups WHERE id = $1`, g.ID)
 }
 
 // Member is a user in a group.
@@ -128,6 +149,13 @@ func (m Membership) CountsIn(tenantID string) bool { return m.TenantID == "" || 
 
 // Memberships is one user's groups.
 type Memberships []Membership
+
+// With adds those of more that are for other groups, and keeps the order of slug.
+func (ms Memberships) With(more Memberships) Memberships {
+	both := slices.Concat(ms, more)
+	slices.SortStableFunc(both, func(a, b Membership) int { return strings.Compare(a.Slug, b.Slug) })
+	return slices.CompactFunc(both, func(a, b Membership) bool { return a.ID == b.ID })
+}
 
 // In returns those that count in a tenant.
 func (ms Memberships) In(tenantID string) (list []identity.Membership) {

@@ -37,7 +37,7 @@ func TestListsAndCleanUpUseIndexes(t *testing.T) {
 	}
 	for _, page := range []Page{{Limit: 1}, {Limit: 1, Search: "ada"}, {Limit: 1, Cursor: base64.RawURLEncoding.EncodeToString([]byte("1.a"))}} {
 		listed(r.Users(ctx, page))
-		listed(r.Groups(ctx, "", page))
+		listed(r.Groups(ctx, page))
 		listed(r.Members(ctx, "group", page))
 		listed(r.Tenants(ctx, page))
 		for _, by := range []AuditFilter{{}, {Type: "login"}, {UserID: "ada"}, {Since: noon}} {

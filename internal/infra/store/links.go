@@ -57,6 +57,9 @@ func (tx *Tx) SaveLink(ctx context.Context, l *Link) error {
 
 // RemoveLinks cuts a user off from every provider.
 func (tx *Tx) RemoveLinks(ctx context.Context, userID string) error {
+	if _, err := tx.RemoveProviderLinks(ctx, userID); err != nil {
+		return err
+	}
 	return tx.do(ctx, `DELETE FROM links WHERE user_id = $1`, userID)
 }
 

@@ -155,6 +155,7 @@ func (tx *Tx) DeleteUser(ctx context.Context, u *identity.User, now time.Time) e
 		`DELETE FROM usage_reports WHERE user_id = $1`,
 		`DELETE FROM customers WHERE user_id = $1`,
 		`DELETE FROM passkeys WHERE user_id = $1`,
+		`DELETE FROM provider_links WHERE user_id = $1`,
 		`DELETE FROM totp WHERE user_id = $1`,
 		`UPDATE links SET synced = '{}' WHERE user_id = $1`,
 		`DELETE FROM sessions WHERE user_id = $1 AND sid IS NULL`,

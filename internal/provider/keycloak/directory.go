@@ -84,17 +84,3 @@ func (d *Directory) Mint(ctx context.Context, user *identity.User, in session.Si
 	grant, err := d.minter.Mint(ctx, in.ClientID, link.Subject)
 	return grant, d.keeper.leadToBrowser(err)
 }
-
-// MayProveByEmail refuses a user whose account comes from a directory or from a provider that the realm brokers.
-// Their mailbox is no way into the realm, so it must not become one.
-func (d *Directory) MayProveByEmail(ctx context.Context, user *identity.User) error {
-	subjects, err := d.keeper.accountsOf(ctx, user)
-	for _, subject := range subjects {
-		if o, err := d.keeper.admin.originOf(ctx, subject); ignoreNotFound(err) != nil {
-			return err
-		} else if o.isForeign() {
-			return identity.ErrAccountConflict.Saying("Your organization's sign-in has an account with this email. Sign in with that first.")
-		}
-	}
-	return err
-}

@@ -149,7 +149,15 @@ func (a *Authenticator) grant(ctx context.Context, p *Principal, r sso.Rights) e
 		}
 		p.Tenant, p.TenantID = cmp.Or(t.Slug, p.Tenant), cmp.Or(t.ID, p.TenantID)
 	}
-	p.Groups = p.groups.In(p.TenantID)
+	groups := p.groups
+	if len(r.Groups) > 0 {
+		claimed, err := a.db.MembershipsFrom(ctx, r.Groups)
+		if err != nil {
+			return err
+		}
+		groups = groups.With(claimed)
+	}
+	p.Groups = groups.In(p.TenantID)
 	p.Text = TextOf(&p.Identity)
 	return nil
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 )
 
@@ -88,4 +89,26 @@ func (v *Visit) ClearSession() {
 		v.SetCookie(SessionCookie, "", "/", 0)
 		v.SetCookie(v.gate.settings.CSRFCookie, "", "/", 0)
 	}
+}
+
+const askCookie = CookiePrefix + "ask"
+
+// AskAtNextSignIn notes whether a browser has signed out here and not at the provider, which would sign it straight back in.
+// Keycloak needs no note, since Gatehouse ends its sessions itself.
+func (v *Visit) AskAtNextSignIn(ask bool) {
+	s := v.gate.settings
+	if s.Method != config.MethodOIDC || v.byHeader {
+		return
+	}
+	var life time.Duration
+	if ask {
+		life = s.Session.TTL
+	}
+	v.SetCookie(askCookie, "1", s.Path("/api/auth/login"), life)
+}
+
+// MustAskAtSignIn reads that note.
+func (v *Visit) MustAskAtSignIn() bool {
+	_, noted := v.cookie(askCookie)
+	return noted
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account/admission"
 	"github.com/gatehouse/gatehouse/internal/account/factor"
+	"github.com/gatehouse/gatehouse/internal/account/linking"
 	"github.com/gatehouse/gatehouse/internal/account/manage"
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
 	"github.com/gatehouse/gatehouse/internal/account/passwords"
@@ -47,6 +48,7 @@ type API struct {
 	Admission *admission.Service
 	Factors   *factor.Service
 	SignIns   *signin.Service
+	Links     *linking.Service
 	Passkeys  *passkey.Service
 	Passwords *passwords.Service
 	Profiles  *profile.Service

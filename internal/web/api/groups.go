@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/feature/group"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 )
@@ -14,11 +15,13 @@ type groupList struct {
 }
 
 func (a *API) listGroups(v *gate.Visit, in *Paging) (*groupList, error) {
-	var memberID string
-	if _, all := v.Identity().GroupIDs(); !all {
-		memberID = v.Identity().UserID
+	if _, all := v.Identity().GroupIDs(); all {
+		return listOfGroups(a.DB.Groups(v, in.page()))
 	}
-	groups, next, err := a.DB.Groups(v, memberID, in.page())
+	return listOfGroups(a.DB.GroupsOf(v, v.Identity().Groups, in.page()))
+}
+
+func listOfGroups(groups []store.Group, next string, err error) (*groupList, error) {
 	return &groupList{Groups: append([]store.Group{}, groups...), Next: orNull(next)}, err
 }
 
@@ -29,13 +32,14 @@ type oneGroup struct {
 func withGroup(g *store.Group, err error) (*oneGroup, error) { return &oneGroup{g}, err }
 
 type createGroupRequest struct {
-	Slug   string `json:"slug" doc:"It never changes, and is never used again."`
-	Name   string `json:"name,omitempty"`
-	Tenant string `json:"tenant,omitempty" doc:"An id or a slug."`
+	Slug   string   `json:"slug" doc:"It never changes, and is never used again."`
+	Name   string   `json:"name,omitempty"`
+	Tenant string   `json:"tenant,omitempty" doc:"An id or a slug."`
+	From   []string `json:"from,omitempty" doc:"The provider's groups that make someone a member while their token has one."`
 }
 
 func (a *API) createGroup(v *gate.Visit, in *createGroupRequest) (*oneGroup, error) {
-	return withGroup(a.Groups.Create(v, in.Slug, in.Name, in.Tenant, v.Caller()))
+	return withGroup(a.Groups.Create(v, in.Slug, in.Name, in.Tenant, in.From, v.Caller()))
 }
 
 func (a *API) getGroup(v *gate.Visit, in *ByID) (*oneGroup, error) {
@@ -44,11 +48,12 @@ func (a *API) getGroup(v *gate.Visit, in *ByID) (*oneGroup, error) {
 
 type renameGroupRequest struct {
 	ByID
-	Name string `json:"name"`
+	Name *string   `json:"name,omitempty"`
+	From *[]string `json:"from,omitempty" doc:"Replaces the list."`
 }
 
-func (a *API) renameGroup(v *gate.Visit, in *renameGroupRequest) (*oneGroup, error) {
-	return withGroup(a.Groups.Rename(v, in.ID, in.Name, v.Caller()))
+func (a *API) updateGroup(v *gate.Visit, in *renameGroupRequest) (*oneGroup, error) {
+	return withGroup(a.Groups.Update(v, in.ID, group.Change{Name: in.Name, From: in.From}, v.Caller()))
 }
 
 func (a *API) deleteGroup(v *gate.Visit, in *ByID) (*message, error) {

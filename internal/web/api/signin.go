@@ -117,6 +117,7 @@ func (a *API) logout(v *gate.Visit, in *refreshRequest) (*message, error) {
 			return nil, err
 		}
 		v.ClearSession()
+		v.AskAtNextSignIn(true)
 	}
 	switch {
 	case in.RefreshToken != "":

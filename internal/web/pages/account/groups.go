@@ -10,7 +10,7 @@ import (
 
 func (p *Pages) ownGroupsPage(v *gate.Visit) (*kit.Page, error) {
 	id := v.Identity()
-	groups, next, err := p.DB.Groups(v, id.UserID, kit.AskedPage(v))
+	groups, next, err := p.DB.GroupsOf(v, id.Groups, kit.AskedPage(v))
 	s := kit.List(v, "Search your groups", next, "You are in no group.", "Group", "Your role")
 	if len(id.Groups) <= kit.PageSize {
 		s.Search = nil

@@ -4,6 +4,7 @@ package account
 
 import (
 	"github.com/gatehouse/gatehouse/internal/account/factor"
+	"github.com/gatehouse/gatehouse/internal/account/linking"
 	"github.com/gatehouse/gatehouse/internal/account/manage"
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
 	"github.com/gatehouse/gatehouse/internal/account/passwords"
@@ -16,6 +17,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/feature/plan"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
+	"github.com/gatehouse/gatehouse/internal/request/gate"
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
@@ -38,6 +40,9 @@ type Pages struct {
 	Passwords *passwords.Service
 	Profiles  *profile.Service
 	Manage    *manage.Service
+	Links     *linking.Service
+	// BeginLink returns the address at which the caller signs in to a provider, to link it.
+	BeginLink func(v *gate.Visit, providerID string) (string, error)
 }
 
 // Add lists every screen, who may see it, and what can be done on it.
@@ -46,7 +51,9 @@ func (p *Pages) Add() {
 	groupAdmin := policy.Rule{Group: &policy.GroupRule{From: "path.id", Role: identity.GroupAdmin}}
 
 	p.AddScreen(kit.AccountPath, signedIn, p.profilePage, kit.Actions{"profile": p.saveProfile, "email": p.changeEmail, "delete": p.DeleteAccount})
-	p.AddScreen(kit.SecurityPath, signedIn, p.securityPage, kit.Actions{"password": p.changePassword, "remove-totp": p.removeOwnTOTP})
+	p.AddScreen(kit.SecurityPath, signedIn, p.securityPageWithProviders, kit.Actions{
+		"password": p.changePassword, "remove-totp": p.removeOwnTOTP, "link": p.linkProvider, "unlink": p.unlinkProvider,
+	})
 	p.AddScreen(passkeysPath+"/{id}", signedIn, p.passkeyPage, kit.Actions{"rename": p.renamePasskey, "remove": p.removePasskey})
 	p.AddScreen(totpPath, signedIn, p.totpPage, kit.Actions{"enrol": p.enrolTOTP, "confirm": p.confirmTOTP})
 	p.AddScreen(kit.SessionsPath, signedIn, p.sessionsPage, kit.Actions{"end": p.endOwnSession, "end-all": p.endOwnSessions})

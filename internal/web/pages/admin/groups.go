@@ -1,6 +1,11 @@
 package admin
 
 import (
+	"slices"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/feature/group"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
@@ -12,7 +17,7 @@ func tenantField(slug string) kit.Field {
 }
 
 func (p *Pages) groupsPage(v *gate.Visit) (*kit.Page, error) {
-	groups, next, err := p.DB.Groups(v, "", kit.AskedPage(v))
+	groups, next, err := p.DB.Groups(v, kit.AskedPage(v))
 	s := kit.List(v, "Search groups", next, "There are no groups yet.", "Group", "Tenant", "Created")
 	for _, g := range groups {
 		s.Table.Add(kit.Cell{Text: g.Name, URL: p.ItemPath(kit.GroupsPath, g.ID), Note: g.Slug}, kit.Text(g.Tenant), kit.Text(kit.Date(g.CreatedAt)))
@@ -30,6 +35,13 @@ func (p *Pages) groupPage(v *gate.Visit) (*kit.Page, error) {
 	if err != nil {
 		return nil, err
 	}
+	g, err := p.Groups.Get(v, kit.PathID(v))
+	if err != nil {
+		return nil, err
+	}
+	if p.Settings.ReadsGroups() || len(g.From) > 0 {
+		pg.Add(sourcesSection(g))
+	}
 	pg.Up = p.LinkTo("Groups", kit.GroupsPath)
 	pg.Add(
 		&kit.Section{Title: "Name", Intro: "The slug stays as it is.", Form: kit.Button("rename", "Rename", kit.Optional("name", "Name", pg.Title))},
@@ -39,7 +51,7 @@ func (p *Pages) groupPage(v *gate.Visit) (*kit.Page, error) {
 }
 
 func (p *Pages) createGroup(v *gate.Visit) (kit.Outcome, error) {
-	g, err := p.Groups.Create(v, kit.Posted(v, "slug"), kit.Posted(v, "name"), kit.Posted(v, "tenant"), v.Caller())
+	g, err := p.Groups.Create(v, kit.Posted(v, "slug"), kit.Posted(v, "name"), kit.Posted(v, "tenant"), nil, v.Caller())
 	if err != nil {
 		return kit.Outcome{}, err
 	}
@@ -47,7 +59,40 @@ func (p *Pages) createGroup(v *gate.Visit) (kit.Outcome, error) {
 }
 
 func (p *Pages) renameGroup(v *gate.Visit) (kit.Outcome, error) {
-	_, err := p.Groups.Rename(v, kit.PathID(v), kit.Posted(v, "name"), v.Caller())
+	_, err := p.Groups.Update(v, kit.PathID(v), group.Change{Name: new(kit.Posted(v, "name"))}, v.Caller())
+	return kit.Say("saved"), err
+}
+
+// sourcesSection lists the provider's groups whose members a group takes. A name can have any sign in it, so each has a row.
+func sourcesSection(g *store.Group) *kit.Section {
+	s := &kit.Section{
+		Title: "Members from the provider", Intro: "Whoever's token names one of these groups is a member too. The list above does not show them.",
+		Table: &kit.Table{Columns: []string{"The provider's group", ""}, Empty: "This group takes none of the provider's groups."},
+		Form:  kit.Button("add-source", "Add", kit.Optional("from", "The provider's group", "").Required().Verbatim().WithHint("Exactly as the token has it.")),
+	}
+	for _, name := range g.From {
+		remove := kit.Button("remove-source", "Remove", kit.Hidden("from", name))
+		remove.Of = name
+		s.Table.Add(kit.Text(name), kit.Cell{Buttons: []*kit.Form{remove}})
+	}
+	return s
+}
+
+func (p *Pages) addSource(v *gate.Visit) (kit.Outcome, error) {
+	return p.changeSources(v, func(from []string) []string { return append(from, strings.TrimSpace(kit.Posted(v, "from"))) })
+}
+
+func (p *Pages) removeSource(v *gate.Visit) (kit.Outcome, error) {
+	return p.changeSources(v, func(from []string) []string {
+		return slices.DeleteFunc(from, func(name string) bool { return name == kit.Posted(v, "from") })
+	})
+}
+
+func (p *Pages) changeSources(v *gate.Visit, change func([]string) []string) (kit.Outcome, error) {
+	g, err := p.Groups.Get(v, kit.PathID(v))
+	if err == nil {
+		_, err = p.Groups.Update(v, g.ID, group.Change{From: new(change(g.From))}, v.Caller())
+	}
 	return kit.Say("saved"), err
 }
 

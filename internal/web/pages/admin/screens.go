@@ -37,6 +37,7 @@ func (p *Pages) Add() {
 	admin := policy.Rule{Admin: true}
 	groupActions := p.Account.GroupActions()
 	groupActions["rename"], groupActions["delete"] = p.renameGroup, p.deleteGroup
+	groupActions["add-source"], groupActions["remove-source"] = p.addSource, p.removeSource
 
 	p.AddScreen(kit.AdminPath, admin, p.overviewPage, nil)
 	p.AddScreen(kit.UsersPath, admin, p.usersPage, nil)

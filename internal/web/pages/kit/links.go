@@ -43,7 +43,8 @@ func (k *Kit) Client(v *gate.Visit) (config.SSOClient, error) {
 	return sso.Client(k.Settings, Query(v, "clientAlias"))
 }
 
-// Href returns the address of another page, which keeps this one's return_to, client and fresh. pairs are more names and values.
+// Href returns the address of another page, which keeps this one's return_to, client, fresh and hints.
+// pairs are more names and values.
 func (k *Kit) Href(v *gate.Visit, route string, pairs ...string) string {
 	return k.HrefTo(v, route, k.ReturnTo(v), pairs...)
 }
@@ -51,7 +52,10 @@ func (k *Kit) Href(v *gate.Visit, route string, pairs ...string) string {
 // HrefTo is Href with another return_to.
 func (k *Kit) HrefTo(v *gate.Visit, route, returnTo string, pairs ...string) string {
 	values := url.Values{}
-	for pair := range slices.Chunk(append(pairs, "return_to", returnTo, "clientAlias", Query(v, "clientAlias"), "fresh", Query(v, "fresh")), 2) {
+	for _, name := range []string{"clientAlias", "fresh", "login_hint", "kc_idp_hint"} {
+		pairs = append([]string{name, Query(v, name)}, pairs...)
+	}
+	for pair := range slices.Chunk(append(pairs, "return_to", returnTo), 2) {
 		if pair[1] != "" {
 			values.Set(pair[0], pair[1])
 		}

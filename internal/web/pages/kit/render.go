@@ -32,6 +32,8 @@ var Notices = map[string]string{
 	"unlocked":       "Unlocked.",
 	"password-set":   "The password has been set, and the user's other sessions have ended.",
 	"passkey-added":  "The passkey has been added.",
+	"linked":         "The provider has been linked.",
+	"unlinked":       "The provider has been unlinked.",
 	"totp-removed":   "The second factor has been removed.",
 	"member-removed": "The member has been removed.",
 }

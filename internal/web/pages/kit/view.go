@@ -19,7 +19,9 @@ type Page struct {
 	Facts   []Fact
 	Form    *Form
 	Passkey *PasskeyButton
-	Links   []Link
+	// Providers are other ways to sign in, drawn as buttons.
+	Providers []Link
+	Links     []Link
 	// Aside is small print.
 	Aside string
 

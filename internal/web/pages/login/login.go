@@ -1,6 +1,7 @@
 package login
 
 import (
+	"cmp"
 	"errors"
 	"strings"
 
@@ -13,7 +14,7 @@ import (
 )
 
 func ownEmail(v *gate.Visit) kit.Field {
-	return kit.EmailField("Email", kit.Query(v, "email"), "username")
+	return kit.EmailField("Email", cmp.Or(kit.Query(v, "email"), kit.Query(v, "login_hint")), "username")
 }
 
 func wantsFresh(v *gate.Visit) bool { return kit.Query(v, "fresh") != "" }
@@ -26,7 +27,8 @@ func (p *Pages) loginPage(v *gate.Visit) *kit.Page {
 			{Name: "password", Label: "Password", Type: "password", Autocomplete: "current-password"},
 			p.probe(v),
 		}},
-		Links: []kit.Link{{Text: "Forgot your password?", URL: p.Href(v, "/auth/reset")}},
+		Providers: p.buttons(v),
+		Links:     []kit.Link{{Text: "Forgot your password?", URL: p.Href(v, "/auth/reset")}},
 	}
 	if p.Admission.SignupMode(v.Caller()) != config.SignupClosed {
 		pg.Links = append(pg.Links, kit.Link{Text: "Create an account", URL: p.Href(v, "/auth/register")})
@@ -42,11 +44,12 @@ func (p *Pages) loginPage(v *gate.Visit) *kit.Page {
 }
 
 func (p *Pages) showLogin(v *gate.Visit) error {
-	if p.Settings.Method == config.MethodOIDC {
+	noPasswords := p.Settings.RequirePasswords()
+	switch {
+	case noPasswords != nil && !p.Settings.UsesSSO():
+		return noPasswords
+	case noPasswords != nil && len(p.Settings.Providers) == 0:
 		return v.Redirect(p.Href(v, "/api/auth/login"))
-	}
-	if err := p.Settings.RequirePasswords(); err != nil {
-		return err
 	}
 	// Another tab has signed in. Only a local page is sure to get the same cookie, and not send the browser back.
 	target, signedIn := p.ReturnTo(v), v.Identity() != nil && !wantsFresh(v)
@@ -58,6 +61,9 @@ func (p *Pages) showLogin(v *gate.Visit) error {
 		return err
 	}
 	pg := p.loginPage(v)
+	if noPasswords != nil {
+		pg.Form, pg.Passkey, pg.Links = nil, nil, nil
+	}
 	if signedIn && target != "" {
 		pg.Notice = "You are signed in here already. If the app keeps sending you back, it is not receiving the cookie."
 		pg.Links, pg.Aside = append(pg.Links, kit.Link{Text: "Go on to the app", URL: target}), kit.CookieAdvice
@@ -80,6 +86,10 @@ func (p *Pages) submitLogin(v *gate.Visit) error {
 	}
 	if errors.Is(err, identity.ErrUnconfirmed) {
 		return v.Redirect(p.Href(v, "/auth/confirm", "email", email))
+	}
+	if errors.Is(err, identity.ErrAccountIncomplete) && p.Settings.UsesSSO() {
+		// The realm asks for more than a password, and only its own pages can do that.
+		return v.Redirect(p.Href(v, "/api/auth/login", "sso", "1", "login_hint", email))
 	}
 	if err != nil {
 		return p.ShowAgain(v, p.loginPage(v), err)

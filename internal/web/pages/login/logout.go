@@ -49,6 +49,7 @@ func (p *Pages) signOut(v *gate.Visit) error {
 		if address := p.Sessions.LogoutURL(v, idToken, back); address != "" {
 			return v.Redirect(address)
 		}
+		v.AskAtNextSignIn(true)
 	}
 	if custom := p.Settings.SSO.PostLogoutURL; p.Settings.UsesSSO() && !strings.HasSuffix(custom, kit.SignedOutPath) {
 		return v.Redirect(custom)

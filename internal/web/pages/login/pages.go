@@ -8,6 +8,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account/admission"
 	"github.com/gatehouse/gatehouse/internal/account/federation"
+	"github.com/gatehouse/gatehouse/internal/account/linking"
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
 	"github.com/gatehouse/gatehouse/internal/account/passwords"
 	"github.com/gatehouse/gatehouse/internal/account/signin"
@@ -28,6 +29,7 @@ type Pages struct {
 	Sessions   *session.Service
 	Admission  *admission.Service
 	Federation *federation.Service
+	Links      *linking.Service
 	SignIns    *signin.Service
 	Passkeys   *passkey.Service
 	Passwords  *passwords.Service
@@ -37,10 +39,12 @@ type Pages struct {
 // Add registers the pages with the gate.
 func (p *Pages) Add() {
 	public := policy.Rule{Public: true}
+	signInQuery := []string{"return_to", "clientAlias", "sso", "fresh", "provider", "login_hint", "kc_idp_hint"}
 
 	for _, route := range []gate.Route{
-		{Path: "/api/auth/login", Serve: p.beginSignIn, Query: []string{"return_to", "clientAlias", "sso", "fresh"}, Summary: "Begin to sign in, in a browser"},
-		{Path: "/api/auth/callback", Serve: p.finishSignIn, Query: []string{"code", "state"}, Summary: "Where the provider sends the browser back to"},
+		{Path: "/api/auth/login", Serve: p.beginSignIn, Query: signInQuery, Summary: "Begin to sign in, in a browser"},
+		{Path: callbackPath, Serve: p.serveCallback(p.finishSignIn), Query: []string{"code", "state"}, Summary: "Where the provider sends the browser back to"},
+		{Path: callbackPath + "/{id}", Serve: p.serveCallback(p.finishAtButton), Query: []string{"code", "state"}, Summary: "Where one of the providers sends the browser back to"},
 		{Path: "/api/auth/logout", Serve: p.signOutByLink, Query: []string{"return_to"}, Summary: "Sign out, in a browser", EndsSession: true},
 	} {
 		route.Method, route.Rule, route.Status = http.MethodGet, public, http.StatusFound
@@ -54,6 +58,7 @@ func (p *Pages) Add() {
 		"GET /auth/register": p.showRegister, "POST /auth/register": p.submitRegister,
 		"GET /auth/confirm": p.showConfirm, "POST /auth/confirm": p.submitConfirm,
 		"GET /auth/reset": p.showReset, "POST /auth/reset": p.submitReset,
+		"GET " + linkPath: p.showLink, "POST " + linkPath: p.submitLink,
 		"GET /auth/logout": p.askToSignOut, "POST /auth/logout": p.signOut,
 		"GET /auth/signed-out": p.showSignedOut,
 	} {

@@ -55,8 +55,9 @@ func (p *Pages) submitSetup(v *gate.Visit) error {
 func (p *Pages) registerPage(v *gate.Visit) *kit.Page {
 	return &kit.Page{
 		Title: "Create an account", Notice: kit.Notices[kit.Query(v, "notice")],
-		Form:  &kit.Form{Action: p.Href(v, "/auth/register"), Submit: "Create account", Fields: append(accountFields(v), kit.Hidden("code", kit.Query(v, "code")))},
-		Links: []kit.Link{{Text: "I have an account", URL: p.Href(v, "/auth/login")}},
+		Form:      &kit.Form{Action: p.Href(v, "/auth/register"), Submit: "Create account", Fields: append(accountFields(v), kit.Hidden("code", kit.Query(v, "code")))},
+		Providers: p.buttons(v),
+		Links:     []kit.Link{{Text: "I have an account", URL: p.Href(v, "/auth/login")}},
 	}
 }
 

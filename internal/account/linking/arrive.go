@@ -1,0 +1,118 @@
+package linking
+
+import (
+	"context"
+	"errors"
+
+	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/feature/session"
+	"github.com/gatehouse/gatehouse/internal/infra/sso"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+)
+
+// Arrival is a person from a provider whose account has been found. It can be sealed while a second factor is asked for.
+type Arrival struct {
+	Person *sso.Person    `json:"person"`
+	User   *identity.User `json:"-"`
+	// ProvedEmail is set if the account was found by that email, and is not linked yet.
+	ProvedEmail string `json:"proved_email,omitempty"`
+}
+
+// Arrive finds or makes the account of a person whom a provider has signed in. Admit must follow.
+// It returns a *ProofNeeded if the provider's word is not enough for that.
+func (s *Service) Arrive(ctx context.Context, p *sso.Person, by identity.Caller) (a *Arrival, err error) {
+	// Of two first sign-ins at once, one loses on a unique key, and then finds what the other made.
+	for range 2 {
+		if a, err = s.arrive(ctx, p, by); !errors.Is(err, identity.ErrEmailTaken) && !errors.Is(err, identity.ErrAccountConflict) {
+			break
+		}
+	}
+	return a, err
+}
+
+func (s *Service) arrive(ctx context.Context, p *sso.Person, by identity.Caller) (*Arrival, error) {
+	switch link, err := store.OrNil(s.db.ProviderLink(ctx, p.ProviderID, p.Subject)); {
+	case err != nil:
+		return nil, err
+	case link != nil:
+		user, err := s.users.Get(ctx, link.UserID)
+		return &Arrival{Person: p, User: user}, err
+	}
+	if p.EmailProof == sso.EmailClaimed {
+		return nil, s.askForProof(p) // Whether or not the email has an account, since anyone can claim any.
+	}
+
+	switch holder, err := store.OrNil(s.db.UserByEmail(ctx, p.Email)); {
+	case err != nil:
+		return nil, err
+	case holder != nil && holder.EmailVerified && p.EmailProof == sso.EmailOwned:
+		return s.byEmail(ctx, p, holder)
+	case holder != nil, p.EmailProof < s.proofToSignUp(), by.SessionID != "":
+		// Someone who is signed in more likely wants a link than a second account.
+		return nil, s.askForProof(p)
+	}
+	claim, err := s.admission.MayClaimSetup(ctx, "")
+	if err != nil {
+		return nil, err
+	}
+	user := s.draft(p, p.Email)
+	if err := s.directory.MayProveByEmail(ctx, user); err != nil {
+		return nil, err
+	}
+	return &Arrival{Person: p, User: user}, s.db.Write(ctx, func(tx *store.Tx) error { return s.signUp(ctx, tx, user, p, claim, by) })
+}
+
+// proofToSignUp asks for more where an email gives rights: a place on the allowlist, or a share in the account that the
+// company's provider will bring under it.
+func (s *Service) proofToSignUp() sso.EmailProof {
+	if len(s.settings.Signup.Allow) > 0 || s.settings.Method == config.MethodOIDC {
+		return sso.EmailVerified
+	}
+	return sso.EmailCheckedOnce
+}
+
+// byEmail is the arrival of someone who has proved that the user's confirmed email is theirs.
+func (s *Service) byEmail(ctx context.Context, p *sso.Person, user *identity.User) (*Arrival, error) {
+	return &Arrival{Person: p, User: user, ProvedEmail: user.Email}, s.directory.MayProveByEmail(ctx, user)
+}
+
+func (s *Service) draft(p *sso.Person, email string) *identity.User {
+	profile := identity.Profile{Name: p.Name, FirstName: p.FirstName, LastName: p.LastName}
+	if profile.Normalize() != nil {
+		profile = identity.Profile{} // An odd name must not keep anyone out.
+	}
+	return s.users.Draft(email, profile)
+}
+
+func (s *Service) signUp(ctx context.Context, tx *store.Tx, user *identity.User, p *sso.Person, claim admission.SetupClaim, by identity.Caller) error {
+	if err := s.signups.AddProved(ctx, tx, user, claim, by); err != nil {
+		return err
+	}
+	_, err := s.link(ctx, tx, user, p)
+	return err
+}
+
+// Admit runs in the transaction that starts an arrival's session, with the user's row locked. It makes the link if that
+// is new, and refuses if what found the account no longer holds.
+func (s *Service) Admit(ctx context.Context, tx *store.Tx, u *identity.User, a *Arrival, by identity.Caller) error {
+	if _, err := s.Button(a.Person.ProviderID); err != nil {
+		return err
+	}
+	if a.ProvedEmail != "" {
+		if u.ConfirmedEmail() != a.ProvedEmail {
+			return session.ErrStaleChallenge
+		}
+		return s.linkAndTell(ctx, tx, u, a.Person, by)
+	}
+	switch link, err := store.OrNil(tx.ProviderLink(ctx, a.Person.ProviderID, a.Person.Subject)); {
+	case err != nil:
+		return err
+	case link == nil || link.UserID != u.ID:
+		return session.ErrStaleChallenge
+	case !u.EmailVerified && u.Usable() == nil:
+		return identity.ErrUnconfirmed
+	}
+	return nil
+}

@@ -1,0 +1,129 @@
+// Package linking decides whose account a provider's button opens. An account is known by provider and subject.
+// An email finds one only the first time, and only if it is proved: see [Service.Arrive].
+package linking
+
+import (
+	"context"
+	"errors"
+	"net/url"
+	"slices"
+
+	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/account/factor"
+	"github.com/gatehouse/gatehouse/internal/account/mailcode"
+	"github.com/gatehouse/gatehouse/internal/account/notice"
+	"github.com/gatehouse/gatehouse/internal/account/signup"
+	"github.com/gatehouse/gatehouse/internal/account/users"
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/feature/session"
+	"github.com/gatehouse/gatehouse/internal/infra/sso"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+)
+
+// Directory is the method's own provider, which has a say over the users that it knows.
+type Directory interface {
+	// MayProveByEmail refuses if a mailbox is not enough to get into the account of this user, who may not exist yet.
+	MayProveByEmail(ctx context.Context, u *identity.User) error
+	// HasWayIn reports whether the user can sign in at the provider.
+	HasWayIn(ctx context.Context, u *identity.User) (bool, error)
+}
+
+// Service is safe for concurrent use.
+type Service struct {
+	settings  *config.Settings
+	db        *store.DB
+	keys      *secret.Keys
+	audit     *audit.Log
+	users     *users.Service
+	sessions  *session.Service
+	admission *admission.Service
+	codes     *mailcode.Service
+	emails    *notice.Queue
+	factors   *factor.Service
+	signups   *signup.Service
+	directory Directory
+	buttons   []*sso.Button
+}
+
+// New returns a Service.
+func New(
+	settings *config.Settings, db *store.DB, keys *secret.Keys, audit *audit.Log, users *users.Service,
+	sessions *session.Service, admission *admission.Service, codes *mailcode.Service, emails *notice.Queue,
+	factors *factor.Service, signups *signup.Service, directory Directory, buttons []*sso.Button,
+) *Service {
+	return &Service{
+		settings: settings, db: db, keys: keys, audit: audit, users: users, sessions: sessions, admission: admission,
+		codes: codes, emails: emails, factors: factors, signups: signups, directory: directory, buttons: buttons,
+	}
+}
+
+// Button returns the button of the provider with that id.
+func (s *Service) Button(id string) (*sso.Button, error) {
+	i := slices.IndexFunc(s.buttons, func(b *sso.Button) bool { return b.ID == id })
+	if i < 0 {
+		return nil, identity.ErrNotFound.Saying("There is no such provider.")
+	}
+	return s.buttons[i], nil
+}
+
+// Finish returns who has signed in at a provider, given the query of its callback.
+func (s *Service) Finish(ctx context.Context, id string, f sso.Flow, callback url.Values, by identity.Caller) (*sso.Person, error) {
+	button, err := s.Button(id)
+	if err != nil {
+		return nil, err
+	}
+	p, err := button.Finish(ctx, f, callback)
+	if err != nil {
+		s.audit.Failure(ctx, audit.Event{Type: audit.SignIn, By: by.Anonymous()}, err)
+	}
+	return p, err
+}
+
+// nameOf is the id itself for a provider that has left the settings.
+func (s *Service) nameOf(id string) string {
+	if p := s.settings.ProviderByID(id); p != nil {
+		return p.Name
+	}
+	return id
+}
+
+// link lets a person's account at a provider sign in as a user, whose row must be locked.
+// It reports false if that was so already.
+func (s *Service) link(ctx context.Context, tx *store.Tx, u *identity.User, p *sso.Person) (added bool, err error) {
+	name := s.nameOf(p.ProviderID)
+	switch held, err := store.OrNil(tx.ProviderLink(ctx, p.ProviderID, p.Subject)); {
+	case err != nil:
+		return false, err
+	case held != nil && held.UserID == u.ID:
+		return false, nil
+	case held != nil:
+		return false, identity.ErrAccountConflict.Saying("This %s account signs in to another account here. Unlink it there first.", name)
+	}
+	err = tx.AddProviderLink(ctx, &store.ProviderLink{
+		Provider: p.ProviderID, Subject: p.Subject, UserID: u.ID, Email: p.Email, CreatedAt: s.settings.Timestamp(),
+	})
+	if errors.Is(err, store.ErrExists) {
+		return false, identity.ErrAccountConflict.Saying("Another %s account is linked to this account. Sign in another way, and unlink that one first.", name)
+	}
+	return err == nil, err
+}
+
+// linkAndTell is link for an account that existed before, whose owner must hear of a new way into it.
+func (s *Service) linkAndTell(ctx context.Context, tx *store.Tx, u *identity.User, p *sso.Person, by identity.Caller) error {
+	if added, err := s.link(ctx, tx, u, p); !added {
+		return err
+	}
+	return s.tell(ctx, tx, u, audit.ProviderLinked, p.ProviderID, by)
+}
+
+func (s *Service) tell(ctx context.Context, tx *store.Tx, u *identity.User, event audit.Type, providerID string, by identity.Caller) error {
+	if u.Email != "" {
+		if err := s.emails.Add(ctx, tx, notice.Email{Kind: string(event), To: u.Email}); err != nil {
+			return err
+		}
+	}
+	return s.audit.Record(ctx, tx, audit.Event{Type: event, UserID: u.ID, By: by, Detail: providerID})
+}

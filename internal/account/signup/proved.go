@@ -1,0 +1,51 @@
+package signup
+
+import (
+	"context"
+
+	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+)
+
+// This file is for people who come by a provider's button. They have no password, and their email is proved already.
+
+// AddProved makes the account of someone whose email is proved, if the sign-up settings allow it.
+func (s *Service) AddProved(ctx context.Context, tx *store.Tx, user *identity.User, claim admission.SetupClaim, by identity.Caller) error {
+	user.TenantID, user.EmailVerified = by.TenantID, true
+	first, err := s.admission.WinsSetup(ctx, tx, claim)
+	if first {
+		user.IsAdmin, err = s.admission.FinishSetup(ctx, tx, user.ID, by)
+	}
+	if err == nil && !user.IsAdmin {
+		err = s.admission.MaySignUpByButton(user.Email, by)
+	}
+	if err != nil {
+		return err
+	}
+	if err := s.users.Add(ctx, tx, user); err != nil {
+		return err
+	}
+	return s.audit.Record(ctx, tx, audit.Event{Type: audit.Registered, UserID: user.ID, By: by})
+}
+
+// ConfirmProved confirms the email of an account, for someone who has just read a code in that mailbox.
+// If a stranger may have registered the account, their password goes.
+func (s *Service) ConfirmProved(ctx context.Context, tx *store.Tx, holder *identity.User, by identity.Caller) (*identity.User, error) {
+	return s.users.Edit(ctx, tx, holder.ID, func(u *identity.User) error {
+		if u.Email != holder.Email {
+			return identity.ErrInvalidCode
+		}
+		if u.EmailVerified {
+			return nil
+		}
+		if u.SelfRegistered {
+			if err := s.evict(ctx, tx, u, by); err != nil {
+				return err
+			}
+		}
+		u.EmailVerified = true
+		return s.audit.Record(ctx, tx, audit.Event{Type: audit.EmailConfirmed, UserID: u.ID, By: by})
+	})
+}

@@ -1,0 +1,46 @@
+package keycloak
+
+import (
+	"context"
+	"slices"
+
+	"github.com/gatehouse/gatehouse/internal/account/linking"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+)
+
+// This file is the realm's say in which accounts the providers' buttons open: the linking.Directory of Keycloak.
+
+// MayProveByEmail refuses a user whose account comes from a directory or from a provider that the realm brokers.
+// Their mailbox is no way into the realm, so it must not become one. It also refuses the email of an account that
+// Gatehouse has not met, whose owner would be joined to the button's user at their first sign-in.
+func (d *Directory) MayProveByEmail(ctx context.Context, user *identity.User) error {
+	link, err := d.keeper.Link(ctx, d.keeper.db.Reader, user.ID)
+	if err != nil {
+		return err
+	}
+	if link == nil {
+		found, err := d.keeper.admin.FindUsers(ctx, "email", user.Email)
+		if len(found) > 0 {
+			return linking.ErrSignInToLink
+		}
+		return err
+	}
+	o, err := d.keeper.admin.originOf(ctx, link.Subject)
+	if o.isForeign() {
+		return linking.ErrSignInToLink
+	}
+	return ignoreNotFound(err)
+}
+
+// HasWayIn reports whether the user's account has a password, or comes from elsewhere.
+func (d *Directory) HasWayIn(ctx context.Context, user *identity.User) (bool, error) {
+	link, err := d.keeper.Link(ctx, d.keeper.db.Reader, user.ID)
+	if link == nil {
+		return false, err
+	}
+	if o, err := d.keeper.admin.originOf(ctx, link.Subject); o.isForeign() || err != nil {
+		return err == nil, ignoreNotFound(err)
+	}
+	held, err := d.keeper.admin.credentialTypes(ctx, link.Subject)
+	return slices.Contains(held, passwordCredential), err
+}

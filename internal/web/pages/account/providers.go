@@ -1,0 +1,52 @@
+package account
+
+import (
+	"slices"
+
+	"github.com/gatehouse/gatehouse/internal/account/linking"
+	"github.com/gatehouse/gatehouse/internal/request/gate"
+	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
+)
+
+// securityPageWithProviders adds the providers, which are Gatehouse's to link under any method.
+func (p *Pages) securityPageWithProviders(v *gate.Visit) (*kit.Page, error) {
+	pg, err := p.securityPage(v)
+	if err != nil {
+		return nil, err
+	}
+	links, err := p.Links.List(v, v.Identity().UserID)
+	if len(links)+len(p.Settings.Providers) > 0 {
+		pg.Add(p.providersSection(links))
+	}
+	return pg, err
+}
+
+func (p *Pages) providersSection(links []linking.Link) *kit.Section {
+	s := &kit.Section{
+		Title: "Providers", Intro: "Sign in with an account that you have elsewhere.",
+		Table: &kit.Table{Columns: []string{"Provider", "Linked", ""}},
+	}
+	row := func(name kit.Cell, linked, does, label, id string) {
+		button := kit.Button(does, label, kit.Hidden("provider", id))
+		button.Of = name.Text
+		s.Table.Add(name, kit.Text(linked), kit.Cell{Buttons: []*kit.Form{button}})
+	}
+	for _, l := range links {
+		row(kit.Cell{Text: l.Name, Note: l.Email}, kit.Date(l.CreatedAt), "unlink", "Unlink", l.ID)
+	}
+	for _, provider := range p.Settings.Providers {
+		if !slices.ContainsFunc(links, func(l linking.Link) bool { return l.ID == provider.ID }) {
+			row(kit.Text(provider.Name), "No", "link", "Link", provider.ID)
+		}
+	}
+	return s
+}
+
+func (p *Pages) linkProvider(v *gate.Visit) (kit.Outcome, error) {
+	address, err := p.BeginLink(v, kit.Posted(v, "provider"))
+	return kit.Outcome{Next: address}, err
+}
+
+func (p *Pages) unlinkProvider(v *gate.Visit) (kit.Outcome, error) {
+	return kit.Say("unlinked"), p.Links.Remove(v, kit.Posted(v, "provider"), v.Caller())
+}
