@@ -22,6 +22,7 @@ var services = []func(context.Context, *run){
 	smtp,
 	oidcProvider,
 	keycloakRealm,
+	buttons,
 	stripeAccount,
 	supabaseProject,
 }
@@ -52,6 +53,8 @@ type run struct {
 	*config.Settings
 	out    io.Writer
 	faults int
+	// prefix comes before each probe's name, where several services have the same probes.
+	prefix string
 }
 
 // ok passes a probe. The note may be empty.
@@ -81,7 +84,7 @@ func (r *run) print(verdict, probe, text string) {
 	if text != "" {
 		probe += ": " + identity.CleanText(strings.Join(strings.Fields(text), " "), 1000)
 	}
-	_, _ = fmt.Fprintf(r.out, "%-4s  %s\n", verdict, probe)
+	_, _ = fmt.Fprintf(r.out, "%-4s  %s\n", verdict, r.prefix+probe)
 }
 
 // cause leaves out the wording that an outage has for end users.

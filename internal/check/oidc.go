@@ -21,30 +21,6 @@ type provider struct {
 	ask sso.Probe
 }
 
-func oidcProvider(ctx context.Context, r *run) {
-	if r.Method != config.MethodOIDC {
-		return
-	}
-	client := sso.New(r.Settings)
-	defer client.Close()
-	p := provider{r, client.Probe()}
-
-	document, err := p.ask.Document(ctx, r.SSO.Issuer)
-	ahead := p.aheadBy(document.Date)
-	if err != nil || document.Issuer == "" {
-		p.fail("discovery", "%v; sso.issuer must be the URL under which the provider serves /.well-known/openid-configuration", said(document, err))
-		return
-	}
-	if _, err := p.ask.Discover(ctx); !p.expect(err == nil, "discovery", "%v", cause(err)) {
-		return
-	}
-	p.keys(ctx)
-	for _, c := range p.ask.Clients() {
-		p.credentials(ctx, c)
-	}
-	p.clock(ahead)
-}
-
 func (p provider) keys(ctx context.Context) {
 	const probe = "signing keys"
 	if n, err := p.ask.Keys(ctx); err != nil {
@@ -54,19 +30,25 @@ func (p provider) keys(ctx context.Context) {
 	}
 }
 
-// credentials redeems a code that does not exist. A provider authenticates the client before it looks at that.
+// redeemNoCode redeems a code that does not exist. A provider authenticates the client before it looks at that.
+func (p provider) redeemNoCode(ctx context.Context, c config.SSOClient) (sso.Answer, error) {
+	cfg, _ := p.ask.Settings()
+	return p.ask.Token(ctx, c, url.Values{
+		"grant_type": {"authorization_code"}, "code": {"gatehouse-check"}, "redirect_uri": {cfg.RedirectURL}, "code_verifier": {oauth2.GenerateVerifier()},
+	})
+}
+
 func (p provider) credentials(ctx context.Context, c config.SSOClient) (accepted bool) {
 	probe := about(c, "id and secret")
 	setting := func(key string) string {
-		if c.Alias == "" {
-			return "sso." + key
+		if _, under := p.ask.Settings(); c.Alias == "" {
+			return under + "." + key
 		}
 		return "the " + key + " of " + c.Alias + " in sso.clients"
 	}
-	a, err := p.ask.Token(ctx, c, url.Values{
-		"grant_type": {"authorization_code"}, "code": {"gatehouse-check"}, "redirect_uri": {p.SSO.RedirectURL}, "code_verifier": {oauth2.GenerateVerifier()},
-	})
-	switch atKeycloak := p.Method == config.MethodKeycloak; {
+	a, err := p.redeemNoCode(ctx, c)
+	cfg, _ := p.ask.Settings()
+	switch atKeycloak := cfg.Realm != "" && cfg.Issuer == ""; {
 	case a.Error == "invalid_grant":
 		p.ok(probe, "")
 		return true
@@ -76,7 +58,7 @@ func (p provider) credentials(ctx context.Context, c config.SSOClient) (accepted
 		p.fail(probe, "the realm has no enabled client of this id; create or enable it under Clients, or correct %s", setting("client_id"))
 	case atKeycloak && a.Description == "Realm not enabled":
 		p.fail(probe, "the realm is disabled; enable it under Realm settings")
-	case a.Error == "invalid_client", a.Status == http.StatusUnauthorized:
+	case a.Error == "invalid_client", a.Error == "unauthorized_client", a.Status == http.StatusUnauthorized:
 		p.fail(probe, "the provider refuses them; correct %s and %s", setting("client_id"), setting("client_secret"))
 	case atKeycloak, err != nil, a.Status >= http.StatusInternalServerError:
 		p.unexpected(probe, a, err)

@@ -86,3 +86,6 @@ func (p *Provider) fetchMetadata(ctx context.Context) (*metadata, error) {
 }
 
 const keycloakProtocol = "/protocol/openid-connect"
+
+// isKeycloaks also recognises a realm that is set up as a plain OpenID Connect provider.
+func (m *metadata) isKeycloaks() bool { return strings.HasSuffix(m.Token, keycloakProtocol+"/token") }

@@ -43,10 +43,13 @@ func (p *Provider) Begin(ctx context.Context, r Request) (Flow, string, error) {
 		return Flow{}, "", err
 	}
 	params := map[string]string{"scope": p.scope(m), "login_hint": r.LoginHint, "kc_idp_hint": r.IdentityProviderHint}
+	if !p.button && !m.isKeycloaks() && !slices.Contains(m.Scopes, "offline_access") {
+		params["access_type"] = "offline" // Google's way to a refresh token. Others ignore a parameter that they do not know.
+	}
 	switch {
 	case p.google && !p.button:
 		// Google gives a refresh token only with a consent. It cannot be made to ask for a password again.
-		params["access_type"], params["prompt"] = "offline", "consent select_account"
+		params["prompt"] = "consent select_account"
 	case p.google && r.Fresh:
 		params["prompt"] = "select_account"
 	case r.Fresh:
@@ -81,7 +84,7 @@ func (p *Provider) authorize(endpoint string, r Request, params map[string]strin
 // Keycloak would give a token that outlives the person's session there.
 func (p *Provider) scope(m *metadata) string {
 	scopes := []string{"openid", "profile", "email"}
-	if !p.button && !strings.HasSuffix(m.Token, keycloakProtocol+"/token") && slices.Contains(m.Scopes, "offline_access") {
+	if !p.button && !m.isKeycloaks() && slices.Contains(m.Scopes, "offline_access") {
 		scopes = append(scopes, "offline_access")
 	}
 	return p.withExtraScopes(scopes...)
