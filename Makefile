@@ -1,10 +1,14 @@
-.PHONY: build test race bench fuzz lint dist try-install freeze
+.PHONY: build test test-old-keycloak race bench fuzz lint dist try-install freeze
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o gatehouse ./cmd/gatehouse
 
 test:
 	scripts/test
+
+# The tests of other people's realms, against the oldest Keycloak that the manual names.
+test-old-keycloak:
+	GATEHOUSE_TEST_KEYCLOAK= GATEHOUSE_TEST_KEYCLOAK_VERSION=25.0.6 scripts/with-services go test -count=1 ./e2e/realm
 
 # The same tests under the race detector, which makes them several times slower. It needs a C compiler.
 race:

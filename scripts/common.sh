@@ -4,7 +4,7 @@
 # internal/testenv looks in the same place.
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/gatehouse-test
 
-keycloak_version=26.7.3
+keycloak_version=${GATEHOUSE_TEST_KEYCLOAK_VERSION:-26.7.3}
 keycloak_dist=$cache/keycloak-$keycloak_version
 
 say() { echo "==> $*" >&2; }

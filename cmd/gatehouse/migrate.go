@@ -13,9 +13,10 @@ import (
 )
 
 type migrateCommand struct {
-	DryRun      bool `help:"Only say what would happen."`
-	ResetOthers bool `help:"Also move the users whose password Keycloak cannot take over. Keycloak mails them to choose a new one."`
-	JSON        bool `name:"json" help:"Print the report as JSON."`
+	DryRun          bool `help:"Only say what would happen."`
+	ResetOthers     bool `help:"Also move the users whose password Keycloak cannot take over. Keycloak mails them to choose a new one."`
+	AllowIncomplete bool `help:"Also move the users whom Keycloak would ask for a required action or attribute. They must then sign in with a browser once."`
+	JSON            bool `name:"json" help:"Print the report as JSON."`
 }
 
 // migrationReport is what "users migrate" prints.
@@ -33,6 +34,9 @@ func (c *migrateCommand) Run(ctx context.Context, src *source) error {
 		if app.Migrator == nil {
 			return identity.ErrWrongMethod.Saying("Set method to keycloak first: under any other, a user who has been moved cannot sign in.")
 		}
+		if !app.Settings.WritesToRealm() {
+			return identity.ErrWrongMethod.Saying("No user can be moved while sso.manage_users is false.")
+		}
 		users, linked, err := app.Migrator.Progress(ctx)
 		if err != nil {
 			return err
@@ -40,7 +44,7 @@ func (c *migrateCommand) Run(ctx context.Context, src *source) error {
 		report := migrationReport{DryRun: c.DryRun, Already: linked, Outcomes: map[keycloak.Outcome]int{}, Problems: map[string]string{}}
 		progress, done := newBar("Migrating", users-linked, true), 0
 		err = app.Migrator.MigrateAll(ctx, keycloak.Migration{
-			DryRun: c.DryRun, ResetOthers: c.ResetOthers,
+			DryRun: c.DryRun, ResetOthers: c.ResetOthers, AllowIncomplete: c.AllowIncomplete,
 			Report: func(u *identity.User, outcome keycloak.Outcome, reason error) {
 				if report.Outcomes[outcome]++; reason != nil {
 					report.Problems[u.Email] = identity.Public(reason).Message
@@ -75,10 +79,12 @@ func (r *migrationReport) print() {
 		text    string
 	}{
 		{keycloak.MovedWithReset, "moved without a password; the running server has Keycloak mail them"},
+		{keycloak.MovedIncomplete, "moved, with their password; Keycloak asks for more, so they must next sign in with a browser"},
 		{keycloak.MovedMeanwhile, "moved meanwhile, by a sign-in or another run"},
 		{keycloak.AtSignIn, "left to move when they next sign in, as they have no hash that Keycloak can read (see --reset-others)"},
 		{keycloak.Conflict, "left, as Keycloak has an account with their address; signing in to that links the two"},
-		{keycloak.Refused, "refused"},
+		{keycloak.Incomplete, "left with their password in Gatehouse, as Keycloak would ask for more (see --allow-incomplete)"},
+		{keycloak.Refused, "refused by the realm's user profile, and left with their password in Gatehouse"},
 	} {
 		if n := r.Outcomes[line.outcome]; n > 0 {
 			fmt.Printf("%7d  %s\n", n, line.text)

@@ -4,7 +4,6 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"fmt"
-	"html"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -12,7 +11,6 @@ import (
 	"path"
 	"path/filepath"
 	"reflect"
-	"regexp"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -198,28 +196,9 @@ func TestMigrateMovesEachKindOfUser(t *testing.T) {
 	says(t, m.run(0, "users", "migrate", "--reset-others"), "6  in Keycloak already", "2  moved without a password")
 	m.login("cy", oldPassword).Want(401, "invalid_credentials")
 	for _, name := range []string{"cy", "none"} {
-		choosePassword(t, m.site.Browsing(), rig.ReadMail(mailbox.Wait(t, name+"@example.com", 1)[0].Text).Link)
+		m.site.Browsing().ChoosePasswordAtKeycloak(rig.ReadMail(mailbox.Wait(t, name+"@example.com", 1)[0].Text).Link)
 		m.login(name, rig.Password).Want(200).Has("user.id", name)
 	}
-}
-
-var (
-	proceedLink  = regexp.MustCompile(`<a href="([^"]*action-token[^"]*)"`)
-	passwordForm = regexp.MustCompile(`<form id="kc-passwd-update-form"[^>]* action="([^"]+)"`)
-)
-
-// choosePassword follows the link in Keycloak's mail, and sets rig.Password.
-func choosePassword(t *testing.T, browser *rig.Client, link string) {
-	t.Helper()
-	for _, next := range []*regexp.Regexp{proceedLink, passwordForm} {
-		page := browser.Get(link).Follow().Want(200)
-		match := next.FindStringSubmatch(page.Body)
-		if match == nil {
-			t.Fatalf("the page lacks %s:\n%s", next, page.Body)
-		}
-		link = html.UnescapeString(match[1])
-	}
-	browser.Post(link, url.Values{"password-new": {rig.Password}, "password-confirm": {rig.Password}}).Follow().Says("account has been updated")
 }
 
 // wantAllMoved runs the migration to its end, and checks that each of n users is at Keycloak once, and linked.

@@ -113,3 +113,22 @@ func (r *Reply) SubmitKeycloakForm(username string) *Reply {
 	action := html.UnescapeString(keycloakForm.FindStringSubmatch(r.WantKeycloakForm().Body)[1])
 	return r.client.Post(action, url.Values{"username": {username}, "password": {Password}})
 }
+
+var (
+	proceedLink  = regexp.MustCompile(`<a href="([^"]*action-token[^"]*)"`)
+	passwordForm = regexp.MustCompile(`<form id="kc-passwd-update-form"[^>]* action="([^"]+)"`)
+)
+
+// ChoosePasswordAtKeycloak follows the link in Keycloak's mail, and sets Password.
+func (c *Client) ChoosePasswordAtKeycloak(link string) {
+	c.t.Helper()
+	for _, next := range []*regexp.Regexp{proceedLink, passwordForm} {
+		page := c.Get(link).Follow().Want(http.StatusOK)
+		match := next.FindStringSubmatch(page.Body)
+		if match == nil {
+			c.t.Fatalf("the page lacks %s:\n%s", next, page.Body)
+		}
+		link = html.UnescapeString(match[1])
+	}
+	c.Post(link, url.Values{"password-new": {Password}, "password-confirm": {Password}}).Follow().Says("account has been updated")
+}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -20,6 +21,8 @@ type realm struct {
 	admin *keycloak.Admin
 	// ahead is how far Keycloak's clock is ahead of ours, once that is known.
 	ahead *time.Duration
+	// before23 and unreadable say that Keycloak is known to be that old, and that Gatehouse cannot use its tokens.
+	before23, unreadable bool
 }
 
 func keycloakRealm(ctx context.Context, r *run) {
@@ -29,7 +32,7 @@ func keycloakRealm(ctx context.Context, r *run) {
 	client := sso.New(r.Settings)
 	defer client.Close()
 	k := &realm{provider: provider{r, client.Probe()}, admin: keycloak.NewAdmin(r.Settings, client)}
-	if !k.exists(ctx) || !k.issuer(ctx) {
+	if !k.exists(ctx) || !k.issuer(ctx) || !k.version(ctx) {
 		return
 	}
 	k.publicAddress(ctx)
@@ -39,10 +42,17 @@ func keycloakRealm(ctx context.Context, r *run) {
 			continue
 		}
 		k.flows(ctx, c)
-		if isDefault := i == 0; k.serviceAccount(ctx, c, isDefault) && isDefault && k.roles(ctx) {
+		manages := i == 0 && k.WritesToRealm()
+		if k.serviceAccount(ctx, c, manages) && manages && k.roles(ctx) {
 			k.profile(ctx)
+			k.realmRules(ctx)
 		}
-		k.grant(ctx, c)
+		if k.ManagesAccounts() && !k.unreadable {
+			k.grant(ctx, c)
+		}
+	}
+	if !k.WritesToRealm() {
+		k.skip("admin-only attributes", "with sso.manage_users false the user profile is hidden; see to it that users cannot edit "+sso.TenantClaim+", or an attribute behind sso.claims")
 	}
 	k.clock(k.ahead)
 }
@@ -59,10 +69,31 @@ func (k *realm) exists(ctx context.Context) bool {
 		k.fail(probe, "%s for %s; sso.url must be Keycloak's own address, with any path prefix such as /auth", said(a, nil), internal)
 	default:
 		k.ok(probe, "")
-		k.ahead = k.aheadBy(a.Date)
+		k.ahead, k.before23 = k.aheadBy(a.Date), !a.NamesIssuer
 		return true
 	}
 	return false
+}
+
+// oldestVersion is the first Keycloak that has the scope basic, and checks Argon2id hashes.
+const oldestVersion = 25
+
+// version reports false if Keycloak is too old, since the other probes would then blame the realm.
+func (k *realm) version(ctx context.Context) bool {
+	const probe, upgrade = "version", "Gatehouse needs Keycloak %d or later, and this is %s; upgrade it"
+	version := k.admin.Version(ctx)
+	first, _, _ := strings.Cut(version, ".")
+	switch major, err := strconv.Atoi(first); {
+	case err == nil && major < oldestVersion:
+		k.fail(probe, upgrade, oldestVersion, version)
+		return false
+	case err == nil:
+		k.ok(probe, version)
+	case k.before23:
+		k.fail(probe, upgrade, oldestVersion, "22 or older")
+		return false
+	}
+	return true
 }
 
 const pinHostname = "start Keycloak with --hostname=%s --hostname-backchannel-dynamic=true"

@@ -2,6 +2,7 @@ package check
 
 import (
 	"context"
+	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
@@ -28,7 +29,7 @@ func (k *realm) flows(ctx context.Context, c config.SSOClient) {
 	browserWorks := k.browserSignIn(c, inBrowser)
 	k.signOut(ctx, c)
 	switch {
-	case k.directGrants(c, byPassword):
+	case !k.BrowserOnly() && k.directGrants(c, byPassword):
 		k.scopes(c, byPassword)
 	case browserWorks:
 		k.scopes(c, inBrowser)
@@ -64,7 +65,12 @@ func (k *realm) redirects(probe string, a sso.Answer, err error, to, field strin
 		k.unexpected(probe, a, err)
 		return false
 	}
-	return k.expect(a.Location != "", probe, "Keycloak does not allow %s; add it under Clients > %s", to, field)
+	if a.Location == "" {
+		k.fail(probe, "Keycloak does not allow %s; add it under Clients > %s", to, field)
+		return false
+	}
+	k.ok(probe, to)
+	return true
 }
 
 func (k *realm) directGrants(c config.SSOClient, try attempt) bool {
@@ -74,9 +80,9 @@ func (k *realm) directGrants(c config.SSOClient, try attempt) bool {
 		k.ok(probe, "")
 		return true
 	case a.Error == "unauthorized_client":
-		k.fail(probe, "they are off, so no password works through Gatehouse, and no user can be moved; turn on Clients > %s > Settings > Direct access grants", c.ClientID)
+		k.fail(probe, "they are off, so no password works through Gatehouse, and no user can be moved; turn on Clients > %s > Settings > Direct access grants, or set sso.password_login to false", c.ClientID)
 	case a.Description == "Client requires user consent":
-		k.fail(probe, "Keycloak allows none to a client that asks for consent; turn off Clients > %s > Settings > Consent required", c.ClientID)
+		k.fail(probe, "Keycloak allows none to a client that asks for consent; turn off Clients > %s > Settings > Consent required, or set sso.password_login to false", c.ClientID)
 	default:
 		k.unexpected(probe, a, err)
 	}
@@ -86,7 +92,7 @@ func (k *realm) directGrants(c config.SSOClient, try attempt) bool {
 func (k *realm) scopes(c config.SSOClient, try attempt) {
 	probe := about(c, "scopes")
 	var missing []string
-	for _, scope := range neededScopes {
+	for _, scope := range slices.Concat(neededScopes, k.SSO.Scopes) {
 		switch a, err := try("openid " + scope); {
 		case err != nil, a.Status >= http.StatusInternalServerError:
 			k.unexpected(probe, a, err)
@@ -95,24 +101,35 @@ func (k *realm) scopes(c config.SSOClient, try attempt) {
 			missing = append(missing, scope)
 		}
 	}
-	k.expect(len(missing) == 0, probe, "it lacks %s, so its tokens would not say who signed in; add each as Default under Clients > %s > Client scopes",
-		strings.Join(missing, ", "), c.ClientID)
+	fix := "add each as Default under Clients > " + c.ClientID + " > Client scopes"
+	if slices.Contains(missing, "basic") {
+		fix += fmt.Sprintf("; if the realm has no scope basic, Keycloak may be older than %d", oldestVersion)
+	}
+	k.expect(len(missing) == 0, probe, "it lacks %s, so a sign-in would fail or its tokens would not say who signed in; %s", strings.Join(missing, ", "), fix)
 }
 
-// serviceAccount gets the one token that can be had without a user, and reads the audience and the time off it.
+// serviceAccount gets the one token that can be had without a user, and reads the signature, the audience and the time off it.
 func (k *realm) serviceAccount(ctx context.Context, c config.SSOClient, needed bool) bool {
 	probe := about(c, "service account")
-	switch a, err := k.ask.Token(ctx, c, url.Values{"grant_type": {"client_credentials"}}); {
+	switch a, err := k.ask.Token(ctx, c, url.Values{"grant_type": {"client_credentials"}, "scope": {"openid"}}); {
 	case a.AccessToken != "":
 		k.ok(probe, "")
+		if !k.tokens(ctx, c, a) {
+			k.unreadable = true
+			return false
+		}
 		k.audience(ctx, c, a.AccessToken)
 		return true
+	case strings.Contains(a.Description, "encryption"):
+		k.unreadable = true
+		k.fail(about(c, "tokens"), encrypted, c.ClientID)
 	case a.Error != "unauthorized_client":
 		k.unexpected(probe, a, err)
 	case needed:
-		k.fail(probe, "it has none, so Gatehouse cannot manage users; under Clients > %s > Settings, turn on Client authentication and Service account roles", c.ClientID)
+		k.fail(probe, "it has none, so Gatehouse cannot manage users; under Clients > %s > Settings, turn on Client authentication and Service account roles, or set sso.manage_users to false", c.ClientID)
 	default:
 		k.skip(about(c, "audience"), "only a service account's token would show it, and this client needs none")
+		k.skip(about(c, "tokens"), "only a service account's token would show how they are signed; Gatehouse cannot verify HS256, HS384, HS512 or Ed448")
 	}
 	return false
 }

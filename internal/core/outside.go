@@ -48,6 +48,7 @@ func connect(s *config.Settings, keys *secret.Keys, hasher *secret.Hasher) outsi
 	out.links = append(out.links, users.Issuer{Name: oidc.Name(), VerifiesEmail: true})
 	if s.Method == config.MethodKeycloak {
 		out.admin = keycloak.NewAdmin(s, oidc)
+		oidc.CannotReach = out.admin.CannotReach
 		out.minter = keycloak.NewSessions(out.admin, keys)
 		out.sessions.Admin = out.minter
 	} else {

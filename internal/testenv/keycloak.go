@@ -30,6 +30,16 @@ func Keycloak(t testing.TB) *KeycloakServer {
 	return &KeycloakServer{URL: serviceURL(t, "Keycloak", "GATEHOUSE_TEST_KEYCLOAK")}
 }
 
+// Version returns the server's release, such as "26.7.3".
+func (k *KeycloakServer) Version(t testing.TB) string {
+	t.Helper()
+	request := jsonRequest(t, http.MethodGet, k.URL+"/admin/serverinfo", nil)
+	request.Header.Set("Authorization", "Bearer "+k.token(t))
+	var info struct{ SystemInfo struct{ Version string } }
+	send(t, request).expect(t, http.StatusOK).decode(t, &info)
+	return info.SystemInfo.Version
+}
+
 // RealmName returns a name that no other realm has.
 func RealmName(testing.TB) string { return uniqueName() }
 

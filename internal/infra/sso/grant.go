@@ -107,6 +107,11 @@ func (p *Provider) Renew(ctx context.Context, old Tokens) (*Grant, error) {
 		return nil, invalid("it is not a refresh token of this realm")
 	}
 	g, err := p.grant(ctx, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {token}}, old)
+	if description, _ := refused(err, "invalid_grant"); description == "User disabled" {
+		if err := p.directoryOutage(ctx, token); err != nil {
+			return nil, err
+		}
+	}
 	if p.deadRefreshToken(err) {
 		p.logRefusal(ctx, slog.LevelInfo, "a refresh", err)
 		return nil, identity.ErrInvalidToken.Saying("The identity provider has ended this session. Sign in again.")

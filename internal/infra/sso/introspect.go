@@ -41,6 +41,22 @@ func (p *Provider) Active(ctx context.Context, token string) (bool, error) {
 
 // StillActive is Active for the tokens that a session holds.
 func (p *Provider) StillActive(ctx context.Context, held Tokens) (bool, error) {
+	active, err := p.askIfActive(ctx, held)
+	if !active && err == nil {
+		err = p.directoryOutage(ctx, held.Access)
+	}
+	return active, err
+}
+
+// directoryOutage asks CannotReach about the user of a token that the provider has refused.
+func (p *Provider) directoryOutage(ctx context.Context, token string) error {
+	if subject := peek(token).Subject; subject != "" && p.CannotReach != nil {
+		return p.CannotReach(ctx, subject)
+	}
+	return nil
+}
+
+func (p *Provider) askIfActive(ctx context.Context, held Tokens) (bool, error) {
 	token := held.Access
 	m, err := p.endpoints(ctx)
 	if err != nil {

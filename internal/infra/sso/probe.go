@@ -35,6 +35,9 @@ type Answer struct {
 	Description string `json:"error_description"`
 	Issuer      string `json:"issuer"`
 	AccessToken string `json:"access_token"`
+	IDToken     string `json:"id_token"`
+	// NamesIssuer is a discovery document's promise of RFC 9207.
+	NamesIssuer bool `json:"authorization_response_iss_parameter_supported"`
 }
 
 func (a Answer) String() string {

@@ -7,6 +7,7 @@ package sso
 
 import (
 	"cmp"
+	"context"
 	"log/slog"
 	"net/http"
 	"net/url"
@@ -22,6 +23,10 @@ import (
 
 // Provider is safe for concurrent use. It makes no call until one is needed, so it can start while the provider is down.
 type Provider struct {
+	// CannotReach, if it is set before first use, returns an outage while the provider refuses a user only because it
+	// cannot reach the directory that they come from.
+	CannotReach func(ctx context.Context, subject string) error
+
 	cfg      config.SSO
 	clients  []config.SSOClient
 	keycloak bool

@@ -26,6 +26,8 @@ var (
 	ErrNotFound = errors.New("keycloak: not found")
 	// ErrExists means that Keycloak has a user of that email or username already.
 	ErrExists = errors.New("keycloak: the user exists already")
+	// errInternal is a failure of Keycloak's own, as opposed to one on the way to it. It comes inside an outage.
+	errInternal = errors.New("see Keycloak's log")
 	// errMailFailed means that the realm has no mail server, or that it refused. It comes inside an outage.
 	errMailFailed = errors.New("Keycloak could not send a mail; see Realm settings > Email")
 )
@@ -34,22 +36,26 @@ const (
 	maxReply = 4 << 20
 	// tokenReuse is how long one service token is used. It is short, so that roles that are granted soon count.
 	tokenReuse = 30 * time.Second
+	// realmReuse is how long what was read of the realm's set-up counts.
+	realmReuse = time.Minute
 )
 
 // Admin calls the realm's admin API as the client's service account.
 type Admin struct {
-	// base is the realm's admin API, and site its pages.
-	base, site string
+	// server is Keycloak's address, base the realm's admin API, and site the realm's pages.
+	server, base, site string
 	// unused refuses every call as a realm without a service account would. It is set by sso.manage_users: false.
 	unused   bool
 	provider *sso.Provider
 	now      func() time.Time
 	flights  singleflight.Group
 
-	mu        sync.Mutex
-	token     remembered[string]
-	profile   remembered[*Profile]
-	authFlows remembered[*authFlows]
+	mu       sync.Mutex
+	token    remembered[string]
+	profile  remembered[*Profile]
+	settings remembered[*RealmSettings]
+	actions  remembered[map[string]requiredAction]
+	flow     remembered[[]step]
 }
 
 // remembered is a value that is good until a time.
@@ -81,14 +87,23 @@ func remember[T any](a *Admin, name string, r *remembered[T], life time.Duration
 // NewAdmin returns the admin API of the realm in the settings. It makes no call yet.
 func NewAdmin(s *config.Settings, provider *sso.Provider) *Admin {
 	realm := "/realms/" + url.PathEscape(s.SSO.Realm)
-	return &Admin{base: s.SSO.URL + "/admin" + realm, site: s.SSO.URL + realm, unused: !*s.SSO.ManageUsers, provider: provider, now: s.Now}
+	return &Admin{
+		server: s.SSO.URL, base: s.SSO.URL + "/admin" + realm, site: s.SSO.URL + realm,
+		unused: !*s.SSO.ManageUsers, provider: provider, now: s.Now,
+	}
 }
 
 // Refusal is Keycloak's no to what was sent: a password against its policy, or fields against the user profile.
 type Refusal struct {
 	// Fields names the attributes at fault. It is empty when the password is.
 	Fields []string
-	Reason string
+	// Reasons has the fault of each of Fields.
+	Reasons []string
+	Reason  string
+}
+
+func (r *Refusal) add(field, reason string) {
+	r.Fields, r.Reasons, r.Reason = append(r.Fields, field), append(r.Reasons, reason), reason
 }
 
 func (r *Refusal) Error() string { return "keycloak refused: " + r.Reason }
@@ -179,6 +194,9 @@ func readError(method string, res *http.Response, body *json.Decoder) error {
 	var p problem
 	_ = body.Decode(&p)
 	reason := identity.CleanText(cmp.Or(p.Message, p.Description, p.Error), 200)
+	if p.Error == "unknown_error" { // Version 25 gives some of these the status 400.
+		return sso.Outage(fmt.Errorf("the admin API answered a %s with %s; %w", method, res.Status, errInternal))
+	}
 	switch res.StatusCode {
 	case http.StatusNotFound:
 		// A proxy in front of Keycloak that hides the admin API also says 404. That must not read as a deleted user.
@@ -197,7 +215,7 @@ func readError(method string, res *http.Response, body *json.Decoder) error {
 		r := &Refusal{Reason: reason}
 		for _, e := range append(p.Errors, p) {
 			if e.Field != "" {
-				r.Fields, r.Reason = append(r.Fields, e.Field), identity.CleanText(e.Message, 200)
+				r.add(e.Field, identity.CleanText(e.Message, 200))
 			}
 		}
 		return r

@@ -3,6 +3,8 @@ package keycloak
 import (
 	"context"
 	"errors"
+	"slices"
+	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/account/users"
@@ -34,6 +36,20 @@ func (k *Keeper) Create(ctx context.Context, u *identity.User, password *string)
 	return account, err
 }
 
+// accountFor returns a user as Keycloak is to have them.
+func accountFor(u *identity.User) *User {
+	remote := &User{Username: u.Email, Email: u.Email}
+	for _, m := range syncedFields {
+		m.push(u, remote)
+	}
+	return remote
+}
+
+// spareFields has what a new account gets in place of a field that the realm refuses. Not every email is a valid username.
+func spareFields(u *identity.User) *User {
+	return &User{Username: "user-" + secret.Word(u.ID)[:12], Email: u.Email}
+}
+
 // create makes a user's account. wanted runs in the transaction that begins the attempt, and can still call it off.
 func (k *Keeper) create(ctx context.Context, u *identity.User, credentials []Credential, wanted func(*store.Tx) error) (keeper.Account, error) {
 	ctx = context.WithoutCancel(ctx) // Each step has its own limit, and stopping between them helps no one.
@@ -47,25 +63,27 @@ func (k *Keeper) create(ctx context.Context, u *identity.User, credentials []Cre
 		return keeper.Account{}, err
 	}
 
-	remote := &User{Username: u.Email, Email: u.Email, CreatedAt: attempt.Stamp, Credentials: credentials}
+	remote := accountFor(u)
+	remote.CreatedAt, remote.Credentials = attempt.Stamp, credentials
 	// Another keeper's users get in with an unconfirmed email, and Keycloak mints nothing while an action is required.
 	if elsewhere, err := k.keptElsewhere(ctx, u.ID); err != nil {
 		return keeper.Account{}, err
-	} else if !elsewhere {
+	} else if !elsewhere && !u.EmailVerified {
 		remote.RequiredActions = []string{VerifyEmail}
-	}
-	for _, m := range syncedFields {
-		m.push(u, remote)
 	}
 	if isTemporary(credentials) {
 		remote.RequiredActions = append(remote.RequiredActions, UpdatePassword)
 	}
-	made, err := k.replaceLeftover(ctx, attempt, remote, "user-"+secret.Word(u.ID)[:12])
+	made, err := k.replaceLeftover(ctx, attempt, remote, spareFields(u))
 	if err != nil {
 		return keeper.Account{}, k.attemptFailed(ctx, attempt, err)
 	}
 
 	link := &store.Link{Issuer: k.issuer, Subject: made.ID, UserID: u.ID, Synced: store.Synced{MadeHere: true, Fields: asSynced(u, made)}}
+	if !strings.EqualFold(made.Username, u.Email) {
+		realm, err := k.admin.RealmSettings(ctx)
+		link.Synced.NeedsForm = err != nil || !realm.LoginWithEmail
+	}
 	sent := *u
 	return keeper.Account{
 		Link: func(tx *store.Tx, stored *identity.User) error {
@@ -110,13 +128,28 @@ func isTemporary(credentials []Credential) bool {
 }
 
 // replaceLeftover creates remote, in place of any account that an earlier attempt made, and returns it as Keycloak has it.
-func (k *Keeper) replaceLeftover(ctx context.Context, attempt *store.Attempt, remote *User, spareUsername string) (*User, error) {
+func (k *Keeper) replaceLeftover(ctx context.Context, attempt *store.Attempt, remote, spare *User) (*User, error) {
 	var failure error = errOvertaken
 	// Earlier attempts may still be under way, each making its account or taking it back.
 	for range 8 {
+		// Looking comes first, since a realm that allows duplicate emails would make a second account.
+		switch found, err := k.admin.FindUsers(ctx, "email", remote.Email); {
+		case err != nil:
+			return nil, err
+		case slices.ContainsFunc(found, func(f User) bool {
+			return f.CreatedAt < attempt.First || f.CreatedAt >= attempt.Stamp || !k.isLeftover(ctx, f.ID)
+		}):
+			return nil, keeper.ErrTakenOutside
+		case len(found) > 0:
+			// Of two deletions at once, Keycloak fails one.
+			if err := k.admin.DeleteUser(ctx, found[0].ID); err != nil {
+				failure = err
+			}
+			continue
+		}
+
 		var id string
-		// Not every email is a valid username.
-		err := k.writeWithinProfile(ctx, remote, &User{Username: spareUsername, Email: remote.Email}, func() (err error) {
+		err := k.writeWithinProfile(ctx, remote, spare, func() (err error) {
 			id, err = k.admin.CreateUser(ctx, remote)
 			return err
 		})
@@ -130,21 +163,8 @@ func (k *Keeper) replaceLeftover(ctx context.Context, attempt *store.Attempt, re
 		if !errors.Is(err, ErrExists) {
 			return nil, publicError(err, "password")
 		}
-
-		switch found, err := k.admin.FindUser(ctx, "email", remote.Email); {
-		case errors.Is(err, ErrNotFound):
-			if _, err := k.admin.FindUser(ctx, "username", remote.Username); err == nil {
-				remote.Username = spareUsername // Someone has the email as a username only.
-			}
-		case err != nil:
-			return nil, err
-		case found.CreatedAt < attempt.First || found.CreatedAt >= attempt.Stamp || !k.isLeftover(ctx, found.ID):
-			return nil, keeper.ErrTakenOutside
-		default:
-			// Of two deletions at once, Keycloak fails one.
-			if err := k.admin.DeleteUser(ctx, found.ID); err != nil {
-				failure = err
-			}
+		if other, err := k.admin.FindUser(ctx, "username", remote.Username); err == nil && !strings.EqualFold(other.Email, remote.Email) {
+			remote.Username = spare.Username // Someone has the email as a username only.
 		}
 	}
 	return nil, failure

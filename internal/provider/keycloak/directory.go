@@ -62,7 +62,8 @@ func (d *Directory) HasDeleted(ctx context.Context, subject string) bool {
 	return errors.Is(err, ErrNotFound)
 }
 
-// Mint returns Keycloak's token for a sign-in that Keycloak had no part in. A user who has no account gets one first.
+// Mint returns Keycloak's token for a sign-in that Keycloak had no part in. A user who has no account gets one first,
+// unless they stay in Gatehouse, which then issues its own.
 func (d *Directory) Mint(ctx context.Context, user *identity.User, in session.SignIn) (*sso.Grant, error) {
 	if in.Via == session.ViaPassword {
 		return nil, nil // Gatehouse's own hash was checked, before the method became keycloak, and the code came after.
@@ -74,8 +75,8 @@ func (d *Directory) Mint(ctx context.Context, user *identity.User, in session.Si
 	if err := d.keeper.sessions.RequireCode(ctx, d.keeper.db.Reader, user, in); err != nil {
 		return nil, err
 	}
-	link, err := d.keeper.ensureLink(ctx, user, in.By)
-	if err != nil {
+	link, err := d.keeper.ensureLink(ctx, user, in)
+	if link == nil {
 		return nil, err
 	}
 	if err := d.keeper.admin.mayMint(ctx, link.Subject, in.Via == session.ViaPasskey); err != nil {

@@ -29,6 +29,7 @@ var notFactors = []string{passwordCredential, "password-history", "kerberos"}
 
 // applicant is someone who wants a token without Keycloak's pages, and has given a password or its equal.
 type applicant struct {
+	// subject is empty for an account that is yet to be made.
 	subject string
 	// held are the types of their credentials in the realm.
 	held []string
@@ -51,7 +52,7 @@ func (k *Keeper) requireFactors(ctx context.Context, a keeper.Attempt, g *sso.Gr
 		return err
 	}
 	if a.Code != "" && slices.Contains(who.held, otpCredential) {
-		if who.gaveCode, err = k.codeWasChecked(ctx, a, who); err != nil {
+		if who.gaveCode, err = k.codeWasChecked(ctx, a, who.subject); err != nil {
 			return err
 		}
 	}
@@ -59,30 +60,29 @@ func (k *Keeper) requireFactors(ctx context.Context, a keeper.Attempt, g *sso.Gr
 }
 
 // codeWasChecked reports whether a direct grant needs the applicant's code. A flow without that step takes any.
-func (k *Keeper) codeWasChecked(ctx context.Context, a keeper.Attempt, who applicant) (bool, error) {
-	flows, err := k.admin.flows(ctx)
-	if err != nil {
-		return false, err
-	}
-	if flows != nil {
-		passes, err := k.admin.passes(ctx, flows.directGrant, who)
-		return !passes, err
-	}
-	// The flow is hidden, so the only way to know is to try without the code.
+// A client can have a flow of its own, which is hidden, so the only way to know is to try without the code.
+func (k *Keeper) codeWasChecked(ctx context.Context, a keeper.Attempt, subject string) (bool, error) {
 	g, err := k.provider.Password(ctx, a.ClientID, a.Name, a.Password)
-	if errors.Is(err, identity.ErrInvalidCredentials) {
-		// The user has just signed in, so that failure must not count against them. Their next sign-in clears it too.
-		_ = k.admin.do(ctx, http.MethodDelete, "/attack-detection/brute-force"+userPath(who.subject), nil, nil)
-		return true, nil
-	} else if err != nil {
+	if err == nil {
+		return false, k.sessions.Abandon(ctx, g)
+	} else if !errors.Is(err, identity.ErrInvalidCredentials) {
 		return false, err
 	}
-	return false, k.sessions.Abandon(ctx, g)
+	var lock struct{ Disabled bool }
+	failures := "/attack-detection/brute-force" + userPath(subject)
+	if err := k.admin.do(ctx, http.MethodGet, failures, nil, &lock); errors.Is(err, sso.ErrAdminDenied) {
+		return true, nil
+	} else if err != nil || lock.Disabled {
+		return false, err // A lock is refused in the same words.
+	}
+	// The user has just signed in, so that failure must not count against them. Their next sign-in clears it too.
+	_ = k.admin.do(ctx, http.MethodDelete, failures, nil, nil)
+	return true, nil
 }
 
 // requireNoMore returns identity.ErrAccountIncomplete if the browser flow would ask for more, or might.
 func (a *Admin) requireNoMore(ctx context.Context, who applicant) error {
-	flows, err := a.flows(ctx)
+	flow, err := a.browserFlow(ctx)
 	if err != nil {
 		return err
 	}
@@ -90,14 +90,14 @@ func (a *Admin) requireNoMore(ctx context.Context, who applicant) error {
 		switch {
 		case slices.Contains(notFactors, credential):
 			return false
-		case flows == nil:
+		case flow == nil:
 			return !who.gaveCode || (credential != otpCredential && credential != recoveryCredential)
 		}
 		// A client can have a flow of its own, which is hidden. So a second factor counts even if the realm's flow has none.
 		return !who.gaveCode && credential != passkeyCredential
 	})
-	if enough && flows != nil {
-		enough, err = a.passes(ctx, flows.browser, who)
+	if enough && flow != nil {
+		enough, err = a.passes(ctx, flow, who)
 	}
 	if err == nil && !enough {
 		return identity.ErrAccountIncomplete
@@ -132,14 +132,14 @@ func (a *Admin) credentialTypes(ctx context.Context, id string) (types []string,
 	return types, err
 }
 
-// credentialsOf returns the types of credential that a grant's user has. Without a service account, it asks as that user.
+// credentialsOf returns the types of credential that a grant's user has. If the admin API does not say, it asks as that user.
 func (a *Admin) credentialsOf(ctx context.Context, g *sso.Grant) ([]string, error) {
 	types, err := a.credentialTypes(ctx, g.Claims.Subject)
 	if errors.Is(err, ErrNotFound) {
 		return nil, sso.Outage(errors.New(`the sub of Keycloak's token is no user's id; run "gatehouse check"`))
 	}
-	if !errors.Is(err, sso.ErrAdminDenied) {
-		return types, err
+	if err == nil {
+		return types, nil
 	}
 	var kinds []struct {
 		Type string

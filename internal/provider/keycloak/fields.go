@@ -14,6 +14,7 @@ import (
 // This file says how a user looks in Keycloak, field by field. sync.go keeps the two in step.
 
 // noName stands in for a name that the realm requires and the user lacks. Without one they could not sign in.
+// It stands in for any required attribute when an account must be locked.
 const noName = "-"
 
 // syncedField is one thing that both Gatehouse (ours) and Keycloak (theirs) hold, each as a string.
@@ -153,7 +154,9 @@ func publicError(err error, field string) error {
 	case !refused:
 		return err
 	case len(refusal.Fields) > 0:
-		return identity.Invalid(refusal.Fields[0], "Keycloak refuses the %s: %s.", refusal.Fields[0], refusal.Reason)
+		return identity.Invalid(refusal.Fields[0], "Keycloak refuses the %s: %s.", refusal.Fields[0], refusal.Reasons[0])
+	case strings.Contains(refusal.Reason, "read only"):
+		return identity.ErrForbidden.Saying("The password is kept in a directory that Keycloak cannot write to. Change it there.")
 	default:
 		return identity.ErrWeakPassword.On(field).Saying("%s", refusal.Reason)
 	}

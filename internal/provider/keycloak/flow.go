@@ -7,16 +7,13 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"time"
 
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/infra/sso"
 )
 
-// This file works out what the realm's authentication flows ask of a user. What it does not know counts against
+// This file works out what the realm's browser flow asks of a user. What it does not know counts against
 // them: an unknown step is not passed, and an unknown condition holds.
-
-// authFlows are the flows that the realm has bound.
-type authFlows struct{ browser, directGrant []step }
 
 // step is an authenticator, a condition or a sub-flow.
 type step struct {
@@ -34,32 +31,33 @@ func (s step) isCondition() bool { return strings.HasPrefix(s.Provider, "conditi
 
 // credentialAsked has the credential that each of Keycloak's authenticators asks for.
 var credentialAsked = map[string]string{
-	"auth-otp-form": otpCredential, "auth-conditional-otp-form": otpCredential, "direct-grant-validate-otp": otpCredential,
+	"auth-otp-form": otpCredential, "auth-conditional-otp-form": otpCredential,
 	"auth-recovery-authn-code-form": recoveryCredential, "webauthn-authenticator": keyCredential, "webauthn-authenticator-passwordless": passkeyCredential,
 }
 
 // passedByPassword are the authenticators that ask for nothing but a name and a password.
 var passedByPassword = []string{
 	"auth-username-password-form", "auth-username-form", "auth-password-form", "allow-access-authenticator", "user-session-limits",
-	"direct-grant-validate-username", "direct-grant-validate-password",
 }
 
-// flows returns the realm's flows as they were at most a minute ago, or nil if the service account may not see them.
-func (a *Admin) flows(ctx context.Context) (*authFlows, error) {
-	ctx = context.WithoutCancel(ctx)
-	return remember(a, "flows", &a.authFlows, time.Minute, func() (*authFlows, error) {
-		realm, err := a.RealmSettings(ctx)
-		if errors.Is(err, sso.ErrAdminDenied) || (err == nil && !realm.Visible()) {
-			return nil, nil
-		} else if err != nil {
-			return nil, err
-		}
-		flows := new(authFlows)
-		if flows.browser, err = a.readFlow(ctx, realm.BrowserFlow); err == nil {
-			flows.directGrant, err = a.readFlow(ctx, realm.DirectGrantFlow)
-		}
-		return flows, err
-	})
+// browserFlow returns the realm's flow as it was at most a minute ago, or nil if the service account may not see it.
+func (a *Admin) browserFlow(ctx context.Context) ([]step, error) {
+	realm, err := a.RealmSettings(ctx)
+	if errors.Is(err, sso.ErrAdminDenied) || (err == nil && !realm.Visible()) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	return remember(a, "flow", &a.flow, realmReuse, func() ([]step, error) { return a.readFlow(context.WithoutCancel(ctx), realm.BrowserFlow) })
+}
+
+// PasswordSuffices reports whether a new user gets through the browser flow with a password alone, as far as that can be seen.
+func (a *Admin) PasswordSuffices(ctx context.Context) (bool, error) {
+	err := a.requireNoMore(ctx, applicant{})
+	if errors.Is(err, identity.ErrAccountIncomplete) {
+		return false, nil
+	}
+	return err == nil, err
 }
 
 func (a *Admin) readFlow(ctx context.Context, alias string) ([]step, error) {
@@ -78,7 +76,8 @@ func (a *Admin) readFlow(ctx context.Context, alias string) ([]step, error) {
 }
 
 // nest makes a tree of Keycloak's list, in which a sub-flow's steps follow it one level down. It drops the disabled.
-func nest(list []step) (steps []step) {
+func nest(list []step) []step {
+	steps := []step{}
 	for len(list) > 0 {
 		s, end := list[0], 1
 		for end < len(list) && list[end].Level > s.Level {
@@ -94,7 +93,9 @@ func nest(list []step) (steps []step) {
 // passes reports whether an applicant would get through a flow with what they have given.
 func (a *Admin) passes(ctx context.Context, flow []step, who applicant) (bool, error) {
 	w := &walk{applicant: who, roles: func() (roles []namedRole, err error) {
-		err = a.do(ctx, http.MethodGet, userPath(who.subject)+"/role-mappings/realm/composite", nil, &roles)
+		if who.subject != "" {
+			err = a.do(ctx, http.MethodGet, userPath(who.subject)+"/role-mappings/realm/composite", nil, &roles)
+		}
 		return roles, err
 	}}
 	passes := w.satisfies(flow, w.passes)

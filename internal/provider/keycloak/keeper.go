@@ -102,10 +102,10 @@ func (k *Keeper) CheckPassword(ctx context.Context, u *identity.User, a keeper.A
 	if err != nil {
 		return nil, err
 	}
-	if link == nil && u.PasswordHash != "" {
-		switch err := k.local.ConfirmPassword(ctx, u, a); {
+	if link == nil && u.PasswordHash != "" && k.settings.WritesToRealm() {
+		switch locally, err := k.local.CheckPassword(ctx, u, a); {
 		case err == nil:
-			return func(ctx context.Context) (*keeper.Proof, error) { return k.migrateAndSignIn(ctx, u, a) }, nil
+			return func(ctx context.Context) (*keeper.Proof, error) { return k.migrateAndSignIn(ctx, u, a, locally) }, nil
 		case !errors.Is(err, identity.ErrInvalidCredentials):
 			return nil, err
 		}

@@ -10,6 +10,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
@@ -18,6 +19,9 @@ import (
 
 // errAlreadyMoved calls off the migration of a user who has been linked, or has changed, since they were read.
 var errAlreadyMoved = identity.ErrEmailTaken.Saying("The user has changed since they were read.")
+
+// errStays leaves a user with the ways in that they have, since the realm would refuse them or demand more.
+var errStays = errors.New("the user stays in Gatehouse")
 
 // hashCredentials returns the credential that stands for a hash at Keycloak, or none if Keycloak cannot read it.
 func hashCredentials(hash string) []Credential {
@@ -83,37 +87,49 @@ func (k *Keeper) migrate(ctx context.Context, m move) (err error) {
 }
 
 // migrateAtSignIn moves a user who has just proved who they are, with their hash if they have one. password is what
-// they gave, or nil. It moves nothing, and reports emailTaken, if Keycloak has an account with their email already.
-func (k *Keeper) migrateAtSignIn(ctx context.Context, user *identity.User, password *string, by identity.Caller) (emailTaken bool, err error) {
-	_, err, _ = k.flights.Do(user.ID, func() (_ any, err error) {
+// they gave, or nil. It returns keeper.ErrTakenOutside if Keycloak has an account with their email already, and
+// errStays if they could not sign in with a new one. With force, the realm's demands do not hold the move back.
+func (k *Keeper) migrateAtSignIn(ctx context.Context, user *identity.User, password *string, force bool, by identity.Caller) error {
+	_, err, _ := k.flights.Do(user.ID, func() (any, error) {
 		ctx, hash := context.WithoutCancel(ctx), user.PasswordHash
-		if password != nil && k.hasher.Outdated(hash) {
+		f, err := k.foresee(ctx, user)
+		if err == nil && !force {
+			err = f.incomplete()
+		}
+		if err == nil && password != nil && k.hasher.Outdated(hash) {
 			hash, err = k.hasher.Hash(ctx, *password)
 		}
-		if err == nil && hash != "" {
-			err = k.probeHashes(ctx)
+		if err == nil && hash != "" && !f.emailTaken {
+			err = k.probeHashes(ctx, f.account)
 		}
 		if err != nil {
 			return nil, err
 		}
 		return nil, k.migrate(ctx, move{user: user, credentials: hashCredentials(hash), by: by})
 	})
-	if emailTaken = identity.IsExactly(err, keeper.ErrTakenOutside); emailTaken || identity.IsExactly(err, errAlreadyMoved) {
-		return emailTaken, nil
+	switch {
+	case identity.IsExactly(err, errAlreadyMoved):
+		return nil
+	case !force && (errors.Is(err, identity.ErrAccountIncomplete) || errors.Is(err, identity.ErrBadRequest)):
+		k.settings.Logger.WarnContext(ctx, "a user cannot move to Keycloak, and signs in to Gatehouse alone", "user", user.ID, "reason", err)
+		return errStays
 	}
-	return false, err
+	return err
 }
 
-// migrateAndSignIn follows a password that Gatehouse's own hash has accepted.
-func (k *Keeper) migrateAndSignIn(ctx context.Context, user *identity.User, a keeper.Attempt) (*keeper.Proof, error) {
+// migrateAndSignIn follows a password that Gatehouse's own hash has accepted. locally finishes that sign-in without Keycloak.
+func (k *Keeper) migrateAndSignIn(ctx context.Context, user *identity.User, a keeper.Attempt, locally keeper.Accept) (*keeper.Proof, error) {
 	if err := user.Usable(); err != nil {
 		return nil, err
 	}
 	if !user.EmailVerified {
 		return nil, identity.ErrUnconfirmed
 	}
-	emailTaken, err := k.migrateAtSignIn(ctx, user, &a.Password, a.By)
-	if err != nil {
+	err := k.migrateAtSignIn(ctx, user, &a.Password, false, a.By)
+	emailTaken := identity.IsExactly(err, keeper.ErrTakenOutside)
+	if errors.Is(err, errStays) {
+		return locally(ctx)
+	} else if err != nil && !emailTaken {
 		return nil, err
 	}
 	// An account that Keycloak had already is theirs only if the password opens it too.
@@ -131,17 +147,23 @@ func (k *Keeper) migrateAndSignIn(ctx context.Context, user *identity.User, a ke
 }
 
 // ensureLink returns a user's Keycloak account, which it makes if they have none. Their hash goes along.
-func (k *Keeper) ensureLink(ctx context.Context, user *identity.User, by identity.Caller) (*store.Link, error) {
+// It returns nil for a user who stays in Gatehouse.
+func (k *Keeper) ensureLink(ctx context.Context, user *identity.User, in session.SignIn) (*store.Link, error) {
 	if link, err := k.Link(ctx, k.db.Reader, user.ID); link != nil || err != nil {
 		return link, err
 	}
 	if user.PasswordHash != "" && hashCredentials(user.PasswordHash) == nil {
 		return nil, identity.ErrAccountIncomplete.Saying("Sign in with your password once, so that it can move to the identity provider.")
 	}
-	if emailTaken, err := k.migrateAtSignIn(ctx, user, nil, by); err != nil {
-		return nil, err
-	} else if emailTaken {
+	// A sign-in button admits new people, and must not be their way around what the realm demands of a new user.
+	force := in.Via == session.ViaProvider && user.PasswordHash == ""
+	switch err := k.migrateAtSignIn(ctx, user, nil, force, in.By); {
+	case errors.Is(err, errStays):
+		return nil, nil
+	case identity.IsExactly(err, keeper.ErrTakenOutside):
 		return nil, identity.ErrAccountConflict.Saying("Keycloak has an account with this address already. Sign in with that account once, which joins the two.")
+	case err != nil:
+		return nil, err
 	}
 	return k.db.Link(ctx, k.issuer, user.ID)
 }

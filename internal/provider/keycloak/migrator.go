@@ -1,7 +1,6 @@
 package keycloak
 
 import (
-	"cmp"
 	"context"
 	"sync"
 
@@ -38,9 +37,13 @@ const (
 	// MovedMeanwhile is a user whom a sign-in, or another run, moved first.
 	MovedMeanwhile Outcome = "moved-meanwhile"
 	MovedWithReset Outcome = "moved-with-reset"
-	AtSignIn       Outcome = "at-sign-in"
-	Conflict       Outcome = "conflict"
-	Refused        Outcome = "refused"
+	// MovedIncomplete is a user who must finish their next sign-in on Keycloak's pages.
+	MovedIncomplete Outcome = "moved-incomplete"
+	// Incomplete is a user who is left, since they would have to.
+	Incomplete Outcome = "incomplete"
+	AtSignIn   Outcome = "at-sign-in"
+	Conflict   Outcome = "conflict"
+	Refused    Outcome = "refused"
 )
 
 // Migration says how MigrateAll runs.
@@ -48,7 +51,9 @@ type Migration struct {
 	DryRun bool
 	// ResetOthers also moves the users whose hash Keycloak cannot read, with a temporary password and a mail.
 	ResetOthers bool
-	// Report is called for each user, by one goroutine at a time. reason is set for Conflict and Refused.
+	// AllowIncomplete also moves the users whom the realm would ask for an action or an attribute.
+	AllowIncomplete bool
+	// Report is called for each user, by one goroutine at a time. reason is set for Conflict, Incomplete and Refused.
 	Report func(u *identity.User, outcome Outcome, reason error)
 }
 
@@ -65,8 +70,8 @@ func (m *Migrator) MigrateAll(ctx context.Context, run Migration, by identity.Ca
 		if len(users) == 0 {
 			return err
 		}
-		if !run.DryRun {
-			if err := m.keeper.probeHashes(ctx); err != nil {
+		if after == "" {
+			if err := m.keeper.requireDirectGrants(ctx); err != nil {
 				return err
 			}
 		}
@@ -107,13 +112,29 @@ func (m *Migrator) migrateOne(ctx context.Context, user *identity.User, run Migr
 			return m.emails.Add(ctx, tx, notice.Email{Kind: notice.Reset, To: user.Email})
 		}
 	}
-	if run.DryRun {
-		if taken, err := k.HasEmail(ctx, user.Email); taken || err != nil {
-			return Conflict, cmp.Or(err, error(keeper.ErrTakenOutside))
-		}
-		return outcome, nil
+	f, err := k.foresee(ctx, user)
+	if err != nil {
+		return Refused, err
 	}
-	err := k.migrate(ctx, mv)
+	if err := f.incomplete(); err != nil && !run.AllowIncomplete {
+		return Incomplete, err
+	}
+	if suffices, err := k.admin.PasswordSuffices(ctx); err != nil {
+		return Refused, err
+	} else if outcome == Moved && (!suffices || len(f.demands) > 0) {
+		outcome = MovedIncomplete
+	}
+	switch {
+	case run.DryRun && f.emailTaken:
+		return Conflict, keeper.ErrTakenOutside
+	case run.DryRun:
+		return outcome, nil
+	case !f.emailTaken: // Otherwise the move ends in a conflict, or replaces what an earlier one left behind.
+		if err := k.probeHashes(ctx, f.account); err != nil {
+			return Refused, err
+		}
+	}
+	err = k.migrate(ctx, mv)
 	if err == nil {
 		return outcome, nil
 	}

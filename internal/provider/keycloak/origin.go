@@ -3,10 +3,10 @@ package keycloak
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net/http"
 	"slices"
 
+	"github.com/gatehouse/gatehouse/internal/account/federation"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/infra/sso"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
@@ -69,22 +69,39 @@ func (k *Keeper) deleteUnlessForeign(ctx context.Context, subject string) error 
 	})
 }
 
-// isDisabled tells an account that has been disabled from one that Keycloak only calls so for now. It does that while
-// the account's directory is down, which is an outage, and in version 25 during a brute-force lock.
-func (a *Admin) isDisabled(ctx context.Context, remote *User) (bool, error) {
+// errDirectoryDown comes inside an outage.
+var errDirectoryDown = errors.New("Keycloak cannot reach the directory that a user comes from; see User federation")
+
+// CannotReach returns an outage while an account's directory is down. Keycloak then refuses its tokens as if the
+// account were disabled. If the admin API tells nothing, that refusal stands.
+func (a *Admin) CannotReach(ctx context.Context, subject string) error {
+	remote, err := a.User(ctx, subject)
+	if err == nil && remote.inDirectory() && !remote.IsEnabled() {
+		_, err = a.credentialTypes(ctx, subject) // That needs the directory.
+	}
+	if errors.Is(err, errInternal) {
+		return sso.Outage(errDirectoryDown)
+	}
+	return nil
+}
+
+// statusOf tells an account that has been disabled from one that Keycloak only calls so for now. It does that while
+// the account's directory is down, and in version 25 during a brute-force lock.
+func (a *Admin) statusOf(ctx context.Context, remote *User) (federation.Status, error) {
 	if remote.IsEnabled() {
-		return false, nil
+		return federation.Enabled, nil
 	}
 	if remote.inDirectory() {
-		// Listing credentials needs the directory.
-		if _, err := a.credentialTypes(ctx, remote.ID); err != nil {
-			return false, sso.Outage(fmt.Errorf("Keycloak cannot reach a user's directory; see User federation: %w", err))
+		if err := a.CannotReach(ctx, remote.ID); err != nil {
+			return federation.Unknown, err
 		}
 	}
-	// A search knows nothing of brute-force locks.
-	again, err := a.FindUser(ctx, "username", remote.Username)
-	if errors.Is(err, ErrNotFound) {
-		return true, nil
+	// A search knows nothing of brute-force locks, and finds a directory that has come back meanwhile.
+	switch again, err := a.FindUser(ctx, "username", remote.Username); {
+	case ignoreNotFound(err) != nil:
+		return federation.Unknown, err
+	case err == nil && again.ID == remote.ID && again.IsEnabled():
+		return federation.Enabled, nil
 	}
-	return err == nil && !again.IsEnabled(), err
+	return federation.Disabled, nil
 }

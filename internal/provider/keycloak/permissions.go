@@ -94,3 +94,25 @@ func (p *Profile) mayEdit(name, who string, policies ...string) bool {
 	}
 	return slices.Contains(policies, p.Unmanaged)
 }
+
+// RequiredOfAdmins returns the attributes without which the admin API makes or changes no account.
+func (p *Profile) RequiredOfAdmins() []string { return p.requiredOf("admin", nil) }
+
+// RequiredOfUsers returns the attributes that the realm asks a user for when they sign in.
+func (p *Profile) RequiredOfUsers() []string {
+	return p.requiredOf("user", []string{"openid", "basic", "profile", "email", "roles"})
+}
+
+// requiredOf goes by Keycloak's rule: by scope if an attribute names any, and else by role. No role means all.
+func (p *Profile) requiredOf(role string, scopes []string) (names []string) {
+	for _, a := range p.Attributes {
+		if a.Required == nil || !slices.Contains(a.Permissions.Edit, role) {
+			continue
+		}
+		byRole := len(a.Required.Scopes) == 0 && (len(a.Required.Roles) == 0 || slices.Contains(a.Required.Roles, role))
+		if byRole || slices.ContainsFunc(a.Required.Scopes, func(scope string) bool { return slices.Contains(scopes, scope) }) {
+			names = append(names, a.Name)
+		}
+	}
+	return names
+}

@@ -19,7 +19,7 @@ type object = map[string]any
 // ServiceRoles are the realm-management roles that the client's service account needs.
 var ServiceRoles = []string{"manage-users", "view-users", "query-users"}
 
-// ViewRealmRole is optional. With it, Gatehouse sees the realm's flows and mail server, and need not assume the worst.
+// ViewRealmRole is optional. With it, Gatehouse sees the realm's browser flow and mail server, and need not assume the worst.
 const ViewRealmRole = "view-realm"
 
 // The attributes that Gatehouse keeps in step, by who may edit them.
@@ -55,7 +55,7 @@ func Realm(s *config.Settings, keys *secret.Keys, withSecrets bool) any {
 		return "${GATEHOUSE_" + variable + "}"
 	}
 	clients := []object{client(s, config.SSOClient{ClientID: s.SSO.ClientID, ClientSecret: orVariable(s.SSO.ClientSecret, "SSO_CLIENT_SECRET")})}
-	clients[0]["serviceAccountsEnabled"] = true
+	clients[0]["serviceAccountsEnabled"] = *s.SSO.ManageUsers
 	made := []string{s.SSO.ClientID}
 	for i, c := range s.SSO.Clients {
 		if !slices.Contains(made, c.ClientID) {
@@ -72,14 +72,16 @@ func Realm(s *config.Settings, keys *secret.Keys, withSecrets bool) any {
 		"ssoSessionIdleTimeout": int(s.Session.Idle.Seconds()), "ssoSessionMaxLifespan": int(s.Session.TTL.Seconds()),
 		"clients": clients, "roles": object{"realm": realmRoles(s)},
 		"identityProviders": []object{grantProvider(keys)},
-		"users": []object{{
-			"username": "service-account-" + strings.ToLower(s.SSO.ClientID), "enabled": true, "serviceAccountClientId": s.SSO.ClientID,
-			"clientRoles": object{"realm-management": append([]string{ViewRealmRole}, ServiceRoles...)},
-		}},
 		"components": object{"org.keycloak.userprofile.UserProfileProvider": []object{{
 			"providerId": "declarative-user-profile", "subComponents": object{},
 			"config": object{"kc.user.profile.config": []string{text(userProfile(s))}},
 		}}},
+	}
+	if *s.SSO.ManageUsers {
+		realm["users"] = []object{{
+			"username": "service-account-" + strings.ToLower(s.SSO.ClientID), "enabled": true, "serviceAccountClientId": s.SSO.ClientID,
+			"clientRoles": object{"realm-management": append([]string{ViewRealmRole}, ServiceRoles...)},
+		}}
 	}
 	if server, err := mail.ServerOf(s.SMTP); err == nil && server != nil {
 		realm["resetPasswordAllowed"], realm["smtpServer"] = true, smtpServer(server, orVariable(server.Password, "SMTP_PASSWORD"))
@@ -91,7 +93,7 @@ func client(s *config.Settings, c config.SSOClient) object {
 	return object{
 		"clientId": c.ClientID, "name": cmp.Or(c.Alias, "Gatehouse"), "enabled": true, "protocol": "openid-connect",
 		"publicClient": false, "clientAuthenticatorType": "client-secret", "secret": c.ClientSecret,
-		"standardFlowEnabled": true, "directAccessGrantsEnabled": true,
+		"standardFlowEnabled": true, "directAccessGrantsEnabled": *s.SSO.PasswordLogin,
 		"frontchannelLogout": false, // With it, Keycloak would skip the back channel.
 		"baseUrl":            cmp.Or(c.Domain, s.PublicURL), "redirectUris": []string{s.SSO.RedirectURL},
 		"attributes": object{
@@ -100,7 +102,7 @@ func client(s *config.Settings, c config.SSOClient) object {
 			"backchannel.logout.url":              s.Link("/api/auth/backchannel-logout"),
 			"backchannel.logout.session.required": "true",
 
-			"oauth2.jwt.authorization.grant.enabled": "true",
+			"oauth2.jwt.authorization.grant.enabled": strconv.FormatBool(*s.SSO.PasswordLogin && *s.SSO.ManageUsers),
 			"oauth2.jwt.authorization.grant.idp":     sso.GrantAlias,
 		},
 		"protocolMappers": append(audienceMappers(s, c.ClientID), claimMappers(s)...),

@@ -1,6 +1,7 @@
 package keycloak
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,6 +27,9 @@ func NewSessions(admin *Admin, keys *secret.Keys) *Sessions {
 // Mint returns a token for a Keycloak user whom Gatehouse has verified. It must go to session.Start before anyone else sees it.
 func (s *Sessions) Mint(ctx context.Context, clientID, subject string) (*sso.Grant, error) {
 	g, err := s.admin.provider.Mint(ctx, s.keys, clientID, subject)
+	if errors.Is(err, identity.ErrLocked) {
+		return nil, cmp.Or(s.admin.CannotReach(ctx, subject), err)
+	}
 	if !errors.Is(err, sso.ErrUnknownSubject) {
 		return g, err
 	}

@@ -1,8 +1,10 @@
 package keycloak
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 
@@ -92,6 +94,10 @@ func (k *Keeper) syncOnce(ctx context.Context, userID string) (status federation
 		return federation.Unknown, false, err
 	}
 
+	if status, err = k.admin.statusOf(ctx, remote); err != nil {
+		return status, false, err
+	}
+
 	var toSend, toTake []syncedField
 	for _, m := range syncedFields {
 		// Where the two have never been compared, Keycloak's value stands unless it has none.
@@ -107,19 +113,19 @@ func (k *Keeper) syncOnce(ctx context.Context, userID string) (status federation
 		if remote, err = k.send(ctx, user, remote, toSend); err != nil {
 			return federation.Unknown, false, err
 		}
+		if status, err = k.admin.statusOf(ctx, remote); err != nil {
+			return status, false, err
+		}
 	}
 	if len(toSend)+len(toTake) > 0 {
 		_, err = k.users.Update(ctx, userID, func(tx *store.Tx, u *identity.User) error {
 			return k.recordSync(ctx, tx, u, link, user, remote, toSend, toTake)
 		})
 	}
-	switch sent = len(toSend) > 0; {
-	case errors.Is(err, store.ErrNotFound):
+	if errors.Is(err, store.ErrNotFound) {
 		return federation.Unknown, false, nil // The link has been removed meanwhile.
-	case remote.IsEnabled():
-		return federation.Enabled, sent, err
 	}
-	return federation.Disabled, sent, err
+	return status, len(toSend) > 0, err
 }
 
 // send writes some of a user's fields, and returns the account as Keycloak then has it.
@@ -135,6 +141,19 @@ func (k *Keeper) send(ctx context.Context, u *identity.User, remote *User, field
 		k.settings.Logger.WarnContext(ctx, "another Keycloak account has a user's new email address; theirs keeps the old one", "user", u.ID)
 		next.Email, next.EmailVerified = remote.Email, remote.EmailVerified
 		err = write()
+	}
+	switch refusal, refused := errors.AsType[*Refusal](err); {
+	case refused && next.Enabled != nil:
+		// Keycloak takes no change, not even a lock, to an account that lacks a required attribute.
+		for _, name := range refusal.Fields {
+			next.Set(name, cmp.Or(next.Get(name), noName))
+		}
+		if err = write(); err != nil {
+			err = fmt.Errorf("lock or unlock the account %s, whose fields %v need mending in Keycloak: %w", remote.ID, refusal.Fields, err)
+		}
+	case refused:
+		k.settings.Logger.WarnContext(ctx, "Keycloak takes no change to a user's account", "user", u.ID, "fields", refusal.Fields, "reason", refusal.Reason)
+		err = nil
 	}
 	if err != nil {
 		return nil, err

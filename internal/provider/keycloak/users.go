@@ -24,6 +24,9 @@ const (
 	UpdatePassword = "UPDATE_PASSWORD"
 )
 
+// verifyProfile is the action that asks a user for the required attributes that they lack.
+const verifyProfile = "VERIFY_PROFILE"
+
 // User is a Keycloak account. An update replaces the email, the names and all attributes, so always read, edit and write.
 type User struct {
 	ID            string              `json:"id,omitempty"`
@@ -246,8 +249,8 @@ type Profile struct {
 
 // Attribute is one entry of a Profile.
 type Attribute struct {
-	Name        string          `json:"name"`
-	Required    json.RawMessage `json:"required"`
+	Name        string                            `json:"name"`
+	Required    *struct{ Roles, Scopes []string } `json:"required"`
 	Permissions struct {
 		Edit []string `json:"edit"`
 	} `json:"permissions"`
@@ -263,7 +266,7 @@ func (p *Profile) Attribute(name string) *Attribute {
 
 // Profile returns the realm's user profile, as it was at most a minute ago.
 func (a *Admin) Profile(ctx context.Context) (*Profile, error) {
-	return remember(a, "profile", &a.profile, time.Minute, func() (*Profile, error) {
+	return remember(a, "profile", &a.profile, realmReuse, func() (*Profile, error) {
 		p := new(Profile)
 		return p, a.do(context.WithoutCancel(ctx), http.MethodGet, "/users/profile", nil, p)
 	})

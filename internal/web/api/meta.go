@@ -44,9 +44,6 @@ func (a *API) config(v *gate.Visit, _ *none) (*siteConfig, error) {
 	if s.BrowserOnly() {
 		ways[s.Method] = []string{"sso"}
 	}
-	if s.BrowserOnly() {
-		ways[s.Method] = []string{"sso"}
-	}
 	providers := []providerInfo{}
 	for _, p := range s.Providers {
 		providers = append(providers, providerInfo{ID: p.ID, Type: p.Type, Name: p.Name})

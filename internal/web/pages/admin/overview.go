@@ -29,7 +29,7 @@ func (p *Pages) overviewPage(v *gate.Visit) (*kit.Page, error) {
 		Stats: []kit.Fact{{Name: "Users", Value: kit.Number(totals.Users)}, {Name: "Locked", Value: kit.Number(totals.Locked)}, {Name: "Groups", Value: kit.Number(totals.Groups)}, {Name: "Tenants", Value: kit.Number(totals.Tenants)}},
 	}
 	pg.Add(&kit.Section{Title: "Sign-ins", Intro: fmt.Sprintf("The last %d days, in UTC.", chartDays), Chart: kit.NewChart(days)})
-	if p.Migration == nil {
+	if p.Migration == nil || !p.Settings.WritesToRealm() {
 		return pg, nil
 	}
 
