@@ -2,6 +2,9 @@ package realm
 
 import (
 	"bytes"
+	"crypto/rand"
+	"crypto/rsa"
+	"encoding/json"
 	"fmt"
 	"io"
 	"net/http"
@@ -10,6 +13,8 @@ import (
 	"net/url"
 	"strings"
 	"testing"
+
+	"github.com/go-jose/go-jose/v4"
 
 	"github.com/gatehouse/gatehouse"
 )
@@ -35,6 +40,15 @@ func TestCheckNamesTokensThatGatehouseCannotUse(t *testing.T) {
 	attribute("id.token.signed.response.alg", "HS256")
 	w.says(w.check(tokens), "signed with HS256")
 	attribute("id.token.signed.response.alg", "")
+
+	key, err := rsa.GenerateKey(rand.Reader, 2048)
+	if err != nil {
+		t.Fatal(err)
+	}
+	keys, _ := json.Marshal(jose.JSONWebKeySet{Keys: []jose.JSONWebKey{{Key: key.Public(), KeyID: "own", Use: "enc", Algorithm: "RSA-OAEP"}}})
+	w.admin("PUT", own, J{"attributes": J{"use.jwks.string": "true", "jwks.string": string(keys), "id.token.encrypted.response.alg": "RSA-OAEP"}}, nil)
+	w.says(w.check(tokens), "they are encrypted")
+	attribute("id.token.encrypted.response.alg", "")
 
 	w.admin("POST", own+"/protocol-mappers/models", J{
 		"name": "pairwise", "protocol": "openid-connect", "protocolMapper": "oidc-sha256-pairwise-sub-mapper",

@@ -2,11 +2,27 @@ package realm
 
 import (
 	"fmt"
+	"html"
+	"net/url"
+	"regexp"
 	"testing"
 
 	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/e2e/rig"
 )
+
+var hiddenField = regexp.MustCompile(`<input type="hidden" name="([^"]+)" value="([^"]*)"`)
+
+// submitOwnForm gives Gatehouse's sign-in page the right password, and returns the page where that ends.
+func (w *world) submitOwnForm(name string) *rig.Reply {
+	w.Helper()
+	const page = "/auth/login?return_to=/app"
+	browser, form := w.Browsing().With("Origin", w.URL), url.Values{"email": {email(name)}, "password": {rig.Password}}
+	for _, field := range hiddenField.FindAllStringSubmatch(browser.Get(page).Want(200).Body, -1) {
+		form.Set(field[1], html.UnescapeString(field[2]))
+	}
+	return browser.Post(page, form).Follow()
+}
 
 func TestAPasswordDoesNotSkipTheRealmsSecurityKey(t *testing.T) {
 	withAndWithoutViewRealm(t, func(t *testing.T, roles func(J)) {
@@ -20,8 +36,9 @@ func TestAPasswordDoesNotSkipTheRealmsSecurityKey(t *testing.T) {
 		if n := w.sessionsAtKeycloak("kim"); n != 0 {
 			t.Errorf("the refused sign-ins left %d sessions at Keycloak", n)
 		}
-		w.Browsing().SignInAtKeycloak(api+"/login?sso=1", "kim").Want(200).Says("webauthn")
+		w.submitOwnForm("kim").SubmitKeycloakForm("kim").Follow().Want(200).Says("webauthn")
 		w.login("pat", rig.Password).Want(200)
+		w.submitOwnForm("pat").Has("app", true)
 
 		t.Log("Without the password, no one learns who has a key.")
 		if kim, pat := w.login("kim", otherPassword).Want(401), w.login("pat", otherPassword); kim.String("message") != pat.String("message") {

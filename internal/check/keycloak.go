@@ -42,6 +42,7 @@ func keycloakRealm(ctx context.Context, r *run) {
 			continue
 		}
 		k.flows(ctx, c)
+		k.unreadable = false
 		manages := i == 0 && k.WritesToRealm()
 		if k.serviceAccount(ctx, c, manages) && manages && k.roles(ctx) {
 			k.profile(ctx)

@@ -115,14 +115,16 @@ func (k *realm) serviceAccount(ctx context.Context, c config.SSOClient, needed b
 	case a.AccessToken != "":
 		k.ok(probe, "")
 		if !k.tokens(ctx, c, a) {
-			k.unreadable = true
 			return false
 		}
 		k.audience(ctx, c, a.AccessToken)
 		return true
-	case strings.Contains(a.Description, "encryption"):
-		k.unreadable = true
-		k.fail(about(c, "tokens"), encrypted, c.ClientID)
+	case a.Status == http.StatusInternalServerError:
+		// Version 25 cannot make an ID token with an Ed448 key. The access token alone shows that key.
+		plain, _ := k.ask.Token(ctx, c, url.Values{"grant_type": {"client_credentials"}})
+		if plain.AccessToken == "" || k.tokens(ctx, c, plain) {
+			k.unexpected(probe, a, err)
+		}
 	case a.Error != "unauthorized_client":
 		k.unexpected(probe, a, err)
 	case needed:

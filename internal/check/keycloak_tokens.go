@@ -14,18 +14,16 @@ import (
 
 // This file finds the ways to issue tokens that Keycloak offers and Gatehouse cannot use.
 
-const (
-	encrypted = "they are encrypted, which Gatehouse cannot read; clear the ID token's encryption under Clients > %s > Advanced"
-	// ed448Size is the length of a signature. A token's header says EdDSA for either curve.
-	ed448Size = 114
-)
+// ed448Size is the length of a signature. A token's header says EdDSA for either curve.
+const ed448Size = 114
 
 // tokens reports whether Gatehouse can use tokens like the service account's.
-func (k *realm) tokens(ctx context.Context, c config.SSOClient, a sso.Answer) bool {
+func (k *realm) tokens(ctx context.Context, c config.SSOClient, a sso.Answer) (usable bool) {
+	defer func() { k.unreadable = !usable }()
 	probe := about(c, "tokens")
 	for _, token := range []string{a.AccessToken, a.IDToken} {
 		if strings.Count(token, ".") > 2 {
-			k.fail(probe, encrypted, c.ClientID)
+			k.fail(probe, "they are encrypted, which Gatehouse cannot read; clear the ID token's encryption under Clients > %s > Advanced", c.ClientID)
 			return false
 		}
 		if algorithm := unusableAlgorithm(token); algorithm != "" {

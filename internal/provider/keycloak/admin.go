@@ -193,6 +193,9 @@ type problem struct {
 func readError(method string, res *http.Response, body *json.Decoder) error {
 	var p problem
 	_ = body.Decode(&p)
+	if strings.HasPrefix(p.Description, "For more on this error") {
+		p.Description = "" // It would hide the error itself.
+	}
 	reason := identity.CleanText(cmp.Or(p.Message, p.Description, p.Error), 200)
 	if p.Error == "unknown_error" { // Version 25 gives some of these the status 400.
 		return sso.Outage(fmt.Errorf("the admin API answered a %s with %s; %w", method, res.Status, errInternal))
