@@ -143,7 +143,7 @@ func (k *Keeper) send(ctx context.Context, u *identity.User, remote *User, field
 		err = write()
 	}
 	switch refusal, refused := errors.AsType[*Refusal](err); {
-	case refused && next.Enabled != nil:
+	case refused && next.Enabled != nil && len(refusal.Fields) > 0:
 		// Keycloak takes no change, not even a lock, to an account that lacks a required attribute.
 		for _, name := range refusal.Fields {
 			next.Set(name, cmp.Or(next.Get(name), noName))
