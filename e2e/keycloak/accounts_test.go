@@ -255,3 +255,14 @@ func TestPasswordsAreKeycloaksToChangeAndReset(t *testing.T) {
 		t.Error("an unknown address was mailed")
 	}
 }
+
+func TestInAnOutageAUsersEditNeedsPermissionsThatAreKnown(t *testing.T) {
+	w := start(t, gatehouse.Config{})
+	w.AddUser("ada@example.com", false)
+	ada := w.ByCookie("ada@example.com")
+	w.relay.Cut()
+	ada.Do("PATCH", api+"/me", J{"city": "Oslo"}).Want(200)
+	w.Restart()
+	ada.Do("PATCH", api+"/me", J{"preferred_username": "ada"}).Want(200)
+	ada.Do("PATCH", api+"/me", J{"city": "Bergen"}).Want(503)
+}

@@ -10,7 +10,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/testenv"
 )
 
-var failedMail = regexp.MustCompile(`a job failed.*Keycloak could not send a mail; see Realm settings`)
+var failedMail = regexp.MustCompile(`a job failed.*the realm could not send a mail; see Realm settings`)
 
 func withMail(t *testing.T) (cfg gatehouse.Config, mailbox *testenv.MailpitServer) {
 	mailbox = testenv.Mailpit(t, testenv.MailpitOptions{})

@@ -56,7 +56,7 @@ func (k *realm) newAccounts(ctx context.Context) {
 		return slices.Contains([]string{"username", "email", "firstName", "lastName", "role"}, name)
 	}
 	required := slices.DeleteFunc(profile.RequiredOfAdmins(), alwaysSent)
-	switch demands := append(actions, slices.DeleteFunc(profile.RequiredOfUsers(), alwaysSent)...); {
+	switch demands := slices.Concat(actions, slices.DeleteFunc(profile.RequiredOfUsers(), alwaysSent)); {
 	case len(required) > 0:
 		k.fail(probe, "Keycloak makes and changes no account that lacks %s, so registration and migration would fail; "+
 			"under Realm settings > User profile, require each of users only", strings.Join(required, ", "))

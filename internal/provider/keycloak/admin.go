@@ -29,7 +29,7 @@ var (
 	// errInternal is a failure of Keycloak's own, as opposed to one on the way to it. It comes inside an outage.
 	errInternal = errors.New("see Keycloak's log")
 	// errMailFailed means that the realm has no mail server, or that it refused. It comes inside an outage.
-	errMailFailed = errors.New("Keycloak could not send a mail; see Realm settings > Email")
+	errMailFailed = errors.New("the realm could not send a mail; see Realm settings > Email")
 )
 
 const (
@@ -120,7 +120,7 @@ func (a *Admin) call(ctx context.Context, method, path string, body, out any) (h
 		a.mu.Lock()
 		a.token = remembered[string]{}
 		a.mu.Unlock()
-		res, err = a.send(ctx, method, path, body)
+		res, err = a.send(ctx, method, path, body) //nolint:bodyclose // readReply closes it.
 	}
 	if err != nil {
 		return nil, err

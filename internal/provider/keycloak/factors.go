@@ -16,6 +16,8 @@ import (
 // that flow asks for. This file refuses such sign-ins, and leads the person to Keycloak's own pages.
 
 // Keycloak's types of credential.
+//
+//nolint:gosec // They are names, and no secrets.
 const (
 	passwordCredential = "password"
 	otpCredential      = "otp"

@@ -70,7 +70,7 @@ func (k *Keeper) deleteUnlessForeign(ctx context.Context, subject string) error 
 }
 
 // errDirectoryDown comes inside an outage.
-var errDirectoryDown = errors.New("Keycloak cannot reach the directory that a user comes from; see User federation")
+var errDirectoryDown = errors.New("the realm cannot reach the directory that a user comes from; see User federation")
 
 // CannotReach returns an outage while an account's directory is down. Keycloak then refuses its tokens as if the
 // account were disabled. If the admin API tells nothing, that refusal stands.
