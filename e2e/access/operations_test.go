@@ -30,7 +30,7 @@ var mayCall = map[string]string{
 
 	"POST /register": anyone, "POST /verification-mail": anyone, "POST /confirm-email": anyone,
 	"POST /request-password-reset": anyone, "POST /reset-password": anyone,
-	"GET /login": anyone, "POST /login": anyone, "GET /callback": anyone, "POST /refresh": anyone,
+	"GET /login": anyone, "POST /login": anyone, "GET /callback": anyone, "GET /callback/{id}": anyone, "POST /refresh": anyone,
 	"GET /logout": anyone, "POST /logout": anyone, "POST /backchannel-logout": anyone,
 
 	"GET /me": signedIn, "PATCH /me": people, "DELETE /me": people, "POST /change-password": people, "POST /launch-tokens": people,
@@ -39,6 +39,7 @@ var mayCall = map[string]string{
 	"GET /plans": anyone, "POST /webhook": anyone, "POST /checkout": people, "POST /billing-portal": people, "POST /usage": "internal static",
 	"POST /passkeys/register/options": people, "POST /passkeys/register": people, "POST /passkeys/login/options": anyone, "POST /passkeys/login": anyone,
 	"GET /passkeys": people, "PATCH /passkeys/{id}": people, "DELETE /passkeys/{id}": people,
+	"GET /links": people, "DELETE /links/{id}": people,
 	"GET /totp": people, "POST /totp": people, "POST /totp/confirm": people, "DELETE /totp": people, "DELETE /users/{id}/totp": admins,
 
 	"GET /groups": signedIn, "POST /groups": admins,

@@ -18,6 +18,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/userfile"
 	"github.com/gatehouse/gatehouse/internal/core"
 	"github.com/gatehouse/gatehouse/internal/testenv"
+	"github.com/gatehouse/gatehouse/internal/testenv/standin"
 )
 
 // This file puts a row of every kind into a database, as users would.
@@ -60,6 +61,20 @@ func withStripe(t *testing.T, cfg gatehouse.Config) (gatehouse.Config, *testenv.
 	return cfg, stripe
 }
 
+func withGoogle(t *testing.T, cfg gatehouse.Config) (gatehouse.Config, *standin.Server) {
+	google := standin.Start(t, standin.Google)
+	cfg.Providers = []gatehouse.Provider{rig.Button(google)}
+	return cfg, google
+}
+
+// signInWithGoogle carries the cookie and the callback by hand, since nothing connects to origin.
+func signInWithGoogle(site *rig.Site, google *standin.Server, email string) {
+	google.SignInAs(standin.Account{ID: "1001", Email: email})
+	begun := site.Get(api + "/login?provider=google").Want(302)
+	callback := strings.TrimPrefix(site.Get(begun.Header.Get("Location")).Header.Get("Location"), origin)
+	site.With("Cookie", begun.Header.Get("Set-Cookie")).Get(callback).Want(302)
+}
+
 // held is what a database's users and operator hold. Earlier releases' are read into it, so only add to it.
 type held struct {
 	At        time.Time
@@ -80,6 +95,7 @@ func fill(t *testing.T, site *rig.Site, stripe *testenv.StripeServer) (h held) {
 	site.AddUser(admin, true)
 	root.Post(api+"/tenants", J{"slug": "acme", "domain": rig.AcmeHost, "brand_logo": []byte(logo)}).Want(201)
 	site.AddGroup("red", "acme")
+	root.Post(api+"/groups/red", J{"from": []string{"reds"}}).Want(200)
 	site.AddGroup("gone", "")
 	root.Delete(api + "/groups/gone").Want(200)
 
@@ -136,8 +152,10 @@ func down(t *testing.T) string {
 // fillAll makes a whole database. The server that it leaves running holds a lease, as one that crashed would.
 func fillAll(t *testing.T, p place) held {
 	cfg, stripe := withStripe(t, p.apply(settings()))
+	cfg, google := withGoogle(t, cfg)
 	site := rig.Start(t, cfg, rig.WithRealHashes, p.ownKey)
 	h := fill(t, site, stripe)
+	signInWithGoogle(site, google, admin)
 	h.At, h.SecretKey = site.Clock.Now(), cmp.Or(site.Config.SecretKey, p.keyFile(t))
 	operate(t, site.Config)
 	check(t, site.Gatehouse.Close())

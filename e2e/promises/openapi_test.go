@@ -42,7 +42,25 @@ func TestPromisedHTTPAPIRemains(t *testing.T) {
 			lines.operation(method+" "+route, op)
 		}
 	}
-	testenv.Promised(t, "testdata/http.txt", lines)
+	testenv.Promised(t, "testdata/http.txt", append(lines, relaxed(t, lines)...))
+}
+
+// relaxed returns the promises about what a request needs that are kept by needing less.
+func relaxed(t *testing.T, now promises) (kept promises) {
+	const needsOnly = ": needs only "
+	promised, err := os.ReadFile("testdata/http.txt")
+	check(t, err)
+	for then := range strings.SplitSeq(string(promised), "\n") {
+		at, needed, found := strings.Cut(then, needsOnly)
+		for _, line := range now {
+			needs, same := strings.CutPrefix(line, at+needsOnly)
+			isNew := func(name string) bool { return !slices.Contains(strings.Fields(strings.Trim(needed, "[]")), name) }
+			if found && same && !slices.ContainsFunc(strings.Fields(strings.Trim(needs, "[]")), isNew) {
+				kept = append(kept, then)
+			}
+		}
+	}
+	return kept
 }
 
 // promises has a line for each thing in the document that a client can depend on.
@@ -150,6 +168,7 @@ func TestRealRequestsAndRepliesFitTheDocument(t *testing.T) {
 	t.Parallel()
 	cfg, stripe := withStripe(t, settings())
 	cfg.TrustedProxies = []string{"127.0.0.1"}
+	cfg, google := withGoogle(t, cfg)
 	site := rig.Start(t, cfg)
 	doc := documentOf(t, site)
 	succeeded := checked(t, site, doc)
@@ -161,7 +180,7 @@ func TestRealRequestsAndRepliesFitTheDocument(t *testing.T) {
 			c.Get(api + "/" + p).Want(200)
 		}
 	}
-	const everyone, own, all = "health config jwks client-aliases plans openapi.json", "me sessions passkeys totp groups", "me users groups tenants audit"
+	const everyone, own, all = "health config jwks client-aliases plans openapi.json", "me sessions passkeys totp groups links", "me users groups tenants audit"
 	readAll(site.Client, everyone)
 	readAll(root, all)
 	id := site.AddUser(ada, false)
@@ -172,6 +191,9 @@ func TestRealRequestsAndRepliesFitTheDocument(t *testing.T) {
 	site.Get(api+"/me").Want(401, "authentication_required")
 	site.With("X-API-Key", rig.InternalKey).Post(api+"/usage", J{"user_id": id, "meter": "ai", "amount": 99, "idempotency_key": "k"}).Want(403, "quota_exceeded")
 
+	signInWithGoogle(site, google, ada)
+	readAll(user, own)
+	user.Delete(api + "/links/google").Want(200)
 	key := api + "/passkeys/" + rig.NewPasskey(origin).Register(user)
 	site.EnrolTOTP(user)
 	readAll(user, own)

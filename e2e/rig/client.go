@@ -2,6 +2,7 @@ package rig
 
 import (
 	"bytes"
+	"crypto/tls"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -12,6 +13,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/gatehouse/gatehouse/internal/base/config"
 )
 
 // JSON is a request body.
@@ -64,6 +67,17 @@ func (c *Client) In(t testing.TB) *Client { return c.changed(func(d *Client) { d
 // Tolerant waits at most patience, and takes no reply for the status 0 instead of failing the test.
 func (c *Client) Tolerant(patience time.Duration) *Client {
 	return c.changed(func(d *Client) { d.tolerant, d.http.Timeout = true, patience })
+}
+
+// Trusting takes the certificates in a file as its only CAs.
+func (c *Client) Trusting(caFile string) *Client {
+	c.t.Helper()
+	roots, err := config.ReadCAFile(caFile)
+	if err != nil {
+		c.t.Fatal(err)
+	}
+	transport := &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, DisableKeepAlives: true}
+	return c.changed(func(d *Client) { d.http.Transport = transport })
 }
 
 // Browsing asks for pages, and keeps cookies in a new jar.

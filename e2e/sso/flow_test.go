@@ -60,8 +60,7 @@ func callbackOnce(t *testing.T, w world) {
 	wantSignedOut(other)
 
 	browser.Get(callback).Follow().Has("app", true)
-	browser.Get(callback).Want(http.StatusBadRequest)
-	browser.Get("/app").Has("app", true)
+	browser.Get(callback).Follow().Has("app", true)
 	site.With("Cookie", flowCookie).Get(callback).Want(http.StatusBadRequest, "sign_in_expired")
 }
 

@@ -48,7 +48,7 @@ func (s *Service) modeFor(by identity.Caller) string {
 
 // MaySignUp refuses an email that the caller may not register.
 func (s *Service) MaySignUp(email string, by identity.Caller) error {
-	if !s.settings.ManagesAccounts() {
+	if s.SignupMode(by) == config.SignupClosed {
 		return identity.ErrSignupDisabled
 	}
 	return s.MaySignUpByButton(email, by)
@@ -58,7 +58,7 @@ func (s *Service) MaySignUp(email string, by identity.Caller) error {
 func (s *Service) MaySignUpByButton(email string, by identity.Caller) error {
 	switch {
 	case s.modeFor(by) == config.SignupClosed:
-		return identity.ErrSignupDisabled
+		return identity.ErrSignupNotAllowed.Saying("This site takes no new accounts. If you have one, sign in another way, and link this provider on its Security page.")
 	case !s.Allowlisted(email):
 		return identity.ErrSignupNotAllowed.On("email")
 	}

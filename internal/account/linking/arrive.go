@@ -53,7 +53,7 @@ func (s *Service) arrive(ctx context.Context, p *sso.Person, by identity.Caller)
 		// Someone who is signed in more likely wants a link than a second account.
 		return nil, s.askForProof(p)
 	}
-	claim, err := s.admission.MayClaimSetup(ctx, "")
+	claim, err := s.setupClaim(ctx, p.Email)
 	if err != nil {
 		return nil, err
 	}
@@ -71,6 +71,18 @@ func (s *Service) proofToSignUp() sso.EmailProof {
 		return sso.EmailVerified
 	}
 	return sso.EmailCheckedOnce
+}
+
+// setupClaim applies first_admin: first-user. A button brings no setup code, and needs none for an ordinary account.
+func (s *Service) setupClaim(ctx context.Context, email string) (admission.SetupClaim, error) {
+	claim, err := s.admission.MayClaimSetup(ctx, "")
+	if identity.IsOutage(err) {
+		return admission.NoClaim, err
+	}
+	if err != nil || !s.admission.Allowlisted(email) {
+		return admission.NoClaim, nil
+	}
+	return claim, nil
 }
 
 // byEmail is the arrival of someone who has proved that the user's confirmed email is theirs.

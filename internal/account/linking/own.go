@@ -95,6 +95,15 @@ func (s *Service) Remove(ctx context.Context, providerID string, by identity.Cal
 	return err
 }
 
+// HasPassword reports whether a user has a password, in Gatehouse or at the method's provider.
+func (s *Service) HasPassword(ctx context.Context, userID string) (bool, error) {
+	user, err := s.users.Get(ctx, userID)
+	if err != nil || user.PasswordHash != "" {
+		return err == nil, err
+	}
+	return s.directory.HasWayIn(ctx, user)
+}
+
 // hasOwnWayIn reports whether a user has a password or a passkey in Gatehouse, and the method takes those.
 func (s *Service) hasOwnWayIn(ctx context.Context, r store.Reader, u *identity.User) (bool, error) {
 	if s.settings.RequirePasswords() != nil {

@@ -91,7 +91,7 @@ func (s *Service) ArriveWithCode(ctx context.Context, p *sso.Person, email, code
 	if err := s.directory.MayProveByEmail(ctx, holder); err != nil {
 		return nil, err
 	}
-	claim, err := s.admission.MayClaimSetup(ctx, "")
+	claim, err := s.setupClaim(ctx, email)
 	if err != nil {
 		return nil, err
 	}

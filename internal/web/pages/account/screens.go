@@ -52,7 +52,8 @@ func (p *Pages) Add() {
 
 	p.AddScreen(kit.AccountPath, signedIn, p.profilePage, kit.Actions{"profile": p.saveProfile, "email": p.changeEmail, "delete": p.DeleteAccount})
 	p.AddScreen(kit.SecurityPath, signedIn, p.securityPageWithProviders, kit.Actions{
-		"password": p.changePassword, "remove-totp": p.removeOwnTOTP, "link": p.linkProvider, "unlink": p.unlinkProvider,
+		"password": p.changePassword, "mail-password": p.mailPassword, "remove-totp": p.removeOwnTOTP,
+		"link": p.linkProvider, "unlink": p.unlinkProvider,
 	})
 	p.AddScreen(passkeysPath+"/{id}", signedIn, p.passkeyPage, kit.Actions{"rename": p.renamePasskey, "remove": p.removePasskey})
 	p.AddScreen(totpPath, signedIn, p.totpPage, kit.Actions{"enrol": p.enrolTOTP, "confirm": p.confirmTOTP})

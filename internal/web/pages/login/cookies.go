@@ -40,9 +40,13 @@ type rounds struct {
 	ProvedAt int64 `json:"p"`
 }
 
-func roundsSoFar(v *gate.Visit, returnTo string) (r rounds) {
+func (p *Pages) roundsSoFar(v *gate.Visit, returnTo string) (r rounds) {
+	var expiry int64
 	if c, err := v.R.Cookie(roundsCookie); err == nil {
-		_, _ = fmt.Sscanf(c.Value, secret.Word(returnTo)+".%d.%d", &r.Count, &r.ProvedAt) // Another address's count for nothing.
+		_, _ = fmt.Sscanf(c.Value, secret.Word(returnTo)+".%d.%d.%d", &r.Count, &r.ProvedAt, &expiry) // Another address's count for nothing.
+	}
+	if p.Settings.Now().Unix() > expiry {
+		return rounds{}
 	}
 	return r
 }
@@ -57,7 +61,8 @@ func (r rounds) after(s *store.Session) rounds {
 }
 
 func (p *Pages) keepRounds(v *gate.Visit, r rounds, returnTo string) {
-	v.SetCookie(roundsCookie, fmt.Sprintf("%s.%d.%d", secret.Word(returnTo), r.Count, r.ProvedAt), p.Settings.Path("/api/auth/login"), roundsLife)
+	value := fmt.Sprintf("%s.%d.%d.%d", secret.Word(returnTo), r.Count, r.ProvedAt, p.Settings.Now().Add(roundsLife).Unix())
+	v.SetCookie(roundsCookie, value, p.Settings.Path("/api/auth/login"), roundsLife)
 }
 
 func (p *Pages) forgetRounds(v *gate.Visit) {

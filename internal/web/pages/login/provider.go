@@ -58,7 +58,7 @@ func (p *Pages) sendToProvider(v *gate.Visit, claimsSetup bool) error {
 		return err
 	}
 	returnTo := p.ReturnTo(v)
-	f := flow{Flow: sso.Flow{ClientID: client.ClientID}, ClaimsSetup: claimsSetup, Rounds: roundsSoFar(v, returnTo)}
+	f := flow{Flow: sso.Flow{ClientID: client.ClientID}, ClaimsSetup: claimsSetup, Rounds: p.roundsSoFar(v, returnTo)}
 	if f.Rounds.Count >= maxRounds {
 		p.forgetRounds(v)
 		return p.refuseSignIn(v, identity.ErrCookieDropped, returnTo)
