@@ -24,7 +24,7 @@ func realmOfAnotherTeam(t *testing.T) *testenv.Realm {
 				"config": J{"claim.name": "groups", "id.token.claim": "true", "access.token.claim": "true"},
 			}},
 		}}
-		realm["groups"], realm["defaultGroups"] = []J{{"name": "staff"}}, []string{"/staff"}
+		realm["groups"] = []J{{"name": "staff"}}
 		realm["roles"] = J{"client": J{standin.ClientID: []J{{"name": "editors"}}}}
 		realm["users"] = []J{{
 			"username": ada, "email": ada, "emailVerified": true, "enabled": true, "firstName": "A", "lastName": "L", "groups": []string{"/staff"},
@@ -52,7 +52,8 @@ func TestAnotherTeamsKeycloakWorksAsAButtonAndAsTheProvider(t *testing.T) {
 		for email, status := range map[string]int{ada: http.StatusOK, eve: http.StatusForbidden} {
 			browser := site.Browsing()
 			browser.Get(api + "/login?login_hint=" + email + "&" + query).Follow().Says(`value="` + email + `"`).SubmitKeycloakForm(email).Follow()
-			browser.Script().Get("/teams/staff/").Want(http.StatusOK).Has("headers.X-Gatehouse-Email", email)
+			browser.Script().Get("/app").Has("headers.X-Gatehouse-Email", email)
+			browser.Script().Get("/teams/staff/").Want(status)
 			browser.Script().Get("/edit").Want(status)
 		}
 	}
@@ -141,4 +142,27 @@ func TestHintsPassThroughToKeycloak(t *testing.T) {
 	if !strings.Contains(there, "kc_idp_hint=corp") || !strings.Contains(there, "login_hint=ada") || strings.Contains(there, "offline") {
 		t.Errorf("Keycloak is asked %s", there)
 	}
+}
+
+func TestRevokingOneAccessTokenAtKeycloakEndsOnlyThatToken(t *testing.T) {
+	t.Parallel()
+	site, realm := rig.StartWithKeycloak(t, gatehouse.Config{})
+	site.AddUser(ada, true)
+	site.AddGroup("red", "")
+	first := site.Login(ada)
+	second := site.Post(api+"/refresh", J{"refresh_token": first.String("refresh_token")}).Want(http.StatusOK)
+	write := func(tokens *rig.Reply) *rig.Reply { return adminWrite(site.Bearer(tokens.String("access_token"))) }
+	write(first).Want(http.StatusOK)
+
+	site.Post(realm.Issuer+"/protocol/openid-connect/revoke", url.Values{
+		"client_id": {site.Config.SSO.ClientID}, "client_secret": {site.Config.SSO.ClientSecret}, "token": {first.String("access_token")},
+	}).Want(http.StatusOK)
+	write(first).Want(http.StatusUnauthorized)
+	write(second).Want(http.StatusOK)
+	third := site.Post(api+"/refresh", J{"refresh_token": second.String("refresh_token")}).Want(http.StatusOK)
+
+	// The end of the session there is still the end of it here, for a token that is not asked about too.
+	realm.Admin(t, http.MethodPost, "/users/"+accountInRealm(t, realm, ada)+"/logout", nil, nil)
+	write(third).Want(http.StatusUnauthorized)
+	site.Bearer(second.String("access_token")).Get("/app").Want(http.StatusUnauthorized)
 }

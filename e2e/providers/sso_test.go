@@ -27,8 +27,8 @@ func makeAdmin(site *rig.Site, browser *rig.Client) {
 	site.Root().Post(api+"/users/"+userOf(browser), J{"is_admin": true}).Want(http.StatusOK)
 }
 
-func adminWrite(browser *rig.Client) *rig.Reply {
-	return browser.Script().Do(http.MethodPatch, api+"/groups/red", J{"name": "Red"})
+func adminWrite(c *rig.Client) *rig.Reply {
+	return c.Do(http.MethodPatch, api+"/groups/red", J{"name": "Red"})
 }
 
 func TestEntraNeedsItsOwnerClaimOrTrustEmail(t *testing.T) {
@@ -95,12 +95,12 @@ func TestWithoutARefreshTokenThePersonGoesThroughTheProviderAgain(t *testing.T) 
 	site.AddGroup("red", "")
 	browser, _ := enter(site, provider, adaThere)
 	makeAdmin(site, browser)
-	adminWrite(browser).Want(http.StatusOK)
+	adminWrite(browser.Script()).Want(http.StatusOK)
 
 	site.Clock.Advance(standin.TokenLife + time.Second)
 	wantNobody(browser)
 	browser.Get("/app").Follow().Has("app", true)
-	adminWrite(browser).Want(http.StatusOK)
+	adminWrite(browser.Script()).Want(http.StatusOK)
 
 	provider.Remove(adaThere.ID)
 	site.Clock.Advance(standin.TokenLife + time.Second)
@@ -141,11 +141,11 @@ func TestAdminWritesWorkWhenIntrospectionOrUserInfoRefuses(t *testing.T) {
 		browser, _ := enter(site, provider, adaThere)
 		makeAdmin(site, browser)
 		for range 15 {
-			adminWrite(browser).Want(http.StatusOK)
+			adminWrite(browser.Script()).Want(http.StatusOK)
 		}
 		provider.Remove(adaThere.ID)
 		site.Clock.Advance(time.Minute)
-		adminWrite(browser).Want(http.StatusUnauthorized)
+		adminWrite(browser.Script()).Want(http.StatusUnauthorized)
 	}
 }
 

@@ -33,6 +33,11 @@ func (s *Service) Arrive(ctx context.Context, p *sso.Person, by identity.Caller)
 }
 
 func (s *Service) arrive(ctx context.Context, p *sso.Person, by identity.Caller) (*Arrival, error) {
+	// In this order, an account that another tab makes between the two reads is found by its link.
+	holder, err := store.OrNil(s.db.UserByEmail(ctx, p.Email))
+	if err != nil {
+		return nil, err
+	}
 	switch link, err := store.OrNil(s.db.ProviderLink(ctx, p.ProviderID, p.Subject)); {
 	case err != nil:
 		return nil, err
@@ -40,16 +45,12 @@ func (s *Service) arrive(ctx context.Context, p *sso.Person, by identity.Caller)
 		user, err := s.users.Get(ctx, link.UserID)
 		return &Arrival{Person: p, User: user}, err
 	}
-	if p.EmailProof == sso.EmailClaimed {
-		return nil, s.askForProof(p) // Whether or not the email has an account, since anyone can claim any.
-	}
 
-	switch holder, err := store.OrNil(s.db.UserByEmail(ctx, p.Email)); {
-	case err != nil:
-		return nil, err
+	switch {
 	case holder != nil && holder.EmailVerified && p.EmailProof == sso.EmailOwned:
 		return s.byEmail(ctx, p, holder)
 	case holder != nil, p.EmailProof < s.proofToSignUp(), by.SessionID != "":
+		// An email that is only claimed ends here whether or not it has an account, so nobody learns which.
 		// Someone who is signed in more likely wants a link than a second account.
 		return nil, s.askForProof(p)
 	}
