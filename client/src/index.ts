@@ -43,8 +43,8 @@ export interface AuthClient {
 	login(credentials: Credentials): Promise<Me>;
 	/** Ends the session, in every tab. If Gatehouse cannot do that, it rejects and the user stays signed in. */
 	logout(): Promise<void>;
-	/** Where a link leads to sign in, at the provider or Gatehouse's page. It returns to this page by default. */
-	loginUrl(returnTo?: string): string;
+	/** Where a link leads to sign in: at Gatehouse's page or the method's provider, or at the one of `providers` with that id. It returns to this page by default. */
+	loginUrl(returnTo?: string, provider?: string): string;
 	/** Where a link leads to sign out, at the provider too. It returns to this page by default. */
 	logoutUrl(returnTo?: string): string;
 	readonly passkeys: Passkeys;
@@ -70,8 +70,11 @@ export function createClient({
 		);
 		return given.length > 0 ? `?${new URLSearchParams(given)}` : "";
 	};
-	const link = (path: string, returnTo = inBrowser ? here(transport) : "") =>
-		transport.address(path + query({ return_to: returnTo }));
+	const link = (
+		path: string,
+		returnTo = inBrowser ? here(transport) : "",
+		provider = "",
+	) => transport.address(path + query({ return_to: returnTo, provider }));
 
 	const send = (request: Request) => {
 		if (!transport.isOurs(request)) return fetch(request);
@@ -106,7 +109,7 @@ export function createClient({
 			});
 			session.end();
 		},
-		loginUrl: (returnTo) => link("/login", returnTo),
+		loginUrl: (returnTo, provider) => link("/login", returnTo, provider),
 		logoutUrl: (returnTo) => link("/logout", returnTo),
 		passkeys: passkeys(api, signIn),
 		close: () => session.close(),

@@ -66,10 +66,18 @@ export interface Me {
 	plan_details: Plan | null;
 }
 
+export interface Provider {
+	id: string;
+	type: "google" | "github" | "microsoft" | "oidc";
+	name: string;
+}
+
 export interface SiteConfig {
 	method: "users" | "keycloak" | "oidc" | "api-key";
 	signup: "open" | "allowlist" | "closed";
 	sign_in: ("password" | "passkey" | "sso" | "api-key")[];
+	/** The sign-in buttons. `loginUrl` takes an `id`. */
+	providers: Provider[];
 	setup_required: boolean;
 	csrf_cookie: string;
 }

@@ -181,6 +181,10 @@ test("links return to this page, by its whole address from another origin", asyn
 		near.loginUrl(),
 		"/api/auth/login?return_to=%2Fpage%3Fa%3D1%23top",
 	);
+	assert.equal(
+		near.loginUrl("/hi", "google"),
+		"/api/auth/login?return_to=%2Fhi&provider=google",
+	);
 	assert.equal(near.logoutUrl("/bye"), "/api/auth/logout?return_to=%2Fbye");
 	const far = await w.open({
 		baseUrl: "https://auth.example/gate/",

@@ -21,7 +21,7 @@ func realmOfAnotherTeam(t *testing.T) *testenv.Realm {
 			"clientId": standin.ClientID, "secret": standin.ClientSecret, "redirectUris": []string{"*"},
 			"protocolMappers": []J{{
 				"name": "groups", "protocol": "openid-connect", "protocolMapper": "oidc-group-membership-mapper",
-				"config": J{"claim.name": "groups", "id.token.claim": "true", "access.token.claim": "true"},
+				"config": J{"claim.name": "groups", "full.path": "true", "id.token.claim": "true", "access.token.claim": "true"},
 			}},
 		}}
 		realm["groups"] = []J{{"name": "staff"}}
@@ -165,4 +165,18 @@ func TestRevokingOneAccessTokenAtKeycloakEndsOnlyThatToken(t *testing.T) {
 	realm.Admin(t, http.MethodPost, "/users/"+accountInRealm(t, realm, ada)+"/logout", nil, nil)
 	write(third).Want(http.StatusUnauthorized)
 	site.Bearer(second.String("access_token")).Get("/app").Want(http.StatusUnauthorized)
+}
+
+func TestTrustEmailCoversARealmThatVerifiesNoEmail(t *testing.T) {
+	t.Parallel()
+	cfg := gatehouse.Config{SSO: rig.SSO(t)}
+	trustingSSO(&cfg)
+	site, realm := rig.StartWithKeycloak(t, cfg, func(realm J) { realm["verifyEmail"] = false })
+	for email, want := range map[string]any{ada: ada, "eve@example.org": nil} {
+		subject := realm.CreateUser(t, testenv.User{Email: email, Password: rig.Password})
+		realm.Admin(t, http.MethodPut, "/users/"+subject, J{"emailVerified": false}, nil)
+		for range 2 {
+			site.Browsing().SignInAtKeycloak("/app", email).Has("app", true).Has("headers.X-Gatehouse-Email", want)
+		}
+	}
 }

@@ -37,18 +37,19 @@ func TestOnlyTheAuthorityForAnAddressLinksByEmail(t *testing.T) {
 		trusted bool
 		linked  bool
 	}{
-		"Google Workspace":            {vendor: standin.Google, account: adaThere, linked: true},
-		"Gmail":                       {vendor: standin.Google, account: standin.Account{ID: "1", Email: "ada@gmail.com"}, linked: true},
-		"a private Google account":    {vendor: standin.Google, account: with(adaThere, J{"hd": nil})},
-		"Google, unverified":          {vendor: standin.Google, account: standin.Account{ID: "1", Email: ada, Unverified: true}},
-		"GitHub":                      {vendor: standin.GitHub, account: adaThere},
-		"GitHub, trusted":             {vendor: standin.GitHub, account: adaThere, trusted: true, linked: true},
-		"GitHub, trusted, unverified": {vendor: standin.GitHub, account: standin.Account{ID: "1", Email: ada, Unverified: true}, trusted: true},
-		"Entra":                       {vendor: standin.Entra, account: with(adaThere, J{"email_verified": true})},
-		"Entra, with xms_edov":        {vendor: standin.Entra, account: with(adaThere, J{"xms_edov": true}), linked: true},
-		"Dex":                         {vendor: standin.Dex, account: adaThere},
-		"Dex, trusted":                {vendor: standin.Dex, account: adaThere, trusted: true, linked: true},
-		"Dex, for another domain":     {vendor: standin.Dex, account: standin.Account{ID: "1", Email: "ada@sub.example.com"}, trusted: true},
+		"Google Workspace":             {vendor: standin.Google, account: adaThere, linked: true},
+		"Gmail":                        {vendor: standin.Google, account: standin.Account{ID: "1", Email: "ada@gmail.com"}, linked: true},
+		"a private Google account":     {vendor: standin.Google, account: with(adaThere, J{"hd": nil})},
+		"Google, unverified":           {vendor: standin.Google, account: standin.Account{ID: "1", Email: ada, Unverified: true}},
+		"GitHub":                       {vendor: standin.GitHub, account: adaThere},
+		"GitHub, trusted":              {vendor: standin.GitHub, account: adaThere, trusted: true, linked: true},
+		"GitHub, trusted, unverified":  {vendor: standin.GitHub, account: standin.Account{ID: "1", Email: ada, Unverified: true}, trusted: true},
+		"Cognito, trusted, unverified": {vendor: standin.Cognito, account: standin.Account{ID: "1", Email: ada, Unverified: true}, trusted: true},
+		"Entra":                        {vendor: standin.Entra, account: with(adaThere, J{"email_verified": true})},
+		"Entra, with xms_edov":         {vendor: standin.Entra, account: with(adaThere, J{"xms_edov": true}), linked: true},
+		"Dex":                          {vendor: standin.Dex, account: adaThere},
+		"Dex, trusted":                 {vendor: standin.Dex, account: adaThere, trusted: true, linked: true},
+		"Dex, for another domain":      {vendor: standin.Dex, account: standin.Account{ID: "1", Email: "ada@sub.example.com"}, trusted: true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

@@ -20,6 +20,8 @@ const (
 	ticketPurpose = "provider's word"
 	// TicketLife is how long a person has for the proof.
 	TicketLife = 30 * time.Minute
+	// maxTicket fits a cookie, which a long list of groups would not.
+	maxTicket = 3500
 )
 
 // ProofNeeded interrupts a sign-in. Its ticket stands for the provider's word in the calls that go on with it.
@@ -38,10 +40,12 @@ type ticket struct {
 }
 
 func (s *Service) askForProof(p *sso.Person) error {
-	// A cookie has no room for a long list of groups. They count from the next sign-in.
-	person := *p
-	person.Rights = sso.Rights{}
-	sealed, err := s.keys.Seal(ticketPurpose, ticket{Person: &person, Expiry: s.settings.Now().Add(TicketLife).Unix()})
+	t := ticket{Person: new(*p), Expiry: s.settings.Now().Add(TicketLife).Unix()}
+	sealed, err := s.keys.Seal(ticketPurpose, t)
+	if len(sealed) > maxTicket {
+		t.Person.Rights = sso.Rights{} // They count from the next sign-in.
+		sealed, err = s.keys.Seal(ticketPurpose, t)
+	}
 	if err != nil {
 		return err
 	}

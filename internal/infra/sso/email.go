@@ -40,11 +40,13 @@ func (p *Provider) readEmail(c *Claims) {
 	// The provider's marks are about the claim "email", and say nothing of another address.
 	verified := email == standard && isTrue(all["email_verified"])
 	ownerVerified := email == standard && isTrue(all["xms_edov"])
+	// At Google and Cognito anyone can type in any address, so trust_email cannot stand in for their check.
+	selfChosen := p.google || all.text("token_use") != ""
 
 	switch domain := domainOf(email); {
 	case email == "":
 		c.emailProof = EmailClaimed
-	case p.trusts(email) && !isEntraGuest(c), ownerVerified && isEntra(c):
+	case p.trusts(email) && !isEntraGuest(c) && (verified || !selfChosen), ownerVerified && isEntra(c):
 		c.emailProof = EmailOwned
 	case !verified || p.microsoft != nil:
 		c.emailProof = EmailClaimed

@@ -441,7 +441,7 @@ function createClient({
     );
     return given.length > 0 ? `?${new URLSearchParams(given)}` : "";
   };
-  const link = (path, returnTo = inBrowser ? here(transport) : "") => transport.address(path + query({ return_to: returnTo }));
+  const link = (path, returnTo = inBrowser ? here(transport) : "", provider = "") => transport.address(path + query({ return_to: returnTo, provider }));
   const send = (request) => {
     if (!transport.isOurs(request)) return fetch(request);
     const { pathname } = new URL(request.url);
@@ -473,7 +473,7 @@ function createClient({
       });
       session.end();
     },
-    loginUrl: (returnTo) => link("/login", returnTo),
+    loginUrl: (returnTo, provider) => link("/login", returnTo, provider),
     logoutUrl: (returnTo) => link("/logout", returnTo),
     passkeys: passkeys(api, signIn),
     close: () => session.close()
