@@ -57,7 +57,7 @@ export interface Me {
 	user: User;
 	/** The provider's id for the user, or else Gatehouse's. */
 	sub: string;
-	/** The realm roles in the provider's token. */
+	/** The roles in the provider's token. */
 	roles: string[];
 	/** Seconds that were left when this was loaded. */
 	expires_in: number;

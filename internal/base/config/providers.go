@@ -189,7 +189,7 @@ func (r resolver) checkCAFile(key, path string) {
 
 // ReadCAFile returns the system's certificate authorities, and those in a PEM file.
 func ReadCAFile(path string) (*x509.CertPool, error) {
-	pem, err := os.ReadFile(path) //nolint:gosec // The operator names the file.
+	pem, err := os.ReadFile(path)
 	if err != nil {
 		return nil, fmt.Errorf("cannot be read: %w", err)
 	}

@@ -27,7 +27,7 @@ func (s *Server) authorize(w http.ResponseWriter, r *http.Request) {
 	if s.Name == GitHub.Name {
 		answer.Set("iss", s.URL+"/login/oauth")
 	}
-	http.Redirect(w, r, asked.Get("redirect_uri")+"?"+answer.Encode(), http.StatusFound) //nolint:gosec // It is registered.
+	http.Redirect(w, r, asked.Get("redirect_uri")+"?"+answer.Encode(), http.StatusFound)
 }
 
 func (s *Server) registered(redirectURI string) bool {
@@ -60,7 +60,7 @@ func (s *Server) answer(w http.ResponseWriter, r *http.Request, asked url.Values
 	if !exists {
 		return url.Values{"error": {"access_denied"}}
 	}
-	http.SetCookie(w, &http.Cookie{Name: s.sessionCookie(), Value: id, Path: "/"}) //nolint:gosec // It is on loopback.
+	http.SetCookie(w, &http.Cookie{Name: s.sessionCookie(), Value: id, Path: "/"})
 	code := rand.Text()
 	s.grants["code "+code] = grant{account: account, asked: asked}
 	return url.Values{"code": {code}}
@@ -72,6 +72,6 @@ func (s *Server) logout(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "A required parameter is missing.", http.StatusBadRequest)
 		return
 	}
-	http.SetCookie(w, &http.Cookie{Name: s.sessionCookie(), Path: "/", MaxAge: -1}) //nolint:gosec // It is on loopback.
-	http.Redirect(w, r, back, http.StatusFound)                                     //nolint:gosec // Only tests send anything.
+	http.SetCookie(w, &http.Cookie{Name: s.sessionCookie(), Path: "/", MaxAge: -1})
+	http.Redirect(w, r, back, http.StatusFound)
 }

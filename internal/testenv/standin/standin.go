@@ -128,7 +128,7 @@ func (s *Server) Calls(endpoint string) (calls []url.Values) {
 func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	_ = r.ParseForm() //nolint:gosec // Only tests send anything.
+	_ = r.ParseForm()
 	endpoint := r.URL.Path[strings.LastIndexByte(r.URL.Path, '/')+1:]
 	s.calls[endpoint] = append(s.calls[endpoint], r.Form)
 	handlers := map[string]http.HandlerFunc{

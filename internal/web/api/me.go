@@ -12,7 +12,7 @@ import (
 type me struct {
 	User        *users.Overview       `json:"user,omitempty" doc:"Absent for a key."`
 	Sub         string                `json:"sub" doc:"The provider's id for the user, or else Gatehouse's."`
-	Roles       []string              `json:"roles" doc:"The realm roles in the provider's token."`
+	Roles       []string              `json:"roles" doc:"The roles in the provider's token."`
 	ExpiresIn   *int                  `json:"expires_in" doc:"Seconds until a refresh is due; null for a key."`
 	Usage       map[string]plan.Usage `json:"usage" doc:"By meter."`
 	PlanDetails *planInfo             `json:"plan_details" doc:"Null for a key, and if there are no plans."`
