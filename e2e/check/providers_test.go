@@ -60,7 +60,11 @@ func TestFaultsInAProvidersSetUpAreNamed(t *testing.T) {
 			vendor: func(v *standin.Vendor) { v.RedirectURI = site + "/callback" },
 			want:   faults{"client gatehouse, redirect URI": "register " + site + "/api/auth/callback"},
 		},
-		"an unknown scope":    {sso: func(s *gatehouse.SSO) { s.Scopes = []string{"teams"} }, want: faults{"client gatehouse, scopes": "sso.scopes"}},
+		"an unknown scope": {sso: func(s *gatehouse.SSO) { s.Scopes = []string{"teams"} }, want: faults{"client gatehouse, scopes": "sso.scopes"}},
+		"offline_access is refused": {vendor: func(v *standin.Vendor) {
+			advertising("scopes_supported", v.Scopes...)(v)
+			v.Scopes = standin.GitLab.Scopes
+		}},
 		"another email claim": {sso: func(s *gatehouse.SSO) { s.EmailClaim = "upn" }, want: faults{"verified email": "sso.trust_email"}},
 		"a private CA": {
 			vendor: func(v *standin.Vendor) { v.TLS = true }, sso: func(s *gatehouse.SSO) { s.CAFile = "" }, want: faults{"discovery": "sso.ca_file"},

@@ -35,6 +35,7 @@ func TestTheTypesPromiseOnlyFieldsThatTheAPIHas(t *testing.T) {
 	t.Parallel()
 	schemas := map[string]string{
 		"Membership": "Membership", "User": "User", "Usage": "Usage", "Plan": "Plan", "Me": "Me", "SiteConfig": "Config", "Passkey": "Passkey",
+		"Provider": "Provider",
 	}
 	document := rig.Start(t, gatehouse.Config{}).Get("/api/auth/openapi.json")
 	text, err := os.ReadFile(source + "/src/types.ts")

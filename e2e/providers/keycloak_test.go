@@ -89,6 +89,11 @@ func TestLinksSurviveTheMoveToKeycloakAndEndInItsToken(t *testing.T) {
 	browser.Script().Get(api+"/me").Has("user.id", id).Has("sub", subject)
 	browser.Script().Post(api+"/refresh", nil).Want(http.StatusOK)
 	browser.Script().Get("/edit").Want(http.StatusOK)
+	site.Config.SSO.Revalidate = 5 * time.Second
+	site.Restart()
+	site.Clock.Advance(6 * time.Second)
+	browser.Script().Get("/edit").Want(http.StatusOK)
+	site.Root().Get(api+"/users/"+id).Has("user.role", "guest")
 
 	newcomer, _ := press(site, provider, eveThere)
 	newcomer.Script().Get(api+"/me").Has("sub", accountInRealm(t, realm, eve))
@@ -179,4 +184,15 @@ func TestTrustEmailCoversARealmThatVerifiesNoEmail(t *testing.T) {
 			site.Browsing().SignInAtKeycloak("/app", email).Has("app", true).Has("headers.X-Gatehouse-Email", want)
 		}
 	}
+}
+
+func TestAResetThatReplacesKeycloaksPasswordUnlinksAThiefsProvider(t *testing.T) {
+	t.Parallel()
+	site, provider := withButton(t, standin.GitHub, func(c *gatehouse.Config) { c.Signup.Mode = "closed" })
+	moveToKeycloak(t, site, func(realm J) { delete(realm, "smtpServer") })
+	site.AddUser(ada, false)
+	link(withPassword(site, ada), provider, eveThere).Says("has been linked")
+	resetPassword(site.Client, site, ada)
+	thief, _ := press(site, provider, eveThere)
+	wantNobody(thief)
 }

@@ -244,9 +244,9 @@ func TestALinkGoesToNoOtherAccountThanTheOneThatAsked(t *testing.T) {
 	wantLinks(site.ByToken("bob@example.com"), 0)
 }
 
-func resetPassword(site *rig.Site, email string) {
+func resetPassword(from *rig.Client, site *rig.Site, email string) {
 	code := site.Mailed(email, func() { site.Post(api+"/request-password-reset", J{"email": email}).Want(http.StatusAccepted) }).Code
-	site.Post(api+"/reset-password", J{"email": email, "code": code, "password": rig.Password}).Want(http.StatusOK)
+	from.Post(api+"/reset-password", J{"email": email, "code": code, "password": rig.Password}).Want(http.StatusOK)
 }
 
 func TestTheLastWayInCannotBeRemoved(t *testing.T) {
@@ -274,7 +274,7 @@ func TestTheLastWayInCannotBeRemoved(t *testing.T) {
 		t.Errorf("unlinking both at once answered %v", statuses)
 	}
 
-	resetPassword(site, ada)
+	resetPassword(browser.Script(), site, ada)
 	user := site.ByToken(ada)
 	user.Delete(api + "/links/" + user.Get(api+"/links").String("links.0.id")).Want(http.StatusOK)
 }
@@ -284,7 +284,7 @@ func TestAResetThatReplacesAPasswordUnlinksAThiefsProvider(t *testing.T) {
 	site, provider := withButton(t, standin.GitHub, func(c *gatehouse.Config) { c.Signup.Mode = "closed" })
 	site.AddUser(ada, false)
 	link(withPassword(site, ada), provider, eveThere).Says("has been linked")
-	resetPassword(site, ada)
+	resetPassword(site.Client, site, ada)
 	thief, _ := press(site, provider, eveThere)
 	wantNobody(thief)
 }
@@ -334,7 +334,12 @@ func TestUnderSSOAButtonIsLinkedOnlyBySigningIn(t *testing.T) {
 	google := standin.Start(t, standin.Google)
 	site, okta := withSSO(t, standin.Okta, func(c *gatehouse.Config) { c.Providers = []gatehouse.Provider{rig.Button(google)} })
 	google.UseClock(site.Clock.Now)
-	browser, page := enter(site, okta, adaThere)
+	site.Root().Post(api+"/tenants", J{"slug": "acme"}).Want(http.StatusCreated)
+	site.Root().Post(api+"/users", J{"email": eve, "is_admin": true}).Want(http.StatusCreated)
+	_, page := press(site, google, eveThere)
+	page.Want(http.StatusForbidden).Says("uses single sign-on")
+
+	browser, page := enter(site, okta, with(adaThere, J{"tenant_id": "acme"}))
 	page.Says("Continue with Google")
 	browser.Get(linkTo(t, page, "Use single sign-on")).Follow().Has("app", true)
 
@@ -343,5 +348,6 @@ func TestUnderSSOAButtonIsLinkedOnlyBySigningIn(t *testing.T) {
 	link(browser, google, adaThere).Says("has been linked")
 	other, _ := press(site, google, adaThere)
 	wantUser(t, other, userOf(browser))
+	other.Get("/app").Has("headers.X-Gatehouse-Tenant", "acme")
 	other.Script().Delete(api + "/links/google").Want(http.StatusOK)
 }

@@ -125,12 +125,16 @@ func TestRightsStayAfterARefreshWithoutAnIDToken(t *testing.T) {
 
 func TestADeadRefreshTokenLeadsToSignIn(t *testing.T) {
 	t.Parallel()
-	site, provider := withSSO(t, standin.Dex)
-	browser, _ := enter(site, provider, adaThere)
-	provider.Remove(adaThere.ID)
-	site.Clock.Advance(standin.TokenLife + time.Second)
-	browser.Get("/app").Want(http.StatusFound)
-	wantNobody(browser)
+	for _, code := range []string{"invalid_request", "unauthorized", "access_denied"} {
+		v := standin.Dex
+		v.DeadRefreshError = code
+		site, provider := withSSO(t, v)
+		browser, _ := enter(site, provider, adaThere)
+		provider.Remove(adaThere.ID)
+		site.Clock.Advance(standin.TokenLife + time.Second)
+		browser.Get("/app").Want(http.StatusFound)
+		wantNobody(browser)
+	}
 }
 
 func TestAdminWritesWorkWhenIntrospectionOrUserInfoRefuses(t *testing.T) {
@@ -143,6 +147,8 @@ func TestAdminWritesWorkWhenIntrospectionOrUserInfoRefuses(t *testing.T) {
 		for range 15 {
 			adminWrite(browser.Script()).Want(http.StatusOK)
 		}
+		_, page := enter(site, provider, adaThere)
+		page.Has("app", true)
 		provider.Remove(adaThere.ID)
 		site.Clock.Advance(time.Minute)
 		adminWrite(browser.Script()).Want(http.StatusUnauthorized)
@@ -232,4 +238,46 @@ func TestAnOldCallbackLeadsASignedInPersonToTheApp(t *testing.T) {
 		t.Errorf("%d codes were redeemed, want 1", n)
 	}
 	site.Browsing().Get(evesCallback.String()).Want(http.StatusBadRequest).Says("expired")
+}
+
+func TestAProviderThatListsOfflineAccessAndRefusesItStillSignsIn(t *testing.T) {
+	t.Parallel()
+	v := standin.Okta
+	v.Scopes, v.Discovery = standin.GitLab.Scopes, func(document J) { document["scopes_supported"] = standin.Okta.Scopes }
+	site, provider := withSSO(t, v)
+	browser, page := enter(site, provider, adaThere)
+	page.Has("app", true)
+	if browser.Get(api + "/login?fresh=1").Follow(); provider.Asked() != 2 {
+		t.Error("the second attempt of a fresh sign-in did not ask who is there")
+	}
+
+	site.Config.SSO.Scopes = []string{"teams"}
+	site.Restart()
+	_, page = enter(site, provider, adaThere)
+	page.Want(http.StatusForbidden).Says("refused a scope")
+	wantLogged(t, site, "teams is not a scope")
+}
+
+func TestAConsentThatBringsTheRefreshTokenIsAskedForInAFreshSignInToo(t *testing.T) {
+	t.Parallel()
+	site, provider := withSSO(t, standin.Dex, func(c *gatehouse.Config) { c.SSO.Params = map[string]string{"prompt": "consent"} })
+	for query, want := range map[string]string{"": "consent", "?fresh=1": "login consent"} {
+		site.Browsing().Get(api + "/login" + query).Follow()
+		if got := lastCall(provider, "authorize").Get("prompt"); got != want {
+			t.Errorf("prompt is %q, want %q", got, want)
+		}
+	}
+}
+
+func TestUserInfoTellsOfARemovalWhereThereIsNoRefreshToken(t *testing.T) {
+	t.Parallel()
+	v := standin.Okta
+	v.GivesRefreshToken, v.UserInfoKnowsRemovals = standin.Never, true
+	site, provider := withSSO(t, v)
+	browser, _ := enter(site, provider, adaThere)
+	site.Clock.Advance(61 * time.Second)
+	browser.Script().Get("/app").Want(http.StatusOK)
+	provider.Remove(adaThere.ID)
+	site.Clock.Advance(61 * time.Second)
+	wantRefusedSoon(t, browser)
 }

@@ -88,7 +88,12 @@ func wayThere(err error, key, otherwise string) string {
 func (p provider) redirectURI(ctx context.Context, c config.SSOClient) {
 	cfg, key := p.ask.Settings()
 	probe := about(c, "redirect URI")
-	a, err := p.ask.Authorize(ctx, c.ClientID)
+	a, err := p.ask.Authorize(ctx, sso.Request{ClientID: c.ClientID})
+	if a.Error == "invalid_scope" {
+		if a, err = p.ask.Authorize(ctx, sso.Request{ClientID: c.ClientID, NoOfflineAccess: true}); a.Error != "invalid_scope" {
+			p.skip(about(c, "refresh"), "the provider refuses offline_access, so people go through it again whenever its access token expires; allow that scope")
+		}
+	}
 	switch cameBack := strings.HasPrefix(a.Location, cfg.RedirectURL+"?"); {
 	case cameBack && a.Error == "invalid_scope":
 		p.fail(about(c, "scopes"), "%s; allow them for this client at the provider, or correct %s.scopes", said(a, nil), key)

@@ -15,3 +15,19 @@ func (s *Service) UnlinkProviders(ctx context.Context, tx *store.Tx, u *identity
 	}
 	return s.Changed(ctx, tx, u, audit.ProviderUnlinked, by)
 }
+
+// ProveEmail notes that the caller has proved a user's email. If until now only a provider's word stood for it, and the
+// caller did not make the account, its maker may be a stranger, and loses every way in. The user's row must be locked.
+func (s *Service) ProveEmail(ctx context.Context, tx *store.Tx, u *identity.User, by identity.Caller) error {
+	mayBeStrangers := u.EmailUnproved && !by.MadeAccount(u)
+	if u.EmailUnproved = false; !mayBeStrangers {
+		return nil
+	}
+	if err := s.RemovePasskeys(ctx, tx, u, by); err != nil {
+		return err
+	}
+	if err := s.UnlinkProviders(ctx, tx, u, by); err != nil {
+		return err
+	}
+	return s.sessions.RevokeAll(ctx, tx, u, by, false, "email_proved")
+}

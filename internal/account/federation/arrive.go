@@ -65,6 +65,8 @@ type arrival struct {
 	setup    admission.SetupClaim
 	// deletedSubject is an account that the provider has deleted, and that the user of this email is still linked to.
 	deletedSubject string
+	// joined says that their email has led to an account that existed before.
+	joined bool
 }
 
 // askProvider settles, before any lock is held, what the token alone cannot.
@@ -102,6 +104,11 @@ func (s *Service) admit(ctx context.Context, tx *store.Tx, a *arrival) (issued *
 			}
 			u.EmailVerified = u.Email != ""
 		}
+		if a.joined {
+			if err := s.factors.ProveEmail(ctx, tx, u, a.By); err != nil {
+				return err
+			}
+		}
 		if err := s.directory.CopyProfile(ctx, tx, u, a.Grant); err != nil {
 			return err
 		}
@@ -138,7 +145,7 @@ func (s *Service) account(ctx context.Context, tx *store.Tx, a *arrival, firstAd
 	case user == nil:
 		user, err = s.provision(ctx, tx, a, firstAdmin)
 	default:
-		err = s.mayLink(ctx, tx, a, user)
+		a.joined, err = true, s.mayLink(ctx, tx, a, user)
 	}
 	if err != nil {
 		return "", err

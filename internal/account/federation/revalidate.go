@@ -38,7 +38,7 @@ func (r *Revalidator) Revalidate(ctx context.Context, id *identity.Identity, rig
 	if _, err := r.sessions.Confirm(ctx, id, byCookie, token); err != nil {
 		return err
 	}
-	if userErr == nil && id.Subject != id.UserID {
+	if userErr == nil && id.Subject != id.UserID && !rights.SessionOnly {
 		_ = r.users.UpdateRights(ctx, id.UserID, rights) // No request depends on it.
 	}
 	return userErr

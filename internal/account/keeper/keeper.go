@@ -67,6 +67,8 @@ type Placed struct {
 	Hash string
 	// Link is that service's account, if it has to be stored anew.
 	Link *store.Link
+	// Replaces says that a reset has replaced a password that the service had.
+	Replaces bool
 }
 
 // Account is a new user's account at their keeper, while the user is not stored yet.

@@ -47,7 +47,7 @@ func (s *Service) arrive(ctx context.Context, p *sso.Person, by identity.Caller)
 	}
 
 	switch {
-	case holder != nil && holder.EmailVerified && p.EmailProof == sso.EmailOwned:
+	case holder != nil && holder.EmailVerified && p.EmailProof == sso.EmailOwned && (!holder.EmailUnproved || by.MadeAccount(holder)):
 		return s.byEmail(ctx, p, holder)
 	case holder != nil, p.EmailProof < s.proofToSignUp(), by.SessionID != "":
 		// An email that is only claimed ends here whether or not it has an account, so nobody learns which.
@@ -59,6 +59,7 @@ func (s *Service) arrive(ctx context.Context, p *sso.Person, by identity.Caller)
 		return nil, err
 	}
 	user := s.draft(p, p.Email)
+	user.EmailUnproved = p.EmailProof != sso.EmailOwned
 	if err := s.directory.MayProveByEmail(ctx, user); err != nil {
 		return nil, err
 	}
@@ -68,7 +69,10 @@ func (s *Service) arrive(ctx context.Context, p *sso.Person, by identity.Caller)
 // proofToSignUp asks for more where an email gives rights: a place on the allowlist, or a share in the account that the
 // company's provider will bring under it.
 func (s *Service) proofToSignUp() sso.EmailProof {
-	if len(s.settings.Signup.Allow) > 0 || s.settings.Method == config.MethodOIDC {
+	switch {
+	case s.settings.Method == config.MethodOIDC:
+		return sso.EmailOwned
+	case len(s.settings.Signup.Allow) > 0:
 		return sso.EmailVerified
 	}
 	return sso.EmailCheckedOnce
@@ -117,6 +121,7 @@ func (s *Service) Admit(ctx context.Context, tx *store.Tx, u *identity.User, a *
 		if u.ConfirmedEmail() != a.ProvedEmail {
 			return session.ErrStaleChallenge
 		}
+		u.EmailUnproved = false
 		return s.linkAndTell(ctx, tx, u, a.Person, by)
 	}
 	switch link, err := store.OrNil(tx.ProviderLink(ctx, a.Person.ProviderID, a.Person.Subject)); {

@@ -20,10 +20,13 @@ type PlainDirectory struct {
 	SingleSignOn bool
 }
 
-// MayProveByEmail refuses a user of single sign-on.
+// MayProveByEmail refuses every user who exists under single sign-on, even one who has not signed in yet.
 func (d PlainDirectory) MayProveByEmail(ctx context.Context, u *identity.User) error {
-	known, err := d.HasWayIn(ctx, u)
-	if known && d.SingleSignOn {
+	if !d.SingleSignOn {
+		return nil
+	}
+	known, err := store.OrNil(d.DB.User(ctx, u.ID))
+	if known != nil {
 		return ErrSignInToLink
 	}
 	return err

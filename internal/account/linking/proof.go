@@ -109,7 +109,15 @@ func (s *Service) ArriveWithCode(ctx context.Context, p *sso.Person, email, code
 			return identity.ErrInvalidCode
 		}
 		a.ProvedEmail = email
-		a.User, err = s.signups.ConfirmProved(ctx, tx, holder, by)
+		a.User, err = s.users.Edit(ctx, tx, holder.ID, func(u *identity.User) error {
+			if u.Email != email {
+				return identity.ErrInvalidCode
+			}
+			if err := s.factors.ProveEmail(ctx, tx, u, by); err != nil {
+				return err
+			}
+			return s.signups.ConfirmProved(ctx, tx, u, by)
+		})
 		return err
 	})
 }

@@ -80,7 +80,7 @@ var texts = map[string]struct {
 		Subject: "A provider was linked", Intro: "An account at another provider can now sign in to your account. Its Security page lists them.", Outro: wasNotYou,
 	}},
 	string(audit.ProviderUnlinked): {"", mail.Message{
-		Subject: "A provider was unlinked", Intro: "An account at another provider no longer signs in to your account. Resetting the password unlinks them all.", Outro: wasNotYou,
+		Subject: "A provider was unlinked", Intro: "An account at another provider no longer signs in to your account. Its Security page lists those that do.", Outro: wasNotYou,
 	}},
 	EmailChanged: {"", mail.Message{
 		Subject: "Your email address was changed", Intro: "Your account has moved to another email address.", Outro: wasNotYou,

@@ -62,8 +62,8 @@ func (s *Service) Place(ctx context.Context, user *identity.User, p keeper.NewPa
 // The user's row must be locked.
 func (s *Service) Record(ctx context.Context, tx *store.Tx, u *identity.User, p keeper.Placed, event audit.Type, by identity.Caller) error {
 	// A reset is also how someone who signed up with a provider gets a first password.
-	isFirst := event == audit.PasswordReset && u.PasswordHash == ""
-	u.SelfRegistered = false
+	isFirst := event == audit.PasswordReset && u.PasswordHash == "" && !p.Replaces && (!u.EmailUnproved || by.MadeAccount(u))
+	u.SelfRegistered, u.EmailUnproved = false, false
 	if err := s.keepers.RecordPassword(ctx, tx, u, p); err != nil {
 		return err
 	}

@@ -29,7 +29,7 @@ func (s *Service) startForArrival(ctx context.Context, a *linking.Arrival, err e
 	in := session.SignIn{Via: session.ViaProvider, By: by.Anonymous(), Cookie: true, ClientID: clientID}
 	e := audit.Event{Type: audit.SignIn, By: in.By}
 	if err == nil {
-		e.UserID, in.Rights = a.User.ID, a.Person.Rights
+		e.UserID, in.Rights, in.ProvedAt = a.User.ID, a.Person.Rights, a.Person.ProvedAt
 		issued, err = s.StartSession(ctx, a.User, in, s.admitArrival(ctx, a, in))
 	}
 	if pending := s.pendingIfCodeNeeded(in, err); pending != nil {

@@ -93,7 +93,7 @@ func (s *Service) secondStep(ctx context.Context, pending *pendingSignIn, code s
 	}
 	in := session.SignIn{Via: pending.Via, By: by, Cookie: cookie, ClientID: pending.ClientID, Grant: pending.Grant, Answered: pending.Needed}
 	if pending.Arrival != nil {
-		in.Rights = pending.Arrival.Person.Rights
+		in.Rights, in.ProvedAt = pending.Arrival.Person.Rights, pending.Arrival.Person.ProvedAt
 	}
 	return s.start(ctx, in, user, func(tx *store.Tx, u *identity.User) error {
 		if !pending.Needed.Holds(u) {

@@ -30,22 +30,17 @@ func (s *Service) AddProved(ctx context.Context, tx *store.Tx, user *identity.Us
 	return s.audit.Record(ctx, tx, audit.Event{Type: audit.Registered, UserID: user.ID, By: by})
 }
 
-// ConfirmProved confirms the email of an account, for someone who has just read a code in that mailbox.
-// If a stranger may have registered the account, their password goes.
-func (s *Service) ConfirmProved(ctx context.Context, tx *store.Tx, holder *identity.User, by identity.Caller) (*identity.User, error) {
-	return s.users.Edit(ctx, tx, holder.ID, func(u *identity.User) error {
-		if u.Email != holder.Email {
-			return identity.ErrInvalidCode
+// ConfirmProved confirms a user's email, for someone who has just read a code in that mailbox.
+// If a stranger may have registered the account, their password goes. The user's row must be locked.
+func (s *Service) ConfirmProved(ctx context.Context, tx *store.Tx, u *identity.User, by identity.Caller) error {
+	if u.EmailVerified {
+		return nil
+	}
+	if u.SelfRegistered {
+		if err := s.evict(ctx, tx, u, by); err != nil {
+			return err
 		}
-		if u.EmailVerified {
-			return nil
-		}
-		if u.SelfRegistered {
-			if err := s.evict(ctx, tx, u, by); err != nil {
-				return err
-			}
-		}
-		u.EmailVerified = true
-		return s.audit.Record(ctx, tx, audit.Event{Type: audit.EmailConfirmed, UserID: u.ID, By: by})
-	})
+	}
+	u.EmailVerified = true
+	return s.audit.Record(ctx, tx, audit.Event{Type: audit.EmailConfirmed, UserID: u.ID, By: by})
 }

@@ -84,6 +84,7 @@ func (s *Service) Edit(ctx context.Context, tx *store.Tx, id string, change func
 		return nil, err
 	}
 	u.SelfRegistered = u.SelfRegistered && !u.EmailVerified
+	u.EmailUnproved = u.EmailUnproved && u.Email == was.Email
 	if err := tx.SaveUser(ctx, was, &u); err != nil {
 		return nil, OrEmailTaken(err)
 	}

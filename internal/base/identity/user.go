@@ -33,6 +33,8 @@ type User struct {
 	PasswordHash string `json:"-"`
 	// SelfRegistered marks an unconfirmed account whose password was chosen by whoever typed its email.
 	SelfRegistered bool `json:"-"`
+	// EmailUnproved marks an email that was confirmed only on the word of a provider that is not the authority for it.
+	EmailUnproved bool `json:"-"`
 	// NotBefore voids tokens from outside that were issued until then, and that have no session row to revoke.
 	NotBefore time.Time `json:"-"`
 

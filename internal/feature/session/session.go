@@ -107,6 +107,8 @@ type SignIn struct {
 	Minted *sso.Grant
 	// Rights is what the provider of a button has said. It holds for as long as the session does.
 	Rights sso.Rights
+	// ProvedAt is when that provider last asked who this is, if it says.
+	ProvedAt time.Time
 	// Foreign is the session of a bearer token from one of Issuers.Others.
 	Foreign *Foreign
 	// Answered is set once the code that this sign-in needed has been given.
@@ -117,7 +119,7 @@ type SignIn struct {
 func (in SignIn) byBearer() bool { return in.Via == ViaToken || in.Foreign != nil }
 
 func (in SignIn) tenantOf(user *identity.User) string {
-	if in.Grant != nil || in.Minted != nil {
+	if in.Grant != nil || in.Minted != nil || in.Rights.Tenant != "" {
 		return user.LastTenantID()
 	}
 	return user.TenantID
@@ -146,6 +148,9 @@ type Issued struct {
 func (s *Service) Start(ctx context.Context, tx *store.Tx, user *identity.User, in SignIn) (*Issued, error) {
 	if err := user.Usable(); err != nil {
 		return nil, err
+	}
+	if in.Via == ViaProvider && in.Minted == nil && s.settings.UsesSSO() {
+		in.Rights.Tenant = user.ClaimedTenantID // A button must not lead out of the tenant that the method's provider gave.
 	}
 	if !in.byBearer() && in.By.TenantID != "" && in.By.TenantID != in.tenantOf(user) {
 		return nil, identity.ErrWrongTenant
@@ -211,6 +216,9 @@ func (s *Service) create(ctx context.Context, tx *store.Tx, user *identity.User,
 
 // attach gives a new row the other side of its session, if there is one.
 func (s *Service) attach(row *store.Session, in SignIn) (err error) {
+	if !in.ProvedAt.IsZero() {
+		row.SignedInAt = Earliest(in.ProvedAt, row.CreatedAt)
+	}
 	if !in.Rights.SameAs(sso.Rights{}) {
 		if row.SealedTokens, err = s.keys.Seal(tokensPurpose(row), sso.Tokens{Rights: in.Rights, Button: in.Rights}); err != nil {
 			return err

@@ -3,6 +3,7 @@ package sso
 import (
 	"context"
 	"net/url"
+	"time"
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
@@ -28,6 +29,8 @@ type Person struct {
 	FirstName string `json:"first_name,omitempty"`
 	LastName  string `json:"last_name,omitempty"`
 	Rights    Rights `json:"rights,omitzero"`
+	// ProvedAt is when the provider last asked who this is, if it says and can be made to ask again.
+	ProvedAt time.Time `json:"proved_at,omitzero"`
 }
 
 // NewButton returns the button of one of s.Providers. It makes no call yet.
@@ -79,6 +82,9 @@ func (b *Button) Finish(ctx context.Context, f Flow, callback url.Values) (*Pers
 		Name: cleanName(c.Name), FirstName: cleanName(c.GivenName), LastName: cleanName(c.FamilyName),
 	}
 	person.Email, _ = c.ParseEmail()
+	if !b.client.google {
+		person.ProvedAt = c.AuthTime.Time()
+	}
 	if ms := b.client.microsoft; ms != nil {
 		// Microsoft's sub differs for each app registration. These two survive a new one.
 		tenant, object := c.all().text("tid"), c.all().text("oid")

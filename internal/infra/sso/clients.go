@@ -52,25 +52,31 @@ func (p *Provider) post(ctx context.Context, m *metadata, address string, form u
 	form.Del("client_id")
 	c := call{url: address, form: form, client: client, asPublic: m.followsHost && token.Issuer != p.internal}
 	var err error
-	p.authenticate(m, c, func(c call) (refused bool) {
-		err = p.do(ctx, c, out)
-		e, answered := errors.AsType[*oauthError](err)
-		return answered && refusesClient(e.status, e.Code)
+	p.authenticate(m, c, func(c call) (status int, code string) {
+		if err = p.do(ctx, c, out); err == nil {
+			return http.StatusOK, ""
+		}
+		if e, answered := errors.AsType[*oauthError](err); answered {
+			return e.status, e.Code
+		}
+		return 0, ""
 	})
 	return err
 }
 
 // authenticate sends a call with the client's secret where the provider wants it. A provider lists the ways that it
 // offers, and not the one that this client is registered for. So after a refusal, the other way is tried.
-func (p *Provider) authenticate(m *metadata, c call, send func(call) (refused bool)) {
+func (p *Provider) authenticate(m *metadata, c call, send func(call) (status int, code string)) {
 	c.secretInForm = slices.Contains(m.AuthMethods, "client_secret_post") && !slices.Contains(m.AuthMethods, "client_secret_basic")
 	if worked, known := p.secretInForm.Load(c.client.ClientID); known {
 		c.secretInForm = worked.(bool)
 	}
-	if !send(c) || p.keycloak {
+	if !refusesClient(send(c)) || p.keycloak {
 		return
 	}
-	if c.secretInForm = !c.secretInForm; !send(c) {
+	c.secretInForm = !c.secretInForm
+	// Only these two answers show that the provider has accepted the secret.
+	if status, code := send(c); (status == http.StatusOK && code == "") || code == "invalid_grant" {
 		p.secretInForm.Store(c.client.ClientID, c.secretInForm)
 	}
 }

@@ -12,7 +12,7 @@ type EmailProof int
 
 // The proofs, from the weakest.
 const (
-	// EmailClaimed is an address that the person, or some tenant's admin, has typed in.
+	// EmailClaimed is an address that the provider does not vouch for.
 	EmailClaimed EmailProof = iota
 	// EmailCheckedOnce is one that a public service once sent a mail to. The mailbox may have changed hands since.
 	EmailCheckedOnce
@@ -55,7 +55,7 @@ func (p *Provider) readEmail(c *Claims) {
 	case domain == "gmail.com" || domain == "googlemail.com" || all.text("hd") != "":
 		c.emailProof = EmailOwned
 	default:
-		c.emailProof = EmailCheckedOnce // A private Google account, made with any address.
+		c.emailProof = EmailClaimed // A private Google account, made with any address, and perhaps long ago.
 	}
 	c.EmailVerified = c.emailProof >= EmailVerified
 }

@@ -15,6 +15,10 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 )
 
+// ErrScopeRefused ends a sign-in at a provider that does not give this client a scope. It may be offline_access,
+// which a provider lists even if only its other clients have it.
+var ErrScopeRefused = identity.ErrForbidden.Saying("The identity provider refused a scope that Gatehouse asks for. An administrator can find which in the log.")
+
 // Flow holds the secrets of one browser sign-in, from the redirect until the callback.
 type Flow struct {
 	State    string `json:"s"`
@@ -31,6 +35,8 @@ type Request struct {
 	Note string
 	// Fresh has the provider ask who this is, even if it knows.
 	Fresh bool
+	// NoOfflineAccess leaves out that scope, after ErrScopeRefused.
+	NoOfflineAccess bool
 	// LoginHint and IdentityProviderHint are passed on as login_hint and Keycloak's kc_idp_hint.
 	LoginHint, IdentityProviderHint string
 }
@@ -42,7 +48,7 @@ func (p *Provider) Begin(ctx context.Context, r Request) (Flow, string, error) {
 	if err != nil {
 		return Flow{}, "", err
 	}
-	params := map[string]string{"scope": p.scope(m), "login_hint": r.LoginHint, "kc_idp_hint": r.IdentityProviderHint}
+	params := map[string]string{"scope": p.scope(m, !r.NoOfflineAccess), "login_hint": r.LoginHint, "kc_idp_hint": r.IdentityProviderHint}
 	if !p.button && !m.isKeycloaks() && !slices.Contains(m.Scopes, "offline_access") {
 		params["access_type"] = "offline" // Google's way to a refresh token. Others ignore a parameter that they do not know.
 	}
@@ -68,6 +74,8 @@ func (p *Provider) authorize(endpoint string, r Request, params map[string]strin
 	for name, value := range p.cfg.Params {
 		if asksAgain := name == "prompt" || name == "max_age"; !r.Fresh || !asksAgain {
 			params[name] = value
+		} else if name == "prompt" && value == "consent" && !strings.Contains(params[name], value) {
+			params[name] = strings.TrimSpace(params[name] + " " + value) // Some providers give a refresh token only with it.
 		}
 	}
 	options := []oauth2.AuthCodeOption{oauth2.S256ChallengeOption(f.Verifier), oauth2.SetAuthURLParam("nonce", f.Nonce)}
@@ -82,9 +90,9 @@ func (p *Provider) authorize(endpoint string, r Request, params map[string]strin
 
 // scope asks for offline_access only where that is the way to a refresh token. Some providers refuse it, and
 // Keycloak would give a token that outlives the person's session there.
-func (p *Provider) scope(m *metadata) string {
+func (p *Provider) scope(m *metadata, offline bool) string {
 	scopes := []string{"openid", "profile", "email"}
-	if !p.button && !m.isKeycloaks() && slices.Contains(m.Scopes, "offline_access") {
+	if offline && !p.button && !m.isKeycloaks() && slices.Contains(m.Scopes, "offline_access") {
 		scopes = append(scopes, "offline_access")
 	}
 	return p.withExtraScopes(scopes...)
@@ -150,8 +158,11 @@ func (p *Provider) callbackError(ctx context.Context, callback url.Values) error
 		return Outage(fmt.Errorf("the provider ended a sign-in with %q", e.Error()))
 	}
 	p.logRefusal(ctx, slog.LevelWarn, "a sign-in", e)
-	if e.Code == "access_denied" {
+	switch e.Code {
+	case "access_denied":
 		return identity.ErrForbidden.Saying("The sign-in was declined at the identity provider.")
+	case "invalid_scope":
+		return ErrScopeRefused
 	}
 	return identity.ErrForbidden.Saying("The identity provider refused the sign-in. An administrator can find its reason in the log.")
 }

@@ -43,6 +43,7 @@ type Tokens struct {
 // AddButton adds the roles and groups of a button's provider to those of a token that was minted for its session.
 func (t *Tokens) AddButton(r Rights) {
 	t.Button, t.Roles, t.Groups = r, union(t.Roles, r.Roles), union(t.Groups, r.Groups)
+	t.SessionOnly = len(r.Roles) > 0
 }
 
 // Grant is a sign-in or a refresh that the provider has accepted.
@@ -73,7 +74,7 @@ func (p *Provider) PasswordAndCode(ctx context.Context, clientID, username, pass
 		}
 		defer time.AfterFunc(settleTime, end)
 	}
-	form := url.Values{"grant_type": {"password"}, "username": {username}, "password": {password}, "scope": {p.scope(m)}, "client_id": {clientID}}
+	form := url.Values{"grant_type": {"password"}, "username": {username}, "password": {password}, "scope": {p.scope(m, false)}, "client_id": {clientID}}
 	if code != "" && p.keycloak {
 		form.Set("totp", code)
 	}
@@ -135,7 +136,7 @@ func badGrant(err error) bool {
 
 // deadRefreshToken is badGrant, with the words that providers other than Keycloak use in place of invalid_grant.
 func (p *Provider) deadRefreshToken(err error) bool {
-	_, dead := refused(err, "invalid_request", "invalid_token", "access_denied", "login_required", "interaction_required", "consent_required")
+	_, dead := refused(err, "invalid_request", "invalid_token", "access_denied", "unauthorized", "login_required", "interaction_required", "consent_required")
 	return badGrant(err) || (dead && !p.keycloak)
 }
 

@@ -85,7 +85,7 @@ func (p *Provider) askIfActive(ctx context.Context, held Tokens) (bool, error) {
 		return false, Outage(fmt.Errorf("%w: %w", ErrCannotAsk, errors.Unwrap(err)))
 	case !answered:
 		return err == nil, err
-	case reply.status == http.StatusUnauthorized && (p.keycloak || claims.Issuer == ""), p.keycloak && reply.Description == "User not found":
+	case reply.status == http.StatusUnauthorized && (p.keycloak || claims.Issuer == "" || !held.IssuedAt.IsZero()), p.keycloak && reply.Description == "User not found":
 		return false, nil
 	default:
 		return false, Outage(ErrCannotAsk) // It lacks the openid scope, or is meant for another API.

@@ -46,7 +46,7 @@ func (p *Provider) Mint(ctx context.Context, keys *secret.Keys, clientID, subjec
 	if err != nil {
 		return nil, err
 	}
-	g, err := p.grant(ctx, url.Values{"grant_type": {jwtGrant}, "assertion": {assertion}, "scope": {p.scope(m)}, "client_id": {clientID}}, Tokens{})
+	g, err := p.grant(ctx, url.Values{"grant_type": {jwtGrant}, "assertion": {assertion}, "scope": {p.scope(m, false)}, "client_id": {clientID}}, Tokens{})
 	switch refusal, refused := errors.AsType[*oauthError](err); {
 	case refused && refusal.Description == "User not found":
 		return nil, Outage(ErrUnknownSubject)

@@ -45,8 +45,8 @@ func (pr Probe) Offer(ctx context.Context) (Offer, error) {
 
 // Authorize sends the request that begins a sign-in, and forbids the provider to ask anything.
 // If all is well, it sends the browser back with login_required.
-func (pr Probe) Authorize(ctx context.Context, clientID string) (Answer, error) {
-	_, address, err := pr.p.Begin(ctx, Request{ClientID: clientID})
+func (pr Probe) Authorize(ctx context.Context, r Request) (Answer, error) {
+	_, address, err := pr.p.Begin(ctx, r)
 	if err != nil {
 		return Answer{}, err
 	}

@@ -102,9 +102,9 @@ func (pr Probe) Token(ctx context.Context, client config.SSOClient, form url.Val
 		return Answer{}, err
 	}
 	var a Answer
-	pr.p.authenticate(m, call{url: m.Token, form: form, client: client, asPublic: m.followsHost}, func(c call) (refused bool) {
+	pr.p.authenticate(m, call{url: m.Token, form: form, client: client, asPublic: m.followsHost}, func(c call) (status int, code string) {
 		a, err = pr.send(ctx, c)
-		return refusesClient(a.Status, a.Error)
+		return a.Status, a.Error
 	})
 	return a, err
 }

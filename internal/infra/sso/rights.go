@@ -18,6 +18,8 @@ type Rights struct {
 	Groups     []string       `json:"groups,omitempty"`
 	Tenant     string         `json:"tenant,omitempty"`
 	Attributes map[string]any `json:"attributes,omitempty"`
+	// SessionOnly marks rights to which a button's provider has added. They are not the user's in any other session.
+	SessionOnly bool `json:"session_only,omitempty"`
 }
 
 // SameAs reports whether both say the same.

@@ -7,6 +7,7 @@ package keycloak
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync/atomic"
 
 	"golang.org/x/sync/singleflight"
@@ -179,15 +180,19 @@ func (k *Keeper) SetPassword(ctx context.Context, u *identity.User, p keeper.New
 	if err != nil {
 		return keeper.Placed{}, err
 	}
+	var held []string
 	if p.ByMail {
 		if err := k.mayReset(ctx, link.Subject); err != nil {
+			return keeper.Placed{}, err
+		}
+		if held, err = k.admin.credentialTypes(ctx, link.Subject); ignoreNotFound(err) != nil {
 			return keeper.Placed{}, err
 		}
 	}
 	if err = k.admin.SetPassword(ctx, link.Subject, p.Password); errors.Is(err, ErrNotFound) {
 		err = identity.ErrUserNotFound.Saying("Keycloak has deleted this user.")
 	}
-	return keeper.Placed{}, publicError(err, p.Field)
+	return keeper.Placed{Replaces: slices.Contains(held, passwordCredential)}, publicError(err, p.Field)
 }
 
 // Follow has Keycloak told of edits and deletions, and refuses a hash in Gatehouse for a user who has moved.

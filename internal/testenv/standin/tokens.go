@@ -61,7 +61,7 @@ func (s *Server) isClient(r *http.Request) bool {
 	if !basic {
 		id, secret = r.PostForm.Get("client_id"), r.PostForm.Get("client_secret")
 	}
-	return id == ClientID && secret == ClientSecret && (!basic || !s.SecretInFormOnly)
+	return id == ClientID && secret == ClientSecret && basic != s.SecretInFormOnly
 }
 
 // redeem spends a code, if the request proves that it began that sign-in.
@@ -153,6 +153,9 @@ func (s *Server) LastAccessToken(id string) (token string) {
 
 func (s *Server) bearer(r *http.Request) (Account, bool) {
 	g, ok := s.grants["access "+strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer ")]
+	if _, exists := s.accounts[g.account.ID]; !exists && s.UserInfoKnowsRemovals {
+		return g.account, false
+	}
 	return g.account, ok && s.now().Before(g.expiry)
 }
 
@@ -167,6 +170,10 @@ func (s *Server) userInfo(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func (s *Server) introspect(w http.ResponseWriter, _ *http.Request) {
+func (s *Server) introspect(w http.ResponseWriter, r *http.Request) {
+	if r.PostForm.Has("client_secret") {
+		refuse(w, http.StatusBadRequest, "invalid_request")
+		return
+	}
 	refuse(w, http.StatusUnauthorized, "unauthorized_client")
 }

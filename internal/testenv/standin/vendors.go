@@ -28,12 +28,15 @@ type Vendor struct {
 	DeadRefreshError string
 
 	RefusesUserInfo, RefusesIntrospection bool
+	// UserInfoKnowsRemovals refuses a removed account's access token at once.
+	UserInfoKnowsRemovals bool
 	// UserInfoLimit is after how many calls userinfo answers 429.
 	UserInfoLimit int
 	// LogoutParameter names where to go after signing out. Without it there is no sign-out.
 	LogoutParameter string
 
 	// These are how one installation is set up. RedirectURI is the only one registered, unless it is empty.
+	// The secret is taken in the header only, unless SecretInFormOnly.
 	// Host replaces the origin wherever a browser does not go, for a server that is reached through a proxy.
 	TLS, SecretInFormOnly bool
 	RedirectURI, Host     string

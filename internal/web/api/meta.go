@@ -20,19 +20,19 @@ func (a *API) health(v *gate.Visit, _ *none) (*health, error) {
 	return &health{Status: "ok"}, a.DB.Ping(ctx)
 }
 
-type providerInfo struct {
+type provider struct {
 	ID   string `json:"id"`
 	Type string `json:"type" enum:"google,github,microsoft,oidc"`
 	Name string `json:"name"`
 }
 
 type siteConfig struct {
-	Method        string         `json:"method" enum:"users,keycloak,oidc,api-key"`
-	Signup        string         `json:"signup" enum:"open,allowlist,closed"`
-	SignIn        []string       `json:"sign_in" enum:"password,passkey,sso,api-key" doc:"The ways to sign in."`
-	Providers     []providerInfo `json:"providers" doc:"The sign-in buttons. Each begins at /api/auth/login?provider=ID."`
-	SetupRequired bool           `json:"setup_required" doc:"True until there is an admin."`
-	CSRFCookie    string         `json:"csrf_cookie" doc:"The cookie whose value goes into X-CSRF-Token."`
+	Method        string     `json:"method" enum:"users,keycloak,oidc,api-key"`
+	Signup        string     `json:"signup" enum:"open,allowlist,closed"`
+	SignIn        []string   `json:"sign_in" enum:"password,passkey,sso,api-key" doc:"The ways to sign in."`
+	Providers     []provider `json:"providers" doc:"The sign-in buttons. Each begins at /api/auth/login?provider=ID."`
+	SetupRequired bool       `json:"setup_required" doc:"True until there is an admin."`
+	CSRFCookie    string     `json:"csrf_cookie" doc:"The cookie whose value goes into X-CSRF-Token."`
 }
 
 func (a *API) config(v *gate.Visit, _ *none) (*siteConfig, error) {
@@ -44,9 +44,9 @@ func (a *API) config(v *gate.Visit, _ *none) (*siteConfig, error) {
 	if s.BrowserOnly() {
 		ways[s.Method] = []string{"sso"}
 	}
-	providers := []providerInfo{}
+	providers := []provider{}
 	for _, p := range s.Providers {
-		providers = append(providers, providerInfo{ID: p.ID, Type: p.Type, Name: p.Name})
+		providers = append(providers, provider{ID: p.ID, Type: p.Type, Name: p.Name})
 	}
 	if a.Passkeys.Available(placeOf(v)) == nil {
 		ways[s.Method] = append(ways[s.Method], "passkey")

@@ -18,3 +18,6 @@ CREATE TABLE group_sources (
     PRIMARY KEY (name, group_id)
 );
 CREATE INDEX sources_of_group ON group_sources (group_id);
+
+-- An account whose email was confirmed only on the word of a provider that is not the authority for it.
+ALTER TABLE users ADD COLUMN email_unproved BOOLEAN NOT NULL DEFAULT FALSE;

@@ -40,6 +40,9 @@ type flow struct {
 	// Again marks a second attempt, which gets no third.
 	Again  bool   `json:"r,omitempty"`
 	Rounds rounds `json:"o,omitzero"`
+	// Fresh and NoOfflineAccess are kept for another attempt. They mean what they do in sso.Request.
+	Fresh           bool `json:"f,omitempty"`
+	NoOfflineAccess bool `json:"x,omitempty"`
 
 	// Button is the id of one of the providers, or empty for the method's own.
 	Button string `json:"b,omitempty"`

@@ -68,7 +68,8 @@ func (p *Pages) sendToProvider(v *gate.Visit, claimsSetup bool) error {
 
 func (p *Pages) beginFlow(v *gate.Visit, f flow, returnTo string) (err error) {
 	r := requestOf(v)
-	r.ClientID, r.Fresh = f.ClientID, r.Fresh || v.MustAskAtSignIn()
+	f.Fresh = f.Fresh || r.Fresh || v.MustAskAtSignIn()
+	r.ClientID, r.Fresh, r.NoOfflineAccess = f.ClientID, f.Fresh, f.NoOfflineAccess
 	r.IdentityProviderHint = identity.CleanText(kit.Query(v, "kc_idp_hint"), maxHint)
 	var address string
 	if f.Flow, address, err = p.Federation.Begin(v, r); err != nil {
@@ -94,6 +95,9 @@ func (p *Pages) finishSignIn(v *gate.Visit, f flow, answer url.Values, returnTo 
 	case identity.IsExactly(err, session.ErrEnded) && !f.Again:
 		// The provider offered a session that had ended in Gatehouse. Now it has been told, so it will ask who this is.
 		f.Again = true
+		return p.beginFlow(v, f, returnTo)
+	case identity.IsExactly(err, sso.ErrScopeRefused) && p.Settings.Method == config.MethodOIDC && !f.NoOfflineAccess:
+		f.NoOfflineAccess = true
 		return p.beginFlow(v, f, returnTo)
 	case !errors.Is(err, identity.ErrSignInExpired) || v.Identity() == nil:
 		return p.refuseSignIn(v, err, returnTo)
