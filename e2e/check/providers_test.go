@@ -97,3 +97,17 @@ func TestEachButtonIsCheckedByItself(t *testing.T) {
 	})
 	says(t, out, site+"/api/auth/callback/okta", "ok    provider entra, discovery\n", "xms_edov")
 }
+
+func TestARealmPassesAsAPlainProvider(t *testing.T) {
+	t.Parallel()
+	own := gatehouse.Config{PublicURL: site, SSO: rig.SSO(t)}
+	cfg := gatehouse.Config{PublicURL: site, Signup: gatehouse.Signup{Allow: []string{"@example.com"}}}
+	cfg.SSO = gatehouse.SSO{Issuer: rig.ImportRealm(t, own).Issuer, ClientID: own.SSO.ClientID, ClientSecret: own.SSO.ClientSecret}
+	says(t, wantFaults(t, cfg, nil), "ok    verified email\n")
+
+	client := "client " + cfg.SSO.ClientID
+	cfg.PublicURL = "https://other.example.com"
+	wantFaults(t, cfg, faults{client + ", redirect URI": "register https://other.example.com/api/auth/callback"})
+	cfg.SSO.ClientID = "nobody"
+	wantFaults(t, cfg, faults{"client nobody, id and secret": "sso.client_id"})
+}

@@ -189,7 +189,7 @@ func TestTrustEmailCoversARealmThatVerifiesNoEmail(t *testing.T) {
 func TestAResetThatReplacesKeycloaksPasswordUnlinksAThiefsProvider(t *testing.T) {
 	t.Parallel()
 	site, provider := withButton(t, standin.GitHub, func(c *gatehouse.Config) { c.Signup.Mode = "closed" })
-	moveToKeycloak(t, site, func(realm J) { delete(realm, "smtpServer") })
+	moveToKeycloak(t, site, func(realm J) { realm["resetPasswordAllowed"] = true })
 	site.AddUser(ada, false)
 	link(withPassword(site, ada), provider, eveThere).Says("has been linked")
 	resetPassword(site.Client, site, ada)

@@ -66,8 +66,12 @@ func (p provider) openID(ctx context.Context) (offer sso.Offer, found bool) {
 		p.fail("ID tokens", "they are encrypted; remove the encryption key at the provider")
 	}
 	for _, c := range p.ask.Clients() {
-		p.credentials(ctx, c)
-		p.redirectURI(ctx, c)
+		before := p.faults
+		if p.credentials(ctx, c); p.faults == before {
+			p.redirectURI(ctx, c)
+		} else {
+			p.skip(about(c, "redirect URI"), "register "+cfg.RedirectURL+" at the provider")
+		}
 	}
 	p.clock(ahead)
 	return offer, true

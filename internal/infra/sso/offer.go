@@ -20,6 +20,7 @@ type Offer struct {
 	// Encrypts says that ID tokens are encrypted. Most providers list what they could do, and only authentik what it does.
 	Encrypts bool
 	// ListsClaims says that it lists its claims, and VerifiesEmail that one of them marks an email as verified.
+	// Keycloak has such a claim, and does not list it.
 	ListsClaims, VerifiesEmail bool
 	NoRefresh, NoSignOut       bool
 }
@@ -33,7 +34,7 @@ func (pr Probe) Offer(ctx context.Context) (Offer, error) {
 	o := Offer{
 		Encrypts:      len(m.Encryptions) > 0 && strings.Contains(m.Token, "/application/o/"),
 		ListsClaims:   len(m.Claims) > 0,
-		VerifiesEmail: slices.Contains(m.Claims, "email_verified") || slices.Contains(m.Claims, "xms_edov"),
+		VerifiesEmail: slices.Contains(m.Claims, "email_verified") || slices.Contains(m.Claims, "xms_edov") || m.isKeycloaks(),
 		NoRefresh:     len(m.GrantTypes) > 0 && !slices.Contains(m.GrantTypes, "refresh_token"),
 		NoSignOut:     m.EndSession == "",
 	}
