@@ -55,7 +55,7 @@ var decisive = []string{"iss", "sub", "aud", "exp", "nbf", "iat", "azp", "client
 func parseClaims(payload []byte) (c *Claims, err error) {
 	if c = (&Claims{payload: payload}); json.Unmarshal(payload, c) != nil {
 		c = &Claims{payload: payload}
-		if c.all() == nil {
+		if len(c.all()) == 0 {
 			return c, errors.New("its claims are not a JSON object")
 		}
 		for _, name := range slices.Sorted(maps.Keys(c.members)) {
@@ -78,8 +78,11 @@ func parseClaims(payload []byte) (c *Claims, err error) {
 // members are those of a JSON object.
 type members map[string]json.RawMessage
 
+// membersOf returns an empty map for anything but an object.
 func membersOf(data []byte) (m members) {
-	_ = json.Unmarshal(data, &m) // Anything but an object has none.
+	if json.Unmarshal(data, &m) != nil || m == nil {
+		return members{}
+	}
 	return m
 }
 

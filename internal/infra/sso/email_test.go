@@ -87,6 +87,7 @@ func TestGoogleAsTheMethodsProviderIsAskedForConsentAndNeedsHD(t *testing.T) {
 func FuzzUserInfoAndRights(f *testing.F) {
 	f.Add(`{"sub":"1","email":"a@example.com"}`, `{"sub":"1","email":"b@example.com","email_verified":"1","groups":{"a":{},"b":false}}`)
 	f.Add(`{"sub":1,"a.b":["x",2,null],"a":{"b":"y"}}`, `[]`)
+	f.Add(`0`, `null`)
 	p := &Provider{cfg: config.SSO{EmailClaim: "email", RolesClaims: []string{"a.b", "roles"}, GroupsClaim: "groups"}}
 	f.Fuzz(func(t *testing.T, token, userInfo string) {
 		c, _ := parseClaims([]byte(token))
