@@ -15,16 +15,15 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
-// services are probed in this order. Each does nothing if the settings do not use it.
-var services = []func(context.Context, *run){
-	database,
-	redisServer,
-	smtp,
-	oidcProvider,
-	keycloakRealm,
-	buttons,
-	stripeAccount,
-	supabaseProject,
+type service = func(context.Context, *run)
+
+// services returns them in the order that they are probed. Each does nothing if the settings do not use it.
+func services(s *config.Settings) []service {
+	list := []service{database, redisServer, smtp, oidcProvider, keycloakRealm}
+	for _, c := range s.Providers {
+		list = append(list, button(c))
+	}
+	return append(list, stripeAccount, supabaseProject)
 }
 
 // serviceTimeout bounds all probes of one service.
@@ -33,7 +32,7 @@ const serviceTimeout = time.Minute
 // Run writes a line for each probe, and returns an error if any found a fault.
 func Run(ctx context.Context, s *config.Settings, out io.Writer) error {
 	r := &run{Settings: s, out: out}
-	for _, probe := range services {
+	for _, probe := range services(s) {
 		limited, cancel := context.WithTimeout(ctx, serviceTimeout)
 		probe(limited, r)
 		cancel()

@@ -27,21 +27,19 @@ func oidcProvider(ctx context.Context, r *run) {
 	}
 }
 
-// buttons gives each provider its own time, so that one that hangs hides no other's faults.
-func buttons(ctx context.Context, r *run) {
-	for _, c := range r.Providers {
-		limited, cancel := context.WithTimeout(context.WithoutCancel(ctx), serviceTimeout)
-		button := sso.NewButton(r.Settings, c)
+// button makes a service of one of the providers, so that one that hangs hides no other's faults.
+func button(c config.Provider) service {
+	return func(ctx context.Context, r *run) {
+		client := sso.NewButton(r.Settings, c)
+		defer client.Close()
 		r.prefix = "provider " + c.ID + ", "
-		if p := (provider{r, button.Probe()}); c.Type == config.ProviderGitHub {
-			p.gitHub(limited)
-		} else if offer, found := p.openID(limited); found {
+		defer func() { r.prefix = "" }()
+		if p := (provider{r, client.Probe()}); c.Type == config.ProviderGitHub {
+			p.gitHub(ctx)
+		} else if offer, found := p.openID(ctx); found {
 			p.buttonEmail(c, offer)
 		}
-		button.Close()
-		cancel()
 	}
-	r.prefix = ""
 }
 
 // openID runs the probes that any OpenID Connect provider must pass.

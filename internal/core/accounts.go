@@ -68,8 +68,8 @@ func (c *Core) wireAccounts(smtp *mail.Sender) {
 
 // linkingDirectory returns the service that may know more ways into a user's account than Gatehouse does.
 func (c *Core) linkingDirectory(out outside, realm realm) linking.Directory {
-	if realm.keeper != nil {
-		return keycloak.NewDirectory(realm.keeper, out.minter)
+	if realm.linking != nil {
+		return realm.linking
 	}
 	if out.provider != nil {
 		return linking.PlainDirectory{DB: c.DB, Issuer: out.provider.Name(), SingleSignOn: true}

@@ -3,6 +3,7 @@ package core
 import (
 	"github.com/gatehouse/gatehouse/internal/account/federation"
 	"github.com/gatehouse/gatehouse/internal/account/keeper"
+	"github.com/gatehouse/gatehouse/internal/account/linking"
 	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/config"
@@ -74,6 +75,7 @@ func (o outside) close() {
 type realm struct {
 	keeper    *keycloak.Keeper
 	directory federation.Directory
+	linking   linking.Directory
 	resets    notice.ResetSender
 	lookup    supabase.IdentityProvider
 	issuer    string
@@ -86,5 +88,6 @@ func (c *Core) addKeycloak(out outside, keepers *keeper.Set, hasher *secret.Hash
 	}
 	k := keycloak.NewKeeper(c.Settings, c.DB, c.Audit, c.Outbox, c.Users, c.Sessions, keepers, hasher, out.admin)
 	keepers.Add(k)
-	return realm{keeper: k, directory: keycloak.NewDirectory(k, out.minter), resets: k, lookup: k, issuer: out.provider.Name()}
+	directory := keycloak.NewDirectory(k, out.minter)
+	return realm{keeper: k, directory: directory, linking: directory, resets: k, lookup: k, issuer: out.provider.Name()}
 }

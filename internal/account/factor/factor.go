@@ -35,9 +35,14 @@ func New(
 }
 
 // MayAdd refuses a caller who may not give their account a passkey or a second factor now.
-// An unconfirmed email may be someone else's, whom a factor would keep out or share the account with.
 func (s *Service) MayAdd(ctx context.Context, r store.Reader, u *identity.User, by identity.Caller) error {
-	if err := cmp.Or(s.settings.RequirePasswords(), u.Usable(), s.sessions.RequireRecent(ctx, r, by)); err != nil {
+	return cmp.Or(s.settings.RequirePasswords(), s.MayAddWayIn(ctx, r, u, by))
+}
+
+// MayAddWayIn is the part of MayAdd that holds under any method, and for a provider's link too.
+// An unconfirmed email may be someone else's, whom a new way in would keep out or share the account with.
+func (s *Service) MayAddWayIn(ctx context.Context, r store.Reader, u *identity.User, by identity.Caller) error {
+	if err := cmp.Or(u.Usable(), s.sessions.RequireRecent(ctx, r, by)); err != nil {
 		return err
 	}
 	if !u.EmailVerified {
@@ -48,12 +53,18 @@ func (s *Service) MayAdd(ctx context.Context, r store.Reader, u *identity.User, 
 
 // Changed records that a user has gained or lost a factor, and tells them by mail.
 func (s *Service) Changed(ctx context.Context, tx *store.Tx, u *identity.User, event audit.Type, by identity.Caller) error {
+	return s.Tell(ctx, tx, u, audit.Event{Type: event, By: by})
+}
+
+// Tell is Changed for an event that has a detail.
+func (s *Service) Tell(ctx context.Context, tx *store.Tx, u *identity.User, e audit.Event) error {
 	if u.Email != "" {
-		if err := s.emails.Add(ctx, tx, notice.Email{Kind: string(event), To: u.Email}); err != nil {
+		if err := s.emails.Add(ctx, tx, notice.Email{Kind: string(e.Type), To: u.Email}); err != nil {
 			return err
 		}
 	}
-	return s.audit.Record(ctx, tx, audit.Event{Type: event, UserID: u.ID, By: by})
+	e.UserID = u.ID
+	return s.audit.Record(ctx, tx, e)
 }
 
 // RemovePasskeys removes all the passkeys of a user. The user's row must be locked.

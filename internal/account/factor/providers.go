@@ -8,8 +8,12 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// UnlinkProviders removes a user's links to all the providers, one of which may be a thief's. The user's row must be locked.
-func (s *Service) UnlinkProviders(ctx context.Context, tx *store.Tx, u *identity.User, by identity.Caller) error {
+// RemovePasskeysAndProviders removes the ways in that need no password, one of which may be a thief's.
+// The user's row must be locked.
+func (s *Service) RemovePasskeysAndProviders(ctx context.Context, tx *store.Tx, u *identity.User, by identity.Caller) error {
+	if err := s.RemovePasskeys(ctx, tx, u, by); err != nil {
+		return err
+	}
 	if had, err := tx.RemoveProviderLinks(ctx, u.ID); !had {
 		return err
 	}
@@ -23,10 +27,7 @@ func (s *Service) ProveEmail(ctx context.Context, tx *store.Tx, u *identity.User
 	if u.EmailUnproved = false; !mayBeStrangers {
 		return nil
 	}
-	if err := s.RemovePasskeys(ctx, tx, u, by); err != nil {
-		return err
-	}
-	if err := s.UnlinkProviders(ctx, tx, u, by); err != nil {
+	if err := s.RemovePasskeysAndProviders(ctx, tx, u, by); err != nil {
 		return err
 	}
 	return s.sessions.RevokeAll(ctx, tx, u, by, false, "email_proved")

@@ -180,10 +180,7 @@ func (s *Service) mayLink(ctx context.Context, tx *store.Tx, a *arrival, user *i
 			return err
 		}
 		// A passkey or a provider of the account that was deleted would get tokens of the new one.
-		if err := s.factors.RemovePasskeys(ctx, tx, user, a.By); err != nil {
-			return err
-		}
-		if err := s.factors.UnlinkProviders(ctx, tx, user, a.By); err != nil {
+		if err := s.factors.RemovePasskeysAndProviders(ctx, tx, user, a.By); err != nil {
 			return err
 		}
 	case err == nil:

@@ -116,14 +116,5 @@ func (s *Service) linkAndTell(ctx context.Context, tx *store.Tx, u *identity.Use
 	if added, err := s.link(ctx, tx, u, p); !added {
 		return err
 	}
-	return s.tell(ctx, tx, u, audit.ProviderLinked, p.ProviderID, by)
-}
-
-func (s *Service) tell(ctx context.Context, tx *store.Tx, u *identity.User, event audit.Type, providerID string, by identity.Caller) error {
-	if u.Email != "" {
-		if err := s.emails.Add(ctx, tx, notice.Email{Kind: string(event), To: u.Email}); err != nil {
-			return err
-		}
-	}
-	return s.audit.Record(ctx, tx, audit.Event{Type: event, UserID: u.ID, By: by, Detail: providerID})
+	return s.factors.Tell(ctx, tx, u, audit.Event{Type: audit.ProviderLinked, By: by, Detail: p.ProviderID})
 }

@@ -38,24 +38,13 @@ func (s *Service) MayLink(ctx context.Context, by identity.Caller) error {
 	if err != nil {
 		return err
 	}
-	return s.mayLink(ctx, s.db.Reader, user, by)
-}
-
-// mayLink refuses an unconfirmed email, which may be someone else's, with whom the link would share the account.
-func (s *Service) mayLink(ctx context.Context, r store.Reader, u *identity.User, by identity.Caller) error {
-	if err := cmp.Or(u.Usable(), s.sessions.RequireRecent(ctx, r, by)); err != nil {
-		return err
-	}
-	if !u.EmailVerified {
-		return identity.ErrUnconfirmed
-	}
-	return nil
+	return s.factors.MayAddWayIn(ctx, s.db.Reader, user, by)
 }
 
 // Add links a person's account at a provider to the caller's.
 func (s *Service) Add(ctx context.Context, p *sso.Person, by identity.Caller) error {
 	_, err := s.users.Update(ctx, by.UserID, func(tx *store.Tx, u *identity.User) error {
-		if err := s.mayLink(ctx, tx.Reader, u, by); err != nil {
+		if err := s.factors.MayAddWayIn(ctx, tx.Reader, u, by); err != nil {
 			return err
 		}
 		return s.linkAndTell(ctx, tx, u, p, by)
@@ -90,7 +79,7 @@ func (s *Service) Remove(ctx context.Context, providerID string, by identity.Cal
 		if err := tx.RemoveProviderLink(ctx, providerID, u.ID); err != nil {
 			return err
 		}
-		return s.tell(ctx, tx, u, audit.ProviderUnlinked, providerID, by)
+		return s.factors.Tell(ctx, tx, u, audit.Event{Type: audit.ProviderUnlinked, By: by, Detail: providerID})
 	})
 	return err
 }
@@ -106,7 +95,7 @@ func (s *Service) HasPassword(ctx context.Context, userID string) (bool, error) 
 
 // hasOwnWayIn reports whether a user has a password or a passkey in Gatehouse, and the method takes those.
 func (s *Service) hasOwnWayIn(ctx context.Context, r store.Reader, u *identity.User) (bool, error) {
-	if s.settings.RequirePasswords() != nil {
+	if !s.settings.ManagesAccounts() {
 		return false, nil
 	}
 	passkeys, err := r.Passkeys(ctx, u.ID)

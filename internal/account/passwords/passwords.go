@@ -67,15 +67,15 @@ func (s *Service) Record(ctx context.Context, tx *store.Tx, u *identity.User, p 
 	if err := s.keepers.RecordPassword(ctx, tx, u, p); err != nil {
 		return err
 	}
-	if event == audit.PasswordReset || by.UserID != u.ID {
-		if err := s.factors.RemovePasskeys(ctx, tx, u, by); err != nil {
-			return err
-		}
-		if !isFirst {
-			if err := s.factors.UnlinkProviders(ctx, tx, u, by); err != nil {
-				return err
-			}
-		}
+	var err error
+	switch {
+	case isFirst:
+		err = s.factors.RemovePasskeys(ctx, tx, u, by)
+	case event == audit.PasswordReset || by.UserID != u.ID:
+		err = s.factors.RemovePasskeysAndProviders(ctx, tx, u, by)
+	}
+	if err != nil {
+		return err
 	}
 	if err := s.sessions.RevokeAll(ctx, tx, u, by, event == audit.PasswordChanged, string(event)); err != nil {
 		return err

@@ -14,10 +14,7 @@ import (
 // AddProved makes the account of someone whose email is proved, if the sign-up settings allow it.
 func (s *Service) AddProved(ctx context.Context, tx *store.Tx, user *identity.User, claim admission.SetupClaim, by identity.Caller) error {
 	user.TenantID, user.EmailVerified = by.TenantID, true
-	first, err := s.admission.WinsSetup(ctx, tx, claim)
-	if first {
-		user.IsAdmin, err = s.admission.FinishSetup(ctx, tx, user.ID, by)
-	}
+	err := s.claimSetup(ctx, tx, user, claim, by)
 	if err == nil && !user.IsAdmin {
 		err = s.admission.MaySignUpByButton(user.Email, by)
 	}

@@ -88,11 +88,7 @@ func (s *Service) Register(ctx context.Context, r Registration, by identity.Call
 
 // admitRegistrant makes the user the first admin if their claim still holds, and otherwise applies the sign-up settings.
 func (s *Service) admitRegistrant(ctx context.Context, tx *store.Tx, user *identity.User, claim admission.SetupClaim, by identity.Caller) error {
-	first, err := s.admission.WinsSetup(ctx, tx, claim)
-	if first {
-		user.IsAdmin, err = s.admission.FinishSetup(ctx, tx, user.ID, by)
-	}
-	if err != nil {
+	if err := s.claimSetup(ctx, tx, user, claim, by); err != nil {
 		return err
 	}
 	if user.IsAdmin {
@@ -101,4 +97,13 @@ func (s *Service) admitRegistrant(ctx context.Context, tx *store.Tx, user *ident
 	}
 	user.SelfRegistered = !user.EmailVerified
 	return s.admission.MaySignUp(user.Email, by)
+}
+
+// claimSetup makes a new user the first admin if their claim still holds.
+func (s *Service) claimSetup(ctx context.Context, tx *store.Tx, user *identity.User, claim admission.SetupClaim, by identity.Caller) error {
+	first, err := s.admission.WinsSetup(ctx, tx, claim)
+	if first {
+		user.IsAdmin, err = s.admission.FinishSetup(ctx, tx, user.ID, by)
+	}
+	return err
 }

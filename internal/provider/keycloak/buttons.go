@@ -19,8 +19,8 @@ func (d *Directory) MayProveByEmail(ctx context.Context, user *identity.User) er
 		return err
 	}
 	if link == nil {
-		found, err := d.keeper.admin.FindUsers(ctx, "email", user.Email)
-		if len(found) > 0 {
+		taken, err := d.keeper.HasEmail(ctx, user.Email)
+		if taken {
 			return linking.ErrSignInToLink
 		}
 		return err

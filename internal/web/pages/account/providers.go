@@ -8,28 +8,6 @@ import (
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
-// securityPageWithProviders adds the providers, which are Gatehouse's to link under any method.
-func (p *Pages) securityPageWithProviders(v *gate.Visit) (*kit.Page, error) {
-	pg, err := p.securityPage(v)
-	if err != nil {
-		return nil, err
-	}
-	links, err := p.Links.List(v, v.Identity().UserID)
-	if err != nil || len(links)+len(p.Settings.Providers) == 0 {
-		return pg, err
-	}
-	if len(links) > 0 && p.Settings.ManagesAccounts() {
-		// A directory that is down leaves the usual form.
-		if has, err := p.Links.HasPassword(v, v.Identity().UserID); err == nil && !has {
-			pg.Sections[0] = &kit.Section{
-				Title: "Password", Intro: "You have none. Choosing one signs you out everywhere.", Form: kit.Button("mail-password", "Add a password by mail"),
-			}
-		}
-	}
-	pg.Add(p.providersSection(links))
-	return pg, nil
-}
-
 // mailPassword goes by mail, so that a session alone is not enough to add a password.
 func (p *Pages) mailPassword(v *gate.Visit) (kit.Outcome, error) {
 	email := v.Identity().Email

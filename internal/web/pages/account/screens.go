@@ -51,7 +51,7 @@ func (p *Pages) Add() {
 	groupAdmin := policy.Rule{Group: &policy.GroupRule{From: "path.id", Role: identity.GroupAdmin}}
 
 	p.AddScreen(kit.AccountPath, signedIn, p.profilePage, kit.Actions{"profile": p.saveProfile, "email": p.changeEmail, "delete": p.DeleteAccount})
-	p.AddScreen(kit.SecurityPath, signedIn, p.securityPageWithProviders, kit.Actions{
+	p.AddScreen(kit.SecurityPath, signedIn, p.securityPage, kit.Actions{
 		"password": p.changePassword, "mail-password": p.mailPassword, "remove-totp": p.removeOwnTOTP,
 		"link": p.linkProvider, "unlink": p.unlinkProvider,
 	})

@@ -16,16 +16,35 @@ import (
 )
 
 func (p *Pages) securityPage(v *gate.Visit) (*kit.Page, error) {
-	if !p.Settings.ManagesAccounts() {
-		pg := &kit.Page{Title: "Security", Intro: "Your identity provider keeps your password and your other ways to sign in. Change them there."}
-		totp, err := p.totpSection(v)
+	links, linksErr := p.Links.List(v, v.Identity().UserID)
+	totp, totpErr := p.totpSection(v)
+	pg := &kit.Page{Title: "Security", Intro: "How you prove that it is you."}
+	var passkeysErr error
+	if p.Settings.ManagesAccounts() {
+		var passkeys *kit.Section
+		passkeys, passkeysErr = p.passkeysSection(v)
+		pg.Add(p.passwordSection(v, passkeys.Table != nil, len(links) > 0), passkeys, totp)
+	} else {
+		pg.Intro = "Your identity provider keeps your password and your other ways to sign in. Change them there."
 		if totp.Form.Does == "remove-totp" { // One from before is still asked for.
 			pg.Add(totp)
 		}
-		return pg, err
 	}
-	passkeys, passkeysErr := p.passkeysSection(v)
-	totp, totpErr := p.totpSection(v)
+	if len(links)+len(p.Settings.Providers) > 0 {
+		pg.Add(p.providersSection(links))
+	}
+	return pg, cmp.Or(passkeysErr, totpErr, linksErr)
+}
+
+func (p *Pages) passwordSection(v *gate.Visit, hasPasskeys, hasLinks bool) *kit.Section {
+	if hasLinks {
+		// A directory that is down leaves the usual form.
+		if has, err := p.Links.HasPassword(v, v.Identity().UserID); err == nil && !has {
+			return &kit.Section{
+				Title: "Password", Intro: "You have none. Choosing one signs you out everywhere.", Form: kit.Button("mail-password", "Add a password by mail"),
+			}
+		}
+	}
 	next := kit.NewPasswordField("New password")
 	next.Name = "new_password"
 	password := &kit.Section{Title: "Password", Intro: "Changing it signs you out everywhere else.", Form: kit.Button("password", "Change password",
@@ -39,11 +58,11 @@ func (p *Pages) securityPage(v *gate.Visit) (*kit.Page, error) {
 			Hint: "Only if your identity provider asks you for a code from an app.",
 		})
 	}
-	if passkeys.Table != nil {
+	if hasPasskeys {
 		password.Form.Fields = append(password.Form.Fields, kit.Checkbox("remove_passkeys", "Remove my passkeys too", false).
 			WithHint("Do this if someone else may have been in your account. A passkey signs in without the password."))
 	}
-	return &kit.Page{Title: "Security", Intro: "How you prove that it is you.", Sections: []*kit.Section{password, passkeys, totp}}, cmp.Or(passkeysErr, totpErr)
+	return password
 }
 
 func (p *Pages) changePassword(v *gate.Visit) (kit.Outcome, error) {

@@ -54,9 +54,9 @@ type flow struct {
 
 func flowCookie(state string) string { return flowCookiePrefix + secret.Word(state)[:12] }
 
-func (p *Pages) setFlowCookie(v *gate.Visit, f flow, name, value string, life time.Duration) {
+func (p *Pages) setFlowCookie(v *gate.Visit, button, name, value string, life time.Duration) {
 	callback, _ := url.Parse(p.Settings.SSO.RedirectURL) // The settings have checked it.
-	if v.Tenant() != nil || f.Button != "" {
+	if v.Tenant() != nil || button != "" {
 		callback.Path = p.Settings.Path(callbackPath)
 	}
 	v.SetCookie(name, value, path.Dir(callback.Path)+"/", life)
@@ -84,11 +84,11 @@ func (p *Pages) keepFlow(v *gate.Visit, f flow, returnTo string) error {
 	for _, c := range slices.Backward(v.R.Cookies()) { // Browsers send the oldest first.
 		if strings.HasPrefix(c.Name, flowCookiePrefix) {
 			if size += len(c.Name) + len(c.Value); size > flowBudget {
-				p.setFlowCookie(v, f, c.Name, "", 0)
+				p.setFlowCookie(v, f.Button, c.Name, "", 0)
 			}
 		}
 	}
-	p.setFlowCookie(v, f, flowCookie(f.State), value, flowLife)
+	p.setFlowCookie(v, f.Button, flowCookie(f.State), value, flowLife)
 	return nil
 }
 
@@ -139,7 +139,7 @@ func (p *Pages) takeFlow(v *gate.Visit, button, state string) (f flow, returnTo 
 	if err != nil {
 		return f, "", identity.ErrSignInExpired
 	}
-	p.setFlowCookie(v, flow{Button: button}, c.Name, "", 0)
+	p.setFlowCookie(v, button, c.Name, "", 0)
 	sealed, encoded, _ := strings.Cut(c.Value, ".")
 	target, err := base64.RawURLEncoding.DecodeString(encoded)
 	if err != nil || p.Keys.Open(flowPurpose, sealed, &f) != nil || p.Settings.Now().Unix() >= f.Expiry || f.Button != button {

@@ -43,7 +43,7 @@ func (p *Pages) needsOwnPage(v *gate.Visit) (bool, error) {
 		return false, nil
 	case len(p.Settings.Providers) > 0:
 		return true, nil
-	case p.Settings.RequirePasswords() != nil:
+	case !p.Settings.ManagesAccounts():
 		return false, nil
 	}
 	if passkeys, err := p.DB.HasPasskeys(v); passkeys || err != nil || p.Settings.UsesSupabase() {
