@@ -1,11 +1,16 @@
 package check
 
 import (
+	"net/http"
+	"net/http/httptest"
 	"slices"
+	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/e2e/rig"
+	"github.com/gatehouse/gatehouse/internal/testenv"
 	"github.com/gatehouse/gatehouse/internal/testenv/standin"
 )
 
@@ -110,4 +115,27 @@ func TestARealmPassesAsAPlainProvider(t *testing.T) {
 	wantFaults(t, cfg, faults{client + ", redirect URI": "register https://other.example.com/api/auth/callback"})
 	cfg.SSO.ClientID = "nobody"
 	wantFaults(t, cfg, faults{"client nobody, id and secret": "sso.client_id"})
+}
+
+func TestAnHTTPSProviderIsReachedThroughHTTPSProxy(t *testing.T) {
+	var tunnel atomic.Value
+	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		tunnel.Store(r.Method + " " + r.Host)
+		w.WriteHeader(http.StatusForbidden)
+	}))
+	t.Cleanup(proxy.Close)
+	for _, name := range []string{"NO_PROXY", "no_proxy", "https_proxy"} {
+		t.Setenv(name, "")
+	}
+	cfg := asSSO(&standin.Server{Issuer: "https://provider.test"}) // No resolver knows this name.
+	t.Setenv("HTTPS_PROXY", proxy.URL)
+	wantFaults(t, cfg, faults{"discovery": "Forbidden"})
+	if got := tunnel.Load(); got != "CONNECT provider.test:443" {
+		t.Errorf("the proxy was asked %v", got)
+	}
+
+	relay := testenv.Relay(t, strings.TrimPrefix(proxy.URL, "http://"))
+	relay.Cut()
+	t.Setenv("HTTPS_PROXY", "https://"+relay.Addr())
+	wantFaults(t, cfg, faults{"discovery": "correct HTTPS_PROXY"})
 }
