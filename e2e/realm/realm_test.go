@@ -227,8 +227,8 @@ func (w *world) inBrowser(name string) *rig.Client {
 	w.Helper()
 	browser := w.Browsing()
 	back := browser.Get(api + "/login?sso=1").Follow().SubmitKeycloakForm(name)
-	callback := browser.Get(back.Header.Get("Location"))
-	return browser.With("Accept", "application/json").With("X-CSRF-Token", callback.Cookie("csrf_token").Value)
+	browser.Get(back.Header.Get("Location"))
+	return browser.Script()
 }
 
 // pass moves the clock to d after the present. Keycloak's tokens carry the real time.
