@@ -48,7 +48,7 @@ var floors = [][]string{
 
 	in("base", "config", "userfile"),
 	in("base", "policy", "secret"),
-	in("base", "identity", "metrics", "room"),
+	in("base", "identity", "passhash", "metrics", "room"),
 }
 
 func in(layer string, names ...string) (dirs []string) {

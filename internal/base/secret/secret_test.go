@@ -41,23 +41,8 @@ func TestPasswordsVerify(t *testing.T) {
 			t.Errorf("%q with %q: %v, %v", c.hash, c.password, got, err)
 		}
 	}
-	if !h.Outdated(string(old)) || !h.Outdated(referenceHash) {
+	if !h.Outdated(string(old)) || !h.Outdated(referenceHash) || !h.Outdated(strings.Replace(fresh, "argon2id", "argon2i", 1)) {
 		t.Error("a foreign hash is not due for an upgrade")
-	}
-}
-
-func TestAHashThatWouldExhaustTheServerIsRefused(t *testing.T) {
-	for _, hash := range []string{
-		strings.Replace(referenceHash, "m=256", "m=4194304", 1),
-		strings.Replace(referenceHash, "t=2", "t=0", 1),
-		strings.Replace(referenceHash, "p=1", "p=256", 1),
-		strings.Replace(referenceHash, "argon2id", "argon2i", 1),
-		"$2a$31$" + strings.Repeat("a", 53),
-		"$2a$10$short",
-	} {
-		if err := CheckHash(hash); err == nil || strings.Contains(err.Error(), hash) {
-			t.Errorf("%s: %v", hash, err)
-		}
 	}
 }
 
@@ -74,34 +59,6 @@ func TestHashingWaitsForAFreeSlot(t *testing.T) {
 	if _, err := h.Hash(t.Context(), "password"); !errors.Is(err, identity.ErrUnavailable) {
 		t.Errorf("after the wait: %v", err)
 	}
-}
-
-func FuzzParseArgon2(f *testing.F) {
-	f.Add(referenceHash)
-	f.Fuzz(func(t *testing.T, hash string) {
-		a, err := ParseArgon2(hash)
-		if err != nil {
-			return
-		}
-		again, err := ParseArgon2(a.String())
-		if err != nil || again.String() != a.String() || a.Passes == 0 || a.Lanes == 0 || len(a.Key) < 16 {
-			t.Errorf("%q became %q: %v", hash, a, err)
-		}
-	})
-}
-
-func FuzzAnImportedHashHasABoundedCost(f *testing.F) {
-	f.Add(referenceHash)
-	f.Add("$2b$15$" + strings.Repeat("a", 53))
-	f.Add("$2b$16$" + strings.Repeat("a", 53))
-	f.Fuzz(func(t *testing.T, hash string) {
-		cost, bcryptErr := bcrypt.Cost([]byte(hash))
-		a, argonErr := ParseArgon2(hash)
-		bounded := (bcryptErr == nil && cost <= 15) || (argonErr == nil && a.MemoryKiB <= 256<<10 && a.Passes <= 16)
-		if CheckHash(hash) == nil && !bounded {
-			t.Errorf("%q was accepted", hash)
-		}
-	})
 }
 
 func FuzzASealedValueHasOneMeaning(f *testing.F) {

@@ -10,7 +10,7 @@ import (
 	"unicode"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
-	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/base/passhash"
 )
 
 var errPlaintext = errors.New("a password column is refused, because passwords must not be kept in a file; " +
@@ -186,7 +186,8 @@ func readEmail(d *draft, value string) (err error) {
 
 func readHash(d *draft, hash string) error {
 	d.PasswordHash = hash
-	return secret.CheckHash(hash)
+	_, err := passhash.Parse(hash)
+	return err
 }
 
 func readStatus(d *draft, value string) error {

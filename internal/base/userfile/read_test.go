@@ -171,7 +171,7 @@ var badFiles = []struct {
 		"line 7: name must be one line", "line 9: name is over the limit of 255",
 	}},
 	{"hashes", "email,password_hash\na@example.com,hunter2\nb@example.com," + bcrypt[:59] + "\nc@example.com," + argon2 + "\n" + bcrypt + ",\n", []string{
-		"line 2: password_hash: it is neither", "line 3: password_hash: it is not a whole", "line 4: there are 4 values for 2 columns", "line 5: email",
+		"line 2: password_hash: it is not a kind", "line 3: password_hash: it is not a whole", "line 4: there are 4 values for 2 columns", "line 5: email",
 	}},
 	{"repeats", "id,email\n1,ada@example.com\n2,ADA@example.com\n1,bob@example.com", []string{
 		"line 3: email: ada@example.com is on line 2 too", "line 4: id: 1 is on line 2 too",

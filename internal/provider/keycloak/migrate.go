@@ -8,13 +8,12 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
-	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// Migration moves a user to Keycloak under the same id. Their password goes as an Argon2id hash, so that no
+// Migration moves a user to Keycloak under the same id. Their password goes as a hash, so that no
 // password policy can lock them out. Gatehouse's own is dropped with the link: it would outlive a reset in Keycloak.
 
 // errAlreadyMoved calls off the migration of a user who has been linked, or has changed, since they were read.
@@ -22,15 +21,6 @@ var errAlreadyMoved = identity.ErrEmailTaken.Saying("The user has changed since 
 
 // errStays leaves a user with the ways in that they have, since the realm would refuse them or demand more.
 var errStays = errors.New("the user stays in Gatehouse")
-
-// hashCredentials returns the credential that stands for a hash at Keycloak, or none if Keycloak cannot read it.
-func hashCredentials(hash string) []Credential {
-	argon, err := secret.ParseArgon2(hash)
-	if err != nil {
-		return nil
-	}
-	return []Credential{HashedPassword(argon)}
-}
 
 // move is the migration of one user.
 type move struct {

@@ -3,17 +3,16 @@ package keycloak
 import (
 	"cmp"
 	"context"
-	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"net/http"
 	"net/url"
 	"path"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
+	"github.com/gatehouse/gatehouse/internal/base/passhash"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/infra/sso"
 )
@@ -100,23 +99,20 @@ type Credential struct {
 // Password is a credential that Keycloak checks against its password policy.
 func Password(password string) Credential { return Credential{Type: "password", Value: password} }
 
-// HashedPassword carries an Argon2id hash over. No policy applies to it. Keycloak cannot read bcrypt.
-func HashedPassword(a secret.Argon2) Credential {
-	b64 := base64.StdEncoding.EncodeToString
-	number := func(n int) []string { return []string{strconv.Itoa(n)} }
-	return Credential{
-		Type:       "password",
-		SecretData: text(object{"value": b64(a.Key), "salt": b64(a.Salt), "additionalParameters": object{}}),
-		CredentialData: text(object{"algorithm": "argon2", "hashIterations": a.Passes, "additionalParameters": map[string][]string{
-			"type": {"id"}, "version": {"1.3"},
-			"memory": number(int(a.MemoryKiB)), "parallelism": number(int(a.Lanes)), "hashLength": number(len(a.Key)),
-		}}),
+// hashCredentials returns the credential that stands for a hash, or none if Keycloak cannot read it, as with bcrypt.
+// No password policy applies to it.
+func hashCredentials(hash string) []Credential {
+	parsed, _ := passhash.Parse(hash)
+	secretData, credentialData, ok := passhash.ToKeycloak(parsed)
+	if !ok {
+		return nil
 	}
+	return []Credential{{Type: "password", SecretData: secretData, CredentialData: credentialData}}
 }
 
 // TemporaryPassword is a password that no one knows, and that must be replaced. As a hash, it meets no policy.
 func TemporaryPassword() Credential {
-	c := HashedPassword(secret.UnknownPassword(secret.DefaultCost))
+	c := hashCredentials(secret.UnknownPassword(secret.DefaultCost).String())[0]
 	c.Temporary = true
 	return c
 }
