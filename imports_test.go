@@ -25,7 +25,8 @@ var floors = [][]string{
 	in("web", "pages/account"),
 	in("web", "pages/kit"),
 
-	in("account", "manage", "passkey", "transfer"),
+	in("account", "transfer"),
+	in("account", "manage", "passkey"),
 	in("account", "signin"),
 	in("account", "linking"),
 	in("account", "signup"),
@@ -48,7 +49,7 @@ var floors = [][]string{
 
 	in("base", "config", "userfile"),
 	in("base", "policy", "secret"),
-	in("base", "identity", "passhash", "metrics", "room"),
+	in("base", "identity", "passhash", "xlsx", "metrics", "room"),
 }
 
 func in(layer string, names ...string) (dirs []string) {

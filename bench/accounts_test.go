@@ -48,7 +48,7 @@ func populate(tb testing.TB, n int) (dataDir string, cookies []string) {
 	defer c.Close()
 	users := newUsers(n)
 	check(tb, c.DB.Write(ctx, func(tx *store.Tx) error {
-		err := tx.AddUsers(ctx, users, func(int) {})
+		err := tx.AddUsers(ctx, users)
 		for i := 0; i < n/10 && err == nil; i++ {
 			var issued *session.Issued
 			if issued, err = c.Sessions.Start(ctx, tx, users[i], session.SignIn{Via: session.ViaPassword, Cookie: true}); err == nil {

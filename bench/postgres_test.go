@@ -28,7 +28,7 @@ func BenchmarkPostgres(b *testing.B) {
 	c, err := core.Open(ctx, settings)
 	check(b, err)
 	defer c.Close()
-	check(b, c.DB.Write(ctx, func(tx *store.Tx) error { return tx.AddUsers(ctx, users, func(int) {}) }))
+	check(b, c.DB.Write(ctx, func(tx *store.Tx) error { return tx.AddUsers(ctx, users) }))
 	conn, err := pgx.Connect(ctx, url)
 	check(b, err)
 	defer conn.Close(ctx)

@@ -24,7 +24,7 @@ type usersCommand struct {
 	Unlock      unlockCommand      `cmd:"" help:"Unlock a user."`
 	SetPassword setPasswordCommand `cmd:"" help:"Set a user's password, and end their sessions."`
 	ResetTOTP   resetTOTPCommand   `cmd:"" name:"reset-totp" help:"Remove a user's second factor."`
-	Import      importCommand      `cmd:"" help:"Import users from CSV, JSON or JSON Lines: all of them, or none."`
+	Import      importCommand      `cmd:"" help:"Import users from another system's export, a table or a workbook: all of them, or none."`
 	Migrate     migrateCommand     `cmd:"" help:"Move the users to Keycloak. It can be stopped and run again."`
 	Export      exportCommand      `cmd:"" help:"Write the users to standard output as CSV."`
 }

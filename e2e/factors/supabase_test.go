@@ -13,6 +13,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account/transfer"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/userfile"
 	"github.com/gatehouse/gatehouse/internal/core"
 	"github.com/gatehouse/gatehouse/internal/testenv"
 )
@@ -52,7 +53,7 @@ func (w *world) imported(id, email string, password ...string) string {
 		u.PasswordHash = string(hash)
 	}
 	w.operate(func(c *core.Core) error {
-		return c.Transfer.Import(w.Context(), &transfer.Import{New: []*identity.User{u}}, identity.Caller{}, func(int) {})
+		return c.Transfer.Import(w.Context(), &transfer.Import{New: []*userfile.Row{{User: *u}}}, identity.Caller{}, func(int) {})
 	})
 	return id
 }

@@ -190,7 +190,7 @@ func operate(t *testing.T, cfg gatehouse.Config) {
 	defer c.Close()
 	hash, err := bcrypt.GenerateFromPassword([]byte(rig.Password), bcrypt.MinCost)
 	check(t, err)
-	file, err := userfile.Read(strings.NewReader("id,email,password_hash\n1001,"+old+","+string(hash)), time.Now())
+	file, err := userfile.Read(userfile.Options{Now: time.Now()}, userfile.Input{Reader: strings.NewReader("id,email,password_hash\n1001," + old + "," + string(hash))})
 	check(t, err)
 	plan, err := c.Transfer.PlanImport(t.Context(), file)
 	check(t, err)

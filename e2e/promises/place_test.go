@@ -94,6 +94,9 @@ func (p place) wantRowsInEveryTable(t *testing.T) {
 	var tables string
 	check(t, db.QueryRowContext(t.Context(), query).Scan(&tables))
 	for table := range strings.FieldsSeq(tables) {
+		if table == "unfinished_imports" {
+			continue // It has a row only while an import runs, or for minutes after one has died.
+		}
 		var rows int
 		if check(t, db.QueryRowContext(t.Context(), "SELECT count(*) FROM "+table).Scan(&rows)); rows == 0 {
 			t.Errorf("the table %s is empty, so nothing would notice a release that loses its rows; fill it in fill_test.go", table)

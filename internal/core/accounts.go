@@ -54,7 +54,7 @@ func (c *Core) wireAccounts(smtp *mail.Sender) {
 	c.SignIns = signin.New(s, db, keys, log, c.Users, c.Sessions, keepers, guesses, c.Factors, c.Federation, c.Links)
 	c.Passkeys = passkey.New(s, db, keys, log, c.Users, c.Sessions, c.Factors, c.SignIns)
 	c.Manage = manage.New(s, db, log, c.Users, c.Sessions, c.Admission, keepers, c.Passwords, c.Profiles, c.Billing)
-	c.Transfer = transfer.New(s, db, log, c.Users, c.Admission, realm.issuer)
+	c.Transfer = transfer.New(s, db, keys, hasher, log, c.Users, c.Admission, c.Manage, realm.issuer)
 
 	// This is all that the request path gets of the accounts.
 	c.revalidator = federation.NewRevalidator(c.Users, c.Sessions, realm.directory)

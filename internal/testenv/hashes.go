@@ -1,7 +1,7 @@
 package testenv
 
 import (
-	_ "embed"
+	"embed"
 	"encoding/json"
 	"strings"
 )
@@ -40,4 +40,22 @@ func OldHash(name string) string {
 		}
 	}
 	panic("no hash vector is named " + name)
+}
+
+// exports has one small file of users in each system's shape, with hashes of OldPassword. Those of Django and Keycloak
+// were written by those systems, and the workbook by XlsxWriter. The rest follow the systems' documentation.
+//
+//go:embed exports
+var exports embed.FS
+
+// OldSeed is the TOTP seed of careful@example.com in those files.
+const OldSeed = "OR3WK3TUPEQGE6LUMVZSA33GEBZWKZLE"
+
+// Export returns one of them.
+func Export(name string) string {
+	data, err := exports.ReadFile("exports/" + name)
+	if err != nil {
+		panic(err)
+	}
+	return string(data)
 }

@@ -129,8 +129,8 @@ func (s *Service) account(ctx context.Context, tx *store.Tx, a *arrival, firstAd
 		return "", err
 	case user.Status != identity.Deleted:
 		return user.ID, nil
-	case s.deletesAccount(ctx, tx, a.Issuer, user.ID) || a.Predates(user):
-		// Either Gatehouse is having their account at the provider deleted too, or this token is from before the deletion.
+	case s.staysOut(ctx, tx, a.Issuer, user.ID) || a.Predates(user):
+		// Either their account at the provider is not to be used again, or this token is from before the deletion.
 		return "", user.Usable()
 	default:
 		// They have signed in anew since their account was deleted, and start again with nothing.
@@ -153,10 +153,10 @@ func (s *Service) account(ctx context.Context, tx *store.Tx, a *arrival, firstAd
 	return user.ID, tx.AddLink(ctx, &store.Link{Issuer: a.Issuer, Subject: a.claims.Subject, UserID: user.ID})
 }
 
-// deletesAccount reports whether a deleted user's account at the provider is deleted too, as far as is known.
-func (s *Service) deletesAccount(ctx context.Context, tx *store.Tx, issuer, userID string) bool {
+// staysOut reports whether a deleted user's account at the provider is barred, or is deleted too as far as is known.
+func (s *Service) staysOut(ctx context.Context, tx *store.Tx, issuer, userID string) bool {
 	link, err := tx.Link(ctx, issuer, userID)
-	return err != nil || (s.settings.WritesToRealm() && !link.Synced.Spared)
+	return err != nil || link.Synced.Barred || (s.settings.WritesToRealm() && !link.Synced.Spared)
 }
 
 // holderOfEmail returns the user who has the email in the claims, or nil.

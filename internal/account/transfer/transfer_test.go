@@ -50,7 +50,7 @@ func (in importer) check(err error) {
 
 func (in importer) plan(text string) *transfer.Import {
 	in.t.Helper()
-	file, err := userfile.Read(strings.NewReader(text), time.Now())
+	file, err := userfile.Read(userfile.Options{Now: time.Now()}, userfile.Input{Reader: strings.NewReader(text)})
 	in.check(err)
 	plan, err := in.Transfer.PlanImport(in.t.Context(), file)
 	in.check(err)
@@ -127,7 +127,7 @@ func TestServiceAccountsAreNotExportedAndDeletedUsersNotImported(t *testing.T) {
 			return tx.AddUsers(t.Context(), []*identity.User{
 				{ID: "robot", Status: identity.Active, CreatedAt: time.Now()},
 				{ID: "gone", Status: identity.Deleted, CreatedAt: time.Now()},
-			}, func(int) {})
+			})
 		}))
 		if written, leftOut := in.export(); written != 0 || leftOut != 1 {
 			t.Errorf("wrote %d users and left out %d, want 0 and 1", written, leftOut)

@@ -47,8 +47,8 @@ type format struct {
 	name   string
 	prefix *regexp.Regexp
 	// whole is compiled at first use: most servers meet one or two formats.
-	whole  func() *regexp.Regexp
-	read   func(m []string) (Hash, error)
+	whole func() *regexp.Regexp
+	read  func(m []string) (Hash, error)
 }
 
 // newFormat takes the start by which the format is known, and the rest. <N> is a number, and <B> is Base64.

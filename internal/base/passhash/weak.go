@@ -5,12 +5,22 @@ import (
 	"crypto/sha1" //nolint:gosec // Likewise.
 	"encoding/base64"
 	"fmt"
+	"strings"
 )
 
 // Weak is one round of MD5 or SHA-1, without a salt. It is nearly the password itself, so store only what Wrap returns.
 type Weak struct {
 	digest string
 	sum    []byte
+}
+
+// ParseWeak is Parse that is quick to pass over the hashes that are not Weak.
+func ParseWeak(text string) (w Weak, isWeak bool) {
+	if strings.HasPrefix(text, "{") {
+		h, _ := Parse(text)
+		w, isWeak = h.(Weak)
+	}
+	return w, isWeak
 }
 
 func weakSum(digest, password string) []byte {

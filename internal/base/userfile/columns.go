@@ -1,8 +1,6 @@
 package userfile
 
 import (
-	"errors"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -10,66 +8,193 @@ import (
 	"unicode"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
-	"github.com/gatehouse/gatehouse/internal/base/passhash"
 )
-
-var errPlaintext = errors.New("a password column is refused, because passwords must not be kept in a file; " +
-	"name it password_hash if it holds hashes, or remove it and let those users reset their passwords")
 
 // column is one thing that a file can say about a user.
 type column struct {
 	name string
-	// headings are what other systems call it. A column that Gatehouse does not write may have only these.
-	headings []string
+	// headings are other names for it. fallbacks are more, which count only where no heading or earlier fallback does.
+	headings, fallbacks []string
 	// read takes a value that is trimmed and not empty.
 	read func(d *draft, value string) error
+	// ifEmpty is the value that an empty one stands for.
+	ifEmpty string
 	// write is nil for a column that only other systems have.
 	write func(u *identity.User) string
+
+	twins twinRule
+	// list says that the value may be a JSON array, and late that it is read after the rest of its record.
+	list, late bool
 }
 
+// twinRule says what happens when several headings give one column.
+type twinRule int
+
 const (
+	mustAgree twinRule = iota
+	firstWins
+	allCount
+)
+
+const (
+	idColumn           = "id"
+	emailColumn        = "email"
+	verifiedColumn     = "email_verified"
 	hashColumn         = "password_hash"
+	usernameColumn     = "preferred_username"
 	grantedPlanHeading = "granted_plan"
 )
 
-var columns = slices.Concat([]column{
-	{name: "id", headings: []string{"uuid"}, read: readID, write: func(u *identity.User) string { return u.ID }},
-	{name: "email", headings: []string{"email_address"}, read: readEmail, write: func(u *identity.User) string { return u.Email }},
-	boolColumn("email_verified", func(u *identity.User) *bool { return &u.EmailVerified }, "is_email_verified", "email_confirmed"),
-	boolColumn("is_admin", func(u *identity.User) *bool { return &u.IsAdmin }),
-	{name: "status", read: readStatus, write: func(u *identity.User) string { return string(u.Status) }},
+// words splits a list of headings.
+func words(list string) []string { return strings.Fields(list) }
+
+// columns starts with those that an export has, in its order.
+var columns = slices.Concat([]*column{
 	{
-		name:  "locked_at",
+		name: idColumn, headings: words("uuid user_id"), fallbacks: words("local_id pk uid guid"),
+		read: readID, write: func(u *identity.User) string { return u.ID },
+	},
+	{
+		name: emailColumn, headings: words("email_address"),
+		fallbacks: words("primary_email_address primary_email user_email email_addr mail mail_address email_adresse login_email work_email"),
+		read:      readEmail, write: func(u *identity.User) string { return u.Email },
+	},
+	{
+		name: verifiedColumn, headings: words("is_email_verified email_confirmed email_confirmed_at"),
+		fallbacks: words("email_verified_at is_email_confirmed confirmed_at verified_at is_verified verified is_confirmed confirmed"),
+		read:      readFlag((*draft).setVerified), ifEmpty: "false",
+		write: func(u *identity.User) string { return strconv.FormatBool(u.EmailVerified) },
+	},
+	{name: "is_admin", read: readAdmin, write: func(u *identity.User) string { return strconv.FormatBool(u.IsAdmin) }},
+	{
+		name: "status", headings: words("account_status user_status"), twins: allCount,
+		read: readStatus, write: func(u *identity.User) string { return string(u.Status) },
+	},
+	{
+		name: "locked_at", twins: firstWins,
 		read:  readTime(func(d *draft, t time.Time) { d.LockedAt = &t }),
 		write: func(u *identity.User) string { return formatTime(u.LockedAt) },
 	},
 	{
-		name:  "created_at",
-		read:  readTime(func(d *draft, t time.Time) { d.CreatedAt = t }),
-		write: func(u *identity.User) string { return formatTime(&u.CreatedAt) },
+		name: "created_at", twins: firstWins,
+		fallbacks: words("created_timestamp date_joined user_registered inserted_at created_on created date_created creation_date registered_at"),
+		read:      readTime(func(d *draft, t time.Time) { d.CreatedAt = t }),
+		write:     func(u *identity.User) string { return formatTime(&u.CreatedAt) },
 	},
-}, profileColumns(), []column{
+}, profileColumns(), []*column{
 	nameColumn("role", func(u *identity.User) *string { return &u.Role }),
 	nameColumn("plan", func(u *identity.User) *string { return &u.GrantedPlan }, grantedPlanHeading),
 	nameColumn("tenant", func(u *identity.User) *string { return &u.TenantID }, "tenant_id"),
-	{name: hashColumn, headings: []string{"encrypted_password"}, read: readHash, write: func(u *identity.User) string { return u.PasswordHash }},
-	{name: "keycloak_user_id", headings: []string{"keycloak_id"}, read: readSubject},
-	// Supabase's. To ignore its bans and deletions would let those users back in.
-	{name: "email_verified", headings: []string{"email_confirmed_at"}, read: readTime(func(d *draft, _ time.Time) { d.EmailVerified = true })},
-	{name: "banned_until", read: readTime(func(d *draft, t time.Time) { d.bannedUntil = t })},
-	{name: "deleted_at", read: readTime(func(d *draft, _ time.Time) { d.deleted = true })},
+	{
+		name: hashColumn, headings: words("encrypted_password password"),
+		fallbacks: words("password_digest hashed_password crypted_password user_pass user_password pass_hash pwd_hash pw_hash passwd pwd pass"),
+		read:      readHash, late: true, write: func(u *identity.User) string { return u.PasswordHash },
+	},
+
+	{name: "password_salt", fallbacks: words("salt"), read: func(d *draft, salt string) error { d.reader.salt = salt; return nil }},
+	{name: "keycloak_user_id", headings: words("keycloak_id"), read: readSubject},
+	{
+		name: "stripe_customer_id", read: readCustomer,
+		fallbacks: words("stripe_customer stripe_id app_metadata.stripe_customer_id private_metadata.stripe_customer_id"),
+	},
+	{name: "groups", fallbacks: words("group group_names"), read: readGroups, list: true},
+
+	// To ignore any of these would let someone back in, or in with less.
+	flagColumn("locked", func(d *draft, yes bool) { d.locked = d.locked || yes },
+		"blocked disabled suspended deactivated inactive account_locked account_disabled "+
+			"blocked_at banned_at disabled_at suspended_at deactivated_at"),
+	flagColumn("active", func(d *draft, yes bool) { d.locked = d.locked || !yes }, "enabled account_enabled account_non_locked account_non_expired"),
+	flagColumn("banned", func(d *draft, yes bool) { d.banned = d.banned || yes }, ""),
+	{name: "ban_expires", read: readTime(func(d *draft, t time.Time) { d.banEnded = !t.After(d.reader.Now) })},
+	{
+		name: "banned_until", headings: words("locked_until blocked_until suspended_until lockout_end lockout_end_date_utc"), twins: allCount,
+		read: readTime(func(d *draft, t time.Time) { d.locked = d.locked || t.After(d.reader.Now) }),
+	},
+	flagColumn("deleted", func(d *draft, yes bool) { d.deleted = d.deleted || yes }, "deleted_at discarded_at"),
+	flagColumn("anonymous", func(d *draft, yes bool) { d.anonymous = d.anonymous || yes }, ""),
+	{
+		name: "totp_secret", read: readSeed,
+		fallbacks: words("totp_seed totp_key otp_secret otp_secret_key two_factor_secret mfa_secret 2fa_secret google2fa_secret authenticator_key"),
+	},
+	flagColumn("two_factor_enabled", (*draft).setHasFactor,
+		"two_factor mfa_enabled mfa 2fa_enabled 2fa totp_enabled totp otp_enabled otp_required_for_login two_factor_confirmed_at"),
 })
 
-// columnsByKey finds a column by the columnKey of a heading. Of two with one name, that name leads to the first.
-var columnsByKey = func() map[string]*column {
-	byKey := map[string]*column{}
-	for i, c := range slices.Backward(columns) {
+// profileFallbacks has what other systems call the fields of a profile.
+var profileFallbacks = map[string]string{
+	"name": "display_name full_name", "first_name": "given_name", "last_name": "family_name surname",
+	usernameColumn: "username user_login", "phone_number": "phone primary_phone_number",
+	"zip_code": "postal_code postcode", "avatar": "avatar_url picture photo_url image_url image",
+}
+
+func profileColumns() (list []*column) {
+	for i, f := range new(identity.Profile).Fields() {
+		list = append(list, &column{
+			name: f.Name, fallbacks: words(profileFallbacks[f.Name]), twins: firstWins,
+			read:  func(d *draft, value string) error { *d.Fields()[i].Value = value; return nil },
+			write: func(u *identity.User) string { return *u.Fields()[i].Value },
+		})
+	}
+	return list
+}
+
+// nameColumn names something in the settings or the database. Whether that exists is for the importer to check.
+func nameColumn(name string, field func(*identity.User) *string, headings ...string) *column {
+	return &column{
+		name: name, headings: headings,
+		read: func(d *draft, value string) error {
+			if !identity.IsText(value) {
+				return errNotText
+			}
+			*field(&d.User) = value
+			return nil
+		},
+		write: func(u *identity.User) string { return *field(u) },
+	}
+}
+
+// flagColumn is true or false, and false if empty. Each of its headings may also start with "is".
+func flagColumn(name string, set func(*draft, bool), more string) *column {
+	c := &column{name: name, read: readFlag(set), ifEmpty: "false", twins: allCount}
+	for _, heading := range append(words(more), name) {
+		c.headings = append(c.headings, heading, "is_"+heading)
+	}
+	return c
+}
+
+// ranked is a column, with how sure its heading makes it. Of the headings that give one column, the lowest rank counts.
+type ranked struct {
+	*column
+	rank int
+}
+
+const (
+	rankChosen = iota
+	rankOfShape
+	rankHeading
+	rankFallback
+)
+
+// columnsByKey finds a column by the columnKey of a heading.
+var columnsByKey = func() map[string]ranked {
+	byKey := map[string]ranked{}
+	for _, c := range columns {
 		for _, heading := range append([]string{c.name}, c.headings...) {
-			byKey[columnKey(heading)] = &columns[i]
+			byKey[columnKey(heading)] = ranked{c, rankHeading}
+		}
+		for i, heading := range c.fallbacks {
+			byKey[columnKey(heading)] = ranked{c, rankFallback + i}
 		}
 	}
 	return byKey
 }()
+
+func columnNames() (names []string) {
+	for _, c := range columns {
+		names = append(names, c.name)
+	}
+	return names
+}
 
 // columnKey is the same for first_name, firstName and "First Name".
 func columnKey(heading string) string {
@@ -79,170 +204,4 @@ func columnKey(heading string) string {
 		}
 		return -1
 	}, heading)
-}
-
-// draft is a user while their row is being read.
-type draft struct {
-	identity.User
-	hasEmail, deleted bool
-	bannedUntil       time.Time
-	subject           string
-}
-
-// settle works out the status from all the columns that bear on it.
-func (d *draft) settle(now time.Time) {
-	switch {
-	case d.deleted || d.Status == identity.Deleted:
-		d.Status = identity.Deleted
-	case d.Status == identity.Locked, d.bannedUntil.After(now), d.Status == "" && d.LockedAt != nil:
-		d.Status = identity.Locked
-	default:
-		d.Status, d.LockedAt = identity.Active, nil
-	}
-}
-
-func profileColumns() (list []column) {
-	for i, f := range new(identity.Profile).Fields() {
-		c := column{
-			name:  f.Name,
-			read:  func(d *draft, value string) error { *d.Fields()[i].Value = value; return nil },
-			write: func(u *identity.User) string { return *u.Fields()[i].Value },
-		}
-		if f.Name == "phone_number" {
-			c.headings = []string{"phone"}
-		}
-		list = append(list, c)
-	}
-	return list
-}
-
-// nameColumn names something in the settings or the database. Whether that exists is for the importer to check.
-func nameColumn(name string, field func(*identity.User) *string, headings ...string) column {
-	return column{
-		name: name, headings: headings,
-		read: func(d *draft, value string) error {
-			if !identity.IsText(value) {
-				return errors.New("it must be one line of text")
-			}
-			*field(&d.User) = value
-			return nil
-		},
-		write: func(u *identity.User) string { return *field(u) },
-	}
-}
-
-func boolColumn(name string, field func(*identity.User) *bool, headings ...string) column {
-	return column{
-		name: name, headings: headings,
-		read: func(d *draft, value string) error {
-			switch strings.ToLower(value) {
-			case "true", "t", "1", "yes", "y":
-				*field(&d.User) = true
-			case "false", "f", "0", "no", "n":
-			default:
-				return errors.New("write true or false")
-			}
-			return nil
-		},
-		write: func(u *identity.User) string { return strconv.FormatBool(*field(u)) },
-	}
-}
-
-var (
-	idFormat = regexp.MustCompile(`^[A-Za-z0-9._~:@|-]+$`)
-	// A spreadsheet turns a long number into 1.23457E+17, and a data frame turns 12 into 12.0.
-	mangledNumber = regexp.MustCompile(`^\d+(\.0+|[.,]\d+[eE][+-]?\d+|[eE]\+\d+)$`)
-)
-
-const maxID = 255
-
-// readID admits only what can stand in a path segment and in a header, and cannot be taken for anyone but a user.
-func readID(d *draft, id string) error {
-	switch lower := strings.ToLower(id); {
-	case mangledNumber.MatchString(id):
-		return errors.New("a spreadsheet seems to have rewritten this number; export the ids again, as text")
-	case strings.HasPrefix(lower, "key:"), slices.Contains([]string{"*", "command-line", ".", ".."}, lower):
-		return errors.New(`it is reserved: no id may start with "key:", or be "*", "command-line", "." or ".."`)
-	case len(id) > maxID || !idFormat.MatchString(id):
-		return errors.New("it may have up to 255 of A-Z, a-z, 0-9 and . _ ~ : @ | -")
-	}
-	d.ID = id
-	return nil
-}
-
-func readSubject(d *draft, id string) error {
-	if len(id) > maxID || !idFormat.MatchString(id) {
-		return errors.New("write the id that Keycloak has for the user, which is the sub of their tokens")
-	}
-	d.subject = id
-	return nil
-}
-
-func readEmail(d *draft, value string) (err error) {
-	d.hasEmail = true
-	d.Email, err = identity.ParseEmail(value)
-	return err
-}
-
-func readHash(d *draft, hash string) error {
-	d.PasswordHash = hash
-	_, err := passhash.Parse(hash)
-	return err
-}
-
-func readStatus(d *draft, value string) error {
-	switch status := identity.Status(strings.ToLower(value)); status {
-	case identity.Active, identity.Locked, identity.Deleted:
-		d.Status = status
-	case "blocked":
-		d.Status = identity.Locked
-	default:
-		return errors.New("write active, locked or deleted")
-	}
-	return nil
-}
-
-// timeLayouts all start with the year: 01/02/2024 is two different days. Each also takes fractions of a second.
-var timeLayouts = []string{
-	"2006-01-02 15:04:05Z07:00", "2006-01-02 15:04:05Z07", "2006-01-02 15:04:05Z0700", "2006-01-02 15:04:05 Z0700",
-	"2006-01-02 15:04:05 UTC", time.DateTime, "2006-01-02 15:04", time.DateOnly,
-}
-
-func readTime(set func(*draft, time.Time)) func(*draft, string) error {
-	return func(d *draft, value string) error {
-		t := parseTime(value).UTC().Truncate(time.Millisecond)
-		if t.Year() < 1900 || t.Year() > 9999 {
-			return errors.New("write the time with the year first, as in 2024-01-31 or 2024-01-31T09:30:00Z")
-		}
-		set(d, t)
-		return nil
-	}
-}
-
-// parseTime returns the zero time for what it cannot read.
-func parseTime(value string) time.Time {
-	// As Unix time, any day from late 2001 on has 10 digits in seconds and 13 in milliseconds.
-	switch n, err := strconv.ParseInt(value, 10, 64); {
-	case err == nil && len(value) == 10:
-		return time.Unix(n, 0)
-	case err == nil && len(value) == 13:
-		return time.UnixMilli(n)
-	}
-	if day := len(time.DateOnly); len(value) > day && value[day] == 'T' {
-		value = value[:day] + " " + value[day+1:]
-	}
-	value = strings.ReplaceAll(value, "/", "-")
-	for _, layout := range timeLayouts {
-		if t, err := time.Parse(layout, value); err == nil {
-			return t
-		}
-	}
-	return time.Time{}
-}
-
-func formatTime(t *time.Time) string {
-	if t == nil {
-		return ""
-	}
-	return t.UTC().Format("2006-01-02T15:04:05.000Z")
 }

@@ -2,6 +2,7 @@ package userfile
 
 import (
 	"bufio"
+	"cmp"
 	"encoding/csv"
 	"errors"
 	"io"
@@ -12,8 +13,8 @@ import (
 
 const (
 	separators = ",;\t|"
-	// maxHeaderLine is how far down a title and empty rows may push the header.
-	maxHeaderLine = 50
+	// blank has what counts as nothing. Ctrl-Z ends a file that DOS tools have copied.
+	blank = " \t\r\n\u00a0\x1a"
 )
 
 // separatorLine is Excel's way to name the separator.
@@ -29,8 +30,8 @@ type header struct {
 	titled bool
 }
 
-// findHeader picks the line and the separator that give the most known columns, with email among them.
-func findHeader(head string) (best header) {
+// findCSVHeader picks the line and the separator that give the most known columns.
+func (r *reader) findCSVHeader(head string) (best header) {
 	candidates, mostKnown := separators, 0
 	var h header
 	for text := range strings.Lines(head) {
@@ -44,7 +45,7 @@ func findHeader(head string) (best header) {
 		}
 		for _, h.separator = range candidates {
 			h.names, _ = newCSVReader(strings.NewReader(text), h.separator).Read()
-			if known := knownColumns(h.names); known > mostKnown {
+			if known := r.knownColumns(h.names); known > mostKnown {
 				best, mostKnown = h, known
 			}
 		}
@@ -53,19 +54,24 @@ func findHeader(head string) (best header) {
 	return best
 }
 
-// knownColumns is 0 unless email is one of them.
-func knownColumns(names []string) (known int) {
-	hasEmail := false
-	for _, name := range names {
-		if c := columnsByKey[columnKey(name)]; c != nil {
-			known++
-			hasEmail = hasEmail || c.name == "email"
+// firebaseHeadings are the columns of Firebase's CSV, which has no header. Those in the middle are about other providers.
+var firebaseHeadings = slices.Concat(
+	words("localId email emailVerified passwordHash salt displayName photoUrl"), slices.Repeat([]string{"providers"}, 16),
+	words("createdAt lastSignedInAt phoneNumber disabled customAttributes"))
+
+// firebaseCSV returns the header that the text would have if Firebase wrote one.
+func firebaseCSV(head string) (h header, found bool) {
+	for _, h.separator = range separators {
+		cells, _ := newCSVReader(strings.NewReader(head), h.separator).Read()
+		if len(cells) < len(firebaseHeadings)-1 { // Older exports end at disabled.
+			continue
+		}
+		if _, found = parseBool(cmp.Or(strings.TrimSpace(cells[2]), "false")); found {
+			h.names = firebaseHeadings[:min(len(cells), len(firebaseHeadings))]
+			break
 		}
 	}
-	if !hasEmail {
-		return 0
-	}
-	return known
+	return h, found
 }
 
 // newCSVReader is strict about quotes: one that is left open would silently swallow the rows after it.
@@ -75,27 +81,15 @@ func newCSVReader(text io.Reader, separator rune) *csv.Reader {
 	return rows
 }
 
-func (r *reader) readCSV(text *bufio.Reader, head string) error {
-	h := findHeader(head)
-	if h.line == 0 {
-		r.Faults.Add(1, "there is no header row with an email column; start CSV with a line such as email,password_hash, and JSON with [ or {")
-		return nil
-	}
-	if h.titled {
-		r.note("The header is on line %d, and what is above it was skipped.", h.line)
-	}
-	columns, err := r.columnsOf(trimEmptyEnd(h.names))
-	if err != nil {
-		r.Faults.Add(h.line, "%v", err)
-		return nil
-	}
+func (r *reader) readCSV(text *bufio.Reader, h header) error {
+	l := r.tableLayout(h)
 	_, _ = text.Discard(h.end) // These bytes are in the buffer.
 	rows := newCSVReader(text, h.separator)
 	rows.ReuseRecord = true
 	for {
 		cells, err := rows.Read()
 		if bad, ok := errors.AsType[*csv.ParseError](err); ok {
-			r.Faults.Add(h.line+bad.StartLine, `a quote is out of place or never closed; put the whole value in quotes, and write "" for a quote in it`)
+			r.fault(h.line+bad.StartLine, `a quote is out of place or never closed; put the whole value in quotes, and write "" for a quote in it`)
 			continue
 		} else if errors.Is(err, io.EOF) {
 			return nil
@@ -103,31 +97,48 @@ func (r *reader) readCSV(text *bufio.Reader, head string) error {
 			return err
 		}
 		line, _ := rows.FieldPos(0)
-		r.addCells(h.line+line, columns, cells)
+		r.addCells(h.line+line, l, cells)
 	}
 }
 
-func (r *reader) addCells(line int, columns []*column, cells []string) {
-	switch filled := len(trimEmptyEnd(cells)); {
+// tableLayout returns the layout of the rows under a header.
+func (r *reader) tableLayout(h header) *layout {
+	if h.titled {
+		r.note("The header is on line %d, and what is above it was skipped.", h.line)
+	}
+	headings := slices.Clone(trimEmptyEnd(h.names))
+	for i, heading := range headings {
+		headings[i] = strings.TrimSpace(r.decode(h.line, heading))
+	}
+	return r.layoutOf(headings, nil)
+}
+
+func (r *reader) addCells(line int, l *layout, cells []string) {
+	switch filled, columns := len(trimEmptyEnd(cells)), l.headings; {
 	case filled == 0:
 	case filled > len(columns):
-		r.Faults.Add(line, "there are %d values for %d columns; put quotes around a value that has the separator in it, as an Argon2id hash does", filled, len(columns))
+		r.fault(line, "there are %d values for %d columns; put quotes around a value that has the separator in it, as an Argon2id hash does", filled, len(columns))
 	case len(cells) < len(columns):
 		// The file may have been cut off, and what is missing may be a lock.
-		r.Faults.Add(line, "this has only %d of the %d columns; give every one, even if it is empty", len(cells), len(columns))
+		r.fault(line, "this has only %d of the %d columns; give every one, even if it is empty", len(cells), len(columns))
 	default:
-		for i, c := range columns {
-			if c != nil {
-				cells[i] = unescape(strings.TrimSpace(r.charset.decode(line, cells[i])))
+		for _, s := range l.steps { // What is not read has no say in the encoding.
+			for _, i := range s.indexes {
+				cells[i] = r.decode(line, cells[i])
 			}
 		}
-		r.add(line, columns, cells)
+		for i, cell := range cells {
+			if cells[i] = unescape(strings.TrimSpace(cell)); l.shape == auth0Profiles {
+				cells[i] = strings.TrimPrefix(cells[i], "'") // Auth0 puts one before every text.
+			}
+		}
+		r.add(line, l, cells, nil)
 	}
 }
 
 func trimEmptyEnd(cells []string) []string {
 	for i, cell := range slices.Backward(cells) {
-		if strings.Trim(cell, " \t\r\u00a0\x1a") != "" { // Ctrl-Z ends a file that DOS tools have copied.
+		if strings.Trim(cell, blank) != "" {
 			return cells[:i+1]
 		}
 	}

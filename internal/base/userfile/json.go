@@ -4,8 +4,10 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"maps"
 	"regexp"
 	"slices"
+	"strings"
 )
 
 // jsonStart does not match a title such as "[Export]".
@@ -20,7 +22,7 @@ type jsonReader struct {
 	input  *lineCounter
 }
 
-func (r *reader) readJSON(text io.Reader) error {
+func (r *reader) readJSON(text io.Reader, head string) error {
 	j := jsonReader{reader: r, input: &lineCounter{text: text}}
 	j.tokens = json.NewDecoder(j.input)
 	for {
@@ -38,12 +40,14 @@ func (r *reader) readJSON(text io.Reader) error {
 			continue
 		case j.input.err != nil:
 			return j.input.err
+		case !isUTF8(head): // In some code pages, a letter's second byte may be a backslash.
+			r.fault(j.line(), "the JSON is not valid, and is not UTF-8; name its encoding with --encoding")
 		case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
-			r.Faults.Add(j.line(), "the JSON stops short here; the file may have been cut off")
+			r.fault(j.line(), "the JSON stops short here; the file may have been cut off")
 		case errors.Is(err, errNotUser):
-			r.Faults.Add(j.line(), "%v", err)
+			r.fault(j.line(), "%v", err)
 		default:
-			r.Faults.Add(j.line(), "the JSON is not valid (%v), so nothing after it was checked", err)
+			r.fault(j.line(), "the JSON is not valid (%v), so nothing after it was checked", err)
 		}
 		return nil
 	}
@@ -93,8 +97,8 @@ func (j jsonReader) readObject(first json.Token, mayWrap bool) error {
 	}
 	if !wraps {
 		j.addObject(line, names, values)
-	} else if knownColumns(names) > 0 {
-		j.Faults.Add(line, `this has both an email and "users"; remove one`)
+	} else if j.knownColumns(names) > 0 {
+		j.fault(line, `this has both an email and "users"; remove one`)
 	}
 	return nil
 }
@@ -110,27 +114,62 @@ func (j jsonReader) readWrapped() error {
 }
 
 func (j jsonReader) addObject(line int, names []string, raw []json.RawMessage) {
-	columns, err := j.columnsOf(names)
-	if err != nil {
-		j.Faults.Add(line, "%v", err)
+	var o object
+	for i, name := range names {
+		// To parse a value would replace the bytes that are not UTF-8, so it is decoded first.
+		o.addJSON(name, json.RawMessage(j.decode(line, string(raw[i]))), 0)
+	}
+	j.add(line, j.layoutOf(o.headings, nil), o.values, o.lists)
+}
+
+// object is a JSON or YAML object as a record. A value inside another object has a heading such as metadata.plan.
+type object struct {
+	headings, values []string
+	lists            []int
+}
+
+// maxDepth is how deep objects are opened. One that lies deeper stays JSON text.
+const maxDepth = 4
+
+func nest(outer, inner string) string { return strings.TrimPrefix(outer+"."+inner, ".") }
+
+func (o *object) addJSON(heading string, raw json.RawMessage, depth int) {
+	var fields map[string]json.RawMessage
+	if raw[0] == '{' && depth < maxDepth && json.Unmarshal(raw, &fields) == nil {
+		for _, name := range slices.Sorted(maps.Keys(fields)) {
+			if len(fields) == 1 && strings.HasPrefix(name, "$") { // MongoDB wraps ids and dates, as in {"$oid": "…"}.
+				o.addJSON(heading, fields[name], depth+1)
+			} else {
+				o.addJSON(nest(heading, name), fields[name], depth+1)
+			}
+		}
 		return
 	}
-	values := make([]string, len(raw))
-	for i, c := range columns {
-		if c == nil {
-			continue
-		}
-		switch text := j.charset.decode(line, string(raw[i])); text[0] {
-		case '{', '[':
-			j.Faults.Add(line, "%s: it must be one value, not a list or an object", c.name)
-			return
-		case '"', 'n':
-			_ = json.Unmarshal([]byte(text), &values[i]) // The decoder has checked it. null leaves it empty.
-		default:
-			values[i] = text // A number keeps every digit.
-		}
+	// Keycloak keeps each attribute as a list of one value.
+	value, isList := jsonValue(raw, strings.HasPrefix(heading, "attributes."))
+	if isList {
+		o.lists = append(o.lists, len(o.values))
 	}
-	j.add(line, columns, values)
+	o.headings, o.values = append(o.headings, heading), append(o.values, value)
+}
+
+// jsonValue returns valid JSON as text. A number keeps every digit, and null and the empty list give "".
+// With unwrap, a list of one value gives that value.
+func jsonValue(raw json.RawMessage, unwrap bool) (text string, isList bool) {
+	switch raw[0] {
+	case '"', 'n':
+		_ = json.Unmarshal(raw, &text)
+		return text, false
+	case '[':
+		var items []json.RawMessage
+		if _ = json.Unmarshal(raw, &items); len(items) == 0 {
+			return "", false
+		} else if len(items) == 1 && unwrap {
+			return jsonValue(items[0], false)
+		}
+		return string(raw), true
+	}
+	return string(raw), false
 }
 
 // lineCounter turns offsets into line numbers, for a reader that reads ahead.

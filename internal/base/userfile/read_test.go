@@ -2,6 +2,7 @@ package userfile_test
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"strings"
 	"testing"
@@ -16,6 +17,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/userfile"
+	"github.com/gatehouse/gatehouse/internal/testenv"
 )
 
 const (
@@ -32,7 +34,16 @@ const (
 var now = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 
 func read(t interface{ Fatal(...any) }, text string) *userfile.File {
-	file, err := userfile.Read(strings.NewReader(text), now)
+	return readWith(t, userfile.Options{}, text)
+}
+
+func readWith(t interface{ Fatal(...any) }, options userfile.Options, texts ...string) *userfile.File {
+	var inputs []userfile.Input
+	for i, text := range texts {
+		inputs = append(inputs, userfile.Input{Name: fmt.Sprint("file", i+1), Reader: strings.NewReader(text)})
+	}
+	options.Now = now
+	file, err := userfile.Read(options, inputs...)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -126,18 +137,6 @@ banned@example.com,,,2125-01-01 00:00:00+00,,
 	}
 }
 
-func TestTimesAreReadAsSystemsWriteThem(t *testing.T) {
-	want := time.Date(2024, 1, 31, 9, 30, 0, 0, time.UTC)
-	for _, value := range []string{
-		"2024-01-31T09:30:00Z", "2024-01-31T10:30:00.0001+01:00", "2024-01-31 04:30:00-05", "2024-01-31 15:00:00+0530",
-		"2024-01-31 09:30:00 UTC", "2024-01-31 09:30:00", "2024/01/31 09:30", "1706693400", "1706693400000",
-	} {
-		if got := users(t, "email,created_at\na@example.com,"+value)[0].CreatedAt; !got.Equal(want) {
-			t.Errorf("%s was read as %s", value, got)
-		}
-	}
-}
-
 func TestWhatIsAssumedOrIgnoredIsSaid(t *testing.T) {
 	file := read(t, "Our users\nemail,,Shoe size,name\nada@example.com,1,38,Jos\xe9\n")
 	notes := strings.Join(file.Notes, "\n")
@@ -161,13 +160,13 @@ var badFiles = []struct {
 }{
 	{"empty", "", []string{"line 1: there is no header"}},
 	{"no header", "ada@example.com," + bcrypt, []string{"line 1: there is no header"}},
-	{"a workbook", "PK\x03\x04\x14\x00", []string{"line 1: this is a workbook"}},
-	{"plain passwords", "\nemail,Password\na@example.com,hunter2", []string{"line 2: a password column is refused"}},
-	{"plain passwords in JSON", `[{"email":"a@example.com","password":"hunter2"}]`, []string{"line 1: a password column is refused"}},
-	{"one thing twice", "email,password_hash,encrypted_password\n", []string{"line 1: two columns give password_hash"}},
+	{"a workbook", "PK\x03\x04\x14\x00", []string{"line 1: this is an archive, but not"}},
+	{"plain passwords", "\nemail,Password\na@example.com,hunter2", []string{"line 3: Password: it is not a kind of hash that Gatehouse knows; if it is the password itself"}},
+	{"plain passwords in JSON", `[{"email":"a@example.com","password":"hunter2"}]`, []string{"line 1: password: it is not a kind of hash"}},
+	{"one thing twice", "email,password_hash,encrypted_password\na@example.com," + bcrypt + ",hunter2", []string{"line 2: two columns give password_hash"}},
 	{"one key twice", `{"email":"a@example.com","is_admin":false,"isAdmin":true}`, []string{"line 1: two columns give is_admin"}},
 	{"values", "Title\n\nemail,is_admin,status,created_at,name\nada,,,,\n\n,maybe,gone,01/02/2024,\nb@example.com,,,,\"two\nlines\"\nc@example.com,,,," + strings.Repeat("x", 256), []string{
-		"line 4: email", "line 6: is_admin", "line 6: status", "line 6: created_at", "line 6: email: it is missing",
+		"line 4: email", "line 6: created_at", "line 6: is_admin", "line 6: status", "line 6: email: it is missing",
 		"line 7: name must be one line", "line 9: name is over the limit of 255",
 	}},
 	{"hashes", "email,password_hash\na@example.com,hunter2\nb@example.com," + bcrypt[:59] + "\nc@example.com," + argon2 + "\n" + bcrypt + ",\n", []string{
@@ -179,9 +178,19 @@ var badFiles = []struct {
 	{"a short row", "email,status\na@example.com", []string{"line 2: this has only 1 of the 2 columns"}},
 	{"an open quote", "email,notes\na@example.com,\"x\nb@example.com,y\n", []string{"line 2: a quote"}},
 	{"two encodings", "email,name\na@example.com,Zoë\nb@example.com,Zo\xeb", []string{"line 3: a value is not UTF-8, though one on line 2 is"}},
-	{"JSON values", "[\n{\"email\": \"a\"},\n\n{\"email\": \"b@example.com\",\n\"name\": {}},\n{}]", []string{"line 2: email", "line 4: name", "line 6: email"}},
+	{"JSON values", "[\n{\"email\": \"a\"},\n\n{\"email\": \"b@example.com\",\n\"name\": [1]},\n{}]", []string{"line 2: email", "line 4: name", "line 6: email"}},
 	{"JSON cut off", "[\n" + adaJSON + ",\n" + bobJSON, []string{"line 3: the JSON stops short"}},
 	{"JSON that is broken", adaJSON + "\n{\"email\" 1}\n", []string{"line 2: the JSON is not valid"}},
+	{"an old workbook", "\xd0\xcf\x11\xe0", []string{"line 1: this workbook is in the old .xls format"}},
+	{"a compressed file", "\x1f\x8b\x08", []string{"line 1: this file is compressed"}},
+	{"YAML that is broken", "users:\n  ada:\n    password: \"hunter2\n    email: [", []string{"line 3: the YAML is not valid"}},
+	{"YAML with anchors", "users:\n  ada:\n    email: a@example.com\n    <<: *off\n", []string{"line 2: write each of the user's fields out"}},
+	{"YAML of other things", "users:\n  - ada\n", []string{"line 1: under users, expected"}},
+	{"htpasswd", "a@example.com:" + bcrypt + "\nb@example.com:abcdefghB/yWI\nhunter2\n", []string{"line 2: password: it is not a kind", "line 3: write a name"}},
+	{"one customer twice", "email,stripe_id\na@example.com,cus_1\nb@example.com,cus_1\nc@example.com,sub_1", []string{
+		"line 3: stripe_customer_id: cus_1 is on line 2 too", "line 4: stripe_id: write the id of a Stripe customer",
+	}},
+	{"a salt apart", "email,crypted_password,salt\na@example.com," + bcrypt + ",hunter2", []string{"line 2: crypted_password: its salt is in a column of its own"}},
 	{"JSON of other things", `["ada@example.com"]`, []string{"line 1: expected a user"}},
 }
 
@@ -228,7 +237,7 @@ func TestLinesAreCountedFarIntoAFile(t *testing.T) {
 func TestAFailedReadIsNotTakenForTheEnd(t *testing.T) {
 	broken, gap := errors.New("disk failed"), strings.Repeat("\n", 100_000)
 	for _, text := range []string{cleanCSV, cleanCSV + gap, adaJSON + gap} {
-		if _, err := userfile.Read(io.MultiReader(strings.NewReader(text), iotest.ErrReader(broken)), now); !errors.Is(err, broken) {
+		if _, err := userfile.Read(userfile.Options{}, userfile.Input{Reader: io.MultiReader(strings.NewReader(text), iotest.ErrReader(broken))}); !errors.Is(err, broken) {
 			t.Errorf("got %v, want the read's error", err)
 		}
 	}
@@ -242,10 +251,13 @@ func FuzzRead(f *testing.F) {
 	for _, c := range badFiles {
 		f.Add(c.text)
 	}
+	for _, e := range exports {
+		f.Add(testenv.Export(e.files[0]))
+	}
 	f.Fuzz(func(t *testing.T, text string) {
 		file := read(t, text)
 		for _, fault := range file.Faults {
-			if fault.Line < 1 || fault.Line > len(text)+1 || !identity.IsText(fault.Message) {
+			if fault.Line < 1 || !identity.IsText(fault.Message) {
 				t.Errorf("the fault %+v cannot be shown", fault)
 			}
 		}

@@ -3,14 +3,13 @@ package userfile
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
 	"io"
-	"regexp"
 	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 )
@@ -23,12 +22,19 @@ const (
 
 // openText returns the input in an encoding that contains ASCII, with no byte-order mark and with lines that end in LF.
 // head is how that text starts.
-func openText(input io.Reader) (text *bufio.Reader, head string, err error) {
-	if text, head, err = peek(input); err != nil {
-		return nil, "", err
+func (r *reader) openText(text *bufio.Reader, head string) (_ *bufio.Reader, _ string, err error) {
+	from := wideEncoding(head)
+	if from == nil && r.encoding != nil {
+		if from = r.encoding; isUTF8(head) && utf8.RuneCountInString(head) < len(head) {
+			if from != unicode.UTF8 {
+				r.note("%s is UTF-8, so --encoding was not used for it.", cmp.Or(r.file, "The file"))
+			}
+			from = unicode.UTF8
+		}
+		r.charset.named = true
 	}
-	if wide := wideEncoding(head); wide != nil {
-		if text, head, err = peek(wide.NewDecoder().Reader(text)); err != nil {
+	if from != nil {
+		if text, head, err = peek(from.NewDecoder().Reader(text)); err != nil {
 			return nil, "", err
 		}
 	}
@@ -79,28 +85,4 @@ func (m macLines) Read(p []byte) (int, error) {
 		}
 	}
 	return n, err
-}
-
-// charset tells UTF-8 from Windows-1252 value by value, so that the file need not be held in memory.
-type charset struct {
-	// The first line that is beyond ASCII in each, or 0.
-	utf8Line, legacyLine int
-	legacySample         string
-}
-
-// beyondASCII finds a word that shows whether the guess was right.
-var beyondASCII = regexp.MustCompile(`\pL{0,12}[^[:ascii:]]\pL{0,12}`)
-
-func (c *charset) decode(line int, value string) string {
-	if utf8.ValidString(value) {
-		if c.utf8Line == 0 && utf8.RuneCountInString(value) < len(value) {
-			c.utf8Line = line
-		}
-		return value
-	}
-	value, _ = charmap.Windows1252.NewDecoder().String(value) // Every byte has a reading.
-	if c.legacyLine == 0 {
-		c.legacyLine, c.legacySample = line, beyondASCII.FindString(value)
-	}
-	return value
 }

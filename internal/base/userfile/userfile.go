@@ -1,12 +1,16 @@
 // Package userfile reads lists of users as people and other systems save them, and writes one that spreadsheets can
 // safely open. It knows no database: what a file says is checked only against itself.
+//
+// Each format (CSV, JSON, a workbook, YAML, htpasswd) yields records, which are headings with values. A layout says
+// which column each heading is, from the tables in columns.go and shapes.go. The columns then fill in a draft, and
+// finish.go turns the drafts into rows.
 package userfile
 
 import (
 	"bufio"
+	"cmp"
 	"fmt"
 	"io"
-	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -19,8 +23,12 @@ type File struct {
 	// Rows are the good ones. Use them only if there are no Faults.
 	Rows   []*Row
 	Faults Faults
-	// Deleted counts the rows that were skipped because their user is deleted.
+	// Skipped names the rows and the passwords that Options.SkipUnreadable has left out.
+	Skipped Faults
+	// Deleted counts the rows that were left out because their user is deleted.
 	Deleted int
+	// Barred are the users who were left out, and whose Keycloak account must not get in.
+	Barred []*Row
 	// Notes tell whoever gave the file what was assumed or left out.
 	Notes []string
 }
@@ -29,44 +37,78 @@ type File struct {
 // TenantID is as the file has it: an id or a slug.
 type Row struct {
 	identity.User
-	// Subject is the id of the Keycloak account that they have already, if any.
-	Subject string
-	Line    int
+	Place
+	// Subject is the id of the Keycloak account that they have already, and Customer their id at Stripe.
+	Subject, Customer string
+	// TOTPSeed is in base32.
+	TOTPSeed string
+	// Groups has the names of their groups.
+	Groups []string
+	// Half says that the row is from one of two exports that belong together, and that the other was not given.
+	Half bool
+}
+
+// Place is a line of a file. File is empty if there is only one.
+type Place struct {
+	File string
+	Line int
+}
+
+func (p Place) String() string {
+	if p.File == "" {
+		return fmt.Sprintf("line %d", p.Line)
+	}
+	return fmt.Sprintf("line %d of %s", p.Line, p.File)
 }
 
 // Fault says what is wrong with a line. It quotes no value but a valid email or id, since any other might be a secret.
 type Fault struct {
-	Line    int
+	Place
 	Message string
+	// Skippable says that Options.SkipUnreadable would go on.
+	Skippable bool
 }
 
 // Faults is every fault of a file.
 type Faults []Fault
 
 // Add appends a fault.
-func (f *Faults) Add(line int, format string, args ...any) {
-	*f = append(*f, Fault{line, fmt.Sprintf(format, args...)})
+func (f *Faults) Add(at Place, format string, args ...any) {
+	*f = append(*f, Fault{Place: at, Message: fmt.Sprintf(format, args...)})
 }
 
 // Error has one line for each fault, in the order of the file.
 func (f Faults) Error() string {
 	var lines []string
-	for _, fault := range slices.SortedStableFunc(slices.Values(f), func(a, b Fault) int { return a.Line - b.Line }) {
-		lines = append(lines, fmt.Sprintf("line %d: %s", fault.Line, fault.Message))
+	for _, fault := range slices.SortedStableFunc(slices.Values(f), func(a, b Fault) int {
+		return cmp.Or(strings.Compare(a.File, b.File), a.Line-b.Line)
+	}) {
+		lines = append(lines, fmt.Sprintf("%s: %s", fault.Place, fault.Message))
 	}
 	return strings.Join(lines, "\n")
 }
 
-// Read reads CSV, JSON or JSON Lines, whichever it finds. now decides whether a ban still holds.
-// It returns an error only if the input cannot be read; what is wrong with its content is in Faults.
-func Read(input io.Reader, now time.Time) (*File, error) {
-	r := reader{now: now, emails: map[string]int{}, ids: map[string]int{}, subjects: map[string]int{}, ignored: map[string]bool{}}
-	text, head, err := openText(input)
+// Input is a file to read.
+type Input struct {
+	Name string
+	io.Reader
+}
+
+// Read reads files as one list, each in whichever format it has. It returns an error only for wrong options, or for an
+// input that cannot be read; what is wrong with its content is in Faults.
+func Read(options Options, inputs ...Input) (*File, error) {
+	r, err := newReader(options)
 	if err != nil {
 		return nil, err
 	}
-	if err := r.read(text, head); err != nil {
-		return nil, err
+	for _, input := range inputs {
+		if r.charset = (charset{}); len(inputs) > 1 {
+			r.file = identity.CleanText(input.Name, 255)
+		}
+		if err := r.read(input); err != nil {
+			return nil, err
+		}
+		r.reportCharset()
 	}
 	r.finish()
 	return &r.File, nil
@@ -75,119 +117,99 @@ func Read(input io.Reader, now time.Time) (*File, error) {
 // reader is one call of Read.
 type reader struct {
 	File
-	now     time.Time
-	charset charset
-	// emails, ids and subjects hold the line on which each was first seen.
-	emails, ids, subjects map[string]int
-	ignored               map[string]bool
-	saysVerified          bool
+	settings
+	// file, charset and serialEpoch are those of the input that is being read.
+	file        string
+	charset     charset
+	serialEpoch time.Time
+	// record is the one that is being read.
+	record
+
+	layouts map[string]*layout
+	drafts  []*draft
+	// linked leads from the id of an account to the user whose other account it is.
+	byID, linked map[string]*draft
+	// dateOrders are those that fit every date so far.
+	dateOrders dateOrders
+	// groupNames has the names of the groups that Django's users list by number.
+	groupNames map[string]string
+	// said has the faults that are about a whole column, so that each is said once.
+	said, ignored map[string]bool
+	saysVerified  bool
+	otherRows     int
 }
 
-func (r *reader) read(text *bufio.Reader, head string) error {
+func newReader(options Options) (*reader, error) {
+	s, err := options.check()
+	return &reader{
+		settings: s, dateOrders: anyOrder, layouts: map[string]*layout{}, byID: map[string]*draft{}, linked: map[string]*draft{},
+		groupNames: map[string]string{}, said: map[string]bool{}, ignored: map[string]bool{},
+	}, err
+}
+
+func (r *reader) read(input io.Reader) error {
+	r.serialEpoch = epoch1900
+	raw, head, err := peek(input)
 	switch {
-	case strings.HasPrefix(head, "PK\x03\x04"), strings.HasPrefix(head, "\xd0\xcf\x11\xe0"):
-		r.Faults.Add(1, "this is a workbook or an archive; save the users as CSV UTF-8")
+	case err != nil:
+		return err
+	case strings.HasPrefix(head, "PK\x03\x04"):
+		return r.readWorkbook(raw)
+	case strings.HasPrefix(head, "\xd0\xcf\x11\xe0"):
+		r.fault(1, "this workbook is in the old .xls format, or has a password; save it as .xlsx without one, or as CSV UTF-8")
 		return nil
+	case r.Sheet != "":
+		r.fault(1, "--sheet is only for a workbook, and this is none")
+		return nil
+	case strings.HasPrefix(head, "\x1f\x8b"):
+		r.fault(1, "this file is compressed; unpack it with gunzip first")
+		return nil
+	}
+	text, head, err := r.openText(raw, head)
+	if err != nil {
+		return err
+	}
+	return r.readText(text, head)
+}
+
+func (r *reader) readText(text *bufio.Reader, head string) error {
+	switch {
 	case jsonStart.MatchString(head):
-		return r.readJSON(text)
-	default:
-		return r.readCSV(text, head)
+		return r.readJSON(text, head)
+	case autheliaStart.MatchString(head):
+		return r.readAuthelia(text)
 	}
+	if h := r.findCSVHeader(head); h.line > 0 {
+		return r.readCSV(text, h)
+	}
+	if h, found := firebaseCSV(head); found {
+		return r.readCSV(text, h)
+	}
+	if r.from == htpasswd.name || htpasswdLine.MatchString(head) {
+		return r.readHtpasswd(text)
+	}
+	r.fault(1, "there is no header row with an email column; start CSV with a line such as email,password_hash, and JSON with [ or {. %s", nameTheEmail)
+	return nil
 }
 
-// columnsOf returns the column for each name, or nil for one that is ignored.
-func (r *reader) columnsOf(names []string) ([]*column, error) {
-	found := make([]*column, len(names))
-	hasGrants := slices.ContainsFunc(names, func(name string) bool { return columnKey(name) == columnKey(grantedPlanHeading) })
-	for i, name := range names {
-		key := columnKey(name)
-		c := columnsByKey[key]
-		twin := slices.IndexFunc(found, func(other *column) bool { return c != nil && other != nil && other.name == c.name })
-		switch {
-		case key == "password":
-			return nil, errPlaintext
-		case key == "plan" && hasGrants: // Beside granted_plan, it is what the API works out, and may be paid for.
-		case c == nil && key == "":
-			r.ignored[fmt.Sprintf("number %d (no name)", i+1)] = true
-		case c == nil:
-			r.ignored[identity.CleanText(name, 40)] = true
-		case twin >= 0:
-			return nil, fmt.Errorf("two columns give %s; remove %q or %q", c.name, identity.CleanText(names[twin], 40), identity.CleanText(name, 40))
-		default:
-			found[i] = c
-			r.saysVerified = r.saysVerified || c.name == "email_verified"
-		}
-	}
-	return found, nil
+const nameTheEmail = "If the column has another name, give --column 'NAME=email'"
+
+func (r *reader) at(line int) Place { return Place{r.file, line} }
+
+func (r *reader) fault(line int, format string, args ...any) {
+	r.Faults.Add(r.at(line), format, args...)
 }
 
-// add checks one user's values, which are in the order of their columns.
-func (r *reader) add(line int, columns []*column, values []string) {
-	var d draft
-	var faults Faults
-	for i, c := range columns {
-		if c == nil {
-			continue
-		}
-		// The clone lets go of the rest of the line.
-		if value := strings.Clone(strings.TrimSpace(values[i])); value != "" {
-			if err := c.read(&d, value); err != nil {
-				faults.Add(line, "%s: %v", c.name, err)
-			}
-		}
-	}
-	if d.settle(r.now); d.Status == identity.Deleted {
-		r.Deleted++
-		return
-	}
-	if !d.hasEmail {
-		faults.Add(line, "email: it is missing; every user needs one")
-	}
-	if err := d.Normalize(); err != nil {
-		faults.Add(line, "%v", err)
-	}
-	if first := firstSeen(r.emails, d.Email, line); first > 0 {
-		faults.Add(line, "email: %s is on line %d too; addresses are compared without case", d.Email, first)
-	}
-	if first := firstSeen(r.ids, d.ID, line); first > 0 {
-		faults.Add(line, "id: %s is on line %d too", d.ID, first)
-	}
-	if first := firstSeen(r.subjects, d.subject, line); first > 0 {
-		faults.Add(line, "keycloak_user_id: %s is on line %d too", d.subject, first)
-	}
-	if r.Faults = append(r.Faults, faults...); faults == nil {
-		r.Rows = append(r.Rows, &Row{User: d.User, Subject: d.subject, Line: line})
-	}
-}
-
-// firstSeen returns the line that had a value before, or 0 if it is new or empty.
-func firstSeen(seen map[string]int, value string, line int) int {
-	first := seen[value]
-	if first == 0 && value != "" {
-		seen[value] = line
-	}
-	return first
-}
-
-// finish decides what only the whole file can show.
-func (r *reader) finish() {
-	switch c := r.charset; {
-	case c.legacyLine > 0 && c.utf8Line > 0:
-		r.Faults.Add(c.legacyLine, "a value is not UTF-8, though one on line %d is; retype it, or save the whole file as UTF-8", c.utf8Line)
-	case c.legacyLine > 0:
-		r.note("The file is not UTF-8, and was read as Windows-1252: line %d has %q. If that is wrong, save it as UTF-8.", c.legacyLine, c.legacySample)
-	}
-	if len(r.ignored) > 0 {
-		r.note("Ignored columns: %s.", strings.Join(slices.Sorted(maps.Keys(r.ignored)), ", "))
-	}
-	if !r.saysVerified && len(r.Rows) > 0 {
-		r.note("The file has no email_verified column, so every address counts as confirmed.")
-		for _, row := range r.Rows {
-			row.EmailVerified = true
-		}
+// faultOnce is for a fault that many rows would have, and that one flag settles.
+func (r *reader) faultOnce(at Place, format string, args ...any) {
+	if message := fmt.Sprintf(format, args...); !r.said[message] {
+		r.said[message] = true
+		r.Faults.Add(at, "%s", message)
 	}
 }
 
 func (r *reader) note(format string, args ...any) {
-	r.Notes = append(r.Notes, fmt.Sprintf(format, args...))
+	if note := fmt.Sprintf(format, args...); !slices.Contains(r.Notes, note) {
+		r.Notes = append(r.Notes, note)
+	}
 }

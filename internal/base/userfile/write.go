@@ -12,7 +12,7 @@ import (
 // Writer writes CSV that Read gives back unchanged.
 type Writer struct {
 	out     *csv.Writer
-	columns []column
+	columns []*column
 }
 
 // NewWriter writes the header. Without its byte-order mark, Excel would not read the file as UTF-8.

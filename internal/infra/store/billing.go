@@ -31,7 +31,18 @@ func (r Reader) Customer(ctx context.Context, userID string) (*Customer, error) 
 
 // CustomerByStripeID returns the customer that Stripe knows by id.
 func (r Reader) CustomerByStripeID(ctx context.Context, id string) (*Customer, error) {
-	return one(ctx, r, (*Customer).fields, `SELECT `+customerColumns+` FROM customers WHERE stripe_id = $1`, id)
+	return one(ctx, r, (*Customer).fields, `SELECT `+customerColumns+` FROM customers
+		WHERE stripe_id = $1 AND EXISTS (SELECT 1 FROM users WHERE id = user_id AND `+existing+`)`, id)
+}
+
+// AdoptCustomer gives a user, whose row is locked, a customer that Stripe has already. It ends any turn that is running,
+// and returns ErrExists if the customer is another user's.
+func (tx *Tx) AdoptCustomer(ctx context.Context, userID, stripeID string) error {
+	write := func() error {
+		return tx.do(ctx, `INSERT INTO customers (user_id, stripe_id, turn, busy_until) VALUES ($1, $2, 0, 0)
+			ON CONFLICT (user_id) DO UPDATE SET stripe_id = $2, turn = customers.turn + 1, busy_until = 0`, userID, stripeID)
+	}
+	return tx.ahead(ctx, write, `users WHERE id = (SELECT user_id FROM customers WHERE stripe_id = $1)`, stripeID)
 }
 
 // TakeCustomerTurn returns a user's customer, who is the caller's until the turn ends or its time is up.

@@ -27,6 +27,12 @@ func (g *Group) fields() []any {
 	return []any{&g.ID, &g.Slug, &g.Name, nullable{&g.Tenant}, millis{&g.CreatedAt}, nullable{&g.TenantID}}
 }
 
+const groupColumns = `id, slug, name, tenant_id, created_at, search`
+
+func (g *Group) values() []any {
+	return []any{g.ID, g.Slug, g.Name, nullable{&g.TenantID}, millis{&g.CreatedAt}, g.searchText()}
+}
+
 func (g *Group) searchText() string { return strings.ToLower(g.Slug + "\n" + g.Name) }
 
 // GroupTopic is the topic of a group's keys.
@@ -34,7 +40,7 @@ func GroupTopic(id string) string { return "group:" + id }
 
 // Group returns a group by id or slug.
 func (r Reader) Group(ctx context.Context, idOrSlug string) (*Group, error) {
-	g, err := one(ctx, r, (*Group).fields, selectGroups+` WHERE id = $1 OR slug = $1`, idOrSlug)
+	g, err := one(ctx, r, (*Group).fields, selectGroups+` WHERE (id = $1 OR slug = $1) AND `+existing, idOrSlug)
 	if err != nil {
 		return nil, err
 	}
@@ -59,6 +65,7 @@ func (r Reader) GroupsOf(ctx context.Context, memberships []identity.Membership,
 }
 
 func (r Reader) listGroups(ctx context.Context, f filter, p Page) (groups []Group, next string, err error) {
+	f.add(existing)
 	f.search("search", p.Search)
 	groups, next, err = listing[Group]{
 		from: selectGroups, timeColumn: "created_at", fields: (*Group).fields,
@@ -83,8 +90,8 @@ func (tx *Tx) AddGroup(ctx context.Context, g *Group) error {
 	if err := tx.claimSlug(ctx, "group", g.Slug); err != nil {
 		return err
 	}
-	return tx.do(ctx, insertInto("user_groups", "id, slug, name, tenant_id, created_at, search"),
-		g.ID, g.Slug, g.Name, nullable{&g.TenantID}, millis{&g.CreatedAt}, g.searchText())
+	write := func() error { return tx.do(ctx, insertInto("user_groups", groupColumns), g.values()...) }
+	return tx.ahead(ctx, write, `user_groups WHERE slug = $1`, g.Slug)
 }
 
 // RenameGroup writes a group's name.
@@ -131,6 +138,7 @@ func (m *Member) fields() []any {
 func (r Reader) Members(ctx context.Context, groupID string, p Page) (members []Member, next string, err error) {
 	var f filter
 	f.add(`group_id = %s`, groupID)
+	f.add(existing)
 	f.search("search", p.Search)
 	return listing[Member]{
 		from: selectMembers, timeColumn: "joined_at", idColumn: "user_id", fields: (*Member).fields,

@@ -1,12 +1,13 @@
 package store
 
 import (
-	"cmp"
 	"context"
+	"crypto/rand"
 	"database/sql"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
@@ -16,15 +17,17 @@ const (
 	lookupBatch = 100
 	// insertBatch saves round trips to PostgreSQL.
 	insertBatch = 250
+	// rowsPerBatch is what SQLite writes in a few dozen milliseconds.
+	rowsPerBatch = 1000
 )
 
 // Holder is a user who has an id or an email already. A deleted user's Email is empty.
 type Holder struct {
 	ID, Email string
-	Deleted   bool
+	Status    identity.Status
 }
 
-func (h *Holder) fields() []any { return []any{&h.ID, nullable{&h.Email}, &h.Deleted} }
+func (h *Holder) fields() []any { return []any{&h.ID, nullable{&h.Email}, (*string)(&h.Status)} }
 
 // Holders returns the users who have any of these ids or emails. It may name one twice.
 func (r Reader) Holders(ctx context.Context, ids, emails []string) (holders []Holder, err error) {
@@ -35,7 +38,7 @@ func (r Reader) Holders(ctx context.Context, ids, emails []string) (holders []Ho
 				args[i] = key
 			}
 			found, err := all(ctx, r, (*Holder).fields,
-				`SELECT id, email, status = 'deleted' FROM users WHERE `+column+` IN `+tuples(1, len(args)), args...)
+				`SELECT id, email, status FROM users WHERE `+existing+` AND `+column+` IN `+tuples(1, len(args)), args...)
 			if err != nil {
 				return nil, err
 			}
@@ -45,43 +48,143 @@ func (r Reader) Holders(ctx context.Context, ids, emails []string) (holders []Ho
 	return holders, nil
 }
 
-// AddUsers is AddUser for many. It tells progress how many are in so far.
-func (tx *Tx) AddUsers(ctx context.Context, users []*identity.User, progress func(done int)) error {
-	if !tx.sqlite {
-		return tx.addUsers(ctx, users, insertBatch, progress)
-	}
-	// SQLite has no round trips, and journals a statement of many rows page by page. What it needs is room
-	// for the indexes while it works: 12 MiB, and then its default again.
-	if err := tx.do(ctx, `PRAGMA cache_size = -12288`); err != nil {
-		return err
-	}
-	addErr := tx.addUsers(ctx, users, 1, progress)
-	restoreErr := tx.do(ctx, `PRAGMA cache_size = -2000`) // Also after a failure: the connection is used again.
-	return cmp.Or(addErr, restoreErr)
+// Import is users and groups that are added together, or not at all.
+type Import struct {
+	Users  []ImportedUser
+	Groups []*Group
+	// Now is when the users join their groups.
+	Now time.Time
+	// Progress is told how many users are in so far.
+	Progress func(done int)
+	// Finish runs in the transaction that makes them all count.
+	Finish func(*Tx) error
 }
 
-func (tx *Tx) addUsers(ctx context.Context, users []*identity.User, perStatement int, progress func(done int)) (err error) {
-	var insert *sql.Stmt // The end of the transaction closes it.
-	var args []any
-	done := 0
-	for batch := range slices.Chunk(users, perStatement) {
-		args = args[:0]
-		for _, u := range batch {
-			args = append(args, userValues(u)...)
-		}
-		if insert == nil || len(batch) < perStatement {
-			values := tuples(len(batch), len(args)/len(batch))
-			if insert, err = tx.conn.PrepareContext(ctx, `INSERT INTO users (`+userColumns+`, search) VALUES `+values); err != nil {
-				return classify(err)
+// ImportedUser is a user with what comes along.
+type ImportedUser struct {
+	*identity.User
+	Link                 *Link
+	SealedSeed, Customer string
+	GroupIDs             []string
+}
+
+// Import returns ErrExists if an id, an email, a link, a customer or a slug is taken, or is by the time that it ends.
+func (db *DB) Import(ctx context.Context, in *Import) error {
+	if db.sqlite {
+		return db.importStaged(ctx, in)
+	}
+	return db.Write(ctx, func(tx *Tx) error {
+		id := rand.Text()
+		for _, batch := range in.batches(id) {
+			if err := batch.write(ctx, tx); err != nil {
+				return err
 			}
+			in.Progress(batch.done)
 		}
-		if _, err := insert.ExecContext(ctx, args...); err != nil {
-			return classify(err)
+		return in.finish(ctx, tx, id)
+	})
+}
+
+// importBatch is a part of an import that is quick to write. done counts the users up to its end.
+type importBatch struct {
+	write func(context.Context, *Tx) error
+	done  int
+}
+
+func (in *Import) batches(id string) (batches []importBatch) {
+	for groups := range slices.Chunk(in.Groups, rowsPerBatch) {
+		batches = append(batches, importBatch{write: func(ctx context.Context, tx *Tx) error {
+			var rows [][]any
+			for _, g := range groups {
+				rows = append(rows, append(g.values(), id))
+			}
+			return tx.insertAll(ctx, "user_groups", groupColumns+", import_id", rows)
+		}})
+	}
+	for start, end := 0, 0; start < len(in.Users); start = end {
+		for rows := 0; rows < rowsPerBatch && end < len(in.Users); end++ {
+			rows += 1 + len(in.Users[end].GroupIDs)
 		}
-		done += len(batch)
-		progress(done)
+		users := in.Users[start:end]
+		batches = append(batches, importBatch{func(ctx context.Context, tx *Tx) error { return tx.addImported(ctx, users, id, in.Now) }, end})
+	}
+	return batches
+}
+
+func (tx *Tx) addImported(ctx context.Context, list []ImportedUser, importID string, now time.Time) error {
+	var users, links, seeds, customers, memberships [][]any
+	for _, u := range list {
+		users = append(users, append(userValues(u.User), importID))
+		if u.Link != nil {
+			links = append(links, u.Link.fields())
+		}
+		if u.SealedSeed != "" {
+			seeds = append(seeds, (&TOTP{UserID: u.ID, SealedSeed: u.SealedSeed, Confirmed: true, RecoveryCodes: []string{}}).fields())
+		}
+		if u.Customer != "" {
+			customers = append(customers, []any{u.ID, u.Customer, 0, 0})
+		}
+		for _, groupID := range u.GroupIDs {
+			memberships = append(memberships, []any{groupID, u.ID, string(identity.GroupMember), now.UnixMilli()})
+		}
+	}
+	for _, t := range []struct {
+		table, columns string
+		rows           [][]any
+	}{
+		{"users", userColumns + ", search, import_id", users},
+		{"links", linkColumns, links},
+		{"totp", totpColumns, seeds},
+		{"customers", "user_id, stripe_id, turn, busy_until", customers},
+		{"memberships", "group_id, user_id, role, joined_at", memberships},
+	} {
+		if err := tx.insertAll(ctx, t.table, t.columns, t.rows); err != nil {
+			return err
+		}
 	}
 	return nil
+}
+
+func (in *Import) finish(ctx context.Context, tx *Tx, id string) error {
+	if err := tx.do(ctx, `INSERT INTO slugs (kind, slug) SELECT 'group', slug FROM user_groups WHERE import_id = $1`, id); err != nil {
+		return err
+	}
+	return in.Finish(tx)
+}
+
+// insertAll saves round trips to PostgreSQL. SQLite has none, and journals a statement of many rows page by page.
+func (tx *Tx) insertAll(ctx context.Context, table, columns string, rows [][]any) (err error) {
+	perStatement := insertBatch
+	if tx.sqlite {
+		perStatement = 1
+	}
+	var insert *sql.Stmt
+	for batch := range slices.Chunk(rows, perStatement) {
+		if insert == nil || len(batch) < perStatement {
+			if insert, err = tx.conn.PrepareContext(ctx, `INSERT INTO `+table+` (`+columns+`) VALUES `+tuples(len(batch), len(batch[0]))); err != nil {
+				return classify(err)
+			}
+			defer insert.Close()
+		}
+		if _, err := insert.ExecContext(ctx, slices.Concat(batch...)...); err != nil {
+			return classify(err)
+		}
+	}
+	return nil
+}
+
+// AddUsers is AddUser for many.
+func (tx *Tx) AddUsers(ctx context.Context, users []*identity.User) error {
+	rows := make([][]any, len(users))
+	for i, u := range users {
+		rows[i] = userValues(u)
+	}
+	return tx.insertAll(ctx, "users", userColumns+", search", rows)
+}
+
+// SlugIsSpent reports whether a group has ever had a slug.
+func (r Reader) SlugIsSpent(ctx context.Context, slug string) (bool, error) {
+	return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM slugs WHERE kind = 'group' AND slug = $1)`, slug)
 }
 
 // tuples returns "($1, $2), ($3, $4)" for two rows of two.

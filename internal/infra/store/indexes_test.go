@@ -69,7 +69,7 @@ func TestAWholeAddressOrIDIsFoundWithoutAScan(t *testing.T) {
 	t.Parallel()
 	db, ctx := place{T: t, file: t.TempDir() + "/search.db"}.open(), t.Context()
 	users := []*identity.User{{ID: "a1", Email: "ada@example.com", CreatedAt: noon}, {ID: "a12", Email: "nevada@example.com", CreatedAt: noon}}
-	if err := db.Write(ctx, func(tx *Tx) error { return tx.AddUsers(ctx, users, func(int) {}) }); err != nil {
+	if err := db.Write(ctx, func(tx *Tx) error { return tx.AddUsers(ctx, users) }); err != nil {
 		t.Fatal(err)
 	}
 	for search, want := range map[string]int{"Ada@example.com": 1, "a1": 1, "ada@": 2} {

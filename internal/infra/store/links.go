@@ -20,7 +20,9 @@ type Synced struct {
 	// NeedsForm marks an account whose user does not know its username, which the provider's own form may ask for.
 	NeedsForm bool `json:"needs_form,omitempty"`
 	// Spared marks the account of a deleted user that stays at the provider, so that they can sign in anew.
-	Spared bool                   `json:"spared,omitempty"`
+	Spared bool `json:"spared,omitempty"`
+	// Barred marks the account of a user whom another system had deleted. It stays at the provider, and never gets in.
+	Barred bool                   `json:"barred,omitempty"`
 	Fields map[string]SyncedField `json:"fields,omitempty"`
 }
 
@@ -37,7 +39,7 @@ func (l *Link) fields() []any { return []any{&l.Issuer, &l.Subject, &l.UserID, a
 // UserByLink returns the user who has an account at a provider.
 func (r Reader) UserByLink(ctx context.Context, issuer, subject string) (*identity.User, error) {
 	return one(ctx, r, userFields, `SELECT `+userColumns+` FROM users
-		WHERE id = (SELECT user_id FROM links WHERE issuer = $1 AND subject = $2)`, issuer, subject)
+		WHERE id = (SELECT user_id FROM links WHERE issuer = $1 AND subject = $2) AND `+existing, issuer, subject)
 }
 
 // Link returns a user's account at a provider.
@@ -45,9 +47,15 @@ func (r Reader) Link(ctx context.Context, issuer, userID string) (*Link, error) 
 	return one(ctx, r, (*Link).fields, `SELECT `+linkColumns+` FROM links WHERE user_id = $1 AND issuer = $2`, userID, issuer)
 }
 
+// HasLink reports whether a user has an account at any provider that keeps passwords.
+func (r Reader) HasLink(ctx context.Context, userID string) (bool, error) {
+	return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM links WHERE user_id = $1)`, userID)
+}
+
 // AddLink returns ErrExists if the subject is linked already, or the user is linked at this issuer.
 func (tx *Tx) AddLink(ctx context.Context, l *Link) error {
-	return tx.do(ctx, insertInto("links", linkColumns), l.fields()...)
+	write := func() error { return tx.do(ctx, insertInto("links", linkColumns), l.fields()...) }
+	return tx.ahead(ctx, write, `users WHERE id = (SELECT user_id FROM links WHERE issuer = $1 AND subject = $2)`, l.Issuer, l.Subject)
 }
 
 // SaveLink writes the link of a user whose row the transaction has locked.
@@ -63,7 +71,7 @@ func (tx *Tx) RemoveLinks(ctx context.Context, userID string) error {
 	return tx.do(ctx, `DELETE FROM links WHERE user_id = $1`, userID)
 }
 
-const notLinked = `NOT EXISTS (SELECT 1 FROM links WHERE user_id = users.id AND issuer = $1)`
+const notLinked = `NOT EXISTS (SELECT 1 FROM links WHERE user_id = users.id AND issuer = $1) AND ` + existing
 
 // HasUnlinkedPassword reports whether any user still has only a password in Gatehouse, and no account at the provider.
 func (r Reader) HasUnlinkedPassword(ctx context.Context, issuer string) (bool, error) {
@@ -79,8 +87,8 @@ func (r Reader) UnlinkedUsers(ctx context.Context, issuer, afterID string, limit
 
 // CountLinked returns how many users have an email, and how many of those have an account at the provider.
 func (r Reader) CountLinked(ctx context.Context, issuer string) (users, linked int, err error) {
-	if users, err = value[int](ctx, r, `SELECT count(email) FROM users`); err == nil {
-		linked, err = value[int](ctx, r, `SELECT count(email) FROM links JOIN users ON users.id = user_id WHERE issuer = $1`, issuer)
+	if users, err = value[int](ctx, r, `SELECT count(email) FROM users WHERE `+existing); err == nil {
+		linked, err = value[int](ctx, r, `SELECT count(email) FROM links JOIN users ON users.id = user_id WHERE issuer = $1 AND `+existing, issuer)
 	}
 	return users, linked, err
 }

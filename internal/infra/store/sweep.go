@@ -27,16 +27,23 @@ func (db *DB) Sweep(ctx context.Context, now time.Time, keep Retention) error {
 		return err
 	}
 	for _, s := range sweeps(now, keep, oldestFailure) {
-		for removed := int64(sweepBatch); removed == sweepBatch; {
-			if err := db.Write(ctx, func(tx *Tx) (err error) {
-				removed, err = tx.exec(ctx, s.statement(), s.until)
-				return err
-			}); err != nil {
-				return err
-			}
+		if err := s.run(ctx, db.Write); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+func (s sweep) run(ctx context.Context, write func(context.Context, func(*Tx) error) error) error {
+	for removed := int64(0); ; {
+		err := write(ctx, func(tx *Tx) (err error) {
+			removed, err = tx.exec(ctx, s.statement(), s.until)
+			return err
+		})
+		if err != nil || removed < sweepBatch {
+			return err
+		}
+	}
 }
 
 // sweep is the rows of one table that can go. until is its condition's argument.
@@ -51,7 +58,7 @@ func (s sweep) statement() string {
 }
 
 func sweeps(now time.Time, keep Retention, oldestFailure int64) []sweep {
-	return []sweep{
+	return append(importSweeps(now.Add(-importAbandoned).UnixMilli()), []sweep{
 		{"sessions", "id", "keep_until <= $1", now.UnixMilli()},
 		{"codes", "purpose, email, link_digest", "expires_at <= $1", now.UnixMilli()},
 		{"spent_challenges", "id", "keep_until <= $1", now.UnixMilli()},
@@ -69,5 +76,5 @@ func sweeps(now time.Time, keep Retention, oldestFailure int64) []sweep {
 			"users", "id", "status = 'deleted' AND not_before <= $1 AND NOT EXISTS (SELECT 1 FROM sessions WHERE user_id = users.id)",
 			now.Add(-keep.DeletedUsers).UnixMilli(),
 		},
-	}
+	}...)
 }

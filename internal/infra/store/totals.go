@@ -11,7 +11,8 @@ type Totals struct{ Users, Locked, Groups, Tenants int }
 // Totals counts the users who are not deleted, the groups and the tenants.
 func (r Reader) Totals(ctx context.Context) (*Totals, error) {
 	return one(ctx, r, func(t *Totals) []any { return []any{&t.Users, &t.Locked, &t.Groups, &t.Tenants} },
-		`SELECT count(*), count(locked_at), (SELECT count(*) FROM user_groups), (SELECT count(*) FROM tenants) FROM users WHERE status <> 'deleted'`)
+		`SELECT count(*), count(locked_at), (SELECT count(*) FROM user_groups WHERE `+existing+`), (SELECT count(*) FROM tenants)
+		FROM users WHERE status <> 'deleted' AND `+existing)
 }
 
 // Day counts the audit events of one type on one UTC day.

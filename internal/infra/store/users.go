@@ -48,13 +48,13 @@ func userValues(u *identity.User) []any {
 func (r Reader) Users(ctx context.Context, p Page) (users []identity.User, next string, err error) {
 	if text := strings.TrimSpace(p.Search); text != "" && p.Cursor == "" {
 		users, err = all(ctx, r, userFields,
-			`SELECT `+userColumns+` FROM users WHERE (email = $1 OR id = $2) AND status <> 'deleted'`, strings.ToLower(text), text)
+			`SELECT `+userColumns+` FROM users WHERE (email = $1 OR id = $2) AND status <> 'deleted' AND `+existing, strings.ToLower(text), text)
 		if len(users) == 1 || err != nil {
 			return users, "", err
 		}
 	}
 	var f filter
-	f.add(`status <> 'deleted'`)
+	f.add(`status <> 'deleted' AND ` + existing)
 	f.search("search", p.Search)
 	return listing[identity.User]{
 		from: `SELECT ` + userColumns + ` FROM users`, timeColumn: "created_at", fields: userFields,
@@ -64,30 +64,30 @@ func (r Reader) Users(ctx context.Context, p Page) (users []identity.User, next 
 
 // HasOtherAdmin reports whether an admin besides this user can sign in.
 func (r Reader) HasOtherAdmin(ctx context.Context, id string) (bool, error) {
-	return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM users WHERE is_admin AND status = 'active' AND id <> $1
+	return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM users WHERE is_admin AND status = 'active' AND id <> $1 AND `+existing+`
 		AND (email_verified OR id IN (SELECT user_id FROM links WHERE user_id = users.id)))`, id)
 }
 
 // HasPeople reports whether there is any user with an email. A service account has none.
 func (r Reader) HasPeople(ctx context.Context) (bool, error) {
-	return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM users WHERE email IS NOT NULL)`)
+	return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM users WHERE email IS NOT NULL AND `+existing+`)`)
 }
 
 // User returns a user in any status.
 func (r Reader) User(ctx context.Context, id string) (*identity.User, error) {
-	return one(ctx, r, userFields, `SELECT `+userColumns+` FROM users WHERE id = $1`, id)
+	return one(ctx, r, userFields, `SELECT `+userColumns+` FROM users WHERE id = $1 AND `+existing, id)
 }
 
 // UserByEmail takes an email as identity.ParseEmail returns it.
 func (r Reader) UserByEmail(ctx context.Context, email string) (*identity.User, error) {
-	return one(ctx, r, userFields, `SELECT `+userColumns+` FROM users WHERE email = $1`, email)
+	return one(ctx, r, userFields, `SELECT `+userColumns+` FROM users WHERE email = $1 AND `+existing, email)
 }
 
 // Emails returns the confirmed emails of those of some users who have one, by id.
 func (r Reader) Emails(ctx context.Context, ids []string) (map[string]string, error) {
 	var f filter
 	f.among("id", ids)
-	rows, err := all(ctx, r, func(row *[2]string) []any { return []any{&row[0], &row[1]} }, `SELECT id, email FROM users WHERE email IS NOT NULL AND email_verified AND `+f.where(), f.args...)
+	rows, err := all(ctx, r, func(row *[2]string) []any { return []any{&row[0], &row[1]} }, `SELECT id, email FROM users WHERE email IS NOT NULL AND email_verified AND `+existing+` AND `+f.where(), f.args...)
 	emails := map[string]string{}
 	for _, row := range rows {
 		emails[row[0]] = row[1]
@@ -97,7 +97,7 @@ func (r Reader) Emails(ctx context.Context, ids []string) (map[string]string, er
 
 // LockUser returns a user, and holds the row until the transaction ends.
 func (tx *Tx) LockUser(ctx context.Context, id string) (*identity.User, error) {
-	return one(ctx, tx.Reader, userFields, `UPDATE users SET created_at = created_at WHERE id = $1 RETURNING `+userColumns, id)
+	return one(ctx, tx.Reader, userFields, `UPDATE users SET created_at = created_at WHERE id = $1 AND `+existing+` RETURNING `+userColumns, id)
 }
 
 // LockExistingUser is LockUser that returns identity.ErrUserNotFound, also for a user who is deleted.
@@ -115,7 +115,12 @@ func Existing(u *identity.User, err error) (*identity.User, error) {
 
 // AddUser returns ErrExists if the id or the email is taken.
 func (tx *Tx) AddUser(ctx context.Context, u *identity.User) error {
-	return tx.do(ctx, insertUser, userValues(u)...)
+	return tx.writeUser(ctx, insertUser, u)
+}
+
+func (tx *Tx) writeUser(ctx context.Context, statement string, u *identity.User) error {
+	write := func() error { return tx.do(ctx, statement, userValues(u)...) }
+	return tx.ahead(ctx, write, `users WHERE (id = $1 OR email = $2)`, u.ID, u.Email)
 }
 
 // SaveUser replaces was, which LockUser returned, with u. It returns ErrExists if the email is taken.
@@ -131,7 +136,7 @@ func (tx *Tx) SaveUser(ctx context.Context, was, u *identity.User) error {
 	default:
 		tx.changed(u.ID)
 	}
-	return tx.do(ctx, updateUser, userValues(u)...)
+	return tx.writeUser(ctx, updateUser, u)
 }
 
 // DeleteUser removes all that is stored about a user. If a provider knows them, an empty row stays behind with its
