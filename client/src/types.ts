@@ -3,6 +3,7 @@
 export interface Membership {
 	id: string;
 	slug: string;
+	name: string;
 	role: "member" | "admin";
 }
 
@@ -57,6 +58,11 @@ export interface Me {
 	user: User;
 	/** The provider's id for the user, or else Gatehouse's. */
 	sub: string;
+	name: string;
+	/** Empty until it is confirmed. */
+	email: string;
+	preferred_username: string;
+	groups: Membership[];
 	/** The roles in the provider's token. */
 	roles: string[];
 	/** Seconds that were left when this was loaded. */

@@ -51,6 +51,27 @@ func (s *Settings) ClaimedRole(providerRoles []string) string {
 // LastRole returns a user's role by the last token of theirs that was seen.
 func (s *Settings) LastRole(u *identity.User) *Role { return s.FirstRole(u.ClaimedRole, u.Role) }
 
+// The two roles that the API and the tokens have while AdminIsRole.
+const (
+	RoleAdmin = "admin"
+	RoleUser  = "user"
+)
+
+// AdminIsRole reports whether a user's role is another spelling of is_admin, as the clients of /api/users expect.
+// No rule reads such a role.
+func (s *Settings) AdminIsRole() bool { return *s.UsersAlias && len(s.Roles) == 0 }
+
+// AdminRole returns that spelling, or "" unless AdminIsRole.
+func (s *Settings) AdminRole(admin bool) string {
+	switch {
+	case !s.AdminIsRole():
+		return ""
+	case admin:
+		return RoleAdmin
+	}
+	return RoleUser
+}
+
 // find returns the first item that matches, or nil.
 func find[T any](list []T, matches func(T) bool) *T {
 	if i := slices.IndexFunc(list, matches); i >= 0 {

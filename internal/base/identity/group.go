@@ -14,6 +14,8 @@ type Membership struct {
 	ID   string    `json:"id"`
 	Slug string    `json:"slug"`
 	Role GroupRole `json:"role"`
+	// Name is for people. It can change, so key nothing on it.
+	Name string `json:"name"`
 }
 
 // The same refusal serves a group that does not exist, so that it tells nobody which do.

@@ -6,7 +6,7 @@ import (
 	"testing"
 )
 
-var member = Identity{Groups: []Membership{{"1", "read", GroupMember}, {"2", "run", GroupAdmin}}}
+var member = Identity{Groups: []Membership{{ID: "1", Slug: "read", Role: GroupMember}, {ID: "2", Slug: "run", Role: GroupAdmin}}}
 
 func TestCanAccessGroup(t *testing.T) {
 	for _, tt := range []struct {

@@ -42,6 +42,24 @@ func (s *Service) Revoke(ctx context.Context, userID, id string, by identity.Cal
 	})
 }
 
+// IDOf returns the id of the session whose tokens have this sid. Anything else is returned as it is:
+// in Gatehouse's own tokens, the sid is the id.
+func (s *Service) IDOf(ctx context.Context, sid string) (string, error) {
+	issuers := s.issuers.Others
+	if s.issuers.Provider != nil {
+		issuers = append([]string{s.issuers.Provider.Name()}, issuers...)
+	}
+	for _, issuer := range issuers {
+		switch row, err := s.db.SessionBySID(ctx, issuer, sid); {
+		case err == nil:
+			return row.ID, nil
+		case !errors.Is(err, store.ErrNotFound):
+			return "", err
+		}
+	}
+	return sid, nil
+}
+
 // RevokeAll ends the sessions of a user whose row the transaction has locked, all but the caller's own if spareCaller.
 // It sets user.NotBefore, which the caller must save.
 func (s *Service) RevokeAll(ctx context.Context, tx *store.Tx, user *identity.User, by identity.Caller, spareCaller bool, why string) error {

@@ -46,6 +46,9 @@ func (s *Service) resumeForeign(ctx context.Context, tx *store.Tx, user *identit
 	return row, err
 }
 
+// ProviderName returns the issuer under which the provider's accounts are linked. The method must have a provider.
+func (s *Service) ProviderName() string { return s.issuers.Provider.Name() }
+
 // atProvider reports whether a session has its other side at the OpenID Connect provider.
 func (s *Service) atProvider(row *store.Session) bool {
 	return s.issuers.Provider != nil && row.Issuer == s.issuers.Provider.Name()

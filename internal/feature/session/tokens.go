@@ -29,11 +29,14 @@ const (
 	repeatGrace = 10 * time.Second
 )
 
-// AccessClaims is what one of Gatehouse's access tokens says. Rights are not among it: they are read when it is used.
+// AccessClaims is what one of Gatehouse's access tokens says. Rights are not taken from it: they are read when it is used.
 type AccessClaims struct {
 	jwt.Claims
 	SessionID string `json:"sid"`
 	Email     string `json:"email,omitempty"`
+	// Role is for the client's own screens. Roles has it too, as the list that RFC 9068 defines.
+	Role  string   `json:"role,omitempty"`
+	Roles []string `json:"roles,omitempty"`
 }
 
 // Issuer is the iss of everything that Gatehouse signs.
@@ -75,12 +78,13 @@ func (s *Service) giveAccessToken(to *Issued, minted *sso.Grant) (err error) {
 	}
 	now := s.settings.Now()
 	to.Expiry = Earliest(now.Add(s.settings.TokenTTL), to.Session.ExpiresAt)
+	role := s.settings.AdminRole(to.User.IsAdmin)
 	to.AccessToken, err = s.signer.Sign(accessTokenType, AccessClaims{
 		Claims: jwt.Claims{
 			Issuer: s.Issuer(), Audience: jwt.Audience{s.Issuer()}, Subject: to.User.ID, ID: rand.Text(),
 			IssuedAt: jwt.NewNumericDate(now), Expiry: jwt.NewNumericDate(to.Expiry),
 		},
-		SessionID: to.Session.ID, Email: to.User.ConfirmedEmail(),
+		SessionID: to.Session.ID, Email: to.User.ConfirmedEmail(), Role: role, Roles: strings.Fields(role),
 	})
 	return err
 }

@@ -94,24 +94,37 @@ func (tx *Tx) AddGroup(ctx context.Context, g *Group) error {
 	return tx.ahead(ctx, write, `user_groups WHERE slug = $1`, g.Slug)
 }
 
-// RenameGroup writes a group's name.
+// RenameGroup writes a locked group's name.
 func (tx *Tx) RenameGroup(ctx context.Context, g *Group) error {
+	topics, err := tx.topicsOfGroup(ctx, g)
+	if err != nil {
+		return err
+	}
+	for _, topic := range topics {
+		tx.changed(topic)
+	}
 	return tx.do(ctx, updateByID("user_groups", "id, name, search"), g.ID, g.Name, g.searchText())
 }
 
 // manyMembers is where one change for everything is cheaper than one for each.
 const manyMembers = 100
 
-// DeleteGroup removes a locked group, with its memberships and keys.
-func (tx *Tx) DeleteGroup(ctx context.Context, g *Group) error {
-	topics, err := all(ctx, tx.Reader, column[string], `SELECT user_id FROM memberships WHERE group_id = $1 LIMIT $2`, g.ID, manyMembers)
-	if err != nil {
-		return err
-	}
+// topicsOfGroup returns the topics of every cached identity that may have the group.
+func (r Reader) topicsOfGroup(ctx context.Context, g *Group) ([]string, error) {
+	topics, err := all(ctx, r, column[string], `SELECT user_id FROM memberships WHERE group_id = $1 LIMIT $2`, g.ID, manyMembers)
 	if len(topics) == manyMembers || len(g.From) > 0 {
 		topics = []string{Everything}
 	}
-	for _, topic := range append(topics, GroupTopic(g.ID)) {
+	return append(topics, GroupTopic(g.ID)), err
+}
+
+// DeleteGroup removes a locked group, with its memberships and keys.
+func (tx *Tx) DeleteGroup(ctx context.Context, g *Group) error {
+	topics, err := tx.topicsOfGroup(ctx, g)
+	if err != nil {
+		return err
+	}
+	for _, topic := range topics {
 		tx.revoked(topic)
 	}
 	return tx.do(ctx, `DELETE FROM user_groups WHERE id = $1`, g.ID)
@@ -180,9 +193,9 @@ func (r Reader) Memberships(ctx context.Context, userIDs ...string) (map[string]
 	var f filter
 	f.among("user_id", userIDs)
 	rows, err := all(ctx, r, func(m *Membership) []any {
-		return []any{&m.UserID, &m.ID, &m.Slug, (*string)(&m.Role), nullable{&m.TenantID}}
+		return []any{&m.UserID, &m.ID, &m.Slug, &m.Name, (*string)(&m.Role), nullable{&m.TenantID}}
 	},
-		`SELECT user_id, id, slug, role, tenant_id FROM memberships JOIN user_groups ON id = group_id WHERE `+f.where()+` ORDER BY slug`, f.args...)
+		`SELECT user_id, id, slug, name, role, tenant_id FROM memberships JOIN user_groups ON id = group_id WHERE `+f.where()+` ORDER BY slug`, f.args...)
 	groups := map[string]Memberships{}
 	for _, m := range rows {
 		groups[m.UserID] = append(groups[m.UserID], m)

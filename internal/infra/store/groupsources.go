@@ -15,8 +15,8 @@ func (r Reader) MembershipsFrom(ctx context.Context, names []string) (Membership
 	f.among("name", slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !identity.IsText(name) }))
 	return all(ctx, r, func(m *Membership) []any {
 		m.Role = identity.GroupMember
-		return []any{&m.ID, &m.Slug, nullable{&m.TenantID}}
-	}, `SELECT id, slug, tenant_id FROM user_groups WHERE id IN (SELECT group_id FROM group_sources WHERE `+f.where()+`)`, f.args...)
+		return []any{&m.ID, &m.Slug, &m.Name, nullable{&m.TenantID}}
+	}, `SELECT id, slug, name, tenant_id FROM user_groups WHERE id IN (SELECT group_id FROM group_sources WHERE `+f.where()+`)`, f.args...)
 }
 
 // SetGroupSources replaces the sources of a locked group with g.From.

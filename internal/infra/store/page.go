@@ -20,6 +20,8 @@ type Page struct {
 	Limit int
 	// Cursor is what the page before returned, or empty for the first.
 	Cursor string
+	// Offset skips that many rows.
+	Offset int
 	// Search keeps the rows that contain it, in any case.
 	Search string
 }
@@ -86,8 +88,8 @@ func (l listing[T]) page(ctx context.Context, r Reader, f filter, p Page) (rows 
 		}
 		f.add("("+l.timeColumn+", "+idColumn+") "+after+" (%s, %s)", at, id)
 	}
-	query := fmt.Sprintf("%s WHERE %s ORDER BY %s %s, %s %[4]s LIMIT %[6]d",
-		l.from, f.where(), l.timeColumn, direction, idColumn, p.Limit+1)
+	query := fmt.Sprintf("%s WHERE %s ORDER BY %s %s, %s %[4]s LIMIT %[6]d OFFSET %d",
+		l.from, f.where(), l.timeColumn, direction, idColumn, p.Limit+1, p.Offset)
 	if rows, err = all(ctx, r, l.fields, query, f.args...); len(rows) <= p.Limit {
 		return rows, "", err
 	}

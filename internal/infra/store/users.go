@@ -50,7 +50,7 @@ func (r Reader) Users(ctx context.Context, p Page) (users []identity.User, next 
 		users, err = all(ctx, r, userFields,
 			`SELECT `+userColumns+` FROM users WHERE (email = $1 OR id = $2) AND status <> 'deleted' AND `+existing, strings.ToLower(text), text)
 		if len(users) == 1 || err != nil {
-			return users, "", err
+			return users[min(p.Offset, len(users)):], "", err
 		}
 	}
 	var f filter
@@ -129,7 +129,7 @@ func (tx *Tx) SaveUser(ctx context.Context, was, u *identity.User) error {
 	case u.Status != identity.Active, was.IsAdmin && !u.IsAdmin, was.ConfirmedEmail() != "" && was.ConfirmedEmail() != u.ConfirmedEmail(), was.Email != u.Email,
 		!was.NotBefore.Equal(u.NotBefore),
 		was.Role != u.Role, was.TenantID != u.TenantID, was.GrantedPlan != u.GrantedPlan, was.PaidPlan != u.PaidPlan,
-		was.ClaimedRole != "" && was.ClaimedRole != u.ClaimedRole:
+		was.ClaimedRole != "" && was.ClaimedRole != u.ClaimedRole, was.ClaimedTenantID != "" && was.ClaimedTenantID != u.ClaimedTenantID:
 		tx.revoked(u.ID)
 	case *was == *u:
 		return nil

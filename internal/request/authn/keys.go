@@ -86,7 +86,7 @@ func (a *Authenticator) readGroupKey(ctx context.Context, digest string) (*Princ
 	p := &Principal{
 		Identity: identity.Identity{
 			UserID: "key:" + k.ID, Subject: "key:" + k.ID, Credential: identity.GroupKey, Tenant: g.Tenant, TenantID: g.TenantID,
-			Groups: []identity.Membership{{ID: g.ID, Slug: g.Slug, Role: identity.GroupMember}},
+			Groups: []identity.Membership{{ID: g.ID, Slug: g.Slug, Name: g.Name, Role: identity.GroupMember}},
 		},
 		validUntil: now.Add(24 * time.Hour),
 		snapshot:   &snapshot{topic: a.feed.Topic(store.GroupTopic(g.ID)), mark: mark, uses: a.keyUses, usedID: k.ID},

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"encoding/json"
 
 	"github.com/gatehouse/gatehouse/internal/account/users"
@@ -10,17 +11,24 @@ import (
 )
 
 type me struct {
-	User        *users.Overview       `json:"user,omitempty" doc:"Absent for a key."`
-	Sub         string                `json:"sub" doc:"The provider's id for the user, or else Gatehouse's."`
-	Roles       []string              `json:"roles" doc:"The roles in the provider's token."`
-	ExpiresIn   *int                  `json:"expires_in" doc:"Seconds until a refresh is due; null for a key."`
-	Usage       map[string]plan.Usage `json:"usage" doc:"By meter."`
-	PlanDetails *planInfo             `json:"plan_details" doc:"Null for a key, and if there are no plans."`
+	User              *users.Overview       `json:"user,omitempty" doc:"Absent for a key."`
+	Sub               string                `json:"sub" doc:"The provider's id for the user, or else Gatehouse's."`
+	Name              string                `json:"name" doc:"Empty for a key, as are email and preferred_username."`
+	Email             string                `json:"email" doc:"Empty until it is confirmed."`
+	PreferredUsername string                `json:"preferred_username"`
+	Groups            []identity.Membership `json:"groups"`
+	Roles             []string              `json:"roles" doc:"The roles in the provider's token."`
+	ExpiresIn         *int                  `json:"expires_in" doc:"Seconds until a refresh is due; null for a key."`
+	Usage             map[string]plan.Usage `json:"usage" doc:"By meter."`
+	PlanDetails       *planInfo             `json:"plan_details" doc:"Null for a key, and if there are no plans."`
 }
 
 func (a *API) me(v *gate.Visit, _ *none) (*me, error) {
 	id := v.Identity()
-	reply := &me{Sub: id.Subject, Roles: append([]string{}, id.ProviderRoles...), Usage: map[string]plan.Usage{}}
+	reply := &me{
+		Sub: id.Subject, Groups: append([]identity.Membership{}, id.Groups...), Roles: append([]string{}, id.ProviderRoles...),
+		Usage: map[string]plan.Usage{},
+	}
 	if id.IsKey() {
 		return reply, nil
 	}
@@ -28,9 +36,10 @@ func (a *API) me(v *gate.Visit, _ *none) (*me, error) {
 	if reply.User, err = a.Users.Overview(v, u, err); err != nil {
 		return nil, err
 	}
+	reply.Name, reply.Email, reply.PreferredUsername = reply.User.Name, reply.User.ConfirmedEmail(), reply.User.PreferredUsername
 	// This request's own token counts, not the last that was seen.
-	reply.User.Role, reply.User.Permissions, reply.User.Tenant = id.Role, append([]string{}, id.Permissions...), id.Tenant
-	reply.User.Groups = append([]identity.Membership{}, id.Groups...)
+	reply.User.Role, reply.User.Permissions = cmp.Or(id.Role, a.Settings.AdminRole(id.Admin)), append([]string{}, id.Permissions...)
+	reply.User.Tenant, reply.User.Groups = id.Tenant, reply.Groups
 	if id.Attributes != nil {
 		reply.User.Attributes = id.Attributes
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
@@ -14,11 +15,20 @@ const defaultLimit = 50
 type Paging struct {
 	Limit  int    `json:"-" query:"limit" minimum:"1" maximum:"1000" doc:"The default is 50."`
 	Cursor string `json:"-" query:"cursor" doc:"The next value of the page before."`
+	Offset int    `json:"-" query:"offset" minimum:"0" doc:"How many items to skip, in place of cursor."`
 	Search string `json:"-" query:"q" maxLength:"256" doc:"Text to look for, in any case."`
 }
 
+// prepare refuses a client that follows next and keeps its offset, which would lose items on every page.
+func (p *Paging) prepare(*API) error {
+	if p.Offset > 0 && p.Cursor != "" {
+		return identity.Invalid("offset", "Give offset or cursor, and not both.")
+	}
+	return nil
+}
+
 func (p Paging) page() store.Page {
-	return store.Page{Limit: cmp.Or(p.Limit, defaultLimit), Cursor: p.Cursor, Search: p.Search}
+	return store.Page{Limit: cmp.Or(p.Limit, defaultLimit), Cursor: p.Cursor, Offset: p.Offset, Search: p.Search}
 }
 
 // orNull makes the last page's cursor null.
@@ -42,6 +52,8 @@ func pageOf[T any](items []T, p store.Page, describe func(T) (id, text string)) 
 	for _, item := range items {
 		switch id, text := describe(item); {
 		case !strings.Contains(strings.ToLower(text), strings.ToLower(strings.TrimSpace(p.Search))):
+		case p.Offset > 0:
+			p.Offset--
 		case len(page) == p.Limit:
 			return page, &id, nil
 		default:

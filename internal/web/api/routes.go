@@ -58,7 +58,7 @@ func (a *API) addRoutes() {
 	add("DELETE /me", signedIn, ok(a.deleteMe), "Delete one's account; needs a recent sign-in")
 	add("GET /sessions", signedIn, ok(a.ownSessions), "List one's sessions")
 	add("DELETE /sessions", signedIn, ok(a.revokeOtherSessions), "End one's other sessions")
-	add("DELETE /sessions/{id}", signedIn, ok(a.revokeOwnSession), "End one of one's sessions")
+	add("DELETE /sessions/{id}", signedIn, ok(a.revokeOwnSession), "End one of one's sessions, by its id or its token's sid")
 	add("POST /launch-tokens", signedIn, replies(http.StatusCreated, a.newLaunchToken), "Make a token that acts for this session under one path")
 
 	add("POST /passkeys/register/options", signedIn, ok(own(a.passkeyRegistrationOptions)), "Begin to add a passkey; needs a recent sign-in")
@@ -112,6 +112,6 @@ func (a *API) addRoutes() {
 	add("DELETE /users/{id}/totp", admin, ok(a.resetTOTP), "Remove a user's second factor")
 	add("GET /users/{id}/sessions", admin, ok(a.userSessions), "List a user's sessions")
 	add("DELETE /users/{id}/sessions", admin, ok(a.revokeUserSessions), "End a user's sessions")
-	add("DELETE /users/{id}/sessions/{session_id}", admin, ok(a.revokeUserSession), "End one of a user's sessions")
+	add("DELETE /users/{id}/sessions/{session_id}", admin, ok(a.revokeUserSession), "End one of a user's sessions, by its id or its token's sid")
 	add("GET /audit", admin, ok(a.auditEvents), "Read the audit log, newest first")
 }

@@ -47,6 +47,8 @@ func (a *API) sessionsOf(v *gate.Visit, userID string, page store.Page) (*sessio
 		switch {
 		case page.Cursor != "" && s.ID >= page.Cursor:
 		case !strings.Contains(strings.ToLower(s.Device+"\n"+s.UserAgent+"\n"+s.IP), strings.ToLower(page.Search)):
+		case page.Offset > 0:
+			page.Offset--
 		case len(list.Sessions) == page.Limit:
 			list.Next = &list.Sessions[page.Limit-1].ID
 		default:
@@ -80,7 +82,11 @@ func (a *API) revokeOwnSession(v *gate.Visit, in *ByID) (*message, error) {
 	return a.revoke(v, by.UserID, in.ID, by)
 }
 
-func (a *API) revoke(v *gate.Visit, userID, sessionID string, by identity.Caller) (*message, error) {
+func (a *API) revoke(v *gate.Visit, userID, idOrSID string, by identity.Caller) (*message, error) {
+	sessionID, err := a.Sessions.IDOf(v, idOrSID)
+	if err != nil {
+		return nil, err
+	}
 	if err := a.Sessions.Revoke(v, userID, sessionID, by); err != nil {
 		return nil, err
 	}

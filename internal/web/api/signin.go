@@ -55,7 +55,7 @@ func (a *API) signIn(v *gate.Visit, name string, attempt func() (*session.Issued
 		return nil, err
 	}
 	reply := a.tokensOf(issued)
-	reply.User, err = a.Users.Overview(v, issued.User, nil)
+	reply.User, err = a.overview(v, issued.User, nil)
 	return reply, err
 }
 

@@ -17,8 +17,22 @@ type Repeated struct {
 }
 
 func (r Repeated) check(password string) error {
-	if r.PasswordConfirmation != nil && *r.PasswordConfirmation != password {
-		return identity.Invalid("password_confirmation", "password_confirmation differs from the password.")
+	return checkRepeat("password_confirmation", r.PasswordConfirmation, password)
+}
+
+// RepeatedNew is Repeated for a request that has new_password.
+type RepeatedNew struct {
+	Repeated
+	NewPasswordConfirmation *string `json:"new_password_confirmation,omitempty" doc:"Another name for password_confirmation."`
+}
+
+func (r RepeatedNew) check(password string) error {
+	return cmp.Or(r.Repeated.check(password), checkRepeat("new_password_confirmation", r.NewPasswordConfirmation, password))
+}
+
+func checkRepeat(field string, repeat *string, password string) error {
+	if repeat != nil && *repeat != password {
+		return identity.Invalid(field, "%s differs from the password.", field)
 	}
 	return nil
 }
@@ -39,7 +53,7 @@ type userNotice struct {
 }
 
 func (a *API) notice(v *gate.Visit, u *identity.User, message string) (*userNotice, error) {
-	user, err := a.Users.Overview(v, u, nil)
+	user, err := a.overview(v, u, nil)
 	return &userNotice{User: user, Message: message}, err
 }
 
@@ -112,9 +126,10 @@ func (a *API) requestReset(v *gate.Visit, in *MailRequest) (*message, error) {
 
 type resetRequest struct {
 	MailRequest
-	Code     string  `json:"code,omitempty"`
-	Password *string `json:"password,omitempty" doc:"8 to 256 characters."`
-	Repeated
+	Code        string  `json:"code,omitempty"`
+	Password    *string `json:"password,omitempty" doc:"8 to 256 characters."`
+	NewPassword *string `json:"new_password,omitempty" doc:"Another name for password."`
+	RepeatedNew
 }
 
 // resetReply is 202 when the request only asked for a code.
@@ -131,8 +146,9 @@ func (r *resetReply) status() int {
 }
 
 func (a *API) resetPassword(v *gate.Visit, in *resetRequest) (*resetReply, error) {
+	password := cmp.Or(in.Password, in.NewPassword)
 	switch {
-	case in.Code == "" && in.Password == nil:
+	case in.Code == "" && password == nil:
 		m, err := a.requestReset(v, &in.MailRequest)
 		if err != nil {
 			return nil, err
@@ -140,13 +156,16 @@ func (a *API) resetPassword(v *gate.Visit, in *resetRequest) (*resetReply, error
 		return &resetReply{Message: m.Message, accepted: true}, nil
 	case in.Code == "":
 		return nil, identity.Invalid("code", "code is required with a password.")
-	case in.Password == nil:
+	case password == nil:
 		return nil, identity.Invalid("password", "password is required with a code.")
 	}
-	if err := cmp.Or(v.ThrottleFor("reset-password", in.Email), in.check(*in.Password)); err != nil {
+	if err := cmp.Or(v.ThrottleFor("reset-password", in.Email), checkRepeat("new_password", in.NewPassword, *password), in.check(*password)); err != nil {
 		return nil, err
 	}
-	if err := a.Passwords.Reset(v, in.Email, in.Code, *in.Password, v.Caller()); err != nil {
+	if err := a.Passwords.Reset(v, in.Email, in.Code, *password, v.Caller()); err != nil {
+		if e := identity.Public(err); e.Field == "password" && in.Password == nil {
+			err = e.On("new_password")
+		}
 		return nil, err
 	}
 	v.RememberDevice(in.Email)
@@ -158,7 +177,7 @@ type changePasswordRequest struct {
 	NewPassword     string `json:"new_password" doc:"8 to 256 characters."`
 	TOTP            string `json:"totp,omitempty" maxLength:"64" doc:"The code of the user's OTP at Keycloak, if they have one."`
 	RemovePasskeys  bool   `json:"remove_passkeys,omitempty" doc:"Also remove all of the user's passkeys, in case a thief has added one."`
-	Repeated
+	RepeatedNew
 }
 
 func (a *API) changePassword(v *gate.Visit, in *changePasswordRequest) (*message, error) {

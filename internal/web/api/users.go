@@ -1,9 +1,11 @@
 package api
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account/users"
+	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
@@ -24,8 +26,26 @@ func (a *API) listUsers(v *gate.Visit, in *Paging) (*userList, error) {
 	if err != nil {
 		return nil, err
 	}
-	list, err := a.Users.Overviews(v, users)
+	list, err := a.overviews(v, users)
 	return &userList{Users: list, Next: orNull(next)}, err
+}
+
+// overviews describes users, with the role that the API gives them.
+func (a *API) overviews(v *gate.Visit, people []identity.User) ([]*users.Overview, error) {
+	list, err := a.Users.Overviews(v, people)
+	for _, o := range list {
+		o.Role = cmp.Or(o.Role, a.Settings.AdminRole(o.IsAdmin))
+	}
+	return list, err
+}
+
+// overview describes the user that a call returned, unless that failed.
+func (a *API) overview(v *gate.Visit, u *identity.User, err error) (*users.Overview, error) {
+	if err != nil {
+		return nil, err
+	}
+	list, err := a.overviews(v, []identity.User{*u})
+	return list[0], err
 }
 
 type oneUser struct {
@@ -35,7 +55,7 @@ type oneUser struct {
 // withUser returns what makes a reply of a call's result.
 func (a *API) withUser(v *gate.Visit) func(*identity.User, error) (*oneUser, error) {
 	return func(u *identity.User, err error) (*oneUser, error) {
-		user, err := a.Users.Overview(v, u, err)
+		user, err := a.overview(v, u, err)
 		return &oneUser{user}, err
 	}
 }
@@ -46,9 +66,25 @@ type UserChange struct {
 	Password      *string `json:"password,omitempty" doc:"8 to 256 characters. A new user without one is invited by mail to choose it."`
 	EmailVerified *bool   `json:"email_verified,omitempty" doc:"True spares the user confirming the address."`
 	IsAdmin       *bool   `json:"is_admin,omitempty"`
-	Role          *string `json:"role,omitempty" doc:"One of the roles setting. Empty is the default role."`
+	Role          *string `json:"role,omitempty" doc:"One of the roles setting. Empty is the default role. Under users_alias with no roles, admin or user, which sets is_admin."`
 	Plan          *string `json:"plan,omitempty" doc:"A plan to give without payment. Empty takes it back."`
 	Tenant        *string `json:"tenant,omitempty" doc:"An id or a slug. Empty is the default tenant."`
+}
+
+// prepare reads role as is_admin, where it is another spelling of that.
+func (c *UserChange) prepare(a *API) error {
+	if !a.Settings.AdminIsRole() || c.Role == nil || *c.Role == "" {
+		return nil
+	}
+	isAdmin := *c.Role == config.RoleAdmin
+	switch {
+	case !isAdmin && *c.Role != config.RoleUser:
+		return identity.Invalid("role", "role must be admin or user, since the settings have no roles.")
+	case c.IsAdmin != nil && *c.IsAdmin != isAdmin:
+		return identity.Invalid("role", "role and is_admin disagree. Give only one of the two.")
+	}
+	c.IsAdmin, c.Role = &isAdmin, nil
+	return nil
 }
 
 func (c UserChange) change(email *string) users.Change {
