@@ -73,6 +73,9 @@ func New(ctx context.Context, cfg Config) (*Gatehouse, error) {
 	if settings.SharedSecret != "" {
 		settings.Logger.Warn("shared_secret is on, so whoever has it can be any user; remove it once the older system's tokens have expired")
 	}
+	for _, w := range settings.Warnings() {
+		settings.Logger.Warn(w.Key + " " + w.Text)
+	}
 	if setupLink != "" {
 		fmt.Fprintf(settings.Console, "\nGatehouse has no admin yet. To become it, open:\n\n    %s\n\n", setupLink)
 	}

@@ -28,6 +28,9 @@ func (c *checkCommand) Run(ctx context.Context, src *source) error {
 		return err
 	}
 	fmt.Printf("The settings are valid (method: %s, sign-up: %s, rules: %d).\n", s.Method, s.Signup.Mode, len(s.Routes))
+	for _, w := range s.Warnings() {
+		fmt.Printf("warn  %s: %s\n", w.Key, w.Text)
+	}
 	if c.Offline {
 		return nil
 	}

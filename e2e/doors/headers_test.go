@@ -15,7 +15,7 @@ import (
 )
 
 var identityHeaders = []string{
-	"User", "Email", "Name", "Admin", "Credential", "Role", "Permissions", "Groups", "Groups-Omitted", "Tenant", "Plan", "Assertion",
+	"User", "Email", "Name", "Admin", "Credential", "Role", "Permissions", "Groups", "Groups-Omitted", "Tenant", "Host-Tenant", "Plan", "Assertion",
 }
 
 // wantUnseen fails the test if the app received text anywhere.
@@ -51,6 +51,35 @@ func TestTheAppIsToldWhoIsCallingAndNoClientCanSayOtherwise(t *testing.T) {
 		wantUnseen(t, forged.on(f.Client).Get("/assets/x"), "forged")
 		// A proxy's placeholder is what an unanswered header would leave behind.
 		wantUnseen(t, f.Get("/assets/x"), "{http.")
+	})
+}
+
+func TestTheAppIsToldTheHostsTenantAndNoClientCanSayOtherwise(t *testing.T) {
+	through(t, everyDoor, settings, nil, func(t *testing.T, f *front) {
+		const told = "headers.X-Gatehouse-Host-Tenant"
+		forged := with{"X-Gatehouse-Host-Tenant": "forged", "X-Tenant-Code": "beta"}
+		if f.name != envoy.name {
+			forged["X_Gatehouse_Host_Tenant"], forged["Connection"] = "forged", "X-Gatehouse-Host-Tenant"
+		}
+		want := func(c *rig.Client, host, slug string) {
+			t.Helper()
+			r := forged.on(c).With("Host", host).Get("/assets/x")
+			if wantUnseen(t, r, "forged"); r.String(told) != slug {
+				t.Errorf("at %s the app was told %q, want %q", host, r.String(told), slug)
+			}
+		}
+		want(f.Client, rig.AcmeHost, "")
+		f.site.Root().Post("/api/auth/tenants", rig.JSON{"slug": "acme", "domain": rig.AcmeHost}).Want(http.StatusCreated)
+		f.site.Root().Post("/api/auth/tenants", rig.JSON{"slug": "beta"}).Want(http.StatusCreated)
+		f.site.Root().Post("/api/auth/users/"+f.site.AddUser(userEmail, false), rig.JSON{"tenant": "acme"}).Want(http.StatusOK)
+		f.site.AddUser(adminEmail, true)
+		for _, c := range []*rig.Client{f.Client, f.Bearer("refused"), f.byToken(userEmail), f.byToken(adminEmail), f.root()} {
+			want(c, rig.AcmeHost, "acme")
+			want(c, "other.example.com", "")
+			want(c, hostOf(f.URL), "")
+		}
+		f.site.Root().Post("/api/auth/tenants/acme", rig.JSON{"domain": ""}).Want(http.StatusOK)
+		want(f.Client, rig.AcmeHost, "")
 	})
 }
 

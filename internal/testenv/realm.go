@@ -63,3 +63,33 @@ func (r *Realm) Token(t testing.TB, form url.Values) (status int, body map[strin
 	reply.decode(t, &body)
 	return reply.status, body
 }
+
+// AccessToken signs a user in through a client, behind Gatehouse's back.
+func (r *Realm) AccessToken(t testing.TB, client, secret, username, password string) string {
+	t.Helper()
+	status, body := r.Token(t, url.Values{
+		"grant_type": {"password"}, "scope": {"openid"}, "client_id": {client}, "client_secret": {secret}, "username": {username}, "password": {password},
+	})
+	token, ok := body["access_token"].(string)
+	if !ok {
+		t.Fatalf("Keycloak answered %d %v", status, body)
+	}
+	return token
+}
+
+// GiveRole gives a user one of the realm's roles.
+func (r *Realm) GiveRole(t testing.TB, userID, name string) {
+	t.Helper()
+	var role map[string]any
+	r.Admin(t, http.MethodGet, "/roles/"+name, nil, &role)
+	r.server.admin(t, http.MethodPost, "/"+r.Name+"/users/"+userID+"/role-mappings/realm", []any{role}).expect(t, http.StatusNoContent)
+}
+
+// SetAttributes replaces a user's attributes, and keeps the rest of their account.
+func (r *Realm) SetAttributes(t testing.TB, userID string, attributes map[string]any) {
+	t.Helper()
+	var user map[string]any
+	r.Admin(t, http.MethodGet, "/users/"+userID, nil, &user)
+	user["attributes"] = attributes
+	r.server.admin(t, http.MethodPut, "/"+r.Name+"/users/"+userID, user).expect(t, http.StatusNoContent)
+}

@@ -56,7 +56,7 @@ type Config struct {
 	StaticAPIKey string `yaml:"static_api_key"`
 	// InternalAPIKey, of 16 characters or more, is for the app's own services. It passes every rule but admin.
 	InternalAPIKey string `yaml:"internal_api_key"`
-	// SharedSecret, of 16 characters or more, verifies the HS256 tokens of an older system. They never act as an admin.
+	// SharedSecret, of 16 characters or more, verifies the HMAC-signed tokens of an older system. They never act as an admin.
 	SharedSecret string `yaml:"shared_secret"`
 	SMTP         SMTP   `yaml:"smtp"`
 	SSO          SSO    `yaml:"sso"`
@@ -71,6 +71,8 @@ type Config struct {
 	BaseDomain string `yaml:"base_domain"`
 	// Headers gives identity headers more names: {"Remote-User": "email"}.
 	Headers map[string]string `yaml:"headers"`
+	// SecurityHeaders adds nosniff, frame, referrer and HSTS headers to the app's replies where it sets none.
+	SecurityHeaders bool `yaml:"security_headers"`
 	// Assertion also sends the app X-Gatehouse-Assertion, a short-lived signed JWT.
 	Assertion  bool       `yaml:"assertion"`
 	RateLimits RateLimits `yaml:"rate_limits"`

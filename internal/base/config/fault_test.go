@@ -113,7 +113,6 @@ var faultyFiles = map[string]string{
 	"plans: [{id: a, limits: {ai: null}}]": "plans[0].limits.ai: is not an amount; write a whole number like 0, 5, 100MiB or 5GB, or remove it for no limit",
 	"roles: [{name: a, plan: pro}]":        "roles[0].plan: names no plan; add it to plans",
 	"stripe: {secret_key: a}":              "stripe.webhook_secret: is required with stripe.secret_key, or no payment would change a plan; give the webhook endpoint's signing secret",
-	"stripe: {webhook_secret: a}":          "stripe.secret_key: is missing, so the other stripe settings would be ignored; give it, or remove them",
 
 	"supabase: {url: 'http://a'}":                                                            "supabase.key: is required with supabase.url; give the project's API key",
 	"supabase: {manage_users: true}":                                                         "supabase.url: is missing, so the other supabase settings would be ignored; give it, or remove them",

@@ -1,6 +1,9 @@
 package config
 
-import "slices"
+import (
+	"regexp"
+	"slices"
+)
 
 // foreignVariable is a variable that other software uses for one of Gatehouse's settings.
 type foreignVariable struct {
@@ -96,6 +99,15 @@ func (l *loader) borrowPrices(vars variables) {
 			l.places[itemKey("plans", i)+".stripe_price_id"] = name
 		}
 	}
+}
+
+var stripePlaceholder = regexp.MustCompile(`^\$\{(STRIPE_(?:SECRET_KEY|WEBHOOK_SECRET))(?::?-)?\}$`)
+
+// namesStripeVariable reports whether the file gives one of Stripe's secrets as a reference to the variable that is read
+// for it anyway. Only these two may be written so: left unset they turn payments off, where another might open a door.
+func namesStripeVariable(key, text string) bool {
+	match := stripePlaceholder.FindStringSubmatch(text)
+	return match != nil && slices.ContainsFunc(foreignVariables, func(f foreignVariable) bool { return f.name == match[1] && f.key == key })
 }
 
 // borrow returns a variable's value, and notes that it was taken.

@@ -107,11 +107,10 @@ func (r resolver) resolveStripe() {
 	r.checkKey("stripe.webhook_secret", stripe.WebhookSecret, 1)
 	r.normalize("stripe.api_url", &stripe.APIURL, trimBaseURL)
 	switch {
-	case stripe.SecretKey == "" && *stripe != Stripe{}:
-		r.fault("stripe.secret_key", "is missing, so the other stripe settings would be ignored; give it, or remove them")
-	case stripe.SecretKey != "" && stripe.WebhookSecret == "":
+	case stripe.SecretKey == "": // Payments are off. Warnings says so if that may not be meant.
+	case stripe.WebhookSecret == "":
 		r.fault("stripe.webhook_secret", "is required with stripe.secret_key, or no payment would change a plan; give the webhook endpoint's signing secret")
-	case stripe.SecretKey != "" && r.PublicURL == "" && r.Listen == "" && !strings.HasPrefix(r.FrontendURL, "http"):
+	case r.PublicURL == "" && r.Listen == "" && !strings.HasPrefix(r.FrontendURL, "http"):
 		r.fault("public_url", "is required with stripe; give the origin that Stripe sends browsers back to")
 	}
 }

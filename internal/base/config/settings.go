@@ -41,6 +41,9 @@ const (
 	TierKeyFailures = "key_failures"
 )
 
+// TierBrowser takes the place of TierPublic on each step of a browser's sign-in and sign-out. It has no default rate.
+const TierBrowser = "browser_sign_ins"
+
 // Path returns the path of one of Gatehouse's own routes, such as "/auth/login", under base_path.
 func (s *Settings) Path(route string) string { return s.BasePath + route }
 

@@ -120,6 +120,9 @@ func (d *decoder) store(key string, node ast.Node, v reflect.Value) error {
 		if !isScalar {
 			return errors.New("is not a single value; give one, in quotes if it starts with [ or {")
 		}
+		if namesStripeVariable(key, text) {
+			return nil
+		}
 		return setFromText(v, text)
 	}
 	return nil

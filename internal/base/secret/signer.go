@@ -74,12 +74,21 @@ func (s *Signer) Verify(typ, token string, claims any) error {
 
 // VerifyHS256 returns the payload of a JWT that another system signed with a shared secret. It checks no claim.
 func VerifyHS256(sharedSecret, token string) ([]byte, error) {
-	signed, err := jose.ParseSignedCompact(token, []jose.SignatureAlgorithm{jose.HS256})
+	return verifyShared(sharedSecret, token, "HS256", jose.HS256)
+}
+
+// VerifyHMAC is VerifyHS256 that also takes HS384 and HS512.
+func VerifyHMAC(sharedSecret, token string) ([]byte, error) {
+	return verifyShared(sharedSecret, token, "HS256, HS384 or HS512", jose.HS256, jose.HS384, jose.HS512)
+}
+
+func verifyShared(sharedSecret, token, wanted string, algorithms ...jose.SignatureAlgorithm) ([]byte, error) {
+	signed, err := jose.ParseSignedCompact(token, algorithms)
 	if err != nil {
-		return nil, errors.New("it is not a JWT signed with HS256")
+		return nil, errors.New("it is not a JWT signed with " + wanted)
 	}
-	// go-jose wants 32 bytes of key. HMAC pads a short key with zeros itself, so this changes no signature.
-	key := append([]byte(sharedSecret), make([]byte, max(0, 32-len(sharedSecret)))...)
+	// go-jose wants up to 64 bytes of key. HMAC pads a key with zeros to at least that itself, so this changes no signature.
+	key := append([]byte(sharedSecret), make([]byte, max(0, 64-len(sharedSecret)))...)
 	payload, err := signed.Verify(key)
 	if err != nil {
 		return nil, errors.New("its signature is wrong")

@@ -134,6 +134,11 @@ func (f *Follower) Current(topic Topic, mark Mark) bool {
 	return f.Live() && f.lastChange[topic].Load() <= int64(mark) && f.floor.Load() <= int64(mark)
 }
 
+// HasSeen reports whether a change to this very topic is known to have come after mark. A no proves nothing unless Live.
+func (f *Follower) HasSeen(topic Topic, mark Mark) bool {
+	return f.lastChange[topic].Load() > int64(mark)
+}
+
 // noteOwn applies this process's own write at once, so that it reads what it wrote without waiting.
 func (f *Follower) noteOwn(topics []string, seq int64) {
 	for _, topic := range topics {

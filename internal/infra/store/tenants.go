@@ -70,6 +70,7 @@ func (tx *Tx) AddTenant(ctx context.Context, t *identity.Tenant) error {
 		return err
 	}
 	tx.revoked(TenantsTopic) // Its hosts were the default tenant's until now.
+	tx.revoked(Everything)   // Any token may have named it already.
 	return tx.do(ctx, insertInto("tenants", tenantColumns), tenantFields(t)...)
 }
 

@@ -6,6 +6,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"strings"
+	"sync/atomic"
 	"time"
 	"unsafe"
 
@@ -89,6 +90,7 @@ type Authenticator struct {
 
 	tenantCache  *otter.Cache[tenantKey, tenantEntry]
 	tenantsTopic store.Topic
+	tenantUse    atomic.Pointer[tenantUse]
 	publicHost   string
 }
 
@@ -111,6 +113,7 @@ func New(
 	_, a.publicHost, _ = strings.Cut(settings.PublicURL, "://")
 	a.checker.ctx, a.checker.stop = context.WithCancel(context.Background())
 	a.checker.slots = make(chan struct{}, maxChecks)
+	_, _ = a.readTenantUse(a.checker.ctx) // This has an answer ready for an outage. If it fails, a request asks again.
 	return a
 }
 

@@ -162,11 +162,19 @@ func (a *Authenticator) grant(ctx context.Context, p *Principal, r sso.Rights) e
 	return nil
 }
 
+// principalAsLastSeen is principalOf with the role and tenant of the user's last token from the provider.
+func (a *Authenticator) principalAsLastSeen(ctx context.Context, user *identity.User, mark store.Mark) (*Principal, error) {
+	p, err := a.principalOf(ctx, user, identity.Token, mark)
+	if err != nil {
+		return nil, err
+	}
+	p.set.role = a.settings.LastRole(user).Name
+	return p, a.grant(ctx, p, sso.Rights{Tenant: user.ClaimedTenantID})
+}
+
 // As returns a user as their next request would find them, by the last token that was seen. It is for explaining.
 func (a *Authenticator) As(ctx context.Context, user *identity.User) (*Principal, error) {
-	last := *user
-	last.Role, last.TenantID = a.settings.LastRole(user).Name, user.LastTenantID()
-	p, err := a.principalOf(ctx, &last, identity.Token, a.feed.Mark())
+	p, err := a.principalAsLastSeen(ctx, user, a.feed.Mark())
 	if err != nil {
 		return nil, err
 	}

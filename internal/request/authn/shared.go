@@ -11,6 +11,7 @@ import (
 
 	"github.com/go-jose/go-jose/v4/jwt"
 
+	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
@@ -44,6 +45,10 @@ func otherUse(payload []byte) string {
 	if claims["purpose"] != nil {
 		return "purpose"
 	}
+	// A Supabase project signs with the same secret what it gives to other people's OAuth clients.
+	if claims["client_id"] != nil && claims["role"] == "authenticated" {
+		return "client_id"
+	}
 	for _, name := range kindClaims {
 		if otherKinds.MatchString(fmt.Sprint(claims[name])) {
 			return name
@@ -73,7 +78,7 @@ func (a *Authenticator) loadSharedToken(ctx context.Context, token string) (*Pri
 
 func (a *Authenticator) verifyShared(token string) (*sharedClaims, error) {
 	c, now := new(sharedClaims), a.settings.Now()
-	switch payload, err := secret.VerifyHS256(a.settings.SharedSecret, token); {
+	switch payload, err := secret.VerifyHMAC(a.settings.SharedSecret, token); {
 	case err != nil:
 		return nil, err
 	case json.Unmarshal(payload, c) != nil || !identity.IsText(string(c.Sub+c.ID+c.UserID)):
@@ -90,27 +95,37 @@ func (a *Authenticator) verifyShared(token string) (*sharedClaims, error) {
 	return c, nil
 }
 
+// userNamed returns the user who has an id, or else the one whose subject at Keycloak it is.
+// Other providers' subjects do not count: they can be small numbers, like an older system's own ids.
+func (a *Authenticator) userNamed(ctx context.Context, name string) (*identity.User, error) {
+	user, err := a.db.User(ctx, name)
+	if errors.Is(err, store.ErrNotFound) && a.settings.Method == config.MethodKeycloak {
+		user, err = a.db.UserByLink(ctx, a.sessions.ProviderName(), name)
+	}
+	return store.Existing(user, err)
+}
+
 // readUser is read for a token that has no session. Signing out everywhere ends it if it was issued until then.
-func (a *Authenticator) readUser(ctx context.Context, userID string, issued, expiry time.Time) (*Principal, error) {
+func (a *Authenticator) readUser(ctx context.Context, name string, issued, expiry time.Time) (*Principal, error) {
 	if !a.settings.Now().Before(expiry) {
 		return nil, errIssuerTokenExpired
 	}
 	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
 	defer cancel()
 	mark := a.feed.Mark()
-	user, err := store.Existing(a.db.User(ctx, userID))
+	user, err := a.userNamed(ctx, name)
 	if errors.Is(err, identity.ErrUserNotFound) {
 		err = identity.ErrInvalidToken.Saying("The token is not valid: it names no user in sub, id or userId.")
 	}
 	if err != nil {
 		return nil, err
 	}
-	p, err := a.principalOf(ctx, user, identity.Token, mark)
+	p, err := a.principalAsLastSeen(ctx, user, mark)
 	if err != nil {
 		return nil, err
 	}
 	p.reload = func(ctx context.Context, _ sessionReader) (*Principal, error) {
-		return a.readUser(ctx, userID, issued, expiry)
+		return a.readUser(ctx, name, issued, expiry)
 	}
 	p.Admin, p.Shared = false, true
 	p.ExpiresAt, p.validUntil, p.issuerUntil = expiry, expiry, expiry

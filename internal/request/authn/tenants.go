@@ -25,6 +25,38 @@ type tenantEntry struct {
 	mark   store.Mark
 }
 
+// tenantUse is whether there has ever been a tenant, as read after mark.
+type tenantUse struct {
+	used bool
+	mark store.Mark
+}
+
+// MayHaveTenant reports whether TenantAt is worth asking about a host. While the change feed cannot be followed it goes by
+// what was last heard, so that the public routes of a site without tenants do not wait for the database.
+func (a *Authenticator) MayHaveTenant(ctx context.Context, host string) (bool, error) {
+	switch last := a.tenantUse.Load(); {
+	case host == a.publicHost:
+		return false, nil
+	case last == nil:
+	case last.used:
+		return true, nil
+	case a.feed.Current(a.tenantsTopic, last.mark), !a.feed.Live() && !a.feed.HasSeen(a.tenantsTopic, last.mark):
+		return false, nil
+	}
+	return a.readTenantUse(ctx)
+}
+
+func (a *Authenticator) readTenantUse(ctx context.Context) (bool, error) {
+	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
+	defer cancel()
+	mark := a.feed.Mark()
+	used, err := a.db.UsesTenants(ctx)
+	if err == nil {
+		a.tenantUse.Store(&tenantUse{used, mark})
+	}
+	return used, err
+}
+
 // TenantAt returns the tenant of a host, or nil for the default tenant.
 func (a *Authenticator) TenantAt(ctx context.Context, host string) (*identity.Tenant, error) {
 	if host == a.publicHost {

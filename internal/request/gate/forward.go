@@ -34,7 +34,7 @@ func forwardAuthRoutes() []Route {
 
 // AllowHeaders names the headers of forward-auth's yes.
 func (g *Gate) AllowHeaders() []string {
-	names := []string{AssertionHeader}
+	names := []string{AssertionHeader, hostTenantHeader}
 	for _, h := range g.headers {
 		names = append(names, h.name)
 	}
@@ -81,7 +81,7 @@ func (g *Gate) forwardAuth(v *Visit, route string) bool {
 	switch {
 	case err == nil:
 		h["Cache-Control"] = v.headerValue("no-store")
-		v.addCORS(h)
+		v.addAppHeaders(h)
 		v.abandonBody()
 		v.W.WriteHeader(http.StatusOK)
 	case route == verifyNginxPath:

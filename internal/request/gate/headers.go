@@ -18,6 +18,8 @@ const (
 	headerPrefix = "X-Gatehouse-"
 	// AssertionHeader carries the signed form of the identity.
 	AssertionHeader = headerPrefix + "Assertion"
+	// hostTenantHeader is about the request and not its caller, so an anonymous one has it too.
+	hostTenantHeader = headerPrefix + "Host-Tenant"
 )
 
 // identityHeader is one header that tells the app who is calling.
@@ -50,7 +52,11 @@ func identityHeaders(s *config.Settings) []identityHeader {
 }
 
 // eachIdentityHeader calls set for every identity header, with "" where there is no value.
-func (v *Visit) eachIdentityHeader(set func(name, value string)) (err error) {
+func (v *Visit) eachIdentityHeader(set func(name, value string)) error {
+	hostTenant, err := v.hostTenant()
+	if err != nil {
+		return err
+	}
 	var assertion string
 	if v.principal != nil && v.gate.settings.Assertion {
 		if assertion, err = v.gate.authn.Assertion(v.principal); err != nil {
@@ -58,6 +64,7 @@ func (v *Visit) eachIdentityHeader(set func(name, value string)) (err error) {
 		}
 	}
 	set(AssertionHeader, assertion)
+	set(hostTenantHeader, hostTenant)
 	for _, h := range v.gate.headers {
 		if v.principal == nil {
 			set(h.name, "")

@@ -40,16 +40,26 @@ func (v *Visit) takeOwnRoute() error {
 	switch p := v.principal; {
 	case v.route.OwnLimit, v.isUnlimited():
 		return nil
-	case v.explanation != nil && p == nil:
-		return v.takeAsCaller(config.TierPublic)
 	case p == nil:
-		return v.Take(config.TierPublic, strings.TrimSpace(v.network()+" "+v.knownAs("")))
+		return v.takeAsStranger()
 	case p.SessionID == "":
 		return v.takeAsCaller(config.TierAPI)
 	case v.route.EndsSession:
 		return nil
 	}
 	return v.Take(config.TierAPI, v.principal.SessionID)
+}
+
+// takeAsStranger is takeOwnRoute for someone who is not signed in.
+func (v *Visit) takeAsStranger() error {
+	tier, key := config.TierPublic, strings.TrimSpace(v.network()+" "+v.knownAs(""))
+	if v.route.BrowserStep && v.gate.settings.Tiers[config.TierBrowser].Limit > 0 {
+		tier, key = config.TierBrowser, v.route.Path+" "+key
+	}
+	if v.explanation != nil {
+		return v.takeAsCaller(tier)
+	}
+	return v.Take(tier, key)
 }
 
 func (v *Visit) isUnlimited() bool {

@@ -25,6 +25,8 @@ type Route struct {
 	AliasOf string
 	// OwnLimit takes the route out of the general rate limit. Its handler applies a tier itself, or needs none.
 	OwnLimit bool
+	// BrowserStep marks a step of a browser's sign-in or sign-out, which config.TierBrowser counts if it is set.
+	BrowserStep bool
 	// Form marks the target of an HTML form. The form is parsed, and may prove its origin as an app's form does.
 	Form bool
 	// EndsSession accepts a cookie whose provider cannot be reached.

@@ -10,18 +10,12 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
-// contentPolicy has no form-action: browsers apply that to the redirects after a form, which lead to the provider or the app.
-const contentPolicy = "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'"
-
 // addOwnHeaders goes on every reply that Gatehouse writes, and on none of the app's.
 func (v *Visit) addOwnHeaders(h http.Header) {
 	h.Set("Cache-Control", "no-store")
 	h.Set("Content-Security-Policy", contentPolicy)
-	h.Set("X-Frame-Options", "DENY")
-	h.Set("X-Content-Type-Options", "nosniff")
-	h.Set("Referrer-Policy", "strict-origin-when-cross-origin")
-	if v.isHTTPS() {
-		h.Set("Strict-Transport-Security", "max-age=31536000")
+	for _, header := range v.securityHeaders() {
+		h.Set(header.name, header.value)
 	}
 	if id := v.requestID(); id != "" {
 		h.Set(requestIDHeader, id)

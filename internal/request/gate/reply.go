@@ -26,7 +26,7 @@ func (r *reply) begin() error {
 			clear(r.Header())
 			r.visit.Refuse(r.refusal)
 		} else {
-			r.visit.addCORS(r.Header())
+			r.visit.addAppHeaders(r.Header())
 		}
 	}
 	return r.refusal

@@ -18,6 +18,21 @@ func (v *Visit) findTenant() (err error) {
 	return err
 }
 
+// hostTenant returns the slug of the host's tenant, or "". For a caller who was admitted, checkTenant has found it.
+func (v *Visit) hostTenant() (string, error) {
+	var err error
+	if v.principal == nil {
+		var may bool
+		if may, err = v.gate.authn.MayHaveTenant(v.Context, v.host); may {
+			err = v.findTenant()
+		}
+	}
+	if v.tenant == nil {
+		return "", err
+	}
+	return v.tenant.Slug, err
+}
+
 // checkTenant keeps a tenant's host to its own users and keys. A key from the settings has no tenant:
 // it acts for the one that it names, or else for the host's.
 func (v *Visit) checkTenant(p *authn.Principal) (*authn.Principal, error) {

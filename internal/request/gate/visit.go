@@ -32,7 +32,7 @@ type Visit struct {
 
 	// forwarded is set under forward-auth.
 	forwarded bool
-	// tenant is the host's. It is looked up once there is a credential to hold against it, or a page to show.
+	// tenant is the host's. It is looked up once there is a credential to hold against it, a page to show, or an app to tell.
 	tenant *identity.Tenant
 	// explanation is set if the visit is only being explained.
 	explanation *Explanation

@@ -47,7 +47,7 @@ func (p *Pages) Add() {
 		{Path: callbackPath + "/{id}", Serve: p.serveCallback(p.finishAtButton), Query: []string{"code", "state"}, Summary: "Where one of the providers sends the browser back to"},
 		{Path: "/api/auth/logout", Serve: p.signOutByLink, Query: []string{"return_to"}, Summary: "Sign out, in a browser", EndsSession: true},
 	} {
-		route.Method, route.Rule, route.Status = http.MethodGet, public, http.StatusFound
+		route.Method, route.Rule, route.Status, route.BrowserStep = http.MethodGet, public, http.StatusFound, true
 		p.Gate.Add(route)
 	}
 

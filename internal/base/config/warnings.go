@@ -1,0 +1,32 @@
+package config
+
+import (
+	"fmt"
+	"slices"
+)
+
+// Warning is about settings that are valid, and probably not what was meant.
+type Warning struct{ Key, Text string }
+
+// Warnings returns what start-up logs and "gatehouse check" prints. None of it holds a secret.
+func (s *Settings) Warnings() (list []Warning) {
+	warn := func(key, format string, args ...any) { list = append(list, Warning{key, fmt.Sprintf(format, args...)}) }
+	checkFrontEnd := func(key, address string) {
+		u, err := parseHTTPURL(address)
+		if err != nil {
+			return // It is not set, or is a local path.
+		}
+		if origin := originOf(u); origin != s.PublicURL && !slices.Contains(s.AllowedOrigins, origin) {
+			warn(key, "is at another origin than public_url, so its pages cannot call Gatehouse or the app; if they must, add %s to allowed_origins", origin)
+		}
+	}
+	checkFrontEnd("frontend_url", s.FrontendURL)
+	for i, client := range s.SSO.Clients {
+		checkFrontEnd(itemKey("sso.clients", i)+".domain", client.Domain)
+	}
+	hasPrice := slices.ContainsFunc(s.Plans, func(p Plan) bool { return p.StripePriceID != "" })
+	if s.Stripe.SecretKey == "" && (s.Stripe != Stripe{} || hasPrice) {
+		warn("stripe.secret_key", "is not set, so payments are off; give it, or STRIPE_SECRET_KEY, to turn them on")
+	}
+	return list
+}
