@@ -24,3 +24,15 @@ func TestEachFaultOfASupabaseProjectIsNamedWithItsFix(t *testing.T) {
 	}
 	says(t, wantFaults(t, gatehouse.Config{Supabase: gatehouse.Supabase{URL: url, Key: anon}}, nil), "skip  supabase tokens", "supabase.jwt_secret")
 }
+
+func TestACaptchaAndACustomDomainAreNamedWithWhatSettlesThem(t *testing.T) {
+	t.Parallel()
+	project := testenv.Supabase(t, time.Now)
+	project.Captcha, project.Issuer = true, "https://project.supabase.invalid/auth/v1"
+	settings := gatehouse.Supabase{URL: project.URL, Key: project.AnonKey, JWTSecret: project.Secret}
+	wantFaults(t, gatehouse.Config{Supabase: settings}, faults{
+		"supabase sign-in": "set supabase.key to the service-role", "supabase issuer": "set supabase.issuer to " + project.Issuer,
+	})
+	settings.Key, settings.Issuer = project.ServiceKey, project.Issuer
+	says(t, wantFaults(t, gatehouse.Config{Supabase: settings}, nil), "ok    supabase sign-in", "ok    supabase issuer")
+}

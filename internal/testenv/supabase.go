@@ -23,6 +23,10 @@ import (
 // FakeSupabase stands in for Supabase Auth, whose server the tests do not have.
 type FakeSupabase struct {
 	URL string
+	// Issuer is the iss of its tokens. Behind a custom domain, it is not at URL. Set it before any request.
+	Issuer string
+	// Captcha has sign-ins refused, unless they come with the service-role key. Set it before any request.
+	Captcha bool
 	// AnonKey and ServiceKey are JWTs that Secret signs, as a project's older keys are.
 	AnonKey, ServiceKey, Secret string
 
@@ -61,7 +65,8 @@ func Supabase(t testing.TB, now func() time.Time) *FakeSupabase {
 	mux := http.NewServeMux()
 	for pattern, handle := range map[string]func(*http.Request, supabaseBody) (int, Claims){
 		"POST /token": f.token, "GET /user": f.holder, "GET /.well-known/jwks.json": f.jwks, "GET /settings": f.nothing, "POST /logout": f.nothing,
-		"GET /admin/users": f.nothing, "POST /admin/users": f.create, "PUT /admin/users/{id}": f.update, "DELETE /admin/users/{id}": f.remove,
+		"GET /.well-known/openid-configuration": f.metadata,
+		"GET /admin/users":                      f.nothing, "POST /admin/users": f.create, "PUT /admin/users/{id}": f.update, "DELETE /admin/users/{id}": f.remove,
 	} {
 		mux.HandleFunc(strings.Replace(pattern, " ", " /auth/v1", 1), func(w http.ResponseWriter, r *http.Request) {
 			status, reply := f.serve(r, handle)
@@ -74,7 +79,7 @@ func Supabase(t testing.TB, now func() time.Time) *FakeSupabase {
 	}
 	server := httptest.NewServer(mux)
 	t.Cleanup(server.Close)
-	f.URL = server.URL
+	f.URL, f.Issuer = server.URL, server.URL+"/auth/v1"
 	return f
 }
 
@@ -115,7 +120,7 @@ func (f *FakeSupabase) UseSigningKey() { f.published = true }
 func (f *FakeSupabase) Token(id string, changes ...Claims) string {
 	now := f.now().Unix()
 	claims := Claims{
-		"iss": f.URL + "/auth/v1", "sub": id, "aud": "authenticated", "role": "authenticated", "iat": now, "exp": now + 3600,
+		"iss": f.Issuer, "sub": id, "aud": "authenticated", "role": "authenticated", "iat": now, "exp": now + 3600,
 		"session_id": uuid.NewString(), "aal": "aal1", "amr": []Claims{{"method": "password", "timestamp": now}}, "is_anonymous": false,
 		"user_metadata": Claims{"email_verified": true},
 	}
@@ -124,6 +129,11 @@ func (f *FakeSupabase) Token(id string, changes ...Claims) string {
 	}
 	maps.DeleteFunc(claims, func(_ string, value any) bool { return value == nil })
 	return f.Sign(claims)
+}
+
+// OAuthToken returns the access token that the project's OAuth server gives another app, once a user has let it in.
+func (f *FakeSupabase) OAuthToken(id string) string {
+	return f.Token(id, Claims{"client_id": uuid.NewString(), "scope": "email"})
 }
 
 // Sign signs any claims as the project.
@@ -199,7 +209,14 @@ func (f *FakeSupabase) jwks(*http.Request, supabaseBody) (int, Claims) {
 	return http.StatusOK, Claims{"keys": keys}
 }
 
+func (f *FakeSupabase) metadata(*http.Request, supabaseBody) (int, Claims) {
+	return http.StatusOK, Claims{"issuer": f.Issuer, "jwks_uri": f.Issuer + "/.well-known/jwks.json"}
+}
+
 func (f *FakeSupabase) token(r *http.Request, body supabaseBody) (int, Claims) {
+	if f.Captcha && r.Header.Get("Authorization") != "Bearer "+f.ServiceKey {
+		return supabaseError(http.StatusBadRequest, "captcha_failed")
+	}
 	f.passwords = append(f.passwords, body.Password)
 	switch u := f.byEmail(body.Email); {
 	case r.URL.Query().Get("grant_type") != "password" || body.Email == "":

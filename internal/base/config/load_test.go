@@ -138,7 +138,7 @@ func TestOtherSoftwaresVariablesWork(t *testing.T) {
 	expect(t, "an-older-systems-secret 0123456789abcdef apps.test", s.SharedSecret, s.InternalAPIKey, s.BaseDomain)
 
 	s = mustLoad(t, "", "SUPABASE_URL=https://p.test/auth/v1/", "SUPABASE_KEY=k", "SUPABASE_JWT_SECRET=0123456789abcdef")
-	expect(t, "users {https://p.test k 0123456789abcdef false}", s.Method, s.Supabase)
+	expect(t, "users {https://p.test  k 0123456789abcdef false}", s.Method, s.Supabase)
 
 	expect(t, "api-key", mustLoad(t, "", "AUTHENTICATION_METHOD=api-key", "USE_KEYCLOAK=true", "STATIC_API_KEY=0123456789abcdef").Method)
 }

@@ -6,7 +6,9 @@ import "strings"
 type Supabase struct {
 	// URL is the project's, such as https://project.supabase.co.
 	URL string `yaml:"url"`
-	// Key is the project's API key. ManageUsers needs the service-role key.
+	// Issuer is the iss of the project's tokens, where that is not URL and /auth/v1, as behind a custom domain.
+	Issuer string `yaml:"issuer"`
+	// Key is the project's API key. ManageUsers needs the service-role key, and so does a project with a captcha.
 	Key string `yaml:"key"`
 	// JWTSecret verifies the access tokens of a project that signs them with a shared secret.
 	JWTSecret string `yaml:"jwt_secret"`
@@ -23,6 +25,7 @@ func (r resolver) resolveSupabase() {
 		base, err := trimBaseURL(text)
 		return strings.TrimSuffix(base, "/auth/v1"), err
 	})
+	r.checkKey("supabase.issuer", supabase.Issuer, 1)
 	r.checkKey("supabase.key", supabase.Key, 1)
 	r.checkKey("supabase.jwt_secret", supabase.JWTSecret, minAPIKey)
 	switch {

@@ -17,7 +17,7 @@ type Tokens struct{ keeper *Keeper }
 func NewTokens(keeper *Keeper) *Tokens { return &Tokens{keeper: keeper} }
 
 // Issued reports whether iss is the project's.
-func (t *Tokens) Issued(iss string) bool { return iss == t.keeper.project.Issuer() }
+func (t *Tokens) Issued(iss string) bool { return t.keeper.project.Issued(iss) }
 
 // Verify checks an access token.
 func (t *Tokens) Verify(ctx context.Context, token string) (*session.Bearer, error) {

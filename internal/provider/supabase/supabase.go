@@ -47,8 +47,13 @@ func New(s *config.Settings) *Project {
 	return p
 }
 
-// Issuer is the iss of the project's user tokens, and the address of its API.
-func (p *Project) Issuer() string { return p.cfg.URL + "/auth/v1" }
+// api is the address of the project's API.
+func (p *Project) api() string { return p.cfg.URL + "/auth/v1" }
+
+// Issued reports whether iss is that of the project's user tokens.
+func (p *Project) Issued(iss string) bool {
+	return iss == p.api() || (iss != "" && iss == p.cfg.Issuer)
+}
 
 // Close drops idle connections.
 func (p *Project) Close() { p.http.CloseIdleConnections() }
@@ -85,7 +90,7 @@ func (p *Project) do(ctx context.Context, c call, out any) error {
 	if c.body != nil {
 		data, _ = json.Marshal(c.body) // It is only strings and booleans.
 	}
-	req, err := http.NewRequestWithContext(ctx, c.method, p.Issuer()+c.path, bytes.NewReader(data))
+	req, err := http.NewRequestWithContext(ctx, c.method, p.api()+c.path, bytes.NewReader(data))
 	if err != nil {
 		return outage(err)
 	}

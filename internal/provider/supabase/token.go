@@ -24,7 +24,9 @@ type Claims struct {
 	SessionID string `json:"session_id"`
 	Anonymous bool   `json:"is_anonymous"`
 	Level     string `json:"aal"`
-	Methods   []struct {
+	// ClientID is set in a token that the project's OAuth server gave to another app.
+	ClientID string `json:"client_id"`
+	Methods  []struct {
 		At *jwt.NumericDate `json:"timestamp"`
 	} `json:"amr"`
 
@@ -52,7 +54,8 @@ func (c *Claims) Session() *session.Foreign {
 // Verify checks a user's access token, without asking Supabase about it. The claims always have a Subject and a SessionID.
 //
 // A project's anon key is public, and is signed with the same secret as its users' tokens. Anyone can get an anonymous
-// user's token. So a signature proves little, and neither of them passes.
+// user's token. An app that a user has let in by OAuth has a token in their name. So a signature proves little,
+// and none of those passes.
 func (p *Project) Verify(ctx context.Context, token string) (*Claims, error) {
 	payload, err := p.signedPayload(ctx, token)
 	if err != nil {
@@ -62,12 +65,14 @@ func (p *Project) Verify(ctx context.Context, token string) (*Claims, error) {
 	switch {
 	case json.Unmarshal(payload, c) != nil || !identity.IsText(c.SessionID):
 		return nil, invalid("its claims are malformed")
-	case c.Issuer != p.Issuer():
+	case !p.Issued(c.Issuer):
 		return nil, invalid("its issuer is not the configured one")
 	case c.Role != "authenticated" || !slices.Contains(c.Audience, "authenticated") || !isID(c.Subject):
 		return nil, invalid("it is not a signed-in user's")
 	case c.Anonymous:
 		return nil, invalid("it is an anonymous user's")
+	case c.ClientID != "":
+		return nil, invalid("it was issued to one of the project's OAuth clients")
 	case c.Expiry == nil:
 		return nil, invalid("it has no exp claim")
 	case !now.Before(c.Expiry.Time().Add(sso.Skew)):
@@ -116,6 +121,13 @@ func (p *Project) PublishedKeys(ctx context.Context) ([]json.RawMessage, error) 
 		err = outage(errors.New("its jwks.json is not a key set"))
 	}
 	return set.Keys, err
+}
+
+// PublishedIssuer returns the iss that the project says its tokens have. Older versions of Supabase do not say.
+func (p *Project) PublishedIssuer(ctx context.Context) (string, error) {
+	var metadata struct{ Issuer string }
+	err := p.do(ctx, call{method: http.MethodGet, path: "/.well-known/openid-configuration"}, &metadata)
+	return metadata.Issuer, err
 }
 
 func invalid(reason string) error {

@@ -2,6 +2,7 @@ package supabase
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"net/http"
 	"net/url"
@@ -14,6 +15,8 @@ import (
 
 // ErrNotFound means that the project has no such user.
 var ErrNotFound = errors.New("supabase: no such user")
+
+var errCaptcha = errors.New("the project wants a captcha, which Gatehouse cannot show; set supabase.key to the service-role or a secret key, which is exempt")
 
 // User is a Supabase account. Its email proves nothing: a project can confirm every email unchecked.
 type User struct {
@@ -53,6 +56,9 @@ func (p *Project) Password(ctx context.Context, email, password, ip string) (*Us
 	}
 	if _, ok := refused(err, "email_not_confirmed"); ok {
 		return nil, identity.ErrUnconfirmed
+	}
+	if _, ok := refused(err, "captcha_failed"); ok {
+		return nil, outage(errCaptcha)
 	}
 	if err != nil {
 		return nil, err
@@ -120,6 +126,15 @@ func (p *Project) Delete(ctx context.Context, id string) error {
 // MayManage reports whether the key opens the admin API.
 func (p *Project) MayManage(ctx context.Context) error {
 	return p.do(ctx, call{method: http.MethodGet, path: "/admin/users?per_page=1"}, nil)
+}
+
+// ChecksPasswords reports whether a sign-in gets as far as its password. It tries an address that no one can have.
+func (p *Project) ChecksPasswords(ctx context.Context) error {
+	_, err := p.Password(ctx, "check@gatehouse.invalid", rand.Text(), "")
+	if errors.Is(err, identity.ErrInvalidCredentials) {
+		return nil
+	}
+	return err
 }
 
 // Answers reports whether the project is there, and takes the key.
