@@ -67,24 +67,34 @@ func (e *Example) Read(name string) string {
 // WithEcho puts Echo where the example expects its app.
 func (e *Example) WithEcho() *Example {
 	e.t.Helper()
-	app := httptest.NewServer(http.HandlerFunc(Echo))
-	e.t.Cleanup(app.Close)
-	e.Replace("127.0.0.1:3000", app.Listener.Addr().String())
+	e.Replace("127.0.0.1:3000", strings.TrimPrefix(EchoServer(e.t), "http://"))
 	return e
+}
+
+// EchoServer runs Echo until the test ends, and returns its URL.
+func EchoServer(t testing.TB) string {
+	app := httptest.NewServer(http.HandlerFunc(Echo))
+	t.Cleanup(app.Close)
+	return app.URL
 }
 
 // ImportRealm points the example at the test's Keycloak, and imports what "gatehouse keycloak realm" prints.
 func (e *Example) ImportRealm(name string) *testenv.Realm {
 	e.t.Helper()
-	server := testenv.Keycloak(e.t)
-	e.Replace("url: http://localhost:8080", "url: "+server.URL)
+	e.Replace("url: http://localhost:8080", "url: "+testenv.Keycloak(e.t).URL)
 	e.Replace("realm: "+name, "realm: "+testenv.RealmName(e.t))
+	return e.ImportPrintedRealm()
+}
+
+// ImportPrintedRealm is ImportRealm for an example that points at the test's Keycloak already.
+func (e *Example) ImportPrintedRealm() *testenv.Realm {
+	e.t.Helper()
 	var realm JSON
 	e.check(json.Unmarshal([]byte(e.Run("", "keycloak", "realm")), &realm))
 	Cheapen(realm)
 	data, err := json.Marshal(realm)
 	e.check(err)
-	return server.ImportRealm(e.t, data)
+	return testenv.Keycloak(e.t).ImportRealm(e.t, data)
 }
 
 // Run runs a command that must succeed, and returns its standard output.

@@ -2,6 +2,9 @@
 upstream: http://127.0.0.1:3000
 allowed_origins: [http://localhost:3001, http://localhost:3002]
 signup: {mode: open} # anyone may register, through either front end
+security_headers: true
+routes:
+  - {match: /, rate_limit: api}
 
 sso:
   url: http://localhost:8080

@@ -1,13 +1,16 @@
 # Paid tiers for an app that has no billing code. README.md says how to run it.
 upstream: http://127.0.0.1:3000
 api_style: envelope
+security_headers: true # a page that other sites frame must send a Content-Security-Policy with frame-ancestors
 
 rate_limits:
   tiers:
     auth: 10/15m
+    refresh: 10/15m
     ai: 50/15m
     api: 100/15m
     public: 200/15m
+    static: 3000/1m # one player loads hundreds of files
 
 meters: {contents: monthly, ai: monthly, storage: total}
 
@@ -67,15 +70,15 @@ roles:
 
 routes:
   # The player's static files.
-  - {match: GET /h5p/core/, public: true}
-  - {match: GET /h5p/editor/, public: true}
-  - {match: GET /h5p/libraries/, public: true}
-  - {match: GET /h5p/content/, public: true}
-  - {match: GET /h5p/temp/, public: true}
+  - {match: GET /h5p/core/, public: true, rate_limit: static}
+  - {match: GET /h5p/editor/, public: true, rate_limit: static}
+  - {match: GET /h5p/libraries/, public: true, rate_limit: static}
+  - {match: GET /h5p/content/, public: true, rate_limit: static}
+  - {match: GET /h5p/temp/, public: true, rate_limit: static}
   - {match: GET /api/catalog/, public: true, rate_limit: public}
 
-  # Every rule under /api/ inherits this limit.
-  - {match: /api/, rate_limit: api}
+  # Every rule that is not public inherits this limit.
+  - {match: /, rate_limit: api}
   - {match: POST /api/contents, consume: contents}
   - {match: POST /api/contents/restricted, consume: contents, permission: create-restricted}
   - {match: POST /api/libraries, permission: update-and-install-libraries}
