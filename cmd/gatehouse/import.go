@@ -16,6 +16,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/userfile"
 	"github.com/gatehouse/gatehouse/internal/core"
+	"github.com/gatehouse/gatehouse/internal/feature/billing"
 )
 
 type importCommand struct {
@@ -71,8 +72,23 @@ func (c *importCommand) Run(ctx context.Context, src *source) error {
 		for _, note := range file.Notes {
 			fmt.Println(note)
 		}
-		return nil
+		if c.DryRun || !slices.ContainsFunc(file.Rows, func(u *userfile.Row) bool { return u.Customer != "" }) {
+			return nil
+		}
+		return readSubscriptions(ctx, app)
 	})
+}
+
+// readSubscriptions gives the imported customers the plans that they pay for.
+func readSubscriptions(ctx context.Context, app *core.Core) error {
+	if !app.Billing.Enabled() {
+		fmt.Println(`Stripe is not set up. Once it is, run "gatehouse billing sync" to give the customers their plans.`)
+		return nil
+	}
+	if err := syncCustomers(ctx, app, billing.Sync{OnlyUnread: true}); err != nil {
+		return fmt.Errorf("the users are imported, but not all have the plan that they pay for: %w", err)
+	}
+	return nil
 }
 
 func refusal(faults userfile.Faults) error {

@@ -34,6 +34,9 @@ type commands struct {
 	Keycloak struct {
 		Realm realmCommand `cmd:"" help:"Print a realm import that fits the settings."`
 	} `cmd:"" help:"Set Keycloak up."`
+	Billing struct {
+		Sync syncCommand `cmd:"" help:"Read every customer's subscriptions from Stripe, and adopt those whose metadata names a user."`
+	} `cmd:"" help:"Bring paid plans in step with Stripe."`
 	Keys           keysCommand    `cmd:"" help:"Manage the signing keys and the secret key."`
 	Backup         backupCommand  `cmd:"" help:"Copy the SQLite database to a file, also while a server is running."`
 	Restore        restoreCommand `cmd:"" help:"Make a backup the database of a data directory that has none."`

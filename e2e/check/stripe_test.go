@@ -28,7 +28,16 @@ func TestStripesKeyAndPricesAreProbed(t *testing.T) {
 	}
 	says(t, wantFaults(t, with(testenv.StripeKey, pro), nil), "ok    Stripe key\n", "ok    Stripe price of pro\n")
 	wantFaults(t, with(testenv.StripeKey, gatehouse.Plan{ID: "free"}), faults{"Stripe prices": "give one a stripe_price_id"})
-	pro.Price = 4
+
+	for range 3 {
+		stripe.Subscriber("price_pro")
+	}
+	stripe.Subscriber("price_old")
+	wantFaults(t, with(testenv.StripeKey, pro), faults{"Stripe subscriptions": "some pay price_old, which no plan has"})
+	pro.StripePriceIDs = []string{"price_old", "price_typo"}
+	wantFaults(t, with(testenv.StripeKey, pro), faults{"Stripe price price_typo": "test or live"})
+
+	pro.Price, pro.StripePriceIDs = 4, nil
 	wantFaults(t, with(testenv.StripeKey, pro, gatehouse.Plan{ID: "old", StripePriceID: "price_old"}, gatehouse.Plan{ID: "lost", StripePriceID: "price_lost"}),
 		faults{"Stripe price of pro": "charges 9.99 usd", "Stripe price of old": "archived", "Stripe price of lost": "test or live"})
 }

@@ -236,6 +236,7 @@ func TestACheckoutThatIsNotPaidBuysNothing(t *testing.T) {
 		s.stripe.Settle(address, paid)
 		s.deliver()
 		u.me().Has("user.plan", map[bool]string{true: "pro", false: "free"}[paid])
+		u.checkout("pro").Want(map[bool]int{true: 409, false: 200}[paid])
 	}
 	ada.checkoutURL("pro")
 	s.deliver()

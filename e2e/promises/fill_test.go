@@ -114,7 +114,8 @@ func fill(t *testing.T, site *rig.Site, stripe *testenv.StripeServer) (h held) {
 
 	subscription := stripe.Pay(user.Post(api+"/checkout", J{"plan_id": "pro"}).Want(200).String("url"))
 	h.Customer = stripe.Get(subscription, "customer").(string)
-	for _, event := range stripe.TakeEvents() {
+	unknown := J{"id": "evt_unknown", "type": "invoice.paid", "data": J{"object": J{"customer": "cus_unknown", "metadata": J{"userId": "1002"}}}}
+	for _, event := range append(stripe.TakeEvents(), unknown) {
 		body, _ := json.Marshal(event)
 		site.With("Stripe-Signature", testenv.StripeSignature(string(body), testenv.StripeWebhookSecret, time.Now())).Post(api+"/webhook", string(body)).Want(200)
 	}

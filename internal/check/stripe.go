@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/stripe/stripe-go/v86"
 
@@ -34,7 +35,34 @@ func stripeAccount(ctx context.Context, r *run) {
 		if p.StripePriceID != "" {
 			stripePrice(ctx, r, api, p)
 		}
+		for _, id := range p.StripePriceIDs {
+			_, err := api.Price(ctx, id)
+			r.expect(err == nil, "Stripe price "+id, "%v; stripe_price_ids takes prices of the key's account and mode, test or live", err)
+		}
 	}
+	subscribedPrices(ctx, r, api)
+}
+
+// checkedSubscriptions keeps the check quick. "billing sync --dry-run" reads them all.
+const checkedSubscriptions = 1000
+
+// subscribedPrices finds the subscribers who pay, and get no plan for it.
+func subscribedPrices(ctx context.Context, r *run, api *billing.Stripe) {
+	const probe = "Stripe subscriptions"
+	var unknown []string
+	seen := 0
+	for sub, err := range api.Subscriptions(ctx) {
+		if err != nil {
+			r.fail(probe, "%v; the key must be allowed to read subscriptions", err)
+			return
+		}
+		unknown = append(unknown, billing.UnknownPrices(r.Settings, sub)...)
+		if seen++; seen == checkedSubscriptions {
+			break
+		}
+	}
+	r.expect(unknown == nil, probe, "some pay %s, which no plan has; add each price to the stripe_price_ids of its plan, "+
+		"or of the first plan if it is for something else", strings.Join(slices.Compact(slices.Sorted(slices.Values(unknown))), ", "))
 }
 
 func stripePrice(ctx context.Context, r *run, api *billing.Stripe, p config.Plan) {

@@ -34,7 +34,7 @@ func (c *Core) wireAccounts(smtp *mail.Sender) {
 	keepers := keeper.NewSet(db, out.fallback)
 	codes, guesses := mailcode.New(s, db, keys, log), guess.New(s, db, keys)
 	c.Sessions = session.New(s, db, keys, c.Signer, log, c.Outbox, out.sessions)
-	c.Users = users.New(s, db, log, keepers, out.links)
+	c.Users = users.New(s, db, log, keepers, out.links, c.Billing.EmailChanged)
 	c.Admission = admission.New(s, db, keys, log)
 
 	realm := c.addKeycloak(out, keepers, hasher)

@@ -6,11 +6,12 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
 	"os/exec"
-	"path"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -20,6 +21,7 @@ import (
 // The keys that a StripeServer expects, and signs with.
 const (
 	StripeKey           = "sk_test_0123456789abcdef"
+	StripeLiveKey       = "sk_live_0123456789abcdef"
 	StripeWebhookSecret = "whsec_0123456789abcdef"
 )
 
@@ -31,20 +33,24 @@ type StripeObject = map[string]any
 type StripeServer struct {
 	URL string
 
-	t        testing.TB
-	mu       sync.Mutex
-	objects  map[string]StripeObject
-	events   []StripeObject
-	requests map[string][]url.Values
-	serial   int
-	down     bool
-	mock     string
-	delay    func(pattern string)
+	t          testing.TB
+	mu         sync.Mutex
+	objects    map[string]StripeObject
+	events     []StripeObject
+	requests   map[string][]url.Values
+	serial     int
+	down, live bool
+	// failures are the statuses of the next replies.
+	failures []int
+	// replies has the first reply to each idempotency key.
+	replies map[string]StripeObject
+	mock    string
+	delay   func(pattern string)
 }
 
 // Stripe starts a fake Stripe that has these monthly prices, in US cents by id.
 func Stripe(t testing.TB, prices map[string]int) *StripeServer {
-	s := &StripeServer{t: t, objects: map[string]StripeObject{}, requests: map[string][]url.Values{}}
+	s := &StripeServer{t: t, objects: map[string]StripeObject{}, requests: map[string][]url.Values{}, replies: map[string]StripeObject{}}
 	for id, cents := range prices {
 		s.objects[id] = StripeObject{
 			"id": id, "object": "price", "active": true, "currency": "usd", "unit_amount": cents,
@@ -54,6 +60,10 @@ func Stripe(t testing.TB, prices map[string]int) *StripeServer {
 	mux := http.NewServeMux()
 	for pattern, handle := range map[string]func(*http.Request) StripeObject{
 		"POST /v1/customers":                     func(*http.Request) StripeObject { return s.add("cus", StripeObject{"object": "customer"}) },
+		"GET /v1/customers/{id}":                 s.retrieve,
+		"POST /v1/customers/{id}":                s.updateCustomer,
+		"GET /v1/subscriptions":                  s.listSubscriptions,
+		"GET /v1/invoices":                       s.listInvoices,
 		"POST /v1/checkout/sessions":             s.createCheckout,
 		"GET /v1/checkout/sessions/{id}":         s.retrieve,
 		"POST /v1/checkout/sessions/{id}/expire": s.expireCheckout,
@@ -112,14 +122,19 @@ func (s *StripeServer) serve(w http.ResponseWriter, r *http.Request, handle func
 	switch key, id, customer := strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer "), r.PathValue("id"), r.Form.Get("customer"); {
 	case s.down:
 		reply = stripeError(http.StatusInternalServerError, "", "", "Something went wrong")
-	case key != StripeKey:
+	case s.live && key == StripeKey:
+		reply = withTestKey(id, customer)
+	case key != map[bool]string{false: StripeKey, true: StripeLiveKey}[s.live]:
 		reply = stripeError(http.StatusUnauthorized, "", "", "Invalid API Key provided: "+key)
 	case id != "" && s.objects[id] == nil:
 		reply = stripeError(http.StatusNotFound, "resource_missing", "id", "No such object: "+id)
-	case customer != "" && s.objects[customer] == nil:
+	case customer != "" && (s.objects[customer] == nil || s.objects[customer]["deleted"] == true):
 		reply = stripeError(http.StatusBadRequest, "resource_missing", "customer", "No such customer: "+customer)
 	default:
-		reply = handle(r)
+		reply = s.once(r, handle)
+	}
+	if len(s.failures) > 0 { // What was asked for is done, and only the reply is lost.
+		reply, s.failures = stripeError(s.failures[0], "", "", "Try again"), s.failures[1:]
 	}
 	status, failed := reply["http_status"].(int)
 	body, _ := json.Marshal(reply)
@@ -133,6 +148,26 @@ func (s *StripeServer) serve(w http.ResponseWriter, r *http.Request, handle func
 		w.WriteHeader(status)
 	}
 	_, _ = w.Write(body)
+}
+
+// once gives a repeated request the first one's reply.
+func (s *StripeServer) once(r *http.Request, handle func(*http.Request) StripeObject) StripeObject {
+	key := r.Header.Get("Idempotency-Key")
+	if key == "" || s.replies[key] == nil {
+		s.replies[key] = handle(r)
+	}
+	return s.replies[key]
+}
+
+// withTestKey answers for an account whose objects are all live. Like a sandbox, it gives no hint that they exist.
+func withTestKey(id, customer string) StripeObject {
+	switch {
+	case id != "":
+		return stripeError(http.StatusNotFound, "resource_missing", "id", "No such object: "+id)
+	case customer != "":
+		return stripeError(http.StatusBadRequest, "resource_missing", "customer", "No such customer: "+customer)
+	}
+	return StripeObject{"id": "cus_test", "data": []any{}}
 }
 
 func stripeError(status int, code, param, message string) StripeObject {
@@ -153,7 +188,7 @@ func (s *StripeServer) add(prefix string, o StripeObject) StripeObject {
 // emit queues an event with the object as it is now.
 func (s *StripeServer) emit(kind string, o StripeObject) {
 	s.events = append(s.events, StripeObject{
-		"id": s.newID("evt"), "object": "event", "api_version": "2026-07-29.dahlia", "type": kind, "data": StripeObject{"object": snapshot(o)},
+		"id": s.newID("evt"), "object": "event", "api_version": "2026-07-29.dahlia", "livemode": s.live, "type": kind, "data": StripeObject{"object": snapshot(o)},
 	})
 }
 
@@ -171,6 +206,37 @@ func (s *StripeServer) retrieveSubscription(r *http.Request) StripeObject {
 		sub["latest_invoice"] = s.objects[sub["latest_invoice"].(string)]
 	}
 	return sub
+}
+
+func (s *StripeServer) updateCustomer(r *http.Request) StripeObject {
+	s.retrieve(r)["email"] = r.Form.Get("email")
+	return s.retrieve(r)
+}
+
+// list returns two objects at a time, so that every test has pages.
+func (s *StripeServer) list(r *http.Request, keep func(StripeObject) bool) StripeObject {
+	page := []any{}
+	for _, id := range slices.Sorted(maps.Keys(s.objects)) {
+		if o := snapshot(s.objects[id]); id > r.Form.Get("starting_after") && keep(o) {
+			if field, ok := strings.CutPrefix(r.Form.Get("expand[0]"), "data."); ok {
+				o[field] = s.objects[o[field].(string)]
+			}
+			page = append(page, o)
+		}
+	}
+	return StripeObject{"object": "list", "data": page[:min(len(page), 2)], "has_more": len(page) > 2}
+}
+
+func (s *StripeServer) listSubscriptions(r *http.Request) StripeObject {
+	return s.list(r, func(o StripeObject) bool {
+		return o["object"] == "subscription" && o["status"] != "canceled" && (!r.Form.Has("customer") || o["customer"] == r.Form.Get("customer"))
+	})
+}
+
+func (s *StripeServer) listInvoices(r *http.Request) StripeObject {
+	return s.list(r, func(o StripeObject) bool {
+		return o["object"] == "invoice" && o["status"] == r.Form.Get("status") && o["fake_subscription"] == r.Form.Get("subscription")
+	})
 }
 
 func (s *StripeServer) createCheckout(r *http.Request) StripeObject {
@@ -222,100 +288,11 @@ func (s *StripeServer) items(price string) StripeObject {
 
 func (s *StripeServer) bill(sub StripeObject, reason, status string) StripeObject {
 	invoice := s.add("in", StripeObject{
-		"object": "invoice", "customer": sub["customer"], "billing_reason": reason, "status": status,
+		"object": "invoice", "customer": sub["customer"], "billing_reason": reason, "status": status, "fake_subscription": sub["id"],
 		"parent": StripeObject{"subscription_details": StripeObject{"subscription": sub["id"]}},
 	})
 	sub["latest_invoice"] = invoice["id"]
 	return invoice
-}
-
-// Pay completes the checkout at an address by card, and returns the subscription's id, or "" if it is not open.
-func (s *StripeServer) Pay(address string) string { return s.complete(address, "paid", "paid") }
-
-// PayByDebit is Pay by a method that takes days, until Settle. The subscription is active meanwhile.
-func (s *StripeServer) PayByDebit(address string) string {
-	return s.complete(address, "unpaid", "open")
-}
-
-func (s *StripeServer) complete(address, payment, invoice string) string {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	c := s.objects[path.Base(address)]
-	if c["status"] != "open" {
-		return ""
-	}
-	sub := s.add("sub", StripeObject{"object": "subscription", "status": "active", "customer": c["customer"], "items": s.items(c["fake_price"].(string))})
-	s.bill(sub, "subscription_create", invoice)
-	c["status"], c["payment_status"], c["subscription"] = "complete", payment, sub["id"]
-	s.emit("customer.subscription.created", sub)
-	s.emit("checkout.session.completed", c)
-	return sub["id"].(string)
-}
-
-// Settle says how the debit for the checkout at an address went.
-func (s *StripeServer) Settle(address string, paid bool) {
-	s.locked(func() {
-		c := s.objects[path.Base(address)]
-		invoice := s.objects[s.objects[c["subscription"].(string)]["latest_invoice"].(string)]
-		if paid {
-			c["payment_status"], invoice["status"] = "paid", "paid"
-			s.emit("checkout.session.async_payment_succeeded", c)
-		} else {
-			invoice["status"] = "void"
-			s.emit("checkout.session.async_payment_failed", c)
-		}
-	})
-}
-
-// SetStatus changes a subscription's status.
-func (s *StripeServer) SetStatus(id, status string) { s.locked(func() { s.setStatus(id, status) }) }
-
-// SetPrice moves a subscription to another price, as the portal does.
-func (s *StripeServer) SetPrice(id, price string) {
-	s.locked(func() {
-		s.objects[id]["items"] = s.items(price)
-		s.emit("customer.subscription.updated", s.objects[id])
-	})
-}
-
-// FailRenewal leaves a subscription past_due.
-func (s *StripeServer) FailRenewal(id string) {
-	s.locked(func() {
-		s.emit("invoice.payment_failed", s.bill(s.objects[id], "subscription_cycle", "open"))
-		s.setStatus(id, "past_due")
-	})
-}
-
-// Set changes one field of an object, without an event.
-func (s *StripeServer) Set(id, field string, value any) {
-	s.locked(func() { s.objects[id][field] = value })
-}
-
-// Get returns one field of an object.
-func (s *StripeServer) Get(id, field string) (value any) {
-	s.locked(func() { value = s.objects[id][field] })
-	return value
-}
-
-// Remove makes an object unknown.
-func (s *StripeServer) Remove(id string) { s.locked(func() { delete(s.objects, id) }) }
-
-// SetDown makes every request fail, or work again.
-func (s *StripeServer) SetDown(down bool) { s.locked(func() { s.down = down }) }
-
-// Delay calls wait between making each reply and sending it.
-func (s *StripeServer) Delay(wait func(pattern string)) { s.locked(func() { s.delay = wait }) }
-
-// Requests returns the parameters of each request so far to a pattern, such as "POST /v1/customers".
-func (s *StripeServer) Requests(pattern string) (forms []url.Values) {
-	s.locked(func() { forms = s.requests[pattern] })
-	return forms
-}
-
-// TakeEvents returns the events since it was last called, oldest first.
-func (s *StripeServer) TakeEvents() (events []StripeObject) {
-	s.locked(func() { events, s.events = s.events, nil })
-	return events
 }
 
 // StripeSignature returns the Stripe-Signature header for a body, as Stripe's documentation defines it.

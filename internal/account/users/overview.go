@@ -19,6 +19,7 @@ type Overview struct {
 	Groups      []identity.Membership `json:"groups"`
 	Tenant      string                `json:"tenant" doc:"The tenant's slug, or empty for the default tenant."`
 	Attributes  map[string]any        `json:"attributes" doc:"The provider's claims that sso.claims names."`
+	Customer    string                `json:"stripe_customer_id,omitempty" doc:"Their customer at Stripe, if they have one."`
 }
 
 // Overviews describes up to a page of users.
@@ -30,6 +31,11 @@ func (s *Service) Overviews(ctx context.Context, users []identity.User) ([]*Over
 	slices.Sort(tenantIDs)
 	groups, groupsErr := s.db.Memberships(ctx, userIDs...)
 	tenants, tenantsErr := s.db.TenantSlugs(ctx, slices.Compact(tenantIDs))
+	var customers map[string]string
+	var customersErr error
+	if s.settings.Stripe.SecretKey != "" {
+		customers, customersErr = s.db.CustomerIDs(ctx, userIDs)
+	}
 	list := []*Overview{}
 	for _, u := range users {
 		role := s.settings.LastRole(&u)
@@ -37,11 +43,11 @@ func (s *Service) Overviews(ctx context.Context, users []identity.User) ([]*Over
 			User: u, Role: role.Name, Permissions: append([]string{}, role.Permissions...), Plan: plan.Of(s.settings, &u).ID,
 			Groups: append([]identity.Membership{}, groups[u.ID].In(u.LastTenantID())...), Tenant: tenants[u.LastTenantID()], Attributes: map[string]any{},
 		}
-		o.Name = u.DisplayName()
+		o.Name, o.Customer = u.DisplayName(), customers[u.ID]
 		_ = json.Unmarshal([]byte(u.ClaimedAttributes), &o.Attributes) // It is empty if there are none.
 		list = append(list, o)
 	}
-	return list, cmp.Or(groupsErr, tenantsErr)
+	return list, cmp.Or(groupsErr, tenantsErr, customersErr)
 }
 
 // Overview describes the user that a call returned, unless that failed.

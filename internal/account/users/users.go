@@ -24,16 +24,20 @@ type Issuer struct {
 
 // Service is safe for concurrent use.
 type Service struct {
-	settings *config.Settings
-	db       *store.DB
-	audit    *audit.Log
-	keepers  *keeper.Set
-	issuers  []Issuer
+	settings     *config.Settings
+	db           *store.DB
+	audit        *audit.Log
+	keepers      *keeper.Set
+	issuers      []Issuer
+	emailChanged EmailChanged
 }
 
+// EmailChanged is told of a user's new confirmed email, in the transaction that stores it.
+type EmailChanged func(ctx context.Context, tx *store.Tx, userID string) error
+
 // New returns a Service. Where a user has accounts at several issuers, their email is taken to be from the first.
-func New(settings *config.Settings, db *store.DB, audit *audit.Log, keepers *keeper.Set, issuers []Issuer) *Service {
-	return &Service{settings: settings, db: db, audit: audit, keepers: keepers, issuers: issuers}
+func New(settings *config.Settings, db *store.DB, audit *audit.Log, keepers *keeper.Set, issuers []Issuer, emailChanged EmailChanged) *Service {
+	return &Service{settings: settings, db: db, audit: audit, keepers: keepers, issuers: issuers, emailChanged: emailChanged}
 }
 
 // Get returns a user who is not deleted.
@@ -87,6 +91,11 @@ func (s *Service) Edit(ctx context.Context, tx *store.Tx, id string, change func
 	u.EmailUnproved = u.EmailUnproved && u.Email == was.Email
 	if err := tx.SaveUser(ctx, was, &u); err != nil {
 		return nil, OrEmailTaken(err)
+	}
+	if u.ConfirmedEmail() != "" && u.ConfirmedEmail() != was.ConfirmedEmail() {
+		if err := s.emailChanged(ctx, tx, id); err != nil {
+			return nil, err
+		}
 	}
 	return &u, s.keepers.Notify(ctx, tx, keeper.Event{Kind: keeper.Edited, Before: was, User: &u})
 }

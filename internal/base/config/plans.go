@@ -26,6 +26,8 @@ type Plan struct {
 	// Limits caps meters by name. A meter that is missing is unlimited.
 	Limits        map[string]Amount `yaml:"limits"`
 	StripePriceID string            `yaml:"stripe_price_id"`
+	// StripePriceIDs give the plan too, as older and yearly prices do. Checkout does not sell them.
+	StripePriceIDs []string `yaml:"stripe_price_ids"`
 }
 
 // Amount is a count of a meter's units. In the file it may be a size, such as 100MiB or 5GB.
@@ -76,6 +78,12 @@ func (r resolver) resolvePlans() {
 		r.resolvePrice(key, plan)
 		if plan.StripePriceID != "" {
 			r.checkName(key+".stripe_price_id", plan.StripePriceID, prices)
+		}
+		plan.StripePriceIDs = slices.Clone(plan.StripePriceIDs)
+		for j, price := range plan.StripePriceIDs {
+			if price == "" || price != plan.StripePriceID {
+				r.checkName(itemKey(key+".stripe_price_ids", j), price, prices)
+			}
 		}
 
 		plan.Limits = maps.Clone(plan.Limits)

@@ -63,6 +63,7 @@ var (
 	ErrLastWayIn          = refusal(http.StatusConflict, "last_way_in", "This is your only way to sign in. Add a password, a passkey or another provider first.")
 	ErrSubscribed         = refusal(http.StatusConflict, "already_subscribed", "You have a subscription already. Change or cancel it in the billing portal.")
 	ErrNotCustomer        = refusal(http.StatusConflict, "not_a_customer", "You have bought nothing yet. Choose a plan first.")
+	ErrCustomerTaken      = refusal(http.StatusConflict, "customer_taken", "That Stripe customer is another user's.").On("stripe_customer_id")
 	ErrKeyReused          = refusal(http.StatusConflict, "idempotency_key_reused", "This key was used for another meter or amount. Give each report its own.").On("idempotency_key")
 	ErrTooLarge           = refusal(http.StatusRequestEntityTooLarge, "too_large", "The request body is over the limit of 1 MiB.")
 	ErrPathTooLong        = refusal(http.StatusRequestURITooLong, "path_too_long", "The path is over the limit of 8 KiB.")

@@ -3,6 +3,7 @@ package identity
 import (
 	"cmp"
 	"net/mail"
+	"regexp"
 	"strings"
 	"time"
 	"unicode"
@@ -162,6 +163,11 @@ func foldEmailRune(r rune) rune {
 	}
 	return r
 }
+
+var stripeCustomer = regexp.MustCompile(`^cus_\w+$`)
+
+// IsStripeCustomer reports whether id has the form of a customer's id at Stripe.
+func IsStripeCustomer(id string) bool { return len(id) <= 255 && stripeCustomer.MatchString(id) }
 
 // IsText reports whether s is valid UTF-8 without control characters.
 func IsText(s string) bool {

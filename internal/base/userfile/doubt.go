@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"sync"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
 // A column that Gatehouse does not know is ignored, unless its heading or a value suggests that to do so would let
@@ -115,7 +117,7 @@ func (r *reader) doubtAboutValue(value string) *doubt {
 	case slices.ContainsFunc(banWords, func(word string) bool { return strings.EqualFold(word, value) }),
 		value[0] == '{' && patterns().banInJSON.MatchString(value):
 		return mayBan
-	case customerFormat.MatchString(value) && !r.layout.reads("stripe_customer_id"):
+	case identity.IsStripeCustomer(value) && !r.layout.reads("stripe_customer_id"):
 		return mayBePayer
 	case patterns().hash.MatchString(value) && !r.layout.reads(hashColumn):
 		return mayBeHash

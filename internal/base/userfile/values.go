@@ -17,8 +17,7 @@ var (
 
 	idFormat = regexp.MustCompile(`^[A-Za-z0-9._~:@|+-]+$`)
 	// A spreadsheet turns a long number into 1.23457E+17, and a data frame turns 12 into 12.0.
-	mangledNumber  = regexp.MustCompile(`^\d+(\.0+|[.,]\d+[eE][+-]?\d+|[eE]\+\d+)$`)
-	customerFormat = regexp.MustCompile(`^cus_\w{1,250}$`)
+	mangledNumber = regexp.MustCompile(`^\d+(\.0+|[.,]\d+[eE][+-]?\d+|[eE]\+\d+)$`)
 )
 
 const maxID = 255
@@ -46,7 +45,7 @@ func readSubject(d *draft, id string) error {
 }
 
 func readCustomer(d *draft, id string) error {
-	if !customerFormat.MatchString(id) {
+	if !identity.IsStripeCustomer(id) {
 		return errors.New("write the id of a Stripe customer, which starts with cus_")
 	}
 	d.Customer = id

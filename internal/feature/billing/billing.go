@@ -1,4 +1,5 @@
-// Package billing sells plans through Stripe: checkout, the portal, and the webhook that keeps the paid plan in step.
+// Package billing sells plans through Stripe: checkout, the portal, the webhook that keeps the paid plan in step, and
+// the adoption of customers that Stripe had before.
 package billing
 
 import (
@@ -27,14 +28,20 @@ type Service struct {
 	// stripe is nil without the settings.
 	stripe        *Stripe
 	cancellations outbox.Queue[cancellation]
+	// emailChanges has users' ids.
+	emailChanges outbox.Queue[string]
 }
 
 // New returns a Service. Without the stripe settings it answers ErrBillingDisabled.
 func New(s *config.Settings, db *store.DB, log *audit.Log, jobs *outbox.Outbox) *Service {
 	b := &Service{settings: s, db: db, audit: log, stripe: NewStripe(s)}
 	b.cancellations = outbox.NewQueue(jobs, "stripe", b.cancel)
+	b.emailChanges = outbox.NewQueue(jobs, "stripe-email", b.sendEmail)
 	return b
 }
+
+// Enabled reports whether the stripe settings are there.
+func (s *Service) Enabled() bool { return s.stripe != nil }
 
 // Sells reports whether Checkout takes a plan.
 func (s *Service) Sells(p config.Plan) bool { return s.stripe != nil && p.StripePriceID != "" }
@@ -67,6 +74,9 @@ type turn struct {
 	*Service
 	user     *identity.User
 	customer *store.Customer
+	// readsAll makes refresh take nothing on trust. unknownPrices are those that it found to give no plan.
+	readsAll      bool
+	unknownPrices []string
 }
 
 // inTurn runs work in a user's turn. Once begun it goes on though the caller hangs up, so that what Stripe did is stored.
@@ -101,6 +111,7 @@ func (s *Service) awaitTurn(ctx context.Context, userID string) (*turn, error) {
 
 // save stores the customer, and in the same transaction whatever also writes. That gets the user's locked row.
 func (t *turn) save(ctx context.Context, also func(*store.Tx, *identity.User) error) error {
+	t.customer.Live = t.customer.Live || (t.stripe.live && t.customer.StripeID != "")
 	return t.db.Write(ctx, func(tx *store.Tx) error {
 		u, err := tx.LockExistingUser(ctx, t.user.ID)
 		if err == nil {

@@ -52,7 +52,14 @@ func (t *turn) checkout(ctx context.Context, p config.Plan, by identity.Caller) 
 		return "", err
 	case len(t.customer.Subscriptions) > 0:
 		return "", identity.ErrSubscribed
-	case last.Status == stripe.CheckoutSessionStatusOpen && last.Metadata["price_id"] == p.StripePriceID:
+	}
+	// Stripe would go on renewing these beside the new one.
+	for _, id := range t.customer.Failed {
+		if err := t.stripe.cancelSubscription(ctx, id); err != nil {
+			return "", err
+		}
+	}
+	if last.Status == stripe.CheckoutSessionStatusOpen && last.Metadata["price_id"] == p.StripePriceID {
 		return last.URL, nil
 	}
 	if err := t.stripe.closeCheckout(ctx, last); err != nil {
@@ -61,7 +68,7 @@ func (t *turn) checkout(ctx context.Context, p config.Plan, by identity.Caller) 
 
 	next, err := t.startCheckout(ctx, p)
 	if errors.Is(err, errNoCustomer) { // It was deleted at Stripe, or made in test mode.
-		t.customer.StripeID = ""
+		t.customer.Replace("")
 		next, err = t.startCheckout(ctx, p)
 	}
 	if err != nil {
@@ -115,6 +122,8 @@ func (s *Service) Portal(ctx context.Context, by identity.Caller) (string, error
 	c, err := s.db.Customer(ctx, by.UserID)
 	if err != nil || c.StripeID == "" {
 		return "", cmp.Or(unlessNotFound(err), error(identity.ErrNotCustomer))
+	} else if err := s.stripe.requireMode(c); err != nil {
+		return "", err
 	}
 	portal, err := call[stripe.BillingPortalSession](ctx, s.stripe, http.MethodPost, "/v1/billing_portal/sessions",
 		&stripe.BillingPortalSessionCreateParams{Customer: &c.StripeID, ReturnURL: new(s.returnURL(""))})

@@ -4,20 +4,23 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 
 	"github.com/stripe/stripe-go/v86"
 
-	"github.com/gatehouse/gatehouse/internal/base/config"
-	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// planKey is the metadata by which a price that the settings do not name, such as last year's, still buys a plan.
-const planKey = "gatehouse_plan"
-
-// unended reads subscriptions from Stripe, and returns those that can still be charged.
-func (s *Stripe) unended(ctx context.Context, ids ...string) (list []*stripe.Subscription, err error) {
-	for _, id := range slices.Compact(slices.Sorted(slices.Values(ids))) {
+// unended reads a customer's subscriptions from Stripe, with one that may not be known yet. It returns those that can
+// still be charged. Events keep the list of them complete, so Stripe is asked for all only if it is unread, or with all.
+func (s *Stripe) unended(ctx context.Context, c *store.Customer, another string, all bool) (list []*stripe.Subscription, err error) {
+	if err := s.requireMode(c); err != nil {
+		return nil, err
+	}
+	if (all || c.Unread) && c.StripeID != "" {
+		return s.subscriptionsOf(ctx, c.StripeID)
+	}
+	for _, id := range slices.Compact(slices.Sorted(slices.Values(slices.Concat(c.Subscriptions, c.Failed, []string{another})))) {
 		if id == "" {
 			continue
 		}
@@ -25,11 +28,32 @@ func (s *Stripe) unended(ctx context.Context, ids ...string) (list []*stripe.Sub
 		case errors.Is(err, ErrMissing):
 		case err != nil:
 			return nil, err
-		case sub.Status != stripe.SubscriptionStatusCanceled && sub.Status != stripe.SubscriptionStatusIncompleteExpired:
+		case !hasEnded(sub):
 			list = append(list, sub)
 		}
 	}
 	return list, nil
+}
+
+// subscriptionsOf returns errNoCustomer for one that the account never had. A deleted customer just has none.
+func (s *Stripe) subscriptionsOf(ctx context.Context, customerID string) (list []*stripe.Subscription, err error) {
+	for sub, err := range s.Subscriptions(ctx, "customer", customerID, "expand[0]", "data.latest_invoice") {
+		if err != nil && !errors.Is(err, errNoCustomer) {
+			return nil, err
+		} else if err == nil {
+			list = append(list, sub)
+		}
+	}
+	if len(list) == 0 {
+		if _, err = s.customer(ctx, customerID); errors.Is(err, ErrMissing) {
+			err = errNoCustomer
+		}
+	}
+	return list, err
+}
+
+func hasEnded(sub *stripe.Subscription) bool {
+	return sub.Status == stripe.SubscriptionStatusCanceled || sub.Status == stripe.SubscriptionStatusIncompleteExpired
 }
 
 // startedBy returns the id of the subscription that a checkout has led to, or "".
@@ -42,80 +66,76 @@ func startedBy(c *stripe.CheckoutSession) string {
 
 // refresh reads the customer's subscriptions anew, with one that may not be known yet, and returns the plan that they pay for.
 func (t *turn) refresh(ctx context.Context, another string) (paid string, err error) {
-	list, err := t.stripe.unended(ctx, append(t.customer.Subscriptions, another)...)
+	c := t.customer
+	list, err := t.stripe.unended(ctx, c, another, t.readsAll)
 	if err != nil {
 		return "", err
 	}
-	t.customer.Subscriptions = []string{}
+	// A user who has a paid plan by their one subscription has paid for it before.
+	trusted := ""
+	if t.user.PaidPlan != "" && len(c.Subscriptions) == 1 && !t.readsAll {
+		trusted = c.Subscriptions[0]
+	}
+	c.Subscriptions, c.Failed, c.Unread = []string{}, []string{}, false
 	for _, sub := range list {
-		t.customer.Subscriptions = append(t.customer.Subscriptions, sub.ID)
-		if !isPaid(sub) {
+		state, err := t.stripe.paymentOf(ctx, sub, sub.ID == trusted)
+		if err != nil {
+			return "", err
+		} else if state == failed {
+			c.Failed = append(c.Failed, sub.ID)
 			continue
 		}
-		rank := t.rankOf(sub)
-		if rank < 0 {
-			t.settings.Logger.WarnContext(ctx, "a subscription buys no plan; give its price to a plan as stripe_price_id", "subscription", sub.ID, "user", t.user.ID)
-		} else if rank > t.settings.PlanIndex(paid) {
+		c.Subscriptions = append(c.Subscriptions, sub.ID)
+		switch rank := rankOf(t.settings, sub); {
+		case state != paying:
+		case rank < 0:
+			prices := UnknownPrices(t.settings, sub)
+			t.unknownPrices = append(t.unknownPrices, prices...)
+			t.settings.Logger.WarnContext(ctx, "a subscription buys no plan; add its price to a plan's stripe_price_ids",
+				"subscription", sub.ID, "price", strings.Join(prices, " "), "user", t.user.ID)
+		case rank > t.settings.PlanIndex(paid):
 			paid = t.settings.Plans[rank].ID
 		}
 	}
 	return paid, nil
 }
 
-// isPaid also looks at the first invoice: by bank debit, a subscription is active days before the money arrives.
-func isPaid(sub *stripe.Subscription) bool {
-	if invoice := sub.LatestInvoice; invoice != nil &&
-		invoice.BillingReason == stripe.InvoiceBillingReasonSubscriptionCreate && invoice.Status != stripe.InvoiceStatusPaid {
-		return false
-	}
-	return sub.Status == stripe.SubscriptionStatusActive || sub.Status == stripe.SubscriptionStatusTrialing || sub.Status == stripe.SubscriptionStatusPastDue
-}
+// payment is how a subscription that has not ended stands.
+type payment int
 
-// rankOf returns the rank of the highest plan that a subscription's prices buy, or -1.
-func (s *Service) rankOf(sub *stripe.Subscription) int {
-	highest := -1
-	if sub.Items == nil {
-		return highest
+const (
+	// waiting gives no plan, but may yet.
+	waiting payment = iota
+	paying
+	// failed has never been paid for, and no payment is on its way. A new checkout replaces it.
+	failed
+)
+
+// paymentOf also looks at the invoices. By bank debit, a subscription is active days before the money arrives, and it
+// stays active, and renews, if the money never does.
+func (s *Stripe) paymentOf(ctx context.Context, sub *stripe.Subscription, paidBefore bool) (payment, error) {
+	if !slices.Contains([]stripe.SubscriptionStatus{stripe.SubscriptionStatusActive, stripe.SubscriptionStatusTrialing, stripe.SubscriptionStatusPastDue}, sub.Status) {
+		return waiting, nil
 	}
-	for _, item := range sub.Items.Data {
-		if item.Price == nil || item.Price.ID == "" {
-			continue
+	invoice := sub.LatestInvoice
+	if invoice == nil || invoice.Status == stripe.InvoiceStatusPaid {
+		return paying, nil
+	}
+	givenUp := invoice.Status == stripe.InvoiceStatusVoid || invoice.Status == stripe.InvoiceStatusUncollectible
+	if invoice.BillingReason == stripe.InvoiceBillingReasonSubscriptionCreate {
+		if givenUp {
+			return failed, nil
 		}
-		rank := slices.IndexFunc(s.settings.Plans, func(p config.Plan) bool { return p.StripePriceID == item.Price.ID })
-		if rank < 0 {
-			rank = s.settings.PlanIndex(item.Price.Metadata[planKey])
-		}
-		highest = max(highest, rank)
+		return waiting, nil
 	}
-	return highest
-}
-
-// cancellation is the outbox job for a deleted user.
-type cancellation struct {
-	Checkout      string   `json:"checkout"`
-	Subscriptions []string `json:"subscriptions"`
-}
-
-// Cancel ends all that could still charge a user, who is about to be deleted in tx. The user's row must be locked.
-func (s *Service) Cancel(ctx context.Context, tx *store.Tx, userID string) error {
-	c, err := tx.Customer(ctx, userID)
-	if err != nil || (c.CheckoutID == "" && len(c.Subscriptions) == 0) {
-		return unlessNotFound(err)
+	if paidBefore {
+		return paying, nil
 	}
-	return s.cancellations.Later(ctx, tx, cancellation{Checkout: c.CheckoutID, Subscriptions: c.Subscriptions})
-}
-
-func (s *Service) cancel(ctx context.Context, job cancellation) error {
-	if s.stripe == nil {
-		return identity.ErrBillingDisabled
+	switch everPaid, err := s.hasPaidInvoice(ctx, sub.ID); {
+	case everPaid || err != nil:
+		return paying, err
+	case invoice.Attempted && !givenUp && sub.Status == stripe.SubscriptionStatusActive: // A debit is under way.
+		return waiting, nil
 	}
-	last, err := s.stripe.checkout(ctx, job.Checkout)
-	if err != nil {
-		return err
-	}
-	list, err := s.stripe.unended(ctx, append(job.Subscriptions, startedBy(last))...)
-	for _, sub := range list {
-		err = errors.Join(err, s.stripe.cancelSubscription(ctx, sub.ID))
-	}
-	return errors.Join(err, s.stripe.closeCheckout(ctx, last))
+	return failed, nil
 }

@@ -122,7 +122,7 @@ func (tx *Tx) addImported(ctx context.Context, list []ImportedUser, importID str
 			seeds = append(seeds, (&TOTP{UserID: u.ID, SealedSeed: u.SealedSeed, Confirmed: true, RecoveryCodes: []string{}}).fields())
 		}
 		if u.Customer != "" {
-			customers = append(customers, []any{u.ID, u.Customer, 0, 0})
+			customers = append(customers, []any{u.ID, u.Customer, true, 0, 0})
 		}
 		for _, groupID := range u.GroupIDs {
 			memberships = append(memberships, []any{groupID, u.ID, string(identity.GroupMember), now.UnixMilli()})
@@ -135,7 +135,7 @@ func (tx *Tx) addImported(ctx context.Context, list []ImportedUser, importID str
 		{"users", userColumns + ", search, import_id", users},
 		{"links", linkColumns, links},
 		{"totp", totpColumns, seeds},
-		{"customers", "user_id, stripe_id, turn, busy_until", customers},
+		{"customers", "user_id, stripe_id, unread, turn, busy_until", customers},
 		{"memberships", "group_id, user_id, role, joined_at", memberships},
 	} {
 		if err := tx.insertAll(ctx, t.table, t.columns, t.rows); err != nil {

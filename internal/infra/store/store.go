@@ -202,4 +202,14 @@ func value[T any](ctx context.Context, r Reader, query string, args ...any) (v T
 	return *p, nil
 }
 
+// pairs is all for two columns of text, of which the first is unique.
+func pairs(ctx context.Context, r Reader, query string, args ...any) (map[string]string, error) {
+	rows, err := all(ctx, r, func(row *[2]string) []any { return []any{&row[0], &row[1]} }, query, args...)
+	found := map[string]string{}
+	for _, row := range rows {
+		found[row[0]] = row[1]
+	}
+	return found, err
+}
+
 func column[T any](v *T) []any { return []any{v} }

@@ -68,6 +68,7 @@ func sweeps(now time.Time, keep Retention, oldestFailure int64) []sweep {
 		{"usage_reports", "user_id, id", "at <= $1", now.AddDate(0, 0, -7).UnixMilli()},
 		{"counts", "user_id, meter, period", "period > 0 AND period <= $1", now.AddDate(0, -3, 0).UnixMilli()},
 		{"stripe_events", "id", "at <= $1", now.AddDate(0, 0, -30).UnixMilli()},
+		{"unknown_customers", "stripe_id", "at <= $1", now.AddDate(0, 0, -90).UnixMilli()},
 		{"signing_keys", "id", "created_at < (SELECT max(created_at) FROM signing_keys WHERE created_at <= $1)", now.Add(-keep.SigningKeys).UnixMilli()},
 		{"pending_links", "email", "first_stamp <= $1", now.Add(-keep.DeletedUsers).UnixMilli()},
 		{"audit_events", "id", "at <= $1", now.Add(-keep.AuditEvents).UnixMilli()},

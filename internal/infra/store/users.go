@@ -87,12 +87,7 @@ func (r Reader) UserByEmail(ctx context.Context, email string) (*identity.User, 
 func (r Reader) Emails(ctx context.Context, ids []string) (map[string]string, error) {
 	var f filter
 	f.among("id", ids)
-	rows, err := all(ctx, r, func(row *[2]string) []any { return []any{&row[0], &row[1]} }, `SELECT id, email FROM users WHERE email IS NOT NULL AND email_verified AND `+existing+` AND `+f.where(), f.args...)
-	emails := map[string]string{}
-	for _, row := range rows {
-		emails[row[0]] = row[1]
-	}
-	return emails, err
+	return pairs(ctx, r, `SELECT id, email FROM users WHERE email IS NOT NULL AND email_verified AND `+existing+` AND `+f.where(), f.args...)
 }
 
 // LockUser returns a user, and holds the row until the transaction ends.
@@ -159,6 +154,7 @@ func (tx *Tx) DeleteUser(ctx context.Context, u *identity.User, now time.Time) e
 		`DELETE FROM counts WHERE user_id = $1`,
 		`DELETE FROM usage_reports WHERE user_id = $1`,
 		`DELETE FROM customers WHERE user_id = $1`,
+		`DELETE FROM unknown_customers WHERE user_id = $1`,
 		`DELETE FROM passkeys WHERE user_id = $1`,
 		`DELETE FROM provider_links WHERE user_id = $1`,
 		`DELETE FROM totp WHERE user_id = $1`,

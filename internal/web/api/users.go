@@ -69,6 +69,7 @@ type UserChange struct {
 	Role          *string `json:"role,omitempty" doc:"One of the roles setting. Empty is the default role. Under users_alias with no roles, admin or user, which sets is_admin."`
 	Plan          *string `json:"plan,omitempty" doc:"A plan to give without payment. Empty takes it back."`
 	Tenant        *string `json:"tenant,omitempty" doc:"An id or a slug. Empty is the default tenant."`
+	Customer      *string `json:"stripe_customer_id,omitempty" doc:"A customer that Stripe has already, whose subscription then gives the user their plan. Empty parts the two, and cancels nothing."`
 }
 
 // prepare reads role as is_admin, where it is another spelling of that.
@@ -100,7 +101,26 @@ type createUserRequest struct {
 }
 
 func (a *API) createUser(v *gate.Visit, in *createUserRequest) (*oneUser, error) {
-	return a.withUser(v)(a.Signups.Create(v, in.Email, in.change(nil), v.Caller()))
+	return a.withCustomer(v, "", in.Customer, func() (*identity.User, error) { return a.Signups.Create(v, in.Email, in.change(nil), v.Caller()) })
+}
+
+// withCustomer makes a change, and then gives its user a Stripe customer, if one is named. One that would be refused
+// is refused before the change.
+func (a *API) withCustomer(v *gate.Visit, userID string, customerID *string, change func() (*identity.User, error)) (*oneUser, error) {
+	if customerID == nil || (*customerID == "" && !a.Billing.Enabled()) {
+		return a.withUser(v)(change())
+	}
+	if err := a.Billing.MayAdopt(v, userID, *customerID); err != nil {
+		return nil, err
+	}
+	user, err := change()
+	if err == nil {
+		err = a.Billing.Adopt(v, user.ID, *customerID, v.Caller())
+	}
+	if err != nil {
+		return nil, err
+	}
+	return a.withUser(v)(a.Users.Get(v, user.ID))
 }
 
 type updateUserRequest struct {
@@ -110,7 +130,7 @@ type updateUserRequest struct {
 }
 
 func (a *API) updateUser(v *gate.Visit, in *updateUserRequest) (*oneUser, error) {
-	return a.withUser(v)(a.Manage.Update(v, in.ID, in.change(in.Email), v.Caller()))
+	return a.withCustomer(v, in.ID, in.Customer, func() (*identity.User, error) { return a.Manage.Update(v, in.ID, in.change(in.Email), v.Caller()) })
 }
 
 func (a *API) getUser(v *gate.Visit, in *ByID) (*oneUser, error) {
