@@ -40,7 +40,13 @@ type syncReport struct {
 func (r *syncReport) add(s billing.Synced) {
 	say := func(format string, args ...any) { r.lines = append(r.lines, s.CustomerID+fmt.Sprintf(format, args...)) }
 	plans := cmp.Or(s.Was, "no paid plan") + " -> " + cmp.Or(s.Now, "no paid plan")
+	for _, price := range s.UnknownPrices {
+		r.unknownPrices[price] = true
+	}
 	switch {
+	case s.UserID == "" && s.UnknownPrices != nil:
+		say(": no user has this customer, who pays for no plan")
+		return
 	case s.UserID == "":
 		say(": no user has this customer, and its metadata names none that exists; give it to one as stripe_customer_id")
 		return
@@ -56,9 +62,6 @@ func (r *syncReport) add(s billing.Synced) {
 	}
 	if r.read++; s.Was != s.Now {
 		r.changed++
-	}
-	for _, price := range s.UnknownPrices {
-		r.unknownPrices[price] = true
 	}
 }
 

@@ -37,7 +37,7 @@ type importCommand struct {
 
 func (c *importCommand) Run(ctx context.Context, src *source) error {
 	// The rows stay in memory until the end. By default the runtime would take as much again.
-	defer debug.SetGCPercent(debug.SetGCPercent(30))
+	defer debug.SetGCPercent(debug.SetGCPercent(20))
 	file, err := c.read()
 	if err != nil {
 		return err
@@ -94,7 +94,7 @@ func readSubscriptions(ctx context.Context, app *core.Core) error {
 func refusal(faults userfile.Faults) error {
 	advice := fmt.Sprintf("nothing was imported; mend the %s above, and run this again", count(len(faults), "fault"))
 	if slices.ContainsFunc(faults, func(f userfile.Fault) bool { return f.Skippable }) {
-		advice += ". With --skip-unreadable it goes on without the rows that have no email, and the passwords that cannot be read"
+		advice += ". With --skip-unreadable it goes on without the rows that cannot be users, and the passwords that cannot be read"
 	}
 	return errors.New(advice)
 }
@@ -198,6 +198,6 @@ func printOthers(plan *transfer.Import) {
 
 func printList(title string, items []string) {
 	if len(items) > 0 {
-		fmt.Printf("%s: %s.\n", title, strings.Join(slices.Sorted(slices.Values(items)), ", "))
+		fmt.Printf("%s: %s.\n", title, strings.Join(slices.Compact(slices.Sorted(slices.Values(items))), ", "))
 	}
 }

@@ -123,7 +123,7 @@ func TestSyncAdoptsTheCustomersWhoseMetadataNamesAUser(t *testing.T) {
 	shopOnBoth(t, func(t *testing.T, s shop) {
 		s.giveCommandsStripe()
 		dee, missed := s.stripe.Subscriber("price_pro")
-		s.importText(customersFile("ada", "", "bob", "", "cy", "", "dee", dee))
+		s.importText(customersFile("ada", "", "bob", "", "cy", "", "dee", dee, "eve", ""))
 		s.stripe.Set(missed, "status", "canceled")
 
 		ada, sub := s.stripe.Subscriber("price_pro")
@@ -137,6 +137,10 @@ func TestSyncAdoptsTheCustomersWhoseMetadataNamesAUser(t *testing.T) {
 		s.stripe.Set(cy, "metadata", J{"firebaseUID": "cy"})
 		stranger, _ := s.stripe.Subscriber("price_pro")
 		s.stripe.Set(stranger, "email", "ada@example.com")
+		ofAnotherProduct, _ := s.stripe.Subscriber("price_other")
+		s.stripe.Set(ofAnotherProduct, "metadata", J{"user_id": "eve"})
+		former, _ := s.stripe.Subscriber()
+		s.send(J{"id": "evt_former", "type": "invoice.paid", "data": J{"object": J{"customer": former, "metadata": J{"userId": "ada"}}}})
 
 		s.says(s.run("billing", "sync", "--dry-run"), "Would adopt 3, and change 4 paid plans.", stranger+": no user has this customer")
 		s.user("ada").Has("user.plan", "free").Has("user.stripe_customer_id", nil)
@@ -146,6 +150,7 @@ func TestSyncAdoptsTheCustomersWhoseMetadataNamesAUser(t *testing.T) {
 			s.user(id).Has("user.plan", "pro").Has("user.stripe_customer_id", customer)
 		}
 		s.user("dee").Has("user.plan", "free")
+		s.user("eve").Has("user.stripe_customer_id", nil)
 		s.says(s.run("billing", "sync"), "Read 4 Stripe customers. Adopted 0, and changed 0 paid plans.")
 
 		s.stripe.Set(stranger, "metadata", J{"userId": "ada"})

@@ -132,12 +132,18 @@ func TestAuth0sTwoExportsMayComeOneAfterTheOther(t *testing.T) {
 		banned.Get("/app").Want(401)
 		w.login("banned").Want(401, "account_locked")
 		w.login("ada").Want(200).Has("user.first_name", "Zoë")
+		w.run("users", "unlock", "banned@example.com")
+		w.says(w.run("users", "import", "auth0-profiles.ndjson", "auth0-hashes.ndjson"), "Left 3 existing users unchanged")
+		w.login("banned").Want(200)
+
+		linked := `{"user_id":"github|7","email":"other@example.com","blocked":true,"identities":[{"provider":"auth0","user_id":"legacy-2"}]}`
+		w.says(w.refused("users", "import", w.write("linked.json", linked)), "auth0|legacy-2 is this user's other account")
 	})
 
 	w := start(t, gatehouse.Config{})
 	w.says(w.run("users", "import", w.export("auth0-profiles.ndjson")), "have no passwords")
 	w.Root().Do("PATCH", api+"/users/"+url.PathEscape("auth0|65f1c0de00000000000000a3"), J{"password": rig.Password, "email_verified": true}).Want(200)
-	w.says(w.run("users", "import", w.export("auth0-hashes.ndjson")), "2 given their password")
+	w.says(w.run("users", "import", "auth0-profiles.ndjson", w.export("auth0-hashes.ndjson")), "2 given their password")
 	w.login("ada").Want(200)
 	w.login("banned").Want(401, "account_locked")
 	w.login("unconfirmed").Want(401, "invalid_credentials") // A password that was set here stays.
@@ -163,4 +169,11 @@ func TestImportedGroupsAreJoinedOrMadeAndNeverMerged(t *testing.T) {
 			t.Errorf("there are %d groups, want 5", len(groups))
 		}
 	})
+}
+
+func TestARepeatNamesTheUsersWhoShouldNotHaveBeenLetIn(t *testing.T) {
+	t.Parallel()
+	w, file := start(t, gatehouse.Config{}), "id,email,blocked,is_deleted\n1,a@example.com,1,0\n2,b@example.com,0,1\n,c@example.com,0,1\n4,d@example.com,0,0"
+	w.importText(file, "--ignore-column=blocked", "--ignore-column=is_deleted")
+	w.says(w.importText(file, "--dry-run"), `"users lock": a@example.com, b@example.com, c@example.com.`)
 }

@@ -71,6 +71,19 @@ func TestAFailedSubscriptionEndsWithANewCheckoutOrWithItsUser(t *testing.T) {
 		t.Errorf("the failed subscription is %s, and would charge them too", status)
 	}
 
+	cy := newUser(s.Site, "cy")
+	failed = s.failDebit(cy)
+	paying, _ := s.stripe.Subscriber("price_pro")
+	cy.set(J{"stripe_customer_id": paying}).Want(200)
+	if status := s.stripe.Get(failed, "status"); status != "canceled" {
+		t.Errorf("the failed subscription of the customer before is %s", status)
+	}
+
+	dee := newUser(s.Site, "dee")
+	s.stripe.Renew(s.stripe.PayByDebit(dee.checkoutURL("pro")), "draft") // Her first debit is still under way.
+	s.deliver()
+	dee.checkout("pro").Want(409, "already_subscribed")
+
 	bob := newUser(s.Site, "bob")
 	failed = s.failDebit(bob)
 	bob.Delete(api + "/me").Want(200)
@@ -159,7 +172,7 @@ func TestStripeIsToldOfANewEmailOnceItIsConfirmed(t *testing.T) {
 		ada.set(J{"email": "unconfirmed@example.com"}).Want(200)
 		s.stripe.SetDown(true)
 		mail := s.Mailed("lovelace@example.com", func() { ada.Do("PATCH", api+"/me", J{"email": "lovelace@example.com"}).Want(200) })
-		ada.Post(api+"/confirm-registration", J{"email": "lovelace@example.com", "code": mail.Code}).Want(200)
+		ada.Post(api+"/confirm-email", J{"email": "lovelace@example.com", "code": mail.Code}).Want(200)
 		testenv.Eventually(t, "the first attempt", func() bool { return strings.Contains(s.Log.String(), "will be tried again") })
 		s.stripe.SetDown(false)
 		testenv.Eventually(t, "the new email", func() bool {

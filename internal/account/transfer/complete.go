@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"strings"
@@ -37,7 +38,7 @@ func (p *planner) addExisting(ctx context.Context, row *userfile.Row, holder sto
 
 func (s *Service) completionOf(ctx context.Context, r store.Reader, row *userfile.Row) (Completion, error) {
 	c := Completion{Row: row}
-	if row.Customer == "" && !row.Half {
+	if row.Customer == "" && !row.InParts {
 		return c, nil
 	}
 	u, err := r.User(ctx, row.ID)
@@ -57,13 +58,17 @@ func (s *Service) completionOf(ctx context.Context, r store.Reader, row *userfil
 			c.GetsCustomer = true
 		}
 	}
-	if row.Half {
+	if row.InParts {
 		// A user who has never had a password here, and whose password no provider keeps, loses nothing.
-		linked, err := r.HasLink(ctx, row.ID)
+		linked, linkErr := r.HasLink(ctx, row.ID)
 		c.GetsPassword = row.PasswordHash != "" && u.PasswordHash == "" && u.NotBefore.IsZero() && !linked
 		c.GetsProfile = u.Profile == (identity.Profile{}) && row.Profile != u.Profile
-		c.GetsLocked = row.Status == identity.Locked && u.Status == identity.Active
-		return c, err
+		if row.Status == identity.Locked && u.Status == identity.Active {
+			var unlocks []store.AuditEvent // An admin's word is newer than the export's.
+			unlocks, _, err = r.AuditEvents(ctx, store.AuditFilter{UserID: row.ID, Type: string(audit.UserUnlocked)}, store.Page{Limit: 1})
+			c.GetsLocked = len(unlocks) == 0
+		}
+		return c, cmp.Or(linkErr, err)
 	}
 	return c, nil
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
 	"time"
@@ -20,23 +21,12 @@ import (
 
 // Import adds all the new users of a plan, or none, and then completes those that existed. It sends no mail.
 func (s *Service) Import(ctx context.Context, plan *Import, by identity.Caller, progress func(done int)) error {
-	now := s.settings.Timestamp()
-	in := &store.Import{Groups: plan.NewGroups, Now: now, Progress: progress, Users: make([]store.ImportedUser, 0, len(plan.New))}
 	for _, row := range plan.New {
-		u, err := s.toStore(ctx, plan, row)
-		if err != nil {
+		if err := s.strengthen(ctx, row); err != nil {
 			return err
 		}
-		in.Users = append(in.Users, u)
 	}
-	for _, subject := range plan.Barred {
-		// Without a time in NotBefore, this row is never swept.
-		u := &identity.User{ID: uuid.NewString(), Status: identity.Deleted, CreatedAt: now}
-		in.Users = append(in.Users, store.ImportedUser{
-			User: u, Link: &store.Link{Issuer: s.linkIssuer, Subject: subject, UserID: u.ID, Synced: store.Synced{Barred: true}},
-		})
-	}
-
+	in := &store.Import{Users: s.toStore(plan), Groups: plan.NewGroups, Now: s.settings.Timestamp(), Progress: progress}
 	writing, cancel := context.WithTimeout(ctx, time.Hour) // In place of the store's own limit, which is for one request.
 	defer cancel()
 	admins := slices.DeleteFunc(slices.Clone(plan.New), func(row *userfile.Row) bool { return !row.IsAdmin })
@@ -63,7 +53,25 @@ func (s *Service) Import(ctx context.Context, plan *Import, by identity.Caller, 
 	return nil
 }
 
-func (s *Service) toStore(ctx context.Context, plan *Import, row *userfile.Row) (u store.ImportedUser, err error) {
+func (s *Service) toStore(plan *Import) iter.Seq2[store.ImportedUser, error] {
+	return func(yield func(store.ImportedUser, error) bool) {
+		for _, row := range plan.New {
+			if !yield(s.importedUser(plan, row)) {
+				return
+			}
+		}
+		for _, subject := range plan.Barred {
+			// Without a time in NotBefore, this row is never swept.
+			u := &identity.User{ID: uuid.NewString(), Status: identity.Deleted, CreatedAt: s.settings.Timestamp()}
+			link := &store.Link{Issuer: s.linkIssuer, Subject: subject, UserID: u.ID, Synced: store.Synced{Barred: true}}
+			if !yield(store.ImportedUser{User: u, Link: link}, nil) {
+				return
+			}
+		}
+	}
+}
+
+func (s *Service) importedUser(plan *Import, row *userfile.Row) (u store.ImportedUser, err error) {
 	u = store.ImportedUser{User: &row.User, Customer: row.Customer}
 	if row.Subject != "" {
 		u.Link = &store.Link{Issuer: s.linkIssuer, Subject: row.Subject, UserID: row.ID}
@@ -74,11 +82,9 @@ func (s *Service) toStore(ctx context.Context, plan *Import, row *userfile.Row) 
 		}
 	}
 	if row.TOTPSeed != "" {
-		if u.SealedSeed, err = s.keys.Seal(secret.TOTPSeedPurpose+row.ID, row.TOTPSeed); err != nil {
-			return u, err
-		}
+		u.SealedSeed, err = s.keys.Seal(secret.TOTPSeedPurpose+row.ID, row.TOTPSeed)
 	}
-	return u, s.strengthen(ctx, row)
+	return u, err
 }
 
 // strengthen wraps a hash that is too weak to store.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"strings"
 
@@ -66,8 +67,10 @@ func (s *Service) PlanImport(ctx context.Context, file *userfile.File) (*Import,
 			}
 		}
 	}
-	if err := p.bar(ctx, file); err != nil {
-		return nil, err
+	for _, check := range []func(context.Context, *userfile.File) error{p.checkOtherIDs, p.findUnwelcome, p.bar} {
+		if err := check(ctx, file); err != nil {
+			return nil, err
+		}
 	}
 	if len(p.faults) > 0 {
 		return nil, p.faults
@@ -178,14 +181,45 @@ func (p *planner) checkCustomer(ctx context.Context, row *userfile.Row) error {
 	return identity.ErrAccountConflict.Saying("stripe_customer_id: %s belongs to another user here (id %s)", row.Customer, c.UserID)
 }
 
+// checkOtherIDs finds the second accounts that were imported as users of their own, and so without their user's ban.
+func (p *planner) checkOtherIDs(ctx context.Context, file *userfile.File) error {
+	holders, err := p.db.Holders(ctx, slices.Collect(maps.Keys(file.OtherIDs)), nil)
+	for _, h := range holders {
+		if h.Status != identity.Deleted {
+			p.faults.Add(file.OtherIDs[h.ID].Place, "identities: %s is this user's other account, and is a user of its own here; delete that user", h.ID)
+		}
+	}
+	return err
+}
+
+// findUnwelcome finds the users who are left out of this import, and whom an earlier one has let in.
+func (p *planner) findUnwelcome(ctx context.Context, file *userfile.File) error {
+	for rows := range slices.Chunk(file.Unwelcome, 1000) {
+		byID, byEmail, err := p.holders(ctx, rows)
+		if err != nil {
+			return err
+		}
+		for _, row := range rows {
+			h := byID[row.ID]
+			if row.ID == "" && row.Email != "" {
+				h = byEmail[row.Email]
+			}
+			if h.Status == identity.Active {
+				p.plan.StillActive = append(p.plan.StillActive, cmp.Or(h.Email, h.ID))
+			}
+		}
+	}
+	return nil
+}
+
 // bar finds the Keycloak accounts that would otherwise sign in as new users, though their user was deleted.
 func (p *planner) bar(ctx context.Context, file *userfile.File) error {
 	taken := map[string]bool{}
 	for _, row := range file.Rows {
 		taken[row.Subject] = true
 	}
-	for _, row := range file.Barred {
-		if taken[row.Subject] { // They were deleted, and then came back.
+	for _, row := range file.Unwelcome {
+		if row.Subject == "" || taken[row.Subject] { // They may have been deleted, and have come back.
 			continue
 		}
 		taken[row.Subject] = true

@@ -14,7 +14,7 @@ import (
 var autheliaStart = regexp.MustCompile(`(?m)^["']?users["']?:[ \t]*(#.*)?\r?\n(\s*(#.*)?\n)*[ \t]+\S`)
 
 // maxYAMLBytes bounds a file that must be held whole, at many times its size.
-const maxYAMLBytes = 4 << 20
+const maxYAMLBytes = 2 << 20
 
 // readAuthelia reads users.NAME.FIELD. It walks the syntax tree, which has the line numbers, and in which a name such as
 // 007 is still text.

@@ -83,7 +83,7 @@ var columns = slices.Concat([]*column{
 	},
 }, profileColumns(), []*column{
 	nameColumn("role", func(u *identity.User) *string { return &u.Role }),
-	nameColumn("plan", func(u *identity.User) *string { return &u.GrantedPlan }, grantedPlanHeading),
+	{name: "plan", headings: words(grantedPlanHeading), read: readPlan, write: func(u *identity.User) string { return u.GrantedPlan }},
 	nameColumn("tenant", func(u *identity.User) *string { return &u.TenantID }, "tenant_id"),
 	{
 		name: hashColumn, headings: words("encrypted_password password"),
@@ -103,7 +103,7 @@ var columns = slices.Concat([]*column{
 	flagColumn("locked", func(d *draft, yes bool) { d.locked = d.locked || yes },
 		"blocked disabled suspended deactivated inactive account_locked account_disabled "+
 			"blocked_at banned_at disabled_at suspended_at deactivated_at"),
-	flagColumn("active", func(d *draft, yes bool) { d.locked = d.locked || !yes }, "enabled account_enabled account_non_locked account_non_expired"),
+	flagColumn("active", (*draft).setActive, "enabled account_enabled account_non_locked account_non_expired"),
 	flagColumn("banned", func(d *draft, yes bool) { d.banned = d.banned || yes }, ""),
 	{name: "ban_expires", read: readTime(func(d *draft, t time.Time) { d.banEnded = !t.After(d.reader.Now) })},
 	{
@@ -116,8 +116,11 @@ var columns = slices.Concat([]*column{
 		name: "totp_secret", read: readSeed,
 		fallbacks: words("totp_seed totp_key otp_secret otp_secret_key two_factor_secret mfa_secret 2fa_secret google2fa_secret authenticator_key"),
 	},
-	flagColumn("two_factor_enabled", (*draft).setHasFactor,
-		"two_factor mfa_enabled mfa 2fa_enabled 2fa totp_enabled totp otp_enabled otp_required_for_login two_factor_confirmed_at"),
+	{
+		name: "two_factor_enabled", read: readHasFactor, ifEmpty: unsaid, twins: allCount,
+		headings: flagHeadings("two_factor_enabled two_factor mfa_enabled mfa 2fa_enabled 2fa totp_enabled totp otp_enabled " +
+			"otp_required_for_login two_factor_confirmed_at"),
+	},
 })
 
 // profileFallbacks has what other systems call the fields of a profile.
@@ -153,13 +156,17 @@ func nameColumn(name string, field func(*identity.User) *string, headings ...str
 	}
 }
 
-// flagColumn is true or false, and false if empty. Each of its headings may also start with "is".
+// flagColumn is true or false, and false if empty.
 func flagColumn(name string, set func(*draft, bool), more string) *column {
-	c := &column{name: name, read: readFlag(set), ifEmpty: "false", twins: allCount}
-	for _, heading := range append(words(more), name) {
-		c.headings = append(c.headings, heading, "is_"+heading)
+	return &column{name: name, headings: flagHeadings(name + " " + more), read: readFlag(set), ifEmpty: "false", twins: allCount}
+}
+
+// flagHeadings returns each heading of a list, also after "is".
+func flagHeadings(list string) (headings []string) {
+	for _, heading := range words(list) {
+		headings = append(headings, heading, "is_"+heading)
 	}
-	return c
+	return headings
 }
 
 // ranked is a column, with how sure its heading makes it. Of the headings that give one column, the lowest rank counts.

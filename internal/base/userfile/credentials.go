@@ -84,8 +84,15 @@ func (d *draft) setSeed(seed []byte) {
 	}
 }
 
-func (d *draft) setHasFactor(yes bool) {
-	d.hasFactor, d.hasNoFactor = d.hasFactor || yes, d.hasNoFactor || !yes
+// unsaid stands for an empty flag. Some frameworks mean "off" by it, and some have a flag that they never fill in.
+const unsaid = "\x00"
+
+func readHasFactor(d *draft, value string) error {
+	if value == unsaid {
+		d.factorUnsaid = true
+		return nil
+	}
+	return readFlag(func(d *draft, yes bool) { d.hasFactor, d.hasNoFactor = d.hasFactor || yes, d.hasNoFactor || !yes })(d, value)
 }
 
 // readSeed takes base32, or an otpauth: URI. Anything else is most likely encrypted.

@@ -21,9 +21,10 @@ func withColumn(headingAndValue string) string {
 
 var (
 	understoodBans = strings.Split("blocked=true;disabled=1;enabled=false;enabled=;is_active=f;Active=no;IsBanned=TRUE;banned=2024-01-31;suspended_at=1706693400;"+
-		"locked_until=2999-01-01;banned_until=infinity;LockoutEndDateUtc=2999-01-01 00:00:00;status=Suspended;account_status=inactive;role=banned;accountNonLocked=0", ";")
+		"locked_until=2999-01-01;banned_until=infinity;LockoutEndDateUtc=2999-01-01 00:00:00;status=Suspended;account_status=inactive;role=banned;role=user,banned;role=disabled;LockoutEnd=12/31/9999 11:59:59 PM +00:00;accountNonLocked=0", ";")
 	doubtfulBans = strings.Split("frozen=1;can_login=0;login_allowed=no;approved=false;isarchived=t;user_is_blacklisted=1;account_expires=2020-01-01;"+
-		"ban_reason=spam;state=pending;state=3;approval_status=rejected;membership_status=lapsed;kind=banned;gesperrt=ja;"+`meta={"a":1,"blocked":true}`, ";")
+		"ban_reason=spam;state=pending;state=3;approval_status=rejected;membership_status=lapsed;kind=banned;gesperrt=ja;"+
+		`state=ldap_blocked;state=soft_deleted;state=TERMINATED;is_del=1;isValid=0;roles=["ROLE_BANNED"];meta={"status":"banned"};`+`meta={"a":1,"blocked":true}`, ";")
 )
 
 func TestAColumnThatMeansABanLocksTheUser(t *testing.T) {
@@ -35,12 +36,16 @@ func TestAColumnThatMeansABanLocksTheUser(t *testing.T) {
 	for _, column := range strings.Split("blocked=false;disabled=;enabled=true;locked_until=2020-01-01;suspended_at=0000-00-00 00:00:00;status=enabled", ";") {
 		wantRows(t, read(t, withColumn(column)), "ada")
 	}
+	others := `{"email":"bob@example.com"}`
+	wantRows(t, read(t, `{"email":"ada@example.com","active":true}`+others), "ada no-password; bob locked no-password")
+	wantRows(t, read(t, `{"email":"ada@example.com","active":false}`+others), "ada locked no-password; bob no-password")
+	wantRows(t, readWith(t, userfile.Options{SkipUnreadable: true}, "email,status\nada@example.com,pending\nbob@example.com,banned"), "bob locked no-password")
 	wantFault(t, read(t, withColumn("blocked=partly")), "blocked: write true or false")
 	wantFault(t, read(t, withColumn("status=0")), "--column 'HEADING=active'")
 }
 
 func TestAColumnThatMayMatterStopsTheImportUntilAFlagSettlesIt(t *testing.T) {
-	others := strings.Split("encrypted_otp_secret=x;has2FA=1;yubikey=ccc;member_id=7;employeeNumber=7;accountid=7;has_verified_mail=0;payer=cus_123", ";")
+	others := strings.Split("factor_type=totp;two_factor_token=x;kind=totp;encrypted_otp_secret=x;has2FA=1;yubikey=ccc;member_id=7;employeeNumber=7;accountid=7;has_verified_mail=0;payer=cus_123", ";")
 	for _, column := range append(others, doubtfulBans...) {
 		heading, _, _ := strings.Cut(column, "=")
 		wantFault(t, readWith(t, userfile.Options{SkipUnreadable: true}, withColumn(column)), "--ignore-column '"+heading+"'")
@@ -62,7 +67,7 @@ func TestAColumnThatMayMatterStopsTheImportUntilAFlagSettlesIt(t *testing.T) {
 
 func TestAnOrdinaryColumnIsIgnored(t *testing.T) {
 	for _, column := range strings.Split("state=Oregon;last_active_at=2024-01-31;unlock_token=x;reset_password_token_expires=x;notifications_enabled=no;bank=x;"+
-		"subscription_status=canceled;nickname=banned;phone_verified=0;paid=1;lock_version=2;frozen=;banner=x", ";") {
+		"subscription_status=canceled;nickname=banned;phone_verified=0;paid=1;lock_version=2;frozen=;banner=x;notes=was banned once;meta={\"banned\":false}", ";") {
 		wantRows(t, read(t, withColumn(column)), "ada")
 	}
 	wantRows(t, read(t, "id,email,company_id,uid,name,display_name,banned,ban_reason\n1,ada@example.com,2,3,Zoë,Other,0,old"), "1 ada no-password Zoë")
@@ -97,6 +102,9 @@ func TestASecondFactorComesAlongOrStopsTheImport(t *testing.T) {
 	for _, seed := range []string{testenv.OldSeed, spaced, "otpauth://totp/Shop:ada?secret=" + testenv.OldSeed + "&digits=6"} {
 		wantRows(t, read(t, withColumn("totp_secret="+seed)), "ada totp")
 	}
+	unsaid := "email,totp_secret,two_factor_confirmed_at\nada@example.com," + testenv.OldSeed + ",\nbob@example.com,,"
+	wantFault(t, read(t, unsaid), "the column that says whether it is on is empty")
+	wantRows(t, readWith(t, userfile.Options{DropSecondFactors: true}, unsaid), "ada no-password; bob no-password")
 	for _, column := range []string{
 		"two_factor_secret=eyJpdiI6IkVuY3J5cHRlZCJ9", "totp_secret=JBSWY3DP", "TwoFactorEnabled=1", "totp_secret=otpauth://totp/a?digits=8&secret=" + testenv.OldSeed,
 	} {
@@ -127,4 +135,12 @@ func TestGroupsAreReadHoweverTheyAreListed(t *testing.T) {
 	for _, list := range []string{"a b, c", "a b;c", "a b|c", `["a b","c"]`, `{"a b",c}`, `[["a b"],["c"]]`, `['a b', 'c']`, "a b\nc", "a b, c, ", `[{"path":"/a b"},{"name":"c"}]`} {
 		wantRows(t, read(t, withColumn("groups="+list)), "ada [a b c]")
 	}
+}
+
+func TestThePlanOfACustomerIsAGiftOnlyIfTheFileOrAFlagSaysSo(t *testing.T) {
+	rows := "\nada@example.com,pro,cus_1\nbob@example.com,pro,"
+	wantRows(t, read(t, "email,plan,stripe_id"+rows), "ada no-password cus_1; bob no-password pro")
+	const given = "ada no-password procus_1; bob no-password pro"
+	wantRows(t, read(t, "email,granted_plan,stripe_id"+rows), given)
+	wantRows(t, readWith(t, userfile.Options{Columns: []string{"plan=granted_plan"}}, "email,plan,stripe_id"+rows), given)
 }

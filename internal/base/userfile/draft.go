@@ -42,8 +42,23 @@ type draft struct {
 	joined, hasEmail, anonymous, deleted bool
 	verified, unverified                 bool
 	locked, saysActive, banned, banEnded bool
-	// hasSeed is also set by a seed that cannot be read. The other two are what flags say.
-	hasSeed, hasFactor, hasNoFactor bool
+	// hasSeed is also set by a seed that cannot be read. The others are what flags say.
+	hasSeed, hasFactor, hasNoFactor, factorUnsaid bool
+	markedActive, planIsGranted                   bool
+}
+
+// origin is a kind of record in one file.
+type origin struct {
+	file  string
+	shape *shape
+}
+
+func (d *draft) setActive(yes bool) {
+	if !yes {
+		d.locked = true
+		return
+	}
+	d.markedActive, d.reader.marksActive[origin{d.reader.file, d.reader.shape}] = true, true
 }
 
 func (d *draft) setVerified(yes bool) {

@@ -14,6 +14,7 @@ import (
 // finish decides what only all the records together can show, and turns the drafts into rows.
 func (r *reader) finish() {
 	for id, user := range r.linked {
+		r.OtherIDs[id] = user.Row
 		if account := r.byID[id]; account != nil && account.shape == auth0Hashes && !account.joined {
 			user.PasswordHash, user.joined = cmp.Or(user.PasswordHash, account.PasswordHash), true
 			user.problems, account.Row = append(user.problems, account.problems...), nil
@@ -46,19 +47,31 @@ func (r *reader) finish() {
 func (r *reader) finishDraft(d *draft, unique uniqueValues) {
 	if d.deleted {
 		r.Deleted++
-		r.bar(d)
+		r.Unwelcome = append(r.Unwelcome, d.Row)
+		return
+	}
+	if d.shape.onlyFactor {
+		if (d.hasFactor || d.hasSeed) && !r.DropSecondFactors {
+			r.Faults.Add(d.Place, "this second factor is of no user in the file; dump the users with it, and without --natural-foreign, or give --drop-second-factors")
+		}
 		return
 	}
 	r.decideDates(d)
 	r.settleEmail(d)
-	d.settleStatus()
+	r.settleStatus(d)
 	if i := slices.IndexFunc(d.problems, func(p problem) bool { return p.loss == wholeRow }); i >= 0 && r.SkipUnreadable {
 		r.Skipped.Add(d.problems[i].Place, "skipped the row: %s", d.problems[i].Message)
-		r.bar(d)
+		if d.Status == identity.Locked {
+			r.Unwelcome = append(r.Unwelcome, d.Row)
+		}
 		return
 	}
 	r.settleFactor(d)
 	r.settleGroups(d)
+	if d.Customer != "" && d.GrantedPlan != "" && !d.planIsGranted {
+		d.GrantedPlan = ""
+		r.note("The plan of a user with a Stripe customer follows their subscription. To give it without payment, give --column plan=%s.", grantedPlanHeading)
+	}
 	if err := d.Normalize(); err != nil {
 		d.problems = append(d.problems, problem{Fault: Fault{Place: d.Place, Message: err.Error()}})
 	}
@@ -77,18 +90,11 @@ func (r *reader) finishDraft(d *draft, unique uniqueValues) {
 	if len(r.Faults) > faults {
 		return
 	}
-	d.Half = d.shape.half && !d.joined
+	d.InParts = d.shape.inParts
 	if d.shape.caveat != "" && !d.joined {
 		r.note("%s", d.shape.caveat)
 	}
 	r.Rows = append(r.Rows, d.Row)
-}
-
-// bar keeps a user who is left out from coming in as a new one, if they are deleted or locked.
-func (r *reader) bar(d *draft) {
-	if d.Subject != "" && d.Status != identity.Active {
-		r.Barred = append(r.Barred, d.Row)
-	}
 }
 
 func (r *reader) settleEmail(d *draft) {
@@ -109,9 +115,12 @@ func (r *reader) settleEmail(d *draft) {
 }
 
 // settleStatus works out the status from all the columns that bear on it.
-func (d *draft) settleStatus() {
+func (r *reader) settleStatus(d *draft) {
+	// JSON may leave a flag out where it is false.
+	unmarked := !d.markedActive && r.marksActive[origin{d.File, d.shape}]
 	d.Status = identity.Locked
-	if d.locked || (d.banned && !d.banEnded) || (d.LockedAt != nil && !d.saysActive) || slices.Contains(banWords, strings.ToLower(d.Role)) {
+	if d.locked || unmarked || (d.banned && !d.banEnded) || (d.LockedAt != nil && !d.saysActive) ||
+		hasBanWord(d.Role) || slices.Contains(lockWords, strings.ToLower(d.Role)) {
 		return
 	}
 	d.Status, d.LockedAt = identity.Active, nil
@@ -122,9 +131,13 @@ func (r *reader) settleFactor(d *draft) {
 	switch {
 	case d.hasNoFactor && !d.hasFactor:
 		d.TOTPSeed = "" // They began to set it up, or have turned it off.
-	case d.TOTPSeed != "", !d.hasFactor && !d.hasSeed:
+	case d.TOTPSeed != "" && (d.hasFactor || !d.factorUnsaid), !d.hasFactor && !d.hasSeed:
 	case r.DropSecondFactors:
+		d.TOTPSeed = ""
 		r.Skipped.Add(d.Place, "dropped the second factor of %s", d.Email)
+	case d.TOTPSeed != "":
+		d.complain(d.Place, "second factor", errors.New("the user has a TOTP seed, but the column that says whether it is on is empty. "+
+			"Give --ignore-column for that column to use every seed, or --drop-second-factors to leave such seeds out"))
 	default:
 		d.complain(d.Place, "second factor", errors.New("the user has one, but the file has no TOTP seed in base32 for 6 digits, SHA-1 and 30 s. "+
 			"Add it as totp_secret, or give --drop-second-factors to let their password suffice"))

@@ -125,7 +125,7 @@ func (r *reader) planSteps(l *layout) {
 	for i, heading := range l.headings {
 		c, dismissed := r.columnFor(l, heading)
 		if found[i] = c; c.column == nil && !dismissed {
-			l.unknown = append(l.unknown, unknownHeading{index: i, isName: isName(heading)})
+			l.unknown = append(l.unknown, unknownHeading{index: i, isName: r.traitsOf(heading).name})
 		} else if c.column != nil {
 			if rank, seen := best[c.name]; !seen || c.rank < rank {
 				best[c.name] = c.rank
@@ -150,7 +150,7 @@ func (r *reader) planSteps(l *layout) {
 		}
 	}
 	for i, u := range l.unknown {
-		l.unknown[i].doubt = doubtAbout(l, l.headings[u.index])
+		l.unknown[i].doubt = doubtAbout(l, r.traitsOf(l.headings[u.index]))
 	}
 	r.saysVerified = r.saysVerified || l.reads(verifiedColumn)
 }

@@ -23,8 +23,9 @@ type shape struct {
 	hash     func(r *reader, text string) (passhash.Hash, error)
 	// readMarked takes what follows a ! or * at the start of a hash, and returns the hash that is left.
 	readMarked func(d *draft, rest string) string
-	// joins says that a record adds to any other with its id. half says that the other is in another export.
-	joins, half bool
+	// joins says that a record adds to any other with its id. inParts says that the other is in another export, and
+	// onlyFactor that the record is no user by itself.
+	joins, inParts, onlyFactor bool
 	// other is set for a record that is not about a user.
 	other func(r *reader)
 	// caveat says what the export cannot.
@@ -49,25 +50,25 @@ var (
 	plainTable = &shape{name: "table"}
 
 	auth0Hashes = &shape{
-		name: "auth0", joins: true, half: true,
+		name: "auth0", joins: true, inParts: true,
 		marks: []string{"_id connection", "_id password_set_date", "_id alt_id", "_id identifiers", "_id _tmp_is_unique"},
 		columns: map[string]*column{
-			"_id":         {name: idColumn, twins: allCount, read: readAuth0ID},
+			"_id":         {name: idColumn, twins: allCount, read: readIDUnless("alt_id", "auth0|")},
 			"alt_id":      {name: idColumn, twins: allCount, read: func(d *draft, id string) error { return readID(d, "auth0|"+id) }},
 			"identifiers": {name: "identifiers", list: true, late: true, read: readAuth0Identifiers},
 		},
 		ignore: "tenant",
-		caveat: "Auth0's hashes do not say who is blocked. Import its profiles too, together with the hashes or afterwards.",
+		caveat: "Auth0's hashes do not say who is blocked. Import them again together with its profiles.",
 	}
 	auth0Profiles = &shape{
-		name: "auth0", joins: true, half: true,
+		name: "auth0", joins: true, inParts: true,
 		marks: []string{"user_id nickname picture", "user_id identities", "user_id logins_count", "id nickname connection"},
 		columns: map[string]*column{
 			"identities":  {name: "identities", list: true, read: readAuth0Identities},
 			"multifactor": factorList, "guardian_authenticators": factorList,
 		},
 		ignore: "tenant blocked_for",
-		caveat: "Auth0's profiles have no passwords. Import the hashes from its support too, together with the profiles or afterwards.",
+		caveat: "Auth0's profiles have no passwords. Import them again together with the hashes from its support.",
 	}
 	clerk = &shape{
 		name: "clerk", marks: []string{"password_hasher", "primary_email_address verified_email_addresses"},
@@ -112,7 +113,10 @@ var (
 	}
 	betterAuth = &shape{
 		name: "better-auth", joins: true, marks: []string{"providerId userId", "providerId accountId", "providerId password"},
-		columns:  map[string]*column{"userId": columnsByKey[idColumn].column},
+		columns: map[string]*column{
+			"userId": {name: idColumn, twins: allCount, read: readID},
+			"id":     {name: idColumn, twins: allCount, read: readIDUnless("userId", "")},
+		},
 		bareHash: passhash.BetterAuth,
 	}
 	authelia = &shape{
@@ -127,7 +131,7 @@ var (
 	// A dump of Django's has the records of every model.
 	djangoUser = &shape{
 		name:       "django",
-		marks:      []string{"fields.password", "fields.email fields.is_active", "fields.email fields.username", "date_joined password", "is_superuser last_login password"},
+		marks:      []string{"fields.password", "fields.email fields.username fields.is_active", "date_joined password", "is_superuser last_login password"},
 		ignore:     "model",
 		readMarked: func(*draft, string) string { return "" },
 	}
@@ -136,23 +140,26 @@ var (
 		other: func(r *reader) { r.groupNames[r.value("pk")] = r.value("fields.name") },
 	}
 	djangoTOTP = &shape{
-		name: "django", joins: true, marks: []string{"fields.user fields.key fields.step"},
+		name: "django", joins: true, onlyFactor: true, marks: []string{"fields.user fields.key fields.step"},
 		columns: map[string]*column{"user": columnsByKey[idColumn].column, "key": {name: "totp_secret", read: readDjangoSeed}},
 		ignore:  "*",
 	}
 	djangoOtherFactor = &shape{
-		name: "django", joins: true,
+		name: "django", joins: true, onlyFactor: true,
 		marks:   []string{"fields.user fields.confirmed fields.throttling_failure_count", "fields.user fields.type fields.last_used_at"},
 		columns: map[string]*column{"user": columnsByKey[idColumn].column, "confirmed": factorIfTrue, "type": factorList},
 		ignore:  "*",
 	}
-	djangoOther = &shape{name: "django", marks: []string{"model fields"}, other: func(r *reader) { r.otherRows++ }}
+	djangoOther = &shape{name: "django", marks: []string{"model fields"}, other: findDjangoBans}
 )
 
 // shapes are tried in this order. Of those with one name, the first is what --from means where no marks say otherwise.
 var shapes = []*shape{
 	auth0Profiles, auth0Hashes, clerk, firebase, keycloak, supabase, djangoUser, djangoGroup, djangoTOTP, djangoOtherFactor, djangoOther,
-	aspnet, wordPress, betterAuth, authelia, htpasswd, {name: "werkzeug"}, {name: "spring"}, plainTable,
+	aspnet, wordPress, betterAuth, authelia, htpasswd,
+	{name: "werkzeug"},
+	{name: "spring"},
+	plainTable,
 }
 
 // Systems returns the names that Options.From takes.
@@ -177,12 +184,27 @@ var (
 	}}
 )
 
-// readAuth0ID yields to alt_id, wherever that stands.
-func readAuth0ID(d *draft, id string) error {
-	if d.reader.value("alt_id") != "" {
-		return nil
+// readIDUnless reads an id that yields to the one under another heading, wherever that stands.
+func readIDUnless(heading, prefix string) func(*draft, string) error {
+	return func(d *draft, id string) error {
+		if d.reader.value(heading) != "" {
+			return nil
+		}
+		return readID(d, prefix+id)
 	}
-	return readID(d, "auth0|"+id)
+}
+
+// findDjangoBans stops at a ban that an app keeps in a model of its own, since it cannot tell what that means.
+func findDjangoBans(r *reader) {
+	r.otherRows++
+	for i, label := range r.layout.labels {
+		if yes, _ := parseBool(r.values[i]); !yes || !hasBanWord(label) || r.value("fields.user") == "" {
+			continue
+		}
+		if _, dismissed := r.columnFor(r.layout, r.layout.headings[i]); !dismissed {
+			r.faultOnce(r.place, "the field %q of another model may say who is locked out. Clear those users' is_active, and give --ignore-column '%[1]s'", label)
+		}
+	}
 }
 
 func readAuth0Identifiers(d *draft, value string) error {

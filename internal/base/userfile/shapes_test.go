@@ -40,9 +40,8 @@ func describe(file *userfile.File) string {
 			{"totp", row.TOTPSeed == testenv.OldSeed},
 			{"wrong-totp", row.TOTPSeed != testenv.OldSeed && row.TOTPSeed != ""},
 			{"admin", row.IsAdmin},
-			{"half", row.Half},
 			{fmt.Sprint(row.Groups), row.Groups != nil},
-			{row.Role + row.TenantID + row.Customer, true},
+			{row.Role + row.TenantID + row.GrantedPlan + row.Customer, true},
 			{"Zoë", strings.HasPrefix(row.DisplayName(), "Zoë")},
 		} {
 			if p.has {
@@ -159,7 +158,7 @@ func TestEachSystemsExportReadsTheSameHoweverItIsSaved(t *testing.T) {
 func TestHalfOfAuth0sExportSaysWhatItLacks(t *testing.T) {
 	for name, want := range map[string]string{"auth0-hashes.ndjson": "do not say who is blocked", "auth0-profiles.ndjson": "have no passwords"} {
 		file := read(t, testenv.Export(name))
-		if strings.Count(describe(file), "half") != 3 || !strings.Contains(strings.Join(file.Notes, " "), want) {
+		if len(file.Rows) != 3 || !file.Rows[0].InParts || !strings.Contains(strings.Join(file.Notes, " "), want) {
 			t.Errorf("%s gives %s, with the notes %q", name, describe(file), file.Notes)
 		}
 	}
@@ -178,6 +177,7 @@ func TestRecordsThatBelongTogetherAreJoined(t *testing.T) {
 	user, account := "id,email,banned\nu1,ada@example.com,1\n", "id,userId,providerId,password\na9,u1,credential,"+testenv.OldHash("better-auth")
 	wantRows(t, readWith(t, userfile.Options{}, user, account), "u1 ada locked")
 	wantRows(t, readWith(t, userfile.Options{}, account, user), "u1 ada locked")
+	wantRows(t, read(t, "id,email,providerId,userId,password\nu2,bob@example.com,,,"), "u2 bob no-password")
 	wantFault(t, readWith(t, userfile.Options{}, user, user), "line 2 of file2: id: u1 is on line 2 of file1 too")
 }
 
@@ -224,4 +224,17 @@ func TestADjangoDumpWithoutItsGroupsSaysSo(t *testing.T) {
 	wantFault(t, read(t, without("auth.group")), "dump auth.group too")
 	wantFault(t, read(t, without("otp_totp.totpdevice")), "--drop-second-factors") // The device of backup codes is left.
 	wantRows(t, readWith(t, userfile.Options{Ignore: []string{"groups"}}, without("auth.group")), "1 ada Zoë; 2 banned locked; 3 careful totp; 4 social no-password")
+}
+
+func TestDjangosOtherModelsAreNoUsersAndHideNothing(t *testing.T) {
+	with := func(record string, options userfile.Options) *userfile.File {
+		return readWith(t, options, `[{"model":"auth.user","pk":1,"fields":{"password":"`+bcrypt+`","email":"ada@example.com"}},`+record+`]`)
+	}
+	wantRows(t, with(`{"model":"news.reader","pk":7,"fields":{"email":"eve@example.com","is_active":true}}`, userfile.Options{}), "1 ada")
+	profile := `{"model":"forum.profile","pk":7,"fields":{"user":1,"is_banned":true}}`
+	wantFault(t, with(profile, userfile.Options{}), "--ignore-column 'is_banned'")
+	wantRows(t, with(profile, userfile.Options{Ignore: []string{"is_banned"}}), "1 ada")
+	device := `{"model":"otp_totp.totpdevice","pk":7,"fields":{"user":["ada"],"confirmed":true,"key":"00112233445566778899","step":30}}`
+	wantFault(t, with(device, userfile.Options{SkipUnreadable: true}), "this second factor is of no user in the file")
+	wantRows(t, with(device, userfile.Options{DropSecondFactors: true}), "1 ada")
 }

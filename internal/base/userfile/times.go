@@ -92,7 +92,7 @@ var (
 	// clockLayouts also take fractions of a second.
 	clockLayouts = []string{
 		"15:04:05Z07:00", "15:04:05", "15:04:05Z07", "15:04:05Z0700", "15:04:05 Z07:00", "15:04:05 Z0700", "15:04:05 UTC", "15:04:05 GMT",
-		"15:04", "3:04:05 PM", "3:04 PM",
+		"15:04", "3:04:05 PM", "3:04:05 PM Z07:00", "3:04 PM",
 	}
 
 	timePatterns = sync.OnceValue(func() (p struct{ clock, serial, shortDate *regexp.Regexp }) {

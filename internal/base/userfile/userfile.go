@@ -27,8 +27,10 @@ type File struct {
 	Skipped Faults
 	// Deleted counts the rows that were left out because their user is deleted.
 	Deleted int
-	// Barred are the users who were left out, and whose Keycloak account must not get in.
-	Barred []*Row
+	// Unwelcome are the users who were left out, and whom the file has as deleted or locked.
+	Unwelcome []*Row
+	// OtherIDs has the users of Rows who had a second account, by that one's id.
+	OtherIDs map[string]*Row
 	// Notes tell whoever gave the file what was assumed or left out.
 	Notes []string
 }
@@ -44,8 +46,8 @@ type Row struct {
 	TOTPSeed string
 	// Groups has the names of their groups.
 	Groups []string
-	// Half says that the row is from one of two exports that belong together, and that the other was not given.
-	Half bool
+	// InParts says that the row's system exports a user in parts, of which one may have been imported before.
+	InParts bool
 }
 
 // Place is a line of a file. File is empty if there is only one.
@@ -135,8 +137,12 @@ type reader struct {
 	groupNames map[string]string
 	// said has the faults that are about a whole column, so that each is said once.
 	said, ignored map[string]bool
-	saysVerified  bool
-	otherRows     int
+	// traits remembers what each unknown heading suggests.
+	traits map[string]traits
+	// marksActive has the files and shapes in which a user is marked as active.
+	marksActive  map[origin]bool
+	saysVerified bool
+	otherRows    int
 }
 
 func newReader(options Options) (*reader, error) {
@@ -144,6 +150,7 @@ func newReader(options Options) (*reader, error) {
 	return &reader{
 		settings: s, dateOrders: anyOrder, layouts: map[string]*layout{}, byID: map[string]*draft{}, linked: map[string]*draft{},
 		groupNames: map[string]string{}, said: map[string]bool{}, ignored: map[string]bool{},
+		traits: map[string]traits{}, marksActive: map[origin]bool{}, File: File{OtherIDs: map[string]*Row{}},
 	}, err
 }
 

@@ -102,7 +102,7 @@ func readFlag(set func(*draft, bool)) func(*draft, string) error {
 var (
 	activeWords = words("active enabled")
 	// banWords mean a ban in whichever column they stand. The rest of lockWords do so in a status.
-	banWords  = words("locked blocked banned suspended deactivated")
+	banWords  = words("locked blocked banned suspended deactivated terminated")
 	lockWords = append(words("disabled inactive"), banWords...)
 )
 
@@ -115,8 +115,19 @@ func readStatus(d *draft, value string) error {
 	case value == string(identity.Deleted):
 		d.deleted = true
 	default:
-		return errors.New("write active, locked or deleted. For a column of true and false, give --column 'HEADING=active' or 'HEADING=locked'")
+		d.locked = true
+		return unreadable{errors.New("write active, locked or deleted. For a column of true and false, give --column 'HEADING=active' or 'HEADING=locked'"), wholeRow}
 	}
+	return nil
+}
+
+// readPlan notes whether the plan is meant as a gift. Under the plain heading, it may be the one that is paid for.
+func readPlan(d *draft, plan string) error {
+	if !identity.IsText(plan) {
+		return errNotText
+	}
+	key := columnKey(d.reader.heading)
+	d.GrantedPlan, d.planIsGranted = plan, key != "plan" || d.reader.chosen[key] != nil
 	return nil
 }
 

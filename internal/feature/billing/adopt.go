@@ -85,11 +85,14 @@ func (s *Service) Adopt(ctx context.Context, userID, customerID string, by ident
 // letGo replaces the turn's customer. A checkout of the old one could otherwise still be paid.
 func (t *turn) letGo(ctx context.Context, next string) error {
 	last, err := t.stripe.checkout(ctx, t.customer.CheckoutID)
-	if err == nil && next != "" && startedBy(last) != "" {
+	if err == nil && next != "" {
 		_, err = t.refresh(ctx, startedBy(last)) // Its event may still be on the way.
 	}
 	if err == nil {
 		err = mayReplace(t.customer, next)
+	}
+	if err == nil && next != "" {
+		err = t.cancelFailed(ctx)
 	}
 	if err == nil {
 		err = t.stripe.closeCheckout(ctx, last)

@@ -53,11 +53,8 @@ func (t *turn) checkout(ctx context.Context, p config.Plan, by identity.Caller) 
 	case len(t.customer.Subscriptions) > 0:
 		return "", identity.ErrSubscribed
 	}
-	// Stripe would go on renewing these beside the new one.
-	for _, id := range t.customer.Failed {
-		if err := t.stripe.cancelSubscription(ctx, id); err != nil {
-			return "", err
-		}
+	if err := t.cancelFailed(ctx); err != nil {
+		return "", err
 	}
 	if last.Status == stripe.CheckoutSessionStatusOpen && last.Metadata["price_id"] == p.StripePriceID {
 		return last.URL, nil
@@ -81,6 +78,16 @@ func (t *turn) checkout(ctx context.Context, p config.Plan, by identity.Caller) 
 		return "", err
 	}
 	return next.URL, nil
+}
+
+// cancelFailed ends the subscriptions that were never paid for. Stripe would go on renewing them beside a new one.
+func (t *turn) cancelFailed(ctx context.Context) error {
+	for _, id := range t.customer.Failed {
+		if err := t.stripe.cancelSubscription(ctx, id); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (t *turn) startCheckout(ctx context.Context, p config.Plan) (*stripe.CheckoutSession, error) {

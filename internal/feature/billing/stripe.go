@@ -168,9 +168,13 @@ func (s *Stripe) Subscriptions(ctx context.Context, filter ...string) iter.Seq2[
 	}
 }
 
-func (s *Stripe) hasPaidInvoice(ctx context.Context, subscriptionID string) (bool, error) {
-	page, err := call[stripe.InvoiceList](ctx, s, http.MethodGet, "/v1/invoices", fields("subscription", subscriptionID, "status", "paid", "limit", "1"))
-	return err == nil && len(page.Data) > 0, err
+// invoices returns the newest of a subscription's that have a status.
+func (s *Stripe) invoices(ctx context.Context, subscriptionID string, status stripe.InvoiceStatus) ([]*stripe.Invoice, error) {
+	page, err := call[stripe.InvoiceList](ctx, s, http.MethodGet, "/v1/invoices", fields("subscription", subscriptionID, "status", string(status)))
+	if err != nil {
+		return nil, err
+	}
+	return page.Data, nil
 }
 
 func (s *Stripe) customer(ctx context.Context, id string) (*stripe.Customer, error) {

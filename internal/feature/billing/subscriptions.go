@@ -121,9 +121,8 @@ func (s *Stripe) paymentOf(ctx context.Context, sub *stripe.Subscription, paidBe
 	if invoice == nil || invoice.Status == stripe.InvoiceStatusPaid {
 		return paying, nil
 	}
-	givenUp := invoice.Status == stripe.InvoiceStatusVoid || invoice.Status == stripe.InvoiceStatusUncollectible
 	if invoice.BillingReason == stripe.InvoiceBillingReasonSubscriptionCreate {
-		if givenUp {
+		if invoice.Status == stripe.InvoiceStatusVoid || invoice.Status == stripe.InvoiceStatusUncollectible {
 			return failed, nil
 		}
 		return waiting, nil
@@ -131,11 +130,15 @@ func (s *Stripe) paymentOf(ctx context.Context, sub *stripe.Subscription, paidBe
 	if paidBefore {
 		return paying, nil
 	}
-	switch everPaid, err := s.hasPaidInvoice(ctx, sub.ID); {
-	case everPaid || err != nil:
+	if paid, err := s.invoices(ctx, sub.ID, stripe.InvoiceStatusPaid); len(paid) > 0 || err != nil {
 		return paying, err
-	case invoice.Attempted && !givenUp && sub.Status == stripe.SubscriptionStatusActive: // A debit is under way.
+	}
+	// A failed debit voids a first invoice, and makes the subscription past_due otherwise. So these are under way.
+	open, err := s.invoices(ctx, sub.ID, stripe.InvoiceStatusOpen)
+	if slices.ContainsFunc(open, func(i *stripe.Invoice) bool {
+		return i.BillingReason == stripe.InvoiceBillingReasonSubscriptionCreate || (i.Attempted && sub.Status == stripe.SubscriptionStatusActive)
+	}) {
 		return waiting, nil
 	}
-	return failed, nil
+	return failed, err
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/stripe/stripe-go/v86"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
@@ -31,7 +32,7 @@ type Sync struct {
 
 // Synced is what became, or would become, of one customer.
 type Synced struct {
-	// UserID is empty for a subscriber whom no user has, and whose metadata names none.
+	// UserID is empty for a subscriber whom no user has, and who pays for no plan or whose metadata names no user.
 	CustomerID, UserID string
 	Adopted            bool
 	// Was and Now are the plans paid for.
@@ -124,26 +125,43 @@ func (s *Service) adoptNamed(ctx context.Context, dryRun bool, by identity.Calle
 			}
 			continue
 		}
-		if err := report(s.adoptOne(ctx, named[customerID], customerID, dryRun, by)); err != nil {
-			return err
+		if result, ofNote := s.adoptOne(ctx, named[customerID], customerID, dryRun, by); ofNote {
+			if err := report(result); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
 }
 
-func (s *Service) adoptOne(ctx context.Context, userID, customerID string, dryRun bool, by identity.Caller) Synced {
+// adoptOne adopts only a customer who subscribes to a plan. Another product may share the account at Stripe, and have
+// users with the same ids.
+func (s *Service) adoptOne(ctx context.Context, userID, customerID string, dryRun bool, by identity.Caller) (_ Synced, ofNote bool) {
+	subscriptions, err := s.stripe.subscriptionsOf(ctx, customerID)
+	if errors.Is(err, errNoCustomer) || (err == nil && len(subscriptions) == 0) {
+		return Synced{}, false
+	} else if err != nil {
+		return Synced{CustomerID: customerID, Err: err}, true
+	}
+	result := Synced{CustomerID: customerID}
+	if !slices.ContainsFunc(subscriptions, func(sub *stripe.Subscription) bool { return rankOf(s.settings, sub) >= 0 }) {
+		for _, sub := range subscriptions {
+			result.UnknownPrices = append(result.UnknownPrices, UnknownPrices(s.settings, sub)...)
+		}
+		return result, true
+	}
 	if _, err := store.Existing(s.db.User(ctx, userID)); errors.Is(err, identity.ErrUserNotFound) {
-		return Synced{CustomerID: customerID}
+		return result, true
 	}
 	if err := s.MayAdopt(ctx, userID, customerID); err != nil {
-		return Synced{CustomerID: customerID, UserID: userID, Err: err}
+		return Synced{CustomerID: customerID, UserID: userID, Err: err}, true
 	}
-	result := s.syncCustomer(ctx, &store.Customer{UserID: userID, StripeID: customerID, Unread: true}, true)
+	result = s.syncCustomer(ctx, &store.Customer{UserID: userID, StripeID: customerID, Unread: true}, true)
 	if result.Err == nil && !dryRun {
 		result.Err = s.Adopt(ctx, userID, customerID, by)
 	}
 	result.Adopted = result.Err == nil
-	return result
+	return result, true
 }
 
 // userKeys are the keys of metadata under which apps keep their user's id, in lower case and without underscores.

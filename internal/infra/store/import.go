@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"database/sql"
+	"iter"
 	"slices"
 	"strconv"
 	"strings"
@@ -50,7 +51,8 @@ func (r Reader) Holders(ctx context.Context, ids, emails []string) (holders []Ho
 
 // Import is users and groups that are added together, or not at all.
 type Import struct {
-	Users  []ImportedUser
+	// Users yields them one at a time, so that what comes along with them need not be in memory for all.
+	Users  iter.Seq2[ImportedUser, error]
 	Groups []*Group
 	// Now is when the users join their groups.
 	Now time.Time
@@ -75,40 +77,44 @@ func (db *DB) Import(ctx context.Context, in *Import) error {
 	}
 	return db.Write(ctx, func(tx *Tx) error {
 		id := rand.Text()
-		for _, batch := range in.batches(id) {
-			if err := batch.write(ctx, tx); err != nil {
-				return err
-			}
-			in.Progress(batch.done)
+		if _, err := in.writeBatches(ctx, id, func(batch func(*Tx) error) error { return batch(tx) }); err != nil {
+			return err
 		}
 		return in.finish(ctx, tx, id)
 	})
 }
 
-// importBatch is a part of an import that is quick to write. done counts the users up to its end.
-type importBatch struct {
-	write func(context.Context, *Tx) error
-	done  int
-}
-
-func (in *Import) batches(id string) (batches []importBatch) {
+// writeBatches has write run each part of an import. It returns how many users there were.
+func (in *Import) writeBatches(ctx context.Context, id string, write func(batch func(*Tx) error) error) (done int, err error) {
 	for groups := range slices.Chunk(in.Groups, rowsPerBatch) {
-		batches = append(batches, importBatch{write: func(ctx context.Context, tx *Tx) error {
-			var rows [][]any
-			for _, g := range groups {
-				rows = append(rows, append(g.values(), id))
-			}
-			return tx.insertAll(ctx, "user_groups", groupColumns+", import_id", rows)
-		}})
-	}
-	for start, end := 0, 0; start < len(in.Users); start = end {
-		for rows := 0; rows < rowsPerBatch && end < len(in.Users); end++ {
-			rows += 1 + len(in.Users[end].GroupIDs)
+		var rows [][]any
+		for _, g := range groups {
+			rows = append(rows, append(g.values(), id))
 		}
-		users := in.Users[start:end]
-		batches = append(batches, importBatch{func(ctx context.Context, tx *Tx) error { return tx.addImported(ctx, users, id, in.Now) }, end})
+		if err := write(func(tx *Tx) error { return tx.insertAll(ctx, "user_groups", groupColumns+", import_id", rows) }); err != nil {
+			return 0, err
+		}
 	}
-	return batches
+	var users []ImportedUser
+	rows := 0
+	flush := func() error {
+		if err := write(func(tx *Tx) error { return tx.addImported(ctx, users, id, in.Now) }); err != nil {
+			return err
+		}
+		done, users, rows = done+len(users), users[:0], 0
+		in.Progress(done)
+		return nil
+	}
+	for u, err := range in.Users {
+		if users, rows = append(users, u), rows+1+len(u.GroupIDs); err == nil && rows >= rowsPerBatch {
+			err = flush()
+		}
+		if err != nil {
+			return 0, err
+		}
+	}
+	err = flush()
+	return done, err
 }
 
 func (tx *Tx) addImported(ctx context.Context, list []ImportedUser, importID string, now time.Time) error {

@@ -45,17 +45,17 @@ func (db *DB) importStaged(ctx context.Context, in *Import) (err error) {
 			_ = db.discardStaged(Detach(ctx), id)
 		}
 	}()
-	for _, batch := range in.batches(id) {
-		if err := db.WriteInTurn(ctx, func(tx *Tx) error { return tx.stage(ctx, id, batch.write) }); err != nil {
-			return err
-		}
-		in.Progress(batch.done)
+	users, err := in.writeBatches(ctx, id, func(batch func(*Tx) error) error {
+		return db.WriteInTurn(ctx, func(tx *Tx) error { return tx.stage(ctx, id, batch) })
+	})
+	if err != nil {
+		return err
 	}
 	return db.Write(ctx, func(tx *Tx) error {
 		staged, err := value[int](ctx, tx.Reader, `SELECT (SELECT count(*) FROM users WHERE import_id = $1) + (SELECT count(*) FROM user_groups WHERE import_id = $1)`, id)
 		if err != nil {
 			return err
-		} else if staged != len(in.Users)+len(in.Groups) {
+		} else if staged != users+len(in.Groups) {
 			return ErrExists // Some have made way, or have been swept.
 		}
 		if err := tx.do(ctx, `DELETE FROM unfinished_imports WHERE id = $1`, id); err != nil {
@@ -93,14 +93,14 @@ func (db *DB) beginStaging(ctx context.Context, id string) error {
 }
 
 // stage writes one batch, unless the import has been given up for dead.
-func (tx *Tx) stage(ctx context.Context, id string, write func(context.Context, *Tx) error) error {
+func (tx *Tx) stage(ctx context.Context, id string, batch func(*Tx) error) error {
 	alive, err := tx.exec(ctx, `UPDATE unfinished_imports SET active_at = $2 WHERE id = $1 AND active_at > 0`, id, time.Now().UnixMilli())
 	if err != nil {
 		return err
 	} else if alive == 0 {
 		return ErrExists
 	}
-	return write(ctx, tx)
+	return batch(tx)
 }
 
 // discardStaged removes an unfinished import's rows, a batch at a time.
