@@ -58,7 +58,7 @@ func (s scryptHash) Matches(password string) bool {
 	if err == nil && s.kind == firebaseScrypt {
 		block, _ := aes.NewCipher(key) // The length is right.
 		key = make([]byte, len(s.key))
-		cipher.NewCTR(block, make([]byte, aes.BlockSize)).XORKeyStream(key, key)
+		cipher.NewCTR(block, make([]byte, aes.BlockSize)).XORKeyStream(key, key) //nolint:gosec // Firebase chose the IV.
 	}
 	return err == nil && equal(key, s.key)
 }

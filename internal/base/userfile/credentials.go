@@ -39,7 +39,7 @@ func (d *draft) setHash(hash passhash.Hash, err error) error {
 	}
 	stored := hash.String()
 	if d.PasswordHash != "" && d.PasswordHash != stored {
-		return errors.New("it is not the one that " + d.Place.String() + " has for this id")
+		return fmt.Errorf("it is not the one that %s has for this id", d.Place)
 	}
 	d.PasswordHash = stored
 	return nil
@@ -142,13 +142,7 @@ func readKeycloakCredentials(d *draft, value string) (err error) {
 	for _, c := range credentials {
 		switch c.Type {
 		case "password":
-			if c.SecretData == "" {
-				err = unreadable{errors.New(`the password has no hash; only "kc.sh export" writes them`), onlyPassword}
-			} else if strings.Contains(d.reader.value("requiredActions"), "UPDATE_PASSWORD") {
-				err = unreadable{errors.New("the password is one that Keycloak would make the user replace"), onlyPassword}
-			} else {
-				err = d.setHash(passhash.FromKeycloak(c.SecretData, c.CredentialData))
-			}
+			err = d.setHash(keycloakHash(c.SecretData, c.CredentialData, d.reader.value("requiredActions")))
 		case "otp":
 			d.hasFactor = true
 			d.setSeed(keycloakSeed(c.SecretData, c.CredentialData))
@@ -158,6 +152,15 @@ func readKeycloakCredentials(d *draft, value string) (err error) {
 		}
 	}
 	return err
+}
+
+func keycloakHash(secretData, credentialData, requiredActions string) (passhash.Hash, error) {
+	if secretData == "" {
+		return nil, errors.New(`the password has no hash; only "kc.sh export" writes them`)
+	} else if strings.Contains(requiredActions, "UPDATE_PASSWORD") {
+		return nil, errors.New("the password is one that Keycloak would make the user replace")
+	}
+	return passhash.FromKeycloak(secretData, credentialData)
 }
 
 func keycloakSeed(secretData, credentialData string) []byte {

@@ -2,7 +2,6 @@ package userfile
 
 import (
 	"bufio"
-	"cmp"
 	"encoding/csv"
 	"errors"
 	"io"
@@ -59,19 +58,25 @@ var firebaseHeadings = slices.Concat(
 	words("localId email emailVerified passwordHash salt displayName photoUrl"), slices.Repeat([]string{"providers"}, 16),
 	words("createdAt lastSignedInAt phoneNumber disabled customAttributes"))
 
-// firebaseCSV returns the header that the text would have if Firebase wrote one.
+// firebaseCSV returns the header that the text would have if Firebase wrote one. It stands just before the first user.
 func firebaseCSV(head string) (h header, found bool) {
-	for _, h.separator = range separators {
-		cells, _ := newCSVReader(strings.NewReader(head), h.separator).Read()
-		if len(cells) < len(firebaseHeadings)-1 { // Older exports end at disabled.
-			continue
+	for text := range strings.Lines(head) {
+		for _, h.separator = range separators {
+			cells, _ := newCSVReader(strings.NewReader(text), h.separator).Read()
+			if len(trimEmptyEnd(cells)) == 0 || len(cells) < len(firebaseHeadings)-1 { // Older exports end at disabled.
+				continue
+			}
+			if _, isFlag := parseBool(strings.TrimSpace(cells[2])); isFlag {
+				h.names = firebaseHeadings[:min(len(cells), len(firebaseHeadings))]
+				return h, true
+			}
 		}
-		if _, found = parseBool(cmp.Or(strings.TrimSpace(cells[2]), "false")); found {
-			h.names = firebaseHeadings[:min(len(cells), len(firebaseHeadings))]
+		// A line with an email is no title, but a user who must not be passed over.
+		if h.line, h.end = h.line+1, h.end+len(text); h.line > maxHeaderLine || strings.Contains(text, "@") {
 			break
 		}
 	}
-	return h, found
+	return h, false
 }
 
 // newCSVReader is strict about quotes: one that is left open would silently swallow the rows after it.

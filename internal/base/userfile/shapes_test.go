@@ -118,6 +118,12 @@ var waysToSave = map[string]func(name, text string) string{
 	"empty lines":     func(_, text string) string { return "\n" + strings.ReplaceAll(text, "\n", "\n\n") },
 	"semicolons":      separatedBy(';'),
 	"tabs":            separatedBy('\t'),
+	"a named separator and a title": func(name, text string) string {
+		if !strings.HasSuffix(name, ".csv") {
+			return text
+		}
+		return "sep=,\nOur users,,,\n" + text
+	},
 	"JSON on one line": func(_, text string) string {
 		var out bytes.Buffer
 		if json.Compact(&out, []byte(text)) != nil {

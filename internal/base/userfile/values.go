@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -58,7 +59,7 @@ func readEmail(d *draft, value string) error {
 	case err != nil:
 		return unreadable{err, wholeRow}
 	case d.Email != "" && d.Email != email:
-		return errors.New("it is not the one that " + d.Place.String() + " has for this id; export both files again")
+		return fmt.Errorf("it is not the one that %s has for this id; export both files again", d.Place)
 	}
 	d.Email = email
 	return nil

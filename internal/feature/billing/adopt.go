@@ -13,11 +13,12 @@ const customerField = "stripe_customer_id"
 
 // MayAdopt says why Adopt would refuse, and changes nothing. userID is empty for a user who is yet to be made.
 func (s *Service) MayAdopt(ctx context.Context, userID, customerID string) error {
-	if s.stripe == nil {
+	switch {
+	case s.stripe == nil:
 		return identity.ErrBillingDisabled
-	} else if customerID == "" {
+	case customerID == "":
 		return nil
-	} else if !identity.IsStripeCustomer(customerID) {
+	case !identity.IsStripeCustomer(customerID):
 		return identity.Invalid(customerField, "%s must be the id of a Stripe customer, which starts with cus_.", customerField)
 	}
 	holder, err := store.OrNil(s.db.CustomerByStripeID(ctx, customerID))
