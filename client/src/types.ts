@@ -33,8 +33,8 @@ export interface User {
 	plan: string;
 	granted_plan: string;
 	paid_plan: string;
-	/** Their customer at Stripe, if they have one. */
-	stripe_customer_id?: string;
+	/** Their customer at Stripe, or empty. */
+	stripe_customer_id: string;
 }
 
 export interface Usage {

@@ -143,14 +143,14 @@ func TestSyncAdoptsTheCustomersWhoseMetadataNamesAUser(t *testing.T) {
 		s.send(J{"id": "evt_former", "type": "invoice.paid", "data": J{"object": J{"customer": former, "metadata": J{"userId": "ada"}}}})
 
 		s.says(s.run("billing", "sync", "--dry-run"), "Would adopt 3, and change 4 paid plans.", stranger+": no user has this customer")
-		s.user("ada").Has("user.plan", "free").Has("user.stripe_customer_id", nil)
+		s.user("ada").Has("user.plan", "free").Has("user.stripe_customer_id", "")
 		s.user("dee").Has("user.plan", "pro")
 		s.says(s.run("billing", "sync"), "Adopted 3, and changed 4 paid plans.", dee+" (user dee): pro -> no paid plan")
 		for id, customer := range map[string]string{"ada": ada, "bob": bob, "cy": cy} {
 			s.user(id).Has("user.plan", "pro").Has("user.stripe_customer_id", customer)
 		}
 		s.user("dee").Has("user.plan", "free")
-		s.user("eve").Has("user.stripe_customer_id", nil)
+		s.user("eve").Has("user.stripe_customer_id", "")
 		s.says(s.run("billing", "sync"), "Read 4 Stripe customers. Adopted 0, and changed 0 paid plans.")
 
 		s.stripe.Set(stranger, "metadata", J{"userId": "ada"})
@@ -188,7 +188,7 @@ func TestAnAdminGivesAUserACustomerThatStripeHas(t *testing.T) {
 		give("nobody", second).Want(404)
 		s.user("bob").Has("user.city", "")
 
-		give("ada", "").Want(200).Has("user.plan", "free").Has("user.stripe_customer_id", nil)
+		give("ada", "").Want(200).Has("user.plan", "free").Has("user.stripe_customer_id", "")
 		create := func(customer string) *rig.Reply {
 			return s.Root().Post(api+"/users", J{"email": "cy@example.com", "stripe_customer_id": customer})
 		}

@@ -19,7 +19,7 @@ type Overview struct {
 	Groups      []identity.Membership `json:"groups"`
 	Tenant      string                `json:"tenant" doc:"The tenant's slug, or empty for the default tenant."`
 	Attributes  map[string]any        `json:"attributes" doc:"The provider's claims that sso.claims names."`
-	Customer    string                `json:"stripe_customer_id,omitempty" doc:"Their customer at Stripe, if they have one."`
+	Customer    string                `json:"stripe_customer_id" doc:"Their customer at Stripe. Empty if they have none, or Stripe is not set up."`
 }
 
 // Overviews describes up to a page of users.

@@ -19,8 +19,8 @@ plans:
 
 func TestPlansHaveDefaultsAndARank(t *testing.T) {
 	s := mustLoad(t, plans+"roles: [{name: teacher, plan: pro}]")
-	expect(t, "{free free 0 usd month [edit] map[ai:0 storage:104857600] }", s.Plans[0])
-	expect(t, "{pro Pro 9.99 eur year [edit export] map[] price_file}", s.Plans[1])
+	expect(t, "{free free 0 usd month [edit] map[ai:0 storage:104857600]  []}", s.Plans[0])
+	expect(t, "{pro Pro 9.99 eur year [edit export] map[] price_file []}", s.Plans[1])
 	expect(t, "0 2 -1", s.PlanIndex("free"), s.PlanIndex("premium"), s.PlanIndex("Pro"))
 	expect(t, "free pro <nil> plain", s.LowestPlanWith("edit").ID, s.LowestPlanWith("export").ID, s.LowestPlanWith("fly"), s.APIStyle)
 }
