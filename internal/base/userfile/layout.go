@@ -36,13 +36,19 @@ type unknownHeading struct {
 	doubt *doubt
 }
 
+// layoutID is what layoutOf is asked.
+type layoutID struct {
+	headings string
+	shape    *shape
+}
+
 // maxLayouts bounds what is remembered of JSON whose objects all differ.
 const maxLayouts = 1000
 
 // layoutOf takes a shape if the format decides it, and nil otherwise.
 func (r *reader) layoutOf(headings []string, s *shape) *layout {
-	id := strings.Join(headings, "\x00")
-	if l := r.layouts[id]; l != nil && s == nil {
+	id := layoutID{strings.Join(headings, "\x00"), s}
+	if l := r.layouts[id]; l != nil {
 		return l
 	}
 	l := &layout{shape: s, headings: headings, labels: make([]string, len(headings)), index: map[string]int{}}
@@ -53,9 +59,10 @@ func (r *reader) layoutOf(headings []string, s *shape) *layout {
 		}
 	}
 	if s == nil {
-		if l.shape = r.shapeOf(l); len(r.layouts) < maxLayouts {
-			r.layouts[id] = l
-		}
+		l.shape = r.shapeOf(l)
+	}
+	if len(r.layouts) < maxLayouts {
+		r.layouts[id] = l
 	}
 	if l.shape.other == nil {
 		r.planSteps(l)

@@ -127,7 +127,7 @@ type reader struct {
 	// record is the one that is being read.
 	record
 
-	layouts map[string]*layout
+	layouts map[layoutID]*layout
 	drafts  []*draft
 	// linked leads from the id of an account to the user whose other account it is.
 	byID, linked map[string]*draft
@@ -148,7 +148,7 @@ type reader struct {
 func newReader(options Options) (*reader, error) {
 	s, err := options.check()
 	return &reader{
-		settings: s, dateOrders: anyOrder, layouts: map[string]*layout{}, byID: map[string]*draft{}, linked: map[string]*draft{},
+		settings: s, dateOrders: anyOrder, layouts: map[layoutID]*layout{}, byID: map[string]*draft{}, linked: map[string]*draft{},
 		groupNames: map[string]string{}, said: map[string]bool{}, ignored: map[string]bool{},
 		traits: map[string]traits{}, marksActive: map[origin]bool{}, File: File{OtherIDs: map[string]*Row{}},
 	}, err

@@ -11,7 +11,7 @@ import (
 
 const customerField = "stripe_customer_id"
 
-// MayAdopt says why Adopt would refuse, and changes nothing. userID is empty for a user who is yet to be made.
+// MayAdopt says why a customer cannot be a user's, and changes nothing. userID is empty for a user who is yet to be made.
 func (s *Service) MayAdopt(ctx context.Context, userID, customerID string) error {
 	switch {
 	case s.stripe == nil:
@@ -50,12 +50,9 @@ func mayReplace(has *store.Customer, customerID string) error {
 	return nil
 }
 
-// Adopt makes a customer that Stripe has already a user's, and gives them the plan that it pays for.
-// The empty id parts the user from their customer, and changes none of its subscriptions.
+// Adopt gives a user a customer that MayAdopt has accepted, and the plan that it pays for. It still refuses one that
+// has been taken since. The empty id parts the user from their customer, and changes none of its subscriptions.
 func (s *Service) Adopt(ctx context.Context, userID, customerID string, by identity.Caller) error {
-	if err := s.MayAdopt(ctx, userID, customerID); err != nil {
-		return err
-	}
 	err := s.inTurn(ctx, userID, func(ctx context.Context, t *turn) error {
 		was := *t.customer
 		if was.StripeID != customerID {

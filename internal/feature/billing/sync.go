@@ -172,8 +172,9 @@ var userKeys = []string{"userid", "uid", "referenceid", "firebaseuid", "supabase
 // namedUser returns the user's id from the first metadata that has one, or "".
 func namedUser(all ...map[string]string) string {
 	for _, metadata := range all {
+		keys := slices.Sorted(maps.Keys(metadata))
 		for _, want := range userKeys {
-			for _, key := range slices.Sorted(maps.Keys(metadata)) {
+			for _, key := range keys {
 				if id := metadata[key]; strings.EqualFold(strings.ReplaceAll(key, "_", ""), want) && id != "" && len(id) <= 255 && identity.IsText(id) {
 					return id
 				}

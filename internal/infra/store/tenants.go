@@ -42,12 +42,7 @@ func (r Reader) Tenants(ctx context.Context, p Page) (tenants []identity.Tenant,
 func (r Reader) TenantSlugs(ctx context.Context, ids []string) (map[string]string, error) {
 	var f filter
 	f.among("id", ids)
-	tenants, err := all(ctx, r, tenantFields, `SELECT `+tenantColumns+` FROM tenants WHERE `+f.where(), f.args...)
-	slugs := map[string]string{}
-	for _, t := range tenants {
-		slugs[t.ID] = t.Slug
-	}
-	return slugs, err
+	return pairs(ctx, r, `SELECT id, slug FROM tenants WHERE `+f.where(), f.args...)
 }
 
 // TenantInUse reports whether a user or a group has been put into a tenant here.
