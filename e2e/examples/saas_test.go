@@ -1,7 +1,6 @@
 package examples
 
 import (
-	"encoding/json"
 	"strings"
 	"testing"
 	"time"
@@ -70,11 +69,6 @@ func customer(e *rig.Example) (*rig.Process, *rig.Client) {
 	return p, p.Bearer(login(p, ada, rig.Password).Want(200).String("data.token"))
 }
 
-func sendEvent(p *rig.Process, secret string, event J) *rig.Reply {
-	body, _ := json.Marshal(event)
-	return p.With("Stripe-Signature", testenv.StripeSignature(string(body), secret, time.Now())).Post(api+"/webhook", string(body))
-}
-
 func TestSaaSSellsAPlanAndTakesItBack(t *testing.T) {
 	e := saas(t)
 	stripe := testenv.Stripe(t, map[string]int{"price_pro": 400, "price_premium": 800})
@@ -83,8 +77,8 @@ func TestSaaSSellsAPlanAndTakesItBack(t *testing.T) {
 	wantPlanAfterEvents := func(plan string) {
 		t.Helper()
 		for _, event := range stripe.TakeEvents() {
-			sendEvent(p, "whsec_another", event).Want(400)
-			sendEvent(p, testenv.StripeWebhookSecret, event).Want(200)
+			p.SendStripeEvent("whsec_another", event).Want(400)
+			p.SendStripeEvent(testenv.StripeWebhookSecret, event).Want(200)
 		}
 		user.Get(api+"/me").Has("data.user.plan", plan)
 	}
@@ -104,7 +98,7 @@ func TestSaaSRunsWithoutPaymentsWhileStripesKeyIsMissing(t *testing.T) {
 	user.Post("/api/contents", nil).Want(200)
 	user.Post(api+"/checkout", J{"planId": "pro"}).Want(503, "billing_disabled")
 	user.Post(api+"/billing-portal", nil).Want(503, "billing_disabled")
-	sendEvent(p, testenv.StripeWebhookSecret, J{"id": "evt_1", "type": "checkout.session.completed"}).Want(503, "billing_disabled")
+	p.SendStripeEvent(testenv.StripeWebhookSecret, J{"id": "evt_1", "type": "checkout.session.completed"}).Want(503, "billing_disabled")
 	if log := p.Stderr.String(); !strings.Contains(log, "payments are off") {
 		t.Errorf("start-up did not say that payments are off:\n%s", log)
 	}

@@ -29,9 +29,8 @@ func start(t *testing.T, cfg gatehouse.Config) *world { return around(t, rig.Sta
 
 func startWithKeycloak(t *testing.T, cfg gatehouse.Config) (*world, *testenv.Realm) {
 	site, realm := rig.StartWithKeycloak(t, cfg)
-	w, sso := around(t, site), site.Config.SSO
-	w.env = append(w.env, "GATEHOUSE_METHOD=keycloak",
-		"KEYCLOAK_URL="+sso.URL, "KEYCLOAK_REALM="+sso.Realm, "KEYCLOAK_CLIENT_ID="+sso.ClientID, "KEYCLOAK_CLIENT_SECRET="+sso.ClientSecret)
+	w := around(t, site)
+	w.env = append(append(w.env, "GATEHOUSE_METHOD=keycloak"), site.KeycloakEnv()...)
 	return w, realm
 }
 

@@ -1,11 +1,9 @@
 package imports
 
 import (
-	"encoding/json"
 	"fmt"
 	"path"
 	"testing"
-	"time"
 
 	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/e2e/rig"
@@ -43,8 +41,7 @@ stripe: {secret_key: %s, webhook_secret: %s, api_url: %q}`, s.URL, testenv.Strip
 
 func (s shop) send(events ...J) {
 	for _, event := range events {
-		body, _ := json.Marshal(event)
-		s.With("Stripe-Signature", testenv.StripeSignature(string(body), testenv.StripeWebhookSecret, time.Now())).Post(api+"/webhook", string(body)).Want(200)
+		s.SendStripeEvent(testenv.StripeWebhookSecret, event).Want(200)
 	}
 }
 

@@ -16,11 +16,8 @@ func TestAnImportKeepsTheLinksOfASystemThatHadBegunToMove(t *testing.T) {
 	t.Parallel()
 	site, realm := rig.StartWithKeycloak(t, gatehouse.Config{})
 	run := func(method, rows string) string {
-		sso := site.Config.SSO
-		command := rig.Command(t, t.TempDir(), []string{
-			"GATEHOUSE_SECRET_KEY=" + rig.SecretKey, "GATEHOUSE_DATA_DIR=" + site.Config.DataDir, "GATEHOUSE_METHOD=" + method,
-			"KEYCLOAK_URL=" + sso.URL, "KEYCLOAK_REALM=" + sso.Realm, "KEYCLOAK_CLIENT_ID=" + sso.ClientID, "KEYCLOAK_CLIENT_SECRET=" + sso.ClientSecret,
-		}, "users", "import", "-")
+		env := append(site.KeycloakEnv(), "GATEHOUSE_SECRET_KEY="+rig.SecretKey, "GATEHOUSE_DATA_DIR="+site.Config.DataDir, "GATEHOUSE_METHOD="+method)
+		command := rig.Command(t, t.TempDir(), env, "users", "import", "-")
 		command.Stdin = strings.NewReader("uuid,email,keycloak_user_id,password_hash,is_email_verified\n" + rows)
 		out, _ := command.CombinedOutput()
 		return string(out)

@@ -1,7 +1,6 @@
 package pages
 
 import (
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"strings"
@@ -165,8 +164,7 @@ routes:
 	w.do("checkout")
 	stripe.Pay(w.URL())
 	for _, event := range stripe.TakeEvents() {
-		body, _ := json.Marshal(event)
-		s.With("Stripe-Signature", testenv.StripeSignature(string(body), testenv.StripeWebhookSecret, time.Now())).Post(api+"/webhook", string(body)).Want(http.StatusOK)
+		s.SendStripeEvent(testenv.StripeWebhookSecret, event).Want(http.StatusOK)
 	}
 	w.visit("/auth/account/plan")
 	w.sees("main", "on the Pro plan", "2 of 1,000", "Open the billing portal")

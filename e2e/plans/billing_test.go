@@ -50,8 +50,7 @@ func (u *user) checkout(plan string) *rig.Reply { return u.Post(api+"/checkout",
 func (u *user) checkoutURL(plan string) string { return u.checkout(plan).Want(200).String("url") }
 
 func send(to *rig.Client, event J) *rig.Reply {
-	body, _ := json.Marshal(event)
-	return to.With("Stripe-Signature", testenv.StripeSignature(string(body), testenv.StripeWebhookSecret, time.Now())).Post(api+"/webhook", string(body))
+	return to.SendStripeEvent(testenv.StripeWebhookSecret, event)
 }
 
 // deliver sends the events that are waiting, in order.

@@ -116,8 +116,7 @@ func fill(t *testing.T, site *rig.Site, stripe *testenv.StripeServer) (h held) {
 	h.Customer = stripe.Get(subscription, "customer").(string)
 	unknown := J{"id": "evt_unknown", "type": "invoice.paid", "data": J{"object": J{"customer": "cus_unknown", "metadata": J{"userId": "1002"}}}}
 	for _, event := range append(stripe.TakeEvents(), unknown) {
-		body, _ := json.Marshal(event)
-		site.With("Stripe-Signature", testenv.StripeSignature(string(body), testenv.StripeWebhookSecret, time.Now())).Post(api+"/webhook", string(body)).Want(200)
+		site.SendStripeEvent(testenv.StripeWebhookSecret, event).Want(200)
 	}
 	user.Post(api+"/billing-portal", nil).Want(200)
 	for meter, amount := range map[string]int{"ai": 3, "storage": 1 << 40} {

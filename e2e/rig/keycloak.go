@@ -23,6 +23,12 @@ func SSO(t testing.TB) gatehouse.SSO {
 	return gatehouse.SSO{URL: testenv.Keycloak(t).URL, Realm: testenv.RealmName(t), ClientID: "gatehouse", ClientSecret: "client secret+0123456789"}
 }
 
+// KeycloakEnv returns the variables with which a command reaches the Site's realm.
+func (s *Site) KeycloakEnv() []string {
+	sso := s.Config.SSO
+	return []string{"KEYCLOAK_URL=" + sso.URL, "KEYCLOAK_REALM=" + sso.Realm, "KEYCLOAK_CLIENT_ID=" + sso.ClientID, "KEYCLOAK_CLIENT_SECRET=" + sso.ClientSecret}
+}
+
 // ImportRealm makes the realm that "gatehouse keycloak realm" prints for cfg, after any edits.
 func ImportRealm(t testing.TB, cfg gatehouse.Config, edits ...func(realm JSON)) *testenv.Realm {
 	t.Helper()
