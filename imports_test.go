@@ -26,6 +26,7 @@ var floors = [][]string{
 	in("web", "pages/kit"),
 
 	in("account", "transfer"),
+	in("account", "invite"),
 	in("account", "manage", "passkey"),
 	in("account", "signin"),
 	in("account", "linking"),

@@ -14,6 +14,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account/admission"
 	"github.com/gatehouse/gatehouse/internal/account/factor"
 	"github.com/gatehouse/gatehouse/internal/account/federation"
+	"github.com/gatehouse/gatehouse/internal/account/invite"
 	"github.com/gatehouse/gatehouse/internal/account/linking"
 	"github.com/gatehouse/gatehouse/internal/account/manage"
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
@@ -69,6 +70,7 @@ type Core struct {
 	Profiles   *profile.Service
 	Signups    *signup.Service
 	Manage     *manage.Service
+	Invites    *invite.Service
 	Transfer   *transfer.Service
 	// Migrator is nil unless the method is keycloak.
 	Migrator *keycloak.Migrator

@@ -33,7 +33,7 @@ func (c *Core) NewWeb(feed *store.Follower, logo []byte) *Web {
 		Settings: s, DB: c.DB, Signer: c.Signer,
 		Sessions: c.Sessions, Groups: c.Groups, Tenants: c.Tenants, Meters: c.Meters, Billing: c.Billing,
 		Users: c.Users, Admission: c.Admission, Factors: c.Factors, SignIns: c.SignIns, Passkeys: c.Passkeys, Links: c.Links,
-		Passwords: c.Passwords, Profiles: c.Profiles, Signups: c.Signups, Manage: c.Manage,
+		Passwords: c.Passwords, Profiles: c.Profiles, Signups: c.Signups, Manage: c.Manage, Invites: c.Invites,
 	})
 	compat.Add(g, s)
 	return &Web{Gate: g, Home: c.addPages(g, logo), authn: a}
@@ -46,16 +46,16 @@ func (c *Core) addPages(g *gate.Gate, logo []byte) (home http.HandlerFunc) {
 	k := kit.New(c.Settings, g, c.Tenants, logo)
 	loginPages := &login.Pages{
 		Kit: k, DB: c.DB, Keys: c.Keys, Sessions: c.Sessions, Admission: c.Admission, Federation: c.Federation,
-		SignIns: c.SignIns, Passkeys: c.Passkeys, Passwords: c.Passwords, Signups: c.Signups, Links: c.Links,
+		SignIns: c.SignIns, Passkeys: c.Passkeys, Passwords: c.Passwords, Signups: c.Signups, Links: c.Links, Invites: c.Invites,
 	}
 	accountPages := &account.Pages{
 		Kit: k, DB: c.DB, Sessions: c.Sessions, Groups: c.Groups, Meters: c.Meters, Billing: c.Billing, Users: c.Users,
 		Factors: c.Factors, Passkeys: c.Passkeys, Passwords: c.Passwords, Profiles: c.Profiles, Manage: c.Manage,
-		Links: c.Links, BeginLink: loginPages.BeginLink,
+		Links: c.Links, Invites: c.Invites, BeginLink: loginPages.BeginLink,
 	}
 	adminPages := &admin.Pages{
 		Kit: k, Account: accountPages, DB: c.DB, Sessions: c.Sessions, Groups: c.Groups, Tenants: c.Tenants,
-		Users: c.Users, Factors: c.Factors, Signups: c.Signups, Manage: c.Manage,
+		Users: c.Users, Factors: c.Factors, Signups: c.Signups, Manage: c.Manage, Invites: c.Invites, Passwords: c.Passwords,
 	}
 	if c.Migrator != nil {
 		adminPages.Migration = c.Migrator

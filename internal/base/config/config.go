@@ -52,6 +52,10 @@ type Config struct {
 	TokenTTL time.Duration `yaml:"token_ttl"`
 	Session  Session       `yaml:"session"`
 	Signup   Signup        `yaml:"signup"`
+	// AdminMFA lets system admins use their rights only in a session that has passed a second factor.
+	AdminMFA bool `yaml:"admin_mfa"`
+	// GroupCreation is "admins", or "users" to let anyone who is signed in make a group and be its admin.
+	GroupCreation string `yaml:"group_creation"`
 	// StaticAPIKey, of 16 characters or more, acts as a system admin and passes every rule.
 	StaticAPIKey string `yaml:"static_api_key"`
 	// InternalAPIKey, of 16 characters or more, is for the app's own services. It passes every rule but admin.
@@ -84,6 +88,10 @@ type Config struct {
 	// Plans are listed lowest first. Everyone has at least the first.
 	Plans  []Plan        `yaml:"plans"`
 	Routes []policy.Rule `yaml:"routes"`
+	// Labels are what people see for a feature or a meter: {"pdf-to-h5p": "PDF import"}.
+	Labels map[string]string `yaml:"labels"`
+	// Webhooks are told of changes to users, members and plans.
+	Webhooks []Webhook `yaml:"webhooks"`
 
 	// Logger takes the structured log. The default writes JSON lines to standard error.
 	Logger *slog.Logger `yaml:"-"`
@@ -118,6 +126,16 @@ type Signup struct {
 	Mode string `yaml:"mode"`
 	// Allow lists addresses and @domains.
 	Allow []string `yaml:"allow"`
+	// InvitedBy says whose invitation gives an account to someone who could not sign up: "admins" or "group-admins".
+	InvitedBy string `yaml:"invited_by"`
+}
+
+// Webhook is a receiver of events, which are signed as Standard Webhooks describes.
+type Webhook struct {
+	URL    string `yaml:"url"`
+	Secret string `yaml:"secret"`
+	// Events are the types that it gets. None means all.
+	Events []string `yaml:"events"`
 }
 
 // SMTP is the mail server. Without one, mail is printed to the console.
@@ -222,6 +240,18 @@ const (
 	SignupOpen      = "open"
 	SignupAllowlist = "allowlist"
 	SignupClosed    = "closed"
+)
+
+// The values of Signup.InvitedBy.
+const (
+	InvitedByAdmins      = "admins"
+	InvitedByGroupAdmins = "group-admins"
+)
+
+// The values of GroupCreation.
+const (
+	GroupCreationAdmins = "admins"
+	GroupCreationUsers  = "users"
 )
 
 // The values of FirstAdmin.

@@ -62,7 +62,7 @@ func TestValuesGetOneSpellingAndTheCallersStayUntouched(t *testing.T) {
 	expect(t, "https://auth.example.com/gate/api/auth/callback https://auth.example.com/gate/auth/signed-out", s.SSO.RedirectURL, s.SSO.PostLogoutURL)
 	expect(t, "http://app:3000 false example.com https://App.example.com/home/?a=1", s.Upstream, *s.UsersAlias, s.CookieDomain, s.FrontendURL)
 	expect(t, "[http://app.example.com] [10.0.0.1/32 10.1.0.0/16 10.2.0.0/16 fd00::1/128]", s.AllowedOrigins, s.Proxies)
-	expect(t, "{allowlist [ada@example.com @example.org]} map[Remote-User:email] {10 1m0s}", s.Signup, s.Headers, s.Tiers["ai"])
+	expect(t, "{allowlist [ada@example.com @example.org] admins} map[Remote-User:email] {10 1m0s}", s.Signup, s.Headers, s.Tiers["ai"])
 	needs, err := s.Rules.Match(policy.Request{Method: "GET", Path: "/a/b"})
 	expect(t, "http://other <nil>", needs.Upstream, err)
 }

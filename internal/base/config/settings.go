@@ -78,6 +78,9 @@ func (s *Settings) RequirePasswords() error {
 	return identity.ErrWrongMethod.Saying("Gatehouse manages no passwords here: its method is %s.", s.Method)
 }
 
+// SendsMail reports whether there is a mail server. Without one, mail is only printed to the console.
+func (s *Settings) SendsMail() bool { return s.SMTP.URL != "" }
+
 // Timestamp is Now, as exact as the database is, so that a reply shows what a later read will.
 func (s *Settings) Timestamp() time.Time { return s.Now().UTC().Truncate(time.Millisecond) }
 

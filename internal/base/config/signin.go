@@ -138,7 +138,12 @@ func (r resolver) resolveSignup() {
 	r.FirstAdmin = cmp.Or(r.FirstAdmin, FirstAdminSetupCode)
 	r.checkChoice("first_admin", r.FirstAdmin, FirstAdminSetupCode, FirstAdminFirstUser)
 
+	r.GroupCreation = cmp.Or(r.GroupCreation, GroupCreationAdmins)
+	r.checkChoice("group_creation", r.GroupCreation, GroupCreationAdmins, GroupCreationUsers)
+
 	signup := &r.Signup
+	signup.InvitedBy = cmp.Or(signup.InvitedBy, InvitedByAdmins)
+	r.checkChoice("signup.invited_by", signup.InvitedBy, InvitedByAdmins, InvitedByGroupAdmins)
 	signup.Allow = r.normalizeList("signup.allow", signup.Allow, parseAllowed)
 	listed := len(signup.Allow) > 0
 	if listed {

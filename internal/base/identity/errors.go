@@ -46,6 +46,7 @@ var (
 	ErrUnconfirmed        = refusal(http.StatusForbidden, "email_unconfirmed", "Confirm your email address first.")
 	ErrWrongPassword      = refusal(http.StatusForbidden, "wrong_password", "The current password is wrong.").On("current_password")
 	ErrSignInAgain        = refusal(http.StatusForbidden, "recent_sign_in_required", "This needs a sign-in from the last 10 minutes. Sign in again.")
+	ErrMFARequired        = refusal(http.StatusForbidden, "mfa_required", "This needs a sign-in with a second factor: a passkey, or a code from an authenticator app.")
 	ErrWrongTenant        = refusal(http.StatusForbidden, "wrong_tenant", "Your account or key belongs to another tenant than this site.")
 	ErrSetupRequired      = refusal(http.StatusForbidden, "setup_required", "Gatehouse has no admin yet. Open the setup link that it printed at start-up, or send that link's code as setup_code.")
 	ErrSignupNotAllowed   = refusal(http.StatusForbidden, "signup_not_allowed", "This email address may not have an account here.")

@@ -54,6 +54,12 @@ const (
 	SetupDone       Type = "setup_done"
 	FailuresOmitted Type = "failures_omitted"
 
+	InvitationSent     Type = "invitation_sent"
+	InvitationRevoked  Type = "invitation_revoked"
+	InvitationAccepted Type = "invitation_accepted"
+	ResetLinkMade      Type = "reset_link_made"
+	JobRetried         Type = "job_retried"
+
 	CheckoutStarted     Type = "checkout_started"
 	SubscriptionChanged Type = "subscription_changed"
 	PaymentFailed       Type = "payment_failed"
@@ -66,6 +72,7 @@ const (
 	TOTPEnabled      Type = "totp_enabled"
 	TOTPRemoved      Type = "totp_removed"
 	RecoveryCodeUsed Type = "recovery_code_used"
+	FactorPassed     Type = "second_factor_passed"
 )
 
 // Strangers can cause failures at will, so each type of them has a budget: per network, and in all.

@@ -95,6 +95,9 @@ func (tx *Tx) LockSession(ctx context.Context, id string) (*Session, error) {
 
 // AddSession returns ErrExists if the provider's session has a row already.
 func (tx *Tx) AddSession(ctx context.Context, s *Session) error {
+	if err := tx.noteSignIn(ctx, s.UserID, s.CreatedAt); err != nil {
+		return err
+	}
 	return tx.do(ctx, insertSession, append(s.fields(), 0)...)
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account/admission"
 	"github.com/gatehouse/gatehouse/internal/account/factor"
+	"github.com/gatehouse/gatehouse/internal/account/invite"
 	"github.com/gatehouse/gatehouse/internal/account/linking"
 	"github.com/gatehouse/gatehouse/internal/account/manage"
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
@@ -54,6 +55,7 @@ type API struct {
 	Profiles  *profile.Service
 	Signups   *signup.Service
 	Manage    *manage.Service
+	Invites   *invite.Service
 
 	gate    *gate.Gate
 	schemas huma.Registry

@@ -4,6 +4,7 @@ package account
 
 import (
 	"github.com/gatehouse/gatehouse/internal/account/factor"
+	"github.com/gatehouse/gatehouse/internal/account/invite"
 	"github.com/gatehouse/gatehouse/internal/account/linking"
 	"github.com/gatehouse/gatehouse/internal/account/manage"
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
@@ -41,6 +42,7 @@ type Pages struct {
 	Profiles  *profile.Service
 	Manage    *manage.Service
 	Links     *linking.Service
+	Invites   *invite.Service
 	// BeginLink returns the address at which the caller signs in to a provider, to link it.
 	BeginLink func(v *gate.Visit, providerID string) (string, error)
 }
@@ -51,12 +53,7 @@ func (p *Pages) Add() {
 	groupAdmin := policy.Rule{Group: &policy.GroupRule{From: "path.id", Role: identity.GroupAdmin}}
 
 	p.AddScreen(kit.AccountPath, signedIn, p.profilePage, kit.Actions{"profile": p.saveProfile, "email": p.changeEmail, "delete": p.DeleteAccount})
-	p.AddScreen(kit.SecurityPath, signedIn, p.securityPage, kit.Actions{
-		"password": p.changePassword, "mail-password": p.mailPassword, "remove-totp": p.removeOwnTOTP,
-		"link": p.linkProvider, "unlink": p.unlinkProvider,
-	})
-	p.AddScreen(passkeysPath+"/{id}", signedIn, p.passkeyPage, kit.Actions{"rename": p.renamePasskey, "remove": p.removePasskey})
-	p.AddScreen(totpPath, signedIn, p.totpPage, kit.Actions{"enrol": p.enrolTOTP, "confirm": p.confirmTOTP})
+	p.addSecurityScreens(signedIn)
 	p.AddScreen(kit.SessionsPath, signedIn, p.sessionsPage, kit.Actions{"end": p.endOwnSession, "end-all": p.endOwnSessions})
 	p.AddScreen(kit.PlanPath, signedIn, p.planPage, kit.Actions{"checkout": p.checkout, "portal": p.openPortal})
 	p.AddScreen(kit.OwnGroupsPath, signedIn, p.ownGroupsPage, nil)

@@ -10,10 +10,20 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
 	"github.com/gatehouse/gatehouse/internal/account/passwords"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/policy"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
+
+func (p *Pages) addSecurityScreens(signedIn policy.Rule) {
+	p.AddScreen(kit.SecurityPath, signedIn, p.securityPage, kit.Actions{
+		"password": p.changePassword, "mail-password": p.mailPassword, "remove-totp": p.removeOwnTOTP,
+		"link": p.linkProvider, "unlink": p.unlinkProvider,
+	})
+	p.AddScreen(passkeysPath+"/{id}", signedIn, p.passkeyPage, kit.Actions{"rename": p.renamePasskey, "remove": p.removePasskey})
+	p.AddScreen(totpPath, signedIn, p.totpPage, kit.Actions{"enrol": p.enrolTOTP, "confirm": p.confirmTOTP})
+}
 
 func (p *Pages) securityPage(v *gate.Visit) (*kit.Page, error) {
 	links, linksErr := p.Links.List(v, v.Identity().UserID)

@@ -3,7 +3,9 @@ package admin
 
 import (
 	"github.com/gatehouse/gatehouse/internal/account/factor"
+	"github.com/gatehouse/gatehouse/internal/account/invite"
 	"github.com/gatehouse/gatehouse/internal/account/manage"
+	"github.com/gatehouse/gatehouse/internal/account/passwords"
 	"github.com/gatehouse/gatehouse/internal/account/signup"
 	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
@@ -18,14 +20,16 @@ import (
 // Pages holds what the handlers share. The wiring sets every field.
 type Pages struct {
 	*kit.Kit
-	DB       *store.DB
-	Sessions *session.Service
-	Groups   *group.Service
-	Tenants  *tenant.Service
-	Users    *users.Service
-	Factors  *factor.Service
-	Signups  *signup.Service
-	Manage   *manage.Service
+	DB        *store.DB
+	Sessions  *session.Service
+	Groups    *group.Service
+	Tenants   *tenant.Service
+	Users     *users.Service
+	Factors   *factor.Service
+	Signups   *signup.Service
+	Manage    *manage.Service
+	Invites   *invite.Service
+	Passwords *passwords.Service
 	// Account has the parts that users see of themselves too.
 	Account *account.Pages
 	// Migration is nil unless users are moving to Keycloak.

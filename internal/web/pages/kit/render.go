@@ -35,6 +35,11 @@ var Notices = map[string]string{
 	"linked":         "The provider has been linked.",
 	"unlinked":       "The provider has been unlinked.",
 	"totp-removed":   "The second factor has been removed.",
+	"invited":        "The invitation is on its way.",
+	"revoked":        "The invitation has been revoked.",
+	"joined":         "You have joined.",
+	"left":           "You have left the group.",
+	"retried":        "It is being tried again.",
 	"member-removed": "The member has been removed.",
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account/admission"
 	"github.com/gatehouse/gatehouse/internal/account/federation"
+	"github.com/gatehouse/gatehouse/internal/account/invite"
 	"github.com/gatehouse/gatehouse/internal/account/linking"
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
 	"github.com/gatehouse/gatehouse/internal/account/passwords"
@@ -34,6 +35,7 @@ type Pages struct {
 	Passkeys   *passkey.Service
 	Passwords  *passwords.Service
 	Signups    *signup.Service
+	Invites    *invite.Service
 }
 
 // Add registers the pages with the gate.

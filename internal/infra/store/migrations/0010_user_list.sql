@@ -1,0 +1,3 @@
+-- +goose Up
+
+ALTER TABLE users ADD COLUMN last_sign_in_at BIGINT;
