@@ -4,7 +4,10 @@ import (
 	"regexp"
 	"strings"
 	"time"
+	"unicode"
 	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // Tenant is one customer of the app, with hosts and users of its own. The default tenant is no row: it is a nil *Tenant.
@@ -48,4 +51,17 @@ func ParseName(name, fallback string) (string, error) {
 		return "", Invalid("name", "The name must be one line of at most 255 characters.")
 	}
 	return name, nil
+}
+
+// SlugOf makes a slug of a name: "Café & Co" gives "cafe-co". It is empty if the name has no Latin letter or digit.
+func SlugOf(name string) string {
+	plain := strings.Map(func(r rune) rune {
+		if unicode.Is(unicode.Mn, r) || r == '\'' || r == '’' {
+			return -1
+		}
+		return r
+	}, norm.NFD.String(strings.ReplaceAll(strings.ToLower(name), "ß", "ss")))
+	words := strings.FieldsFunc(plain, func(r rune) bool { return (r < 'a' || r > 'z') && (r < '0' || r > '9') })
+	slug := strings.Join(words, "-")
+	return strings.TrimSuffix(slug[:min(len(slug), 63)], "-")
 }
