@@ -12,7 +12,8 @@ func (r resolver) resolveRoutes() {
 	for i := range r.Routes {
 		rule, key := &r.Routes[i], itemKey("routes", i)
 		rule.Inherit = boolOr(rule.Inherit, true)
-		rule.Roles = slices.Clone(rule.Roles)
+		rule.Roles, rule.Groups = slices.Clone(rule.Roles), slices.Clone(rule.Groups)
+		rule.Users, rule.Networks = slices.Clone(rule.Users), slices.Clone(rule.Networks)
 		if rule.Group != nil {
 			rule.Group = new(*rule.Group)
 		}
@@ -53,6 +54,9 @@ func (s *Settings) CheckLoneRule(r policy.Rule) error {
 func (r resolver) checkBlanks(key string, rule policy.Rule) {
 	blank := map[string]bool{
 		"group":      rule.Group == nil,
+		"groups":     rule.Groups == nil,
+		"users":      rule.Users == nil,
+		"networks":   rule.Networks == nil,
 		"roles":      rule.Roles == nil,
 		"permission": rule.Permission == "",
 		"feature":    rule.Feature == "",

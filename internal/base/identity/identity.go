@@ -25,8 +25,12 @@ type Identity struct {
 	Email string
 	Name  string
 	// Admin marks a system admin. It comes from Gatehouse's database, never from a token.
-	Admin      bool
-	Credential Credential
+	Admin bool
+	// MFA says that the session has passed a second factor: a passkey, a code, or one that the provider reports.
+	MFA bool
+	// AdminAwaitsMFA marks a system admin whose Admin is false, under admin_mfa, until MFA is true.
+	AdminAwaitsMFA bool
+	Credential     Credential
 	// SessionID is empty for keys.
 	SessionID string
 	// Subject is the provider's id for the user, or UserID when no provider signed them in.

@@ -2,6 +2,7 @@ package policy
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -47,11 +48,31 @@ func (e *evaluation) holdsThat(passed bool, text string) bool {
 }
 
 var (
-	errNeedsAdmin = identity.ErrForbidden.Saying("This needs a system admin.")
-	errNoKeys     = identity.ErrForbidden.Saying("This route does not take a group's API key.")
+	errNeedsAdmin  = identity.ErrForbidden.Saying("This needs a system admin.")
+	errNoKeys      = identity.ErrForbidden.Saying("This route does not take a group's API key.")
+	errNetwork     = identity.ErrForbidden.Saying("This is open only to certain networks, and you are not on one of them.")
+	errNoAddress   = identity.ErrForbidden.Saying("This is open only to certain networks, and the proxy did not say which one you are on.")
+	errNotListed   = identity.ErrForbidden.Saying("This is open only to certain people, and your email address is not listed.")
+	errNoEmail     = identity.ErrForbidden.Saying("This is open only to certain people, by email address, and yours is not confirmed.")
+	errKeyHasNoMFA = identity.ErrMFARequired.Saying("This needs a sign-in with a second factor, which no key has.")
+	errAdminMFA    = identity.ErrMFARequired.Saying("To act as an admin here, you need a sign-in with a second factor.")
 )
 
+// InNetworks reports whether the client passes n's networks. If not, Decide refuses whoever is calling.
+func (n *Needs) InNetworks() bool {
+	client := n.Client.Unmap().WithZone("")
+	for _, networks := range n.Networks {
+		if !slices.ContainsFunc(networks, func(p netip.Prefix) bool { return p.Contains(client) }) {
+			return false
+		}
+	}
+	return true
+}
+
 func (e *evaluation) run(n *Needs, id *identity.Identity) error {
+	if err := e.checkNetworks(n); err != nil {
+		return err
+	}
 	if n.Public && !n.hasConditions() {
 		e.holdsThat(true, "The route is public")
 		return nil
@@ -64,22 +85,50 @@ func (e *evaluation) run(n *Needs, id *identity.Identity) error {
 			return identity.Invalid(g.Name, "The request names no group. Give its id or slug in %s.", g.source())
 		}
 	}
+	// The second factor comes last, so that no one sets it up only to be refused for something else.
+	if err := e.checkRights(n, id); err != nil || !n.MFA {
+		return err
+	}
+	switch {
+	case e.holdsThat(id.MFA && !id.IsKey(), "The session has passed a second factor"):
+		return nil
+	case id.IsKey():
+		return errKeyHasNoMFA
+	}
+	return identity.ErrMFARequired
+}
+
+func (e *evaluation) checkNetworks(n *Needs) error {
+	switch {
+	case len(n.Networks) == 0:
+		return nil
+	case !n.Client.IsValid():
+		e.holdsThat(false, "The client's IP address is known")
+		return errNoAddress
+	case !e.holds(n.InNetworks(), func() string { return fmt.Sprintf("The client's IP address, %s, is in the route's networks", n.Client) }):
+		return errNetwork
+	}
+	return nil
+}
+
+// checkRights checks what follows from who the caller is.
+func (e *evaluation) checkRights(n *Needs, id *identity.Identity) error {
 	if id.Credential == identity.StaticKey {
-		e.holdsThat(true, "The static key passes every condition")
+		e.holdsThat(true, "The static key passes every condition but mfa and networks")
 		return nil
 	}
 	if id.Credential == identity.GroupKey && !e.holdsThat(n.APIKeys, "The route takes group keys") {
 		return errNoKeys
 	}
 	if n.Admin && !e.holdsThat(id.Admin, "The caller is a system admin") {
-		return errNeedsAdmin
+		return e.unlessAdminAwaitsMFA(id, errNeedsAdmin)
 	}
 	if id.Credential == identity.InternalKey {
-		e.holdsThat(true, "The internal key passes every condition but admin")
+		e.holdsThat(true, "The internal key passes every condition but admin, mfa and networks")
 		return nil
 	}
 	if err := e.checkAccess(n, id); err != nil {
-		return err
+		return e.unlessAdminAwaitsMFA(id, err)
 	}
 	for _, feature := range n.Features {
 		if !e.holds(slices.Contains(id.Features, feature), func() string { return "The caller's plan has the feature " + feature }) {
@@ -89,16 +138,42 @@ func (e *evaluation) run(n *Needs, id *identity.Identity) error {
 	return nil
 }
 
+// unlessAdminAwaitsMFA returns refusal, unless the caller would be spared it after a second factor.
+func (e *evaluation) unlessAdminAwaitsMFA(id *identity.Identity, refusal error) error {
+	if !id.AdminAwaitsMFA {
+		return refusal
+	}
+	if e.explain {
+		e.steps[len(e.steps)-1].Text += " (under admin_mfa, an admin counts as one only after a second factor)"
+	}
+	return errAdminMFA
+}
+
 // checkAccess checks the conditions that a system admin is spared.
 func (e *evaluation) checkAccess(n *Needs, id *identity.Identity) error {
-	if id.Admin && len(n.Groups)+len(n.Roles)+len(n.Permissions) > 0 {
-		e.holdsThat(true, "A system admin passes group, role and permission conditions")
+	if id.Admin && len(n.Groups)+len(n.MemberOf)+len(n.Users)+len(n.Roles)+len(n.Permissions) > 0 {
+		e.holdsThat(true, "A system admin passes group, user, role and permission conditions")
 		return nil
 	}
 	for _, g := range n.Groups {
 		err := id.CanAccessGroup(g.Value, g.Role)
 		if !e.holds(err == nil, func() string { return fmt.Sprintf("The caller is %s of the group %q", g.Role, g.Value) }) {
 			return err
+		}
+	}
+	for _, slugs := range n.MemberOf {
+		anyOf := func() string { return strings.Join(slugs, " or ") }
+		member := slices.ContainsFunc(id.Groups, func(m identity.Membership) bool { return slices.Contains(slugs, m.Slug) })
+		if !e.holds(member, func() string { return "The caller is in the group " + anyOf() }) {
+			return identity.ErrForbidden.Saying("This needs a member of the group %s.", anyOf())
+		}
+	}
+	if len(n.Users) > 0 && !e.holdsThat(id.Email != "", "The caller has a confirmed email") {
+		return errNoEmail
+	}
+	for _, users := range n.Users {
+		if !e.holds(listsEmail(users, id.Email), func() string { return "The caller's email is " + strings.Join(users, " or ") }) {
+			return errNotListed
 		}
 	}
 	for _, roles := range n.Roles {

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"net/netip"
 	"slices"
 	"strings"
 	"sync"
@@ -9,7 +10,8 @@ import (
 
 // names are the conditions that are lists. They never change, so requests share them. nil is none.
 type names struct {
-	roles                                [][]string
+	roles, groups, users                 [][]string
+	networks                             [][]netip.Prefix
 	permissions, features, meters, tiers []string
 	unions                               *unions
 }
@@ -29,6 +31,8 @@ func (r Rule) names(u *unions) *names {
 	if r.Roles != nil {
 		n.roles = [][]string{slices.Clone(r.Roles)}
 	}
+	n.groups, n.users = compileList(r.Groups, parseSlug, strings.Compare), compileList(r.Users, parseUser, strings.Compare)
+	n.networks = compileList(r.Networks, ParseNetwork, netip.Prefix.Compare)
 	if n.size() == 0 {
 		return nil
 	}
@@ -36,7 +40,8 @@ func (r Rule) names(u *unions) *names {
 }
 
 func (n *names) size() int {
-	return len(n.roles) + len(n.permissions) + len(n.features) + len(n.meters) + len(n.tiers)
+	return len(n.roles) + len(n.groups) + len(n.users) + len(n.networks) +
+		len(n.permissions) + len(n.features) + len(n.meters) + len(n.tiers)
 }
 
 // and returns the names that are in n or in m.
@@ -52,6 +57,9 @@ func (n *names) and(m *names) *names {
 	}
 	both := &names{
 		roles:       union(n.roles, m.roles, slices.Compare),
+		groups:      union(n.groups, m.groups, slices.Compare),
+		users:       union(n.users, m.users, slices.Compare),
+		networks:    union(n.networks, m.networks, compareNetworks),
 		permissions: union(n.permissions, m.permissions, strings.Compare),
 		features:    union(n.features, m.features, strings.Compare),
 		meters:      union(n.meters, m.meters, strings.Compare),

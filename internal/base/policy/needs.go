@@ -1,6 +1,9 @@
 package policy
 
-import "cmp"
+import (
+	"cmp"
+	"net/netip"
+)
 
 // Needs is what one request must satisfy, and how it reaches the app. The zero Needs asks for a signed-in user.
 // Its slices are shared between requests: read them, never write.
@@ -9,9 +12,17 @@ type Needs struct {
 	Rule string
 	// Public, APIKeys and QueryToken are true only if they are in every reading of the request.
 	Public, APIKeys, QueryToken bool
-	Admin                       bool
+	Admin, MFA                  bool
 	// Groups must all be met. There is one for each value that a reading of the path gives.
 	Groups []GroupNeed
+	// MemberOf holds lists of slugs, and the caller must be in a group of each.
+	MemberOf [][]string
+	// Users holds sorted lists of emails and domains, and the caller must be in each.
+	Users [][]string
+	// Networks holds lists, and Client must be in each. They hold for a public route too.
+	Networks [][]netip.Prefix
+	// Client is the client's IP address, which the caller of Table.Match fills in. The zero one is in no network.
+	Client netip.Addr
 	// Roles holds lists, and the caller's role must be in each.
 	Roles       [][]string
 	Permissions []string
@@ -33,7 +44,8 @@ type Needs struct {
 
 // hasConditions reports whether n asks anything of the caller. If so, it is not public, whatever else it says.
 func (n *Needs) hasConditions() bool {
-	return n.Admin || n.Sensitive || len(n.Groups)+len(n.Roles)+len(n.Permissions)+len(n.Features)+len(n.Meters) > 0
+	return n.Admin || n.MFA || n.Sensitive ||
+		len(n.Groups)+len(n.MemberOf)+len(n.Users)+len(n.Roles)+len(n.Permissions)+len(n.Features)+len(n.Meters) > 0
 }
 
 // openings are the part of a rule that lets more callers in. In each reading, only the first rule's count.
@@ -55,10 +67,10 @@ func (o openings) when(on bool) openings {
 // conditions are the part of a rule that protects. They add up over rules and over readings of a request.
 // The zero value asks for a signed-in user.
 type conditions struct {
-	opens            openings
-	admin, sensitive bool
-	names            *names
-	groups           []GroupNeed
+	opens                 openings
+	admin, mfa, sensitive bool
+	names                 *names
+	groups                []GroupNeed
 }
 
 // unconditional changes nothing that it is merged with.
@@ -69,6 +81,7 @@ func (r Rule) conditions(u *unions) conditions {
 	return conditions{
 		opens:     opensToAnyone.when(r.Public) | opensToKeys.when(r.APIKeys) | opensToQueryToken.when(r.QueryToken),
 		admin:     r.Admin,
+		mfa:       r.MFA,
 		sensitive: r.Sensitive,
 		names:     r.names(u),
 	}
@@ -79,6 +92,7 @@ func (c conditions) and(d conditions) conditions {
 	return conditions{
 		opens:     c.opens & d.opens,
 		admin:     c.admin || d.admin,
+		mfa:       c.mfa || d.mfa,
 		sensitive: c.sensitive || d.sensitive,
 		names:     c.names.and(d.names),
 		groups:    union(c.groups, d.groups, compareGroups),
@@ -116,6 +130,7 @@ func needsOf(c conditions, r route) Needs {
 		APIKeys:          c.opens&opensToKeys != 0,
 		QueryToken:       c.opens&opensToQueryToken != 0,
 		Admin:            c.admin,
+		MFA:              c.mfa,
 		Groups:           c.groups,
 		Sensitive:        c.sensitive,
 		Upstream:         r.upstream,
@@ -123,6 +138,7 @@ func needsOf(c conditions, r route) Needs {
 	}
 	if c.names != nil {
 		n.Roles, n.Permissions, n.RateLimits = c.names.roles, c.names.permissions, c.names.tiers
+		n.MemberOf, n.Users, n.Networks = c.names.groups, c.names.users, c.names.networks
 		n.Features, n.Meters = c.names.features, c.names.meters
 	}
 	n.Public = c.opens&opensToAnyone != 0 && !n.hasConditions()

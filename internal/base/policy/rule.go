@@ -3,7 +3,11 @@
 // Start at [Compile], then [Table.Match] and [Decide].
 package policy
 
-import "github.com/gatehouse/gatehouse/internal/base/identity"
+import (
+	"slices"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+)
 
 // Rule says what a request needs. The zero Rule needs a signed-in user.
 type Rule struct {
@@ -15,6 +19,14 @@ type Rule struct {
 	Admin bool `yaml:"admin"`
 	// Group needs a member, or an admin, of the group that the request names.
 	Group *GroupRule `yaml:"group"`
+	// Groups needs a member of any one of these groups, by slug.
+	Groups []string `yaml:"groups"`
+	// Users needs a confirmed email that is one of these, or is at one of their "@domains".
+	Users []string `yaml:"users"`
+	// MFA needs a session that has passed a second factor, of an admin too. No key has one.
+	MFA bool `yaml:"mfa"`
+	// Networks needs a client at one of these IP addresses or CIDRs, whoever is calling. It may go with Public.
+	Networks []string `yaml:"networks"`
 	// Roles needs any one of these roles.
 	Roles []string `yaml:"roles"`
 	// Permission needs a role that has this permission.
@@ -70,7 +82,10 @@ func Check(r Rule) []Fault {
 	if r.Authorization != "" && r.Authorization != authorizationApp {
 		faults = append(faults, Fault{Key: "authorization", Message: `can only be "app"; write that, or remove it`})
 	}
-	return faults
+	return slices.Concat(faults,
+		checkList("groups", r.Groups, "no one", parseSlug),
+		checkList("users", r.Users, "no one", parseUser),
+		checkList("networks", r.Networks, "no address", ParseNetwork))
 }
 
 // BarsKeys names a condition of r that no group key can meet, or returns "".
@@ -82,6 +97,10 @@ func BarsKeys(r Rule) string {
 		return "roles"
 	case r.Permission != "":
 		return "permission"
+	case r.Users != nil:
+		return "users"
+	case r.MFA:
+		return "mfa"
 	case r.Group != nil && r.Group.Role == identity.GroupAdmin:
 		return "group.role"
 	}
@@ -93,6 +112,8 @@ func (r Rule) barsPublic() string {
 	switch {
 	case r.Group != nil:
 		return "group"
+	case r.Groups != nil:
+		return "groups"
 	case r.Feature != "":
 		return "feature"
 	case r.Consume != "":

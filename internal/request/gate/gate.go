@@ -193,10 +193,13 @@ func (v *Visit) admit(needs *policy.Needs, r *http.Request, lone bool) error {
 
 // satisfies is the part of admit that neither asks the provider nor counts. It fills in the groups that r names.
 func (v *Visit) satisfies(needs *policy.Needs, r *http.Request, lone bool) error {
-	if !needs.Public && v.rejection != nil {
+	needs.Client = v.clientAddr()
+	// From outside the networks, no credential is worth sending, so the refusal says nothing about it.
+	inside := needs.InNetworks()
+	if inside && !needs.Public && v.rejection != nil {
 		return v.rejection
 	}
-	if v.principal != nil && len(needs.Groups) > 0 {
+	if inside && v.principal != nil && len(needs.Groups) > 0 {
 		if err := v.nameGroups(needs, r, lone); err != nil {
 			return err
 		}

@@ -29,6 +29,8 @@ type Visit struct {
 	overrides                         []string
 	addr                              netip.Addr
 	viaTrustedProxy                   bool
+	// addrGarbled is set if addr is only a proxy's, since what that gave for its client is no address.
+	addrGarbled bool
 
 	// forwarded is set under forward-auth.
 	forwarded bool
@@ -132,7 +134,7 @@ func (v *Visit) readForwarded() {
 		for comma := 0; comma >= 0; {
 			comma = strings.LastIndexByte(line, ',')
 			hop := parseAddr(strings.TrimSpace(line[comma+1:]))
-			if !hop.IsValid() {
+			if v.addrGarbled = !hop.IsValid(); v.addrGarbled {
 				return
 			}
 			if v.addr = hop; !v.gate.trusts(hop) {
@@ -141,6 +143,15 @@ func (v *Visit) readForwarded() {
 			line = line[:max(comma, 0)]
 		}
 	}
+}
+
+// clientAddr is the address that a rule's networks go by. It is the zero one if a proxy has left it unsaid:
+// the proxy's own address is likely to be in those networks.
+func (v *Visit) clientAddr() netip.Addr {
+	if v.addrGarbled || (v.forwarded && v.R.Header["X-Forwarded-For"] == nil) {
+		return netip.Addr{}
+	}
+	return v.addr
 }
 
 func lastItem(lines []string) string {
