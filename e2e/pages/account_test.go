@@ -101,7 +101,7 @@ func walkFactors(w *walk, email string) {
 
 	w.visit("/auth/logout")
 	w.inspect("logout")
-	w.Click("button")
+	w.Click("[type=submit]")
 	w.visit("/auth/account/security")
 	w.signIn(email, rig.Password)
 	w.inspect("second-step")
@@ -200,7 +200,7 @@ func TestAnOwnerConfirmsAnAddressThatAStrangerRegistered(t *testing.T) {
 	s.mailed(ada, func() { s.Post(api+"/register", J{"email": ada, "password": rig.Password}).Want(201) })
 
 	w.Open(s.mailed(ada, func() { s.Post(api+"/verification-mail", J{"email": ada}).Want(202) }).Link)
-	w.Click("button")
+	w.Click("[type=submit]")
 	w.sees("[role=status]", "Choose your password")
 	w.inspect("reset-after-confirm")
 	w.submit("password", otherPassword)

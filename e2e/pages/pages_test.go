@@ -97,13 +97,13 @@ func (w *walk) submit(fields ...string) {
 	for pair := range slices.Chunk(fields, 2) {
 		w.set(pair[0], pair[1])
 	}
-	w.Click("form:has(#" + fields[len(fields)-2] + ") button")
+	w.Click("form:has(#" + fields[len(fields)-2] + ") [type=submit]")
 }
 
 // do presses the first button of an action.
 func (w *walk) do(action string) {
 	w.t.Helper()
-	w.Click(`form[action$="do=` + action + `"] button`)
+	w.Click(`form[action$="do=` + action + `"] [type=submit]`)
 }
 
 // confirm is do for what cannot be undone.
@@ -152,7 +152,7 @@ func (w *walk) holds(js string) {
 // inspect holds the page to what every page promises: on a phone in the dark, and at a desk in the light.
 func (w *walk) inspect(name string) {
 	w.t.Helper()
-	w.holds(`!document.querySelector(".planted, script:not([src*='passkey.js']), [style]")`)
+	w.holds(`!document.querySelector(".planted, script:not([src*='/passkey.js'], [src*='/page.js']), [style]")`)
 	w.holds(`performance.getEntriesByType("resource").every((r) => r.name.startsWith(location.origin))`)
 	for _, width := range []int{375, 1100} {
 		dark := width == 375

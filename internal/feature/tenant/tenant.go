@@ -87,6 +87,12 @@ func get(ctx context.Context, r store.Reader, idOrSlug string) (*identity.Tenant
 	return t, err
 }
 
+// Oldest lists up to limit tenants.
+func (s *Service) Oldest(ctx context.Context, limit int) ([]identity.Tenant, error) {
+	tenants, _, err := s.db.Tenants(ctx, store.Page{Limit: limit})
+	return tenants, err
+}
+
 // Named is Get for an input field. The empty name gives the default tenant, as a Tenant with no id.
 func Named(ctx context.Context, r store.Reader, field, idOrSlug string) (*identity.Tenant, error) {
 	if idOrSlug == "" {

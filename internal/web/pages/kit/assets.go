@@ -10,18 +10,20 @@ import (
 )
 
 const (
-	stylePath  = "/auth/style.css"
-	scriptPath = "/auth/passkey.js"
-	logoPath   = "/auth/logo"
+	stylePath      = "/auth/style.css"
+	scriptPath     = "/auth/passkey.js"
+	pageScriptPath = "/auth/page.js"
+	logoPath       = "/auth/logo"
 )
 
 var (
 	//go:embed assets
 	assetFiles embed.FS
-	style      = asset("base.css") + asset("forms.css") + asset("screens.css") + asset("lists.css")
+	style      = asset("base.css") + asset("forms.css") + asset("screens.css") + asset("lists.css") + asset("comparison.css")
 	script     = asset("passkey.js")
+	pageScript = asset("page.js")
 
-	styleVersion, scriptVersion = secret.Word(style)[:8], secret.Word(script)[:8]
+	styleVersion, scriptVersion, pageScriptVersion = secret.Word(style)[:8], secret.Word(script)[:8], secret.Word(pageScript)[:8]
 )
 
 func asset(name string) string {
@@ -37,7 +39,9 @@ func serveStyle(v *gate.Visit) error {
 	return serveAsset(v, "text/css; charset=utf-8", style+accentStyle("#"+Query(v, "accent")))
 }
 
-func serveScript(v *gate.Visit) error { return serveAsset(v, "text/javascript; charset=utf-8", script) }
+func serveScript(source string) func(*gate.Visit) error {
+	return func(v *gate.Visit) error { return serveAsset(v, "text/javascript; charset=utf-8", source) }
+}
 
 // serveLogo serves only the version that is asked for, since that is kept for good.
 func (k *Kit) serveLogo(v *gate.Visit) (err error) {

@@ -11,8 +11,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 )
 
-// brand is whose page this is. Logo, Style and Home are addresses.
-type brand struct{ Name, Logo, Style, Home string }
+// brand is whose page this is. Logo, Style, Script and Home are addresses.
+type brand struct{ Name, Logo, Style, Script, Home string }
 
 // brand takes each part from the host's tenant, or else from the settings.
 func (k *Kit) brand(v *gate.Visit) brand {
@@ -20,6 +20,7 @@ func (k *Kit) brand(v *gate.Visit) brand {
 	b := brand{
 		Name:  cmp.Or(t.BrandName, k.Settings.Brand.Name),
 		Style: k.Settings.Path(stylePath) + "?v=" + styleVersion, Home: k.Gate.Landing(""),
+		Script: k.Settings.Path(pageScriptPath) + "?v=" + pageScriptVersion,
 	}
 	if color := cmp.Or(t.BrandColor, k.Settings.Brand.Color); color != "" {
 		b.Style += "&accent=" + color[1:]

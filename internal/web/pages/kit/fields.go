@@ -2,6 +2,8 @@ package kit
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/account/passwords"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
@@ -20,6 +22,62 @@ func NewPasswordField(label string) Field {
 		Name: "password", Label: label, Type: "password", Autocomplete: "new-password",
 		MinLength: passwords.MinLength, Hint: fmt.Sprintf("At least %d characters. A few words work well.", passwords.MinLength),
 	}
+}
+
+const (
+	// maxChoices is the most that a select has. A longer list is easier to type into.
+	maxChoices = 100
+	// MaxSuggestions bounds the size of a page. What is not suggested can still be typed.
+	MaxSuggestions = 5000
+)
+
+// Picker chooses one of a list that may be long: by a select, or by typing with suggestions. none labels the empty value.
+func Picker(name, label, value, none string, choices []Choice) Field {
+	slices.SortStableFunc(choices, func(a, b Choice) int { return strings.Compare(strings.ToLower(a.Label), strings.ToLower(b.Label)) })
+	if len(choices) > maxChoices {
+		f := Optional(name, label, value).Verbatim()
+		f.Suggestions, f.Placeholder = choices, none
+		return f
+	}
+	// A select that lacked its value would show, and then save, another.
+	if value != "" && !slices.ContainsFunc(choices, func(c Choice) bool { return c.Value == value }) {
+		choices = append(choices, Choice{value, value})
+	}
+	return OneOf(name, label, value, append([]Choice{{"", none}}, choices...)...)
+}
+
+// TenantChoices lists the tenants by name, with their slugs as values.
+func (k *Kit) TenantChoices(v *gate.Visit) ([]Choice, error) {
+	tenants, err := k.tenants.Oldest(v, MaxSuggestions)
+	choices := make([]Choice, len(tenants))
+	for i, t := range tenants {
+		choices[i] = Choice{t.Slug, t.Name}
+	}
+	return TellApart(choices), err
+}
+
+// TellApart adds their values to the labels of choices that share one.
+func TellApart(choices []Choice) []Choice {
+	uses := map[string]int{}
+	for _, c := range choices {
+		uses[c.Label]++
+	}
+	for i, c := range choices {
+		if uses[c.Label] > 1 {
+			choices[i].Label += " (" + c.Value + ")"
+		}
+	}
+	return choices
+}
+
+// TenantField is a picker that posts a tenant's slug as "tenant", or "" for the default tenant. It is nil while the
+// site has no tenants. It names every tenant, so it is for system admins only.
+func (k *Kit) TenantField(v *gate.Visit, slug string) (*Field, error) {
+	choices, err := k.TenantChoices(v)
+	if err != nil || len(choices) == 0 {
+		return nil, err
+	}
+	return new(Picker("tenant", "Tenant", slug, "None", choices)), nil
 }
 
 // PasskeyButton holds what the script needs. Ceremony is "login" or "register"; Fresh is where a recent sign-in is had.

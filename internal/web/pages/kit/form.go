@@ -20,6 +20,8 @@ type Form struct {
 	Of string
 	// Other is a second, lesser button. It sends "other" and skips the browser's checks.
 	Other string
+	// Fold is the text that opens the folded fields.
+	Fold string
 	// Get marks a form that only asks something.
 	Get bool
 }
@@ -28,12 +30,15 @@ type Form struct {
 type Field struct {
 	Name, Label, Autocomplete string
 	// Type is that of an input, or "select", or "owner": the account that a password manager should file the form under.
-	Type                            string
-	Value, Hint, Problem, InputMode string
-	Choices                         []Choice
-	MinLength                       int
+	Type                                         string
+	Value, Placeholder, Hint, Problem, InputMode string
+	// Choices are those of a select. Suggestions are offered for a line of text, which may be anything else too.
+	Choices, Suggestions []Choice
+	MinLength            int
 	// Half lets two fields share a line where there is room.
 	Optional, Focus, Half bool
+	// Folded puts the field behind its form's Fold.
+	Folded bool
 }
 
 // Choice is one option of a select.
@@ -95,6 +100,29 @@ func (f *Form) ID(of Field) string {
 // Demands reports whether any text must be entered. Only then is it worth saying which need not.
 func (f *Form) Demands() bool {
 	return slices.ContainsFunc(f.Fields, func(f Field) bool { return f.Label != "" && f.Type != "select" && !f.Optional })
+}
+
+// Unfolded reports whether a folded field has a value or a problem, and so must be seen.
+func (f *Form) Unfolded() bool {
+	return slices.ContainsFunc(f.Fields, func(f Field) bool { return f.Folded && (f.Value != "" || f.Problem != "") })
+}
+
+// Input is a field as the templates draw it.
+type Input struct {
+	Field
+	ID string
+	// SaysOptional has the label say that the field may stay empty.
+	SaysOptional bool
+}
+
+// Inputs returns the fields that are folded, or the others.
+func (f *Form) Inputs(folded bool) (inputs []Input) {
+	for _, field := range f.Fields {
+		if field.Folded == folded {
+			inputs = append(inputs, Input{field, f.ID(field), field.Optional && field.Type != "checkbox" && f.Demands()})
+		}
+	}
+	return inputs
 }
 
 // Uploads reports whether the form takes a file.

@@ -69,6 +69,7 @@ func (k *Kit) act(v *gate.Visit, build func(*gate.Visit) (*Page, error), actions
 		}
 		return k.ShowAgain(v, k.frame(v, pg), refusal)
 	case out.Once != nil:
+		out.Once.Reload = OwnPath(v)
 		return k.Show(v, k.frame(v, out.Once))
 	case out.Notice != "":
 		return v.Redirect(cmp.Or(out.Next, OwnPath(v)) + "?notice=" + out.Notice)

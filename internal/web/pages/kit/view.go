@@ -31,8 +31,12 @@ type Page struct {
 	Badges   []Badge
 	Stats    []Fact
 	Sections []*Section
+	// MoreButtons are lesser ones beside Button.
+	MoreButtons []Link
 
 	Brand brand
+	// Reload is the address that a reload gets in place of the POST that this page answers.
+	Reload string
 }
 
 // Section is one subject of a screen. Its parts are drawn in this order.
@@ -41,24 +45,26 @@ type Section struct {
 	Badges       []Badge
 	Danger       bool
 
-	Search *Form
-	Facts  []Fact
-	Bars   []Bar
-	Offers []Offer
-	Chart  *Chart
-	Table  *Table
+	Search     *Form
+	Facts      []Fact
+	Bars       []Bar
+	Offers     []Offer
+	Comparison *Comparison
+	Chart      *Chart
+	Table      *Table
 	// QRCode is a data: URI that Gatehouse has made itself.
 	QRCode template.URL
-	// Code is shown as it is, for copying.
-	Code    string
-	Passkey *PasskeyButton
-	Form    *Form
-	Button  *Link
+	// Code is shown as it is, with a button that copies it. Download is a file name, and adds a button that saves it.
+	Code, Download string
+	Passkey        *PasskeyButton
+	Form           *Form
+	Button         *Link
+	Links          []Link
 }
 
 // Wide reports whether the section needs the whole width, with its heading above it.
 func (s *Section) Wide() bool {
-	return s.Title == "" || s.Table != nil || s.Chart != nil || s.Offers != nil
+	return s.Title == "" || s.Table != nil || s.Chart != nil || s.Offers != nil || s.Comparison != nil
 }
 
 type (
@@ -100,7 +106,36 @@ const (
 	Bad   Tone = "bad"
 )
 
-// Table is a list of rows.
+// Comparison is a table with a column for each offer.
+type Comparison struct {
+	Offers []Offer
+	Rows   []ComparisonRow
+}
+
+// ComparisonRow has a value for each offer: any text, Included or NotIncluded.
+type ComparisonRow struct {
+	Name   string
+	Values []string
+}
+
+// These values of a ComparisonRow are drawn as a tick and a dash, and read aloud as they are written.
+const (
+	Included    = "Included"
+	NotIncluded = "Not included"
+)
+
+// Mark returns the sign that stands for a value, or "" if the value is shown as text.
+func (*Comparison) Mark(value string) string {
+	switch value {
+	case Included:
+		return "tick"
+	case NotIncluded:
+		return "dash"
+	}
+	return ""
+}
+
+// Table is a list of rows. Only a row's last cell may have buttons.
 type Table struct {
 	// Columns has an empty heading over the buttons.
 	Columns []string
@@ -126,7 +161,7 @@ func (t *Table) Add(row ...Cell) { t.Rows = append(t.Rows, row) }
 // Shows reports whether any row has something in a column. Many sites have no roles, plans or tenants.
 func (t *Table) Shows(column int) bool {
 	return slices.ContainsFunc(t.Rows, func(row []Cell) bool {
-		return row[column].Text != "" || row[column].Note != "" || row[column].Buttons != nil
+		return row[column].Text != "" || row[column].Note != "" || row[column].Badges != nil || row[column].Buttons != nil
 	})
 }
 
@@ -143,6 +178,11 @@ func (pg *Page) forms() []*Form {
 		all = append(all, s.Form)
 		for _, o := range s.Offers {
 			all = append(all, o.Form)
+		}
+		if s.Comparison != nil {
+			for _, o := range s.Comparison.Offers {
+				all = append(all, o.Form)
+			}
 		}
 		if s.Table != nil {
 			for _, row := range s.Table.Rows {
