@@ -95,6 +95,7 @@ func (r resolver) resolvePlans() {
 			}
 		}
 	}
+	r.resolveLabels()
 }
 
 func (r resolver) resolvePrice(key string, plan *Plan) {
