@@ -27,6 +27,11 @@ func (f Fault) String() string {
 	return identity.CleanText(text, len(text)) // a key may hold a line break
 }
 
+// AdvisesNewSecretKey reports whether the fault's fix is to make a secret key. That is right only for a new site.
+func (f Fault) AdvisesNewSecretKey() bool {
+	return f.Key == "secret_key" && strings.Contains(f.Message, "openssl rand")
+}
+
 // line is the line that Where names. Other places come after every line.
 func (f Fault) line() int {
 	if n, err := strconv.Atoi(f.Where[strings.LastIndexByte(f.Where, ':')+1:]); err == nil {
@@ -95,27 +100,3 @@ func childKey(parent, name string) string {
 func itemKey(list string, i int) string { return fmt.Sprintf("%s[%d]", list, i) }
 
 func parentKey(key string) string { return key[:max(strings.LastIndexAny(key, ".["), 0)] }
-
-// nearest returns the known name that takes the fewest edits to reach from name.
-func nearest(name string, known []string) string {
-	return slices.MinFunc(known, func(a, b string) int {
-		return cmp.Compare(editDistance(name, a), editDistance(name, b))
-	})
-}
-
-// editDistance counts the bytes to add and remove to turn a into b, ignoring case.
-func editDistance(a, b string) int {
-	a, b = strings.ToLower(a), strings.ToLower(b)
-	common := make([]int, len(b)+1) // the longest common subsequence of a so far and each prefix of b
-	for i := range len(a) {
-		diagonal := 0
-		for j := range len(b) {
-			longest := max(common[j], common[j+1])
-			if a[i] == b[j] {
-				longest = diagonal + 1
-			}
-			diagonal, common[j+1] = common[j+1], longest
-		}
-	}
-	return len(a) + len(b) - 2*common[len(b)]
-}

@@ -29,7 +29,7 @@ func (r resolver) resolveAddress() {
 
 	host, port, ok := splitListen(r.Listen)
 	if !ok {
-		r.fault("listen", "is not a host and port; write it like 127.0.0.1:8420, or :8420 for every interface")
+		r.fault("listen", "is not a host and port; write it like 127.0.0.1:%s, or :%[1]s for every interface", cmp.Or(barePort(r.Listen), "8420"))
 		return
 	}
 	if host == "" {
@@ -50,7 +50,7 @@ func (r resolver) resolveOpsAddress() {
 	mainHost, mainPort, _ := splitListen(r.Listen)
 	switch {
 	case !ok:
-		r.fault("ops_listen", "is not a host and port; write it like 127.0.0.1:9420")
+		r.fault("ops_listen", "is not a host and port; write it like 127.0.0.1:%s", cmp.Or(barePort(r.OpsListen), "9420"))
 	case port == mainPort && port != "0" && (host == mainHost || host == "" || mainHost == ""):
 		r.fault("ops_listen", "is an address that listen takes already; choose another port")
 	}

@@ -14,6 +14,9 @@ import (
 
 // parseHTTPURL reads an absolute http or https URL without credentials.
 func parseHTTPURL(text string) (*url.URL, error) {
+	if port := barePort(strings.TrimPrefix(strings.TrimPrefix(text, "http://"), "https://")); port != "" {
+		return nil, fmt.Errorf("has a port and no host; write http://localhost:%s", port)
+	}
 	if !strings.Contains(text, "://") {
 		if u, err := url.Parse("http://" + text); err == nil && u.Host == text && hasValidHost(u) {
 			return nil, fmt.Errorf("has no scheme; write http://%s or https://%[1]s", text)
@@ -87,6 +90,14 @@ func isHost(s string) bool {
 func isPort(s string) bool {
 	_, err := strconv.ParseUint(s, 10, 16)
 	return err == nil
+}
+
+// barePort returns the port of "3000", ":3000" or ":3000/", and "" for any other text.
+func barePort(text string) string {
+	if port := strings.TrimSuffix(strings.TrimPrefix(text, ":"), "/"); isPort(port) {
+		return port
+	}
+	return ""
 }
 
 // isToken reports whether s is a token of RFC 9110, as the name of a header or cookie is.
