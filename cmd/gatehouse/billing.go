@@ -19,7 +19,7 @@ type syncCommand struct {
 func (c *syncCommand) Run(ctx context.Context, src *source) error {
 	open := src.with
 	if c.DryRun {
-		open = src.withoutCreating
+		open = src.withoutMigrating
 	}
 	return open(ctx, func(app *core.Core) error {
 		if !app.Billing.Enabled() {

@@ -42,7 +42,7 @@ func (c *importCommand) Run(ctx context.Context, src *source) error {
 	if err != nil {
 		return err
 	}
-	open := src.with
+	open := src.withCreating
 	if c.DryRun {
 		open = src.withoutCreating
 	}

@@ -39,11 +39,9 @@ func (c *changeSecretCommand) Run(ctx context.Context, src *source) error {
 		return err
 	}
 	s := loaded.Settings
-	found, err := core.Inspect(ctx, s)
+	found, err := core.Existing(ctx, s)
 	if err != nil {
 		return err
-	} else if len(found.SigningKeys) == 0 {
-		return errors.New("there is no database here yet, so there is no secret key to change; check data_dir or database_url")
 	}
 	change := core.SecretChange{EndTokens: c.EndTokens}
 	if s.SecretKey != "" {

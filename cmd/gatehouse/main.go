@@ -7,8 +7,6 @@ import (
 	"fmt"
 	"io"
 	"log"
-	"log/slog"
-	"maps"
 	"os"
 	"os/signal"
 	"runtime/debug"
@@ -18,19 +16,20 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
-	"github.com/gatehouse/gatehouse/internal/core"
 )
 
 // version is set by the linker in a release build.
 var version string
 
 type commands struct {
-	Source source `embed:""`
+	Source       source           `embed:""`
+	PrintVersion kong.VersionFlag `name:"version" help:"Print the version."`
 
 	Serve    serveCommand   `cmd:"" help:"Run Gatehouse. It needs no settings."`
 	Check    checkCommand   `cmd:"" help:"Check the settings and the services, and name every fault with its fix."`
 	Explain  explainCommand `cmd:"" help:"Say how a request would be decided, step by step. It changes nothing."`
 	Users    usersCommand   `cmd:"" help:"Manage users, also beside a running server."`
+	Groups   groupsCommand  `cmd:"" help:"Manage groups and their members, also beside a running server."`
 	Keycloak struct {
 		Realm realmCommand `cmd:"" help:"Print a realm import that fits the settings."`
 	} `cmd:"" help:"Set Keycloak up."`
@@ -42,6 +41,14 @@ type commands struct {
 	Restore        restoreCommand `cmd:"" help:"Make a backup the database of a data directory that has none."`
 	CopyToPostgres copyCommand    `cmd:"" help:"Copy the SQLite database to database_url, sessions and all."`
 	Version        versionCommand `cmd:"" help:"Print the version."`
+	Help           helpCommand    `cmd:"" help:"Show a command's arguments, flags and examples."`
+}
+
+func newParser(cli *commands, options ...kong.Option) *kong.Kong {
+	return kong.Must(cli, append(options,
+		kong.Name("gatehouse"), kong.Description("Sign-in, sessions and access rules in front of any app."),
+		kong.Vars{"version": "gatehouse " + currentVersion()}, kong.Bind(&cli.Source),
+		kong.Help(printHelp), kong.ConfigureHelp(kong.HelpOptions{Compact: true}))...)
 }
 
 func main() { os.Exit(run()) }
@@ -54,20 +61,19 @@ func run() int {
 	redis.SetLogger(quietRedis{})
 	log.SetOutput(io.Discard) // net/http would print what an app sends out of turn, which may be someone's data.
 
-	var cli commands
-	parser := kong.Must(&cli,
-		kong.Name("gatehouse"), kong.Description("Sign-in, sessions and access rules in front of any app."),
-		kong.BindTo(ctx, (*context.Context)(nil)), kong.Bind(&cli.Source), kong.ConfigureHelp(kong.HelpOptions{Compact: true}))
+	parser := newParser(new(commands), kong.BindTo(ctx, (*context.Context)(nil)))
 	args := os.Args[1:]
 	if len(args) == 0 {
 		args = []string{"--help"}
 	}
 	command, err := parser.Parse(args)
-	if err != nil {
-		fmt.Fprintf(os.Stderr, "gatehouse: %v\nRun \"gatehouse --help\" for the commands.\n", err)
+	if err == nil {
+		err = command.Run()
+	}
+	if unread, ok := errors.AsType[*kong.ParseError](err); ok {
+		fmt.Fprintf(os.Stderr, "gatehouse: %v\n%s\n", unread, usageAdvice(unread))
 		return 2
 	}
-	err = command.Run()
 	if errors.Is(err, errSaid) {
 		return 1
 	} else if faults, ok := errors.AsType[config.Faults](err); ok {
@@ -78,63 +84,6 @@ func run() int {
 		return 0
 	}
 	return 1
-}
-
-// source is the flags that say where the settings are.
-type source struct {
-	Config  string `placeholder:"FILE" help:"The settings file. The default is gatehouse.yaml, if it is there."`
-	EnvFile string `placeholder:"FILE" help:"A file of environment variables."`
-	DataDir string `placeholder:"DIR" help:"Where the SQLite database and the secret key are. The default is gatehouse-data."`
-}
-
-// load reads the settings. flags holds a command's own flags by setting; empty ones were not given.
-func (s *source) load(flags map[string]string) (*config.Loaded, error) {
-	given := map[string]string{"data_dir": s.DataDir}
-	maps.Copy(given, flags)
-	maps.DeleteFunc(given, func(_, value string) bool { return value == "" })
-	return config.Load(config.Source{File: s.Config, EnvFile: s.EnvFile, Environ: os.Environ(), Flags: given})
-}
-
-// with opens the installation for a command that works on its data.
-func (s *source) with(ctx context.Context, work func(*core.Core) error) error {
-	loaded, err := s.load(nil)
-	if err != nil {
-		return err
-	}
-	return workOn(ctx, loaded.Settings, work)
-}
-
-// withoutCreating is with for a command that promises to change nothing. An empty database stands in for one that is
-// not there yet, and one that needs migrating is refused.
-func (s *source) withoutCreating(ctx context.Context, work func(*core.Core) error) error {
-	loaded, err := s.load(nil)
-	if err != nil {
-		return err
-	}
-	settings := loaded.Settings
-	switch found, err := core.Inspect(ctx, settings); {
-	case err != nil:
-		return err
-	case len(found.SigningKeys) == 0:
-		if settings.DataDir, err = os.MkdirTemp("", "gatehouse"); err != nil {
-			return err
-		}
-		defer os.RemoveAll(settings.DataDir)
-		settings.DatabaseURL = ""
-	case found.Pending > 0:
-		return errors.New(`the database is of an earlier release, and this would migrate it; run "gatehouse serve" first`)
-	}
-	return workOn(ctx, settings, work)
-}
-
-func workOn(ctx context.Context, settings *config.Settings, work func(*core.Core) error) error {
-	// The audit log has the command's rows. On the terminal they would only be noise.
-	settings.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
-	c, err := core.Open(ctx, settings)
-	if err != nil {
-		return err
-	}
-	return errors.Join(work(c), c.Close())
 }
 
 type versionCommand struct{}

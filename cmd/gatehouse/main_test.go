@@ -6,7 +6,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/alecthomas/kong"
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/gatehouse/gatehouse/internal/testenv"
@@ -44,7 +43,7 @@ func TestTheManualHasEveryCommandAndFlag(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	app := kong.Must(new(commands)).Model
+	app := newParser(new(commands)).Model
 	for _, node := range append(app.Leaves(true), app.Node) {
 		// A command's flags must be in its own row. Those of all commands may be anywhere.
 		text := string(manual)
@@ -64,7 +63,7 @@ func TestTheManualHasEveryCommandAndFlag(t *testing.T) {
 
 func TestPromisedCommandsAndFlagsRemain(t *testing.T) {
 	var lines []string
-	app := kong.Must(new(commands), kong.Name("gatehouse")).Model
+	app := newParser(new(commands)).Model
 	for _, node := range append(app.Leaves(true), app.Node) {
 		lines = append(lines, node.FullPath())
 		for i, argument := range node.Positional {

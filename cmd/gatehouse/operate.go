@@ -32,7 +32,7 @@ func (c *restoreCommand) Run(ctx context.Context, src *source) error {
 		err = core.Restore(ctx, loaded.Settings, c.File)
 	}
 	if err == nil {
-		fmt.Printf("Restored %s. Locks and sign-outs from after the backup are undone.\n", c.File)
+		fmt.Printf("Restored %s to %s. Locks and sign-outs from after the backup are undone.\n", c.File, core.DatabasePlace(loaded.Settings))
 	}
 	return err
 }
@@ -42,7 +42,7 @@ type copyCommand struct{}
 func (copyCommand) Run(ctx context.Context, src *source) error {
 	loaded, err := src.load(nil)
 	if err != nil {
-		return err
+		return src.adviseExistingKey(err, true)
 	}
 	rows, err := core.CopyToPostgres(ctx, loaded.Settings)
 	if err == nil {

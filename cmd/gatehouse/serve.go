@@ -82,6 +82,10 @@ func announce(s *config.Settings, borrowed []string) {
 	if len(borrowed) > 0 {
 		s.Logger.Info("took settings from other software's variables", "variables", borrowed)
 	}
+	// It is not refused as other unknown variables are, since Kubernetes sets it, to a URL, for a service named gatehouse.
+	if port, err := strconv.Atoi(os.Getenv("GATEHOUSE_PORT")); err == nil {
+		s.Logger.Warn(fmt.Sprintf("GATEHOUSE_PORT is no setting, and is ignored; set GATEHOUSE_LISTEN to 127.0.0.1:%d, or :%[1]d for every interface", port))
+	}
 	s.Logger.Info("serving", "version", currentVersion(), "listen", s.Listen, "public_url", s.PublicURL,
 		"method", s.Method, "signup", s.Signup.Mode, "upstream", s.Upstream)
 	fmt.Printf("Gatehouse is at %s (method: %s, sign-up: %s).\n", s.PublicURL, s.Method, s.Signup.Mode)

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"os"
-	"text/tabwriter"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account/users"
@@ -22,6 +20,7 @@ type usersCommand struct {
 	Create      createCommand      `cmd:"" help:"Create a confirmed user. The password comes from a prompt or standard input."`
 	Lock        lockCommand        `cmd:"" help:"Lock a user, and end their sessions."`
 	Unlock      unlockCommand      `cmd:"" help:"Unlock a user."`
+	Delete      deleteCommand      `cmd:"" help:"Delete a user and all their data, for good."`
 	SetPassword setPasswordCommand `cmd:"" help:"Set a user's password, and end their sessions."`
 	ResetTOTP   resetTOTPCommand   `cmd:"" name:"reset-totp" help:"Remove a user's second factor."`
 	Import      importCommand      `cmd:"" help:"Import users from another system's export, a table or a workbook: all of them, or none."`
@@ -36,26 +35,22 @@ type listCommand struct {
 
 func (c *listCommand) Run(ctx context.Context, src *source) error {
 	return src.with(ctx, func(app *core.Core) error {
-		list := []*users.Overview{}
-		for page := (store.Page{Limit: 1000, Search: c.Search}); ; {
+		list, err := allPages(func(page store.Page) ([]*users.Overview, string, error) {
+			page.Search = c.Search
 			batch, next, err := app.DB.Users(ctx, page)
 			if err != nil {
-				return err
+				return nil, "", err
 			}
 			overviews, err := app.Users.Overviews(ctx, batch)
-			if err != nil {
-				return err
-			}
-			list = append(list, overviews...)
-			if page.Cursor = next; next == "" {
-				break
-			}
+			return overviews, next, err
+		})
+		if err != nil {
+			return err
 		}
 		if c.JSON {
 			return printJSON(map[string]any{"users": list})
 		}
-		table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
-		fmt.Fprintln(table, "EMAIL\tNAME\tSTATUS\tCREATED\tID")
+		table := newTable("EMAIL\tNAME\tSTATUS\tCREATED\tID")
 		for _, u := range list {
 			fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", cmp.Or(u.Email, "-"), cmp.Or(u.Name, "-"), describeStatus(&u.User), u.CreatedAt.Format(time.DateOnly), u.ID)
 		}
@@ -85,13 +80,13 @@ type createCommand struct {
 }
 
 func (c *createCommand) Run(ctx context.Context, src *source) error {
-	return src.with(ctx, func(app *core.Core) error {
+	if _, err := identity.ParseEmail(c.Email); err != nil {
+		return err
+	}
+	return src.withCreating(ctx, func(app *core.Core) error {
 		change := users.Change{
 			EmailVerified: new(true), IsAdmin: &c.Admin, Role: &c.Role, Plan: &c.Plan, Tenant: &c.Tenant,
 			Profile: users.ProfilePatch{"name": c.Name},
-		}
-		if _, err := identity.ParseEmail(c.Email); err != nil {
-			return err
 		}
 		if !c.NoPassword && !app.Settings.ProviderKeepsAccounts() {
 			password, err := readSecret(ctx, "password")
@@ -130,6 +125,7 @@ func (c oneUser) act(ctx context.Context, src *source, done string, action func(
 type (
 	lockCommand        struct{ oneUser }
 	unlockCommand      struct{ oneUser }
+	deleteCommand      struct{ oneUser }
 	setPasswordCommand struct{ oneUser }
 	resetTOTPCommand   struct{ oneUser }
 )
@@ -140,6 +136,16 @@ func (c *lockCommand) Run(ctx context.Context, src *source) error {
 
 func (c *unlockCommand) Run(ctx context.Context, src *source) error {
 	return c.act(ctx, src, "Unlocked", func(app *core.Core, id string) (*identity.User, error) { return app.Manage.Unlock(ctx, id, operator) })
+}
+
+func (c *deleteCommand) Run(ctx context.Context, src *source) error {
+	return c.act(ctx, src, "Deleted", func(app *core.Core, id string) (*identity.User, error) {
+		user, err := app.Users.Get(ctx, id)
+		if err != nil {
+			return nil, err
+		}
+		return user, app.Manage.Delete(ctx, id, operator)
+	})
 }
 
 func (c *setPasswordCommand) Run(ctx context.Context, src *source) error {

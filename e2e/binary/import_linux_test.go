@@ -26,7 +26,7 @@ func BenchmarkImport(b *testing.B) {
 				if database == "postgres" {
 					in = newInstall(b, testenv.Postgres(b))
 				}
-				in.run("", "users", "list") // It creates the tables.
+				in.addUser("first@example.org") // It creates the tables.
 				start := time.Now()
 				state := in.run("", "users", "import", file).ProcessState
 				return time.Since(start).Seconds(), float64(state.SysUsage().(*syscall.Rusage).Maxrss) / 1024

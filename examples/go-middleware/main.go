@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"log"
+	"log/slog"
 	"net/http"
 	"os"
 	"time"
@@ -26,6 +27,7 @@ func run() error {
 	if err := yaml.UnmarshalWithOptions(text, &cfg, yaml.Strict()); err != nil {
 		return err
 	}
+	cfg.Logger = slog.Default() // Without one, the log is JSON.
 	g, err := gatehouse.New(context.Background(), cfg)
 	if err != nil {
 		return err

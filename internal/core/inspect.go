@@ -1,8 +1,11 @@
 package core
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"net/url"
 	"os"
 	"path/filepath"
 
@@ -17,6 +20,43 @@ func Inspect(ctx context.Context, s *config.Settings) (store.Inspection, error) 
 		return store.InspectPostgres(ctx, s.DatabaseURL)
 	}
 	return store.InspectSQLite(ctx, filepath.Join(s.DataDir, DatabaseFile))
+}
+
+// ErrNoDatabase is in the error of Existing when there is none.
+var ErrNoDatabase = errors.New("there is no database of Gatehouse's")
+
+// Existing is Inspect for a database that must be there. If it is not, the error says where it looked.
+func Existing(ctx context.Context, s *config.Settings) (store.Inspection, error) {
+	found, err := Inspect(ctx, s)
+	if err != nil || len(found.SigningKeys) > 0 {
+		return found, err
+	}
+	fix := "Run this in the server's folder, or give the server's --data-dir, --config or --env-file."
+	if s.DatabaseURL != "" {
+		fix = "Check that database_url is the server's."
+	}
+	return found, fmt.Errorf("%w at %s\n%s A new site gets one from \"gatehouse serve\"", ErrNoDatabase, DatabasePlace(s), fix)
+}
+
+// DatabasePlace says where the database is: a whole path, or a PostgreSQL URL without its credentials.
+func DatabasePlace(s *config.Settings) string {
+	if s.DatabaseURL == "" {
+		return inDataDir(s, DatabaseFile)
+	}
+	u, err := url.Parse(s.DatabaseURL)
+	if err != nil {
+		return "database_url"
+	}
+	return u.Scheme + "://" + u.Host + u.Path
+}
+
+// SecretKeyPath is the whole path of the key that is used when secret_key is not set.
+func SecretKeyPath(s *config.Settings) string { return inDataDir(s, secretKeyFile) }
+
+func inDataDir(s *config.Settings, name string) string {
+	path := filepath.Join(s.DataDir, name)
+	whole, _ := filepath.Abs(path)
+	return cmp.Or(whole, path)
 }
 
 // Keys returns what the secret key gives, without opening the database. If an installation that has never

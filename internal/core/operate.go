@@ -40,6 +40,10 @@ func Backup(ctx context.Context, s *config.Settings, file string) error {
 	if s.DatabaseURL != "" {
 		return errPostgresBackup
 	}
+	// Any other fault is no reason to refuse: a database from a later release can be copied too.
+	if _, err := Existing(ctx, s); errors.Is(err, ErrNoDatabase) {
+		return err
+	}
 	return store.BackupSQLite(ctx, filepath.Join(s.DataDir, DatabaseFile), file)
 }
 
@@ -76,14 +80,21 @@ func proveOwn(ctx context.Context, s *config.Settings, file string) error {
 
 // CopyToPostgres copies the SQLite database in data_dir to database_url, and returns how many rows each table had.
 func CopyToPostgres(ctx context.Context, s *config.Settings) (map[string]int64, error) {
-	if s.DatabaseURL == "" {
-		return nil, fmt.Errorf("set database_url to the new database, and secret_key to the content of %s", filepath.Join(s.DataDir, secretKeyFile))
-	}
-	file := filepath.Join(s.DataDir, DatabaseFile)
-	if err := proveOwn(ctx, s, file); err != nil {
+	onSQLite := *s
+	onSQLite.DatabaseURL = ""
+	found, err := Existing(ctx, &onSQLite)
+	switch {
+	case err != nil:
 		return nil, err
+	case s.DatabaseURL == "" && s.SecretKey == "":
+		return nil, fmt.Errorf("set database_url to the new database, and secret_key to the content of %s", SecretKeyPath(s))
+	case s.DatabaseURL == "":
+		return nil, errors.New("set database_url to the new database, and leave secret_key as it is")
 	}
-	source, err := store.OpenSQLite(ctx, file)
+	if err := ProveSecretKey(ctx, s, found.SigningKeys); err != nil {
+		return nil, fmt.Errorf("%w. Unless the server had secret_key set, it is in %s", err, SecretKeyPath(s))
+	}
+	source, err := store.OpenSQLite(ctx, filepath.Join(s.DataDir, DatabaseFile))
 	if err != nil {
 		return nil, err
 	}
