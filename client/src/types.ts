@@ -53,6 +53,8 @@ export interface Plan {
 	interval: "day" | "week" | "month" | "year";
 	features: string[];
 	limits: Record<string, number | null>;
+	/** What to show people for each of its features and meters. */
+	labels: Record<string, string>;
 	for_sale: boolean;
 }
 

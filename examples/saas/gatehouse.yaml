@@ -1,6 +1,7 @@
 # Paid tiers for an app that has no billing code. README.md says how to run it.
 upstream: http://127.0.0.1:3000
 api_style: envelope
+signup: {mode: open} # anyone may become a customer
 security_headers: true # a page that other sites frame must send a Content-Security-Policy with frame-ancestors
 
 rate_limits:
@@ -56,6 +57,29 @@ plans:
       - lti-ags
       - lti-nrps
       - whitelabel
+
+labels: # what customers see on the plan page
+  contents: New activities
+  ai: AI generations
+  storage: Storage
+  pdf-to-h5p: PDF import
+  image-hotspot: Image hotspots
+  url-to-h5p: Web page import
+  blooms-critique: Bloom's taxonomy review
+  differentiation: Versions for each level
+  bulk-generation: Bulk generation
+  analytics-dashboard: Analytics
+  content-remixer: Content remixer
+  cmi5-launch: Launch with cmi5
+  scorm-export: SCORM export
+  video-to-h5p: Video import
+  lesson-bundle: Lesson bundles
+  branching-scenario: Branching scenarios
+  ai-recommendation: AI recommendations
+  lti-integration: LMS integration
+  lti-ags: Grades sent to your LMS
+  lti-nrps: Class lists from your LMS
+  whitelabel: Your own branding
 
 roles:
   - name: admin

@@ -15,6 +15,7 @@ type planInfo struct {
 	Interval string            `json:"interval" enum:"day,week,month,year"`
 	Features []string          `json:"features"`
 	Limits   map[string]*int64 `json:"limits" doc:"By meter; null for no limit."`
+	Labels   map[string]string `json:"labels" doc:"What to show people for each of its features and meters: the label, or else the name."`
 	ForSale  bool              `json:"for_sale" doc:"Whether checkout takes it."`
 }
 
@@ -25,10 +26,13 @@ func (a *API) planOf(p config.Plan) *planInfo {
 	}
 	shown := &planInfo{
 		ID: p.ID, Name: p.Name, Price: p.Price, Currency: p.Currency, Interval: p.Interval,
-		Features: append([]string{}, p.Features...), Limits: map[string]*int64{}, ForSale: a.Billing.Sells(p),
+		Features: append([]string{}, p.Features...), Limits: map[string]*int64{}, Labels: map[string]string{}, ForSale: a.Billing.Sells(p),
 	}
 	for meter := range a.Settings.Meters {
-		shown.Limits[meter] = plan.Limit(p, meter)
+		shown.Limits[meter], shown.Labels[meter] = plan.Limit(p, meter), a.Settings.Label(meter)
+	}
+	for _, feature := range p.Features {
+		shown.Labels[feature] = a.Settings.Label(feature)
 	}
 	return shown
 }

@@ -1,6 +1,7 @@
 package kit
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strings"
@@ -19,6 +20,20 @@ func Date(t time.Time) string { return t.UTC().Format("2 Jan 2006") }
 
 // Number writes a count with commas.
 func Number(n int) string { return humanize.Comma(int64(n)) }
+
+// Money writes a price as English text does: $4, €4.50, ¥1,200. A currency whose sign is not well known gets its code: CHF 12.
+func Money(amount float64, currency string) string {
+	sign := map[string]string{
+		"usd": "$", "eur": "€", "gbp": "£", "jpy": "¥", "inr": "₹", "krw": "₩", "ils": "₪", "brl": "R$",
+		"aud": "A$", "cad": "CA$", "cny": "CN¥", "hkd": "HK$", "mxn": "MX$", "nzd": "NZ$",
+	}[currency]
+	// Cents have two digits. Some currencies, such as the dinars, have a third.
+	whole, fraction, _ := strings.Cut(humanize.FormatFloat("#,###.###", amount), ".")
+	if fraction != "000" {
+		whole += "." + strings.TrimSuffix(fraction, "0")
+	}
+	return cmp.Or(sign, strings.ToUpper(currency)+"\u00a0") + whole
+}
 
 // Ago says how long ago a time was.
 func (k *Kit) Ago(t time.Time) string {
