@@ -133,10 +133,11 @@ func (c *addMemberCommand) Run(ctx context.Context, src *source) error {
 			}
 		}
 		member, err := app.Groups.PutMember(ctx, group.ID, user.ID, role, operator)
-		if err == nil {
-			fmt.Printf("%s is in %s, with the role %s.\n", cmp.Or(user.Email, user.ID), group.Slug, member.Role)
+		if err != nil {
+			return err
 		}
-		return err
+		fmt.Printf("%s is in %s, with the role %s.\n", cmp.Or(user.Email, user.ID), group.Slug, member.Role)
+		return app.DB.AwaitServers(ctx)
 	})
 }
 
