@@ -47,6 +47,9 @@ var mayCall = map[string]string{
 	"GET /groups/{id}/members": groupAdmins, "PUT /groups/{id}/members/{user_id}": groupAdmins, "DELETE /groups/{id}/members/{user_id}": groupAdmins,
 	"GET /groups/{id}/api-key": groupAdmins, "POST /groups/{id}/api-key": groupAdmins, "DELETE /groups/{id}/api-key": groupAdmins,
 
+	"POST /invitations": groupAdmins, "GET /invitations": groupAdmins, "POST /invitations/{id}/resend": groupAdmins,
+	"DELETE /invitations/{id}": groupAdmins, "POST /invitations/accept": anyone, "POST /users/{id}/reset-link": admins,
+
 	"GET /tenants": admins, "POST /tenants": admins,
 	"GET /tenants/{id}": admins, "POST /tenants/{id}": admins, "PATCH /tenants/{id}": admins, "DELETE /tenants/{id}": admins,
 
@@ -69,6 +72,7 @@ var bodies = map[string]any{
 	"POST /passkeys/register": J{"id": "x", "rawId": "x", "type": "x", "response": J{}},
 	"PATCH /passkeys/{id}":    J{"name": "x"},
 	"POST /totp/confirm":      J{"code": "x"},
+	"POST /invitations":       J{"email": "new@example.com", "group": "red"},
 }
 
 // destructive operations leave the cast unfit for the next one.

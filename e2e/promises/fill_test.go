@@ -96,6 +96,7 @@ func fill(t *testing.T, site *rig.Site, stripe *testenv.StripeServer) (h held) {
 	root.Post(api+"/tenants", J{"slug": "acme", "domain": rig.AcmeHost, "brand_logo": []byte(logo)}).Want(201)
 	site.AddGroup("red", "acme")
 	root.Post(api+"/groups/red", J{"from": []string{"reds"}}).Want(200)
+	root.Post(api+"/invitations", J{"email": "invited@example.com", "group": "red"}).Want(201)
 	site.AddGroup("gone", "")
 	root.Delete(api + "/groups/gone").Want(200)
 

@@ -180,7 +180,7 @@ func TestRealRequestsAndRepliesFitTheDocument(t *testing.T) {
 			c.Get(api + "/" + p).Want(200)
 		}
 	}
-	const everyone, own, all = "health config jwks client-aliases plans openapi.json", "me sessions passkeys totp groups links", "me users groups tenants audit"
+	const everyone, own, all = "health config jwks client-aliases plans openapi.json", "me sessions passkeys totp groups links", "me users groups tenants audit invitations"
 	readAll(site.Client, everyone)
 	readAll(root, all)
 	id := site.AddUser(ada, false)
@@ -223,6 +223,13 @@ func TestRealRequestsAndRepliesFitTheDocument(t *testing.T) {
 	root.Delete(zeds + "/sessions").Want(200)
 	root.Post(zeds+"/lock", nil).Want(200)
 	root.Post(zeds+"/unlock", nil).Want(200)
+
+	invited := api + "/invitations/" + root.Get(api+"/invitations").String("invitations.0.id")
+	root.Post(invited+"/resend", nil).Want(200)
+	root.Delete(invited).Want(200)
+	_, code, _ = strings.Cut(root.Post(api+"/invitations", J{"email": "eve@example.com"}).Want(201).String("link"), "code=")
+	site.Post(api+"/invitations/accept", J{"code": code, "password": rig.Password}).Want(200)
+	root.Post(zeds+"/reset-link", nil).Want(200)
 
 	root.Post(api+"/tenants", J{"slug": "spare"}).Want(201)
 	root.Delete(api + "/groups/red/members/" + h.MemberID).Want(200)

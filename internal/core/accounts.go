@@ -5,6 +5,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account/factor"
 	"github.com/gatehouse/gatehouse/internal/account/federation"
 	"github.com/gatehouse/gatehouse/internal/account/guess"
+	"github.com/gatehouse/gatehouse/internal/account/invite"
 	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/account/linking"
 	"github.com/gatehouse/gatehouse/internal/account/mailcode"
@@ -38,7 +39,7 @@ func (c *Core) wireAccounts(smtp *mail.Sender) {
 	c.Admission = admission.New(s, db, keys, log)
 
 	realm := c.addKeycloak(out, keepers, hasher)
-	emails := notice.NewQueue(s, db, keys, c.Outbox, notice.NewSender(s, c.Users, c.Admission, codes, smtp, realm.resets))
+	emails := notice.NewQueue(s, db, keys, c.Outbox, notice.NewSender(s, db, c.Users, c.Admission, codes, smtp, realm.resets))
 	if realm.keeper != nil {
 		c.Migrator = keycloak.NewMigrator(realm.keeper, emails)
 	}
@@ -47,13 +48,14 @@ func (c *Core) wireAccounts(smtp *mail.Sender) {
 
 	c.Factors = factor.New(s, db, keys, log, c.Users, c.Sessions, emails)
 	c.Federation = federation.New(s, db, log, c.Users, c.Sessions, c.Admission, c.Factors, out.provider, realm.directory)
-	c.Passwords = passwords.New(s, log, c.Users, c.Sessions, keepers, guesses, codes, emails, c.Factors)
+	c.Passwords = passwords.New(s, db, log, c.Users, c.Sessions, keepers, guesses, codes, emails, c.Factors)
 	c.Profiles = profile.New(s, keys, log, c.Users, c.Sessions, c.Admission, keepers, codes, emails)
 	c.Signups = signup.New(s, db, log, c.Users, c.Admission, keepers, codes, emails, c.Passwords, c.Profiles)
 	c.Links = linking.New(s, db, keys, log, c.Users, c.Sessions, c.Admission, codes, emails, c.Factors, c.Signups, c.linkingDirectory(out, realm), out.buttons)
 	c.SignIns = signin.New(s, db, keys, log, c.Users, c.Sessions, keepers, guesses, c.Factors, c.Federation, c.Links)
 	c.Passkeys = passkey.New(s, db, keys, log, c.Users, c.Sessions, c.Factors, c.SignIns)
 	c.Manage = manage.New(s, db, log, c.Users, c.Sessions, c.Admission, keepers, c.Passwords, c.Profiles, c.Billing)
+	c.Invites = invite.New(s, db, keys, log, c.Users, c.Sessions, c.Admission, keepers, codes, emails, c.Passwords, c.Signups, c.Links, c.Passkeys)
 	c.Transfer = transfer.New(s, db, keys, hasher, log, c.Users, c.Admission, c.Manage, realm.issuer)
 
 	// This is all that the request path gets of the accounts.

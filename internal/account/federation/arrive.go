@@ -192,8 +192,11 @@ func (s *Service) mayLink(ctx context.Context, tx *store.Tx, a *arrival, user *i
 }
 
 func (s *Service) provision(ctx context.Context, tx *store.Tx, a *arrival, firstAdmin bool) (*identity.User, error) {
+	invitation, err := s.invitationOf(ctx, tx, a)
 	switch {
-	case firstAdmin:
+	case err != nil:
+		return nil, err
+	case firstAdmin, invitation != nil:
 	case !*s.settings.SSO.Provision:
 		return nil, admission.ErrNoAccount
 	case s.allowed(a):
@@ -208,10 +211,24 @@ func (s *Service) provision(ctx context.Context, tx *store.Tx, a *arrival, first
 	if a.By.OpenSignup && a.Via != session.ViaToken && a.Grant.Tenant == "" {
 		user.TenantID = a.By.TenantID
 	}
+	if invitation != nil {
+		admission.Prepare(user, invitation)
+	}
 	if err := tx.AddUser(ctx, user); err != nil {
 		return nil, err
 	}
-	return user, s.audit.Record(ctx, tx, audit.Event{Type: audit.UserCreated, UserID: user.ID, By: a.By, Detail: "first_sight"})
+	if err := s.audit.Record(ctx, tx, audit.Event{Type: audit.UserCreated, UserID: user.ID, By: a.By, Detail: "first_sight"}); err != nil || invitation == nil {
+		return user, err
+	}
+	return user, s.admission.Welcome(ctx, tx, invitation, user, a.By)
+}
+
+// invitationOf returns the invitation that a newcomer accepts by arriving, or nil.
+func (s *Service) invitationOf(ctx context.Context, tx *store.Tx, a *arrival) (*store.Invitation, error) {
+	if !a.verified {
+		return nil, nil
+	}
+	return s.admission.InvitationFor(ctx, tx.Reader, a.email, *s.settings.SSO.Provision && s.allowed(a), a.By)
 }
 
 // allowed applies signup.allow, which only a verified email can satisfy.

@@ -46,10 +46,13 @@ func (s *Service) arrive(ctx context.Context, p *sso.Person, by identity.Caller)
 		return &Arrival{Person: p, User: user}, err
 	}
 
+	invitation, err := s.invitationFor(ctx, s.db.Reader, p.Email, by)
 	switch {
+	case err != nil:
+		return nil, err
 	case holder != nil && holder.EmailVerified && p.EmailProof == sso.EmailOwned && (!holder.EmailUnproved || by.MadeAccount(holder)):
 		return s.byEmail(ctx, p, holder)
-	case holder != nil, p.EmailProof < s.proofToSignUp(), by.SessionID != "":
+	case holder != nil, p.EmailProof < s.proofToSignUp(invitation != nil), by.SessionID != "":
 		// An email that is only claimed ends here whether or not it has an account, so nobody learns which.
 		// Someone who is signed in more likely wants a link than a second account.
 		return nil, s.askForProof(p)
@@ -66,13 +69,13 @@ func (s *Service) arrive(ctx context.Context, p *sso.Person, by identity.Caller)
 	return &Arrival{Person: p, User: user}, s.db.Write(ctx, func(tx *store.Tx) error { return s.signUp(ctx, tx, user, p, claim, by) })
 }
 
-// proofToSignUp asks for more where an email gives rights: a place on the allowlist, or a share in the account that the
-// company's provider will bring under it.
-func (s *Service) proofToSignUp() sso.EmailProof {
+// proofToSignUp asks for more where an email gives rights: a place on the allowlist, an invitation, or a share in the
+// account that the company's provider will bring under it.
+func (s *Service) proofToSignUp(invited bool) sso.EmailProof {
 	switch {
 	case s.settings.Method == config.MethodOIDC:
 		return sso.EmailOwned
-	case len(s.settings.Signup.Allow) > 0:
+	case len(s.settings.Signup.Allow) > 0, invited:
 		return sso.EmailVerified
 	}
 	return sso.EmailCheckedOnce
@@ -96,19 +99,42 @@ func (s *Service) byEmail(ctx context.Context, p *sso.Person, user *identity.Use
 }
 
 func (s *Service) draft(p *sso.Person, email string) *identity.User {
+	return s.users.Draft(email, ProfileOf(p))
+}
+
+// ProfileOf returns the profile with which a person's account begins.
+func ProfileOf(p *sso.Person) identity.Profile {
 	profile := identity.Profile{Name: p.Name, FirstName: p.FirstName, LastName: p.LastName}
 	if profile.Normalize() != nil {
-		profile = identity.Profile{} // An odd name must not keep anyone out.
+		return identity.Profile{} // An odd name must not keep anyone out.
 	}
-	return s.users.Draft(email, profile)
+	return profile
 }
 
 func (s *Service) signUp(ctx context.Context, tx *store.Tx, user *identity.User, p *sso.Person, claim admission.SetupClaim, by identity.Caller) error {
-	if err := s.signups.AddProved(ctx, tx, user, claim, by); err != nil {
+	invitation, err := s.invitationFor(ctx, tx.Reader, user.Email, by)
+	if err != nil {
 		return err
 	}
+	if err := s.signups.AddProved(ctx, tx, user, claim, invitation, by); err != nil {
+		return err
+	}
+	return s.LinkFirst(ctx, tx, user, p)
+}
+
+func (s *Service) invitationFor(ctx context.Context, r store.Reader, email string, by identity.Caller) (*store.Invitation, error) {
+	return s.admission.InvitationFor(ctx, r, email, s.admission.MaySignUpByButton(email, by) == nil, by)
+}
+
+// LinkFirst makes a person's account at a provider the first way into a new account.
+func (s *Service) LinkFirst(ctx context.Context, tx *store.Tx, user *identity.User, p *sso.Person) error {
 	_, err := s.link(ctx, tx, user, p)
 	return err
+}
+
+// MayProveByEmail refuses a user, who may not exist yet, whose account the method's provider guards with more than a mailbox.
+func (s *Service) MayProveByEmail(ctx context.Context, user *identity.User) error {
+	return s.directory.MayProveByEmail(ctx, user)
 }
 
 // Admit runs in the transaction that starts an arrival's session, with the user's row locked. It makes the link if that

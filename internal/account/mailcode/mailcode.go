@@ -79,6 +79,16 @@ func (s *Service) Issue(ctx context.Context, c store.Code) (short, long string, 
 	})
 }
 
+// IssueLink gives an email a code that has no short form, for a link that is passed on by hand.
+func (s *Service) IssueLink(ctx context.Context, tx *store.Tx, c store.Code, life time.Duration) (string, error) {
+	if _, err := s.lockCodeCounter(ctx, tx, c.Purpose, c.Email); err != nil {
+		return "", err
+	}
+	long := secret.Word(secret.NewToken())
+	c.LinkDigest, c.ExpiresAt = s.codeDigest(c.Purpose, c.Email, long), s.settings.Timestamp().Add(life)
+	return long, tx.PutCode(ctx, &c)
+}
+
 // Check calls use if the code is right, in a transaction that may Spend it. A wrong code is counted.
 func (s *Service) Check(ctx context.Context, purpose, email, code string, by identity.Caller, use func(*store.Tx, *store.Code) error) error {
 	var refusal error

@@ -18,11 +18,13 @@ type Email struct {
 	Site     Site   `json:"site,omitzero"`
 	// ClientID is the client that a provider's own email leads back to.
 	ClientID string `json:"client_id,omitempty"`
-	// UserID and Stamp name the user who has asked to change their email to To. For Link, Stamp names the person.
+	// UserID and Stamp name the user who is changing their email to To, or from it. For Link, Stamp names the person.
 	UserID string `json:"user_id,omitempty"`
 	Stamp  string `json:"stamp,omitempty"`
 	// Unproven says that whoever asked for it did not show that the account is theirs.
 	Unproven bool `json:"unproven,omitempty"`
+	// InvitationCode is the code of an invitation, which lasts longer than any outage and so is made beforehand.
+	InvitationCode string `json:"invitation_code,omitempty"`
 }
 
 // Site is the tenant's host at which an email was asked for.
@@ -40,7 +42,9 @@ const (
 	Confirm         = "confirm"
 	ConfirmNewEmail = "new-address"
 	Reset           = "reset"
+	// Invite is the invitation into an account that an admin has made. It also has a code that resets the password.
 	Invite          = "invite"
+	Invitation      = "invitation"
 	Link            = "link"
 	EmailChanged    = "address-changed"
 	PasswordChanged = "password-changed"
@@ -72,6 +76,7 @@ var texts = map[string]struct {
 		Subject: "Choose a password for your new account", Intro: "An administrator made an account for you. To choose its password, enter this code:",
 		Action: "Choose it in your browser", Outro: `The code works once, for 15 minutes. After that, use "Forgot your password?" on the sign-in page.`,
 	}},
+	Invitation: {}, // See addInvitation.
 	Link: {mailcode.Link, mail.Message{
 		Subject: "Confirm your sign-in", Intro: "To sign in with another provider under this email address, enter this code on the page that asked for it:",
 		Outro: "The code works once, for 15 minutes. If you did not ask for it, give it to nobody: it lets them into your account.",

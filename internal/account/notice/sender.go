@@ -29,6 +29,7 @@ var ErrCannotMail = errors.New("the service that keeps the password cannot send 
 // Sender writes and delivers the emails of a Queue.
 type Sender struct {
 	settings  *config.Settings
+	db        *store.DB
 	users     *users.Service
 	admission *admission.Service
 	codes     *mailcode.Service
@@ -38,10 +39,10 @@ type Sender struct {
 
 // NewSender returns a Sender. resets may be nil.
 func NewSender(
-	settings *config.Settings, users *users.Service, admission *admission.Service, codes *mailcode.Service,
+	settings *config.Settings, db *store.DB, users *users.Service, admission *admission.Service, codes *mailcode.Service,
 	smtp *mail.Sender, resets ResetSender,
 ) *Sender {
-	return &Sender{settings: settings, users: users, admission: admission, codes: codes, smtp: smtp, resets: resets}
+	return &Sender{settings: settings, db: db, users: users, admission: admission, codes: codes, smtp: smtp, resets: resets}
 }
 
 func (s *Sender) deliver(ctx context.Context, e Email) error {
@@ -58,24 +59,56 @@ func (s *Sender) deliver(ctx context.Context, e Email) error {
 	}
 	m := text.Message
 	m.To = e.To
-	if text.purpose != "" {
-		user, wanted, err := s.recipient(ctx, e)
-		if !wanted {
-			return err
-		}
-		short, long, err := s.codes.Issue(ctx, store.Code{Purpose: text.purpose, Email: e.To, UserID: user.ID, Stamp: e.Stamp, Unproven: e.Unproven})
-		if err != nil {
-			return err
-		}
-		if m.Code = short; m.Action != "" {
-			m.Link = s.link(e, user, text.purpose, long)
-		}
+	if wanted, err := s.write(ctx, e, text.purpose, &m); !wanted || err != nil {
+		return err
 	}
 	err := s.smtp.Send(ctx, m)
 	if errors.Is(err, mail.ErrRejected) {
 		return fmt.Errorf("%w: %w", outbox.ErrHopeless, err)
 	}
 	return err
+}
+
+// write gives a message its brand, its code and its link. It reports false if there is no one to write to.
+func (s *Sender) write(ctx context.Context, e Email, purpose string, m *mail.Message) (wanted bool, err error) {
+	t, err := s.tenantOf(ctx, e)
+	if err != nil {
+		return false, err
+	}
+	m.Site, m.Color = cmp.Or(t.BrandName, t.Name, s.settings.Brand.Name), cmp.Or(t.BrandColor, s.settings.Brand.Color)
+	if purpose != "" {
+		user, wanted, err := s.recipient(ctx, e)
+		if !wanted {
+			return false, err
+		}
+		short, long, err := s.codes.Issue(ctx, store.Code{Purpose: purpose, Email: e.To, UserID: user.ID, Stamp: e.Stamp, Unproven: e.Unproven})
+		if err != nil {
+			return false, err
+		}
+		if m.Code = short; m.Action != "" {
+			m.Link = s.link(e, user, purpose, long)
+		}
+	}
+	if e.InvitationCode != "" {
+		return s.addInvitation(ctx, e, m)
+	}
+	return true, nil
+}
+
+// tenantOf returns the tenant whose brand an email wears: that of its user, or else that of the site which it is about.
+// The default tenant is a Tenant with no id.
+func (s *Sender) tenantOf(ctx context.Context, e Email) (*identity.Tenant, error) {
+	id := e.Site.TenantID
+	if e.InvitationCode == "" {
+		user, err := s.users.FindHolder(ctx, cmp.Or(e.UserID, e.To))
+		if identity.IsOutage(err) {
+			return nil, err
+		} else if err == nil {
+			id = user.LastTenantID()
+		}
+	}
+	t, err := store.OrNil(s.db.Tenant(ctx, id))
+	return cmp.Or(t, new(identity.Tenant)), err
 }
 
 // recipient says whose code an email would carry, and whether it should be sent at all.
@@ -89,8 +122,12 @@ func (s *Sender) recipient(ctx context.Context, e Email) (u *identity.User, want
 	switch {
 	case errors.Is(err, identity.ErrUserNotFound):
 		stranger := identity.Caller{TenantID: e.Site.TenantID, OpenSignup: e.Site.OpenSignup}
-		wanted = (e.Kind == Confirm && s.admission.MaySignUp(e.To, stranger) == nil) || (e.Kind == Link && s.admission.MaySignUpByButton(e.To, stranger) == nil)
-		return &identity.User{TenantID: e.Site.TenantID}, wanted, nil
+		u = &identity.User{TenantID: e.Site.TenantID}
+		if e.Kind != Link {
+			return u, e.Kind == Confirm && s.admission.MaySignUp(e.To, stranger) == nil, nil
+		}
+		invitation, err := s.admission.InvitationFor(ctx, s.db.Reader, e.To, false, stranger)
+		return u, invitation != nil || s.admission.MaySignUpByButton(e.To, stranger) == nil, err
 	case err != nil || u.Usable() != nil:
 		return nil, false, err
 	case e.Kind == ConfirmNewEmail:

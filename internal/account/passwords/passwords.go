@@ -20,6 +20,7 @@ import (
 // Service is safe for concurrent use.
 type Service struct {
 	settings *config.Settings
+	db       *store.DB
 	audit    *audit.Log
 	users    *users.Service
 	sessions *session.Service
@@ -32,12 +33,12 @@ type Service struct {
 
 // New returns a Service.
 func New(
-	settings *config.Settings, audit *audit.Log, users *users.Service, sessions *session.Service,
+	settings *config.Settings, db *store.DB, audit *audit.Log, users *users.Service, sessions *session.Service,
 	keepers *keeper.Set, guesses *guess.Limiter, codes *mailcode.Service, emails *notice.Queue,
 	factors *factor.Service,
 ) *Service {
 	return &Service{
-		settings: settings, audit: audit, users: users, sessions: sessions, keepers: keepers, guesses: guesses,
+		settings: settings, db: db, audit: audit, users: users, sessions: sessions, keepers: keepers, guesses: guesses,
 		codes: codes, emails: emails, factors: factors,
 	}
 }

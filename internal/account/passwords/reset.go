@@ -1,7 +1,9 @@
 package passwords
 
 import (
+	"cmp"
 	"context"
+	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/account/mailcode"
@@ -30,14 +32,17 @@ func (s *Service) Reset(ctx context.Context, email, code, password string, by id
 	if err := CheckNew("password", password, email); err != nil {
 		return err
 	}
-	user, onBehalf, err := s.ownerOfCode(ctx, email, code, by)
+	user, stamp, err := s.ownerOfCode(ctx, email, code, by)
 	if err != nil {
 		return err
 	}
-	placed, err := s.Place(ctx, user, keeper.NewPassword{Password: password, Field: "password", ByMail: true, OnBehalf: onBehalf})
+	// An admin may set any password, so their link is held to none of the keeper's rules for resets by mail.
+	byAdmin := strings.HasPrefix(stamp, adminStamp)
+	placed, err := s.Place(ctx, user, keeper.NewPassword{Password: password, Field: "password", ByMail: !byAdmin, OnBehalf: stamp == mailcode.OnBehalf})
 	if err != nil {
 		return err
 	}
+	placed.Replaces = placed.Replaces || (byAdmin && placed.Hash == "")
 	ctx = context.WithoutCancel(ctx) // The new password may be in place already, so the sessions must end.
 	return s.codes.Redeem(ctx, mailcode.Reset, email, code, by, func(tx *store.Tx, c *store.Code) error {
 		if err := s.guesses.Forgive(ctx, tx, email, by); err != nil {
@@ -64,15 +69,15 @@ func (s *Service) Reset(ctx context.Context, email, code, password string, by id
 }
 
 // ownerOfCode returns the user whose password a code may reset. It leaves the code good, since the keeper may refuse the password.
-func (s *Service) ownerOfCode(ctx context.Context, email, code string, by identity.Caller) (user *identity.User, onBehalf bool, err error) {
+func (s *Service) ownerOfCode(ctx context.Context, email, code string, by identity.Caller) (user *identity.User, stamp string, err error) {
 	c, err := s.codes.Peek(ctx, mailcode.Reset, email, code, by)
 	if err != nil {
-		return nil, false, err
+		return nil, "", err
 	}
 	if user, err = s.users.Get(ctx, c.UserID); err != nil {
-		return nil, false, err
+		return nil, "", err
 	}
-	return user, c.Stamp == mailcode.OnBehalf, mayReset(user, email)
+	return user, c.Stamp, cmp.Or(mayReset(user, email), s.checkAdminsLink(ctx, user, c.Stamp))
 }
 
 // mayReset refuses a user who is locked, or who no longer has the email that the code went to.

@@ -88,7 +88,7 @@ func (s *Service) AskToMoveEmail(ctx context.Context, tx *store.Tx, u *identity.
 // MoveEmail gives a user an email that is known to be theirs, and tells the old one. The user's row must be locked.
 func (s *Service) MoveEmail(ctx context.Context, tx *store.Tx, u *identity.User, email string, by identity.Caller) error {
 	if u.EmailVerified {
-		if err := s.emails.Add(ctx, tx, notice.Email{Kind: notice.EmailChanged, To: u.Email}); err != nil {
+		if err := s.emails.Add(ctx, tx, notice.Email{Kind: notice.EmailChanged, To: u.Email, UserID: u.ID}); err != nil {
 			return err
 		}
 	}

@@ -24,12 +24,20 @@ func (s *Service) RequestVerification(ctx context.Context, email, returnTo strin
 	return s.emails.Request(ctx, notice.Email{Kind: notice.Confirm, To: email, ReturnTo: returnTo}, by)
 }
 
-// ConfirmEmail uses a code to confirm a new account or a new email. If the email has no account yet,
-// it returns no user, and the code stays good for Register. needsPassword says that the account's password
-// has been removed, and that the code is now good for a reset.
-func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by identity.Caller) (user *identity.User, needsPassword bool, err error) {
+// Confirmed is what a code has confirmed.
+type Confirmed struct {
+	// User is nil if the email has no account yet. The code then stays good for Register.
+	User *identity.User
+	// NeedsPassword says that the account's password has been removed, and that the code is now good for a reset.
+	NeedsPassword bool
+	// MaySignIn says that the account is new, and that no stranger is likely to have chosen its password.
+	MaySignIn bool
+}
+
+// ConfirmEmail uses a code to confirm a new account or a new email.
+func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by identity.Caller) (done Confirmed, err error) {
 	if email, err = identity.ParseEmail(email); err != nil {
-		return nil, false, err
+		return Confirmed{}, err
 	}
 	err = s.codes.Check(ctx, mailcode.Confirm, email, code, by, func(tx *store.Tx, c *store.Code) error {
 		if c.UserID == "" {
@@ -47,7 +55,7 @@ func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by ident
 		if err != nil {
 			return err
 		}
-		user, err = s.users.Edit(ctx, tx, c.UserID, func(u *identity.User) (err error) {
+		done.User, err = s.users.Edit(ctx, tx, c.UserID, func(u *identity.User) (err error) {
 			if u.Email != email {
 				if c.Stamp != s.codes.Stamp(u) {
 					return identity.ErrInvalidCode
@@ -56,9 +64,11 @@ func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by ident
 			}
 			switch mayBeStrangers := (c.Unproven || othersAsked) && !u.EmailVerified && !by.MadeAccount(u); {
 			case mayBeStrangers && u.SelfRegistered:
-				needsPassword, err = true, s.reclaim(ctx, tx, u, code, by)
+				done.NeedsPassword, err = true, s.reclaim(ctx, tx, u, code, by)
 			case mayBeStrangers:
 				err = s.refuseTypedEmail(ctx, tx.Reader, u, by)
+			case !u.EmailVerified:
+				done.MaySignIn, err = isMaker(ctx, tx.Reader, u, by)
 			}
 			if err != nil {
 				return err
@@ -69,9 +79,18 @@ func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by ident
 		return err
 	})
 	if err != nil {
-		return nil, false, err
+		return Confirmed{}, err
 	}
-	return user, needsPassword, nil
+	return done, nil
+}
+
+// isMaker reports whether the caller is likely to be whoever an account was made by, or for. Anyone else who opens a
+// registration's mail must not be signed in: they would go on to use an account whose password a stranger knows.
+func isMaker(ctx context.Context, r store.Reader, u *identity.User, by identity.Caller) (bool, error) {
+	if !u.SelfRegistered || by.MadeAccount(u) {
+		return true, nil
+	}
+	return r.RegisteredFrom(ctx, u.ID, by.IP)
 }
 
 // reclaim removes every way into a user's account, and lets the code that confirmed it choose a password.

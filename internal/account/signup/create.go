@@ -5,11 +5,13 @@ import (
 	"context"
 	"strings"
 
+	"github.com/gatehouse/gatehouse/internal/account/admission"
 	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/feature/tenant"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
@@ -32,17 +34,30 @@ func (s *Service) Create(ctx context.Context, email string, c users.Change, by i
 		return nil, err
 	}
 
-	welcome := notice.Email{Site: notice.SiteOf(by)}
+	origin, err := tenant.HomeOrigin(ctx, s.settings, s.db.Reader, user.TenantID)
+	if err != nil {
+		account.Undo(err)
+		return nil, err
+	}
+	welcome := notice.Email{Site: notice.Site{TenantID: user.TenantID, Origin: origin}}
+	var invitation *store.Invitation
 	switch {
 	case !s.settings.ManagesAccounts(), account.Existed:
 	case c.Password == nil:
-		welcome.Kind = notice.Invite
+		invitation = admission.NewInvitation(s.settings, user.Email, by)
+		invitation.ByAdmin, invitation.TenantID, invitation.UserID, invitation.Stamp = true, user.TenantID, user.ID, s.codes.Stamp(user)
+		welcome.Kind, welcome.InvitationCode = notice.Invite, notice.Renew(s.settings, invitation).InvitationCode
 	case !user.EmailVerified:
 		welcome.Kind = notice.Confirm
 	}
 	if err := s.db.Write(ctx, func(tx *store.Tx) error {
 		if user.IsAdmin {
 			if _, err := s.admission.FinishSetup(ctx, tx, user.ID, by); err != nil {
+				return err
+			}
+		}
+		if invitation != nil {
+			if err := tx.AddInvitation(ctx, invitation); err != nil {
 				return err
 			}
 		}

@@ -4,16 +4,22 @@ import (
 	"context"
 
 	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/account/keeper"
+	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// This file is for people who come by a provider's button. They have no password, and their email is proved already.
+// This file is for people who come by a provider's button or by an invitation. Their email is proved already.
 
-// AddProved makes the account of someone whose email is proved, if the sign-up settings allow it.
-func (s *Service) AddProved(ctx context.Context, tx *store.Tx, user *identity.User, claim admission.SetupClaim, by identity.Caller) error {
+// AddProved makes the account of someone whose email is proved, if the sign-up settings or an invitation allow it.
+// invitation may be nil.
+func (s *Service) AddProved(ctx context.Context, tx *store.Tx, user *identity.User, claim admission.SetupClaim, invitation *store.Invitation, by identity.Caller) error {
 	user.TenantID, user.EmailVerified = by.TenantID, true
+	if invitation != nil {
+		return s.AddInvited(ctx, tx, user, keeper.NoAccount(), invitation, by)
+	}
 	err := s.claimSetup(ctx, tx, user, claim, by)
 	if err == nil && !user.IsAdmin {
 		err = s.admission.MaySignUpByButton(user.Email, by)
@@ -21,10 +27,16 @@ func (s *Service) AddProved(ctx context.Context, tx *store.Tx, user *identity.Us
 	if err != nil {
 		return err
 	}
-	if err := s.users.Add(ctx, tx, user); err != nil {
+	return s.add(ctx, tx, user, keeper.NoAccount(), notice.Email{}, audit.Event{Type: audit.Registered, UserID: user.ID, By: by})
+}
+
+// AddInvited makes the account of someone who accepts an invitation.
+func (s *Service) AddInvited(ctx context.Context, tx *store.Tx, user *identity.User, account keeper.Account, i *store.Invitation, by identity.Caller) error {
+	admission.Prepare(user, i)
+	if err := s.add(ctx, tx, user, account, notice.Email{}, audit.Event{Type: audit.Registered, UserID: user.ID, By: by}); err != nil {
 		return err
 	}
-	return s.audit.Record(ctx, tx, audit.Event{Type: audit.Registered, UserID: user.ID, By: by})
+	return s.admission.Welcome(ctx, tx, i, user, by)
 }
 
 // ConfirmProved confirms a user's email, for someone who has just read a code in that mailbox.

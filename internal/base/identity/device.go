@@ -50,3 +50,11 @@ func (c Caller) MadeAccount(u *User) bool {
 func NetworkOf(addr netip.Addr) netip.Prefix {
 	return netip.PrefixFrom(addr, min(addr.BitLen(), 64)).Masked()
 }
+
+// Person returns the caller's user id, or "" for a key, a command or a stranger.
+func (c Caller) Person() string {
+	if c.SessionID == "" {
+		return ""
+	}
+	return c.UserID
+}

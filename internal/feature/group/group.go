@@ -45,7 +45,19 @@ func existing(g *store.Group, err error) (*store.Group, error) {
 }
 
 // Create makes a group, in a tenant if one is named. from names the provider's groups whose members it takes.
+// An empty slug follows from the name.
 func (s *Service) Create(ctx context.Context, slug, name, tenantName string, from []string, by identity.Caller) (*store.Group, error) {
+	g, err := s.draft(ctx, cmp.Or(slug, identity.SlugOf(name)), name, tenantName, from)
+	if err != nil {
+		return nil, err
+	}
+	return g, s.db.Write(ctx, func(tx *store.Tx) error { return s.add(ctx, tx, g, by) })
+}
+
+func (s *Service) draft(ctx context.Context, slug, name, tenantName string, from []string) (*store.Group, error) {
+	if slug == "" && strings.TrimSpace(name) == "" {
+		return nil, identity.Invalid("slug", "Give the group a name, a slug, or both.")
+	}
 	name, nameErr := identity.ParseName(name, slug)
 	from, err := parseSources(from)
 	if err = cmp.Or(identity.CheckSlug(slug), nameErr, err); err != nil {
@@ -55,20 +67,21 @@ func (s *Service) Create(ctx context.Context, slug, name, tenantName string, fro
 	if err != nil {
 		return nil, err
 	}
-	g := &store.Group{ID: uuid.NewString(), Slug: slug, Name: name, Tenant: t.Slug, TenantID: t.ID, From: from, CreatedAt: s.settings.Timestamp()}
-	return g, s.db.Write(ctx, func(tx *store.Tx) error {
-		if err := tx.AddGroup(ctx, g); errors.Is(err, store.ErrExists) {
-			return identity.ErrSlugTaken
-		} else if err != nil {
+	return &store.Group{ID: uuid.NewString(), Slug: slug, Name: name, Tenant: t.Slug, TenantID: t.ID, From: from, CreatedAt: s.settings.Timestamp()}, nil
+}
+
+func (s *Service) add(ctx context.Context, tx *store.Tx, g *store.Group, by identity.Caller) error {
+	if err := tx.AddGroup(ctx, g); errors.Is(err, store.ErrExists) {
+		return identity.ErrSlugTaken
+	} else if err != nil {
+		return err
+	}
+	if len(g.From) > 0 {
+		if err := tx.SetGroupSources(ctx, g); err != nil {
 			return err
 		}
-		if len(from) > 0 {
-			if err := tx.SetGroupSources(ctx, g); err != nil {
-				return err
-			}
-		}
-		return s.audit.Record(ctx, tx, audit.Event{Type: audit.GroupCreated, By: by, Detail: slug})
-	})
+	}
+	return s.audit.Record(ctx, tx, audit.Event{Type: audit.GroupCreated, By: by, Detail: g.Slug})
 }
 
 const (
@@ -127,36 +140,6 @@ func (s *Service) Update(ctx context.Context, group string, c Change, by identit
 func (s *Service) Delete(ctx context.Context, group string, by identity.Caller) error {
 	_, err := s.change(ctx, group, audit.Event{Type: audit.GroupDeleted, By: by}, func(tx *store.Tx, g *store.Group) error {
 		return tx.DeleteGroup(ctx, g)
-	})
-	return err
-}
-
-// PutMember adds a user to a group, or changes their role in it. A tenant's group takes only that tenant's users.
-func (s *Service) PutMember(ctx context.Context, group, userID string, role identity.GroupRole, by identity.Caller) (m *store.Member, err error) {
-	if role = cmp.Or(role, identity.GroupMember); role != identity.GroupMember && role != identity.GroupAdmin {
-		return nil, identity.Invalid("role", "The role must be member or admin.")
-	}
-	_, err = s.change(ctx, group, audit.Event{Type: audit.MemberPut, UserID: userID, By: by, Detail: string(role)}, func(tx *store.Tx, g *store.Group) error {
-		switch user, err := tx.LockExistingUser(ctx, userID); {
-		case err != nil:
-			return err
-		case g.TenantID != "" && user.LastTenantID() != g.TenantID:
-			return identity.ErrWrongTenant.Saying("That user is not in this group's tenant.")
-		}
-		m, err = tx.PutMember(ctx, g.ID, userID, role, s.settings.Timestamp())
-		return err
-	})
-	return m, err
-}
-
-// RemoveMember takes a user out of a group. The key that they made for it goes on working.
-func (s *Service) RemoveMember(ctx context.Context, group, userID string, by identity.Caller) error {
-	_, err := s.change(ctx, group, audit.Event{Type: audit.MemberRemoved, UserID: userID, By: by}, func(tx *store.Tx, g *store.Group) error {
-		removed, err := tx.RemoveMember(ctx, g.ID, userID)
-		if err == nil && !removed {
-			return identity.ErrNotFound.Saying("That user is not in this group.")
-		}
-		return err
 	})
 	return err
 }

@@ -56,9 +56,7 @@ func (s *Service) NewKey(ctx context.Context, group string, grace time.Duration,
 	}
 	key = KeyPrefix + secret.NewToken()
 	k = &store.GroupKey{ID: uuid.NewString(), Hint: key[:hintLength], Digest: secret.Digest(key), CreatedAt: now, ExpiresAt: expiresAt}
-	if by.SessionID != "" {
-		k.MakerID = by.UserID
-	}
+	k.MakerID = by.Person()
 	_, err = s.change(ctx, group, audit.Event{Type: audit.KeyCreated, By: by}, func(tx *store.Tx, g *store.Group) error {
 		k.GroupID = g.ID
 		return tx.ReplaceGroupKey(ctx, k, now.Add(grace))

@@ -1,6 +1,7 @@
 package mail
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -30,7 +31,6 @@ var ErrRejected = errors.New("the recipient was rejected")
 
 // Sender delivers messages. It is safe for concurrent use.
 type Sender struct {
-	from    string
 	server  *Server // nil without one
 	trust   *tls.Config
 	console io.Writer
@@ -39,7 +39,7 @@ type Sender struct {
 // New returns a Sender for the settings. It does not connect.
 func New(s *config.Settings) (*Sender, error) {
 	server, err := ServerOf(s.SMTP)
-	sender := &Sender{from: s.SMTP.From, server: server, console: s.Console}
+	sender := &Sender{server: server, console: s.Console}
 	if server == nil {
 		return sender, err
 	}
@@ -117,7 +117,7 @@ func (s *Sender) Send(ctx context.Context, m Message) error {
 	msg.Subject(m.Subject)
 	msg.SetGenHeader("Auto-Submitted", "auto-generated")
 	msg.SetBodyString(gomail.TypeTextPlain, m.Text())
-	if err := errors.Join(msg.From(s.from), msg.AddAlternativeHTMLTemplate(layout, m)); err != nil {
+	if err := errors.Join(msg.FromFormat(cmp.Or(s.server.From.Name, m.Site), s.server.From.Address), msg.AddAlternativeHTMLTemplate(layout, m)); err != nil {
 		return err
 	}
 	err := s.converse(ctx, func(client *gomail.Client, session *smtp.Client) error {

@@ -32,14 +32,29 @@ type oneGroup struct {
 func withGroup(g *store.Group, err error) (*oneGroup, error) { return &oneGroup{g}, err }
 
 type createGroupRequest struct {
-	Slug   string   `json:"slug" doc:"It never changes, and is never used again."`
+	Slug   string   `json:"slug,omitempty" doc:"It never changes, and is never used again. The default follows from the name."`
 	Name   string   `json:"name,omitempty"`
 	Tenant string   `json:"tenant,omitempty" doc:"An id or a slug."`
 	From   []string `json:"from,omitempty" doc:"The provider's groups that make someone a member while their token has one."`
 }
 
 func (a *API) createGroup(v *gate.Visit, in *createGroupRequest) (*oneGroup, error) {
+	id := v.Identity()
+	if !id.Admin && len(in.From) == 0 && (in.Tenant == "" || in.Tenant == id.Tenant || in.Tenant == id.TenantID) {
+		return withGroup(a.Groups.CreateTeam(v, in.Slug, in.Name, id, v.Caller()))
+	}
+	if err := v.Require(admin); err != nil {
+		return nil, err
+	}
 	return withGroup(a.Groups.Create(v, in.Slug, in.Name, in.Tenant, in.From, v.Caller()))
+}
+
+// requireOwner lets a team's admins through, and for any other group a system admin.
+func (a *API) requireOwner(v *gate.Visit, group string) error {
+	if isTeam, err := a.Groups.IsTeam(v, group); isTeam || err != nil {
+		return err
+	}
+	return v.Require(admin)
 }
 
 func (a *API) getGroup(v *gate.Visit, in *ByID) (*oneGroup, error) {
@@ -53,10 +68,20 @@ type renameGroupRequest struct {
 }
 
 func (a *API) updateGroup(v *gate.Visit, in *renameGroupRequest) (*oneGroup, error) {
+	err := a.requireOwner(v, in.ID)
+	if err == nil && in.From != nil {
+		err = v.Require(admin)
+	}
+	if err != nil {
+		return nil, err
+	}
 	return withGroup(a.Groups.Update(v, in.ID, group.Change{Name: in.Name, From: in.From}, v.Caller()))
 }
 
 func (a *API) deleteGroup(v *gate.Visit, in *ByID) (*message, error) {
+	if err := a.requireOwner(v, in.ID); err != nil {
+		return nil, err
+	}
 	return &message{"Group deleted."}, a.Groups.Delete(v, in.ID, v.Caller())
 }
 
@@ -95,6 +120,11 @@ func (a *API) putMember(v *gate.Visit, in *putMemberRequest) (*oneMember, error)
 }
 
 func (a *API) removeMember(v *gate.Visit, in *ByMember) (*message, error) {
+	if in.UserID != v.Caller().Person() {
+		if err := v.Require(groupAdmin); err != nil {
+			return nil, err
+		}
+	}
 	return &message{"Member removed."}, a.Groups.RemoveMember(v, in.ID, in.UserID, v.Caller())
 }
 

@@ -32,6 +32,8 @@ type siteConfig struct {
 	SignIn        []string   `json:"sign_in" enum:"password,passkey,sso,api-key" doc:"The ways to sign in."`
 	Providers     []provider `json:"providers" doc:"The sign-in buttons. Each begins at /api/auth/login?provider=ID."`
 	SetupRequired bool       `json:"setup_required" doc:"True until there is an admin."`
+	Mail          bool       `json:"mail" doc:"False without a mail server: no code or invitation is sent."`
+	GroupCreation string     `json:"group_creation" enum:"admins,users"`
 	CSRFCookie    string     `json:"csrf_cookie" doc:"The cookie whose value goes into X-CSRF-Token."`
 }
 
@@ -54,7 +56,7 @@ func (a *API) config(v *gate.Visit, _ *none) (*siteConfig, error) {
 	needsSetup, err := a.Admission.NeedsSetup(v)
 	return &siteConfig{
 		Method: s.Method, Signup: a.Admission.SignupMode(v.Caller()), SignIn: ways[s.Method], Providers: providers,
-		SetupRequired: needsSetup, CSRFCookie: s.CSRFCookie,
+		SetupRequired: needsSetup, Mail: s.SendsMail(), GroupCreation: s.GroupCreation, CSRFCookie: s.CSRFCookie,
 	}, err
 }
 

@@ -75,18 +75,29 @@ func (a *API) addRoutes() {
 	add("POST /totp/confirm", signedIn, ok(own(a.confirmTOTP)), "Turn the second factor on with its first code")
 	add("DELETE /totp", signedIn, ok(own(a.removeOwnTOTP)), "Remove one's second factor; needs a recent sign-in")
 
+	// Where users make their own groups, the handlers ask for more if a group is not one of those.
+	maker, owner, remover := admin, admin, groupAdmin
+	if a.Groups.SelfServe() {
+		maker, owner, remover = signedIn, groupAdmin, member
+	}
 	add("GET /groups", signedIn, ok(a.listGroups), "List one's groups; for an admin, all")
-	add("POST /groups", admin, replies(http.StatusCreated, a.createGroup), "Create a group")
+	add("POST /groups", maker, replies(http.StatusCreated, a.createGroup), "Create a group")
 	add("GET /groups/{id}", member, ok(a.getGroup), "Read a group, by id or slug")
-	add("POST /groups/{id}", admin, ok(a.updateGroup), "Change a group's name, or which of the provider's groups it takes")
-	add("PATCH /groups/{id}", admin, ok(a.updateGroup), "Change a group's name, or which of the provider's groups it takes")
-	add("DELETE /groups/{id}", admin, ok(a.deleteGroup), "Delete a group and its key")
+	add("POST /groups/{id}", owner, ok(a.updateGroup), "Change a group's name, or which of the provider's groups it takes")
+	add("PATCH /groups/{id}", owner, ok(a.updateGroup), "Change a group's name, or which of the provider's groups it takes")
+	add("DELETE /groups/{id}", owner, ok(a.deleteGroup), "Delete a group and its key")
 	add("GET /groups/{id}/members", groupAdmin, ok(a.listMembers), "List a group's members")
 	add("PUT /groups/{id}/members/{user_id}", groupAdmin, ok(a.putMember), "Add a member, or change their role")
-	add("DELETE /groups/{id}/members/{user_id}", groupAdmin, ok(a.removeMember), "Remove a member")
+	add("DELETE /groups/{id}/members/{user_id}", remover, ok(a.removeMember), "Remove a member, or leave")
 	add("GET /groups/{id}/api-key", groupAdmin, ok(a.getKey), "Describe a group's API key")
 	add("POST /groups/{id}/api-key", groupAdmin, replies(http.StatusCreated, a.newKey), "Make a group's API key, in place of the one before")
 	add("DELETE /groups/{id}/api-key", groupAdmin, ok(a.deleteKey), "Delete a group's API key")
+
+	add("POST /invitations", signedIn, replies(http.StatusCreated, a.createInvitation), "Invite someone; for a system admin, or a group's admin")
+	add("GET /invitations", signedIn, ok(a.listInvitations), "List the open invitations; for a group's admin, those into their groups")
+	add("POST /invitations/{id}/resend", signedIn, ok(a.resendInvitation), "Send an invitation again, with a new link")
+	add("DELETE /invitations/{id}", signedIn, ok(a.revokeInvitation), "Revoke an invitation")
+	add("POST /invitations/accept", public, ok(a.acceptInvitation), "Accept an invitation: signed in, or as a new user with a password", ownLimit)
 
 	add("GET /tenants", admin, ok(a.listTenants), "List tenants")
 	add("POST /tenants", admin, replies(http.StatusCreated, a.createTenant), "Create a tenant")
@@ -109,6 +120,7 @@ func (a *API) addRoutes() {
 	add("DELETE /users/{id}", admin, ok(a.deleteUser), "Delete a user and all their data")
 	add("POST /users/{id}/lock", admin, ok(a.lockUser), "Lock a user, and end their sessions")
 	add("POST /users/{id}/unlock", admin, ok(a.unlockUser), "Unlock a user")
+	add("POST /users/{id}/reset-link", admin, ok(a.newResetLink), "Make a link that resets a user's password, to pass on by hand")
 	add("DELETE /users/{id}/totp", admin, ok(a.resetTOTP), "Remove a user's second factor")
 	add("GET /users/{id}/sessions", admin, ok(a.userSessions), "List a user's sessions")
 	add("DELETE /users/{id}/sessions", admin, ok(a.revokeUserSessions), "End a user's sessions")

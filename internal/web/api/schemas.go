@@ -13,6 +13,7 @@ import (
 
 // schemaNames has the types whose Go names would read badly in a generated client.
 var schemaNames = map[string]string{
+	"Summary":  "Invitation",
 	"Overview": "User", "PlanInfo": "Plan", "SessionInfo": "Session", "SiteConfig": "Config", "GroupKey": "APIKey", "Enrolment": "TOTPEnrolment",
 	"OneUser": "UserReply", "OneGroup": "GroupReply", "OneMember": "MemberReply", "OneTenant": "TenantReply", "OnePasskey": "PasskeyReply",
 	"KeyReply": "APIKeyReply", "NewKeyRequest": "CreateAPIKeyRequest", "PutMemberRequest": "SetMemberRequest",

@@ -103,17 +103,17 @@ func (a *API) confirmEmail(v *gate.Visit, in *confirmRequest) (*userNotice, erro
 	if err := v.Throttle("confirm-email"); err != nil {
 		return nil, err
 	}
-	switch u, needsPassword, err := a.Signups.ConfirmEmail(v, in.Email, in.Code, v.Caller()); {
+	switch done, err := a.Signups.ConfirmEmail(v, in.Email, in.Code, v.Caller()); {
 	case err != nil:
 		return nil, err
-	case u == nil:
+	case done.User == nil:
 		return &userNotice{Message: "The code is right. Send it with the registration."}, nil
-	case needsPassword:
-		reply, err := a.notice(v, u, "Email address confirmed. Now choose a password: send the same code to reset-password.")
+	case done.NeedsPassword:
+		reply, err := a.notice(v, done.User, "Email address confirmed. Now choose a password: send the same code to reset-password.")
 		reply.PasswordRequired = true
 		return reply, err
 	default:
-		return a.notice(v, u, "Email address confirmed.")
+		return a.notice(v, done.User, "Email address confirmed.")
 	}
 }
 

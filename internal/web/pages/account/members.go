@@ -3,7 +3,6 @@ package account
 import (
 	"cmp"
 	"errors"
-	"time"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
@@ -11,7 +10,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
-// This file is what a group's admins run: its members and its key.
+// This file is the members of a group.
 
 var groupRoles = map[identity.GroupRole]string{identity.GroupMember: "Member", identity.GroupAdmin: "Admin"}
 
@@ -31,31 +30,57 @@ func (p *Pages) membersSection(v *gate.Visit, g *store.Group) (*kit.Section, err
 	return s, err
 }
 
-// addMemberSection takes an email only from a system admin. No one else may learn which addresses have an account.
-func addMemberSection(v *gate.Visit) *kit.Section {
-	s, label := &kit.Section{Title: "Add a member", Intro: "They find their ID under Account, Groups."}, "User ID"
-	if v.Identity().Admin {
-		s.Intro, label = "They need an account first.", "Email or user ID"
-	}
-	s.Form = kit.Button("add", "Add member", kit.Optional("user", label, "").Required().Verbatim().HalfWidth(), kit.OneOf("role", "Role", "",
+// GroupRoleField chooses between member and admin.
+func GroupRoleField(name, label string) kit.Field {
+	return kit.OneOf(name, label, "",
 		kit.Choice{Value: string(identity.GroupMember), Label: "Member"}, kit.Choice{Value: string(identity.GroupAdmin), Label: "Admin"},
-	).HalfWidth())
-	return s
+	).HalfWidth()
 }
 
-func (p *Pages) addMember(v *gate.Visit) (kit.Outcome, error) {
-	find := p.Users.Get
-	if v.Identity().Admin {
-		find = p.Users.Find
+// maxSuggestedUsers keeps a group's page small. Anyone else's address can still be typed.
+const maxSuggestedUsers = 500
+
+// addMemberSection suggests users only to a system admin. No one else may learn which addresses have an account.
+func (p *Pages) addMemberSection(v *gate.Visit, g *store.Group) (*kit.Section, error) {
+	who := kit.EmailField("Email", "", "off").HalfWidth()
+	who.Name = "user"
+	s := &kit.Section{Title: "Invite someone", Intro: "They get a mail, and join when they accept.", Form: kit.Button("add", "Invite", who, GroupRoleField("role", "Role"))}
+	if !v.Identity().Admin {
+		if !p.Settings.SendsMail() {
+			s.Intro = "Mail is off on this site. Someone with an account finds the invitation under Account, Groups. For anyone else, ask an administrator for its link."
+		}
+		return s, nil
 	}
-	u, err := find(v, kit.PostedID(v, "user"))
-	if err == nil {
-		_, err = p.Groups.PutMember(v, kit.PathID(v), u.ID, identity.GroupRole(kit.Posted(v, "role")), v.Caller())
+	s.Title, s.Intro, s.Form.Submit = "Add a member", "Someone who has an account joins at once. Anyone else is invited.", "Add member"
+	emails, err := p.DB.EmailsOutside(v, g, maxSuggestedUsers)
+	for _, email := range emails {
+		s.Form.Fields[0].Suggestions = append(s.Form.Fields[0].Suggestions, kit.Choice{Value: email})
 	}
-	if errors.Is(err, identity.ErrUserNotFound) || errors.Is(err, identity.ErrWrongTenant) {
+	return s, err
+}
+
+// addMember adds a user whom a system admin names, and otherwise invites.
+func (p *Pages) addMember(v *gate.Visit) (out kit.Outcome, err error) {
+	typed, role := kit.PostedID(v, "user"), identity.GroupRole(kit.Posted(v, "role"))
+	isAdmin, err := v.AsAdmin()
+	var u *identity.User
+	if isAdmin && err == nil {
+		if u, err = p.Users.Find(v, typed); errors.Is(err, identity.ErrUserNotFound) {
+			u, err = nil, nil
+		}
+	}
+	switch {
+	case err != nil:
+	case u == nil:
+		out, err = p.inviteMember(v, typed, role)
+	default:
+		_, err = p.Groups.PutMember(v, kit.PathID(v), u.ID, role, v.Caller())
+		out = kit.Say("saved")
+	}
+	if err != nil && (identity.Public(err).Field == "email" || errors.Is(err, identity.ErrWrongTenant)) {
 		err = identity.Public(err).On("user")
 	}
-	return p.afterMemberChange(v, "saved"), err
+	return out, err
 }
 
 func (p *Pages) setMemberRole(v *gate.Visit) (kit.Outcome, error) {
@@ -73,44 +98,4 @@ func (p *Pages) afterMemberChange(v *gate.Visit, notice string) kit.Outcome {
 		return kit.Outcome{Notice: notice, Next: p.Settings.Path(kit.OwnGroupsPath)}
 	}
 	return kit.Say(notice)
-}
-
-func (p *Pages) keySections(v *gate.Visit, g *store.Group) ([]*kit.Section, error) {
-	expires := kit.Field{Name: "expires_at", Label: "Expires on", Type: "date", Optional: true, Half: true, Hint: "At the start of that day, in UTC. Empty is never."}
-	s := &kit.Section{Title: "API key", Intro: "With it, a program calls the app as this group.", Form: kit.Button("key", "Create a key", expires)}
-	key, err := p.Groups.Key(v, g.ID)
-	if errors.Is(err, identity.ErrNotFound) {
-		return []*kit.Section{s}, nil
-	} else if err != nil {
-		return nil, err
-	}
-	s.Facts = []kit.Fact{{Name: "Key", Value: key.Hint + "…"}, {Name: "Created", Value: kit.Date(key.CreatedAt)}, {Name: "Last used", Value: p.LastUsed(key.UsedAt)}}
-	if key.ExpiresAt != nil {
-		s.Facts = append(s.Facts, kit.Fact{Name: "Expires", Value: kit.Date(*key.ExpiresAt)})
-	}
-	s.Form = kit.Button("key", "Replace the key", kit.OneOf("grace", "The old key stops", "",
-		kit.Choice{Value: "0s", Label: "At once"}, kit.Choice{Value: "1h", Label: "In an hour"}, kit.Choice{Value: "24h", Label: "In a day"}, kit.Choice{Value: "168h", Label: "In a week"},
-	).HalfWidth(), expires)
-	return []*kit.Section{s, kit.Irreversible("delete-key", "Delete key", "Whatever uses it is refused from its next request on.")}, nil
-}
-
-func (p *Pages) newKey(v *gate.Visit) (kit.Outcome, error) {
-	grace, err := time.ParseDuration(cmp.Or(kit.Posted(v, "grace"), "0s"))
-	if err != nil {
-		return kit.Outcome{}, identity.Invalid("grace", "Choose when the old key stops.")
-	}
-	var expiry *time.Time
-	if day, err := kit.ParseDay("expires_at", kit.Posted(v, "expires_at")); err != nil {
-		return kit.Outcome{}, err
-	} else if !day.IsZero() {
-		expiry = &day
-	}
-	key, _, err := p.Groups.NewKey(v, kit.PathID(v), grace, expiry, v.Caller())
-	return kit.Outcome{Once: &kit.Page{Title: "The new API key", Sections: []*kit.Section{{
-		Title: "Copy it now", Intro: "It is not shown again. Send it in the X-API-Key header.", Code: key, Button: &kit.Link{Text: "I have copied it", URL: kit.OwnPath(v)},
-	}}}}, err
-}
-
-func (p *Pages) deleteKey(v *gate.Visit) (kit.Outcome, error) {
-	return kit.Say("deleted"), p.Groups.DeleteKey(v, kit.PathID(v), v.Caller())
 }

@@ -56,11 +56,16 @@ func (p *Pages) Add() {
 	p.addSecurityScreens(signedIn)
 	p.AddScreen(kit.SessionsPath, signedIn, p.sessionsPage, kit.Actions{"end": p.endOwnSession, "end-all": p.endOwnSessions})
 	p.AddScreen(kit.PlanPath, signedIn, p.planPage, kit.Actions{"checkout": p.checkout, "portal": p.openPortal})
-	p.AddScreen(kit.OwnGroupsPath, signedIn, p.ownGroupsPage, nil)
-	p.AddScreen(kit.OwnGroupsPath+"/{id}", groupAdmin, p.GroupPage, p.GroupActions())
+	p.AddScreen(kit.OwnGroupsPath, signedIn, p.ownGroupsPage, kit.Actions{
+		"create": p.createTeam, "leave": p.leaveGroup, "accept": p.acceptWaiting, "decline": p.declineWaiting,
+	})
+	p.AddScreen(kit.OwnGroupsPath+"/{id}", groupAdmin, p.ownGroupPage, p.GroupActions())
 }
 
 // GroupActions returns what can be done on GroupPage.
 func (p *Pages) GroupActions() kit.Actions {
-	return kit.Actions{"add": p.addMember, "role": p.setMemberRole, "remove": p.removeMember, "key": p.newKey, "delete-key": p.deleteKey}
+	return p.InvitationActions(kit.Actions{
+		"add": p.addMember, "role": p.setMemberRole, "remove": p.removeMember, "key": p.newKey, "delete-key": p.deleteKey,
+		"rename": p.renameGroup, "delete": p.deleteGroup,
+	})
 }

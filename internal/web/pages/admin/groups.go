@@ -1,12 +1,14 @@
 package admin
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/feature/group"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
+	"github.com/gatehouse/gatehouse/internal/web/pages/account"
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
@@ -22,11 +24,16 @@ func (p *Pages) groupsPage(v *gate.Visit) (*kit.Page, error) {
 	for _, g := range groups {
 		s.Table.Add(kit.Cell{Text: g.Name, URL: p.ItemPath(kit.GroupsPath, g.ID), Note: g.Slug}, kit.Text(g.Tenant), kit.Text(kit.Date(g.CreatedAt)))
 	}
-	create := &kit.Section{
-		Title: "New group", Intro: "Rules can ask for its members, and it can have an API key.",
-		Form: kit.Button("create", "Create group", slugField, kit.Optional("name", "Name", "").HalfWidth(), tenantField("").HalfWidth()),
+	fields := []kit.Field{
+		kit.Optional("name", "Name", "").Required().HalfWidth(),
+		kit.Optional("slug", "Slug", "").Verbatim().HalfWidth().WithHint("What rules and the app call it. It follows from the name, and never changes."),
 	}
-	return &kit.Page{Title: "Groups", Sections: []*kit.Section{s, create}}, err
+	tenant, tenantErr := p.TenantField(v, "")
+	if tenant != nil {
+		fields = append(fields, *tenant)
+	}
+	create := &kit.Section{Title: "New group", Intro: "Rules can ask for its members, and it can have an API key.", Form: kit.Button("create", "Create group", fields...)}
+	return &kit.Page{Title: "Groups", Sections: []*kit.Section{s, create}}, cmp.Or(err, tenantErr)
 }
 
 // groupPage is a group as a system admin sees it.
@@ -43,10 +50,7 @@ func (p *Pages) groupPage(v *gate.Visit) (*kit.Page, error) {
 		pg.Add(sourcesSection(g))
 	}
 	pg.Up = p.LinkTo("Groups", kit.GroupsPath)
-	pg.Add(
-		&kit.Section{Title: "Name", Intro: "The slug stays as it is.", Form: kit.Button("rename", "Rename", kit.Optional("name", "Name", pg.Title))},
-		kit.Irreversible("delete", "Delete group", "Its members lose what it gave them, and its key stops working. The slug cannot be used again."),
-	)
+	pg.Add(account.RenameAndDelete(pg.Title)...)
 	return pg, nil
 }
 
@@ -56,11 +60,6 @@ func (p *Pages) createGroup(v *gate.Visit) (kit.Outcome, error) {
 		return kit.Outcome{}, err
 	}
 	return kit.Outcome{Notice: "created", Next: p.ItemPath(kit.GroupsPath, g.ID)}, nil
-}
-
-func (p *Pages) renameGroup(v *gate.Visit) (kit.Outcome, error) {
-	_, err := p.Groups.Update(v, kit.PathID(v), group.Change{Name: new(kit.Posted(v, "name"))}, v.Caller())
-	return kit.Say("saved"), err
 }
 
 // sourcesSection lists the provider's groups whose members a group takes. A name can have any sign in it, so each has a row.
@@ -93,6 +92,11 @@ func (p *Pages) changeSources(v *gate.Visit, change func([]string) []string) (ki
 	if err == nil {
 		_, err = p.Groups.Update(v, g.ID, group.Change{From: new(change(g.From))}, v.Caller())
 	}
+	return kit.Say("saved"), err
+}
+
+func (p *Pages) renameGroup(v *gate.Visit) (kit.Outcome, error) {
+	_, err := p.Groups.Update(v, kit.PathID(v), group.Change{Name: new(kit.Posted(v, "name"))}, v.Caller())
 	return kit.Say("saved"), err
 }
 

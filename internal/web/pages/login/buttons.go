@@ -55,6 +55,14 @@ func (p *Pages) finishAtButton(v *gate.Visit, f flow, answer url.Values, returnT
 	if f.LinkFor != "" {
 		return p.finishLink(v, f, person, err)
 	}
+	if f.Invitation != "" {
+		if err == nil {
+			err = p.Invites.AcceptWithProvider(v, f.Invitation, person, v.Caller())
+		}
+		if err != nil {
+			return p.refuseInvitee(v, f, err)
+		}
+	}
 	var issued *session.Issued
 	if err == nil {
 		issued, err = p.SignIns.ByButton(v, person, f.MintFor, v.Caller())

@@ -1,11 +1,15 @@
 package login
 
 import (
+	"cmp"
 	"errors"
 
+	"github.com/gatehouse/gatehouse/internal/account/signin"
+	"github.com/gatehouse/gatehouse/internal/account/signup"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
+	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
@@ -25,6 +29,9 @@ func (p *Pages) confirmPage(v *gate.Visit) *kit.Page {
 		Title: "Confirm your email", Intro: "Enter the code that was mailed to you.", Notice: kit.Notices[kit.Query(v, "notice")],
 		Form: &kit.Form{Action: p.Href(v, "/auth/confirm"), Submit: "Confirm", Other: "Send a new code", Fields: []kit.Field{ownEmail(v), codeField(v)}},
 	}
+	if !p.Settings.SendsMail() {
+		pg.Intro = mailOffToConfirm
+	}
 	if kit.Query(v, "code") != "" {
 		pg.Intro, pg.Form.Other = "Confirm only if you asked for this yourself.", ""
 	} else if id := v.Identity(); id != nil && id.Email != kit.Query(v, "email") {
@@ -42,35 +49,58 @@ func (p *Pages) showConfirm(v *gate.Visit) error {
 }
 
 func (p *Pages) submitConfirm(v *gate.Visit) error {
-	next, err := p.confirm(v, kit.Posted(v, "email"), kit.Posted(v, "code"))
+	email, code := kit.Posted(v, "email"), kit.Posted(v, "code")
+	if v.R.PostForm.Has("other") {
+		return p.sendAnotherCode(v, email)
+	}
+	var done signup.Confirmed
+	err := v.Throttle("confirm-email")
+	if err == nil {
+		done, err = p.Signups.ConfirmEmail(v, email, code, v.Caller())
+	}
+	switch {
+	case err != nil:
+		return p.showCodeAgain(v, p.confirmPage(v), err)
+	case done.NeedsPassword:
+		return v.Redirect(p.Href(v, "/auth/reset", "email", email, "code", code, "notice", "choose"))
+	case done.User == nil:
+		return v.Redirect(p.Href(v, "/auth/register", "email", email, "code", code, "notice", "confirmed"))
+	case done.User.ID == v.Caller().UserID && p.ReturnTo(v) == "":
+		return v.Redirect(p.Href(v, kit.AccountPath, "notice", "confirmed"))
+	case done.MaySignIn && done.User.ID != v.Caller().UserID:
+		client, _ := p.Client(v)
+		_, err = v.SignIn("", func() (*session.Issued, error) {
+			return p.SignIns.AsProved(v, done.User, signin.ViaEmail, client.ClientID, v.Caller())
+		})
+		return p.landOrAskAgain(v, err, done.User.Email, "confirmed")
+	}
+	return v.Redirect(p.Href(v, "/auth/login", "email", done.User.Email, "notice", "confirmed"))
+}
+
+func (p *Pages) sendAnotherCode(v *gate.Visit, email string) error {
+	err := v.Throttle("verification-mail")
+	if err == nil {
+		err = p.Signups.RequestVerification(v, email, p.ReturnTo(v), v.Caller())
+	}
 	if err != nil {
 		return p.showCodeAgain(v, p.confirmPage(v), err)
 	}
-	return v.Redirect(next)
+	return v.Redirect(p.Href(v, "/auth/confirm", "email", email, "notice", p.ifMailed("sent")))
 }
 
-// confirm does what the form asks, and returns the next page.
-func (p *Pages) confirm(v *gate.Visit, email, code string) (next string, err error) {
-	if v.R.PostForm.Has("other") {
-		if err = v.Throttle("verification-mail"); err == nil {
-			err = p.Signups.RequestVerification(v, email, p.ReturnTo(v), v.Caller())
-		}
-		return p.Href(v, "/auth/confirm", "email", email, "notice", "sent"), err
+// What the pages say in place of promising a mail, while there is no mail server.
+const (
+	mailOff          = "Mail is off on this site: a message goes only to the server's console. "
+	mailOffToConfirm = mailOff + "Ask an administrator to confirm your address."
+	mailOffToReset   = mailOff + "Ask an administrator for a reset link."
+)
+
+// ifMailed returns a notice that promises a mail, or none while there is no mail server.
+func (p *Pages) ifMailed(notice string) string {
+	if p.Settings.SendsMail() {
+		return notice
 	}
-	if err := v.Throttle("confirm-email"); err != nil {
-		return "", err
-	}
-	user, needsPassword, err := p.Signups.ConfirmEmail(v, email, code, v.Caller())
-	if needsPassword {
-		return p.Href(v, "/auth/reset", "email", email, "code", code, "notice", "choose"), err
-	}
-	if user == nil {
-		return p.Href(v, "/auth/register", "email", email, "code", code, "notice", "confirmed"), err
-	}
-	if user.ID == v.Caller().UserID && p.ReturnTo(v) == "" {
-		return p.Href(v, kit.AccountPath, "notice", "confirmed"), err
-	}
-	return p.Href(v, "/auth/login", "email", user.Email, "notice", "confirmed"), err
+	return ""
 }
 
 // showCodeAgain is ShowAgain for a form with a code. A link's long code stays out of sight while it may still work.
@@ -86,21 +116,33 @@ func (p *Pages) showCodeAgain(v *gate.Visit, pg *kit.Page, err error) error {
 }
 
 func (p *Pages) askForResetPage(v *gate.Visit) *kit.Page {
-	return &kit.Page{
+	pg := &kit.Page{
 		Title: "Reset your password", Intro: "We will mail you a way to choose a new one.",
 		Form:  &kit.Form{Action: p.Href(v, "/auth/reset"), Submit: "Send the mail", Fields: []kit.Field{ownEmail(v)}},
 		Links: []kit.Link{{Text: "Back to sign-in", URL: p.Href(v, "/auth/login")}},
 	}
+	switch {
+	case p.Settings.SendsMail():
+	case p.Settings.Method == config.MethodKeycloak:
+		pg.Intro = "Mail is off on this site, but your identity provider may send its own. If none comes, ask an administrator for a reset link."
+	default:
+		pg.Intro, pg.Form.Submit = mailOffToReset, "Print a code on the console"
+	}
+	return pg
 }
 
 func (p *Pages) resetPage(v *gate.Visit) *kit.Page {
-	return &kit.Page{
+	pg := &kit.Page{
 		Title: "Choose a new password", Notice: kit.Notices[kit.Query(v, "notice")],
 		Form: &kit.Form{Action: p.Href(v, "/auth/reset"), Submit: "Change password", Fields: []kit.Field{
 			ownEmail(v), codeField(v), kit.NewPasswordField("New password"),
 		}},
 		Links: []kit.Link{{Text: "Ask for a new code", URL: p.Href(v, "/auth/reset")}},
 	}
+	if !p.Settings.SendsMail() && kit.Query(v, "code") == "" {
+		pg.Intro = mailOffToReset
+	}
+	return pg
 }
 
 func (p *Pages) showReset(v *gate.Visit) error {
@@ -126,9 +168,9 @@ func (p *Pages) submitReset(v *gate.Visit) error {
 		}
 		if p.Settings.Method == config.MethodKeycloak {
 			// Most users get Keycloak's mail, which has only a link. The rest have one too.
-			return v.Redirect(p.Href(v, "/auth/login", "email", email, "notice", "mailed"))
+			return v.Redirect(p.Href(v, "/auth/login", "email", email, "notice", cmp.Or(p.ifMailed("mailed"), "mailed-elsewhere")))
 		}
-		return v.Redirect(p.Href(v, "/auth/reset", "email", email, "notice", "sent"))
+		return v.Redirect(p.Href(v, "/auth/reset", "email", email, "notice", p.ifMailed("sent")))
 	}
 	err := v.ThrottleFor("reset-password", email)
 	if err == nil {
@@ -138,5 +180,5 @@ func (p *Pages) submitReset(v *gate.Visit) error {
 		return p.showCodeAgain(v, p.resetPage(v), err)
 	}
 	v.RememberDevice(email)
-	return v.Redirect(p.Href(v, "/auth/login", "email", email, "notice", "changed"))
+	return p.signInWithNewPassword(v, email, "changed")
 }

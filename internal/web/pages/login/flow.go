@@ -50,6 +50,8 @@ type flow struct {
 	MintFor string `json:"m,omitempty"`
 	// LinkFor is the session that has asked to link the provider. Such a flow signs nobody in.
 	LinkFor string `json:"l,omitempty"`
+	// Invitation is the code of the invitation that a button's sign-in accepts.
+	Invitation string `json:"inv,omitempty"`
 }
 
 func flowCookie(state string) string { return flowCookiePrefix + secret.Word(state)[:12] }

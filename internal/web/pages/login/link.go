@@ -57,17 +57,21 @@ func (p *Pages) forgetWaiting(v *gate.Visit) {
 func (p *Pages) signInFirst(v *gate.Visit) string { return p.FreshSignIn(v, p.Href(v, linkPath)) }
 
 func (p *Pages) askForEmailPage(v *gate.Visit, w waiting) *kit.Page {
-	return &kit.Page{
+	pg := &kit.Page{
 		Title: "Confirm your email address",
 		Intro: w.providerName + " cannot tell this site that the address is yours. A code by mail can, and is needed only once.",
 		Form:  &kit.Form{Action: p.Href(v, linkPath), Submit: "Mail me a code", Fields: []kit.Field{kit.EmailField("Email", w.Email, "email")}},
 		Links: []kit.Link{{Text: "I have an account, and will sign in to link it", URL: p.signInFirst(v)}},
 	}
+	if !p.Settings.SendsMail() {
+		pg.Aside = mailOff + "Ask an administrator for an invitation's link."
+	}
+	return pg
 }
 
 func (p *Pages) enterCodePage(v *gate.Visit, email string) *kit.Page {
 	return &kit.Page{
-		Title: "Enter your code", Notice: kit.Notices["sent"],
+		Title: "Enter your code", Notice: kit.Notices[p.ifMailed("sent")],
 		Form: &kit.Form{Action: p.Href(v, linkPath), Submit: "Sign in", Fields: []kit.Field{
 			kit.EmailField("Email", email, "email"), codeField(v),
 		}},

@@ -37,7 +37,7 @@ func (p *Pages) loginPage(v *gate.Visit) *kit.Page {
 		pg.Button = &kit.Link{Text: "Use single sign-on", URL: p.Href(v, "/api/auth/login", "sso", "1")}
 	}
 	if id := v.Identity(); id != nil && wantsFresh(v) {
-		pg.Intro, pg.Links, pg.Form.Fields[0].Value = "Confirm that it is you, and then try again.", pg.Links[:1], id.Email
+		pg.Intro, pg.Links, pg.Form.Fields[0].Value = "Confirm that it is you, and then try again.", pg.Links[:1], cmp.Or(kit.Query(v, "login_hint"), id.Email)
 	}
 	p.offerPasskey(v, pg)
 	return pg
@@ -106,4 +106,22 @@ func (p *Pages) signIn(v *gate.Visit, email, password string) error {
 		return p.SignIns.Login(v, signin.Login{Email: email, Password: password, TwoSteps: true, Cookie: true, ClientID: client.ClientID}, v.Caller())
 	})
 	return err
+}
+
+// signInWithNewPassword signs in with the password that the form has just set.
+func (p *Pages) signInWithNewPassword(v *gate.Visit, email, notice string) error {
+	return p.landOrAskAgain(v, p.signIn(v, email, kit.Posted(v, "password")), email, notice)
+}
+
+// landOrAskAgain follows a sign-in that came with something else, which has worked. So if the sign-in has not, the
+// person gets the news of that, on the sign-in page.
+func (p *Pages) landOrAskAgain(v *gate.Visit, err error, email, notice string) error {
+	if asked, err := p.askForCode(v, err, p.ReturnTo(v)); asked {
+		return err
+	}
+	if err != nil {
+		v.Disclose(err) // An outage is still logged.
+		return v.Redirect(p.Href(v, "/auth/login", "email", email, "notice", notice))
+	}
+	return v.Redirect(p.Gate.Landing(p.ReturnTo(v)))
 }

@@ -1,5 +1,5 @@
 // Package login has the pages for someone who is not signed in yet: setup, sign-in, the way to the provider and back,
-// registration, mailed codes, and sign-out.
+// registration, invitations, mailed codes, and sign-out.
 package login
 
 import (
@@ -10,6 +10,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account/federation"
 	"github.com/gatehouse/gatehouse/internal/account/invite"
 	"github.com/gatehouse/gatehouse/internal/account/linking"
+	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
 	"github.com/gatehouse/gatehouse/internal/account/passwords"
 	"github.com/gatehouse/gatehouse/internal/account/signin"
@@ -61,6 +62,7 @@ func (p *Pages) Add() {
 		"GET /auth/confirm": p.showConfirm, "POST /auth/confirm": p.submitConfirm,
 		"GET /auth/reset": p.showReset, "POST /auth/reset": p.submitReset,
 		"GET " + linkPath: p.showLink, "POST " + linkPath: p.submitLink,
+		"GET " + notice.InvitationPath: p.showInvitation, "POST " + notice.InvitationPath: p.submitInvitation, "GET " + onwardPath: p.goOn,
 		"GET /auth/logout": p.askToSignOut, "POST /auth/logout": p.signOut,
 		"GET /auth/signed-out": p.showSignedOut,
 	} {
@@ -68,4 +70,5 @@ func (p *Pages) Add() {
 		form := method == http.MethodPost
 		p.Gate.Add(gate.Route{Method: method, Path: path, Rule: public, Serve: serve, Form: form, OwnLimit: form, EndsSession: path == "/auth/logout"})
 	}
+	p.addInvitationPasskeyRoutes()
 }

@@ -100,8 +100,6 @@ func (p *Pages) register(v *gate.Visit) error {
 	case !user.EmailVerified:
 		v.RememberRegistrant(user.Email)
 		return v.Redirect(p.Href(v, "/auth/confirm", "email", user.Email))
-	case p.signIn(v, user.Email, posted("password")) != nil:
-		return v.Redirect(p.Href(v, "/auth/login", "email", user.Email))
 	}
-	return v.Redirect(p.Gate.Landing(p.ReturnTo(v)))
+	return p.signInWithNewPassword(v, user.Email, "")
 }

@@ -1,0 +1,271 @@
+package invite
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/account/notice"
+	"github.com/gatehouse/gatehouse/internal/account/users"
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/feature/group"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
+)
+
+// Standing is in what capacity the caller acts. That they are a system admin has been decided by the gate, or by their shell.
+type Standing bool
+
+// The standings. Operator is a system admin.
+const (
+	GroupAdmin Standing = false
+	Operator   Standing = true
+)
+
+// What someone who is no system admin may send in a day, resends included: in all, and to one email.
+const (
+	perDay      = 50
+	perDayToOne = 3
+)
+
+var (
+	errNoInvitation  = identity.ErrNotFound.Saying("There is no such open invitation.")
+	errNotGroupAdmin = identity.ErrForbidden.Saying("This needs an admin of the group.")
+)
+
+// Request is what an invitation is to offer. Group and Tenant are ids or slugs.
+type Request struct {
+	Email, Group string
+	GroupRole    identity.GroupRole
+	Role, Tenant string
+}
+
+// Created is an invitation that has just been sent. Only an Operator gets its Link.
+type Created struct {
+	Invitation Summary
+	Link       string
+}
+
+// Create sends an invitation, in place of any that is open for the same email and group.
+// For a group's admin it does the same work whether or not the email has an account.
+func (s *Service) Create(ctx context.Context, r Request, as Standing, by identity.Caller) (created *Created, err error) {
+	if s.settings.Method == config.MethodAPIKey {
+		return nil, identity.ErrWrongMethod.Saying("Nobody signs in here: the method is api-key.")
+	}
+	email, err := identity.ParseEmail(r.Email)
+	if err != nil {
+		return nil, err
+	}
+	i := admission.NewInvitation(s.settings, email, by)
+	i.ByAdmin = as == Operator
+	err = s.db.Write(ctx, func(tx *store.Tx) error {
+		if err := s.chooseGroup(ctx, tx, i, r, by); err != nil {
+			return err
+		}
+		if err := s.chooseRights(ctx, tx, i, r); err != nil {
+			return err
+		}
+		if err := s.refuseNeedless(ctx, tx, i); err != nil {
+			return err
+		}
+		if err := tx.RevokeInvitations(ctx, i.Email, i.GroupID); err != nil {
+			return err
+		}
+		created, err = s.send(ctx, tx, i, tx.AddInvitation, as, by)
+		return err
+	})
+	return created, err
+}
+
+// chooseGroup locks the group, so that the sender cannot be removed from it meanwhile.
+func (s *Service) chooseGroup(ctx context.Context, tx *store.Tx, i *store.Invitation, r Request, by identity.Caller) error {
+	g, err := store.OrNil(tx.LockGroup(ctx, identity.CleanText(r.Group, 100)))
+	switch {
+	case err != nil:
+		return err
+	case g == nil && !i.ByAdmin:
+		return errNotGroupAdmin
+	case g == nil && r.Group != "":
+		return identity.Invalid("group", "group names no group.")
+	case g == nil && r.GroupRole != "":
+		return identity.Invalid("group_role", "group_role needs a group.")
+	case g == nil:
+		return nil
+	case !i.ByAdmin:
+		if err := requireGroupAdmin(ctx, tx, g.ID, by); err != nil {
+			return err
+		}
+	}
+	i.GroupID, i.TenantID = g.ID, g.TenantID
+	i.GroupRole, err = group.ParseRole("group_role", r.GroupRole)
+	return err
+}
+
+func requireGroupAdmin(ctx context.Context, tx *store.Tx, groupID string, by identity.Caller) error {
+	role, err := tx.RoleInGroup(ctx, groupID, by.Person())
+	if err == nil && role != identity.GroupAdmin {
+		return errNotGroupAdmin
+	}
+	return err
+}
+
+// chooseRights sets the role and the tenant. A tenant's group decides the tenant.
+func (s *Service) chooseRights(ctx context.Context, tx *store.Tx, i *store.Invitation, r Request) error {
+	offered := identity.User{TenantID: i.TenantID}
+	change := users.Change{Role: &r.Role}
+	if r.Tenant != "" {
+		change.Tenant = &r.Tenant
+	}
+	switch err := s.users.SetRights(ctx, tx.Reader, &offered, change); {
+	case identity.IsOutage(err):
+		return err
+	case !i.ByAdmin && (err != nil || offered.Role != "" || offered.TenantID != i.TenantID):
+		return identity.ErrForbidden.Saying("Only a system admin can give a role, or another tenant than the group's.")
+	case err != nil:
+		return err
+	case i.TenantID != "" && offered.TenantID != i.TenantID:
+		return identity.Invalid("tenant", "The group belongs to another tenant.")
+	}
+	i.Role, i.TenantID = offered.Role, offered.TenantID
+	return nil
+}
+
+// refuseNeedless refuses an invitation that could give nothing. A group's admin learns only what the list of members shows.
+func (s *Service) refuseNeedless(ctx context.Context, tx *store.Tx, i *store.Invitation) error {
+	holder, err := store.OrNil(tx.UserByEmail(ctx, i.Email))
+	if err != nil {
+		return err
+	}
+	holder = cmp.Or(holder, new(identity.User))
+	switch role, err := tx.RoleInGroup(ctx, i.GroupID, holder.ID); {
+	case err != nil || !holder.EmailVerified:
+		return err
+	case role != "":
+		return identity.Invalid("email", "This person is in the group already.")
+	case !i.ByAdmin:
+		return nil
+	case admission.CheckTenant(holder, i) != nil:
+		return identity.ErrEmailTaken.Saying("This address has an account in another tenant. Move it on the user's page.")
+	case i.GroupID == "" && i.Role == "":
+		return identity.ErrEmailTaken
+	}
+	return nil
+}
+
+// send gives an invitation a new code, stores it with save, and mails it.
+func (s *Service) send(ctx context.Context, tx *store.Tx, i *store.Invitation, save func(context.Context, *store.Invitation) error, as Standing, by identity.Caller) (*Created, error) {
+	e := notice.Renew(s.settings, i)
+	if err := save(ctx, i); err != nil {
+		return nil, err
+	}
+	i, err := tx.Invitation(ctx, i.ID)
+	if err != nil {
+		return nil, err
+	}
+	created := &Created{Invitation: s.summarize(i)}
+	if as == Operator {
+		if created.Link, err = notice.InvitationLink(ctx, s.settings, tx.Reader, i.TenantID, e.InvitationCode); err == nil {
+			err = s.emails.Add(ctx, tx, e)
+		}
+	} else if err = s.count(ctx, tx, i, by); err == nil {
+		err = s.emails.AddLimited(ctx, tx, e)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return created, s.audit.Record(ctx, tx, audit.Event{Type: audit.InvitationSent, By: by, Detail: i.GroupSlug})
+}
+
+// count holds a sender to their limits. These are in the database, so neither a restart nor a setting lifts them.
+func (s *Service) count(ctx context.Context, tx *store.Tx, i *store.Invitation, by identity.Caller) error {
+	switch sender, err := tx.User(ctx, by.UserID); {
+	case err != nil:
+		return err
+	case sender.ConfirmedEmail() == "":
+		return identity.ErrUnconfirmed
+	}
+	for _, limit := range []struct {
+		to, wording string
+		most        int
+	}{{"", "invitations", perDay}, {i.Email, "invitations to one address", perDayToOne}} {
+		now := s.settings.Timestamp()
+		counter, err := tx.LockCounter(ctx, s.keys.MAC("invitations", by.UserID, limit.to), now)
+		if err != nil {
+			return err
+		}
+		if counter.Total >= limit.most {
+			return identity.ErrRateLimited.Saying("You can send %d %s a day. Try again later.", limit.most, limit.wording).After(counter.ForgetAt.Sub(now))
+		}
+		if err := tx.Count(ctx, counter, now, 24*time.Hour); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Resend sends an open invitation again, for 7 more days. The link from before stops working.
+func (s *Service) Resend(ctx context.Context, id string, as Standing, by identity.Caller) (created *Created, err error) {
+	err = s.change(ctx, id, as, by, func(tx *store.Tx, i *store.Invitation) error {
+		switch {
+		case as == Operator:
+			if err := s.guardAdminsAccount(ctx, tx, i, by); err != nil {
+				return err
+			}
+			i.SenderID, i.ByAdmin = by.Person(), true
+		case i.ByAdmin:
+			// It may give what a group's admin cannot, so it is not theirs to prolong.
+			return identity.ErrForbidden.Saying("A system admin sent this invitation. Ask them to resend it, or send one of your own.")
+		default:
+			i.SenderID = by.Person()
+		}
+		created, err = s.send(ctx, tx, i, tx.SaveInvitation, as, by)
+		return err
+	})
+	return created, err
+}
+
+// guardAdminsAccount keeps a browser that was left open from getting the link into an admin's account.
+func (s *Service) guardAdminsAccount(ctx context.Context, tx *store.Tx, i *store.Invitation, by identity.Caller) error {
+	invitee, err := store.OrNil(tx.User(ctx, i.UserID))
+	if invitee == nil || !invitee.IsAdmin || by.SessionID == "" {
+		return err
+	}
+	return s.sessions.RequireRecent(ctx, tx.Reader, by)
+}
+
+// Revoke ends an open invitation.
+func (s *Service) Revoke(ctx context.Context, id string, as Standing, by identity.Caller) error {
+	return s.change(ctx, id, as, by, func(tx *store.Tx, i *store.Invitation) error {
+		i.Outcome = store.Revoked
+		if err := tx.SaveInvitation(ctx, i); err != nil {
+			return err
+		}
+		return s.audit.Record(ctx, tx, audit.Event{Type: audit.InvitationRevoked, By: by, Detail: i.GroupSlug})
+	})
+}
+
+// change locks an open invitation, and runs fn. To a group's admin, those of other groups do not exist.
+func (s *Service) change(ctx context.Context, id string, as Standing, by identity.Caller, fn func(*store.Tx, *store.Invitation) error) error {
+	return s.db.Write(ctx, func(tx *store.Tx) error {
+		i, err := store.OrNil(tx.Invitation(ctx, identity.CleanText(id, 100)))
+		if i == nil {
+			return cmp.Or(err, error(errNoInvitation))
+		}
+		if _, err := store.OrNil(tx.LockGroup(ctx, i.GroupID)); err != nil {
+			return err
+		}
+		if as == GroupAdmin {
+			if err := requireGroupAdmin(ctx, tx, i.GroupID, by); identity.IsOutage(err) {
+				return err
+			} else if err != nil {
+				return errNoInvitation
+			}
+		}
+		if i, err = store.OrNil(tx.LockInvitation(ctx, i.ID)); i == nil || i.Outcome != "" {
+			return cmp.Or(err, error(errNoInvitation))
+		}
+		return fn(tx, i)
+	})
+}
