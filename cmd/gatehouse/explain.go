@@ -16,6 +16,8 @@ type explainCommand struct {
 	Method string `arg:""`
 	URL    string `arg:"" name:"url" help:"A path, or a whole URL if the host matters."`
 	As     string `placeholder:"EMAIL" help:"The user who asks, by email or id. Without it, no one is signed in."`
+	MFA    bool   `name:"mfa" help:"The user's session has passed a second factor. Without it, it has not."`
+	IP     string `name:"ip" placeholder:"ADDRESS" help:"The client's IP address. Without it, the client is in none of a rule's networks."`
 	Body   string `placeholder:"JSON" help:"The request's body, for a rule that reads it."`
 }
 
@@ -24,7 +26,7 @@ func (c *explainCommand) Run(ctx context.Context, src *source) error {
 		web := app.NewWeb(app.DB.Unfollowed(), nil)
 		defer web.Close()
 
-		q := gate.Question{Method: c.Method, URL: c.URL, Body: c.Body}
+		q := gate.Question{Method: c.Method, URL: c.URL, Body: c.Body, MFA: c.MFA, IP: c.IP}
 		if c.As != "" {
 			if q.As, err = app.Users.Find(ctx, c.As); err != nil {
 				return err

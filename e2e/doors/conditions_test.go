@@ -22,6 +22,17 @@ var conditionRules = []gatehouse.Rule{
 	{Match: "/staff/", Roles: []string{"teacher"}},
 	{Match: "/grades/", Permission: "grade"},
 	{Match: "/launch/", QueryToken: true},
+	{Match: "/wiki/", Groups: []string{"red", "unmade"}, APIKeys: true},
+	{Match: "/wiki/blue/", Groups: []string{"blue"}, APIKeys: true},
+	{Match: "/red/", Groups: []string{"red"}},
+	{Match: "/named/", Users: []string{"User@Example.COM", "@finance.example.com"}},
+	{Match: "/company/", Users: []string{"@EXAMPLE.com"}},
+	{Match: "/vault/", MFA: true},
+	{Match: "/near/", Networks: []string{"127.0.0.0/8"}, APIKeys: true},
+	{Match: "/near/open/", Networks: []string{"::ffff:127.0.0.1"}, Public: true},
+	{Match: "/far/", Networks: []string{"10.0.0.0/8", "::/0"}, APIKeys: true},
+	{Match: "/far/near/", Networks: []string{"127.0.0.1"}},
+	{Match: "/far/open/", Networks: []string{"10.0.0.0/8"}, Public: true},
 }
 
 func TestEveryCallerMeetsEveryConditionTheSameAtEveryDoor(t *testing.T) {
@@ -52,6 +63,16 @@ func TestEveryCallerMeetsEveryConditionTheSameAtEveryDoor(t *testing.T) {
 			{request: "POST /docs", body: `{"text": "x"}`, refusal: "400 invalid_request"},
 			{request: "GET /staff/x", allowed: trusted + "member launch"},
 			{request: "GET /grades/x", allowed: trusted + "member launch"},
+			{request: "GET /wiki/x", allowed: members + "groupkey"},
+			{request: "GET /wiki/blue/x", allowed: trusted},
+			{request: "GET /red/x", allowed: members},
+			{request: "GET /named/x", allowed: trusted + "user"},
+			{request: "GET /company/x", allowed: users},
+			{request: "GET /near/x", allowed: users + "groupkey"},
+			{request: "GET /near/open/x", allowed: users + "groupkey anonymous"},
+			{request: "GET /far/x"},
+			{request: "GET /far/near/x"},
+			{request: "GET /far/open/x"},
 			{request: "POST /upload", host: rig.AcmeHost, allowed: "acme internal static", refusal: "403 wrong_tenant"},
 		} {
 			method, target, _ := strings.Cut(row.request, " ")
@@ -62,7 +83,7 @@ func TestEveryCallerMeetsEveryConditionTheSameAtEveryDoor(t *testing.T) {
 				want := cmp.Or(row.refusal, "403 forbidden")
 				if slices.Contains(strings.Fields(row.allowed), name) {
 					want = "200 "
-				} else if name == "anonymous" {
+				} else if name == "anonymous" && !strings.HasPrefix(target, "/far/") {
 					want = "401 authentication_required"
 				}
 				r := caller.At(f.URL).In(t).With("Host", row.host).Do(method, target, row.body)
@@ -72,6 +93,9 @@ func TestEveryCallerMeetsEveryConditionTheSameAtEveryDoor(t *testing.T) {
 			}
 		}
 
+		for _, name := range strings.Fields(users) {
+			cast[name].At(f.URL).Get("/vault/x").Want(403, "mfa_required")
+		}
 		cast["member"].At(f.URL).Get("/plain").Has("headers.X-Gatehouse-Role", "teacher").
 			Has("headers.X-Gatehouse-Permissions", "grade,read").Has("headers.X-Gatehouse-Groups", "red:member")
 		cast["acme"].At(f.URL).With("X-Gatehouse-Tenant", "other").Get("/plain").Has("headers.X-Gatehouse-Tenant", "acme")

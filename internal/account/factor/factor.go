@@ -51,6 +51,14 @@ func (s *Service) MayAddWayIn(ctx context.Context, r store.Reader, u *identity.U
 	return nil
 }
 
+// Added is Changed for a factor that the caller has just added, and so has passed.
+func (s *Service) Added(ctx context.Context, tx *store.Tx, u *identity.User, event audit.Type, by identity.Caller) error {
+	if err := s.sessions.PassFactor(ctx, tx, by); err != nil {
+		return err
+	}
+	return s.Changed(ctx, tx, u, event, by)
+}
+
 // Changed records that a user has gained or lost a factor, and tells them by mail.
 func (s *Service) Changed(ctx context.Context, tx *store.Tx, u *identity.User, event audit.Type, by identity.Caller) error {
 	return s.Tell(ctx, tx, u, audit.Event{Type: event, By: by})
@@ -69,6 +77,15 @@ func (s *Service) Tell(ctx context.Context, tx *store.Tx, u *identity.User, e au
 
 // RemovePasskeys removes all the passkeys of a user. The user's row must be locked.
 func (s *Service) RemovePasskeys(ctx context.Context, tx *store.Tx, u *identity.User, by identity.Caller) error {
+	if by.UserID == u.ID {
+		if err := s.sessions.RequireOwnFactor(ctx, tx.Reader, by); err != nil {
+			return err
+		}
+	}
+	return s.removePasskeys(ctx, tx, u, by)
+}
+
+func (s *Service) removePasskeys(ctx context.Context, tx *store.Tx, u *identity.User, by identity.Caller) error {
 	if had, err := tx.RemovePasskeys(ctx, u.ID); !had {
 		return err
 	}

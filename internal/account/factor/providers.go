@@ -11,7 +11,7 @@ import (
 // RemovePasskeysAndProviders removes the ways in that need no password, one of which may be a thief's.
 // The user's row must be locked.
 func (s *Service) RemovePasskeysAndProviders(ctx context.Context, tx *store.Tx, u *identity.User, by identity.Caller) error {
-	if err := s.RemovePasskeys(ctx, tx, u, by); err != nil {
+	if err := s.removePasskeys(ctx, tx, u, by); err != nil {
 		return err
 	}
 	if had, err := tx.RemoveProviderLinks(ctx, u.ID); !had {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"encoding/base32"
 	"encoding/base64"
 	"image/png"
 	"net/url"
@@ -20,7 +21,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// Wrong codes are counted for each user. Only someone who has the password can send one, so the waits are long,
+// Wrong codes are counted for each user. Only someone who has the password or a session can send one, so the waits are long,
 // and neither that password nor a reset clears them. Recovery codes cannot be guessed, and work meanwhile.
 
 const (
@@ -55,22 +56,46 @@ func (s *Service) TOTPStatus(ctx context.Context, userID string) (*TOTPStatus, e
 
 // EnrolTOTP gives the caller a new seed, which counts once ConfirmTOTP has seen a code of it.
 func (s *Service) EnrolTOTP(ctx context.Context, by identity.Caller) (*Enrolment, error) {
-	issuer := "Gatehouse"
-	if site, err := url.Parse(s.settings.PublicURL); err == nil && site.Host != "" && !strings.Contains(site.Hostname(), ":") {
-		issuer = site.Hostname()
-	}
-	user, err := s.users.Get(ctx, by.UserID)
-	if err != nil {
-		return nil, err
-	}
-	key, err := totp.Generate(totp.GenerateOpts{Issuer: issuer, AccountName: cmp.Or(user.Email, user.ID)})
+	e, err := s.enrolment(ctx, by.UserID, nil)
 	if err != nil {
 		return nil, err
 	}
 	if err := s.setUpTOTP(ctx, by, func(_ *store.Tx, _ *identity.User, t *store.TOTP) (err error) {
-		t.SealedSeed, err = s.keys.Seal(seedPurpose(t), key.Secret())
+		t.SealedSeed, err = s.keys.Seal(seedPurpose(t), e.Secret)
 		return err
 	}); err != nil {
+		return nil, err
+	}
+	return e, nil
+}
+
+// PendingEnrolment returns the caller's unconfirmed enrolment if they know its seed, and otherwise nil.
+// So another session of the user's cannot read a seed that is about to count.
+func (s *Service) PendingEnrolment(ctx context.Context, seed string, by identity.Caller) (*Enrolment, error) {
+	t, err := s.db.TOTP(ctx, by.UserID)
+	var pending string
+	if err != nil || t.Confirmed || s.keys.Open(seedPurpose(t), t.SealedSeed, &pending) != nil || !secret.Equal(seed, pending) {
+		return nil, err
+	}
+	raw, err := base32.StdEncoding.WithPadding(base32.NoPadding).DecodeString(pending)
+	if err != nil {
+		return nil, err
+	}
+	return s.enrolment(ctx, by.UserID, raw)
+}
+
+// enrolment describes a seed to a user's app. Given none, it makes one.
+func (s *Service) enrolment(ctx context.Context, userID string, seed []byte) (*Enrolment, error) {
+	issuer := "Gatehouse"
+	if site, err := url.Parse(s.settings.PublicURL); err == nil && site.Host != "" && !strings.Contains(site.Hostname(), ":") {
+		issuer = site.Hostname()
+	}
+	user, err := s.users.Get(ctx, userID)
+	if err != nil {
+		return nil, err
+	}
+	key, err := totp.Generate(totp.GenerateOpts{Issuer: issuer, AccountName: cmp.Or(user.Email, user.ID), Secret: seed})
+	if err != nil {
 		return nil, err
 	}
 	var qr bytes.Buffer
@@ -94,7 +119,7 @@ func (s *Service) ConfirmTOTP(ctx context.Context, code string, by identity.Call
 			code := secret.NewRecoveryCode()
 			codes, t.RecoveryCodes = append(codes, code), append(t.RecoveryCodes, s.recoveryDigests(t, code)[0])
 		}
-		return s.Changed(ctx, tx, u, audit.TOTPEnabled, by)
+		return s.Added(ctx, tx, u, audit.TOTPEnabled, by)
 	})
 	if err != nil {
 		return nil, err

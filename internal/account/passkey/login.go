@@ -54,14 +54,24 @@ type Login struct {
 func (s *Service) Login(ctx context.Context, l Login, by identity.Caller) (issued *session.Issued, err error) {
 	in := session.SignIn{Via: session.ViaPasskey, By: by.Anonymous(), Cookie: l.Cookie, ClientID: l.ClientID}
 	a := &assertion{Service: s}
-	if err = a.accept(ctx, l); err == nil {
-		issued, err = s.signIns.StartSession(ctx, a.user, in, func(tx *store.Tx, u *identity.User) error {
-			_, err := a.passkey(ctx, tx.Reader)
-			if err == nil && !u.EmailVerified {
-				return cmp.Or(u.Usable(), error(identity.ErrUnconfirmed))
+	recheck := func(tx *store.Tx, u *identity.User) error {
+		_, err := a.passkey(ctx, tx.Reader)
+		if err == nil && !u.EmailVerified {
+			return cmp.Or(u.Usable(), error(identity.ErrUnconfirmed))
+		}
+		return err
+	}
+	switch err = a.accept(ctx, l); {
+	case err != nil:
+	case l.Cookie && by.UserID == a.userID && s.sessions.KeepsForPasskey(ctx, by):
+		_, err = s.users.Update(ctx, by.UserID, func(tx *store.Tx, u *identity.User) (err error) {
+			if err = recheck(tx, u); err == nil {
+				issued, err = s.sessions.StepUp(ctx, tx, u, session.ViaPasskey, by)
 			}
 			return err
 		})
+	default:
+		issued, err = s.signIns.StartSession(ctx, a.user, in, recheck)
 	}
 	if err != nil {
 		e := audit.Event{Type: audit.SignIn, UserID: a.userID, By: in.By}

@@ -84,7 +84,7 @@ func (s *Service) Register(ctx context.Context, at Place, answer []byte, name st
 			if err := tx.AddPasskey(ctx, p); err != nil {
 				return err
 			}
-			return s.factors.Changed(ctx, tx, u, audit.PasskeyAdded, by)
+			return s.factors.Added(ctx, tx, u, audit.PasskeyAdded, by)
 		})
 	}
 	switch {

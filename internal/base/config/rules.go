@@ -35,6 +35,9 @@ func (r resolver) resolveRoutes() {
 	}
 }
 
+// AsksForMFA reports whether anything depends on a second factor: a rule, or admin_mfa.
+func (s *Settings) AsksForMFA() bool { return s.AdminMFA || s.Rules.AsksForMFA() }
+
 // CheckLoneRule says why a rule cannot guard a single handler, outside Routes.
 // There, a group's path.NAME is a wildcard of the enclosing ServeMux, which cannot be checked in advance.
 func (s *Settings) CheckLoneRule(r policy.Rule) error {
@@ -98,6 +101,9 @@ func (r resolver) checkCanBeMet(key string, rule policy.Rule, inherited []policy
 		if bar := policy.BarsKeys(wider); rule.APIKeys && bar != "" {
 			r.fault(key+".api_keys", "cannot be met, since no key passes the %s that is inherited from %q; %s", bar, wider.Match, inheritanceFix)
 		}
+	}
+	if rule.MFA && r.Method == MethodAPIKey {
+		r.fault(key+".mfa", "cannot be met, since under method %s no one signs in; remove it", r.Method)
 	}
 	r.checkSomePlanPasses(key, rule, inherited)
 	r.checkSomeRolePasses(key, rule, inherited)

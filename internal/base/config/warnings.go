@@ -28,5 +28,11 @@ func (s *Settings) Warnings() (list []Warning) {
 	if s.Stripe.SecretKey == "" && (s.Stripe != Stripe{} || hasPrice) {
 		warn("stripe.secret_key", "is not set, so payments are off; give it, or STRIPE_SECRET_KEY, to turn them on")
 	}
+	switch {
+	case s.AdminMFA && s.Method == MethodAPIKey:
+		warn("admin_mfa", "does nothing under method %s, since it does not bind the static key; remove it", s.Method)
+	case s.AdminMFA && s.ProviderKeepsAccounts():
+		warn("admin_mfa", "can be met only at the identity provider; unless that reports a second factor in amr or acr, no user can act as an admin")
+	}
 	return list
 }

@@ -51,12 +51,17 @@ var (
 	errNeedsAdmin  = identity.ErrForbidden.Saying("This needs a system admin.")
 	errNoKeys      = identity.ErrForbidden.Saying("This route does not take a group's API key.")
 	errNetwork     = identity.ErrForbidden.Saying("This is open only to certain networks, and you are not on one of them.")
-	errNoAddress   = identity.ErrForbidden.Saying("This is open only to certain networks, and the proxy did not say which one you are on.")
+	errNoAddress   = identity.ErrForbidden.Saying("This is open only to certain networks, and your IP address is not known.")
 	errNotListed   = identity.ErrForbidden.Saying("This is open only to certain people, and your email address is not listed.")
 	errNoEmail     = identity.ErrForbidden.Saying("This is open only to certain people, by email address, and yours is not confirmed.")
 	errKeyHasNoMFA = identity.ErrMFARequired.Saying("This needs a sign-in with a second factor, which no key has.")
 	errAdminMFA    = identity.ErrMFARequired.Saying("To act as an admin here, you need a sign-in with a second factor.")
 )
+
+// IsOutsideNetworks reports whether err refuses a client for where it is, so that no sign-in can help.
+func IsOutsideNetworks(err error) bool {
+	return identity.IsExactly(err, errNetwork) || identity.IsExactly(err, errNoAddress)
+}
 
 // InNetworks reports whether the client passes n's networks. If not, Decide refuses whoever is calling.
 func (n *Needs) InNetworks() bool {

@@ -3,6 +3,8 @@ package policy
 import (
 	"flag"
 	"fmt"
+	"maps"
+	"net/netip"
 	"os"
 	"slices"
 	"strings"
@@ -110,6 +112,7 @@ func modelNeeds(rules []modelRule, req Request) Needs {
 	n := Needs{Public: true, QueryToken: true}
 	for _, m := range modelApplied(rules, req, "") {
 		n.Public, n.Admin, n.Sensitive = n.Public && m.Public, n.Admin || m.Admin, n.Sensitive || m.Sensitive
+		n.MFA = n.MFA || m.MFA
 		n.QueryToken = n.QueryToken && (m.QueryToken || m.inherited)
 		n.Meters = append(n.Meters, strings.Fields(m.Consume)...)
 		n.RateLimits = append(n.RateLimits, strings.Fields(m.RateLimit)...)
@@ -118,9 +121,11 @@ func modelNeeds(rules []modelRule, req Request) Needs {
 }
 
 // modelStatus is the whole decision.
-func modelStatus(applied []modelRule, id *identity.Identity) int {
+func modelStatus(applied []modelRule, id *identity.Identity, client string) int {
 	some := func(test func(modelRule) bool) bool { return slices.ContainsFunc(applied, test) }
 	switch {
+	case some(func(m modelRule) bool { return m.Networks != nil && !overlap(m.Networks, modelClients[client]) }):
+		return 403
 	case !some(func(m modelRule) bool { return !m.Public }):
 		return 200
 	case id == nil:
@@ -135,6 +140,8 @@ func modelStatus(applied []modelRule, id *identity.Identity) int {
 
 func (m modelRule) admits(id *identity.Identity) bool {
 	switch {
+	case m.MFA && (!id.MFA || strings.HasSuffix(string(id.Credential), "-key")):
+		return false
 	case id.Credential == identity.StaticKey:
 		return true
 	case id.Credential == identity.InternalKey:
@@ -150,8 +157,40 @@ func (m modelRule) admits(id *identity.Identity) bool {
 		return (g.ID == m.group || g.Slug == m.group) && (g.Role == "admin" || m.Group.Role != "admin")
 	})
 	return !m.Admin && inGroup &&
+		(m.Groups == nil || slices.ContainsFunc(id.Groups, func(g identity.Membership) bool { return slices.Contains(m.Groups, g.Slug) })) &&
+		(m.Users == nil || overlap(m.Users, modelEmails[id.Email])) &&
 		(m.Roles == nil || slices.Contains(m.Roles, id.Role)) &&
 		(m.Permission == "" || slices.Contains(id.Permissions, m.Permission))
+}
+
+// The model parses no address. These tables say which entries of a rule admit each.
+var (
+	modelNetworks = []string{"10.0.0.0/8", "10.1.0.0/16", "::ffff:10.2.0.0/112", "2001:db8::/32", "::/0", "192.0.2.1"}
+	modelClients  = map[string][]string{
+		"":                nil,
+		"10.1.2.3":        {"10.0.0.0/8", "10.1.0.0/16"},
+		"10.2.0.1":        {"10.0.0.0/8", "::ffff:10.2.0.0/112"},
+		"::ffff:10.1.0.1": {"10.0.0.0/8", "10.1.0.0/16"},
+		"2001:db8::1":     {"2001:db8::/32", "::/0"},
+		"fe80::1%eth0":    {"::/0"},
+		"192.0.2.1":       {"192.0.2.1"},
+		"192.0.2.2":       nil,
+	}
+	modelUsers  = []string{"Ada@X.example", "@x.EXAMPLE", "@sub.x.example", "a%b@x.example"}
+	modelEmails = map[string][]string{
+		"":                  nil,
+		"ada@x.example":     {"Ada@X.example", "@x.EXAMPLE"},
+		"bob@x.example":     {"@x.EXAMPLE"},
+		"ada@sub.x.example": {"@sub.x.example"},
+		"ada@notx.example":  nil,
+		"a%b@x.example":     {"a%b@x.example"},
+		"b!a@x.example":     nil,
+		"=?a?=@x.example":   nil,
+	}
+)
+
+func overlap(a, b []string) bool {
+	return slices.ContainsFunc(a, func(s string) bool { return slices.Contains(b, s) })
 }
 
 // modelCallers has every kind of caller. Their groups have the ids and slugs that requests are made of.
@@ -162,6 +201,9 @@ func modelCallers() []*identity.Identity {
 		{Credential: identity.StaticKey, Admin: true},
 		{Credential: identity.InternalKey},
 		{Credential: identity.Cookie, Admin: true},
+		{Credential: identity.Cookie, Admin: true, MFA: true},
+		{Credential: identity.Cookie, AdminAwaitsMFA: true, Groups: []identity.Membership{inA}},
+		{Credential: identity.InternalKey, MFA: true},
 		{Credential: identity.Cookie, Admin: true, Features: []string{"f"}},
 		{Credential: identity.GroupKey, Groups: []identity.Membership{inA}, Features: []string{"f", "g"}},
 		{Credential: identity.GroupKey, Groups: []identity.Membership{inA}},
@@ -173,12 +215,18 @@ func modelCallers() []*identity.Identity {
 			&identity.Identity{Credential: identity.LaunchToken, Groups: groups, Role: "s", Permissions: []string{"p", "q"}, Features: []string{"f", "g"}},
 		)
 	}
+	for i, email := range slices.Sorted(maps.Keys(modelEmails)) {
+		callers = append(callers, &identity.Identity{
+			Credential: identity.Cookie, Email: email, MFA: i%3 != 0, Groups: []identity.Membership{inA, inB},
+			Role: "s", Permissions: []string{"p", "q"}, Features: []string{"f", "g"},
+		})
+	}
 	return callers
 }
 
 func protection(n Needs) string {
 	set := func(names []string) []string { return slices.Compact(slices.Sorted(slices.Values(names))) }
-	return fmt.Sprint(outcome(n, nil), n.Sensitive, n.QueryToken, set(n.RateLimits), set(n.Meters))
+	return fmt.Sprint(n.Public, n.Admin, n.MFA, n.Sensitive, n.QueryToken, set(n.RateLimits), set(n.Meters))
 }
 
 func oneOf(t *rapid.T, label string, choices ...string) string {
@@ -201,7 +249,7 @@ func drawRule(t *rapid.T) modelRule {
 	}
 	m.Match = m.method + " " + m.host + path + m.end
 	m.RateLimit = oneOf(t, "tier", "", "x", "y", "z")
-	m.Public = sometimes(t, "public")
+	m.Public, m.Networks = sometimes(t, "public"), someOf(t, "networks", modelNetworks...)
 	if !m.Public {
 		m.drawConditions(t)
 	}
@@ -213,6 +261,14 @@ func drawRule(t *rapid.T) modelRule {
 
 func sometimes(t *rapid.T, label string) bool {
 	return oneOf(t, label, "no", "no", "yes", "no") == "yes"
+}
+
+// someOf draws a list, or more often none.
+func someOf(t *rapid.T, label string, choices ...string) []string {
+	if !sometimes(t, label) {
+		return nil
+	}
+	return rapid.SliceOfN(rapid.SampledFrom(choices), 1, 4).Draw(t, label)
 }
 
 func (m *modelRule) drawConditions(t *rapid.T) {
@@ -227,9 +283,11 @@ func (m *modelRule) drawConditions(t *rapid.T) {
 	if from := oneOf(t, "group", sources...); from != "" {
 		m.Group = &GroupRule{From: from}
 	}
+	m.Groups = someOf(t, "groups", "a", "2", "b") // The last is a group's id, which does not count.
 	if m.APIKeys {
 		return
 	}
+	m.Users, m.MFA = someOf(t, "users", modelUsers...), sometimes(t, "mfa")
 	m.Admin, m.Permission = sometimes(t, "admin"), oneOf(t, "permission", "", "", "p", "q")
 	m.Roles = rapid.SampledFrom([][]string{nil, nil, {"r"}, {"s"}, {"r", "s"}}).Draw(t, "roles")
 	if m.Group != nil && sometimes(t, "group admin") {
@@ -284,8 +342,10 @@ func TestTheDecisionAgreesWithAPlainModel(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		rules, req, given := drawRules(t, 3), drawRequest(t), oneOf(t, "group", "a", "b", "1", "other", "")
 		n, applied := naming(tableNeeds(t, rules, req), given), modelApplied(rules, req, given)
+		client := oneOf(t, "client", slices.Sorted(maps.Keys(modelClients))...)
+		n.Client, _ = netip.ParseAddr(client)
 		for _, id := range modelCallers() {
-			want := modelStatus(applied, id)
+			want := modelStatus(applied, id, client)
 			if got := status(Decide(n, id)); got != want {
 				t.Fatalf("%+v with %+v: got %d, want %d", id, n, got, want)
 			}
@@ -324,7 +384,8 @@ func TestAddingARuleThatInheritsNeverLoosensARequest(t *testing.T) {
 		rules[0].Public, rules[0].Inherit = false, nil
 		before, after := tableNeeds(t, rules[1:], req), tableNeeds(t, rules, req)
 		lostTier := slices.ContainsFunc(before.RateLimits, func(tier string) bool { return !slices.Contains(after.RateLimits, tier) })
-		if (after.Public && !before.Public) || (before.Admin && !after.Admin) || lostTier {
+		if (after.Public && !before.Public) || (before.Admin && !after.Admin) || lostTier || (before.MFA && !after.MFA) ||
+			len(after.MemberOf) < len(before.MemberOf) || len(after.Users) < len(before.Users) || len(after.Networks) < len(before.Networks) {
 			t.Fatalf("went from %s to %s", protection(before), protection(after))
 		}
 	})

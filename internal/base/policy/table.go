@@ -3,6 +3,7 @@ package policy
 import (
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"unicode"
 )
 
@@ -16,8 +17,10 @@ type Table struct {
 	slashMatters bool
 	// hostMatters says whether a pattern names a host.
 	hostMatters bool
-	unions      unions
-	plans       []Plan
+	// asksForMFA says whether a rule has MFA, in the Table or outside it.
+	asksForMFA atomic.Bool
+	unions     unions
+	plans      []Plan
 }
 
 // Plan is a plan as far as rules care.
@@ -81,6 +84,7 @@ func (t *Table) add(p pattern, r Rule) {
 		}
 	}
 	t.slashMatters = t.slashMatters || p.end == endSlash
+	t.noteMFA(r)
 	t.hostMatters = t.hostMatters || p.host != ""
 }
 
@@ -118,10 +122,20 @@ func (t *Table) Match(req Request) (Needs, error) {
 
 // Needs is r.Needs for a rule outside the Table, whose refusals can then name the Table's plans.
 func (t *Table) Needs(r Rule) Needs {
+	t.noteMFA(r)
 	n := NeedsOf(r)
 	n.plans = t.plans
 	return n
 }
+
+func (t *Table) noteMFA(r Rule) {
+	if r.MFA {
+		t.asksForMFA.Store(true)
+	}
+}
+
+// AsksForMFA reports whether any rule has MFA, be it the Table's or one that Needs was given.
+func (t *Table) AsksForMFA() bool { return t.asksForMFA.Load() }
 
 // route takes each way of reaching the app from the best-ranked rule that sets it.
 func (t *Table) route(asWritten reading) route {

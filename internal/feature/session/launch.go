@@ -22,6 +22,8 @@ type Launch struct {
 	// Prefix is a decoded path.
 	Prefix string `json:"p"`
 	Expiry int64  `json:"e"`
+	// MFA is whether the credential that asked had passed a second factor. The token gains nothing if it does so later.
+	MFA bool `json:"m,omitempty"`
 	// Rights are those of the bearer token that asked. They are nil for a cookie, whose session has its own.
 	Rights *sso.Rights `json:"r,omitempty"`
 	// TokenExpiry is that bearer token's, if an outside issuer made it. Token is the token itself, if the issuer can be asked about it.

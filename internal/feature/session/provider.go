@@ -91,6 +91,9 @@ func (s *Service) resume(ctx context.Context, tx *store.Tx, user *identity.User,
 			return nil, err
 		}
 	}
+	if err := resumeFactor(ctx, tx, row, user, in); err != nil {
+		return nil, err
+	}
 	old := s.Tokens(row)
 	if err := s.holdTokens(row, g); err != nil {
 		return nil, err

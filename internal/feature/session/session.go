@@ -196,6 +196,10 @@ func (s *Service) create(ctx context.Context, tx *store.Tx, user *identity.User,
 		CreatedAt: now, SignedInAt: now, UsedAt: now, ExpiresAt: now.Add(s.settings.Session.TTL),
 	}
 	row.KeepUntil = row.ExpiresAt
+	var err error
+	if row.SecondFactor, err = factorOf(ctx, tx.Reader, user, in); err != nil {
+		return nil, err
+	}
 	if err := s.attach(row, in); err != nil {
 		return nil, err
 	}
@@ -286,13 +290,15 @@ func (s *Service) ExpiryOf(ctx context.Context, id string) (time.Time, error) {
 	return s.Expiry(row), nil
 }
 
-// RequireRecent refuses a caller who has not proved who they are in the last few minutes.
+// RequireRecent refuses a caller who has not proved who they are in the last few minutes, or whom RequireOwnFactor refuses.
 func (s *Service) RequireRecent(ctx context.Context, r store.Reader, by identity.Caller) error {
 	row, err := r.Session(ctx, by.SessionID)
 	if errors.Is(err, store.ErrNotFound) || (err == nil && s.settings.Now().Sub(row.SignedInAt) > recently) {
 		return identity.ErrSignInAgain
+	} else if err != nil {
+		return err
 	}
-	return err
+	return s.RequireOwnFactor(ctx, r, by)
 }
 
 // Earliest returns the earlier of two times.

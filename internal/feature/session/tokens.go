@@ -78,7 +78,7 @@ func (s *Service) giveAccessToken(to *Issued, minted *sso.Grant) (err error) {
 	}
 	now := s.settings.Now()
 	to.Expiry = Earliest(now.Add(s.settings.TokenTTL), to.Session.ExpiresAt)
-	role := s.settings.AdminRole(to.User.IsAdmin)
+	role := s.settings.AdminRole(to.User.IsAdmin && (!s.settings.AdminMFA || to.Session.SecondFactor == store.CheckedByGatehouse))
 	to.AccessToken, err = s.signer.Sign(accessTokenType, AccessClaims{
 		Claims: jwt.Claims{
 			Issuer: s.Issuer(), Audience: jwt.Audience{s.Issuer()}, Subject: to.User.ID, ID: rand.Text(),

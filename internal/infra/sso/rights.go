@@ -18,6 +18,8 @@ type Rights struct {
 	Groups     []string       `json:"groups,omitempty"`
 	Tenant     string         `json:"tenant,omitempty"`
 	Attributes map[string]any `json:"attributes,omitempty"`
+	// MFA says that the sign-in had a second factor.
+	MFA bool `json:"mfa,omitempty"`
 	// SessionOnly marks rights to which a button's provider has added. They are not the user's in any other session.
 	SessionOnly bool `json:"session_only,omitempty"`
 }
@@ -25,7 +27,7 @@ type Rights struct {
 // SameAs reports whether both say the same.
 func (r Rights) SameAs(other Rights) bool { return reflect.DeepEqual(r, other) }
 
-// Rights reads the roles, the groups, the tenant and sso.claims from verified claims, of which any may be nil.
+// Rights reads the roles, the groups, the second factor, the tenant and sso.claims from verified claims, of which any may be nil.
 // Of several that have a claim, the first counts.
 func (p *Provider) Rights(sources ...*Claims) (r Rights) {
 	sources = slices.DeleteFunc(slices.Clone(sources), func(c *Claims) bool { return c == nil })
@@ -43,6 +45,9 @@ func (p *Provider) Rights(sources ...*Claims) (r Rights) {
 	if p.cfg.GroupsClaim != "" {
 		r.Groups = namesIn(p.cfg.GroupsClaim)
 	}
+	m := p.metadata.Load()
+	keycloak := p.keycloak || (m != nil && m.isKeycloaks())
+	r.MFA = slices.ContainsFunc(sources, func(c *Claims) bool { return c.reportsSecondFactor(keycloak) })
 	if p.button {
 		return r // A button's provider does not know this site's tenants.
 	}

@@ -25,6 +25,8 @@ type Session struct {
 	RevokedAt  time.Time
 	// KeepUntil is when the row may be removed.
 	KeepUntil time.Time
+	// SecondFactor says who checked one, at the sign-in or since.
+	SecondFactor FactorCheck
 
 	// Issuer, Subject and SID name the provider's side of the session, if there is one.
 	Issuer, Subject, SID string
@@ -32,8 +34,18 @@ type Session struct {
 	SealedTokens string
 }
 
+// FactorCheck says who checked a session's second factor.
+type FactorCheck string
+
+// The values are stored.
+const (
+	NotChecked         FactorCheck = ""
+	CheckedByProvider  FactorCheck = "provider"
+	CheckedByGatehouse FactorCheck = "gatehouse"
+)
+
 const sessionColumns = `id, user_id, via, ip, user_agent, created_at, signed_in_at, used_at, expires_at, revoked_at,
-	keep_until, issuer, subject, sid, sealed_tokens`
+	keep_until, issuer, subject, sid, sealed_tokens, second_factor`
 
 var insertSession = insertInto("sessions", sessionColumns+", renewing_until")
 
@@ -48,7 +60,7 @@ func (s *Session) fields() []any {
 		millis{&s.KeepUntil},
 		&s.Issuer, &s.Subject,
 		nullable{&s.SID},
-		&s.SealedTokens,
+		&s.SealedTokens, (*string)(&s.SecondFactor),
 	}
 }
 
@@ -106,6 +118,13 @@ func (tx *Tx) AddSession(ctx context.Context, s *Session) error {
 func (tx *Tx) RevokeSession(ctx context.Context, s *Session, now time.Time) error {
 	tx.revoked(s.UserID)
 	return tx.do(ctx, `UPDATE sessions SET revoked_at = coalesce(revoked_at, $2), sealed_tokens = '' WHERE id = $1`, s.ID, now.UnixMilli())
+}
+
+// SetSecondFactor records that a session has passed one. The write waits for every follower, so that no replica asks for it again.
+func (tx *Tx) SetSecondFactor(ctx context.Context, s *Session, by FactorCheck) error {
+	s.SecondFactor = by
+	tx.revoked(s.UserID)
+	return tx.do(ctx, `UPDATE sessions SET second_factor = $2 WHERE id = $1`, s.ID, string(by))
 }
 
 // TouchSession records a use. To touch or revoke several sessions, go in order of id, or two transactions could deadlock.

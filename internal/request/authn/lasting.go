@@ -119,7 +119,7 @@ func (a *Authenticator) followToken(ctx context.Context, sessionID string, token
 
 // NewLaunch returns what a launch token must hold in order to act as p. token is the bearer token that p came from, if any.
 func (a *Authenticator) NewLaunch(p *Principal, token string) session.Launch {
-	l := session.Launch{SessionID: p.SessionID}
+	l := session.Launch{SessionID: p.SessionID, MFA: p.MFA}
 	if p.byCookie {
 		return l
 	}
@@ -149,6 +149,7 @@ func (a *Authenticator) readLaunch(ctx context.Context, l *session.Launch, read 
 	if err != nil {
 		return nil, err
 	}
+	a.setMFA(p, p.MFA && l.MFA)
 	p.Credential, p.Launch, p.CSRF, p.ExpiresAt = identity.LaunchToken, l, "", time.UnixMilli(l.Expiry)
 	p.reload = func(ctx context.Context, read sessionReader) (*Principal, error) { return a.readLaunch(ctx, l, read) }
 	return p, nil

@@ -109,6 +109,7 @@ func (a *Authenticator) loadIssuersToken(ctx context.Context, issuer Issuer, tok
 	if p.Subject != b.Subject {
 		return nil, identity.ErrInvalidToken.Saying("The token is not valid: its session is another user's.")
 	}
+	b.Token.MFA = b.Token.MFA || sso.UnverifiedAAL2(token)
 	return a.forIssuersToken(ctx, p, b.Token, secret.Digest(token), b.Client, b.Token.Expiry.Add(sso.Skew))
 }
 
@@ -152,6 +153,10 @@ func (a *Authenticator) read(ctx context.Context, credential identity.Credential
 
 	p, err := a.principalOf(ctx, user, credential, mark)
 	if err != nil {
+		return nil, nil, err
+	}
+	p.secondFactor = row.SecondFactor
+	if err := a.grantFactor(ctx, p); err != nil {
 		return nil, nil, err
 	}
 	byID := a.byID(row.ID)

@@ -67,6 +67,10 @@ type snapshot struct {
 	set struct{ role, tenant, tenantID string }
 	// groups are all that the user is in, in whichever tenant.
 	groups store.Memberships
+	// isAdmin is the user's mark, whether or not admin_mfa lets them use it.
+	isAdmin bool
+	// secondFactor is the session's.
+	secondFactor store.FactorCheck
 	// ownPlan is the plan that the user has whatever their role.
 	ownPlan string
 
@@ -116,9 +120,9 @@ func (a *Authenticator) principalOf(ctx context.Context, user *identity.User, cr
 	p := &Principal{
 		Identity: identity.Identity{
 			UserID: user.ID, Subject: user.ID, Credential: credential,
-			Email: user.ConfirmedEmail(), Name: user.DisplayName(), Admin: user.IsAdmin,
+			Email: user.ConfirmedEmail(), Name: user.DisplayName(),
 		},
-		snapshot: &snapshot{topic: a.feed.Topic(user.ID), mark: mark, refusal: user.Usable(), groups: groups[user.ID]},
+		snapshot: &snapshot{topic: a.feed.Topic(user.ID), mark: mark, refusal: user.Usable(), groups: groups[user.ID], isAdmin: user.IsAdmin},
 	}
 	p.ownPlan = plan.Highest(a.settings, user.GrantedPlan, user.PaidPlan).ID
 	if p.set.role = user.Role; user.TenantID != "" {
@@ -159,7 +163,25 @@ func (a *Authenticator) grant(ctx context.Context, p *Principal, r sso.Rights) e
 	}
 	p.Groups = groups.In(p.TenantID)
 	p.Text = TextOf(&p.Identity)
-	return nil
+	return a.grantFactor(ctx, p)
+}
+
+// grantFactor settles whether p has passed a second factor, by its session or by its token.
+func (a *Authenticator) grantFactor(ctx context.Context, p *Principal) error {
+	by := p.secondFactor
+	if by == store.NotChecked && p.Rights.MFA {
+		by = store.CheckedByProvider
+	}
+	passed, err := a.sessions.FactorCounts(ctx, p.UserID, by)
+	a.setMFA(p, passed)
+	return err
+}
+
+// setMFA is the one place where a user becomes an admin, so that nothing past authn can forget admin_mfa.
+func (a *Authenticator) setMFA(p *Principal, passed bool) {
+	p.MFA = passed
+	p.AdminAwaitsMFA = p.isAdmin && a.settings.AdminMFA && !passed
+	p.Admin = p.isAdmin && !p.AdminAwaitsMFA
 }
 
 // principalAsLastSeen is principalOf with the role and tenant of the user's last token from the provider.
@@ -173,10 +195,12 @@ func (a *Authenticator) principalAsLastSeen(ctx context.Context, user *identity.
 }
 
 // As returns a user as their next request would find them, by the last token that was seen. It is for explaining.
-func (a *Authenticator) As(ctx context.Context, user *identity.User) (*Principal, error) {
+// mfa is whether their session is to have passed a second factor.
+func (a *Authenticator) As(ctx context.Context, user *identity.User, mfa bool) (*Principal, error) {
 	p, err := a.principalAsLastSeen(ctx, user, a.feed.Mark())
 	if err != nil {
 		return nil, err
 	}
+	a.setMFA(p, mfa)
 	return p.accepted()
 }

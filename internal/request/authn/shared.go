@@ -127,7 +127,7 @@ func (a *Authenticator) readUser(ctx context.Context, name string, issued, expir
 	p.reload = func(ctx context.Context, _ sessionReader) (*Principal, error) {
 		return a.readUser(ctx, name, issued, expiry)
 	}
-	p.Admin, p.Shared = false, true
+	p.Admin, p.AdminAwaitsMFA, p.Shared = false, false, true
 	p.ExpiresAt, p.validUntil, p.issuerUntil = expiry, expiry, expiry
 	if !user.NotBefore.IsZero() && !issued.After(user.NotBefore) {
 		p.refusal = cmp.Or(p.refusal, error(session.ErrEnded))

@@ -47,8 +47,8 @@ func (v *Visit) readCredential() (*authn.Principal, error) {
 		}
 		return p, nil
 	}
-	if v.explanation != nil && v.explanation.as != nil {
-		return a.As(v.Context, v.explanation.as)
+	if v.explanation != nil && v.explanation.question.As != nil {
+		return a.As(v.Context, v.explanation.question.As, v.explanation.question.MFA)
 	}
 
 	v.byHeader = true

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"maps"
 	"net/http"
+	"net/http/httptest"
 	"strconv"
 	"strings"
 
@@ -120,5 +121,20 @@ func (v *Visit) refuseForNginx(err error) {
 	body, _ := json.Marshal(v.styled(e)) // It is only strings and numbers.
 	h.Set(headerPrefix+"Status", strconv.Itoa(status))
 	h.Set(headerPrefix+"Error", string(body))
+	if !signIn && v.IsNavigation() {
+		v.packPage(h, e)
+	}
 	v.W.WriteHeader(shown) // With no body, nginx keeps the connection for the next question.
+}
+
+// maxPackedPage keeps an answer within the 4 KiB of headers that nginx reads by default.
+const maxPackedPage = 2 << 10
+
+// packPage puts a refusal's page into a header, on one line.
+func (v *Visit) packPage(h http.Header, e *identity.Error) {
+	page := httptest.NewRecorder()
+	v.gate.RefusalPage(page, v, e)
+	if line := strings.Join(strings.Fields(page.Body.String()), " "); len(line) <= maxPackedPage {
+		h.Set(headerPrefix+"Page", line)
+	}
 }

@@ -193,7 +193,7 @@ func (v *Visit) admit(needs *policy.Needs, r *http.Request, lone bool) error {
 
 // satisfies is the part of admit that neither asks the provider nor counts. It fills in the groups that r names.
 func (v *Visit) satisfies(needs *policy.Needs, r *http.Request, lone bool) error {
-	needs.Client = v.clientAddr()
+	needs.Client, v.askedFeatures = v.clientAddr(), needs.Features
 	// From outside the networks, no credential is worth sending, so the refusal says nothing about it.
 	inside := needs.InNetworks()
 	if inside && !needs.Public && v.rejection != nil {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
@@ -31,7 +32,7 @@ func Own(r *http.Request) *Visit {
 	return v
 }
 
-// Refuse answers with err: a redirect to sign-in, a page, or JSON, whichever the client can use.
+// Refuse answers with err: a redirect to sign-in or to a second factor, a page, or JSON, whichever the client can use.
 func (v *Visit) Refuse(err error) { v.refuse(v.W, err) }
 
 func (v *Visit) refuse(w http.ResponseWriter, err error) {
@@ -49,18 +50,20 @@ func (v *Visit) refuse(w http.ResponseWriter, err error) {
 	}
 }
 
-// prepareRefusal sets a refusal's headers, and reports whether it is a redirect to sign-in.
+// prepareRefusal sets a refusal's headers, and reports whether it is a redirect to sign-in or to a second factor.
 func (v *Visit) prepareRefusal(h http.Header, err error) (e *identity.Error, signIn bool) {
 	e = v.Disclose(err)
 	v.addOwnHeaders(h)
 	v.abandonBody()
+	if errors.Is(e, identity.ErrMFARequired) && v.canComeBack() {
+		h.Set("Location", v.SecondFactorLink(v.returnAddress()))
+		return e, true
+	}
 	if e.Status != http.StatusUnauthorized {
 		return e, false
 	}
 	// A public route refuses only when sign-in itself has failed, and sending that to sign-in would loop.
-	s := v.gate.settings
-	if (v.method == http.MethodGet || v.method == http.MethodHead) && v.IsNavigation() &&
-		!v.byHeader && !v.route.Rule.Public && s.Method != config.MethodAPIKey {
+	if v.canComeBack() && !v.route.Rule.Public && v.gate.settings.Method != config.MethodAPIKey {
 		h.Set("Location", v.SignInLink(v.returnAddress()))
 		return e, true
 	}
@@ -70,6 +73,18 @@ func (v *Visit) prepareRefusal(h http.Header, err error) (e *identity.Error, sig
 	}
 	h.Set("WWW-Authenticate", challenge)
 	return e, false
+}
+
+// canComeBack reports whether this is a browser that could be sent elsewhere, and then repeat the request with a new cookie.
+func (v *Visit) canComeBack() bool {
+	return (v.method == http.MethodGet || v.method == http.MethodHead) && v.IsNavigation() && !v.byHeader
+}
+
+// MissingFeatures returns the features that the visit was refused for.
+func (v *Visit) MissingFeatures() []string {
+	return slices.DeleteFunc(slices.Clone(v.askedFeatures), func(feature string) bool {
+		return v.principal != nil && slices.Contains(v.principal.Features, feature)
+	})
 }
 
 // Disclose returns what the caller may know of err. It logs what they may not, and sets Retry-After.
@@ -88,6 +103,14 @@ func (v *Visit) Disclose(err error) *identity.Error {
 // SignInLink returns where a browser begins to sign in, to come back to returnTo.
 func (v *Visit) SignInLink(returnTo string) string {
 	return v.Link("/api/auth/login") + v.gate.ReturnQuery(returnTo)
+}
+
+// SecondFactorPath is the page on which a browser sets up a second factor, or uses it.
+const SecondFactorPath = "/auth/second-factor"
+
+// SecondFactorLink returns the address of that page, to come back to returnTo.
+func (v *Visit) SecondFactorLink(returnTo string) string {
+	return v.Link(SecondFactorPath) + v.gate.ReturnQuery(returnTo)
 }
 
 // ReturnQuery returns the query that carries returnTo to the next page, or "" if it is not safe.

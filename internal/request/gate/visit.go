@@ -41,6 +41,8 @@ type Visit struct {
 
 	route *Route
 	needs policy.Needs
+	// askedFeatures are those of the last decision, which may be a Require's.
+	askedFeatures []string
 	// principal is nil for an anonymous visit. If a credential was given, rejection says why it did not count.
 	principal *authn.Principal
 	rejection error

@@ -2,10 +2,8 @@ package account
 
 import (
 	"cmp"
-	"fmt"
-	"html/template"
+	"errors"
 	"slices"
-	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
 	"github.com/gatehouse/gatehouse/internal/account/passwords"
@@ -23,12 +21,19 @@ func (p *Pages) addSecurityScreens(signedIn policy.Rule) {
 	})
 	p.AddScreen(passkeysPath+"/{id}", signedIn, p.passkeyPage, kit.Actions{"rename": p.renamePasskey, "remove": p.removePasskey})
 	p.AddScreen(totpPath, signedIn, p.totpPage, kit.Actions{"enrol": p.enrolTOTP, "confirm": p.confirmTOTP})
+	p.addSecondFactorPage()
 }
 
 func (p *Pages) securityPage(v *gate.Visit) (*kit.Page, error) {
 	links, linksErr := p.Links.List(v, v.Identity().UserID)
 	totp, totpErr := p.totpSection(v)
 	pg := &kit.Page{Title: "Security", Intro: "How you prove that it is you."}
+	if errors.Is(p.Sessions.RequireOwnFactor(v, p.DB.Reader, v.Caller()), identity.ErrMFARequired) {
+		pg.Add(&kit.Section{
+			Title: "Confirm that it is you", Intro: "To change your ways to sign in, use your second factor first.",
+			Button: &kit.Link{Text: "Use your second factor", URL: v.SecondFactorLink(p.Settings.Path(kit.SecurityPath))},
+		})
+	}
 	var passkeysErr error
 	if p.Settings.ManagesAccounts() {
 		var passkeys *kit.Section
@@ -50,9 +55,7 @@ func (p *Pages) passwordSection(v *gate.Visit, hasPasskeys, hasLinks bool) *kit.
 	if hasLinks {
 		// A directory that is down leaves the usual form.
 		if has, err := p.Links.HasPassword(v, v.Identity().UserID); err == nil && !has {
-			return &kit.Section{
-				Title: "Password", Intro: "You have none. Choosing one signs you out everywhere.", Form: kit.Button("mail-password", "Add a password by mail"),
-			}
+			return p.noPasswordSection()
 		}
 	}
 	next := kit.NewPasswordField("New password")
@@ -73,6 +76,16 @@ func (p *Pages) passwordSection(v *gate.Visit, hasPasskeys, hasLinks bool) *kit.
 			WithHint("Do this if someone else may have been in your account. A passkey signs in without the password."))
 	}
 	return password
+}
+
+func (p *Pages) noPasswordSection() *kit.Section {
+	s := &kit.Section{
+		Title: "Password", Intro: "You have none. Choosing one signs you out everywhere.", Form: kit.Button("mail-password", "Add a password by mail"),
+	}
+	if !p.Settings.SendsMail() {
+		s.Facts = []kit.Fact{{Name: "Mail is off", Value: "The mail would go to the server's console, not to you. An administrator can make you a reset link instead."}}
+	}
+	return s
 }
 
 func (p *Pages) changePassword(v *gate.Visit) (kit.Outcome, error) {
@@ -123,54 +136,4 @@ func (p *Pages) renamePasskey(v *gate.Visit) (kit.Outcome, error) {
 
 func (p *Pages) removePasskey(v *gate.Visit) (kit.Outcome, error) {
 	return kit.Outcome{Notice: "deleted", Next: p.Settings.Path(kit.SecurityPath)}, p.Passkeys.Remove(v, kit.PathID(v), v.Caller())
-}
-
-func (p *Pages) totpSection(v *gate.Visit) (*kit.Section, error) {
-	s := &kit.Section{Title: "Second factor", Intro: "A code from an authenticator app, asked for after your password."}
-	status, err := p.Factors.TOTPStatus(v, v.Identity().UserID)
-	if status.Enabled {
-		s.Badges, s.Facts = []kit.Badge{{Text: "On", Tone: kit.Good}}, []kit.Fact{{Name: "Recovery codes", Value: fmt.Sprintf("%d left", status.RecoveryCodesLeft)}}
-		s.Form = kit.Button("remove-totp", "Turn off")
-	} else {
-		s.Badges, s.Form = []kit.Badge{{Text: "Off", Tone: kit.Plain}}, kit.Button("enrol", "Set up an authenticator app")
-		s.Form.Action = p.Settings.Path(totpPath)
-	}
-	return s, err
-}
-
-// totpPage is where the setting up ends. The seed is shown once, so a wrong code leads to the form alone.
-func (p *Pages) totpPage(*gate.Visit) (*kit.Page, error) {
-	return p.enrolmentPage(&kit.Section{
-		Title: "Add it to your app", Intro: "If your app does not have this account yet, start again.", Form: kit.Button("enrol", "Show a new QR code"),
-	}), nil
-}
-
-func (p *Pages) enrolmentPage(first *kit.Section) *kit.Page {
-	code := kit.Field{Name: "code", Label: "Code", Type: "text", InputMode: "numeric", Autocomplete: "one-time-code", Half: true}
-	return &kit.Page{Title: "Set up a second factor", Up: p.LinkTo("Security", kit.SecurityPath), Sections: []*kit.Section{
-		first, {Title: "Enter its code", Intro: "The six digits that the app shows now.", Form: kit.Button("confirm", "Turn on", code)},
-	}}
-}
-
-func (p *Pages) enrolTOTP(v *gate.Visit) (kit.Outcome, error) {
-	enrolment, err := p.Factors.EnrolTOTP(v, v.Caller())
-	if err != nil {
-		return kit.Outcome{}, err
-	}
-	return kit.Outcome{Once: p.enrolmentPage(&kit.Section{
-		Title: "Add it to your app", Intro: "Scan this with an authenticator app, or type in the key below it.",
-		QRCode: template.URL(enrolment.QRCode), Code: enrolment.Secret, //nolint:gosec // It is a PNG that was just made.
-	})}, nil
-}
-
-func (p *Pages) confirmTOTP(v *gate.Visit) (kit.Outcome, error) {
-	codes, err := p.Factors.ConfirmTOTP(v, kit.Posted(v, "code"), v.Caller())
-	return kit.Outcome{Once: &kit.Page{Title: "The second factor is on", Sections: []*kit.Section{{
-		Title: "Recovery codes", Intro: "Each works once in place of the app's code. Keep them somewhere safe: they are not shown again.",
-		Code: strings.Join(codes, "\n"), Button: p.LinkTo("I have kept them", kit.SecurityPath),
-	}}}}, err
-}
-
-func (p *Pages) removeOwnTOTP(v *gate.Visit) (kit.Outcome, error) {
-	return kit.Say("totp-removed"), p.Factors.RemoveTOTP(v, v.Identity().UserID, v.Caller())
 }

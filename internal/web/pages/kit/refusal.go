@@ -9,6 +9,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/policy"
 	"github.com/gatehouse/gatehouse/internal/feature/plan"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 )
@@ -41,6 +42,11 @@ func (k *Kit) RefusalPage(v *gate.Visit, e *identity.Error) *Page {
 	switch is := func(target error) bool { return errors.Is(e, target) }; {
 	case is(identity.ErrFeature), is(identity.ErrQuota):
 		return k.upgradePage(v, e)
+	case is(identity.ErrMFARequired) && id != nil && id.Credential == identity.Cookie:
+		pg.Title, pg.Button = "A second factor is needed", &Link{"Continue", v.SecondFactorLink(screen)}
+	case policy.IsOutsideNetworks(e):
+		pg.Title, pg.Button = "Not from this network", &Link{"Try again", screen}
+		pg.Aside = "If your organisation has a VPN, connect to it first."
 	case is(identity.ErrSignInAgain):
 		pg.Title, pg.Button = "Confirm that it is you", &Link{"Sign in again", k.FreshSignIn(v, screen)}
 		pg.Links = []Link{{"Go back", screen}}
@@ -72,11 +78,17 @@ func (k *Kit) RefusalPage(v *gate.Visit, e *identity.Error) *Page {
 }
 
 func (k *Kit) upgradePage(v *gate.Visit, e *identity.Error) *Page {
+	label := func(name string) string { return cmp.Or(k.Settings.Labels[name], name) }
 	pg := &Page{Title: "Upgrade needed", Intro: e.Message, Button: &Link{"See the plans", v.Link(PlanPath)}}
 	if e.RequiredPlan != "" {
-		pg.Intro = fmt.Sprintf("Your plan does not have this feature. The %s plan does.", plan.Highest(k.Settings, e.RequiredPlan).Name)
+		var missing []string
+		for _, feature := range v.MissingFeatures() {
+			missing = append(missing, label(feature))
+		}
+		what := cmp.Or(strings.Join(missing, " or "), "this feature")
+		pg.Intro = fmt.Sprintf("Your plan does not have %s. The %s plan does.", what, plan.Highest(k.Settings, e.RequiredPlan).Name)
 	} else if e.Used != nil {
-		pg.Intro = fmt.Sprintf("You have used %s of the %s that your plan allows for %s.", k.Amount(e.Meter, *e.Used), k.Amount(e.Meter, *e.Limit), e.Meter)
+		pg.Intro = fmt.Sprintf("You have used %s of the %s that your plan allows for %s.", k.Amount(e.Meter, *e.Used), k.Amount(e.Meter, *e.Limit), label(e.Meter))
 		if k.Settings.Meters[e.Meter] == config.MeterMonthly {
 			pg.Intro += " The count starts again next month."
 		}
