@@ -41,11 +41,11 @@ var floors = [][]string{
 	in("request", "gate"),
 	in("request", "authn", "upstream"),
 
-	in("feature", "group", "billing"),
+	in("feature", "group", "billing", "webhook"),
 	in("feature", "session", "tenant"),
 	in("feature", "audit", "plan"),
 
-	in("infra", "outbox"),
+	in("infra", "outbox", "health"),
 	in("infra", "store", "sso", "mail", "ratelimit"),
 
 	in("base", "config", "userfile"),

@@ -42,6 +42,8 @@ type (
 	Supabase = config.Supabase
 	// TLS is the section about the binary's certificate.
 	TLS = config.TLS
+	// Webhook is an item of Config.Webhooks.
+	Webhook = config.Webhook
 )
 
 // Rule says what a request needs, as docs/rules.md describes. The zero Rule needs a signed-in user.

@@ -23,7 +23,7 @@ func services(s *config.Settings) []service {
 	for _, c := range s.Providers {
 		list = append(list, button(c))
 	}
-	return append(list, stripeAccount, supabaseProject)
+	return append(list, stripeAccount, supabaseProject, webhooks)
 }
 
 // serviceTimeout bounds all probes of one service.

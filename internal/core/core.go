@@ -32,6 +32,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/feature/plan"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/feature/tenant"
+	"github.com/gatehouse/gatehouse/internal/feature/webhook"
 	"github.com/gatehouse/gatehouse/internal/infra/mail"
 	"github.com/gatehouse/gatehouse/internal/infra/outbox"
 	"github.com/gatehouse/gatehouse/internal/infra/ratelimit"
@@ -58,6 +59,7 @@ type Core struct {
 	Tenants  *tenant.Service
 	Meters   *plan.Meters
 	Billing  *billing.Service
+	Webhooks []*webhook.Receiver
 
 	Users      *users.Service
 	Admission  *admission.Service
@@ -75,6 +77,7 @@ type Core struct {
 	// Migrator is nil unless the method is keycloak.
 	Migrator *keycloak.Migrator
 
+	mailer      *mail.Sender
 	outside     outside
 	issuers     []authn.Issuer
 	revalidator authn.Revalidator
@@ -100,6 +103,7 @@ func Open(ctx context.Context, s *config.Settings) (*Core, error) {
 	c.Outbox = outbox.New(s, db, c.Keys)
 	c.Groups, c.Tenants = group.New(s, db, c.Audit), tenant.New(s, db, c.Audit)
 	c.Meters, c.Billing = plan.NewMeters(s, db), billing.New(s, db, c.Audit, c.Outbox)
+	c.Webhooks, c.mailer = webhook.Watch(s, db, c.Outbox), mailer
 	c.wireAccounts(mailer)
 	return c, nil
 }
@@ -107,6 +111,9 @@ func Open(ctx context.Context, s *config.Settings) (*Core, error) {
 // Close closes the database. End Run first.
 func (c *Core) Close() error {
 	c.outside.close()
+	for _, r := range c.Webhooks {
+		r.Close()
+	}
 	c.Limiter.Close()
 	return c.DB.Close()
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/infra/outbox"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
@@ -41,8 +42,9 @@ func (c *Core) Sweep(ctx context.Context) error {
 	err := c.DB.Sweep(ctx, c.Settings.Now(), store.Retention{
 		SigningKeys: c.Settings.TokenTTL + keyMargin,
 		AuditEvents: c.Settings.Audit.Retention, AuditFailures: audit.KeptFailures, DeletedUsers: c.Settings.Session.TTL,
+		GivenUpJobs: outbox.KeepGivenUp,
 	})
-	return errors.Join(err, c.Signer.Reload(ctx))
+	return errors.Join(err, c.Outbox.GiveUpUnclaimed(ctx), c.Signer.Reload(ctx))
 }
 
 // every runs task at once and then at each interval. It logs the first failure of a run of them.

@@ -30,7 +30,7 @@ const (
 	batch        = 20
 )
 
-// ErrHopeless in a handler's error drops the job instead of trying again.
+// ErrHopeless in a handler's error gives up on the job instead of trying again.
 var ErrHopeless = errors.New("trying again will not help")
 
 // Outbox runs jobs.
@@ -39,6 +39,7 @@ type Outbox struct {
 	keys   *secret.Keys
 	log    *slog.Logger
 	now    func() time.Time
+	redact func(string) string
 	queues []*queue
 }
 
@@ -53,7 +54,7 @@ func New(s *config.Settings, db *store.DB, keys *secret.Keys) *Outbox {
 		}
 		return float64(n)
 	})
-	return &Outbox{db: db, keys: keys, log: s.Logger, now: s.Now}
+	return &Outbox{db: db, keys: keys, log: s.Logger, now: s.Now, redact: s.Redact}
 }
 
 // Queue holds the jobs of one kind. Each has its own workers, so one service's outage delays no other.
@@ -69,6 +70,7 @@ type queue struct {
 	workers chan struct{}
 	running sync.Map
 	timeout time.Duration
+	pace    *pace
 }
 
 // NewQueue adds a kind of job. Call it before Run. The kind and T's JSON form are stored, so neither may change.
@@ -90,35 +92,50 @@ func (q Queue[T]) SetLimits(workers int, timeout time.Duration) {
 	q.workers, q.timeout = make(chan struct{}, workers), timeout
 }
 
-// Later leaves a job to the background.
-func (q Queue[T]) Later(ctx context.Context, tx *store.Tx, job T) error {
-	tx.OnCommit(func() {
-		select {
-		case q.wake <- struct{}{}:
-		default:
+// SetPaced makes the whole queue pause while its jobs fail, and not only each job. Call it before Run.
+func (q Queue[T]) SetPaced() { q.pace = new(pace) }
+
+// Later leaves jobs to the background.
+func (q Queue[T]) Later(ctx context.Context, tx *store.Tx, jobs ...T) (err error) {
+	rows := make([]*store.Job, len(jobs))
+	for i, job := range jobs {
+		if rows[i], err = q.row(job, 0); err != nil {
+			return err
 		}
-	})
-	_, err := q.add(ctx, tx, job, 0)
-	return err
+	}
+	tx.OnCommit(q.wakeUp)
+	if len(rows) == 1 {
+		return tx.AddJob(ctx, rows[0])
+	}
+	return tx.AddJobs(ctx, rows)
+}
+
+func (q *queue) wakeUp() {
+	select {
+	case q.wake <- struct{}{}:
+	default:
+	}
 }
 
 // Now makes the first attempt before Write returns. If that fails, the job is retried like any other.
 func (q Queue[T]) Now(ctx context.Context, tx *store.Tx, job T) error {
-	row, err := q.add(ctx, tx, job, hiddenFor)
+	row, err := q.row(job, hiddenFor)
+	if err != nil {
+		return err
+	}
 	tx.OnCommit(func() { q.attempt(store.Detach(ctx), row) })
-	return err
+	return tx.AddJob(ctx, row)
 }
 
 func (q *queue) purpose() string { return secret.JobPurpose + q.kind }
 
-func (q *queue) add(ctx context.Context, tx *store.Tx, job any, delay time.Duration) (*store.Job, error) {
+func (q *queue) row(job any, delay time.Duration) (*store.Job, error) {
 	sealed, err := q.outbox.keys.Seal(q.purpose(), job)
 	if err != nil {
 		return nil, err
 	}
 	now := q.outbox.now()
-	row := &store.Job{ID: uuid.Must(uuid.NewV7()).String(), Kind: q.kind, Sealed: sealed, CreatedAt: now, RunAt: now.Add(delay)}
-	return row, tx.AddJob(ctx, row)
+	return &store.Job{ID: uuid.Must(uuid.NewV7()).String(), Kind: q.kind, Sealed: sealed, CreatedAt: now, RunAt: now.Add(delay)}, nil
 }
 
 // Run works on every queue until ctx ends.
@@ -141,10 +158,23 @@ func (o *Outbox) Run(ctx context.Context) {
 	workers.Wait()
 }
 
+// due leaves a database outage for the change feed to log.
+func (q *queue) due(ctx context.Context) (jobs []store.Job) {
+	db, now := q.outbox.db, q.outbox.now()
+	switch fresh, repeated := q.pace.admits(now); {
+	case fresh && repeated:
+		jobs, _ = db.DueJobs(ctx, q.kind, now, batch)
+	case fresh:
+		jobs, _ = db.DueNewJobs(ctx, q.kind, now, batch)
+	case repeated:
+		jobs, _ = db.DueFailedJobs(ctx, q.kind, now, batch)
+	}
+	return jobs
+}
+
 // runDue starts the jobs that are due, each once a worker is free, and reports whether there may be more.
-// It leaves a database outage for the change feed to log.
 func (q *queue) runDue(ctx context.Context, attempts *sync.WaitGroup) (more bool) {
-	jobs, _ := q.outbox.db.DueJobs(ctx, q.kind, q.outbox.now(), batch)
+	jobs := q.due(ctx)
 	for _, job := range jobs {
 		if _, busy := q.running.Load(job.ID); busy {
 			continue // The clock has jumped.
@@ -153,6 +183,10 @@ func (q *queue) runDue(ctx context.Context, attempts *sync.WaitGroup) (more bool
 		case q.workers <- struct{}{}:
 		case <-ctx.Done():
 			return false
+		}
+		if !q.pace.admitsJob(&job, q.outbox.now()) {
+			<-q.workers
+			return true
 		}
 		var mine bool
 		err := q.outbox.db.Write(ctx, func(tx *store.Tx) (err error) {
@@ -187,27 +221,42 @@ func (q *queue) run(ctx context.Context, job *store.Job) error {
 			return err
 		case <-time.After(renewEvery):
 			// If this fails, another replica may run the job too.
-			_ = q.outbox.db.Write(ctx, func(tx *store.Tx) error { return tx.RetryJob(ctx, job, q.outbox.now().Add(hiddenFor)) })
+			_ = q.outbox.db.Write(ctx, func(tx *store.Tx) error { return tx.HideJob(ctx, job, q.outbox.now().Add(hiddenFor)) })
 		}
 	}
 }
 
 func (q *queue) attempt(ctx context.Context, job *store.Job) {
 	failure := q.run(ctx, job)
+	if failure == nil {
+		q.pace.resume()
+	} else {
+		q.pace.failed(job, q.outbox.now())
+	}
 
 	settling, cancel := context.WithTimeout(context.WithoutCancel(ctx), runTimeout)
 	defer cancel()
 	// If this write fails, the job comes back after hiddenFor.
 	_ = q.outbox.db.Write(settling, func(tx *store.Tx) error {
-		switch {
-		case failure == nil:
-		case errors.Is(failure, ErrHopeless), q.outbox.now().Sub(job.CreatedAt) > giveUpAge:
-			q.outbox.log.ErrorContext(ctx, "giving up on a job", "kind", q.kind, "error", failure)
-		default:
-			retryAt := q.outbox.now().Add(min(time.Second<<min(job.Attempts, 10)/2, maxBackoff))
-			q.outbox.log.WarnContext(ctx, "a job failed, and will be tried again", "kind", q.kind, "retry_at", retryAt, "error", failure)
-			return tx.RetryJob(settling, job, retryAt)
+		if failure == nil {
+			return tx.DeleteJob(settling, job.ID)
 		}
-		return tx.DeleteJob(settling, job.ID)
+		return q.fail(settling, tx, job, failure)
 	})
+}
+
+func (q *queue) fail(ctx context.Context, tx *store.Tx, job *store.Job, failure error) error {
+	o, now := q.outbox, q.outbox.now()
+	cause, tooOld := o.redact(failure.Error()), now.Sub(job.CreatedAt) > giveUpAge
+	if !tooOld && !errors.Is(failure, ErrHopeless) {
+		retryAt := now.Add(backoff(job.Attempts))
+		o.log.WarnContext(ctx, "a job failed, and will be tried again", "kind", q.kind, "retry_at", retryAt, "error", cause)
+		return tx.FailJob(ctx, job, cause, now, retryAt)
+	}
+	o.log.ErrorContext(ctx, "giving up on a job", "kind", q.kind, "error", cause)
+	if err := tx.GiveUpJob(ctx, job, cause, now); err != nil || !tooOld || q.pace == nil {
+		return err
+	}
+	// At its pace, the queue might never get to the others that are as old.
+	return o.giveUpAll(ctx, tx, q.kind, now.Add(-giveUpAge), cause)
 }

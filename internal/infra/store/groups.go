@@ -127,6 +127,9 @@ func (tx *Tx) DeleteGroup(ctx context.Context, g *Group) error {
 	for _, topic := range topics {
 		tx.revoked(topic)
 	}
+	if err := tx.noteLeaving(ctx, `group_id = $1`, g.ID); err != nil {
+		return err
+	}
 	return tx.do(ctx, `DELETE FROM user_groups WHERE id = $1`, g.ID)
 }
 
@@ -216,6 +219,9 @@ func (tx *Tx) PutMember(ctx context.Context, groupID, userID string, role identi
 	default:
 		tx.revoked(userID)
 	}
+	if err := tx.noteRole(ctx, groupID, userID, role); err != nil {
+		return nil, err
+	}
 	if err := tx.do(ctx, `INSERT INTO memberships (group_id, user_id, role, joined_at) VALUES ($1, $2, $3, $4)
 		ON CONFLICT (group_id, user_id) DO UPDATE SET role = excluded.role`, groupID, userID, string(role), now.UnixMilli()); err != nil {
 		return nil, err
@@ -226,6 +232,9 @@ func (tx *Tx) PutMember(ctx context.Context, groupID, userID string, role identi
 // RemoveMember reports whether the user was in the group.
 func (tx *Tx) RemoveMember(ctx context.Context, groupID, userID string) (bool, error) {
 	tx.revoked(userID)
+	if err := tx.noteLeaving(ctx, `group_id = $1 AND user_id = $2`, groupID, userID); err != nil {
+		return false, err
+	}
 	n, err := tx.exec(ctx, `DELETE FROM memberships WHERE group_id = $1 AND user_id = $2`, groupID, userID)
 	return n == 1, err
 }

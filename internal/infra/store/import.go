@@ -77,10 +77,11 @@ func (db *DB) Import(ctx context.Context, in *Import) error {
 	}
 	return db.Write(ctx, func(tx *Tx) error {
 		id := rand.Text()
-		if _, err := in.writeBatches(ctx, id, func(batch func(*Tx) error) error { return batch(tx) }); err != nil {
+		users, err := in.writeBatches(ctx, id, func(batch func(*Tx) error) error { return batch(tx) })
+		if err != nil {
 			return err
 		}
-		return in.finish(ctx, tx, id)
+		return in.finish(ctx, tx, id, users)
 	})
 }
 
@@ -151,11 +152,34 @@ func (tx *Tx) addImported(ctx context.Context, list []ImportedUser, importID str
 	return nil
 }
 
-func (in *Import) finish(ctx context.Context, tx *Tx, id string) error {
+func (in *Import) finish(ctx context.Context, tx *Tx, id string, users int) error {
 	if err := tx.do(ctx, `INSERT INTO slugs (kind, slug) SELECT 'group', slug FROM user_groups WHERE import_id = $1`, id); err != nil {
 		return err
 	}
+	if tx.edits != nil && users > 0 {
+		tx.edits.Import = &FinishedImport{ID: id, Users: users}
+	}
 	return in.Finish(tx)
+}
+
+// FinishedImport names the users whom one import has added. It is stored in jobs.
+type FinishedImport struct {
+	ID    string `json:"id"`
+	Users int    `json:"users"`
+}
+
+// largeImport is where walking through all users by id gets cheaper than sorting the import's own for each page.
+const largeImport = 10_000
+
+// ImportedUserIDs returns the next ids of an import's users, in order.
+func (r Reader) ImportedUserIDs(ctx context.Context, in FinishedImport, afterID string, limit int) ([]string, error) {
+	// The || keeps the database off that column's index.
+	imported, id := `import_id`, `id || ''`
+	if in.Users >= largeImport {
+		imported, id = `import_id || ''`, `id`
+	}
+	return all(ctx, r, column[string], `SELECT id FROM users WHERE `+imported+` = $1 AND `+id+` > $2 AND `+existing+` ORDER BY `+id+` LIMIT $3`,
+		in.ID, afterID, limit)
 }
 
 // insertAll saves round trips to PostgreSQL. SQLite has none, and journals a statement of many rows page by page.

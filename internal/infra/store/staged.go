@@ -61,7 +61,7 @@ func (db *DB) importStaged(ctx context.Context, in *Import) (err error) {
 		if err := tx.do(ctx, `DELETE FROM unfinished_imports WHERE id = $1`, id); err != nil {
 			return err
 		}
-		return in.finish(ctx, tx, id)
+		return in.finish(ctx, tx, id, users)
 	})
 }
 

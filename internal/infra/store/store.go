@@ -39,6 +39,7 @@ type DB struct {
 	postgres *pgx.ConnConfig
 	failover failover
 	onChange map[string]func(context.Context) error
+	watcher  func(context.Context, *Tx, *Edits) error
 	follower atomic.Pointer[Follower]
 	// leaseTTL is part of the protocol between processes: all of them must agree on it.
 	leaseTTL time.Duration
@@ -63,6 +64,8 @@ type Tx struct {
 	topics   []string
 	revokes  bool
 	onCommit []func()
+	// edits is nil unless the database is watched.
+	edits *Edits
 }
 
 // Write runs fn in a transaction, which commits if fn and the context's Guard return nil.
@@ -87,7 +90,13 @@ func (db *DB) writeOn(parent context.Context, pool *sql.DB, fn func(tx *Tx) erro
 	defer sqlTx.Rollback() //nolint:errcheck // After a commit it does nothing.
 
 	tx := &Tx{Reader: Reader{conn: sqlTx}, sqlite: db.sqlite}
+	if db.watcher != nil {
+		tx.edits = new(Edits)
+	}
 	if err := fn(tx); err != nil {
+		return err
+	}
+	if err := db.tellWatcher(ctx, tx); err != nil {
 		return err
 	}
 	seq, err := tx.appendChanges(ctx)

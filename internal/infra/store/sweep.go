@@ -12,7 +12,7 @@ const sweepBatch = 500
 
 // Retention says how long rows that have no end of their own are kept.
 type Retention struct {
-	AuditEvents, DeletedUsers time.Duration
+	AuditEvents, DeletedUsers, GivenUpJobs time.Duration
 	// SigningKeys is how long a key is kept once a newer one has replaced it.
 	SigningKeys time.Duration
 	// AuditFailures is the most failures to keep. Strangers can cause them, so their age is not bound enough.
@@ -67,6 +67,7 @@ func sweeps(now time.Time, keep Retention, oldestFailure int64) []sweep {
 		{"group_keys", "id", "replaced AND expires_at <= $1", now.UnixMilli()},
 		{"usage_reports", "user_id, id", "at <= $1", now.AddDate(0, 0, -7).UnixMilli()},
 		{"counts", "user_id, meter, period", "period > 0 AND period <= $1", now.AddDate(0, -3, 0).UnixMilli()},
+		{"jobs", "id", "failed_at <= $1 AND run_at = " + neverSQL, now.Add(-keep.GivenUpJobs).UnixMilli()},
 		{"stripe_events", "id", "at <= $1", now.AddDate(0, 0, -30).UnixMilli()},
 		{"unknown_customers", "stripe_id", "at <= $1", now.AddDate(0, 0, -90).UnixMilli()},
 		{"signing_keys", "id", "created_at < (SELECT max(created_at) FROM signing_keys WHERE created_at <= $1)", now.Add(-keep.SigningKeys).UnixMilli()},

@@ -76,6 +76,14 @@ func (tx *Tx) LockUser(ctx context.Context, id string) (*identity.User, error) {
 	return one(ctx, tx.Reader, userFields, `UPDATE users SET created_at = created_at WHERE id = $1 AND `+existing+` RETURNING `+userColumns, id)
 }
 
+// LockUsers is LockUser for those of some users who are not deleted.
+func (tx *Tx) LockUsers(ctx context.Context, ids []string) ([]identity.User, error) {
+	var f filter
+	f.among("id", ids)
+	return all(ctx, tx.Reader, userFields,
+		`UPDATE users SET created_at = created_at WHERE status <> 'deleted' AND `+existing+` AND `+f.where()+` RETURNING `+userColumns, f.args...)
+}
+
 // LockExistingUser is LockUser that returns identity.ErrUserNotFound, also for a user who is deleted.
 func (tx *Tx) LockExistingUser(ctx context.Context, id string) (*identity.User, error) {
 	return Existing(tx.LockUser(ctx, id))
@@ -91,12 +99,16 @@ func Existing(u *identity.User, err error) (*identity.User, error) {
 
 // AddUser returns ErrExists if the id or the email is taken.
 func (tx *Tx) AddUser(ctx context.Context, u *identity.User) error {
-	return tx.writeUser(ctx, insertUser, u)
+	return tx.writeUser(ctx, insertUser, nil, u)
 }
 
-func (tx *Tx) writeUser(ctx context.Context, statement string, u *identity.User) error {
+func (tx *Tx) writeUser(ctx context.Context, statement string, was, u *identity.User) error {
 	write := func() error { return tx.do(ctx, statement, userValues(u)...) }
-	return tx.ahead(ctx, write, `users WHERE (id = $1 OR email = $2)`, u.ID, u.Email)
+	if err := tx.ahead(ctx, write, `users WHERE (id = $1 OR email = $2)`, u.ID, u.Email); err != nil {
+		return err
+	}
+	tx.noteUser(was, u)
+	return nil
 }
 
 // SaveUser replaces was, which LockUser returned, with u. It returns ErrExists if the email is taken.
@@ -112,7 +124,7 @@ func (tx *Tx) SaveUser(ctx context.Context, was, u *identity.User) error {
 	default:
 		tx.changed(u.ID)
 	}
-	return tx.writeUser(ctx, updateUser, u)
+	return tx.writeUser(ctx, updateUser, was, u)
 }
 
 // DeleteUser removes all that is stored about a user. If a provider knows them, an empty row stays behind with its
@@ -126,6 +138,9 @@ func (tx *Tx) DeleteUser(ctx context.Context, u *identity.User, now time.Time) e
 		return err
 	}
 	if err := tx.disownKeys(ctx, u.ID); err != nil {
+		return err
+	}
+	if err := tx.noteLeaving(ctx, `user_id = $1`, u.ID); err != nil {
 		return err
 	}
 	for _, statement := range []string{
