@@ -3,6 +3,7 @@ package core
 import (
 	"net/http"
 
+	"github.com/gatehouse/gatehouse/internal/infra/health"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/authn"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
@@ -56,6 +57,7 @@ func (c *Core) addPages(g *gate.Gate, logo []byte) (home http.HandlerFunc) {
 	adminPages := &admin.Pages{
 		Kit: k, Account: accountPages, DB: c.DB, Sessions: c.Sessions, Groups: c.Groups, Tenants: c.Tenants,
 		Users: c.Users, Factors: c.Factors, Signups: c.Signups, Manage: c.Manage, Invites: c.Invites, Passwords: c.Passwords,
+		Audit: c.Audit, Outbox: c.Outbox, Health: health.New(c.Settings, c.services()),
 	}
 	if c.Migrator != nil {
 		adminPages.Migration = c.Migrator

@@ -21,13 +21,26 @@ type Migration interface {
 func (p *Pages) overviewPage(v *gate.Visit) (*kit.Page, error) {
 	totals, totalsErr := p.DB.Totals(v)
 	days, daysErr := p.DB.EventsByDay(v, string(audit.SignIn), p.Settings.Now(), chartDays)
-	if err := cmp.Or(totalsErr, daysErr); err != nil {
+	backlogs, backlogsErr := p.DB.Backlogs(v)
+	if err := cmp.Or(totalsErr, daysErr, backlogsErr); err != nil {
 		return nil, err
 	}
 	pg := &kit.Page{
 		Title: "Overview",
 		Stats: []kit.Fact{{Name: "Users", Value: kit.Number(totals.Users)}, {Name: "Locked", Value: kit.Number(totals.Locked)}, {Name: "Groups", Value: kit.Number(totals.Groups)}, {Name: "Tenants", Value: kit.Number(totals.Tenants)}},
 	}
+	services := p.Health.Results()
+	jobs, jobsErr := p.jobsSection(v, services, backlogs)
+	steps, stepsErr := p.stepsSection(v, totals)
+	if err := cmp.Or(jobsErr, stepsErr); err != nil {
+		return nil, err
+	}
+	for _, s := range []*kit.Section{jobs, steps} {
+		if s != nil {
+			pg.Add(s)
+		}
+	}
+	pg.Add(p.setupSection(v, services, backlogs))
 	pg.Add(&kit.Section{Title: "Sign-ins", Intro: fmt.Sprintf("The last %d days, in UTC.", chartDays), Chart: kit.NewChart(days)})
 	if p.Migration == nil || !p.Settings.WritesToRealm() {
 		return pg, nil

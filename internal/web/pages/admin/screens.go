@@ -9,9 +9,12 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account/signup"
 	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
+	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/feature/group"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/feature/tenant"
+	"github.com/gatehouse/gatehouse/internal/infra/health"
+	"github.com/gatehouse/gatehouse/internal/infra/outbox"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/web/pages/account"
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
@@ -21,6 +24,9 @@ import (
 type Pages struct {
 	*kit.Kit
 	DB        *store.DB
+	Audit     *audit.Log
+	Outbox    *outbox.Outbox
+	Health    *health.Monitor
 	Sessions  *session.Service
 	Groups    *group.Service
 	Tenants   *tenant.Service
@@ -43,7 +49,7 @@ func (p *Pages) Add() {
 	groupActions["rename"], groupActions["delete"] = p.renameGroup, p.deleteGroup
 	groupActions["add-source"], groupActions["remove-source"] = p.addSource, p.removeSource
 
-	p.AddScreen(kit.AdminPath, admin, p.overviewPage, nil)
+	p.AddScreen(kit.AdminPath, admin, p.overviewPage, kit.Actions{"retry": p.retryJob, "retry-all": p.retryAllJobs})
 	p.AddScreen(kit.UsersPath, admin, p.usersPage, nil)
 	p.AddScreen(kit.UsersPath+"/new", admin, p.newUserPage, kit.Actions{"create": p.createUser})
 	p.AddScreen(kit.UsersPath+"/{id}", admin, p.userPage, kit.Actions{

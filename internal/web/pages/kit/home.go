@@ -29,14 +29,14 @@ func (k *Kit) Home(_ http.ResponseWriter, r *http.Request) {
 	pg := &Page{Title: "You are not signed in", Intro: "This path is public.", Button: &Link{"Sign in", v.SignInLink("")}}
 	if id := v.Identity(); id != nil {
 		pg = &Page{
-			Title: "Signed in as " + cmp.Or(id.Name, id.Email, id.UserID),
-			Intro: "No app is behind Gatehouse yet. Start it with --upstream and your app's URL, and the app will receive these headers with every request.",
-			Form:  &Form{Action: k.Settings.Path("/auth/logout"), Submit: "Sign out"},
-			Links: []Link{*k.LinkTo("Your account", AccountPath)},
+			Title:  "Signed in as " + cmp.Or(id.Name, id.Email, id.UserID),
+			Intro:  "No app is behind Gatehouse yet. Start it with --upstream and your app's URL, and the app will receive these headers with every request.",
+			Button: k.LinkTo("Your account", AccountPath),
 		}
 		if id.Admin {
-			pg.Links = append(pg.Links, *k.LinkTo("Admin", AdminPath))
+			pg.Button, pg.Links = k.LinkTo("Go to the admin overview", AdminPath), []Link{*pg.Button}
 		}
+		pg.Links = append(pg.Links, *k.LinkTo("Sign out", "/api/auth/logout"))
 	}
 	for _, name := range slices.Sorted(maps.Keys(headers)) {
 		pg.Facts = append(pg.Facts, Fact{name, headers[name]})
