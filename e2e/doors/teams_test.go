@@ -34,6 +34,7 @@ func TestAPersonWhoIsRefusedSeesWhatIsMissingAndNoList(t *testing.T) {
 			f.Browsing().Get("/far/").Says("certain networks"),
 			f.Browsing().With("Cookie", "gatehouse_session=stale").Get("/far/").Says("certain networks"),
 		} {
+			wantHeader(t, r, "Content-Type", "text/html; charset=utf-8")
 			for _, hidden := range []string{"user@example.com", "@finance", "10.0.0.0", "/api/auth/login"} {
 				if strings.Contains(strings.ToLower(r.Want(http.StatusForbidden).Body), hidden) {
 					t.Errorf("the refusal of %s shows %s", r.URL, hidden)

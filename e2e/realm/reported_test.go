@@ -40,3 +40,15 @@ func TestKeycloaksOTPCountsOnceTheRealmReportsIt(t *testing.T) {
 	oli.Get("/vault").Want(200)
 	w.inBrowser("pat").Get("/vault").Want(403, "mfa_required")
 }
+
+func TestACodeThatKeycloakChecksWithThePasswordCounts(t *testing.T) {
+	w := start(t, gatehouse.Config{Routes: []gatehouse.Rule{{Match: "/vault", MFA: true}}}, reusableCodes)
+	otp, code := newOTP(t)
+	w.add("oli", password, otp)
+	w.add("pat", password)
+	oli := w.loginWithCode("oli", rig.Password, code()).Want(200)
+	w.Bearer(oli.String("access_token")).Get("/vault").Want(200)
+	refreshed := w.Post(api+"/refresh", J{"refresh_token": oli.String("refresh_token")}).Want(200)
+	w.Bearer(refreshed.String("access_token")).Get("/vault").Want(200)
+	w.Bearer(w.loginWithCode("pat", rig.Password, "123456").Want(200).String("access_token")).Get("/vault").Want(403, "mfa_required")
+}

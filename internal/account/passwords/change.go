@@ -35,6 +35,12 @@ func (s *Service) Change(ctx context.Context, c Change, by identity.Caller) erro
 	if err := CheckNew("new_password", c.New, user.Email); err != nil {
 		return err
 	}
+	if c.RemovePasskeys {
+		// Asked now, since a password that Keycloak has taken cannot be rolled back.
+		if err := s.sessions.RequireOwnFactor(ctx, s.db.Reader, by); err != nil {
+			return err
+		}
+	}
 	if err := s.confirmCurrent(ctx, user, c, by); err != nil {
 		return err
 	}

@@ -63,6 +63,8 @@ func (id Identity) IsKey() bool {
 type Caller struct {
 	// UserID and SessionID are empty for someone who is not signed in.
 	UserID, SessionID string
+	// AdminAwaitsMFA is the Identity's. Whatever reads the caller's admin mark from their row must heed it.
+	AdminAwaitsMFA bool
 	// IP is the IP address, read through trusted proxies only.
 	IP string
 	// Network is what limits count by: the IP address itself, or its /64 for IPv6.

@@ -114,7 +114,7 @@ func checkTeamChange(ctx context.Context, tx *store.Tx, g *store.Group, userID s
 	held, heldErr := tx.RoleInGroup(ctx, g.ID, userID)
 	members, admins, err := tx.HasOtherMembers(ctx, g.ID, userID)
 	switch err := cmp.Or(callerErr, heldErr, err); {
-	case err != nil || caller.IsAdmin:
+	case err != nil || (caller.IsAdmin && !by.AdminAwaitsMFA):
 		return err
 	case held == "" && role != "":
 		return identity.ErrForbidden.Saying("People join this group by invitation. Invite them by email.")

@@ -58,6 +58,7 @@ func (k *Keeper) requireFactors(ctx context.Context, a keeper.Attempt, g *sso.Gr
 			return err
 		}
 	}
+	g.MFA = g.MFA || who.gaveCode
 	return k.admin.requireNoMore(ctx, who)
 }
 

@@ -213,7 +213,7 @@ func (v *Visit) Caller() identity.Caller {
 		c.TenantID, c.Origin, c.OpenSignup = v.tenant.ID, v.SiteOrigin(), v.tenant.OpenSignup
 	}
 	if v.principal != nil {
-		c.UserID, c.SessionID = v.principal.UserID, v.principal.SessionID
+		c.UserID, c.SessionID, c.AdminAwaitsMFA = v.principal.UserID, v.principal.SessionID, v.principal.AdminAwaitsMFA
 	}
 	return c
 }

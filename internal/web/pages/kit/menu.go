@@ -20,7 +20,7 @@ type tab struct {
 func (k *Kit) menu(v *gate.Visit) *menu {
 	m := &menu{SignOut: k.Settings.Path("/api/auth/logout")}
 	areas, tabs := []*Link{k.LinkTo("Account", AccountPath)}, k.accountTabs()
-	if v.Identity().Admin {
+	if id := v.Identity(); id.Admin || id.AdminAwaitsMFA {
 		areas = append(areas, k.LinkTo("Admin", AdminPath))
 	}
 	if strings.HasPrefix(OwnPath(v), k.Settings.Path(AdminPath)) {
