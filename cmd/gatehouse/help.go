@@ -19,10 +19,12 @@ var examples = map[string][]string{
 
 	"users list":         {"users list", "users list @example.com --json", "users list --data-dir /var/lib/gatehouse"},
 	"users create":       {"users create ada@example.com --admin", `users create bob@example.com --name "Bob Ross" < password.txt`},
+	"users invite":       {"users invite bob@example.com", "users invite eve@example.com --group data --group-role admin"},
 	"users lock":         {"users lock bob@example.com"},
 	"users unlock":       {"users unlock bob@example.com"},
 	"users delete":       {"users delete bob@example.com"},
 	"users set-password": {"users set-password bob@example.com", "users set-password bob@example.com < password.txt"},
+	"users reset-link":   {"users reset-link bob@example.com", "users reset-link bob@example.com --public-url http://localhost:8080"},
 	"users reset-totp":   {"users reset-totp bob@example.com"},
 	"users import":       {"users import users.csv --dry-run", "users import users.csv --column is_frozen=locked"},
 	"users migrate":      {"users migrate --dry-run", "users migrate --reset-others"},

@@ -71,10 +71,7 @@ func (s *source) with(ctx context.Context, work func(*core.Core) error) error {
 	if err != nil {
 		return err
 	}
-	if _, err := core.Existing(ctx, loaded.Settings); err != nil {
-		return err
-	}
-	return workOn(ctx, loaded.Settings, work)
+	return workOnExisting(ctx, loaded.Settings, work)
 }
 
 // withCreating is with for a command that gives a new site its first users. It says so if it makes the database.
@@ -128,6 +125,13 @@ func (s *source) withoutCreating(ctx context.Context, work func(*core.Core) erro
 	}
 	defer os.RemoveAll(settings.DataDir)
 	settings.DatabaseURL = ""
+	return workOn(ctx, settings, work)
+}
+
+func workOnExisting(ctx context.Context, settings *config.Settings, work func(*core.Core) error) error {
+	if _, err := core.Existing(ctx, settings); err != nil {
+		return err
+	}
 	return workOn(ctx, settings, work)
 }
 

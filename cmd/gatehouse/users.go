@@ -18,10 +18,12 @@ var operator = identity.Caller{UserID: "command-line"}
 type usersCommand struct {
 	List        listCommand        `cmd:"" help:"List users."`
 	Create      createCommand      `cmd:"" help:"Create a confirmed user. The password comes from a prompt or standard input."`
+	Invite      inviteCommand      `cmd:"" help:"Invite someone to the site, a group or a tenant, and print the link."`
 	Lock        lockCommand        `cmd:"" help:"Lock a user, and end their sessions."`
 	Unlock      unlockCommand      `cmd:"" help:"Unlock a user."`
 	Delete      deleteCommand      `cmd:"" help:"Delete a user and all their data, for good."`
 	SetPassword setPasswordCommand `cmd:"" help:"Set a user's password, and end their sessions."`
+	ResetLink   resetLinkCommand   `cmd:"" help:"Print a link with which a user chooses a new password."`
 	ResetTOTP   resetTOTPCommand   `cmd:"" name:"reset-totp" help:"Remove a user's second factor."`
 	Import      importCommand      `cmd:"" help:"Import users from another system's export, a table or a workbook: all of them, or none."`
 	Migrate     migrateCommand     `cmd:"" help:"Move the users to Keycloak. It can be stopped and run again."`

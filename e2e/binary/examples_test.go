@@ -194,7 +194,8 @@ func tryProxy(t *testing.T, e *rig.Example, file string, start func(t testing.TB
 		t.Errorf("the setup link %q does not lead through the proxy", p.SetupLink())
 	}
 	setUp(front, p.SetupLink())
-	e.Run(rig.Password, "users", "create", bobEmail)
+	invitation := strings.TrimSpace(e.Run("", "users", "invite", bobEmail))
+	front.Browsing().Get(invitation).Submit(`type="password"`, "password", rig.Password).Follow().Has("headers.X-Gatehouse-Email", bobEmail)
 
 	front.Get("/assets/app.css").Want(http.StatusOK).Has("app", true)
 	front.Get("/").Want(http.StatusUnauthorized)
