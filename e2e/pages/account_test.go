@@ -158,7 +158,7 @@ routes:
 	w.sees("main", "Upgrade needed", "The Pro plan does")
 	w.inspect("upgrade")
 	w.follow("See the plans")
-	w.sees("main", "on the Free plan", "2 of 2", "42 MiB of 100 MiB", "4.50 USD a month")
+	w.sees("main", "on the Free plan", "2 of 2", "42 MiB of 100 MiB", "$4.50 a month")
 	w.inspect("plan")
 
 	w.do("checkout")

@@ -38,7 +38,7 @@ func BenchmarkAdminWith100000Users(b *testing.B) {
 	for _, c := range []struct{ name, path, says string }{
 		{"first page", "/users", "Next page"},
 		{"after 99,000", "/users?cursor=" + cursor, "Next page"},
-		{"search that reads all", "/users?q=user99999@", "User 99999"},
+		{"search for a rare part", "/users?q=user99999@", "User 99999"},
 		{"overview", "", "100,001"},
 	} {
 		b.Run(c.name, func(b *testing.B) {

@@ -136,7 +136,7 @@ func TestAnAdminChangesAnAddressAndMeetsTheRulesOfAccounts(t *testing.T) {
 	site := rig.Start(t, gatehouse.Config{})
 	self, other := site.URL+"/auth/admin/users/"+site.AddUser(boss, true), site.URL+"/auth/admin/users/"+site.AddUser(ada, false)
 	c := browse(site, boss)
-	c.Post(other+"?do=email", form{"email": {"new@example.com"}}).Follow().Says("takes effect once").Says("<h1>" + ada)
+	c.Post(other+"?do=email", form{"email": {"new@example.com"}}).Follow().Says("has not changed").Says("<h1>" + ada)
 	c.Post(other+"?do=email", form{"email": {"new@example.com"}, "email_verified": {"on"}}).Follow().Says("<h1>new@example.com")
 	c.Post(self+"?do=access", form{}).Want(http.StatusConflict).Says("last admin")
 	c.Post(self+"?do=lock", form{}).Want(http.StatusForbidden)
@@ -158,7 +158,7 @@ func TestAwkwardInputIsRefusedAndNeverAnOutage(t *testing.T) {
 		}
 		for _, awkward := range []string{"\x00", "\xff", hostile, strings.Repeat("é", 600)} {
 			for _, path := range []string{"account/groups", "admin/users", "admin/groups", "admin/groups/red", "admin/tenants", "admin/audit", "admin/rules"} {
-				for _, name := range strings.Fields("q cursor user until notice as method body url") {
+				for _, name := range strings.Fields("q cursor user event result status factor role plan tenant group until notice as method body url") {
 					query := form{"url": {"/"}}
 					query.Set(name, awkward)
 					check(c.Get(site.URL+"/auth/"+path+"?"+query.Encode()), path+" "+name)
@@ -172,7 +172,7 @@ func TestAwkwardInputIsRefusedAndNeverAnOutage(t *testing.T) {
 				user + "?do=access": "role plan tenant", user + "?do=end": "session", "admin/users/new?do=create": "email",
 				"admin/groups?do=create": "slug", "admin/groups/red?do=add": "user", "admin/groups/red?do=role": "user role", "admin/groups/red?do=remove": "user",
 				"admin/groups/red?do=key": "grace expires_at", "admin/groups/red?do=rename": "name",
-				"admin/tenants/acme?do=save": "name domain", "admin/tenants/acme?do=brand": "brand_name brand_color",
+				"admin/tenants?do=create": "name slug", "admin/tenants/acme?do=save": "name domain", "admin/tenants/acme?do=brand": "brand_name brand_color",
 			} {
 				for name := range strings.FieldsSeq(names) {
 					check(c.Post(site.URL+"/auth/"+action, form{name: {awkward}}), action+" "+name)

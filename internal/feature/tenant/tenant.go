@@ -87,10 +87,9 @@ func get(ctx context.Context, r store.Reader, idOrSlug string) (*identity.Tenant
 	return t, err
 }
 
-// Oldest lists up to limit tenants.
-func (s *Service) Oldest(ctx context.Context, limit int) ([]identity.Tenant, error) {
-	tenants, _, err := s.db.Tenants(ctx, store.Page{Limit: limit})
-	return tenants, err
+// OldestNames returns the names of up to limit tenants, by slug.
+func (s *Service) OldestNames(ctx context.Context, limit int) (map[string]string, error) {
+	return s.db.OldestTenantNames(ctx, limit)
 }
 
 // Named is Get for an input field. The empty name gives the default tenant, as a Tenant with no id.

@@ -29,7 +29,9 @@ func (e *AuditEvent) fields() []any {
 // AuditFilter narrows the audit log. Since is inclusive and Until is not.
 type AuditFilter struct {
 	UserID, Type string
-	Since, Until time.Time
+	// Involves is a user who acted, or was acted on. Result is "success" or "failure".
+	Involves, Result string
+	Since, Until     time.Time
 }
 
 // AuditEvents lists events, newest first.
@@ -37,6 +39,12 @@ func (r Reader) AuditEvents(ctx context.Context, by AuditFilter, p Page) (events
 	var f filter
 	if by.UserID != "" {
 		f.add(`user_id = %s`, by.UserID)
+	}
+	if by.Involves != "" {
+		f.add(`(user_id = %[1]s OR (actor_id = %[1]s AND actor_id <> ''))`, by.Involves)
+	}
+	if by.Result != "" {
+		f.add(`result = %s`, by.Result)
 	}
 	if by.Type != "" {
 		f.add(`event_type = %s`, by.Type)

@@ -80,7 +80,9 @@ func (tx *Tx) tablesParentsFirst(ctx context.Context) (ordered []string, err err
 		ordered = append(ordered, table)
 		return err
 	}
-	tables, err := all(ctx, tx.Reader, column[string], `SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%' AND name <> $1`, versionTable)
+	// The search index is SQLite's own, and PostgreSQL gets another.
+	tables, err := all(ctx, tx.Reader, column[string],
+		`SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%' AND name NOT LIKE 'user_search%' AND name <> $1`, versionTable)
 	for _, table := range tables {
 		err = errors.Join(err, visit(table))
 	}

@@ -18,6 +18,9 @@ type planner struct {
 }
 
 func (p *planner) QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error) {
+	if strings.Contains(query, "sqlite_master") {
+		return p.DB.QueryContext(ctx, query, args...)
+	}
 	steps, err := all(ctx, Reader{p.DB}, func(step *string) []any { return []any{new(int), new(int), new(int), step} }, "EXPLAIN QUERY PLAN "+query, args...)
 	if p.steps = append(p.steps, steps...); err != nil {
 		return nil, err
@@ -29,14 +32,15 @@ func TestListsAndCleanUpUseIndexes(t *testing.T) {
 	t.Parallel()
 	db := place{T: t, file: t.TempDir() + "/plans.db"}.open()
 	plans, ctx := &planner{DB: db.writes}, t.Context()
-	r := Reader{plans}
+	db.conn = plans
+	r := db.Reader
 	listed := func(_ any, _ string, err error) {
 		if err != nil {
 			t.Fatal(err)
 		}
 	}
 	for _, page := range []Page{{Limit: 1}, {Limit: 1, Search: "ada"}, {Limit: 1, Cursor: base64.RawURLEncoding.EncodeToString([]byte("1.a"))}} {
-		listed(r.Users(ctx, page))
+		listed(db.Users(ctx, page))
 		listed(r.Groups(ctx, page))
 		listed(r.Members(ctx, "group", page))
 		listed(r.Tenants(ctx, page))
@@ -74,7 +78,8 @@ func TestAWholeAddressOrIDIsFoundWithoutAScan(t *testing.T) {
 	}
 	for search, want := range map[string]int{"Ada@example.com": 1, "a1": 1, "ada@": 2} {
 		plans := &planner{DB: db.writes}
-		found, _, err := Reader{plans}.Users(ctx, Page{Limit: 10, Search: " " + search})
+		db.conn = plans
+		found, _, err := db.Users(ctx, Page{Limit: 10, Search: " " + search})
 		if scans := strings.Contains(strings.Join(plans.steps, " "), "SCAN"); len(found) != want || found[0].ID != "a1" || scans != (want == 2) {
 			t.Errorf("%q found %d users (%v) by %q", search, len(found), err, plans.steps)
 		}

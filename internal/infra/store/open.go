@@ -101,7 +101,11 @@ func limitPool(pool *sql.DB, size int) {
 
 func open(ctx context.Context, db *DB, s schema) (*DB, error) {
 	db.conn, db.leaseTTL, db.onChange = db.reads, leaseTTL, map[string]func(context.Context) error{}
-	if err := db.migrate(ctx, s); err != nil {
+	err := db.migrate(ctx, s)
+	if err == nil && db.sqlite {
+		err = db.checkSQLiteIndex(ctx)
+	}
+	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
 	return db, nil

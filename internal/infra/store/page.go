@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/base64"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -36,19 +37,32 @@ type filter struct {
 func (f *filter) add(condition string, args ...any) {
 	marks := make([]any, len(args))
 	for i, arg := range args {
-		f.args = append(f.args, arg)
-		marks[i] = "$" + strconv.Itoa(len(f.args))
+		marks[i] = f.mark(arg)
 	}
 	f.conditions = append(f.conditions, fmt.Sprintf(condition, marks...))
 }
 
+// mark adds an argument, and returns what stands for it in a condition.
+func (f *filter) mark(arg any) string {
+	f.args = append(f.args, arg)
+	return "$" + strconv.Itoa(len(f.args))
+}
+
+// list is mark for the right side of an IN.
+func (f *filter) list(values []string) string {
+	marks := []string{"NULL"} // An empty list is no SQL.
+	for _, v := range values {
+		marks = append(marks, f.mark(v))
+	}
+	return "(" + strings.Join(marks, ", ") + ")"
+}
+
+// clone returns a filter that can be added to without changing this one.
+func (f *filter) clone() filter { return filter{slices.Clone(f.conditions), slices.Clone(f.args)} }
+
 // among keeps the rows whose column has one of the values.
 func (f *filter) among(column string, values []string) {
-	args := []any{""} // An empty list is no SQL.
-	for _, v := range values {
-		args = append(args, v)
-	}
-	f.add(column+" IN (%s"+strings.Repeat(", %s", len(values))+")", args...)
+	f.add(column + " IN " + f.list(values))
 }
 
 func (f *filter) where() string { return strings.Join(append(f.conditions, "TRUE"), " AND ") }
@@ -81,12 +95,8 @@ func (l listing[T]) page(ctx context.Context, r Reader, f filter, p Page) (rows 
 	if l.newestFirst {
 		direction, after = "DESC", "<"
 	}
-	if p.Cursor != "" {
-		at, id, ok := parseCursor(p.Cursor)
-		if !ok {
-			return nil, "", ErrBadCursor
-		}
-		f.add("("+l.timeColumn+", "+idColumn+") "+after+" (%s, %s)", at, id)
+	if err := f.beyond("("+l.timeColumn+", "+idColumn+") "+after, p.Cursor); err != nil {
+		return nil, "", err
 	}
 	query := fmt.Sprintf("%s WHERE %s ORDER BY %s %s, %s %[4]s LIMIT %[6]d OFFSET %d",
 		l.from, f.where(), l.timeColumn, direction, idColumn, p.Limit+1, p.Offset)
@@ -95,6 +105,19 @@ func (l listing[T]) page(ctx context.Context, r Reader, f filter, p Page) (rows 
 	}
 	at, id := l.position(&rows[p.Limit-1])
 	return rows[:p.Limit], base64.RawURLEncoding.EncodeToString(fmt.Appendf(nil, "%d.%s", at.UnixMilli(), id)), nil
+}
+
+// beyond keeps the rows past a cursor, if there is one. comparison lacks only the cursor's position.
+func (f *filter) beyond(comparison, cursor string) error {
+	if cursor == "" {
+		return nil
+	}
+	at, id, ok := parseCursor(cursor)
+	if !ok {
+		return ErrBadCursor
+	}
+	f.add(comparison+" (%s, %s)", at, id)
+	return nil
 }
 
 func parseCursor(cursor string) (at int64, id string, ok bool) {

@@ -45,6 +45,13 @@ func (r Reader) TenantSlugs(ctx context.Context, ids []string) (map[string]strin
 	return pairs(ctx, r, `SELECT id, slug FROM tenants WHERE `+f.where(), f.args...)
 }
 
+// TenantGroups is Groups for those of one tenant.
+func (r Reader) TenantGroups(ctx context.Context, tenantID string, p Page) (groups []Group, next string, err error) {
+	var f filter
+	f.add(`tenant_id = %s`, tenantID)
+	return r.listGroups(ctx, f, p)
+}
+
 // TenantInUse reports whether a user or a group has been put into a tenant here.
 func (r Reader) TenantInUse(ctx context.Context, id string) (bool, error) {
 	return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM users WHERE tenant_id = $1) OR EXISTS (SELECT 1 FROM user_groups WHERE tenant_id = $1)`, id)

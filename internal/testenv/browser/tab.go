@@ -41,6 +41,12 @@ func (tab *Tab) Open(url string) {
 	run(tab, "open "+url, chromedp.Navigate(url))
 }
 
+// Reload loads the page again, as the browser's button does.
+func (tab *Tab) Reload() {
+	tab.t.Helper()
+	run(tab, "reload", chromedp.Reload())
+}
+
 // Fill types text into a field, in place of what was there.
 func (tab *Tab) Fill(selector, text string) {
 	tab.t.Helper()

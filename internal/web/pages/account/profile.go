@@ -14,15 +14,16 @@ var profileLabels = map[string]struct{ label, autocomplete string }{
 	"name": {"Display name", "name"}, "preferred_username": {"Username", "nickname"},
 	"first_name": {"First name", "given-name"}, "last_name": {"Last name", "family-name"},
 	"phone_number": {"Phone", "tel"}, "avatar": {"Picture URL", "photo"},
-	"address": {"Address", "street-address"}, "zip_code": {"Postcode", "postal-code"},
+	"address": {"Street address", "street-address"}, "zip_code": {"Postcode", "postal-code"},
 	"city": {"City", "address-level2"}, "country": {"Country", "country-name"},
 }
 
-// ProfileForm lets the browser fill in only its owner's own profile.
+// ProfileForm shows the name, and what else has a value. It lets the browser fill in only its owner's own profile.
 func ProfileForm(profile identity.Profile, own bool) *kit.Form {
-	f := &kit.Form{Does: "profile", Submit: "Save profile"}
+	f := &kit.Form{Does: "profile", Submit: "Save profile", Fold: "More details"}
 	for _, part := range profile.Fields() {
 		field := kit.Optional(part.Name, profileLabels[part.Name].label, *part.Value)
+		field.Folded = part.Name != "name" && field.Value == ""
 		if field.Half = part.Name != "name" && part.Name != "avatar"; own {
 			field.Autocomplete = profileLabels[part.Name].autocomplete
 		}
@@ -51,6 +52,13 @@ func (p *Pages) profilePage(v *gate.Visit) (*kit.Page, error) {
 	if !p.Settings.ProviderKeepsAccounts() {
 		email.Intro = "A new address takes effect once you enter the code that we mail to it."
 		email.Form = kit.Button("email", "Change email", kit.EmailField("New address", "", "email"))
+		if !p.Settings.SendsMail() {
+			email.Intro = "Mail is off on this site, so the code that confirms a new address cannot reach you. Ask an administrator to change it, or for the code."
+			if u.IsAdmin {
+				email.Intro = "Mail is off on this site, so the code that confirms a new address only goes to the server's console. As an admin, you need no code."
+				email.Links = []kit.Link{{Text: "Change it on your user page", URL: p.ItemPath(kit.UsersPath, u.ID)}}
+			}
+		}
 	}
 	if !u.EmailVerified {
 		email.Badges = []kit.Badge{{Text: "Unconfirmed", Tone: kit.Plain}}

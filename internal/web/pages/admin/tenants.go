@@ -1,13 +1,17 @@
 package admin
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"net/http"
+	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/tenant"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
@@ -22,9 +26,10 @@ func (p *Pages) tenantsPage(v *gate.Visit) (*kit.Page, error) {
 		}
 		s.Table.Add(name, kit.Text(p.hostsOf(&t)), kit.Text(kit.Date(t.CreatedAt)))
 	}
+	slug := kit.Optional("slug", "Slug", "").Verbatim().WithHint("Left empty, it follows from the name. It never changes.")
 	create := &kit.Section{
 		Title: "New tenant", Intro: "A customer with hosts, users and a look of its own.",
-		Form: kit.Button("create", "Create tenant", append([]kit.Field{slugField}, tenantFields(new(identity.Tenant))...)...),
+		Form: kit.Button("create", "Create tenant", slices.Insert(tenantFields(new(identity.Tenant)), 1, slug)...),
 	}
 	return &kit.Page{Title: "Tenants", Sections: []*kit.Section{s, create}}, err
 }
@@ -39,7 +44,7 @@ func (p *Pages) hostsOf(t *identity.Tenant) string {
 
 func tenantFields(t *identity.Tenant) []kit.Field {
 	return []kit.Field{
-		kit.Optional("name", "Name", t.Name),
+		kit.Optional("name", "Name", t.Name).Required(),
 		kit.Optional("domain", "Domain", t.Domain).Verbatim().HalfWidth(),
 		kit.Optional("custom_domain", "Custom domain", t.CustomDomain).Verbatim().HalfWidth(),
 		kit.Checkbox("open_signup", "Anyone may register on its hosts", t.OpenSignup),
@@ -55,6 +60,11 @@ func (p *Pages) tenantPage(v *gate.Visit) (*kit.Page, error) {
 	if err != nil {
 		return nil, err
 	}
+	users, usersErr := p.tenantUsers(v, t)
+	groups, groupsErr := p.tenantGroups(v, t)
+	if err := cmp.Or(usersErr, groupsErr); err != nil {
+		return nil, err
+	}
 	brand := kit.Button("brand", "Save brand",
 		kit.Optional("brand_name", "Name on the pages", t.BrandName).HalfWidth(),
 		kit.Optional("brand_color", "Colour", t.BrandColor).Verbatim().HalfWidth().WithHint("Such as #1f6feb."),
@@ -64,6 +74,7 @@ func (p *Pages) tenantPage(v *gate.Visit) (*kit.Page, error) {
 		brand.Fields = append(brand.Fields, kit.Checkbox("no_logo", "Remove the present logo", false))
 	}
 	return &kit.Page{Title: t.Name, Intro: p.hostsOf(t), Up: p.LinkTo("Tenants", kit.TenantsPath), Sections: []*kit.Section{
+		users, groups,
 		{
 			Title: "Details", Intro: "Only its own users can sign in on its hosts.",
 			Facts: []kit.Fact{{Name: "Slug", Value: t.Slug}, {Name: "ID", Value: t.ID}}, Form: kit.Button("save", "Save tenant", tenantFields(t)...),
@@ -73,8 +84,36 @@ func (p *Pages) tenantPage(v *gate.Visit) (*kit.Page, error) {
 	}}, nil
 }
 
+// usersOnTenantPage is how many of its users a tenant's page shows. The list of users has the rest.
+const usersOnTenantPage = 10
+
+func (p *Pages) tenantUsers(v *gate.Visit, t *identity.Tenant) (*kit.Section, error) {
+	users, next, err := p.DB.FilteredUsers(v, store.UserFilter{TenantID: t.ID}, store.Page{Limit: usersOnTenantPage})
+	if err != nil {
+		return nil, err
+	}
+	s := &kit.Section{Title: "Users", Table: &kit.Table{Columns: userColumns, Empty: "This tenant has no users yet."}}
+	if next != "" {
+		s.Button = p.LinkTo("See all its users", kit.UsersPath+"?tenant="+url.QueryEscape(t.Slug))
+	}
+	return s, p.addUserRows(v, s.Table, users, false)
+}
+
+func (p *Pages) tenantGroups(v *gate.Visit, t *identity.Tenant) (*kit.Section, error) {
+	groups, next, err := p.DB.TenantGroups(v, t.ID, kit.AskedPage(v))
+	table := kit.List(v, "", next, "This tenant has no groups yet.", "Group", "Created").Table
+	for _, g := range groups {
+		table.Add(kit.Cell{Text: g.Name, URL: p.ItemPath(kit.GroupsPath, g.ID), Note: g.Slug}, kit.Text(kit.Date(g.CreatedAt)))
+	}
+	return &kit.Section{Title: "Groups", Table: table}, err
+}
+
 func (p *Pages) createTenant(v *gate.Visit) (kit.Outcome, error) {
-	t, err := p.Tenants.Create(v, "", kit.Posted(v, "slug"), postedTenant(v), v.Caller())
+	slug := cmp.Or(kit.Posted(v, "slug"), identity.SlugOf(kit.Posted(v, "name")))
+	if slug == "" {
+		return kit.Outcome{}, identity.Invalid("slug", "No slug follows from this name. Give one of lower-case letters, digits and dashes.")
+	}
+	t, err := p.Tenants.Create(v, "", slug, postedTenant(v), v.Caller())
 	if err != nil {
 		return kit.Outcome{}, err
 	}

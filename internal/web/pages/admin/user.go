@@ -22,24 +22,19 @@ func (p *Pages) userPage(v *gate.Visit) (*kit.Page, error) {
 	}
 	summary, summaryErr := p.userSummary(v, u)
 	sessions, sessionsErr := p.Account.SessionsSection(v, u.ID)
-	tenants, tenantsErr := p.DB.TenantSlugs(v, []string{u.TenantID})
+	rights, rightsErr := p.accessFields(v, u)
 	totp, totpErr := p.Factors.TOTPStatus(v, u.ID)
-	if err := cmp.Or(summaryErr, sessionsErr, tenantsErr, totpErr); err != nil {
+	if err := cmp.Or(summaryErr, sessionsErr, rightsErr, totpErr); err != nil {
 		return nil, err
 	}
 	sessions.Title = "Sessions"
 
 	pg := &kit.Page{Title: account.NameOf(u), Intro: u.DisplayName(), Badges: userBadges(u), Up: p.LinkTo("Users", kit.UsersPath)}
-	access := &kit.Section{Title: "Access", Intro: "A change holds from their next request.", Form: kit.Button("access", "Save access", p.accessFields(u, tenants[u.TenantID])...)}
+	access := &kit.Section{Title: "Access", Intro: "A change holds from their next request.", Form: kit.Button("access", "Save access", rights...)}
 	if p.Settings.UsesSSO() {
 		access.Intro += " A role or tenant in the identity provider's token comes first."
 	}
-	pg.Add(summary, sessions, access,
-		&kit.Section{Title: "Profile", Form: account.ProfileForm(u.Profile, false)},
-		&kit.Section{Title: "Email", Intro: "A new address that is not known to be theirs waits for the code that is mailed to it.", Form: kit.Button("email", "Save email",
-			kit.EmailField("Email", u.Email, "off"), kit.Checkbox("email_verified", "The address is known to be theirs", u.EmailVerified),
-		)},
-	)
+	pg.Add(summary, sessions, access, &kit.Section{Title: "Profile", Form: account.ProfileForm(u.Profile, false)}, p.emailSection(u))
 	if p.Settings.ManagesAccounts() {
 		pg.Add(&kit.Section{Title: "Password", Intro: "Setting it signs them out everywhere.", Form: kit.Button("password", "Set password", kit.NewPasswordField("New password"))})
 	}
@@ -55,22 +50,40 @@ func (p *Pages) userPage(v *gate.Visit) (*kit.Page, error) {
 	return pg, nil
 }
 
+func (p *Pages) emailSection(u *identity.User) *kit.Section {
+	s := &kit.Section{Title: "Email", Intro: "A new address that is not known to be theirs waits for the code that is mailed to it.", Form: kit.Button("email", "Save email",
+		kit.EmailField("Email", u.Email, "off"), kit.Checkbox("email_verified", "The address is known to be theirs", u.EmailVerified),
+	)}
+	if !p.Settings.SendsMail() {
+		s.Intro = "Mail is off, so no code can be sent to a new address. Make sure that it is theirs, and tick the box."
+	}
+	return s
+}
+
 func (p *Pages) userSummary(v *gate.Visit, u *identity.User) (*kit.Section, error) {
 	o, err := p.Users.Overview(v, u, nil)
 	if err != nil {
 		return nil, err
 	}
+	signIns, signInsErr := p.DB.SignInsOf(v, []string{u.ID})
+	tenants, tenantsErr := p.DB.TenantNames(v, []string{u.LastTenantID()})
+	if err := cmp.Or(signInsErr, tenantsErr); err != nil {
+		return nil, err
+	}
 	var groups []string
 	for _, m := range o.Groups {
-		groups = append(groups, m.Slug+" ("+string(m.Role)+")")
+		groups = append(groups, m.Name+" ("+string(m.Role)+")")
 	}
 	s := &kit.Section{Title: "Summary", Button: &kit.Link{Text: "See their audit log", URL: p.Settings.Path(kit.AuditPath) + "?user=" + url.QueryEscape(u.ID)}}
 	for _, f := range []kit.Fact{
 		{Name: "ID", Value: u.ID},
 		{Name: "Created", Value: kit.Date(u.CreatedAt)},
+		{Name: "Last sign-in", Value: p.LastUsed(signIns[u.ID].Last)},
+		{Name: "Factors", Value: factorsOf(signIns[u.ID], "Authenticator app")},
 		{Name: "Role", Value: o.Role},
 		{Name: "Plan", Value: plan.Highest(p.Settings, o.Plan).Name},
-		{Name: "Tenant", Value: o.Tenant},
+		{Name: "Stripe customer", Value: o.Customer},
+		{Name: "Tenant", Value: tenants[u.LastTenantID()]},
 		{Name: "Groups", Value: strings.Join(groups, ", ")},
 	} {
 		if f.Value != "" {
@@ -122,10 +135,14 @@ func (p *Pages) saveUserEmail(v *gate.Visit) (kit.Outcome, error) {
 		return kit.Outcome{}, err
 	}
 	u, err := p.updateUser(v, users.Change{Email: &email, EmailVerified: new(kit.Ticked(v, "email_verified"))})
-	if err == nil && u.Email != email {
+	switch {
+	case err != nil || u.Email == email:
+		return kit.Say("saved"), err
+	case p.Settings.SendsMail():
 		return kit.Say("pending"), nil
+	default:
+		return kit.Say("pending-unsent"), nil
 	}
-	return kit.Say("saved"), err
 }
 
 func (p *Pages) removeUserTOTP(v *gate.Visit) (kit.Outcome, error) {

@@ -1,26 +1,72 @@
 package admin
 
 import (
+	"cmp"
+	"strings"
+
+	"github.com/dustin/go-humanize/english"
+
 	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/plan"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 	"github.com/gatehouse/gatehouse/internal/web/pages/account"
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
 func (p *Pages) usersPage(v *gate.Visit) (*kit.Page, error) {
-	users, next, err := p.DB.Users(v, kit.AskedPage(v))
+	filters, err := p.userFilters(v)
 	if err != nil {
 		return nil, err
 	}
-	overviews, err := p.Users.Overviews(v, users)
-	s := kit.List(v, "Search by email, name or ID", next, "There are no users yet.", "User", "Role", "Plan", "Tenant", "Created")
-	for _, u := range overviews {
-		who := kit.Cell{Text: account.NameOf(&u.User), URL: p.ItemPath(kit.UsersPath, u.ID), Note: u.Name, Badges: userBadges(&u.User)}
-		s.Table.Add(who, kit.Text(u.Role), kit.Text(plan.Highest(p.Settings, u.Plan).Name), kit.Text(u.Tenant), kit.Text(kit.Date(u.CreatedAt)))
+	var found []identity.User
+	var next string
+	if filters.valid() {
+		if found, next, err = p.DB.FilteredUsers(v, filters.UserFilter, kit.AskedPage(v)); err != nil {
+			return nil, err
+		}
 	}
-	return &kit.Page{Title: "Users", Button: p.LinkTo("New user", kit.UsersPath+"/new"), Sections: []*kit.Section{s}}, err
+	s := kit.List(v, "Search by email, name or ID", next, "There are no users yet.", userColumns...)
+	s.Narrow(filters.fields...)
+	return &kit.Page{
+		Title: "Users", Sections: []*kit.Section{s},
+		Button: p.LinkTo("Invite people", kit.UsersPath+"/invite"), MoreButtons: []kit.Link{*p.LinkTo("New user", kit.UsersPath+"/new")},
+	}, p.addUserRows(v, s.Table, found, true)
+}
+
+var userColumns = []string{"User", "Role", "Plan", "Tenant", "Factors", "Last sign-in", "Created"}
+
+// addUserRows fills a table that has userColumns.
+func (p *Pages) addUserRows(v *gate.Visit, t *kit.Table, found []identity.User, withTenant bool) error {
+	var ids, tenantIDs []string
+	for _, u := range found {
+		if ids = append(ids, u.ID); withTenant {
+			tenantIDs = append(tenantIDs, u.LastTenantID())
+		}
+	}
+	signIns, signInsErr := p.DB.SignInsOf(v, ids)
+	tenants, tenantsErr := p.DB.TenantNames(v, tenantIDs)
+	for _, u := range found {
+		t.Add(
+			kit.Cell{Text: account.NameOf(&u), URL: p.ItemPath(kit.UsersPath, u.ID), Note: u.DisplayName(), Badges: userBadges(&u)},
+			kit.Text(p.Settings.LastRole(&u).Name), kit.Text(plan.Of(p.Settings, &u).Name), kit.Text(tenants[u.LastTenantID()]),
+			kit.Text(factorsOf(signIns[u.ID], "App")), kit.Text(p.LastUsed(signIns[u.ID].Last)), kit.Text(kit.Date(u.CreatedAt)),
+		)
+	}
+	return cmp.Or(signInsErr, tenantsErr)
+}
+
+// factorsOf lists a user's second factors. app is what to call an authenticator app.
+func factorsOf(s store.SignIns, app string) string {
+	var factors []string
+	if s.HasApp {
+		factors = append(factors, app)
+	}
+	if s.Passkeys > 0 {
+		factors = append(factors, english.Plural(s.Passkeys, "passkey", ""))
+	}
+	return cmp.Or(strings.Join(factors, ", "), "None")
 }
 
 func userBadges(u *identity.User) (badges []kit.Badge) {
@@ -36,17 +82,22 @@ func userBadges(u *identity.User) (badges []kit.Badge) {
 	return badges
 }
 
-func (p *Pages) newUserPage(*gate.Visit) (*kit.Page, error) {
+func (p *Pages) newUserPage(v *gate.Visit) (*kit.Page, error) {
 	s := &kit.Section{Title: "Account", Intro: "They sign in at the identity provider, with this address."}
 	fields := []kit.Field{kit.EmailField("Email", "", "off").HalfWidth(), kit.Optional("name", "Name", "").HalfWidth()}
 	if !p.Settings.ProviderKeepsAccounts() {
 		password := kit.NewPasswordField("Password")
 		password.Optional = true
 		s.Intro, fields = "Without a password, they are invited by mail to choose one.", append(fields, password)
+		if !p.Settings.SendsMail() {
+			s.Intro = "Mail is off, so they are told nothing. Give them a password and tick the address, or invite them, which makes a link to pass on."
+			s.Links = []kit.Link{*p.LinkTo("Invite people", kit.UsersPath+"/invite")}
+		}
 	}
 	fields = append(fields, kit.Checkbox("email_verified", "The address is known to be theirs", false))
-	s.Form = kit.Button("create", "Create user", append(fields, p.accessFields(new(identity.User), "")...)...)
-	return &kit.Page{Title: "New user", Up: p.LinkTo("Users", kit.UsersPath), Sections: []*kit.Section{s}}, nil
+	access, err := p.accessFields(v, new(identity.User))
+	s.Form = kit.Button("create", "Create user", append(fields, access...)...)
+	return &kit.Page{Title: "New user", Up: p.LinkTo("Users", kit.UsersPath), Sections: []*kit.Section{s}}, err
 }
 
 func (p *Pages) createUser(v *gate.Visit) (kit.Outcome, error) {
@@ -69,7 +120,7 @@ func (p *Pages) createUser(v *gate.Visit) (kit.Outcome, error) {
 }
 
 // accessFields are a user's rights as they are set in Gatehouse. A provider's token may say otherwise.
-func (p *Pages) accessFields(u *identity.User, tenant string) (fields []kit.Field) {
+func (p *Pages) accessFields(v *gate.Visit, u *identity.User) (fields []kit.Field, err error) {
 	if roles := []kit.Choice{{Value: "", Label: "Default"}}; len(p.Settings.Roles) > 0 {
 		for _, role := range p.Settings.Roles {
 			roles = append(roles, kit.Choice{Value: role.Name, Label: role.Name})
@@ -82,7 +133,12 @@ func (p *Pages) accessFields(u *identity.User, tenant string) (fields []kit.Fiel
 		}
 		fields = append(fields, kit.OneOf("plan", "Plan, free of charge", u.GrantedPlan, plans...).HalfWidth())
 	}
-	return append(fields, tenantField(tenant), kit.Checkbox("is_admin", "System admin", u.IsAdmin))
+	slugs, slugsErr := p.DB.TenantSlugs(v, []string{u.TenantID})
+	tenant, err := p.TenantField(v, slugs[u.TenantID])
+	if tenant != nil {
+		fields = append(fields, *tenant)
+	}
+	return append(fields, kit.Checkbox("is_admin", "System admin", u.IsAdmin)), cmp.Or(slugsErr, err)
 }
 
 func postedAccess(v *gate.Visit) users.Change {

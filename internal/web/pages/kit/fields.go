@@ -2,6 +2,7 @@ package kit
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -48,24 +49,22 @@ func Picker(name, label, value, none string, choices []Choice) Field {
 
 // TenantChoices lists the tenants by name, with their slugs as values.
 func (k *Kit) TenantChoices(v *gate.Visit) ([]Choice, error) {
-	tenants, err := k.tenants.Oldest(v, MaxSuggestions)
-	choices := make([]Choice, len(tenants))
-	for i, t := range tenants {
-		choices[i] = Choice{t.Slug, t.Name}
-	}
-	return TellApart(choices), err
+	names, err := k.tenants.OldestNames(v, MaxSuggestions)
+	return ChoicesOf(names), err
 }
 
-// TellApart adds their values to the labels of choices that share one.
-func TellApart(choices []Choice) []Choice {
+// ChoicesOf makes choices of names by slug. Names that are alike are told apart by their slugs.
+func ChoicesOf(names map[string]string) (choices []Choice) {
 	uses := map[string]int{}
-	for _, c := range choices {
-		uses[c.Label]++
+	for _, name := range names {
+		uses[name]++
 	}
-	for i, c := range choices {
+	for _, slug := range slices.Sorted(maps.Keys(names)) {
+		c := Choice{slug, names[slug]}
 		if uses[c.Label] > 1 {
-			choices[i].Label += " (" + c.Value + ")"
+			c.Label += " (" + slug + ")"
 		}
+		choices = append(choices, c)
 	}
 	return choices
 }

@@ -1,6 +1,8 @@
 package kit
 
 import (
+	"slices"
+
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
@@ -38,6 +40,14 @@ func List(v *gate.Visit, searchLabel, next, empty string, columns ...string) *Se
 		t.Empty = "Nothing matches."
 	}
 	return &Section{Table: t, Search: &Form{Get: true, Action: OwnPath(v), Submit: "Search", Fields: []Field{search.Verbatim()}}}
+}
+
+// Narrow adds fields to a List's search. While any has a value, an empty list says that nothing matches.
+func (s *Section) Narrow(fields ...Field) {
+	s.Search.Fields = append(s.Search.Fields, fields...)
+	if slices.ContainsFunc(s.Search.Fields, func(f Field) bool { return f.Value != "" }) {
+		s.Table.Empty, s.Links = "Nothing matches.", []Link{{"Clear the search and filters", s.Search.Action}}
+	}
 }
 
 // withCursor is the address of another page of the same search.

@@ -27,6 +27,7 @@ var Notices = map[string]string{
 	"deleted":        "Deleted.",
 	"gone":           "Your account has been deleted.",
 	"pending":        "The new address takes effect once the code that was mailed to it is confirmed.",
+	"pending-unsent": "The address has not changed. Mail is off, so no code could be sent to the new one. To change it now, tick that it is known to be theirs.",
 	"ended":          "Signed out there.",
 	"locked":         "Locked, and signed out everywhere.",
 	"unlocked":       "Unlocked.",

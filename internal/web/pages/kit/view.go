@@ -48,7 +48,6 @@ type Section struct {
 	Search     *Form
 	Facts      []Fact
 	Bars       []Bar
-	Offers     []Offer
 	Comparison *Comparison
 	Chart      *Chart
 	Table      *Table
@@ -64,7 +63,7 @@ type Section struct {
 
 // Wide reports whether the section needs the whole width, with its heading above it.
 func (s *Section) Wide() bool {
-	return s.Title == "" || s.Table != nil || s.Chart != nil || s.Offers != nil || s.Comparison != nil
+	return s.Title == "" || s.Table != nil || s.Chart != nil || s.Comparison != nil
 }
 
 type (
@@ -94,7 +93,6 @@ type (
 	Offer struct {
 		Name, Price string
 		Badges      []Badge
-		Items       []string
 		Form        *Form
 	}
 )
@@ -149,6 +147,8 @@ type Table struct {
 // Cell is one value of a row. With a URL it is a link.
 type Cell struct {
 	Text, URL string
+	// Parts make up a sentence, in place of Text. Those with a URL are links.
+	Parts []Link
 	// Note is a second, quieter line.
 	Note    string
 	Badges  []Badge
@@ -161,7 +161,8 @@ func (t *Table) Add(row ...Cell) { t.Rows = append(t.Rows, row) }
 // Shows reports whether any row has something in a column. Many sites have no roles, plans or tenants.
 func (t *Table) Shows(column int) bool {
 	return slices.ContainsFunc(t.Rows, func(row []Cell) bool {
-		return row[column].Text != "" || row[column].Note != "" || row[column].Badges != nil || row[column].Buttons != nil
+		c := row[column]
+		return c.Text != "" || c.Parts != nil || c.Note != "" || c.Badges != nil || c.Buttons != nil
 	})
 }
 
@@ -176,9 +177,6 @@ func (pg *Page) forms() []*Form {
 	all := []*Form{pg.Form}
 	for _, s := range pg.Sections {
 		all = append(all, s.Form)
-		for _, o := range s.Offers {
-			all = append(all, o.Form)
-		}
 		if s.Comparison != nil {
 			for _, o := range s.Comparison.Offers {
 				all = append(all, o.Form)
