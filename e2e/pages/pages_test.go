@@ -154,6 +154,12 @@ func (w *walk) inspect(name string) {
 	w.t.Helper()
 	w.holds(`!document.querySelector(".planted, script:not([src*='/passkey.js'], [src*='/page.js']), [style]")`)
 	w.holds(`performance.getEntriesByType("resource").every((r) => r.name.startsWith(location.origin))`)
+	w.look(name)
+}
+
+// look is the part of inspect that holds for a mail too.
+func (w *walk) look(name string) {
+	w.t.Helper()
 	for _, width := range []int{375, 1100} {
 		dark := width == 375
 		if w.Screen(width, dark); *shots != "" {

@@ -18,12 +18,13 @@ const (
 	keyMargin = 5 * time.Minute
 )
 
-// Run does a server's background work until ctx ends: the outbox, recording last use, and removing old rows.
+// Run does a server's background work until ctx ends: the outbox, recording last use, and tidying the database.
 func (c *Core) Run(ctx context.Context) {
 	var work sync.WaitGroup
 	work.Go(func() { c.Outbox.Run(ctx) })
 	work.Go(func() { c.every(ctx, saveUsesEvery, "record the last use of sessions and keys", c.saveUses) })
 	work.Go(func() { c.every(ctx, sweepEvery, "remove old rows", c.Sweep) })
+	work.Go(func() { c.every(ctx, sweepEvery, "index the users for searches", c.DB.IndexUsers) })
 	work.Wait()
 
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), saveUsesEvery)

@@ -73,13 +73,21 @@ func (tx *Tx) DeleteGroupKeys(ctx context.Context, groupID string) (bool, error)
 	return n > 0, err
 }
 
-// disownKeys lets a user's keys outlive them.
+// disownKeys lets a user's keys outlive them, except in a group that a user made: that key was no admin's decision.
 func (tx *Tx) disownKeys(ctx context.Context, userID string) error {
-	groupIDs, err := all(ctx, tx.Reader, column[string], `UPDATE group_keys SET maker_id = NULL WHERE maker_id = $1 RETURNING group_id`, userID)
-	for _, id := range groupIDs {
-		tx.revoked(GroupTopic(id))
+	for _, statement := range []string{
+		`DELETE FROM group_keys WHERE maker_id = $1 AND EXISTS (SELECT 1 FROM user_groups g WHERE g.id = group_id AND g.maker_id <> '') RETURNING group_id`,
+		`UPDATE group_keys SET maker_id = NULL WHERE maker_id = $1 RETURNING group_id`,
+	} {
+		groupIDs, err := all(ctx, tx.Reader, column[string], statement, userID)
+		if err != nil {
+			return err
+		}
+		for _, id := range groupIDs {
+			tx.revoked(GroupTopic(id))
+		}
 	}
-	return err
+	return nil
 }
 
 // TouchGroupKey records a use.

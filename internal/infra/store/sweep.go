@@ -61,6 +61,7 @@ func sweeps(now time.Time, keep Retention, oldestFailure int64) []sweep {
 	return append(importSweeps(now.Add(-importAbandoned).UnixMilli()), []sweep{
 		{"sessions", "id", "keep_until <= $1", now.UnixMilli()},
 		{"codes", "purpose, email, link_digest", "expires_at <= $1", now.UnixMilli()},
+		{"invitations", "id", "expires_at <= $1", now.AddDate(0, 0, -30).UnixMilli()},
 		{"spent_challenges", "id", "keep_until <= $1", now.UnixMilli()},
 		{"minted_tokens", "sid", "keep_until <= $1", now.UnixMilli()},
 		{"tallies", "id", "forget_at <= $1", now.UnixMilli()},

@@ -137,6 +137,9 @@ func (tx *Tx) DeleteUser(ctx context.Context, u *identity.User, now time.Time) e
 	if err := tx.do(ctx, `DELETE FROM codes WHERE user_id = $1 OR email = $2`, u.ID, u.Email); err != nil {
 		return err
 	}
+	if err := tx.do(ctx, `DELETE FROM invitations WHERE (user_id = $1 AND user_id <> '') OR email = $2`, u.ID, u.ConfirmedEmail()); err != nil {
+		return err
+	}
 	if err := tx.disownKeys(ctx, u.ID); err != nil {
 		return err
 	}

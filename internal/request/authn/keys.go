@@ -1,6 +1,7 @@
 package authn
 
 import (
+	"cmp"
 	"context"
 	"crypto/subtle"
 	"errors"
@@ -97,16 +98,31 @@ func (a *Authenticator) readGroupKey(ctx context.Context, digest string) (*Princ
 			return nil, ErrBadKey.Saying("The API key has expired.")
 		}
 	}
-	if k.MakerID != "" {
-		switch maker, err := store.Existing(a.db.User(ctx, k.MakerID)); {
-		case err == nil:
-			held := plan.Of(a.settings, maker)
-			p.MakerID, p.makerTopic, p.Plan, p.Features = maker.ID, a.feed.Topic(maker.ID), held.ID, held.Features
-		case identity.IsOutage(err):
-			return nil, err
-		}
+	if err := a.addMaker(ctx, p, k); err != nil {
+		return nil, err
 	}
 	p.Text = TextOf(&p.Identity)
 	a.touch(p, now)
 	return p, nil
+}
+
+// addMaker gives a key its maker's plan. In a group that a user made, a lock on the maker stops the key.
+func (a *Authenticator) addMaker(ctx context.Context, p *Principal, k *store.GroupKey) error {
+	if k.MakerID == "" {
+		return nil
+	}
+	maker, err := store.Existing(a.db.User(ctx, k.MakerID))
+	if identity.IsOutage(err) {
+		return err
+	} else if err != nil {
+		return nil //nolint:nilerr // The key outlives its maker, without a plan.
+	}
+	if maker.Status == identity.Locked {
+		if groupMaker, err := a.db.GroupMaker(ctx, k.GroupID); groupMaker != "" || err != nil {
+			return cmp.Or(err, error(ErrBadKey.Saying("The user who made this API key is locked.")))
+		}
+	}
+	held := plan.Of(a.settings, maker)
+	p.MakerID, p.makerTopic, p.Plan, p.Features = maker.ID, a.feed.Topic(maker.ID), held.ID, held.Features
+	return nil
 }

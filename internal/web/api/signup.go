@@ -70,9 +70,19 @@ func (a *API) register(v *gate.Visit, in *registerRequest) (*userNotice, error) 
 	}
 	if !u.EmailVerified {
 		v.RememberRegistrant(u.Email)
-		return a.notice(v, u, "Account created. Check your email to confirm it.")
+		return a.notice(v, u, a.ifMailed("Account created. Check your email to confirm it.", "Account created. "+mailOff+"Ask an administrator to confirm it."))
 	}
 	return a.notice(v, u, "Account created.")
+}
+
+const mailOff = "Mail is off on this site. "
+
+// ifMailed chooses a message by whether there is a mail server.
+func (a *API) ifMailed(with, without string) string {
+	if a.Settings.SendsMail() {
+		return with
+	}
+	return without
 }
 
 // MailRequest asks for a mail.
@@ -90,7 +100,8 @@ func (a *API) requestVerification(v *gate.Visit, in *MailRequest) (*message, err
 	if err := v.Throttle("verification-mail"); err != nil {
 		return nil, err
 	}
-	return &message{"If this address can be confirmed, a code is on its way."}, a.Signups.RequestVerification(v, in.Email, in.returnTo(a), v.Caller())
+	text := a.ifMailed("If this address can be confirmed, a code is on its way.", mailOff+"Ask an administrator to confirm your address.")
+	return &message{text}, a.Signups.RequestVerification(v, in.Email, in.returnTo(a), v.Caller())
 }
 
 type confirmRequest struct {
@@ -121,7 +132,8 @@ func (a *API) requestReset(v *gate.Visit, in *MailRequest) (*message, error) {
 	if err := v.ThrottleFor("request-password-reset", in.Email); err != nil {
 		return nil, err
 	}
-	return &message{"If this address has an account, a mail is on its way."}, a.Passwords.RequestReset(v, in.Email, in.returnTo(a), in.client.ClientID, v.Caller())
+	text := a.ifMailed("If this address has an account, a mail is on its way.", mailOff+"If no mail comes, ask an administrator for a reset link.")
+	return &message{text}, a.Passwords.RequestReset(v, in.Email, in.returnTo(a), in.client.ClientID, v.Caller())
 }
 
 type resetRequest struct {

@@ -65,9 +65,7 @@ func (p *Pages) addMember(v *gate.Visit) (out kit.Outcome, err error) {
 	isAdmin, err := v.AsAdmin()
 	var u *identity.User
 	if isAdmin && err == nil {
-		if u, err = p.Users.Find(v, typed); errors.Is(err, identity.ErrUserNotFound) {
-			u, err = nil, nil
-		}
+		u, err = p.userToAdd(v, typed)
 	}
 	switch {
 	case err != nil:
@@ -81,6 +79,20 @@ func (p *Pages) addMember(v *gate.Visit) (out kit.Outcome, err error) {
 		err = identity.Public(err).On("user")
 	}
 	return out, err
+}
+
+// userToAdd returns nil for someone who is to be invited: their email has no account, or one that awaits them.
+func (p *Pages) userToAdd(v *gate.Visit, emailOrID string) (*identity.User, error) {
+	holder, err := p.Users.FindHolder(v, emailOrID)
+	if errors.Is(err, identity.ErrUserNotFound) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	if invited, err := p.DB.InvitedUsers(v, []string{holder.ID}); err != nil || (len(invited) > 0 && !holder.EmailVerified && holder.ID != emailOrID) {
+		return nil, err
+	}
+	return p.Users.Find(v, emailOrID)
 }
 
 func (p *Pages) setMemberRole(v *gate.Visit) (kit.Outcome, error) {

@@ -183,8 +183,8 @@ func (n *auditNames) valueOf(name, value string) string {
 }
 
 func knownPhrase(code string) string {
-	if i := slices.IndexFunc(phrases, func(p [2]string) bool { return p[0] == code }); i >= 0 {
-		return phrases[i][1]
+	if i := slices.IndexFunc(eventPhrases, func(p [2]string) bool { return p[0] == code }); i >= 0 {
+		return eventPhrases[i][1]
 	}
 	return ""
 }

@@ -142,8 +142,8 @@ func failureSentence(w wording) string {
 	}
 }
 
-// phrases puts into plain English an error's code, a word of a detail, or the part of one before its value.
-var phrases = [][2]string{
+// eventPhrases puts into plain English an error's code, a word of a detail, or the part of one before its value.
+var eventPhrases = [][2]string{
 	{"invalid_credentials", "the password, code or passkey was wrong"},
 	{"invalid_token", "it was not valid"},
 	{"invalid_code", "the code was wrong, used or expired"},

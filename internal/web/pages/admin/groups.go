@@ -12,12 +12,6 @@ import (
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
-var slugField = kit.Optional("slug", "Slug", "").Required().Verbatim().WithHint("Lower-case letters, digits and dashes. It never changes.")
-
-func tenantField(slug string) kit.Field {
-	return kit.Optional("tenant", "Tenant", slug).Verbatim().WithHint("Its slug. Empty is the default tenant.")
-}
-
 func (p *Pages) groupsPage(v *gate.Visit) (*kit.Page, error) {
 	groups, next, err := p.DB.Groups(v, kit.AskedPage(v))
 	s := kit.List(v, "Search groups", next, "There are no groups yet.", "Group", "Tenant", "Created")
@@ -93,13 +87,4 @@ func (p *Pages) changeSources(v *gate.Visit, change func([]string) []string) (ki
 		_, err = p.Groups.Update(v, g.ID, group.Change{From: new(change(g.From))}, v.Caller())
 	}
 	return kit.Say("saved"), err
-}
-
-func (p *Pages) renameGroup(v *gate.Visit) (kit.Outcome, error) {
-	_, err := p.Groups.Update(v, kit.PathID(v), group.Change{Name: new(kit.Posted(v, "name"))}, v.Caller())
-	return kit.Say("saved"), err
-}
-
-func (p *Pages) deleteGroup(v *gate.Visit) (kit.Outcome, error) {
-	return kit.Outcome{Notice: "deleted", Next: p.Settings.Path(kit.GroupsPath)}, p.Groups.Delete(v, kit.PathID(v), v.Caller())
 }

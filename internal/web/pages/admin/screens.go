@@ -46,17 +46,17 @@ type Pages struct {
 func (p *Pages) Add() {
 	admin := policy.Rule{Admin: true}
 	groupActions := p.Account.GroupActions()
-	groupActions["rename"], groupActions["delete"] = p.renameGroup, p.deleteGroup
 	groupActions["add-source"], groupActions["remove-source"] = p.addSource, p.removeSource
 
 	p.AddScreen(kit.AdminPath, admin, p.overviewPage, kit.Actions{"retry": p.retryJob, "retry-all": p.retryAllJobs})
-	p.AddScreen(kit.UsersPath, admin, p.usersPage, nil)
+	p.AddScreen(kit.UsersPath, admin, p.usersPage, p.Account.InvitationActions(kit.Actions{}))
+	p.AddScreen(invitePath, admin, p.invitePage, p.Account.InvitationActions(kit.Actions{"invite": p.invitePeople}))
 	p.AddScreen(kit.UsersPath+"/new", admin, p.newUserPage, kit.Actions{"create": p.createUser})
-	p.AddScreen(kit.UsersPath+"/{id}", admin, p.userPage, kit.Actions{
+	p.AddScreen(kit.UsersPath+"/{id}", admin, p.userPage, p.Account.InvitationActions(kit.Actions{
 		"profile": p.saveUserProfile, "email": p.saveUserEmail, "access": p.saveUserAccess, "password": p.setUserPassword,
 		"remove-totp": p.removeUserTOTP, "end": p.endUserSession, "end-all": p.endUserSessions,
-		"lock": p.lockUser, "unlock": p.unlockUser, "delete": p.deleteUser,
-	})
+		"lock": p.lockUser, "unlock": p.unlockUser, "reset-link": p.newResetLink, "delete": p.deleteUser,
+	}))
 	p.AddScreen(kit.GroupsPath, admin, p.groupsPage, kit.Actions{"create": p.createGroup})
 	p.AddScreen(kit.GroupsPath+"/{id}", admin, p.groupPage, groupActions)
 	p.AddScreen(kit.TenantsPath, admin, p.tenantsPage, kit.Actions{"create": p.createTenant})

@@ -21,7 +21,7 @@ func (p *Pages) stepsSection(v *gate.Visit, totals *store.Totals) (*kit.Section,
 		{s.NeedsPublicURL(), "Set the public URL", "", "Set public_url to the address that people open from other machines. Links in mail and invitations lead there."},
 		{!s.SendsMail(), "Set up mail", "", "Set smtp.url and smtp.from, so that invitations and password resets reach people."},
 		{needsFactor, "Add a second factor", kit.SecurityPath, "Give your own account a passkey or an authenticator app."},
-		{totals.Users < 2, "Invite people", kit.UsersPath + "/invite", "Send each an invitation, or copy its link. This is done once someone has joined."},
+		{totals.Users < 2, "Invite people", invitePath, "Send each an invitation, or copy its link. This is done once someone has joined."},
 		{totals.Groups == 0, "Make a group", kit.GroupsPath, "A group is a team that a rule can name."},
 		{len(s.Routes) == 0, "Write a rule", kit.RulesPath, "Add one to routes, such as {match: /grafana/, groups: [data]}. Until then, whoever is signed in reaches everything."},
 	} {

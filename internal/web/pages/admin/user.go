@@ -8,6 +8,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/plan"
+	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 	"github.com/gatehouse/gatehouse/internal/web/pages/account"
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
@@ -24,12 +25,18 @@ func (p *Pages) userPage(v *gate.Visit) (*kit.Page, error) {
 	sessions, sessionsErr := p.Account.SessionsSection(v, u.ID)
 	rights, rightsErr := p.accessFields(v, u)
 	totp, totpErr := p.Factors.TOTPStatus(v, u.ID)
-	if err := cmp.Or(summaryErr, sessionsErr, rightsErr, totpErr); err != nil {
+	invited, invitedErr := p.DB.InvitedUsers(v, []string{u.ID})
+	if err := cmp.Or(summaryErr, sessionsErr, rightsErr, totpErr, invitedErr); err != nil {
 		return nil, err
 	}
 	sessions.Title = "Sessions"
 
-	pg := &kit.Page{Title: account.NameOf(u), Intro: u.DisplayName(), Badges: userBadges(u), Up: p.LinkTo("Users", kit.UsersPath)}
+	pg := &kit.Page{Title: account.NameOf(u), Intro: u.DisplayName(), Badges: userBadges(u, invited), Up: p.LinkTo("Users", kit.UsersPath)}
+	if u.Email != "" {
+		if pg.Sections, err = p.openInvitations(v, store.InvitationFilter{Email: u.Email}, ""); err != nil {
+			return nil, err
+		}
+	}
 	access := &kit.Section{Title: "Access", Intro: "A change holds from their next request.", Form: kit.Button("access", "Save access", rights...)}
 	if p.Settings.UsesSSO() {
 		access.Intro += " A role or tenant in the identity provider's token comes first."
@@ -37,6 +44,9 @@ func (p *Pages) userPage(v *gate.Visit) (*kit.Page, error) {
 	pg.Add(summary, sessions, access, &kit.Section{Title: "Profile", Form: account.ProfileForm(u.Profile, false)}, p.emailSection(u))
 	if p.Settings.ManagesAccounts() {
 		pg.Add(&kit.Section{Title: "Password", Intro: "Setting it signs them out everywhere.", Form: kit.Button("password", "Set password", kit.NewPasswordField("New password"))})
+		pg.Add(&kit.Section{
+			Title: "Reset link", Intro: "With it, they choose a new password themselves. It is not mailed: you pass it on.", Form: kit.Button("reset-link", "Make a reset link"),
+		})
 	}
 	if totp.Enabled {
 		pg.Add(kit.Irreversible("remove-totp", "Remove second factor", "For someone who has lost their app and their recovery codes. Be sure that it is they who ask."))

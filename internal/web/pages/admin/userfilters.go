@@ -26,6 +26,11 @@ func (f *userFilters) valid() bool {
 	return !slices.ContainsFunc(f.fields, func(field kit.Field) bool { return field.Problem != "" })
 }
 
+// narrows reports whether any filter is set.
+func (f *userFilters) narrows() bool {
+	return slices.ContainsFunc(f.fields, func(field kit.Field) bool { return field.Value != "" })
+}
+
 // kindChoice is one choice of a filter whose choices are fixed.
 type kindChoice struct {
 	value, label string

@@ -29,10 +29,14 @@ func (p *Pages) usersPage(v *gate.Visit) (*kit.Page, error) {
 	}
 	s := kit.List(v, "Search by email, name or ID", next, "There are no users yet.", userColumns...)
 	s.Narrow(filters.fields...)
+	var invited []*kit.Section
+	if !filters.narrows() && kit.Query(v, "cursor") == "" {
+		invited, err = p.openInvitations(v, store.InvitationFilter{}, kit.Searched(v, "q"))
+	}
 	return &kit.Page{
-		Title: "Users", Sections: []*kit.Section{s},
-		Button: p.LinkTo("Invite people", kit.UsersPath+"/invite"), MoreButtons: []kit.Link{*p.LinkTo("New user", kit.UsersPath+"/new")},
-	}, p.addUserRows(v, s.Table, found, true)
+		Title: "Users", Sections: append([]*kit.Section{s}, invited...),
+		Button: p.LinkTo("Invite people", invitePath), MoreButtons: []kit.Link{*p.LinkTo("New user", kit.UsersPath+"/new")},
+	}, cmp.Or(err, p.addUserRows(v, s.Table, found, true))
 }
 
 var userColumns = []string{"User", "Role", "Plan", "Tenant", "Factors", "Last sign-in", "Created"}
@@ -47,14 +51,15 @@ func (p *Pages) addUserRows(v *gate.Visit, t *kit.Table, found []identity.User, 
 	}
 	signIns, signInsErr := p.DB.SignInsOf(v, ids)
 	tenants, tenantsErr := p.DB.TenantNames(v, tenantIDs)
+	invited, invitedErr := p.DB.InvitedUsers(v, ids)
 	for _, u := range found {
 		t.Add(
-			kit.Cell{Text: account.NameOf(&u), URL: p.ItemPath(kit.UsersPath, u.ID), Note: u.DisplayName(), Badges: userBadges(&u)},
+			kit.Cell{Text: account.NameOf(&u), URL: p.ItemPath(kit.UsersPath, u.ID), Note: u.DisplayName(), Badges: userBadges(&u, invited)},
 			kit.Text(p.Settings.LastRole(&u).Name), kit.Text(plan.Of(p.Settings, &u).Name), kit.Text(tenants[u.LastTenantID()]),
 			kit.Text(factorsOf(signIns[u.ID], "App")), kit.Text(p.LastUsed(signIns[u.ID].Last)), kit.Text(kit.Date(u.CreatedAt)),
 		)
 	}
-	return cmp.Or(signInsErr, tenantsErr)
+	return cmp.Or(signInsErr, tenantsErr, invitedErr)
 }
 
 // factorsOf lists a user's second factors. app is what to call an authenticator app.
@@ -69,14 +74,17 @@ func factorsOf(s store.SignIns, app string) string {
 	return cmp.Or(strings.Join(factors, ", "), "None")
 }
 
-func userBadges(u *identity.User) (badges []kit.Badge) {
+// userBadges takes what InvitedUsers returns.
+func userBadges(u *identity.User, invited map[string]string) (badges []kit.Badge) {
 	if u.IsAdmin {
 		badges = append(badges, kit.Badge{Text: "Admin", Tone: kit.Good})
 	}
 	if u.Status == identity.Locked {
 		badges = append(badges, kit.Badge{Text: "Locked", Tone: kit.Bad})
 	}
-	if !u.EmailVerified {
+	if invited[u.ID] != "" {
+		badges = append(badges, kit.Badge{Text: "Invited", Tone: kit.Plain})
+	} else if !u.EmailVerified {
 		badges = append(badges, kit.Badge{Text: "Unconfirmed", Tone: kit.Plain})
 	}
 	return badges
@@ -91,7 +99,7 @@ func (p *Pages) newUserPage(v *gate.Visit) (*kit.Page, error) {
 		s.Intro, fields = "Without a password, they are invited by mail to choose one.", append(fields, password)
 		if !p.Settings.SendsMail() {
 			s.Intro = "Mail is off, so they are told nothing. Give them a password and tick the address, or invite them, which makes a link to pass on."
-			s.Links = []kit.Link{*p.LinkTo("Invite people", kit.UsersPath+"/invite")}
+			s.Links = []kit.Link{*p.LinkTo("Invite people", invitePath)}
 		}
 	}
 	fields = append(fields, kit.Checkbox("email_verified", "The address is known to be theirs", false))
@@ -121,12 +129,7 @@ func (p *Pages) createUser(v *gate.Visit) (kit.Outcome, error) {
 
 // accessFields are a user's rights as they are set in Gatehouse. A provider's token may say otherwise.
 func (p *Pages) accessFields(v *gate.Visit, u *identity.User) (fields []kit.Field, err error) {
-	if roles := []kit.Choice{{Value: "", Label: "Default"}}; len(p.Settings.Roles) > 0 {
-		for _, role := range p.Settings.Roles {
-			roles = append(roles, kit.Choice{Value: role.Name, Label: role.Name})
-		}
-		fields = append(fields, kit.OneOf("role", "Role", u.Role, roles...).HalfWidth())
-	}
+	fields = p.roleField(u.Role)
 	if plans := []kit.Choice{{Value: "", Label: "None"}}; len(p.Settings.Plans) > 0 {
 		for _, each := range p.Settings.Plans {
 			plans = append(plans, kit.Choice{Value: each.ID, Label: each.Name})
@@ -139,6 +142,18 @@ func (p *Pages) accessFields(v *gate.Visit, u *identity.User) (fields []kit.Fiel
 		fields = append(fields, *tenant)
 	}
 	return append(fields, kit.Checkbox("is_admin", "System admin", u.IsAdmin)), cmp.Or(slugsErr, err)
+}
+
+// roleField is one field, or none on a site without roles.
+func (p *Pages) roleField(chosen string) []kit.Field {
+	if len(p.Settings.Roles) == 0 {
+		return nil
+	}
+	roles := []kit.Choice{{Value: "", Label: "Default"}}
+	for _, role := range p.Settings.Roles {
+		roles = append(roles, kit.Choice{Value: role.Name, Label: role.Name})
+	}
+	return []kit.Field{kit.OneOf("role", "Role", chosen, roles...).HalfWidth()}
 }
 
 func postedAccess(v *gate.Visit) users.Change {

@@ -6,40 +6,41 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
 // background reads a colour's two values from the style sheet.
-func background(name string) (light, dark rgb) {
+func background(name string) (light, dark identity.RGB) {
 	match := regexp.MustCompile(`--` + name + `: light-dark\((#\w+), (#\w+)\)`).FindStringSubmatch(style)
-	light, _ = parseRGB(match[1])
-	dark, _ = parseRGB(match[2])
+	light, _ = identity.ParseRGB(match[1])
+	dark, _ = identity.ParseRGB(match[2])
 	return light, dark
 }
 
-func contrast(a, b rgb) float64 {
-	x, y := a.luminance()+0.05, b.luminance()+0.05
+func contrast(a, b identity.RGB) float64 {
+	x, y := a.Luminance()+0.05, b.Luminance()+0.05
 	return math.Max(x/y, y/x)
 }
 
 func TestAnyAccentStaysReadable(t *testing.T) {
-	if got := contrast(rgb{0x76, 0x76, 0x76}, white); math.Abs(got-4.54) > 0.01 {
+	if got := contrast(identity.RGB{0x76, 0x76, 0x76}, white); math.Abs(got-4.54) > 0.01 {
 		t.Fatalf("#767676 on white has a contrast of %.2f, and 4.54 by WCAG", got)
 	}
 	lightPage, darkPage := background("page")
 	lightCard, darkCard := background("card")
 	lightLabel, darkLabel := background("on-accent")
 	for i := range 16 * 16 * 16 {
-		chosen := rgb{float64(i / 256 * 17), float64(i / 16 % 16 * 17), float64(i % 16 * 17)}
+		chosen := identity.RGB{float64(i / 256 * 17), float64(i / 16 % 16 * 17), float64(i % 16 * 17)}
 		light, dark := accents(chosen)
 		const tint = 0.09 // That of a notice and a badge.
-		for _, pair := range [][2]rgb{
+		for _, pair := range [][2]identity.RGB{
 			{light, lightPage},
 			{light, lightLabel},
-			{light, lightCard.towards(light, tint)},
+			{light, lightCard.Towards(light, tint)},
 			{dark, darkPage},
 			{dark, darkLabel},
-			{dark, darkCard.towards(dark, tint)},
+			{dark, darkCard.Towards(dark, tint)},
 		} {
 			if got := contrast(pair[0], pair[1]); got < 4.5 {
 				t.Fatalf("%v becomes %v, whose contrast with %v is %.2f", chosen, pair[0], pair[1], got)

@@ -42,6 +42,10 @@ var Notices = map[string]string{
 	"left":           "You have left the group.",
 	"retried":        "It is being tried again.",
 	"member-removed": "The member has been removed.",
+	"key-kept":       "The key was made already, and stays as it is. If you have not copied it, replace it.",
+
+	"invited-without-mail": "They are invited, but no mail was sent: mail is off on this site. Tell them yourself.",
+	"mailed-elsewhere":     "If the identity provider has this address, it is sending a mail. If none comes, ask an administrator for a reset link.",
 }
 
 // Show answers with a page.

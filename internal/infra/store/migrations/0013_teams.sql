@@ -19,6 +19,7 @@ CREATE TABLE invitations (
     outcome     TEXT NOT NULL
 );
 CREATE INDEX invitations_by_email ON invitations (email);
+CREATE INDEX invitations_of_user ON invitations (user_id) WHERE user_id <> '';
 CREATE INDEX invitations_by_age ON invitations (created_at, id) WHERE outcome = '';
 CREATE INDEX invitations_of_group ON invitations (group_id) WHERE outcome = '';
 CREATE INDEX invitations_to_remove ON invitations (expires_at);
