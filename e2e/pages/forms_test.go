@@ -43,7 +43,7 @@ func TestEveryScreenAdmitsExactlyWhoItShould(t *testing.T) {
 		"user member groupadmin admin acme": {"account", "account/security", "account/security/totp", "account/sessions", "account/plan", "account/groups"},
 		"groupadmin admin":                  {"account/groups/red"},
 		"admin": {
-			"account/groups/blue", "admin", "admin/users", "admin/users/new", "admin/users/" + someone, "admin/groups", "admin/groups/red",
+			"account/groups/blue", "admin", "admin/users", "admin/users/new", "admin/users/invite", "admin/users/" + someone, "admin/groups", "admin/groups/red",
 			"admin/tenants", "admin/tenants/acme", "admin/audit", "admin/rules",
 		},
 	} {
@@ -60,9 +60,13 @@ func TestEveryScreenAdmitsExactlyWhoItShould(t *testing.T) {
 	}
 
 	// A group's admin has none of a system admin's actions, and cannot try which addresses have an account.
-	cast["groupadmin"].Post("/auth/account/groups/red?do=delete", form{}).Want(http.StatusNotFound)
-	cast["groupadmin"].Post("/auth/account/groups/red?do=add", form{"user": {ada}}).Want(http.StatusNotFound).Says("no such user")
+	cast["groupadmin"].Post("/auth/account/groups/red?do=delete", form{}).Want(http.StatusForbidden)
+	cast["groupadmin"].Post("/auth/account/groups/red?do=add-source", form{"from": {"staff"}}).Want(http.StatusNotFound)
+	members := len(site.Root().Get(api + "/groups/red/members").Value("members").([]any))
+	cast["groupadmin"].Post("/auth/account/groups/red?do=add", form{"user": {ada}}).Want(http.StatusSeeOther)
+	site.Root().Get(api+"/groups/red/members").Has("members.#", members)
 	cast["groupadmin"].Post("/auth/account/groups/red?do=add", form{"user": {someone}}).Want(http.StatusSeeOther)
+	site.Root().Get(api+"/groups/red/members").Has("members.#", members+1)
 	// A profile takes no rights, and a session is only its owner's to end.
 	cast["user"].Post("/auth/account?do=profile", form{"is_admin": {"on"}, "role": {"teacher"}}).Want(http.StatusSeeOther)
 	cast["user"].Get(api+"/me").Has("user.is_admin", false).Has("user.role", "student")

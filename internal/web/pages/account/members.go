@@ -3,6 +3,7 @@ package account
 import (
 	"cmp"
 	"errors"
+	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
@@ -59,12 +60,12 @@ func (p *Pages) addMemberSection(v *gate.Visit, g *store.Group) (*kit.Section, e
 	return s, err
 }
 
-// addMember adds a user whom a system admin names, and otherwise invites.
+// addMember adds a user who is named by id, or whom a system admin names by email. Anyone else is invited.
 func (p *Pages) addMember(v *gate.Visit) (out kit.Outcome, err error) {
 	typed, role := kit.PostedID(v, "user"), identity.GroupRole(kit.Posted(v, "role"))
 	isAdmin, err := v.AsAdmin()
 	var u *identity.User
-	if isAdmin && err == nil {
+	if err == nil && (isAdmin || !strings.Contains(typed, "@")) {
 		u, err = p.userToAdd(v, typed)
 	}
 	switch {
