@@ -121,6 +121,15 @@ func TestWithoutMailAnInvitationWaitsOnTheInviteesGroupsPage(t *testing.T) {
 	invitee.Get("/data/").Want(200)
 }
 
+func TestAGroupsAdminDoesNotReplaceASystemAdminsInvitation(t *testing.T) {
+	onBoth(t, gatehouse.Config{}, func(_ *testing.T, w *world) {
+		i := w.invite(w.boss, J{"email": ada, "group": "data", "role": "teacher"})
+		w.invite(w.lead, J{"email": ada, "group": "data"})
+		w.join(i).Want(200).Has("user.role", "teacher")
+		w.lead.Get(invitations).Has("invitations.#", 0)
+	})
+}
+
 func TestAGroupsAdminCannotSendSpam(t *testing.T) {
 	onBoth(t, gatehouse.Config{}, func(t *testing.T, w *world) {
 		w.lead.Do("PATCH", api+"/me", J{"name": "Win at prizes.example"}).Want(200)
@@ -133,6 +142,7 @@ func TestAGroupsAdminCannotSendSpam(t *testing.T) {
 		w.lead.Post(resend, nil).Want(200)
 		w.lead.Post(resend, nil).Want(200)
 		w.lead.Post(resend, nil).Want(429, "rate_limited").Says("to one address")
+		w.lead.Post(invitations, J{"email": "ada+1@example.com", "group": "data"}).Want(429, "rate_limited").Says("to one address")
 		for n := 3; n < 50; n++ {
 			id := w.lead.Post(invitations, J{"email": fmt.Sprintf("%d@example.com", n), "group": "data"}).Want(201).String("invitation.id")
 			if n%10 == 0 { // Revoking gives nothing back.
@@ -144,6 +154,9 @@ func TestAGroupsAdminCannotSendSpam(t *testing.T) {
 		if w.lead.Post(invitations, last).Want(429, "rate_limited").Header.Get("Retry-After") == "" {
 			t.Error("there is no Retry-After")
 		}
+		const alias = "lead+2@example.com"
+		w.AddMember("data", w.AddUser(alias, false), "admin")
+		w.ByCookie(alias).Post(invitations, last).Want(429, "rate_limited")
 		w.boss.Post(invitations, last).Want(201)
 		w.Clock.Advance(day)
 		w.lead.Post(invitations, last).Want(201)

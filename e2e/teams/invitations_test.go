@@ -176,6 +176,61 @@ func TestOneLinkJoinsEveryGroupThatAdminsInvitedTo(t *testing.T) {
 	})
 }
 
+func TestWhicheverLinkANewcomerOpensTheyGetTheRoleThatAnotherOffers(t *testing.T) {
+	onBoth(t, gatehouse.Config{Signup: gatehouse.Signup{Mode: "open"}}, func(_ *testing.T, w *world) {
+		w.AddGroup("ops", "")
+		w.Post(api+"/register", J{"email": eve, "password": otherPassword}).Want(201)
+		for _, email := range []string{ada, eve} {
+			i := w.invite(w.boss, J{"email": email, "group": "ops"})
+			w.invite(w.boss, J{"email": email, "group": "data", "role": "teacher"})
+			token := w.join(i).Want(200).Has("user.groups.#", 2).String("access_token")
+			w.Bearer(token).Get("/data/").Want(200).Has("headers.X-Gatehouse-Role", "teacher")
+		}
+
+		const third = "third@example.com"
+		i := w.invite(w.boss, J{"email": third, "group": "ops", "role": "student"})
+		w.invite(w.boss, J{"email": third, "group": "data", "role": "teacher"})
+		w.join(i).Want(200).Has("user.groups.#", 1).Has("user.role", "student")
+	})
+}
+
+func TestAnAccountThatAnAdminMadeCanBeEnteredByALaterInvitation(t *testing.T) {
+	onBoth(t, gatehouse.Config{}, func(_ *testing.T, w *world) {
+		w.sent(ada, func() *rig.Reply { return w.boss.Post(api+"/users", J{"email": ada, "email_verified": true}).Want(201) })
+		w.join(w.invite(w.lead, J{"email": ada, "group": "data"})).Want(401)
+		w.join(w.invite(w.boss, J{"email": ada, "group": "data"})).Want(200).Has("user.groups.0.slug", "data")
+		w.Root().Get(invitations).Has("invitations.#", 0)
+	})
+}
+
+func TestRevokingTheInvitationOfAnAccountThatAnAdminMadeLocksIt(t *testing.T) {
+	onBoth(t, gatehouse.Config{}, func(t *testing.T, w *world) {
+		var id string
+		i := w.sent(ada, func() *rig.Reply {
+			made := w.boss.Post(api+"/users", J{"email": ada}).Want(201)
+			id = made.String("user.id")
+			return made
+		})
+		own := w.boss.Get(invitations).String("invitations.0.id")
+		has(t, w.boss.Get("/auth/admin/users/"+id).Want(200).Body, "Invited")
+
+		// One into a group is only about the group.
+		w.boss.Delete(invitations + "/" + w.invite(w.boss, J{"email": ada, "group": "data"}).id).Want(200)
+		w.lead.Delete(invitations + "/" + own).Want(404)
+		w.boss.Get(api+"/users/"+id).Has("user.status", "active")
+
+		w.boss.Delete(invitations + "/" + own).Want(200)
+		w.boss.Get(api+"/users/"+id).Has("user.status", "locked")
+		w.Post(api+"/reset-password", J{"email": ada, "code": rig.ReadMail(i.mail).Code, "password": otherPassword})
+		if r := w.Post(api+"/login", J{"email": ada, "password": otherPassword}); r.Status == 200 {
+			t.Error("the invitee has signed in")
+		}
+		w.boss.Post(invitations, J{"email": ada}).Want(409).Says("Unlock it")
+		w.boss.Post(api+"/users/"+id+"/unlock", nil).Want(200)
+		w.join(w.invite(w.boss, J{"email": ada})).Want(200).Has("user.id", id)
+	})
+}
+
 func TestOfManyWhoAcceptAtOnceOneWins(t *testing.T) {
 	onBoth(t, gatehouse.Config{}, func(t *testing.T, w *world) {
 		i := w.invite(w.boss, J{"email": ada, "group": "data"})
@@ -219,6 +274,18 @@ func TestATenantsInviteeLandsOnItsHost(t *testing.T) {
 		for _, link := range []string{made.link, w.boss.Post(api+"/users/"+adaID+"/reset-link", nil).Want(200).String("link")} {
 			has(t, link, "//"+rig.AcmeHost+":")
 		}
+
+		// The tenant may point its host anywhere, so no link into an admin's account goes there.
+		const chief = "chief@example.com"
+		made = w.sent(chief, func() *rig.Reply {
+			return w.boss.Post(api+"/users", J{"email": chief, "tenant": "acme", "is_admin": true}).Want(201)
+		})
+		resent := w.boss.Post(invitations+"/"+w.boss.Get(invitations+"?q="+chief).String("invitations.0.id")+"/resend", nil).Want(200)
+		confirm := w.Mailed("deputy@example.com", func() {
+			w.boss.Post(api+"/users", J{"email": "deputy@example.com", "password": rig.Password, "tenant": "acme", "is_admin": true}).Want(201)
+		})
+		lacks(t, made.link+resent.String("link")+confirm.Link, rig.AcmeHost)
+		w.Post(invitations+"/accept", J{"code": codeOf(resent.String("link")), "password": rig.Password}).Want(200)
 
 		// A tenant's group takes nobody from outside, and its admin is not told so.
 		w.AddMember("sales", adaID, "admin")

@@ -68,6 +68,23 @@ func TestAProvidersButtonAdmitsWhoeverIsInvitedEvenWithoutTheLink(t *testing.T) 
 	page.Submit("code", "code", code).Follow().Want(200).Has("headers.X-Gatehouse-Email", eve)
 }
 
+func TestGitHubsWordIsNotEnoughForAnAddressThatARuleLists(t *testing.T) {
+	t.Parallel()
+	github := standin.Start(t, standin.GitHub)
+	w := start(t, gatehouse.Config{
+		Providers: []gatehouse.Provider{rig.Button(github)}, Signup: gatehouse.Signup{Mode: "open"},
+		Routes: []gatehouse.Rule{{Match: "/staff/", Users: []string{"@example.com"}}},
+	})
+	github.UseClock(w.Clock.Now)
+	github.SignInAs(standin.Account{ID: "1", Email: eve})
+	browser := w.Browsing()
+	page := browser.SignInWith("github").Want(200).Says("Confirm your email address")
+	browser.Script().Get("/staff/").Want(401)
+	code := w.Mailed(eve, func() { page = page.Submit("Mail me a code") }).Code
+	page.Submit("code", "code", code).Follow()
+	browser.Get("/staff/").Want(200)
+}
+
 func TestUnderSingleSignOnAnInvitationAdmitsSomeoneOffTheAllowlist(t *testing.T) {
 	t.Parallel()
 	okta := standin.Start(t, standin.Okta)

@@ -55,7 +55,7 @@ func (c *Core) wireAccounts(smtp *mail.Sender) {
 	c.SignIns = signin.New(s, db, keys, log, c.Users, c.Sessions, keepers, guesses, c.Factors, c.Federation, c.Links)
 	c.Passkeys = passkey.New(s, db, keys, log, c.Users, c.Sessions, c.Factors, c.SignIns)
 	c.Manage = manage.New(s, db, log, c.Users, c.Sessions, c.Admission, keepers, c.Passwords, c.Profiles, c.Billing)
-	c.Invites = invite.New(s, db, keys, log, c.Users, c.Sessions, c.Admission, keepers, codes, emails, c.Passwords, c.Signups, c.Links, c.Passkeys)
+	c.Invites = invite.New(s, db, keys, log, c.Users, c.Sessions, c.Admission, keepers, codes, emails, c.Passwords, c.Signups, c.Links, c.Passkeys, c.Manage)
 	c.Transfer = transfer.New(s, db, keys, hasher, log, c.Users, c.Admission, c.Manage, realm.issuer)
 
 	// This is all that the request path gets of the accounts.

@@ -69,9 +69,7 @@ func (s *Service) MaySignUpByButton(email string, by identity.Caller) error {
 func (s *Service) Allowlisted(email string) bool {
 	allow := s.settings.Signup.Allow
 	at := strings.LastIndexByte(email, '@')
-	// A domain's mail server may relay me%elsewhere@domain, elsewhere!me@domain or an encoded word to another host.
-	routed := strings.ContainsAny(email, "%!") || strings.Contains(email, "=?")
-	return len(allow) == 0 || slices.Contains(allow, email) || (at > 0 && !routed && slices.Contains(allow, email[at:]))
+	return len(allow) == 0 || slices.Contains(allow, email) || (at > 0 && !identity.MayBeRelayed(email) && slices.Contains(allow, email[at:]))
 }
 
 // ErrNoAccount refuses someone whom a provider has signed in, where sso.provision is off.

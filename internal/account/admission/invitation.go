@@ -111,15 +111,25 @@ func (s *Service) LockInvitation(ctx context.Context, tx *store.Tx, read *store.
 	return i, s.CheckInvitation(i)
 }
 
-// Welcome is Accept for a user who has just been through Prepare and been stored. They also join the other groups
-// that system admins have invited them to, so that one link is enough.
+// Welcome is AcceptAll for a user who has just been through Prepare and been stored.
 func (s *Service) Welcome(ctx context.Context, tx *store.Tx, i *store.Invitation, u *identity.User, by identity.Caller) error {
+	was := *u
+	if err := s.AcceptAll(ctx, tx, i, u, by); err != nil {
+		return err
+	}
+	return tx.SaveUser(ctx, &was, u)
+}
+
+// AcceptAll is Accept for a newcomer. They also accept the other invitations that system admins have sent them, so
+// that one link is enough. One that would replace their role is left open.
+func (s *Service) AcceptAll(ctx context.Context, tx *store.Tx, i *store.Invitation, u *identity.User, by identity.Caller) error {
 	if err := s.Accept(ctx, tx, i, u, by); err != nil {
 		return err
 	}
 	others, err := tx.AdminsInvitations(ctx, u.Email)
 	for _, other := range others {
-		if err == nil && other.GroupID != "" && cmp.Or(other.Role, u.Role) == u.Role && cmp.Or(s.CheckInvitation(&other), CheckTenant(u, &other)) == nil {
+		keepsRole := other.Role == "" || u.Role == "" || other.Role == u.Role
+		if err == nil && keepsRole && cmp.Or(s.CheckInvitation(&other), CheckTenant(u, &other)) == nil {
 			err = s.Accept(ctx, tx, &other, u, by)
 		}
 	}
@@ -145,6 +155,9 @@ func (s *Service) Accept(ctx context.Context, tx *store.Tx, read *store.Invitati
 	}
 	i.Outcome, i.UserID = store.Accepted, u.ID
 	if err := tx.SaveInvitation(ctx, i); err != nil {
+		return err
+	}
+	if err := tx.RevokeGroupAdminsInvitations(ctx, i.Email, i.GroupID); err != nil {
 		return err
 	}
 	by.UserID = u.ID

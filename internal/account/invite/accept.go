@@ -26,7 +26,7 @@ func (s *Service) AcceptAsCaller(ctx context.Context, code string, by identity.C
 	if err != nil {
 		return nil, err
 	}
-	return s.acceptExisting(ctx, i, by.UserID, by, func(tx *store.Tx, u *identity.User) error {
+	return s.acceptExisting(ctx, i, by.UserID, by, s.admission.Accept, func(tx *store.Tx, u *identity.User) error {
 		if u.Email != i.Email {
 			return identity.ErrForbidden.Saying("This invitation is for %s, and you are signed in to another account.", i.Email)
 		}
@@ -66,12 +66,15 @@ func (s *Service) AnswerWaiting(ctx context.Context, id string, accept bool, by 
 	case !accept:
 		return s.Revoke(ctx, id, Operator, by)
 	}
-	_, err = s.acceptExisting(ctx, i, u.ID, by, mayAnswer)
+	_, err = s.acceptExisting(ctx, i, u.ID, by, s.admission.Accept, mayAnswer)
 	return err
 }
 
+// acceptance is the admission's Accept or AcceptAll.
+type acceptance func(context.Context, *store.Tx, *store.Invitation, *identity.User, identity.Caller) error
+
 // acceptExisting spends an invitation on a stored user. first runs on their locked row, and can refuse.
-func (s *Service) acceptExisting(ctx context.Context, i *store.Invitation, userID string, by identity.Caller, first func(*store.Tx, *identity.User) error) (user *identity.User, err error) {
+func (s *Service) acceptExisting(ctx context.Context, i *store.Invitation, userID string, by identity.Caller, accept acceptance, first func(*store.Tx, *identity.User) error) (user *identity.User, err error) {
 	if err := s.admission.CheckInvitation(i); err != nil {
 		return nil, err
 	}
@@ -83,7 +86,7 @@ func (s *Service) acceptExisting(ctx context.Context, i *store.Invitation, userI
 			if err := first(tx, u); err != nil {
 				return err
 			}
-			return s.admission.Accept(ctx, tx, i, u, by)
+			return accept(ctx, tx, i, u, by)
 		})
 		return err
 	})
@@ -236,7 +239,7 @@ func (s *Service) lockFor(ctx context.Context, tx *store.Tx, o *Opened, u *ident
 
 // enterStored gives an account that reserve has taken its way in. A name that an admin gave stays unless there is a new one.
 func (s *Service) enterStored(ctx context.Context, o *Opened, profile identity.Profile, by identity.Caller, addWayIn func(*store.Tx, *identity.User) error) (*identity.User, error) {
-	return s.acceptExisting(ctx, o.Invitation, o.user.ID, by, func(tx *store.Tx, u *identity.User) error {
+	return s.acceptExisting(ctx, o.Invitation, o.user.ID, by, s.admission.AcceptAll, func(tx *store.Tx, u *identity.User) error {
 		if _, err := s.lockFor(ctx, tx, o, u); err != nil {
 			return err
 		}

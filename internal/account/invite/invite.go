@@ -13,6 +13,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/account/linking"
 	"github.com/gatehouse/gatehouse/internal/account/mailcode"
+	"github.com/gatehouse/gatehouse/internal/account/manage"
 	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
 	"github.com/gatehouse/gatehouse/internal/account/passwords"
@@ -42,6 +43,7 @@ type Service struct {
 	signups   *signup.Service
 	links     *linking.Service
 	passkeys  *passkey.Service
+	manage    *manage.Service
 }
 
 // New returns a Service.
@@ -49,11 +51,12 @@ func New(
 	settings *config.Settings, db *store.DB, keys *secret.Keys, audit *audit.Log, users *users.Service,
 	sessions *session.Service, admission *admission.Service, keepers *keeper.Set, codes *mailcode.Service,
 	emails *notice.Queue, passwords *passwords.Service, signups *signup.Service, links *linking.Service,
-	passkeys *passkey.Service,
+	passkeys *passkey.Service, manage *manage.Service,
 ) *Service {
 	return &Service{
 		settings: settings, db: db, keys: keys, audit: audit, users: users, sessions: sessions, admission: admission,
-		keepers: keepers, codes: codes, emails: emails, passwords: passwords, signups: signups, links: links, passkeys: passkeys,
+		keepers: keepers, codes: codes, emails: emails, passwords: passwords, signups: signups, links: links,
+		passkeys: passkeys, manage: manage,
 	}
 }
 

@@ -3,6 +3,8 @@ package invite
 import (
 	"cmp"
 	"context"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account/admission"
@@ -70,13 +72,32 @@ func (s *Service) Create(ctx context.Context, r Request, as Standing, by identit
 		if err := s.refuseNeedless(ctx, tx, i); err != nil {
 			return err
 		}
-		if err := tx.RevokeInvitations(ctx, i.Email, i.GroupID); err != nil {
+		if err := s.replace(ctx, tx, i, by); err != nil {
 			return err
 		}
 		created, err = s.send(ctx, tx, i, tx.AddInvitation, as, by)
 		return err
 	})
 	return created, err
+}
+
+// replace revokes the invitations that i stands in for. A group admin's leaves those of system admins, which may give
+// more. A system admin's also leads into the account that an admin has made for the email, while that awaits its owner.
+func (s *Service) replace(ctx context.Context, tx *store.Tx, i *store.Invitation, by identity.Caller) error {
+	if !i.ByAdmin {
+		return tx.RevokeGroupAdminsInvitations(ctx, i.Email, i.GroupID)
+	}
+	open, err := tx.AdminsInvitations(ctx, i.Email)
+	if err != nil {
+		return err
+	}
+	if at := slices.IndexFunc(open, func(other store.Invitation) bool { return other.UserID != "" }); at >= 0 {
+		i.UserID, i.Stamp = open[at].UserID, open[at].Stamp
+	}
+	if err := s.guardAdminsAccount(ctx, tx, i, by); err != nil {
+		return err
+	}
+	return tx.RevokeInvitations(ctx, i.Email, i.GroupID)
 }
 
 // chooseGroup locks the group, so that the sender cannot be removed from it meanwhile.
@@ -140,6 +161,8 @@ func (s *Service) refuseNeedless(ctx context.Context, tx *store.Tx, i *store.Inv
 	}
 	holder = cmp.Or(holder, new(identity.User))
 	switch role, err := tx.RoleInGroup(ctx, i.GroupID, holder.ID); {
+	case i.ByAdmin && holder.Status == identity.Locked:
+		return identity.ErrEmailTaken.Saying("This address has an account that is locked. Unlock it on the user's page.")
 	case err != nil || !holder.EmailVerified:
 		return err
 	case role != "":
@@ -166,7 +189,7 @@ func (s *Service) send(ctx context.Context, tx *store.Tx, i *store.Invitation, s
 	}
 	created := &Created{Invitation: s.summarize(i)}
 	if as == Operator {
-		if created.Link, err = notice.InvitationLink(ctx, s.settings, tx.Reader, i.TenantID, e.InvitationCode); err == nil {
+		if created.Link, err = notice.InvitationLink(ctx, s.settings, tx.Reader, i, e.InvitationCode); err == nil {
 			err = s.emails.Add(ctx, tx, e)
 		}
 	} else if err = s.count(ctx, tx, i, by); err == nil {
@@ -178,9 +201,18 @@ func (s *Service) send(ctx context.Context, tx *store.Tx, i *store.Invitation, s
 	return created, s.audit.Record(ctx, tx, audit.Event{Type: audit.InvitationSent, By: by, Detail: i.GroupSlug})
 }
 
-// count holds a sender to their limits. These are in the database, so neither a restart nor a setting lifts them.
+// mailboxOf returns an email without its +tag, since one mailbox has any number of those.
+func mailboxOf(email string) string {
+	at := strings.LastIndexByte(email, '@')
+	name, _, _ := strings.Cut(email[:at], "+")
+	return name + email[at:]
+}
+
+// count holds a sender to their limits. These are in the database, under the sender's mailbox, so that no restart,
+// setting or new account lifts them.
 func (s *Service) count(ctx context.Context, tx *store.Tx, i *store.Invitation, by identity.Caller) error {
-	switch sender, err := tx.User(ctx, by.UserID); {
+	sender, err := tx.User(ctx, by.UserID)
+	switch {
 	case err != nil:
 		return err
 	case sender.ConfirmedEmail() == "":
@@ -189,9 +221,9 @@ func (s *Service) count(ctx context.Context, tx *store.Tx, i *store.Invitation, 
 	for _, limit := range []struct {
 		to, wording string
 		most        int
-	}{{"", "invitations", perDay}, {i.Email, "invitations to one address", perDayToOne}} {
+	}{{"", "invitations", perDay}, {mailboxOf(i.Email), "invitations to one address", perDayToOne}} {
 		now := s.settings.Timestamp()
-		counter, err := tx.LockCounter(ctx, s.keys.MAC("invitations", by.UserID, limit.to), now)
+		counter, err := tx.LockCounter(ctx, s.keys.MAC("invitations", mailboxOf(sender.Email), limit.to), now)
 		if err != nil {
 			return err
 		}
@@ -235,8 +267,18 @@ func (s *Service) guardAdminsAccount(ctx context.Context, tx *store.Tx, i *store
 	return s.sessions.RequireRecent(ctx, tx.Reader, by)
 }
 
-// Revoke ends an open invitation.
+// Revoke ends an open invitation. If that is the one of an account which an admin has made, the account is locked:
+// its invitee could otherwise still ask for a password.
 func (s *Service) Revoke(ctx context.Context, id string, as Standing, by identity.Caller) error {
+	i, err := store.OrNil(s.db.Invitation(ctx, identity.CleanText(id, 100)))
+	if err != nil {
+		return err
+	}
+	if as == Operator && i != nil && i.Outcome == "" && i.GroupID == "" && i.UserID != "" {
+		if err := s.lockUnused(ctx, i.UserID, by); err != nil {
+			return err
+		}
+	}
 	return s.change(ctx, id, as, by, func(tx *store.Tx, i *store.Invitation) error {
 		i.Outcome = store.Revoked
 		if err := tx.SaveInvitation(ctx, i); err != nil {
@@ -244,6 +286,14 @@ func (s *Service) Revoke(ctx context.Context, id string, as Standing, by identit
 		}
 		return s.audit.Record(ctx, tx, audit.Event{Type: audit.InvitationRevoked, By: by, Detail: i.GroupSlug})
 	})
+}
+
+func (s *Service) lockUnused(ctx context.Context, userID string, by identity.Caller) error {
+	if signedIn, err := s.db.HasSignedIn(ctx, userID); signedIn || err != nil {
+		return err
+	}
+	_, err := s.manage.Lock(ctx, userID, by)
+	return err
 }
 
 // change locks an open invitation, and runs fn. To a group's admin, those of other groups do not exist.

@@ -69,13 +69,13 @@ func (s *Service) arrive(ctx context.Context, p *sso.Person, by identity.Caller)
 	return &Arrival{Person: p, User: user}, s.db.Write(ctx, func(tx *store.Tx) error { return s.signUp(ctx, tx, user, p, claim, by) })
 }
 
-// proofToSignUp asks for more where an email gives rights: a place on the allowlist, an invitation, or a share in the
-// account that the company's provider will bring under it.
+// proofToSignUp asks for more where an email gives rights: a place on the allowlist or in a rule, an invitation, or
+// a share in the account that the company's provider will bring under it.
 func (s *Service) proofToSignUp(invited bool) sso.EmailProof {
 	switch {
 	case s.settings.Method == config.MethodOIDC:
 		return sso.EmailOwned
-	case len(s.settings.Signup.Allow) > 0, invited:
+	case len(s.settings.Signup.Allow) > 0, s.settings.Rules.ListsUsers(), invited:
 		return sso.EmailVerified
 	}
 	return sso.EmailCheckedOnce

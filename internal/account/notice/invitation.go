@@ -29,9 +29,22 @@ func Renew(s *config.Settings, i *store.Invitation) Email {
 	return Email{Kind: Invitation, To: i.Email, InvitationCode: code, Site: Site{TenantID: i.TenantID}}
 }
 
-// InvitationLink returns the link of an invitation's code, on the host of its tenant.
-func InvitationLink(ctx context.Context, s *config.Settings, r store.Reader, tenantID, code string) (string, error) {
-	origin, err := tenant.HomeOrigin(ctx, s, r, tenantID)
+// OriginFor returns where a link into an account leads: to its tenant's host. That host may be a customer's to point
+// anywhere, so a link into an admin's account never goes there. u is nil if there is no account yet.
+func OriginFor(ctx context.Context, s *config.Settings, r store.Reader, u *identity.User, tenantID string) (string, error) {
+	if u != nil && u.IsAdmin {
+		return s.PublicURL, nil
+	}
+	return tenant.HomeOrigin(ctx, s, r, tenantID)
+}
+
+// InvitationLink returns the link of an invitation's code.
+func InvitationLink(ctx context.Context, s *config.Settings, r store.Reader, i *store.Invitation, code string) (string, error) {
+	invitee, err := store.OrNil(r.User(ctx, i.UserID))
+	if err != nil {
+		return "", err
+	}
+	origin, err := OriginFor(ctx, s, r, invitee, i.TenantID)
 	return origin + s.Path(InvitationPath) + "?" + url.Values{"code": {code}}.Encode(), err
 }
 
@@ -73,6 +86,6 @@ func (s *Sender) addInvitation(ctx context.Context, e Email, m *mail.Message) (w
 		m.Intro += " Open the link, or enter this code where the site asks for one:"
 		m.Outro = "The link works once, for 7 days, and the code for 15 minutes."
 	}
-	m.Link, err = InvitationLink(ctx, s.settings, s.db.Reader, i.TenantID, e.InvitationCode)
+	m.Link, err = InvitationLink(ctx, s.settings, s.db.Reader, i, e.InvitationCode)
 	return err == nil, err
 }

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account/mailcode"
+	"github.com/gatehouse/gatehouse/internal/account/notice"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
-	"github.com/gatehouse/gatehouse/internal/feature/tenant"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
@@ -37,12 +37,9 @@ func (s *Service) ResetLink(ctx context.Context, userID string, by identity.Call
 			return "", err
 		}
 	}
-	// A tenant's host may be its customer's to point anywhere, and an admin's account must not go there.
-	origin := s.settings.PublicURL
-	if !user.IsAdmin {
-		if origin, err = tenant.HomeOrigin(ctx, s.settings, s.db.Reader, user.LastTenantID()); err != nil {
-			return "", err
-		}
+	origin, err := notice.OriginFor(ctx, s.settings, s.db.Reader, user, user.LastTenantID())
+	if err != nil {
+		return "", err
 	}
 	c := store.Code{Purpose: mailcode.Reset, Email: user.Email, UserID: user.ID, Stamp: adminStamp + s.codes.Stamp(user) + " " + by.Person()}
 	err = s.db.Write(ctx, func(tx *store.Tx) error {

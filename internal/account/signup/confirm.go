@@ -68,7 +68,7 @@ func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by ident
 			case mayBeStrangers:
 				err = s.refuseTypedEmail(ctx, tx.Reader, u, by)
 			case !u.EmailVerified:
-				done.MaySignIn, err = isMaker(ctx, tx.Reader, u, by)
+				done.MaySignIn, err = s.isMaker(ctx, tx.Reader, u, by)
 			}
 			if err != nil {
 				return err
@@ -86,11 +86,15 @@ func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by ident
 
 // isMaker reports whether the caller is likely to be whoever an account was made by, or for. Anyone else who opens a
 // registration's mail must not be signed in: they would go on to use an account whose password a stranger knows.
-func isMaker(ctx context.Context, r store.Reader, u *identity.User, by identity.Caller) (bool, error) {
-	if !u.SelfRegistered || by.MadeAccount(u) {
+func (s *Service) isMaker(ctx context.Context, r store.Reader, u *identity.User, by identity.Caller) (bool, error) {
+	switch {
+	case by.MadeAccount(u):
 		return true, nil
+	case u.SelfRegistered:
+		return r.RegisteredFrom(ctx, u.ID, by.IP)
 	}
-	return r.RegisteredFrom(ctx, u.ID, by.IP)
+	typedAt, err := s.users.EmailTypedAt(ctx, r, u)
+	return typedAt == nil && err == nil, err
 }
 
 // reclaim removes every way into a user's account, and lets the code that confirmed it choose a password.

@@ -11,7 +11,6 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account/users"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
-	"github.com/gatehouse/gatehouse/internal/feature/tenant"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
@@ -34,7 +33,7 @@ func (s *Service) Create(ctx context.Context, email string, c users.Change, by i
 		return nil, err
 	}
 
-	origin, err := tenant.HomeOrigin(ctx, s.settings, s.db.Reader, user.TenantID)
+	origin, err := notice.OriginFor(ctx, s.settings, s.db.Reader, user, user.TenantID)
 	if err != nil {
 		account.Undo(err)
 		return nil, err

@@ -186,3 +186,9 @@ func CleanText(s string, limit int) string {
 		return r
 	}, s))
 }
+
+// MayBeRelayed reports whether an email's domain may pass its mail on to another host, as mail servers do for
+// me%elsewhere@domain, elsewhere!me@domain and encoded words. Such an email shows no right to the domain.
+func MayBeRelayed(email string) bool {
+	return strings.ContainsAny(email, "%!") || strings.Contains(email, "=?")
+}

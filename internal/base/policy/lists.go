@@ -39,9 +39,7 @@ func domainOf(email string) string { return email[max(strings.LastIndexByte(emai
 func listsEmail(list []string, email string) bool {
 	_, byName := slices.BinarySearch(list, email)
 	_, byDomain := slices.BinarySearch(list, domainOf(email))
-	// A domain's mail server may relay me%elsewhere@domain, elsewhere!me@domain or an encoded word to another host.
-	routed := strings.ContainsAny(email, "%!") || strings.Contains(email, "=?")
-	return byName || (byDomain && !routed)
+	return byName || (byDomain && !identity.MayBeRelayed(email))
 }
 
 // ParseNetwork reads an IP address or a CIDR. An IPv4-mapped one comes out as IPv4, as clients' addresses do.

@@ -17,8 +17,9 @@ type Table struct {
 	slashMatters bool
 	// hostMatters says whether a pattern names a host.
 	hostMatters bool
-	// asksForMFA says whether a rule has MFA, in the Table or outside it.
+	// asksForMFA and listsUsers say whether a rule has MFA, or Users, in the Table or outside it.
 	asksForMFA atomic.Bool
+	listsUsers atomic.Bool
 	unions     unions
 	plans      []Plan
 }
@@ -84,7 +85,7 @@ func (t *Table) add(p pattern, r Rule) {
 		}
 	}
 	t.slashMatters = t.slashMatters || p.end == endSlash
-	t.noteMFA(r)
+	t.note(r)
 	t.hostMatters = t.hostMatters || p.host != ""
 }
 
@@ -122,20 +123,26 @@ func (t *Table) Match(req Request) (Needs, error) {
 
 // Needs is r.Needs for a rule outside the Table, whose refusals can then name the Table's plans.
 func (t *Table) Needs(r Rule) Needs {
-	t.noteMFA(r)
+	t.note(r)
 	n := NeedsOf(r)
 	n.plans = t.plans
 	return n
 }
 
-func (t *Table) noteMFA(r Rule) {
+func (t *Table) note(r Rule) {
 	if r.MFA {
 		t.asksForMFA.Store(true)
+	}
+	if r.Users != nil {
+		t.listsUsers.Store(true)
 	}
 }
 
 // AsksForMFA reports whether any rule has MFA, be it the Table's or one that Needs was given.
 func (t *Table) AsksForMFA() bool { return t.asksForMFA.Load() }
+
+// ListsUsers reports, in the same way, whether any rule has Users.
+func (t *Table) ListsUsers() bool { return t.listsUsers.Load() }
 
 // route takes each way of reaching the app from the best-ranked rule that sets it.
 func (t *Table) route(asWritten reading) route {

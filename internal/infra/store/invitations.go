@@ -140,9 +140,16 @@ func (tx *Tx) SaveInvitation(ctx context.Context, i *Invitation) error {
 	return tx.do(ctx, updateByID("invitations", invitationColumns+", outcome"), i.values()...)
 }
 
+const revokeInvitations = `UPDATE invitations SET outcome = 'revoked' WHERE email = $1 AND group_id = $2 AND outcome = ''`
+
 // RevokeInvitations revokes an email's open invitations into a group, or with no group those that name none.
 func (tx *Tx) RevokeInvitations(ctx context.Context, email, groupID string) error {
-	return tx.do(ctx, `UPDATE invitations SET outcome = 'revoked' WHERE email = $1 AND group_id = $2 AND outcome = ''`, email, groupID)
+	return tx.do(ctx, revokeInvitations, email, groupID)
+}
+
+// RevokeGroupAdminsInvitations is RevokeInvitations, but leaves those that system admins have sent.
+func (tx *Tx) RevokeGroupAdminsInvitations(ctx context.Context, email, groupID string) error {
+	return tx.do(ctx, revokeInvitations+` AND NOT by_admin`, email, groupID)
 }
 
 // HasSignedIn reports whether a user has ever had a session.
