@@ -38,7 +38,7 @@ func TestInABrowserTheFirstAdminSeesWhoTheyAre(t *testing.T) {
 	submit(b, "password", rig.Password) // The rest was kept.
 	sees(t, b, "h1", "Signed in as <i>Boss</i>")
 	sees(t, b, "dl", boss)
-	submit(b)
+	b.Click("a[href*=logout]")
 	sees(t, b, "h1", "You are signed out")
 	b.Open(site.SetupLink())
 	sees(t, b, "h1", "Sign in")
@@ -67,9 +67,6 @@ func TestInABrowserFromADeepLinkToSignOut(t *testing.T) {
 	submit(b, "code", "AAAAA0")
 	sees(t, b, "#code-note", "wrong")
 	submit(b, "code", mail.Code)
-	submit(b, "password", "wrong")
-	sees(t, b, "[role=alert]", "wrong")
-	submit(b, "password", rig.Password)
 	arrived()
 
 	site.Clock.Advance(time.Hour) // Past any access token.
@@ -84,7 +81,12 @@ func TestInABrowserFromADeepLinkToSignOut(t *testing.T) {
 	b.Open(mail.Link)
 	submit(b, "password", "password123")
 	submit(b, "password", otherPassword)
-	sees(t, b, "[role=status]", "has been changed")
+	arrived()
+
+	b.Open(site.URL + api + "/logout")
+	b.Open(deep)
+	submit(b, "email", ada, "password", rig.Password)
+	sees(t, b, "[role=alert]", "wrong")
 	submit(b, "password", otherPassword)
 	arrived()
 }

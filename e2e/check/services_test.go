@@ -48,7 +48,7 @@ func TestALostKeyFileAndABrokenDatabaseFile(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	data := filepath.Join(dir, "gatehouse-data")
-	run(t, dir, nil, 0, "users", "list")
+	run(t, dir, nil, 0, "users", "create", "ada@example.com", "--no-password")
 	must(t, os.Remove(filepath.Join(data, "secret.key")))
 	wantFaults(t, gatehouse.Config{DataDir: data}, faults{"secret key": "secret.key"})
 	if files, _ := os.ReadDir(data); len(files) != 1 {

@@ -36,12 +36,14 @@ func TestAPersonGetsAnAccountAndLooksAfterIt(t *testing.T) {
 	mail := s.mailed(ada, func() { w.submit("password", rig.Password) })
 	w.inspect("confirm")
 	w.submit("code", mail.Code)
+	w.sees("main", "Signed in as "+ada)
+	w.follow("Sign out")
+	w.visit("/auth/account")
 	w.follow("Forgot your password?")
 	w.inspect("reset-ask")
 	w.Open(s.mailed(ada, func() { w.submit("email", ada) }).Link)
 	w.inspect("reset")
 	w.submit("password", otherPassword)
-	w.signIn(ada, otherPassword)
 
 	w.holds(fmt.Sprintf(`document.getElementById("profile-name").value === %q`, hostile))
 	w.submit("profile-city", "Turin")
@@ -204,7 +206,6 @@ func TestAnOwnerConfirmsAnAddressThatAStrangerRegistered(t *testing.T) {
 	w.sees("[role=status]", "Choose your password")
 	w.inspect("reset-after-confirm")
 	w.submit("password", otherPassword)
-	w.signIn(ada, otherPassword)
 	w.visit("/auth/account")
 	w.sees("main", ada)
 }

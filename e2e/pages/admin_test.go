@@ -36,7 +36,7 @@ routes:
 	w.inspect("overview")
 
 	id := walkUsers(w, s)
-	walkGroups(w, s, id)
+	walkGroups(w, s)
 
 	w.follow("Rules")
 	w.submit("url", "/grades/7", "as", "nobody@example.com")
@@ -107,7 +107,7 @@ func walkUsers(w *walk, s *server) string {
 }
 
 // walkGroups makes ada a group's admin, lets her run it, and ends as boss again.
-func walkGroups(w *walk, s *server, adaID string) {
+func walkGroups(w *walk, s *server) {
 	become := func(path, email, password string) {
 		w.follow("Sign out")
 		w.visit(path)
@@ -121,10 +121,10 @@ func walkGroups(w *walk, s *server, adaID string) {
 	w.inspect("groups")
 
 	become("/auth/account/groups", ada, otherPassword)
-	w.sees("pre", adaID)
 	w.inspect("own-groups")
 	w.follow(hostile)
-	w.submit("add-user", s.root.Get(api+"/users?q=user03").String("users.0.id"))
+	w.submit("add-user", "user03@example.com")
+	w.sees("main", "user03@example.com", "Invited")
 	w.do("key")
 	w.inspect("new-key")
 	key := s.With("X-API-Key", w.Text("pre"))

@@ -56,7 +56,7 @@ func TestAnAdminRunsATeamWithAMailServer(t *testing.T) {
 func upstreamSetting(t *testing.T) string {
 	app := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Type", "text/plain")
-		_, _ = fmt.Fprintf(w, "The app greets %s at %s", r.Header.Get("X-Gatehouse-Email"), r.URL.Path) //nolint:gosec // It is plain text.
+		_, _ = fmt.Fprintf(w, "The app greets %s at %s", r.Header.Get("X-Gatehouse-Email"), r.URL.Path)
 	}))
 	t.Cleanup(app.Close)
 	return "upstream: " + app.URL + "\n"

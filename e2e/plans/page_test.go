@@ -43,11 +43,11 @@ func TestThePlanPageComparesThePlansByTheirLabels(t *testing.T) {
 	s.AddUser("ada@example.com", false)
 	page := s.ByCookie("ada@example.com").Get("/auth/account/plan")
 	const want = `| Free No charge Your plan | Pro €4.50 a month Ask an administrator | Team $1,200 a year | Custom Ask an administrator |
+| | | Upgrade to Team | |
 AI generations| Not included | 1,000 a month| Unlimited| Unlimited|
 seats| 1| Unlimited| Unlimited| Unlimited|
 ` + hostileLabel + `| Not included | Included | Included | Not included |
-sso| Not included | Not included | Included | Included |
-| | | Upgrade to Team | |`
+sso| Not included | Not included | Included | Included |`
 	if got := planTable(page); got != want {
 		t.Errorf("the table is\n%s\nwant\n%s", got, want)
 	}

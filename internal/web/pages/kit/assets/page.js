@@ -45,7 +45,9 @@
 				: "It is selected. Copy it with your keyboard or menu.";
 		});
 		const save = box.querySelector("[data-download]");
-		save?.addEventListener("click", () => download(code, save.dataset.download));
+		save?.addEventListener("click", () =>
+			download(code, save.dataset.download),
+		);
 		box.querySelector(".buttons").hidden = false;
 	}
 })();
