@@ -122,17 +122,11 @@ func (c *addMemberCommand) Run(ctx context.Context, src *source) error {
 		if err != nil {
 			return err
 		}
-		memberships, err := app.DB.Memberships(ctx, user.ID)
+		held, err := app.DB.RoleInGroup(ctx, group.ID, user.ID)
 		if err != nil {
 			return err
 		}
-		role := c.Role
-		for _, m := range memberships[user.ID] {
-			if m.ID == group.ID {
-				role = cmp.Or(role, m.Role)
-			}
-		}
-		member, err := app.Groups.PutMember(ctx, group.ID, user.ID, role, operator)
+		member, err := app.Groups.PutMember(ctx, group.ID, user.ID, cmp.Or(c.Role, held), operator)
 		if err != nil {
 			return err
 		}

@@ -231,6 +231,16 @@ func TestRevokingTheInvitationOfAnAccountThatAnAdminMadeLocksIt(t *testing.T) {
 	})
 }
 
+func TestRevokingLeavesAnAccountOpenOnceAnAdminHasSetItsPassword(t *testing.T) {
+	onBoth(t, gatehouse.Config{}, func(_ *testing.T, w *world) {
+		id := w.boss.Post(api+"/users", J{"email": ada, "email_verified": true}).Want(201).String("user.id")
+		own := w.boss.Get(invitations).String("invitations.0.id")
+		w.boss.Post(api+"/users/"+id, J{"password": rig.Password}).Want(200)
+		w.boss.Delete(invitations + "/" + own).Want(200)
+		w.Post(api+"/login", J{"email": ada, "password": rig.Password}).Want(200)
+	})
+}
+
 func TestOfManyWhoAcceptAtOnceOneWins(t *testing.T) {
 	onBoth(t, gatehouse.Config{}, func(t *testing.T, w *world) {
 		i := w.invite(w.boss, J{"email": ada, "group": "data"})

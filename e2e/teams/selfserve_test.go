@@ -3,6 +3,7 @@ package teams
 import (
 	"fmt"
 	"math/rand/v2"
+	"net/http"
 	"net/url"
 	"testing"
 
@@ -95,6 +96,29 @@ func TestATeamGivesItsMakerNothingThatARuleGuards(t *testing.T) {
 
 	w.Root().Post(api+"/users/"+w.AddUser(eve, false), J{"tenant": "acme"}).Want(200)
 	w.ByToken(eve).Post(api+"/groups", J{"name": "Sales"}).Want(201).Has("group.tenant", "acme")
+}
+
+func TestAUserCannotTakeASlugThatRequireNames(t *testing.T) {
+	t.Parallel()
+	site := rig.Start(t, gatehouse.Config{GroupCreation: "users"}, rig.WithApp(func(g *gatehouse.Gatehouse) http.Handler {
+		return g.Require(gatehouse.Rule{Groups: []string{"ops"}})(http.HandlerFunc(rig.Echo))
+	}))
+	site.AddUser(ada, false)
+	user := site.ByToken(ada)
+	user.Post(api+"/groups", J{"slug": "ops"}).Want(409, "slug_taken")
+	user.Post(api+"/groups", J{"name": "Ops"}).Want(201)
+	user.Get("/").Want(403, "forbidden")
+}
+
+func TestTheRulesTabFlagsAGroupThatAUserMadeBeforeItsRule(t *testing.T) {
+	t.Parallel()
+	cfg := gatehouse.Config{GroupCreation: "users", DataDir: t.TempDir()}
+	before := start(t, cfg)
+	before.lead.Post(api+"/groups", J{"slug": "ops"}).Want(201)
+	lacks(t, before.boss.Get("/auth/admin/rules").Want(200).Body, "Made by a user")
+
+	cfg.Routes = []gatehouse.Rule{{Match: "/ops/", Groups: []string{"ops"}}}
+	has(t, rig.Start(t, cfg).ByCookie(boss).Get("/auth/admin/rules").Want(200).Body, "Made by a user")
 }
 
 func TestAUserCanMakeOnlySoManyTeams(t *testing.T) {

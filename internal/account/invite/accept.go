@@ -64,7 +64,7 @@ func (s *Service) AnswerWaiting(ctx context.Context, id string, accept bool, by 
 	case err != nil:
 		return err
 	case !accept:
-		return s.Revoke(ctx, id, Operator, by)
+		return s.revoke(ctx, id, Operator, by)
 	}
 	_, err = s.acceptExisting(ctx, i, u.ID, by, s.admission.Accept, mayAnswer)
 	return err

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"strings"
-	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account/admission"
 	"github.com/gatehouse/gatehouse/internal/account/notice"
@@ -24,12 +22,6 @@ type Standing bool
 const (
 	GroupAdmin Standing = false
 	Operator   Standing = true
-)
-
-// What someone who is no system admin may send in a day, resends included: in all, and to one email.
-const (
-	perDay      = 50
-	perDayToOne = 3
 )
 
 var (
@@ -199,123 +191,4 @@ func (s *Service) send(ctx context.Context, tx *store.Tx, i *store.Invitation, s
 		return nil, err
 	}
 	return created, s.audit.Record(ctx, tx, audit.Event{Type: audit.InvitationSent, By: by, Detail: i.GroupSlug})
-}
-
-// mailboxOf returns an email without its +tag, since one mailbox has any number of those.
-func mailboxOf(email string) string {
-	at := strings.LastIndexByte(email, '@')
-	name, _, _ := strings.Cut(email[:at], "+")
-	return name + email[at:]
-}
-
-// count holds a sender to their limits. These are in the database, under the sender's mailbox, so that no restart,
-// setting or new account lifts them.
-func (s *Service) count(ctx context.Context, tx *store.Tx, i *store.Invitation, by identity.Caller) error {
-	sender, err := tx.User(ctx, by.UserID)
-	switch {
-	case err != nil:
-		return err
-	case sender.ConfirmedEmail() == "":
-		return identity.ErrUnconfirmed
-	}
-	for _, limit := range []struct {
-		to, wording string
-		most        int
-	}{{"", "invitations", perDay}, {mailboxOf(i.Email), "invitations to one address", perDayToOne}} {
-		now := s.settings.Timestamp()
-		counter, err := tx.LockCounter(ctx, s.keys.MAC("invitations", mailboxOf(sender.Email), limit.to), now)
-		if err != nil {
-			return err
-		}
-		if counter.Total >= limit.most {
-			return identity.ErrRateLimited.Saying("You can send %d %s a day. Try again later.", limit.most, limit.wording).After(counter.ForgetAt.Sub(now))
-		}
-		if err := tx.Count(ctx, counter, now, 24*time.Hour); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// Resend sends an open invitation again, for 7 more days. The link from before stops working.
-func (s *Service) Resend(ctx context.Context, id string, as Standing, by identity.Caller) (created *Created, err error) {
-	err = s.change(ctx, id, as, by, func(tx *store.Tx, i *store.Invitation) error {
-		switch {
-		case as == Operator:
-			if err := s.guardAdminsAccount(ctx, tx, i, by); err != nil {
-				return err
-			}
-			i.SenderID, i.ByAdmin = by.Person(), true
-		case i.ByAdmin:
-			// It may give what a group's admin cannot, so it is not theirs to prolong.
-			return identity.ErrForbidden.Saying("A system admin sent this invitation. Ask them to resend it, or send one of your own.")
-		default:
-			i.SenderID = by.Person()
-		}
-		created, err = s.send(ctx, tx, i, tx.SaveInvitation, as, by)
-		return err
-	})
-	return created, err
-}
-
-// guardAdminsAccount keeps a browser that was left open from getting the link into an admin's account.
-func (s *Service) guardAdminsAccount(ctx context.Context, tx *store.Tx, i *store.Invitation, by identity.Caller) error {
-	invitee, err := store.OrNil(tx.User(ctx, i.UserID))
-	if invitee == nil || !invitee.IsAdmin || by.SessionID == "" {
-		return err
-	}
-	return s.sessions.RequireRecent(ctx, tx.Reader, by)
-}
-
-// Revoke ends an open invitation. If that is the one of an account which an admin has made, the account is locked:
-// its invitee could otherwise still ask for a password.
-func (s *Service) Revoke(ctx context.Context, id string, as Standing, by identity.Caller) error {
-	i, err := store.OrNil(s.db.Invitation(ctx, identity.CleanText(id, 100)))
-	if err != nil {
-		return err
-	}
-	if as == Operator && i != nil && i.Outcome == "" && i.GroupID == "" && i.UserID != "" {
-		if err := s.lockUnused(ctx, i.UserID, by); err != nil {
-			return err
-		}
-	}
-	return s.change(ctx, id, as, by, func(tx *store.Tx, i *store.Invitation) error {
-		i.Outcome = store.Revoked
-		if err := tx.SaveInvitation(ctx, i); err != nil {
-			return err
-		}
-		return s.audit.Record(ctx, tx, audit.Event{Type: audit.InvitationRevoked, By: by, Detail: i.GroupSlug})
-	})
-}
-
-func (s *Service) lockUnused(ctx context.Context, userID string, by identity.Caller) error {
-	if signedIn, err := s.db.HasSignedIn(ctx, userID); signedIn || err != nil {
-		return err
-	}
-	_, err := s.manage.Lock(ctx, userID, by)
-	return err
-}
-
-// change locks an open invitation, and runs fn. To a group's admin, those of other groups do not exist.
-func (s *Service) change(ctx context.Context, id string, as Standing, by identity.Caller, fn func(*store.Tx, *store.Invitation) error) error {
-	return s.db.Write(ctx, func(tx *store.Tx) error {
-		i, err := store.OrNil(tx.Invitation(ctx, identity.CleanText(id, 100)))
-		if i == nil {
-			return cmp.Or(err, error(errNoInvitation))
-		}
-		if _, err := store.OrNil(tx.LockGroup(ctx, i.GroupID)); err != nil {
-			return err
-		}
-		if as == GroupAdmin {
-			if err := requireGroupAdmin(ctx, tx, i.GroupID, by); identity.IsOutage(err) {
-				return err
-			} else if err != nil {
-				return errNoInvitation
-			}
-		}
-		if i, err = store.OrNil(tx.LockInvitation(ctx, i.ID)); i == nil || i.Outcome != "" {
-			return cmp.Or(err, error(errNoInvitation))
-		}
-		return fn(tx, i)
-	})
 }

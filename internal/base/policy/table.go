@@ -3,6 +3,7 @@ package policy
 import (
 	"fmt"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"unicode"
 )
@@ -17,9 +18,10 @@ type Table struct {
 	slashMatters bool
 	// hostMatters says whether a pattern names a host.
 	hostMatters bool
-	// asksForMFA and listsUsers say whether a rule has MFA, or Users, in the Table or outside it.
+	// asksForMFA, listsUsers and groups say what the rules ask for, in the Table or outside it.
 	asksForMFA atomic.Bool
 	listsUsers atomic.Bool
+	groups     sync.Map
 	unions     unions
 	plans      []Plan
 }
@@ -136,6 +138,9 @@ func (t *Table) note(r Rule) {
 	if r.Users != nil {
 		t.listsUsers.Store(true)
 	}
+	for _, slug := range r.Groups {
+		t.groups.Store(slug, true)
+	}
 }
 
 // AsksForMFA reports whether any rule has MFA, be it the Table's or one that Needs was given.
@@ -143,6 +148,12 @@ func (t *Table) AsksForMFA() bool { return t.asksForMFA.Load() }
 
 // ListsUsers reports, in the same way, whether any rule has Users.
 func (t *Table) ListsUsers() bool { return t.listsUsers.Load() }
+
+// NamesGroup reports, in the same way, whether any rule has a slug in Groups.
+func (t *Table) NamesGroup(slug string) bool {
+	_, named := t.groups.Load(slug)
+	return named
+}
 
 // route takes each way of reaching the app from the best-ranked rule that sets it.
 func (t *Table) route(asWritten reading) route {

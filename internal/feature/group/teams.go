@@ -4,13 +4,11 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
-	"github.com/gatehouse/gatehouse/internal/base/policy"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
@@ -44,7 +42,7 @@ func (s *Service) CreateTeam(ctx context.Context, slug, name string, maker *iden
 		return nil, identity.ErrForbidden.Saying("Only a system admin can make a group.")
 	case maker.Email == "":
 		return nil, identity.ErrUnconfirmed
-	case s.namedByRule(slug):
+	case s.settings.Rules.NamesGroup(slug): // Whoever made that group would let themselves in.
 		return nil, identity.ErrSlugTaken
 	}
 	var err error
@@ -71,16 +69,11 @@ func (s *Service) CreateTeam(ctx context.Context, slug, name string, maker *iden
 	})
 }
 
-// namedByRule reports whether a rule admits a slug's members. Whoever made that group would let themselves in.
-func (s *Service) namedByRule(slug string) bool {
-	return slices.ContainsFunc(s.settings.Routes, func(r policy.Rule) bool { return slices.Contains(r.Groups, slug) })
-}
-
 // freeSlug returns the slug of a name, with a random ending if that is not to be had.
 func (s *Service) freeSlug(ctx context.Context, name string) (string, error) {
 	slug := identity.SlugOf(name)
 	taken, err := s.db.SlugIsTaken(ctx, slug)
-	if taken || s.namedByRule(slug) || identity.CheckSlug(slug) != nil {
+	if taken || s.settings.Rules.NamesGroup(slug) || identity.CheckSlug(slug) != nil {
 		slug = cmp.Or(strings.TrimSuffix(slug[:min(len(slug), 50)], "-"), "group") + "-" + strings.ToLower(rand.Text()[:6])
 	}
 	return slug, err

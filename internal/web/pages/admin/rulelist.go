@@ -24,14 +24,11 @@ func (p *Pages) ruleSections(v *gate.Visit) ([]*kit.Section, error) {
 	}
 	groups, missing := &kit.Table{Columns: []string{"Group", "Named by"}}, map[string]bool{}
 	for _, slug := range slices.Sorted(maps.Keys(namedBy)) {
-		g, err := store.OrNil(p.DB.Group(v, slug))
+		cell, exists, err := p.namedGroup(v, slug)
 		if err != nil {
 			return nil, err
 		}
-		cell := kit.Cell{Text: slug, Badges: []kit.Badge{{Text: "Does not exist", Tone: kit.Bad}}, Note: "Create it on the Groups tab, or correct the rule."}
-		if missing[slug] = g == nil; g != nil {
-			cell = kit.Cell{Text: g.Name, URL: p.ItemPath(kit.GroupsPath, g.ID), Note: slug}
-		}
+		missing[slug] = !exists
 		groups.Add(cell, kit.Text(strings.Join(namedBy[slug], ", ")))
 	}
 	sections := []*kit.Section{{Table: p.ruleTable(missing)}}
@@ -39,6 +36,20 @@ func (p *Pages) ruleSections(v *gate.Visit) ([]*kit.Section, error) {
 		sections = append(sections, &kit.Section{Title: "Groups in these rules", Table: groups})
 	}
 	return sections, nil
+}
+
+// namedGroup describes a group that a rule names. One that a user made may have taken the slug before the rule did.
+func (p *Pages) namedGroup(v *gate.Visit, slug string) (cell kit.Cell, exists bool, err error) {
+	g, err := store.OrNil(p.DB.Group(v, slug))
+	if g == nil {
+		return kit.Cell{Text: slug, Badges: []kit.Badge{{Text: "Does not exist", Tone: kit.Bad}}, Note: "Create it on the Groups tab, or correct the rule."}, false, err
+	}
+	cell = kit.Cell{Text: g.Name, URL: p.ItemPath(kit.GroupsPath, g.ID), Note: slug}
+	maker, err := p.DB.GroupMaker(v, g.ID)
+	if maker != "" {
+		cell.Badges, cell.Note = []kit.Badge{{Text: "Made by a user", Tone: kit.Bad}}, slug+". Check that it is the group that the rule means."
+	}
+	return cell, true, err
 }
 
 func (p *Pages) ruleTable(missingGroups map[string]bool) *kit.Table {
@@ -80,7 +91,7 @@ func (p *Pages) describeNeeds(r policy.Rule) string {
 	who.addIf(r.Roles != nil, "the role ", anyOf(r.Roles))
 	who.addIf(r.Permission != "", "the permission ", r.Permission)
 	who.addIf(len(who) == 0, "a signed-in user")
-	who.addIf(r.Feature != "", "a plan with ", p.label(r.Feature))
+	who.addIf(r.Feature != "", "a plan with ", p.Settings.Label(r.Feature))
 	who.addIf(r.MFA, "a second factor")
 	who.addIf(r.Networks != nil, "from the network ", anyOf(r.Networks))
 	text := strings.Join(who, "; ")
@@ -100,12 +111,10 @@ func (p *Pages) describeRest(r policy.Rule, inherited []policy.Rule) string {
 	rest.addIf(!*r.Inherit, "Wider rules do not apply.")
 	rest.addIf(r.APIKeys, "Takes groups' API keys.")
 	rest.addIf(r.QueryToken, "Takes a token in the query.")
-	rest.addIf(r.Consume != "", "Spends one of ", p.label(r.Consume), ".")
+	rest.addIf(r.Consume != "", "Spends one of ", p.Settings.Label(r.Consume), ".")
 	rest.addIf(r.RateLimit != "", "Counts against the rate limit ", r.RateLimit, ".")
 	rest.addIf(r.Sensitive, "Asks the provider each time.")
 	rest.addIf(r.EncodedSlashes, "Passes encoded slashes on.")
 	rest.addIf(r.Authorization != "", "Leaves the Authorization header to the app.")
 	return strings.Join(rest, " ")
 }
-
-func (p *Pages) label(name string) string { return cmp.Or(p.Settings.Labels[name], name) }
