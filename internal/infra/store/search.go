@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"math"
+	"strconv"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
@@ -28,50 +29,46 @@ func (r Reader) hasUsers(ctx context.Context, n int) (bool, error) {
 	return value[bool](ctx, r, `SELECT count(*) >= $1 FROM (SELECT 1 FROM users LIMIT $1) AS some_users`, n)
 }
 
-// searchBudget is how many rows it is worth reading in the list's order. Among a million users, text that is too rare
-// to fill the page from so many rows has about as many matches in all.
-func searchBudget(p Page) int { return int(1000 * math.Sqrt(float64(p.Offset+p.Limit+1))) }
+// searchSample is how many rows a search reads in the list's order, to see how common its text is. Among a million
+// users, reading on through samplesPerSearch times as many costs about as much as sorting the matches of rarer text.
+func searchSample(p Page) int { return int(250 * math.Sqrt(float64(p.Offset+p.Limit+1))) }
+
+const samplesPerSearch = 8
 
 // searchUsers finds common text by reading the list in order until the page is full, and rare text by sorting all
 // that the index finds.
-func (db *DB) searchUsers(ctx context.Context, f filter, p Page, budget int) (users []identity.User, next string, err error) {
+func (db *DB) searchUsers(ctx context.Context, f filter, p Page, sample int) (users []identity.User, next string, err error) {
 	f.search("search", p.Search)
-	r, indexed, rare := db.planning(), f.clone(), false
+	r := db.planning()
 	if db.sqlite {
-		trigrams, err := db.sqliteTrigrams(ctx, p.Search)
-		if err != nil {
+		if large, err := db.hasSQLiteIndex(ctx); err != nil {
 			return nil, "", err
-		} else if trigrams == "" {
+		} else if !large {
 			return userListing("created_at").page(ctx, r, f, p)
 		}
-		indexed.add(`rowid IN (`+sqliteCandidates+`)`, trigrams)
-		if rare, err = db.fewCandidates(ctx, trigrams, budget); err != nil {
-			return nil, "", err
-		}
 	}
-	if !rare {
-		if users, next, complete, err := r.searchNearby(ctx, f, p, budget); complete || err != nil {
-			return users, next, err
-		}
+	users, next, err = r.searchNearby(ctx, f.clone(), p, sample)
+	if next == "" && len(users)*samplesPerSearch >= p.Limit {
+		users, next, err = r.searchNearby(ctx, f.clone(), p, sample*samplesPerSearch)
+	}
+	if next != "" || err != nil {
+		return users, next, err
+	}
+	if db.sqlite {
+		f.narrowByTrigrams(p.Search)
 	}
 	// No index has this order, so the database cannot choose to walk the whole list.
-	return userListing("created_at + 0").page(ctx, r, indexed, p)
+	return userListing("created_at + 0").page(ctx, r, f, p)
 }
 
-// searchNearby looks only at the next rows of the list. It is complete if they filled the page, or were the last.
-func (r Reader) searchNearby(ctx context.Context, f filter, p Page, rows int) (users []identity.User, next string, complete bool, err error) {
-	var ahead filter
+// searchNearby looks only at the next rows of the list. Its page is right if it has a next one.
+func (r Reader) searchNearby(ctx context.Context, f filter, p Page, rows int) (users []identity.User, next string, err error) {
+	ahead := filter{args: f.args}
 	if err := ahead.beyond("(created_at, id) >", p.Cursor); err != nil {
-		return nil, "", false, err
+		return nil, "", err
 	}
-	query := `SELECT created_at, id FROM users WHERE ` + ahead.where() + ` ORDER BY created_at, id LIMIT 1 OFFSET ` + ahead.mark(rows)
-	end, err := OrNil(one(ctx, r, func(u *identity.User) []any { return []any{millis{&u.CreatedAt}, &u.ID} }, query, ahead.args...))
-	if err != nil {
-		return nil, "", false, err
-	}
-	if end != nil {
-		f.add(`(created_at, id) < (%s, %s)`, end.CreatedAt.UnixMilli(), end.ID)
-	}
-	users, next, err = userListing("created_at").page(ctx, r, f, p)
-	return users, next, end == nil || next != "", err
+	nearby := userListing("created_at")
+	nearby.from = `SELECT ` + userColumns + ` FROM (SELECT * FROM users WHERE ` + ahead.where() + ` ORDER BY created_at, id LIMIT ` + strconv.Itoa(rows) + `) AS users`
+	f.args, p.Cursor = ahead.args, ""
+	return nearby.page(ctx, r, f, p)
 }

@@ -30,10 +30,10 @@ func index(t *testing.T, db *DB, batch int) {
 }
 
 // searchAll returns the ids on every page of a search.
-func searchAll(t *testing.T, db *DB, by UserFilter, p Page, budget int) (ids []string) {
+func searchAll(t *testing.T, db *DB, by UserFilter, p Page, sample int) (ids []string) {
 	t.Helper()
 	for {
-		users, next, err := db.searchUsers(t.Context(), by.filter(), p, budget)
+		users, next, err := db.searchUsers(t.Context(), by.filter(), p, sample)
 		if err != nil {
 			t.Fatalf("%q: %v", p.Search, err)
 		}
@@ -134,9 +134,9 @@ func TestASearchFindsExactlyTheUsersWhoseTextHasIt(t *testing.T) {
 						want = append(want, u.ID)
 					}
 				}
-				page, budget := Page{Limit: 5 + r.IntN(60), Offset: r.IntN(2), Search: search}, []int{0, 5, 30, 1000}[r.IntN(4)]
-				if got, want := searchAll(t, db, by, page, budget), want[min(page.Offset, len(want)):]; !slices.Equal(got, want) {
-					t.Fatalf("round %d, %+v, %+v, budget %d: found %q, want %q", round, page, by, budget, got, want)
+				page, sample := Page{Limit: 5 + r.IntN(60), Offset: r.IntN(2), Search: search}, []int{0, 2, 10, 30, 1000}[r.IntN(5)]
+				if got, want := searchAll(t, db, by, page, sample), want[min(page.Offset, len(want)):]; !slices.Equal(got, want) {
+					t.Fatalf("round %d, %+v, %+v, sample %d: found %q, want %q", round, page, by, sample, got, want)
 				}
 				found += len(want)
 			}
@@ -165,7 +165,7 @@ func TestOnlyALargeSiteGetsTheIndexAndARareSearchUsesIt(t *testing.T) {
 			plans := &planner{DB: db.writes}
 			db.conn = plans
 			found, _, err := db.Users(ctx, Page{Limit: 10, Search: "BOB@"})
-			if steps := strings.Join(plans.steps, "\n"); len(found) != 1 || strings.Contains(steps, "SCAN users") || !strings.Contains(steps, "user_search VIRTUAL") {
+			if steps := strings.Join(plans.steps, "\n"); len(found) != 1 || !strings.Contains(steps, "SEARCH users USING INTEGER PRIMARY KEY (rowid=?)") || !strings.Contains(steps, "user_search VIRTUAL") {
 				t.Errorf("found %d users (%v) by\n%s", len(found), err, steps)
 			}
 		}

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"strings"
 
@@ -19,8 +18,8 @@ const (
 	// lastIndexed is the highest rowid in the index. If that user goes it falls, so a rowid that is used again lies beyond it.
 	lastIndexed = `(SELECT coalesce(max(id), 0) FROM user_search_docsize)`
 
-	// sqliteCandidates has the rowids of all who may match the full-text query %[1]s.
-	sqliteCandidates = `SELECT rowid FROM user_search WHERE user_search MATCH %[1]s UNION ALL SELECT rowid FROM users WHERE rowid > ` + lastIndexed
+	// sqliteCandidates has the rowids of all who may match the full-text query %s.
+	sqliteCandidates = `SELECT rowid FROM user_search WHERE user_search MATCH %s UNION ALL SELECT rowid FROM users WHERE rowid > ` + lastIndexed
 
 	// With secure-delete, a deleted address leaves the index at once, and not at some later merge.
 	createSQLiteIndex = `
@@ -94,12 +93,11 @@ func (db *DB) checkSQLiteIndex(ctx context.Context) error {
 	return db.Write(ctx, func(tx *Tx) error { return tx.do(ctx, `INSERT INTO user_search (user_search) VALUES ('delete-all')`) })
 }
 
-// sqliteTrigrams returns the full-text query for a search, or "" if there is no index or it cannot help.
-func (r Reader) sqliteTrigrams(ctx context.Context, search string) (string, error) {
-	if exists, err := r.hasSQLiteIndex(ctx); !exists || err != nil || !identity.IsText(search) {
-		return "", err
+// narrowByTrigrams keeps the rows that the index finds for a search, unless that is too short for it.
+func (f *filter) narrowByTrigrams(search string) {
+	if trigrams := trigramQuery(strings.ToLower(strings.TrimSpace(search))); trigrams != "" && identity.IsText(search) {
+		f.add(`rowid IN (`+sqliteCandidates+`)`, trigrams)
 	}
-	return trigramQuery(strings.ToLower(strings.TrimSpace(search))), nil
 }
 
 // trigramQuery asks for the rows that have every trigram of text. It is "" if text is too short to have one.
@@ -110,9 +108,4 @@ func trigramQuery(text string) string {
 	}
 	slices.Sort(terms)
 	return strings.Join(slices.Compact(terms), " ")
-}
-
-// fewCandidates reports whether the index leaves fewer rows than limit to be read.
-func (r Reader) fewCandidates(ctx context.Context, trigrams string, limit int) (bool, error) {
-	return value[bool](ctx, r, `SELECT count(*) < $2 FROM (`+fmt.Sprintf(sqliteCandidates, "$1")+` LIMIT $2)`, trigrams, limit)
 }

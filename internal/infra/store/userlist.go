@@ -104,7 +104,7 @@ func (db *DB) FilteredUsers(ctx context.Context, by UserFilter, p Page) (users [
 			return users[min(p.Offset, len(users)):], "", err
 		}
 	}
-	return db.searchUsers(ctx, by.filter(), p, searchBudget(p))
+	return db.searchUsers(ctx, by.filter(), p, searchSample(p))
 }
 
 func userListing(timeColumn string) listing[identity.User] {
