@@ -104,6 +104,20 @@ func TestAnAdminsResetLinkWorksOnceForADayAndSignsIn(t *testing.T) {
 	})
 }
 
+func TestAResetLinkIsTheWayBackFromALostPasskey(t *testing.T) {
+	t.Parallel()
+	w := start(t, gatehouse.Config{Routes: []gatehouse.Rule{{Match: "/vault/", MFA: true}}}, rig.AtLocalhost)
+	lost := rig.NewPasskey(w.URL)
+	lost.Register(w.lead)
+	w.browserOf(lead).Get("/vault/").Follow().Says("Use your passkey")
+
+	browser := w.Browsing()
+	link := w.boss.Post(api+"/users/"+w.leadID+"/reset-link", nil).Want(200).String("link")
+	browser.Get(link).Submit("password", "password", otherPassword).Follow().Want(200)
+	browser.Get("/vault/").Follow().Says("Set up a second factor")
+	lost.Login(w.Client).Want(401)
+}
+
 func TestAResetSignsInOnlyAfterTheSecondFactor(t *testing.T) {
 	t.Parallel()
 	w := start(t, gatehouse.Config{})

@@ -45,7 +45,8 @@ func (p *Pages) userPage(v *gate.Visit) (*kit.Page, error) {
 	if p.Settings.ManagesAccounts() {
 		pg.Add(&kit.Section{Title: "Password", Intro: "Setting it signs them out everywhere.", Form: kit.Button("password", "Set password", kit.NewPasswordField("New password"))})
 		pg.Add(&kit.Section{
-			Title: "Reset link", Intro: "With it, they choose a new password themselves. It is not mailed: you pass it on.", Form: kit.Button("reset-link", "Make a reset link"),
+			Title: "Reset link", Form: kit.Button("reset-link", "Make a reset link"),
+			Intro: "For a forgotten password or a lost passkey. With it they choose a new password, and their passkeys are removed. It is not mailed: you pass it on.",
 		})
 	}
 	if totp.Enabled {
