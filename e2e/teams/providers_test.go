@@ -112,7 +112,10 @@ func TestInvitationsAndResetLinksWorkUnderKeycloak(t *testing.T) {
 	site, realm := rig.StartWithKeycloak(t, gatehouse.Config{
 		SSO: gatehouse.SSO{Provision: new(false)}, Signup: gatehouse.Signup{Mode: "open"},
 		Routes: []gatehouse.Rule{{Match: "/data/", Groups: []string{"data"}}},
-	}, func(realm J) { realm["resetPasswordAllowed"] = false })
+	}, func(realm J) {
+		realm["resetPasswordAllowed"] = false
+		realm["bruteForceProtected"] = false // It can refuse the right password while it counts a wrong one.
+	})
 	w := people(t, site)
 	atKeycloak := func(email, password string) bool {
 		_, body := realm.Token(t, url.Values{
@@ -138,8 +141,11 @@ func TestInvitationsAndResetLinksWorkUnderKeycloak(t *testing.T) {
 	link := w.boss.Post(api+"/users/"+browser.Script().Get(api+"/me").String("user.id")+"/reset-link", nil).Want(200).String("link")
 	w.Browsing().Get(link).Submit("password", "password", otherPassword).Follow().Want(200).Has("headers.X-Gatehouse-Email", ada)
 	browser.Script().Get("/data/").Want(401)
-	if atKeycloak(ada, rig.Password) || !atKeycloak(ada, otherPassword) {
-		t.Error("the reset link did not change the password at Keycloak")
+	if atKeycloak(ada, rig.Password) {
+		t.Error("the old password still works at Keycloak")
+	}
+	if !atKeycloak(ada, otherPassword) {
+		t.Error("the new password does not work at Keycloak")
 	}
 
 	// Someone whom only the realm knows signs in there. The link sets no password of theirs.
