@@ -234,10 +234,13 @@ func TestPasswordsAreKeycloaksToChangeAndReset(t *testing.T) {
 	change(rig.Password, otherPassword).Want(200)
 	there.Get("/").Want(401)
 	here.Get("/").Want(200)
-	if w.direct(ada, rig.Password) != "" || w.sessionsAtKeycloak(ada) != 1 {
-		t.Error("the old password or a session is left at Keycloak")
+	if w.sessionsAtKeycloak(ada) != 1 {
+		t.Error("another session is left at Keycloak")
 	}
 	w.login(ada, otherPassword).Want(200)
+	if w.direct(ada, rig.Password) != "" { // It comes last: Keycloak refuses a user while it counts their failure.
+		t.Error("the old password is left at Keycloak")
+	}
 
 	w.addAtKeycloak(stranger)
 	w.Root().Post(api+"/users", J{"email": invited}).Want(201)

@@ -111,10 +111,13 @@ func TestTheSwitchAndTheWayBack(t *testing.T) {
 
 	t.Log("An account that Keycloak has already is not taken over. Its own password links the two.")
 	w.login(bob, rig.Password).Want(403, "account_conflict")
-	if w.direct(bob, rig.Password) != "" || w.account(bob)["firstName"] != "Robert" {
+	if w.account(bob)["firstName"] != "Robert" {
 		t.Error("the account was overwritten")
 	}
 	w.login(bob, otherPassword).Want(200).Has("user.id", bobID).Has("user.first_name", "Robert")
+	if w.direct(bob, rig.Password) != "" { // It comes last: Keycloak refuses a user while it counts their failure.
+		t.Error("the password was overwritten")
+	}
 
 	t.Log("Back under users, the moved reset their password, and the rest notice nothing.")
 	w.switchTo("users")
