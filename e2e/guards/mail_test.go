@@ -6,7 +6,6 @@ import (
 	"io"
 	"mime/quotedprintable"
 	"net"
-	"net/http/httptest"
 	"net/textproto"
 	"strings"
 	"sync"
@@ -101,15 +100,6 @@ func (r *relay) config() gatehouse.Config {
 	}
 }
 
-func waitForEmptyOutbox(t *testing.T, site *rig.Site) {
-	t.Helper()
-	testenv.Eventually(t, "the outbox to empty", func() bool {
-		metrics := httptest.NewRecorder()
-		site.Gatehouse.Metrics().ServeHTTP(metrics, httptest.NewRequestWithContext(t.Context(), "GET", "/metrics", nil))
-		return strings.Contains(metrics.Body.String(), "gatehouse_outbox_jobs 0\n")
-	})
-}
-
 func TestAuthLoginAndIPv6HostsWork(t *testing.T) {
 	t.Parallel()
 	for _, host := range []string{"127.0.0.1", "::1"} {
@@ -156,7 +146,7 @@ func TestAServerThatIsSlowToAcceptGetsOneMail(t *testing.T) {
 	site := start(t, cfg)
 	site.Post(api+"/request-password-reset", J{"email": boss}).Want(202)
 	first := r.wait(t, boss)
-	waitForEmptyOutbox(t, site)
+	site.WaitForEmptyOutbox()
 	if n := len(r.received(boss)); n != 1 {
 		t.Errorf("%d mails were sent", n)
 	}
@@ -190,7 +180,7 @@ func TestEachRefusalOfAMailIsClassedByWhatItSays(t *testing.T) {
 			testenv.Eventually(t, "the server's words to be shown", func() bool { return strings.Contains(site.Log.String(), words) })
 			mended.Store(true)
 			site.Clock.Advance(2 * time.Minute)
-			waitForEmptyOutbox(t, site)
+			site.WaitForEmptyOutbox()
 			if delivered := len(r.received(boss)) == 1; delivered != c.waits {
 				t.Errorf("delivered: %t", delivered)
 			}

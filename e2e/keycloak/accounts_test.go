@@ -165,7 +165,7 @@ func TestTheProfileStaysInStepBothWays(t *testing.T) {
 }
 
 func TestWhatAnAdminDoesReachesKeycloak(t *testing.T) {
-	w := start(t, gatehouse.Config{})
+	w := start(t, gatehouse.Config{OpsListen: "127.0.0.1:0"})
 	const ada = "ada@example.com"
 	root := w.Root()
 	path := api + "/users/" + w.AddUser(ada, false)
@@ -192,6 +192,7 @@ func TestWhatAnAdminDoesReachesKeycloak(t *testing.T) {
 	root.Post(path+"/lock", nil).Want(200)
 	here.Get("/").Want(401, "account_locked")
 	w.afterOutage("the lock to reach Keycloak", func() bool { return w.account(ada)["enabled"] == false && w.sessionsAtKeycloak(ada) == 0 })
+	w.WaitForEmptyOutbox() // A sync that is still running would send the unlock itself, after the reply.
 	root.Post(path+"/unlock", nil).Want(200)
 	w.Login(ada)
 

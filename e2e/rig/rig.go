@@ -113,6 +113,16 @@ func (s *Site) Restart() {
 	s.open()
 }
 
+// WaitForEmptyOutbox waits until every job is done. It reads the metrics, which OpsListen turns on.
+func (s *Site) WaitForEmptyOutbox() {
+	s.t.Helper()
+	testenv.Eventually(s.t, "the outbox to empty", func() bool {
+		metrics := httptest.NewRecorder()
+		s.Gatehouse.Metrics().ServeHTTP(metrics, httptest.NewRequestWithContext(s.t.Context(), http.MethodGet, "/metrics", nil))
+		return strings.Contains(metrics.Body.String(), "gatehouse_outbox_jobs 0\n")
+	})
+}
+
 // ShareConsole is an Option for another Site on the same database, since either may send a mail.
 func (s *Site) ShareConsole(other *Site) { other.Console, other.Config.Console = s.Console, s.Console }
 
