@@ -21,12 +21,12 @@ var floors = [][]string{
 
 	in("provider", "keycloak", "supabase"),
 
-	in("web", "api", "compat", "pages/login", "pages/admin"),
+	in("web", "api", "compat", "oauthapi", "pages/login", "pages/admin", "pages/consent"),
 	in("web", "pages/account"),
 	in("web", "pages/kit"),
 
-	in("account", "transfer"),
-	in("account", "invite"),
+	in("account", "transfer", "oauth"),
+	in("account", "invite", "delegation"),
 	in("account", "manage", "passkey"),
 	in("account", "signin"),
 	in("account", "linking"),
@@ -45,12 +45,12 @@ var floors = [][]string{
 	in("feature", "session", "tenant"),
 	in("feature", "audit", "plan"),
 
-	in("infra", "outbox", "health"),
+	in("infra", "outbox", "health", "clientdoc"),
 	in("infra", "store", "sso", "mail", "ratelimit"),
 
 	in("base", "config", "userfile"),
-	in("base", "policy", "secret"),
-	in("base", "identity", "passhash", "xlsx", "metrics", "room"),
+	in("base", "policy", "secret", "mcp"),
+	in("base", "identity", "passhash", "xlsx", "metrics", "room", "redirecturi"),
 }
 
 func in(layer string, names ...string) (dirs []string) {

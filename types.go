@@ -18,6 +18,10 @@ type (
 	Audit = config.Audit
 	// Brand is the section about the look of the pages.
 	Brand = config.Brand
+	// OAuth is the section about the OAuth server.
+	OAuth = config.OAuth
+	// OAuthClient is an item of OAuth.Clients.
+	OAuthClient = config.OAuthClient
 	// Plan is an item of Config.Plans.
 	Plan = config.Plan
 	// Provider is an item of Config.Providers.
@@ -52,6 +56,9 @@ type Rule = policy.Rule
 // GroupRule is a [Rule]'s group condition. In Require, "path.NAME" is the request's PathValue.
 type GroupRule = policy.GroupRule
 
+// ToolRule is what a call of one MCP tool needs, in a [Rule]'s Tools.
+type ToolRule = policy.ToolRule
+
 // Identity is who is calling, whichever credential they used. Key the app's data on its UserID.
 type Identity = identity.Identity
 
@@ -66,6 +73,8 @@ const (
 	CredentialGroupKey    = identity.GroupKey
 	CredentialInternalKey = identity.InternalKey
 	CredentialStaticKey   = identity.StaticKey
+	CredentialPersonalKey = identity.PersonalKey
+	CredentialOAuthToken  = identity.OAuthToken
 )
 
 // Membership is a caller's place in one group.

@@ -18,7 +18,7 @@ const (
 	members     = "member " + groupAdmins
 	people      = "user member groupadmin admin acme"
 	signedIn    = people + " static"
-	anyone      = signedIn + " anonymous groupkey internal launch"
+	anyone      = signedIn + " anonymous groupkey internal launch personalkey oauth"
 	// proxies alone may call forward-auth, and this site trusts none.
 	proxies = ""
 )
@@ -33,7 +33,7 @@ var mayCall = map[string]string{
 	"GET /login": anyone, "POST /login": anyone, "GET /callback": anyone, "GET /callback/{id}": anyone, "POST /refresh": anyone,
 	"GET /logout": anyone, "POST /logout": anyone, "POST /backchannel-logout": anyone,
 
-	"GET /me": signedIn, "PATCH /me": people, "DELETE /me": people, "POST /change-password": people, "POST /launch-tokens": people,
+	"GET /me": signedIn + " personalkey", "PATCH /me": people, "DELETE /me": people, "POST /change-password": people, "POST /launch-tokens": people,
 	"GET /sessions": people, "DELETE /sessions": people, "DELETE /sessions/{id}": people,
 
 	"GET /plans": anyone, "POST /webhook": anyone, "POST /checkout": people, "POST /billing-portal": people, "POST /usage": "internal static",
@@ -41,6 +41,10 @@ var mayCall = map[string]string{
 	"GET /passkeys": people, "PATCH /passkeys/{id}": people, "DELETE /passkeys/{id}": people,
 	"GET /links": people, "DELETE /links/{id}": people,
 	"GET /totp": people, "POST /totp": people, "POST /totp/confirm": people, "DELETE /totp": people, "DELETE /users/{id}/totp": admins,
+
+	"GET /keys": people, "POST /keys": people, "DELETE /keys/{id}": people, "GET /grants": people, "DELETE /grants/{id}": people,
+	"GET /users/{id}/keys": admins, "DELETE /users/{id}/keys/{key_id}": admins, "GET /users/{id}/grants": admins, "DELETE /users/{id}/grants/{grant_id}": admins,
+	"GET /oauth/authorize": anyone, "POST /oauth/token": anyone, "POST /oauth/revoke": anyone, "POST /oauth/register": anyone, "POST /oauth/device": anyone,
 
 	"GET /groups": signedIn, "POST /groups": admins,
 	"GET /groups/{id}": members, "POST /groups/{id}": admins, "PATCH /groups/{id}": admins, "DELETE /groups/{id}": admins,
@@ -65,6 +69,7 @@ var mayCall = map[string]string{
 var bodies = map[string]any{
 	"POST /change-password":   J{"current_password": "x", "new_password": "x"},
 	"POST /launch-tokens":     J{"path_prefix": "/"},
+	"POST /keys":              J{"name": "x"},
 	"POST /checkout":          J{"plan_id": "x"},
 	"POST /usage":             J{"user_id": "x", "meter": "x", "amount": 1, "idempotency_key": "x"},
 	"POST /refresh":           J{"refresh_token": 1},
@@ -83,13 +88,19 @@ func TestEveryOperationAdmitsExactlyWhoTheTableSays(t *testing.T) {
 	var site *rig.Site
 	var cast map[string]*rig.Client
 	recast := func() {
-		site = rig.Start(t, gatehouse.Config{Roles: rig.Roles, InternalAPIKey: rig.InternalKey, UsersAlias: new(true)})
+		site = rig.Start(t, gatehouse.Config{
+			Roles: rig.Roles, InternalAPIKey: rig.InternalKey, UsersAlias: new(true),
+			PersonalKeys: true, OAuth: gatehouse.OAuth{Clients: rig.OAuthClients}, Routes: []gatehouse.Rule{{Match: "/", OAuth: true}},
+		})
 		cast = site.Cast()
+		// Both are an admin's, and the token's resource is the whole site.
+		cast["personalkey"] = site.Bearer(cast["admin"].PersonalKey(J{}))
+		cast["oauth"] = site.Bearer(site.ByCookie("admin@example.com").Connect(site.URL).String("access_token"))
 	}
 	recast()
 	wildcard, unseen := regexp.MustCompile(`\{\w+\}`), maps.Clone(mayCall)
 	// Those who are refused go first, and then those whose call can change least for the others.
-	order := strings.Fields("anonymous groupkey internal launch acme user member groupadmin admin static")
+	order := strings.Fields("anonymous groupkey internal launch personalkey oauth acme user member groupadmin admin static")
 
 	for path, item := range site.Get(api + "/openapi.json").Value("paths").(map[string]any) {
 		for method := range item.(map[string]any) {

@@ -91,6 +91,11 @@ func useEverything(t *testing.T, p place, h held) {
 	site.Bearer(h.GroupKey).Get("/teams/red/").Want(200).Has("headers.X-Gatehouse-Plan", "pro")
 	site.Bearer(site.Post(api+"/refresh", J{"refresh_token": h.RefreshToken}).Want(200).String("access_token")).Get("/").Want(200)
 	site.Bearer(h.RevokedToken).Get("/").Want(401)
+	if h.PersonalKey != "" { // v1 had neither keys nor grants.
+		site.Bearer(h.PersonalKey).Get("/").Want(200).Has("headers.X-Gatehouse-User", h.MemberID)
+		site.Bearer(h.OAuthAccessToken).With("Host", "shop.example.com").Get("/mcp").Want(200)
+		site.Refresh(h.OAuthRefreshToken).Want(200)
+	}
 
 	login(careful, "").Want(401, "totp_required")
 	code, err := totp.GenerateCode(h.TOTPSeed, site.Clock.Now())

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"strings"
 	"testing"
 	"time"
@@ -51,7 +52,9 @@ func settings() gatehouse.Config {
 			{ID: "free", Limits: map[string]gatehouse.Amount{"ai": 5}},
 			{ID: "pro", Price: 4, Features: []string{"export"}, StripePriceID: "price_pro"},
 		},
-		Routes: []gatehouse.Rule{{Match: "/teams/{team}/", Group: &gatehouse.GroupRule{From: "path.team"}, APIKeys: true}},
+		Routes: []gatehouse.Rule{{Match: "/teams/{team}/", Group: &gatehouse.GroupRule{From: "path.team"}, APIKeys: true}, {Match: "/mcp", OAuth: true}},
+
+		PersonalKeys: true, OAuth: gatehouse.OAuth{Clients: rig.OAuthClients},
 	}
 }
 
@@ -86,6 +89,8 @@ type held struct {
 	Passkey                                                   json.RawMessage
 	PasskeyUser                                               []byte
 
+	PersonalKey, OAuthAccessToken, OAuthRefreshToken string
+
 	Realm, KeycloakUserID, Subject string
 }
 
@@ -112,6 +117,11 @@ func fill(t *testing.T, site *rig.Site, stripe *testenv.StripeServer) (h held) {
 	user := site.Bearer(h.AccessToken)
 	h.LaunchToken = user.Launch("/launch/")
 	h.GroupKey = user.Post(api+"/groups/red/api-key", J{}).Want(201).String("key")
+
+	h.PersonalKey = user.PersonalKey(J{})
+	grant := site.With("Cookie", "gatehouse_session="+h.Cookie).Connect(origin + "/mcp")
+	h.OAuthAccessToken, h.OAuthRefreshToken = grant.String("access_token"), grant.String("refresh_token")
+	site.Post(api+"/oauth/device", url.Values{"client_id": {rig.ClientID}}).Want(200)
 
 	subscription := stripe.Pay(user.Post(api+"/checkout", J{"plan_id": "pro"}).Want(200).String("url"))
 	h.Customer = stripe.Get(subscription, "customer").(string)

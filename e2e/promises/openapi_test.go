@@ -135,6 +135,10 @@ func checked(t *testing.T, site *rig.Site, doc *openapi3.T) (succeeded *sync.Map
 	options := &openapi3filter.Options{AuthenticationFunc: openapi3filter.NoopAuthenticationFunc, IncludeResponseStatus: true}
 	handler := site.Gatehouse.Handler(nil)
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/auth/consent" { // A page's form is not in the document.
+			handler.ServeHTTP(w, r)
+			return
+		}
 		route, params, err := router.FindRoute(r)
 		if err != nil {
 			t.Errorf("%s %s: %v", r.Method, r.URL, err)
@@ -180,7 +184,7 @@ func TestRealRequestsAndRepliesFitTheDocument(t *testing.T) {
 			c.Get(api + "/" + p).Want(200)
 		}
 	}
-	const everyone, own, all = "health config jwks client-aliases plans openapi.json", "me sessions passkeys totp groups links", "me users groups tenants audit invitations"
+	const everyone, own, all = "health config jwks client-aliases plans openapi.json", "me sessions passkeys totp groups links keys grants", "me users groups tenants audit invitations"
 	readAll(site.Client, everyone)
 	readAll(root, all)
 	id := site.AddUser(ada, false)
@@ -190,6 +194,19 @@ func TestRealRequestsAndRepliesFitTheDocument(t *testing.T) {
 	readAll(root, all+" users?limit=1 users/"+id+" users/"+id+"/sessions tenants/acme groups/red groups/red/members groups/red/api-key")
 	site.Get(api+"/me").Want(401, "authentication_required")
 	site.With("X-API-Key", rig.InternalKey).Post(api+"/usage", J{"user_id": id, "meter": "ai", "amount": 99, "idempotency_key": "k"}).Want(403, "quota_exceeded")
+
+	asMember, members := site.Bearer(h.AccessToken), api+"/users/"+h.MemberID
+	for _, thing := range []string{"keys", "grants"} {
+		asMember.Delete(api + "/" + thing + "/" + asMember.Get(api+"/"+thing).String(thing+".0.id")).Want(200)
+	}
+	site.Bearer(asMember.PersonalKey(J{})).Get(api + "/me").Want(200)
+	site.ByCookie(member).Connect(origin + "/mcp")
+	for _, thing := range []string{"keys", "grants"} {
+		root.Delete(members + "/" + thing + "/" + root.Get(members+"/"+thing).String(thing+".0.id")).Want(200)
+	}
+	site.Post(api+"/oauth/register", J{"redirect_uris": []string{rig.RedirectURI}}).Want(201)
+	site.Post(api+"/oauth/revoke", url.Values{"token": {h.OAuthAccessToken}}).Want(200)
+	site.Refresh(h.OAuthRefreshToken).Want(400, "invalid_grant")
 
 	signInWithGoogle(site, google, ada)
 	readAll(user, own)

@@ -2,6 +2,7 @@ package core
 
 import (
 	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/account/delegation"
 	"github.com/gatehouse/gatehouse/internal/account/factor"
 	"github.com/gatehouse/gatehouse/internal/account/federation"
 	"github.com/gatehouse/gatehouse/internal/account/guess"
@@ -11,6 +12,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account/mailcode"
 	"github.com/gatehouse/gatehouse/internal/account/manage"
 	"github.com/gatehouse/gatehouse/internal/account/notice"
+	"github.com/gatehouse/gatehouse/internal/account/oauth"
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
 	"github.com/gatehouse/gatehouse/internal/account/passwords"
 	"github.com/gatehouse/gatehouse/internal/account/profile"
@@ -58,8 +60,14 @@ func (c *Core) wireAccounts(smtp *mail.Sender) {
 	c.Invites = invite.New(s, db, keys, log, c.Users, c.Sessions, c.Admission, keepers, codes, emails, c.Passwords, c.Signups, c.Links, c.Passkeys, c.Manage)
 	c.Transfer = transfer.New(s, db, keys, hasher, log, c.Users, c.Admission, c.Manage, realm.issuer)
 
+	revalidator := federation.NewRevalidator(c.Users, c.Sessions, realm.directory)
+	c.Delegations = delegation.New(s, db, c.Sessions, c.Factors, revalidator)
+	if s.UsesOAuth() {
+		c.OAuth = oauth.New(s, db, keys, log, c.Sessions, c.Delegations, revalidator)
+	}
+
 	// This is all that the request path gets of the accounts.
-	c.revalidator = federation.NewRevalidator(c.Users, c.Sessions, realm.directory)
+	c.revalidator = revalidator
 	if out.sessions.Provider != nil {
 		c.issuers = append(c.issuers, federation.NewTokens(out.sessions.Provider, c.Federation))
 	}

@@ -12,11 +12,13 @@ import (
 	"path/filepath"
 
 	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/account/delegation"
 	"github.com/gatehouse/gatehouse/internal/account/factor"
 	"github.com/gatehouse/gatehouse/internal/account/federation"
 	"github.com/gatehouse/gatehouse/internal/account/invite"
 	"github.com/gatehouse/gatehouse/internal/account/linking"
 	"github.com/gatehouse/gatehouse/internal/account/manage"
+	"github.com/gatehouse/gatehouse/internal/account/oauth"
 	"github.com/gatehouse/gatehouse/internal/account/passkey"
 	"github.com/gatehouse/gatehouse/internal/account/passwords"
 	"github.com/gatehouse/gatehouse/internal/account/profile"
@@ -61,19 +63,22 @@ type Core struct {
 	Billing  *billing.Service
 	Webhooks []*webhook.Receiver
 
-	Users      *users.Service
-	Admission  *admission.Service
-	Factors    *factor.Service
-	Federation *federation.Service
-	Links      *linking.Service
-	SignIns    *signin.Service
-	Passkeys   *passkey.Service
-	Passwords  *passwords.Service
-	Profiles   *profile.Service
-	Signups    *signup.Service
-	Manage     *manage.Service
-	Invites    *invite.Service
-	Transfer   *transfer.Service
+	Users       *users.Service
+	Admission   *admission.Service
+	Factors     *factor.Service
+	Federation  *federation.Service
+	Links       *linking.Service
+	SignIns     *signin.Service
+	Passkeys    *passkey.Service
+	Passwords   *passwords.Service
+	Profiles    *profile.Service
+	Signups     *signup.Service
+	Manage      *manage.Service
+	Invites     *invite.Service
+	Transfer    *transfer.Service
+	Delegations *delegation.Service
+	// OAuth is nil unless a rule has oauth.
+	OAuth *oauth.Service
 	// Migrator is nil unless the method is keycloak.
 	Migrator *keycloak.Migrator
 

@@ -34,7 +34,7 @@ func (c *Core) Run(ctx context.Context) {
 }
 
 func (c *Core) saveUses(ctx context.Context) error {
-	return errors.Join(c.Sessions.Uses.Save(ctx), c.Groups.KeyUses.Save(ctx))
+	return errors.Join(c.Sessions.Uses.Save(ctx), c.Sessions.DelegationUses.Save(ctx), c.Groups.KeyUses.Save(ctx))
 }
 
 // Sweep removes expired rows.

@@ -9,8 +9,10 @@ import (
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 	"github.com/gatehouse/gatehouse/internal/web/api"
 	"github.com/gatehouse/gatehouse/internal/web/compat"
+	"github.com/gatehouse/gatehouse/internal/web/oauthapi"
 	"github.com/gatehouse/gatehouse/internal/web/pages/account"
 	"github.com/gatehouse/gatehouse/internal/web/pages/admin"
+	"github.com/gatehouse/gatehouse/internal/web/pages/consent"
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 	"github.com/gatehouse/gatehouse/internal/web/pages/login"
 )
@@ -34,8 +36,11 @@ func (c *Core) NewWeb(feed *store.Follower, logo []byte) *Web {
 		Settings: s, DB: c.DB, Signer: c.Signer,
 		Sessions: c.Sessions, Groups: c.Groups, Tenants: c.Tenants, Meters: c.Meters, Billing: c.Billing,
 		Users: c.Users, Admission: c.Admission, Factors: c.Factors, SignIns: c.SignIns, Passkeys: c.Passkeys, Links: c.Links,
-		Passwords: c.Passwords, Profiles: c.Profiles, Signups: c.Signups, Manage: c.Manage, Invites: c.Invites,
+		Passwords: c.Passwords, Profiles: c.Profiles, Signups: c.Signups, Manage: c.Manage, Invites: c.Invites, Delegations: c.Delegations,
 	})
+	if c.OAuth != nil {
+		oauthapi.Add(g, s, c.OAuth)
+	}
 	compat.Add(g, s)
 	return &Web{Gate: g, Home: c.addPages(g, logo), authn: a}
 }
@@ -52,7 +57,7 @@ func (c *Core) addPages(g *gate.Gate, logo []byte) (home http.HandlerFunc) {
 	accountPages := &account.Pages{
 		Kit: k, DB: c.DB, Sessions: c.Sessions, Groups: c.Groups, Meters: c.Meters, Billing: c.Billing, Users: c.Users,
 		Factors: c.Factors, Passkeys: c.Passkeys, Passwords: c.Passwords, Profiles: c.Profiles, Manage: c.Manage,
-		Links: c.Links, Invites: c.Invites, BeginLink: loginPages.BeginLink,
+		Links: c.Links, Invites: c.Invites, Delegations: c.Delegations, BeginLink: loginPages.BeginLink,
 	}
 	adminPages := &admin.Pages{
 		Kit: k, Account: accountPages, DB: c.DB, Sessions: c.Sessions, Groups: c.Groups, Tenants: c.Tenants,
@@ -65,5 +70,8 @@ func (c *Core) addPages(g *gate.Gate, logo []byte) (home http.HandlerFunc) {
 	loginPages.Add()
 	accountPages.Add()
 	adminPages.Add()
+	if c.OAuth != nil {
+		(&consent.Pages{Kit: k, OAuth: c.OAuth}).Add()
+	}
 	return k.Home
 }

@@ -17,6 +17,11 @@ type Directory interface {
 	CopyProfile(ctx context.Context, tx *store.Tx, u *identity.User, g *sso.Grant) error
 	// Sync makes a user and their account agree.
 	Sync(ctx context.Context, userID string) (Status, error)
+	// PasswordSetAt says when a user's password was last set, in milliseconds by the provider's clock.
+	// It is 0 if they have none there, or still the one that they moved there with.
+	PasswordSetAt(ctx context.Context, userID string) (int64, error)
+	// Rights returns what a token for a user would say now, or nil if that is not known.
+	Rights(ctx context.Context, userID string) (*sso.Rights, error)
 	// HasDeleted reports whether an account is known to be gone.
 	HasDeleted(ctx context.Context, subject string) bool
 	// Mint returns the provider's token for a sign-in that it had no part in, or nil if Gatehouse is to issue its own.
@@ -63,6 +68,10 @@ func (d claimsOnly) CopyProfile(ctx context.Context, tx *store.Tx, u *identity.U
 }
 
 func (claimsOnly) Sync(context.Context, string) (Status, error) { return Unknown, nil }
+
+func (claimsOnly) PasswordSetAt(context.Context, string) (int64, error) { return 0, nil }
+
+func (claimsOnly) Rights(context.Context, string) (*sso.Rights, error) { return nil, nil }
 
 func (claimsOnly) HasDeleted(context.Context, string) bool { return false }
 

@@ -254,10 +254,10 @@ func (s *Service) DeleteSelf(ctx context.Context, by identity.Caller) error {
 	return s.delete(ctx, by.UserID, by)
 }
 
-// SignOutEverywhere ends all of a user's sessions, except the one that asks.
+// SignOutEverywhere ends all of a user's sessions, except the one that asks, and their OAuth grants.
 func (s *Service) SignOutEverywhere(ctx context.Context, userID string, by identity.Caller) error {
 	_, err := s.users.Update(ctx, userID, func(tx *store.Tx, u *identity.User) error {
-		return s.sessions.RevokeAll(ctx, tx, u, by, true, "all")
+		return s.sessions.RevokeAllButKeys(ctx, tx, u, by, true, "all")
 	})
 	return err
 }

@@ -99,6 +99,10 @@ var texts = map[string]struct {
 	string(audit.PasskeyRemoved): {"", mail.Message{
 		Subject: "A passkey was removed", Intro: "A passkey was removed from your account. Resetting the password removes them all, and changing it can.", Outro: wasNotYou,
 	}},
+	string(audit.PersonalKeyCreated): {"", mail.Message{
+		Subject: "A personal key was made", Intro: "A personal key was made for your account. With it, a program acts as you. Your account's Keys page lists them.",
+		Outro: "If that was not you, revoke the key there, change your password, and tell the site's administrator.",
+	}},
 	string(audit.TOTPEnabled): {"", mail.Message{
 		Subject: "A second factor was added", Intro: "Your account now asks for a code from an authenticator app, after the password.", Outro: wasNotYou,
 	}},

@@ -3,6 +3,7 @@ package users
 import (
 	"context"
 	"encoding/json"
+	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/plan"
@@ -20,7 +21,11 @@ func (s *Service) NoteRights(ctx context.Context, db store.Reader, u *identity.U
 	if err != nil {
 		return err
 	}
-	u.ClaimedRole, u.ClaimedTenantID, u.ClaimedAttributes = s.settings.ClaimedRole(r.Roles), t.ID, ""
+	u.ClaimedRole, u.ClaimedTenantID, u.ClaimedAttributes, u.ClaimedGroups = s.settings.ClaimedRole(r.Roles), t.ID, "", ""
+	if len(r.Groups) > 0 {
+		data, _ := json.Marshal(slices.Sorted(slices.Values(r.Groups))) // Providers list them in any order.
+		u.ClaimedGroups = string(data)
+	}
 	if r.Attributes != nil {
 		data, _ := json.Marshal(r.Attributes) // It came from JSON.
 		u.ClaimedAttributes = string(data)

@@ -56,6 +56,9 @@ type Config struct {
 	AdminMFA bool `yaml:"admin_mfa"`
 	// GroupCreation is "admins", or "users" to let anyone who is signed in make a group and be its admin.
 	GroupCreation string `yaml:"group_creation"`
+	// PersonalKeys lets users make keys that act as them.
+	PersonalKeys bool  `yaml:"personal_keys"`
+	OAuth        OAuth `yaml:"oauth"`
 	// StaticAPIKey, of 16 characters or more, acts as a system admin and passes every rule.
 	StaticAPIKey string `yaml:"static_api_key"`
 	// InternalAPIKey, of 16 characters or more, is for the app's own services. It passes every rule but admin.

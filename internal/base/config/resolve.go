@@ -58,6 +58,7 @@ func resolve(c Config, report *report) (*Settings, error) {
 	r.resolveStripe()
 	r.resolveRoles()
 	r.resolveRoutes()
+	r.resolveDelegation()
 	r.resolveWebhooks()
 	r.resolveRuntime()
 	if err := r.err(); err != nil {

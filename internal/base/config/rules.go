@@ -2,6 +2,7 @@ package config
 
 import (
 	"errors"
+	"maps"
 	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/base/policy"
@@ -20,6 +21,14 @@ func (r resolver) resolveRoutes() {
 		r.normalize(key+".upstream", &rule.Upstream, parseUpstream)
 		r.checkBlanks(key, *rule)
 		r.checkRuleNames(key, *rule)
+		rule.Tools = maps.Clone(rule.Tools)
+		for _, name := range sortedKeys(rule.Tools) {
+			tool := rule.Tools[name]
+			tool.Roles, tool.Groups = slices.Clone(tool.Roles), slices.Clone(tool.Groups)
+			rule.Tools[name] = tool
+			r.checkBlanks(toolKey(key, name), tool.AsRule())
+			r.checkRuleNames(toolKey(key, name), tool.AsRule())
+		}
 	}
 	var plans []policy.Plan
 	for _, plan := range r.Plans {
@@ -31,9 +40,15 @@ func (r resolver) resolveRoutes() {
 		r.fault(childKey(itemKey("routes", f.Rule), f.Key), "%s", f.Message)
 	}
 	for i, inherited := range policy.Inherited(r.Routes) {
-		r.checkCanBeMet(itemKey("routes", i), r.Routes[i], inherited)
+		rule, key := r.Routes[i], itemKey("routes", i)
+		r.checkCanBeMet(key, rule, inherited)
+		for _, name := range sortedKeys(rule.Tools) {
+			r.checkCanBeMet(toolKey(key, name), rule.Tools[name].AsRule(), append(inherited, rule))
+		}
 	}
 }
+
+func toolKey(ruleKey, name string) string { return childKey(ruleKey+".tools", name) }
 
 // AsksForMFA reports whether anything depends on a second factor: a rule, or admin_mfa.
 func (s *Settings) AsksForMFA() bool { return s.AdminMFA || s.Rules.AsksForMFA() }
@@ -43,6 +58,9 @@ func (s *Settings) AsksForMFA() bool { return s.AdminMFA || s.Rules.AsksForMFA()
 func (s *Settings) CheckLoneRule(r policy.Rule) error {
 	if r.Match != "" || r.Upstream != "" || r.Inherit != nil || r.EncodedSlashes || r.Authorization != "" {
 		return errors.New("only a rule in Routes can have Match, Upstream, Inherit, EncodedSlashes or Authorization")
+	}
+	if r.Basic || r.OAuth || r.Tools != nil {
+		return errors.New("only a rule in Routes can have Basic, OAuth or Tools")
 	}
 	check := resolver{Settings: s, report: newReport()}
 	check.checkRuleNames("rule", r)
@@ -64,6 +82,7 @@ func (r resolver) checkBlanks(key string, rule policy.Rule) {
 		"permission": rule.Permission == "",
 		"feature":    rule.Feature == "",
 		"consume":    rule.Consume == "",
+		"tools":      rule.Tools == nil,
 	}
 	for _, name := range sortedKeys(blank) {
 		if child := childKey(key, name); blank[name] && r.places[child] != "" {
@@ -100,6 +119,12 @@ func (r resolver) checkCanBeMet(key string, rule policy.Rule, inherited []policy
 	for _, wider := range inherited {
 		if bar := policy.BarsKeys(wider); rule.APIKeys && bar != "" {
 			r.fault(key+".api_keys", "cannot be met, since no key passes the %s that is inherited from %q; %s", bar, wider.Match, inheritanceFix)
+		}
+		if bar := policy.BarsDelegation(wider); (rule.OAuth || rule.Basic) && bar != "" {
+			r.fault(key, "cannot be met, since no key or OAuth token passes the %s that is inherited from %q; %s", bar, wider.Match, inheritanceFix)
+		}
+		if (rule.OAuth || rule.Basic) && wider.Authorization != "" {
+			r.fault(key, "cannot be met, since %q leaves the Authorization header to the app; change one of the two rules", wider.Match)
 		}
 	}
 	if rule.MFA && r.Method == MethodAPIKey {

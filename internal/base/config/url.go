@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+
+	"github.com/gatehouse/gatehouse/internal/base/policy"
 )
 
 // The errors here never quote a URL that could hold a password.
@@ -85,6 +87,13 @@ func hasValidHost(u *url.URL) bool {
 func isHost(s string) bool {
 	_, err := netip.ParseAddr(s)
 	return err == nil || isMadeOf(s, "-._")
+}
+
+// IsLoopbackHost reports whether a host, with or without a port, is the machine's own.
+func IsLoopbackHost(host string) bool {
+	name := policy.BareHost(host)
+	addr, _ := netip.ParseAddr(strings.Trim(name, "[]"))
+	return name == "localhost" || addr.IsLoopback()
 }
 
 func isPort(s string) bool {

@@ -24,6 +24,11 @@ func (s *Settings) Warnings() (list []Warning) {
 	for i, client := range s.SSO.Clients {
 		checkFrontEnd(itemKey("sso.clients", i)+".domain", client.Domain)
 	}
+	for i, rule := range s.Routes {
+		if rule.Basic && !rule.APIKeys && !s.PersonalKeys {
+			warn(itemKey("routes", i)+".basic", `lets no key in; set "personal_keys: true", or give the rule "api_keys: true" for groups' keys`)
+		}
+	}
 	hasPrice := slices.ContainsFunc(s.Plans, func(p Plan) bool { return p.StripePriceID != "" })
 	if s.Stripe.SecretKey == "" && (s.Stripe != Stripe{} || hasPrice) {
 		warn("stripe.secret_key", "is not set, so payments are off; give it, or STRIPE_SECRET_KEY, to turn them on")

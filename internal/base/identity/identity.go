@@ -14,6 +14,8 @@ const (
 	GroupKey    Credential = "group-key"
 	InternalKey Credential = "internal-key"
 	StaticKey   Credential = "static-key"
+	PersonalKey Credential = "personal-key"
+	OAuthToken  Credential = "oauth-token" //nolint:gosec // It is a name.
 )
 
 // Identity is who is calling, whichever credential they used.
@@ -31,13 +33,13 @@ type Identity struct {
 	// AdminAwaitsMFA marks a system admin whose Admin is false, under admin_mfa, until MFA is true.
 	AdminAwaitsMFA bool
 	Credential     Credential
-	// SessionID is empty for keys.
+	// SessionID is empty for keys and OAuth tokens.
 	SessionID string
 	// Subject is the provider's id for the user, or UserID when no provider signed them in.
 	Subject string
 	// ProviderRoles are the Keycloak realm roles in the caller's token.
 	ProviderRoles []string
-	// ExpiresAt is when the credential needs a refresh. It is zero for keys.
+	// ExpiresAt is when the credential needs a refresh. It is zero for keys, unless a personal one has an expiry.
 	ExpiresAt time.Time
 
 	// Role is the caller's role in the app, one of the roles setting, and Permissions are that role's. A key has neither.
@@ -54,9 +56,14 @@ type Identity struct {
 	Attributes map[string]any
 }
 
-// IsKey reports whether the caller is an API key, of whichever kind, and not a user.
+// IsKey reports whether the caller is an API key that is no user. A personal key is its user.
 func (id Identity) IsKey() bool {
 	return id.Credential == GroupKey || id.Credential == InternalKey || id.Credential == StaticKey
+}
+
+// IsDelegated reports whether the caller is a program that acts as a user, by a personal key or an OAuth token.
+func (id Identity) IsDelegated() bool {
+	return id.Credential == PersonalKey || id.Credential == OAuthToken
 }
 
 // Caller is who asked for an action, and from where.

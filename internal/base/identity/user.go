@@ -45,8 +45,8 @@ type User struct {
 
 	// Role and TenantID are as set in Gatehouse. Empty means the default one.
 	Role, TenantID string `json:"-"`
-	// The rest is what the provider's last token said. The attributes are a JSON object.
-	ClaimedRole, ClaimedTenantID, ClaimedAttributes string `json:"-"`
+	// The rest is what the provider's last token said. The attributes are a JSON object, and the groups a list.
+	ClaimedRole, ClaimedTenantID, ClaimedAttributes, ClaimedGroups string `json:"-"`
 }
 
 // ConfirmedEmail is the email that others may be told. Anyone can type one at a provider, so until it is confirmed there is none.

@@ -54,7 +54,7 @@ var (
 	errNoAddress   = identity.ErrForbidden.Saying("This is open only to certain networks, and your IP address is not known.")
 	errNotListed   = identity.ErrForbidden.Saying("This is open only to certain people, and your email address is not listed.")
 	errNoEmail     = identity.ErrForbidden.Saying("This is open only to certain people, by email address, and yours is not confirmed.")
-	errKeyHasNoMFA = identity.ErrMFARequired.Saying("This needs a sign-in with a second factor, which no key has.")
+	errKeyHasNoMFA = identity.ErrMFARequired.Saying("This needs a sign-in with a second factor, which no key or OAuth token has.")
 	errAdminMFA    = identity.ErrMFARequired.Saying("To act as an admin here, you need a sign-in with a second factor.")
 )
 
@@ -95,9 +95,9 @@ func (e *evaluation) run(n *Needs, id *identity.Identity) error {
 		return err
 	}
 	switch {
-	case e.holdsThat(id.MFA && !id.IsKey(), "The session has passed a second factor"):
+	case e.holdsThat(id.MFA && !id.IsKey() && !id.IsDelegated(), "The session has passed a second factor"):
 		return nil
-	case id.IsKey():
+	case id.IsKey(), id.IsDelegated():
 		return errKeyHasNoMFA
 	}
 	return identity.ErrMFARequired

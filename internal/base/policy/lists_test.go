@@ -23,7 +23,7 @@ func TestARefusalSaysWhatIsMissingAndNamesNoOneElse(t *testing.T) {
 		{inside, identity.Identity{Groups: inMine, Email: "bob@example.com"}, "This is open only to certain people, and your email address is not listed."},
 		{inside, identity.Identity{Groups: inMine, Email: ada}, identity.ErrMFARequired.Message},
 		{inside, identity.Identity{AdminAwaitsMFA: true}, "To act as an admin here, you need a sign-in with a second factor."},
-		{inside, identity.Identity{Credential: identity.StaticKey}, "This needs a sign-in with a second factor, which no key has."},
+		{inside, identity.Identity{Credential: identity.StaticKey}, "This needs a sign-in with a second factor, which no key or OAuth token has."},
 		{inside, identity.Identity{Groups: inMine, Email: ada, MFA: true}, "<nil>"},
 	} {
 		n.Client, _ = netip.ParseAddr(tt.client)

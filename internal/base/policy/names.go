@@ -13,6 +13,7 @@ type names struct {
 	roles, groups, users                 [][]string
 	networks                             [][]netip.Prefix
 	permissions, features, meters, tiers []string
+	tools                                []*toolSet
 	unions                               *unions
 }
 
@@ -32,7 +33,7 @@ func (r Rule) names(u *unions) *names {
 		n.roles = [][]string{slices.Clone(r.Roles)}
 	}
 	n.groups, n.users = compileList(r.Groups, parseSlug, strings.Compare), compileList(r.Users, parseUser, strings.Compare)
-	n.networks = compileList(r.Networks, ParseNetwork, netip.Prefix.Compare)
+	n.networks, n.tools = compileList(r.Networks, ParseNetwork, netip.Prefix.Compare), compileTools(r, u)
 	if n.size() == 0 {
 		return nil
 	}
@@ -41,7 +42,7 @@ func (r Rule) names(u *unions) *names {
 
 func (n *names) size() int {
 	return len(n.roles) + len(n.groups) + len(n.users) + len(n.networks) +
-		len(n.permissions) + len(n.features) + len(n.meters) + len(n.tiers)
+		len(n.permissions) + len(n.features) + len(n.meters) + len(n.tiers) + len(n.tools)
 }
 
 // and returns the names that are in n or in m.
@@ -64,6 +65,7 @@ func (n *names) and(m *names) *names {
 		features:    union(n.features, m.features, strings.Compare),
 		meters:      union(n.meters, m.meters, strings.Compare),
 		tiers:       union(n.tiers, m.tiers, strings.Compare),
+		tools:       union(n.tools, m.tools, compareToolSets),
 		unions:      n.unions,
 	}
 	if both.size() == n.size() {

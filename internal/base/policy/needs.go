@@ -37,7 +37,14 @@ type Needs struct {
 	Upstream string
 	// AppAuthorization leaves the Authorization header to the app.
 	AppAuthorization bool
+	// Basic reads a key from HTTP Basic.
+	Basic bool
+	// Resource is set if the request lies in a protected resource, in any reading. OAuth says that it does in every
+	// reading, so that the resource's tokens count. OtherTokens is that resource's.
+	Resource           *Resource
+	OAuth, OtherTokens bool
 
+	tools []*toolSet
 	// plans let a refusal name the plan that would do.
 	plans []Plan
 }
@@ -45,7 +52,7 @@ type Needs struct {
 // hasConditions reports whether n asks anything of the caller. If so, it is not public, whatever else it says.
 func (n *Needs) hasConditions() bool {
 	return n.Admin || n.MFA || n.Sensitive ||
-		len(n.Groups)+len(n.MemberOf)+len(n.Users)+len(n.Roles)+len(n.Permissions)+len(n.Features)+len(n.Meters) > 0
+		len(n.Groups)+len(n.MemberOf)+len(n.Users)+len(n.Roles)+len(n.Permissions)+len(n.Features)+len(n.Meters)+len(n.tools) > 0
 }
 
 // openings are the part of a rule that lets more callers in. In each reading, only the first rule's count.
@@ -55,6 +62,9 @@ const (
 	opensToAnyone openings = 1 << iota
 	opensToKeys
 	opensToQueryToken
+	// These two are those of the first rule that is a resource.
+	opensToOAuth
+	opensToOtherTokens
 )
 
 func (o openings) when(on bool) openings {
@@ -71,15 +81,17 @@ type conditions struct {
 	admin, mfa, sensitive bool
 	names                 *names
 	groups                []GroupNeed
+	resource              *Resource
 }
 
 // unconditional changes nothing that it is merged with.
 var unconditional = conditions{opens: ^openings(0)}
 
-// conditions leaves out the group, which depends on the request.
+// conditions leaves out the group, which depends on the request, and the resource.
 func (r Rule) conditions(u *unions) conditions {
 	return conditions{
-		opens:     opensToAnyone.when(r.Public) | opensToKeys.when(r.APIKeys) | opensToQueryToken.when(r.QueryToken),
+		opens: opensToAnyone.when(r.Public) | opensToKeys.when(r.APIKeys) | opensToQueryToken.when(r.QueryToken) |
+			opensToOAuth.when(r.OAuth) | opensToOtherTokens.when(r.OtherTokens),
 		admin:     r.Admin,
 		mfa:       r.MFA,
 		sensitive: r.Sensitive,
@@ -89,6 +101,9 @@ func (r Rule) conditions(u *unions) conditions {
 
 // and returns the conditions that hold when both c and d do. It is the only place where conditions merge.
 func (c conditions) and(d conditions) conditions {
+	if c.resource != nil && d.resource != nil && !c.resource.HasPath(d.resource.Path) {
+		c.opens &^= opensToOAuth
+	}
 	return conditions{
 		opens:     c.opens & d.opens,
 		admin:     c.admin || d.admin,
@@ -96,13 +111,24 @@ func (c conditions) and(d conditions) conditions {
 		sensitive: c.sensitive || d.sensitive,
 		names:     c.names.and(d.names),
 		groups:    union(c.groups, d.groups, compareGroups),
+		resource:  cmp.Or(c.resource, d.resource),
 	}
+}
+
+// inherit returns c with the conditions of a rule that ranks lower. Of that one's openings, only a resource's count.
+func (c conditions) inherit(lower conditions) conditions {
+	if c.resource == nil {
+		c.resource = lower.resource
+		c.opens |= lower.opens & (opensToOAuth | opensToOtherTokens)
+	}
+	lower.opens, lower.resource = c.opens, c.resource
+	return c.and(lower)
 }
 
 // route is the part of a rule that says how to reach the app.
 type route struct {
-	rule, upstream                   string
-	encodedSlashes, appAuthorization bool
+	rule, upstream                          string
+	encodedSlashes, appAuthorization, basic bool
 }
 
 func (r Rule) route() route {
@@ -111,6 +137,7 @@ func (r Rule) route() route {
 		upstream:         r.Upstream,
 		encodedSlashes:   r.EncodedSlashes,
 		appAuthorization: r.Authorization == authorizationApp,
+		basic:            r.Basic,
 	}
 }
 
@@ -121,6 +148,7 @@ func (r route) or(lower route) route {
 		upstream:         cmp.Or(r.upstream, lower.upstream),
 		encodedSlashes:   r.encodedSlashes || lower.encodedSlashes,
 		appAuthorization: r.appAuthorization || lower.appAuthorization,
+		basic:            r.basic || lower.basic,
 	}
 }
 
@@ -135,11 +163,15 @@ func needsOf(c conditions, r route) Needs {
 		Sensitive:        c.sensitive,
 		Upstream:         r.upstream,
 		AppAuthorization: r.appAuthorization,
+		Basic:            r.basic && !r.appAuthorization,
+		Resource:         c.resource,
+		OAuth:            c.opens&opensToOAuth != 0,
+		OtherTokens:      c.opens&opensToOtherTokens != 0,
 	}
 	if c.names != nil {
 		n.Roles, n.Permissions, n.RateLimits = c.names.roles, c.names.permissions, c.names.tiers
 		n.MemberOf, n.Users, n.Networks = c.names.groups, c.names.users, c.names.networks
-		n.Features, n.Meters = c.names.features, c.names.meters
+		n.Features, n.Meters, n.tools = c.names.features, c.names.meters, c.names.tools
 	}
 	n.Public = c.opens&opensToAnyone != 0 && !n.hasConditions()
 	return n

@@ -52,7 +52,7 @@ func parsePattern(text string) (pattern, error) {
 		p.method, target = text[:i], strings.TrimLeft(text[i:], " \t")
 	}
 	host, path, hasPath := strings.Cut(target, "/")
-	p.host = bareHost(host)
+	p.host = BareHost(host)
 
 	switch upper := strings.ToUpper(p.method); {
 	case p.method != "" && !isToken(p.method):
@@ -147,8 +147,8 @@ func parseLiteral(segment string) (string, error) {
 	return decode(segment), nil
 }
 
-// bareHost drops what does not tell hosts apart: letter case, the port and a trailing dot.
-func bareHost(host string) string {
+// BareHost drops what does not tell hosts apart: letter case, the port and a trailing dot.
+func BareHost(host string) string {
 	afterIPv6 := strings.IndexByte(host, ']') + 1
 	if colon := strings.IndexByte(host[afterIPv6:], ':'); colon >= 0 {
 		host = host[:afterIPv6+colon]

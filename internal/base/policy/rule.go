@@ -43,6 +43,14 @@ type Rule struct {
 	APIKeys bool `yaml:"api_keys"`
 	// QueryToken accepts a token in ?token=, and removes it. It is never inherited.
 	QueryToken bool `yaml:"query_token"`
+	// Basic takes a personal or a group's key as the password of HTTP Basic, and challenges with that scheme.
+	Basic bool `yaml:"basic"`
+	// OAuth makes the pattern's path a protected resource of Gatehouse's OAuth server.
+	OAuth bool `yaml:"oauth"`
+	// OtherTokens lets that resource also take the tokens of sessions, which were not issued for it.
+	OtherTokens bool `yaml:"other_tokens"`
+	// Tools has more conditions for an MCP tools/call, by the tool's name.
+	Tools map[string]ToolRule `yaml:"tools"`
 	// Inherit, when false, drops the conditions of the wider rules that also match.
 	Inherit *bool `yaml:"inherit"`
 	// Upstream is where the reverse proxy sends these requests, instead of the default.
@@ -82,10 +90,39 @@ func Check(r Rule) []Fault {
 	if r.Authorization != "" && r.Authorization != authorizationApp {
 		faults = append(faults, Fault{Key: "authorization", Message: `can only be "app"; write that, or remove it`})
 	}
-	return slices.Concat(faults,
+	return slices.Concat(faults, r.checkWaysIn(), checkTools(r.Tools),
 		checkList("groups", r.Groups, "no one", parseSlug),
 		checkList("users", r.Users, "no one", parseUser),
 		checkList("networks", r.Networks, "no address", ParseNetwork))
+}
+
+// checkWaysIn finds what would keep Basic or OAuth from ever letting anyone in.
+func (r Rule) checkWaysIn() (faults []Fault) {
+	bar := BarsDelegation(r)
+	if r.Authorization != "" {
+		bar = "authorization"
+	}
+	if r.Basic && bar != "" {
+		faults = append(faults, Fault{Key: "basic", Message: "contradicts " + bar + ", with which no key gets in; remove one of the two"})
+	}
+	if r.OAuth && bar != "" {
+		faults = append(faults, Fault{Key: "oauth", Message: "contradicts " + bar + ", with which no OAuth token gets in; remove one of the two"})
+	}
+	if r.OtherTokens && !r.OAuth {
+		faults = append(faults, Fault{Key: "other_tokens", Message: "does nothing without oauth; add that, or remove it"})
+	}
+	return faults
+}
+
+// BarsDelegation names a condition of r that no personal key or OAuth token can meet, or returns "".
+func BarsDelegation(r Rule) string {
+	switch {
+	case r.Admin:
+		return "admin"
+	case r.MFA:
+		return "mfa"
+	}
+	return ""
 }
 
 // BarsKeys names a condition of r that no group key can meet, or returns "".
@@ -124,6 +161,12 @@ func (r Rule) barsPublic() string {
 		return "api_keys"
 	case r.QueryToken:
 		return "query_token"
+	case r.Basic:
+		return "basic"
+	case r.OAuth:
+		return "oauth"
+	case r.Tools != nil:
+		return "tools"
 	}
 	return BarsKeys(r)
 }

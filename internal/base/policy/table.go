@@ -24,6 +24,7 @@ type Table struct {
 	groups     sync.Map
 	unions     unions
 	plans      []Plan
+	resources  []Resource
 }
 
 // Plan is a plan as far as rules care.
@@ -55,7 +56,9 @@ func Compile(rules []Rule, plans ...Plan) (*Table, []Fault) {
 			faults = append(faults, Fault{i, "match", fmt.Sprintf("matches the same requests as the earlier %q; merge the two rules", earlier)})
 		} else {
 			shapes[p.shape()] = r.Match
-			t.add(p, r)
+			if err := t.add(p, r); err != nil {
+				faults = append(faults, Fault{i, "oauth", err.Error()})
+			}
 		}
 		for _, f := range Check(r) {
 			faults = append(faults, Fault{i, f.Key, f.Message})
@@ -73,8 +76,14 @@ func Compile(rules []Rule, plans ...Plan) (*Table, []Fault) {
 	return t, nil
 }
 
-func (t *Table) add(p pattern, r Rule) {
+func (t *Table) add(p pattern, r Rule) (err error) {
 	e := entry{conditions: r.conditions(&t.unions), route: r.route(), inherits: r.inherits()}
+	if r.OAuth {
+		if e.conditions.resource, err = resourceOf(p); err != nil {
+			return err
+		}
+		t.addResource(e.conditions.resource)
+	}
 	if r.Group != nil {
 		need := r.Group.need()
 		e.groups = []groupSource{{need, p.wildcards[need.Name]}}
@@ -89,6 +98,7 @@ func (t *Table) add(p pattern, r Rule) {
 	t.slashMatters = t.slashMatters || p.end == endSlash
 	t.note(r)
 	t.hostMatters = t.hostMatters || p.host != ""
+	return nil
 }
 
 // Match returns what req needs: the conditions of every reading that a backend could make of it.
@@ -99,7 +109,7 @@ func (t *Table) Match(req Request) (Needs, error) {
 	}
 	var host string
 	if t.hostMatters {
-		host = bareHost(req.Host)
+		host = BareHost(req.Host)
 	}
 	route := t.route(reading{scope: scope{host, req.Method}, path: decode(req.Path)})
 
@@ -120,6 +130,9 @@ func (t *Table) Match(req Request) (Needs, error) {
 	}
 	n := needsOf(all, route)
 	n.plans = t.plans
+	if n.Resource != nil && req.Path == n.Resource.Path+"/" && len(methods) == 1 {
+		n.OAuth = true // "/mcp/" is the resource "/mcp", though one reading takes it for another path.
+	}
 	return n, nil
 }
 
@@ -140,6 +153,9 @@ func (t *Table) note(r Rule) {
 	}
 	for _, slug := range r.Groups {
 		t.groups.Store(slug, true)
+	}
+	for _, tool := range r.Tools {
+		t.note(tool.AsRule())
 	}
 }
 
@@ -202,8 +218,7 @@ func carried(trie *node, r reading, decoded string) conditions {
 			all, first = c, false
 			return e.inherits
 		}
-		c.opens = all.opens
-		all = all.and(c)
+		all = all.inherit(c)
 		return true
 	})
 	return all

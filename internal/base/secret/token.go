@@ -54,3 +54,16 @@ func NewCode() string {
 	}
 	return string(code)
 }
+
+// NewUserCode returns the code of the device flow: eight consonants, which spell no word and look like no digit.
+func NewUserCode() string {
+	const alphabet = "BCDFGHJKLMNPQRSTVWXZ"
+	var code []byte
+	for len(code) < 8 {
+		// Higher bytes are dropped, so that each letter is as likely.
+		if b := int(random(1)[0]); b < 12*len(alphabet) {
+			code = append(code, alphabet[b%len(alphabet)])
+		}
+	}
+	return string(code)
+}

@@ -54,6 +54,11 @@ const (
 	SetupDone       Type = "setup_done"
 	FailuresOmitted Type = "failures_omitted"
 
+	PersonalKeyCreated Type = "personal_key_created"
+	PersonalKeyRevoked Type = "personal_key_revoked"
+	GrantCreated       Type = "grant_created"
+	GrantRevoked       Type = "grant_revoked"
+
 	InvitationSent     Type = "invitation_sent"
 	InvitationRevoked  Type = "invitation_revoked"
 	InvitationAccepted Type = "invitation_accepted"

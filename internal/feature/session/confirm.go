@@ -101,7 +101,7 @@ func (s *Service) ProviderAccepts(ctx context.Context, token string) bool {
 }
 
 func (s *Service) endedAtProvider(ctx context.Context, tx *store.Tx, row *store.Session) error {
-	if err := tx.RevokeSession(ctx, row, s.settings.Now()); err != nil || !row.RevokedAt.IsZero() {
+	if err := s.revokeRefused(ctx, tx, row); err != nil || !row.RevokedAt.IsZero() {
 		return err
 	}
 	return s.audit.Record(ctx, tx, audit.Event{Type: audit.SessionRevoked, UserID: row.UserID, Detail: "ended_at_provider"})
@@ -134,6 +134,10 @@ func (s *Service) BackchannelLogout(ctx context.Context, token string) error {
 		}
 		rows, err := tx.OpenSessions(ctx, user.ID, s.settings.Now())
 		slices.SortFunc(rows, byID)
+		// All come first, since ending one also writes to the user's delegations.
+		for i := 0; err == nil && i < len(rows); i++ {
+			_, err = store.OrNil(tx.LockSession(ctx, rows[i].ID))
+		}
 		for _, row := range rows {
 			// A replay must not end what has begun since.
 			if err == nil && row.Issuer == issuer && !row.CreatedAt.After(c.IssuedAt.Time().Add(sso.Skew)) {

@@ -61,8 +61,16 @@ func (s *Service) IDOf(ctx context.Context, sid string) (string, error) {
 }
 
 // RevokeAll ends the sessions of a user whose row the transaction has locked, all but the caller's own if spareCaller.
-// It sets user.NotBefore, which the caller must save.
+// It ends their OAuth grants and personal keys too. It sets user.NotBefore, which the caller must save.
 func (s *Service) RevokeAll(ctx context.Context, tx *store.Tx, user *identity.User, by identity.Caller, spareCaller bool, why string) error {
+	if err := s.RevokeAllButKeys(ctx, tx, user, by, spareCaller, why); err != nil {
+		return err
+	}
+	return s.EndDelegations(ctx, tx, user.ID, by, why, func(*store.Delegation) bool { return true })
+}
+
+// RevokeAllButKeys is RevokeAll for a user who only signs out everywhere, and whose scripts should go on.
+func (s *Service) RevokeAllButKeys(ctx context.Context, tx *store.Tx, user *identity.User, by identity.Caller, spareCaller bool, why string) error {
 	// It moves on every time, even within a millisecond, since others watch it for change.
 	now := s.settings.Timestamp()
 	if user.NotBefore = user.NotBefore.Add(time.Millisecond); user.NotBefore.Before(now) {
@@ -78,7 +86,11 @@ func (s *Service) RevokeAll(ctx context.Context, tx *store.Tx, user *identity.Us
 		job.Except = rows[i].SID
 		rows = slices.Delete(rows, i, i+1)
 	}
-	if err := s.revoke(ctx, tx, rows, audit.Event{Type: audit.SessionRevoked, UserID: user.ID, By: by, Detail: why}); err != nil || s.issuers.Admin == nil {
+	if err := s.revoke(ctx, tx, rows, audit.Event{Type: audit.SessionRevoked, UserID: user.ID, By: by, Detail: why}); err != nil {
+		return err
+	}
+	isGrant := func(d *store.Delegation) bool { return d.Credential == identity.OAuthToken }
+	if err := s.EndDelegations(ctx, tx, user.ID, by, why, isGrant); err != nil || s.issuers.Admin == nil {
 		return err
 	}
 	switch link, err := tx.Link(ctx, s.issuers.Provider.Name(), user.ID); {

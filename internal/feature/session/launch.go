@@ -1,7 +1,6 @@
 package session
 
 import (
-	"net/url"
 	"strings"
 	"time"
 
@@ -33,9 +32,9 @@ type Launch struct {
 
 // NewLaunchToken returns a token that acts for a session, on the app's routes under one path only.
 func (s *Service) NewLaunchToken(l Launch, life time.Duration) (string, error) {
-	prefix, err := url.PathUnescape(l.Prefix)
-	if err != nil || len(prefix) > 1024 || policy.CheckPath((&url.URL{Path: prefix}).EscapedPath()) != nil || strings.ContainsAny(l.Prefix, "?#") {
-		return "", identity.Invalid("path_prefix", "path_prefix must be a plain path of at most 1024 bytes, such as /launch/42/.")
+	prefix, err := policy.ParsePrefix(l.Prefix)
+	if err != nil {
+		return "", err
 	}
 	l.Prefix, l.Expiry = prefix, s.settings.Now().Add(life).UnixMilli()
 	sealed, err := s.keys.Seal(launchPurpose, l)
@@ -55,8 +54,4 @@ func (s *Service) OpenLaunchToken(token string) (*Launch, error) {
 }
 
 // Covers reports whether an encoded path, free of dot segments, is the prefix or lies under it.
-func (l *Launch) Covers(rawPath string) bool {
-	path, err := url.PathUnescape(rawPath)
-	rest, under := strings.CutPrefix(path, strings.TrimSuffix(l.Prefix, "/"))
-	return err == nil && under && (rest == "" || rest[0] == '/')
-}
+func (l *Launch) Covers(rawPath string) bool { return policy.IsUnder(rawPath, l.Prefix) }

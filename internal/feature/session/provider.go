@@ -176,7 +176,7 @@ func (s *Service) refreshAtProvider(ctx context.Context, row *store.Session) err
 		if writeErr := s.db.Write(ctx, func(tx *store.Tx) error {
 			switch {
 			case !identity.IsOutage(err):
-				return tx.RevokeSession(ctx, row, s.settings.Now())
+				return s.revokeRefused(ctx, tx, row)
 			case g == nil:
 				return tx.ReleaseRenewal(ctx, row.ID)
 			}

@@ -67,8 +67,8 @@ type ProviderAdmin interface {
 
 // Service holds the rules of sessions.
 type Service struct {
-	// Uses collects when sessions were last used.
-	Uses *store.Uses
+	// Uses collects when sessions were last used, and DelegationUses when personal keys and OAuth grants were.
+	Uses, DelegationUses *store.Uses
 
 	settings *config.Settings
 	db       *store.DB
@@ -82,7 +82,10 @@ type Service struct {
 
 // New returns a Service.
 func New(settings *config.Settings, db *store.DB, keys *secret.Keys, signer *Keyring, log *audit.Log, jobs *outbox.Outbox, issuers Issuers) *Service {
-	s := &Service{Uses: db.SessionUses(), settings: settings, db: db, keys: keys, signer: signer, audit: log, issuers: issuers}
+	s := &Service{
+		Uses: db.SessionUses(), DelegationUses: db.DelegationUses(),
+		settings: settings, db: db, keys: keys, signer: signer, audit: log, issuers: issuers,
+	}
 	s.logouts = outbox.NewQueue(jobs, "provider-logout", s.logoutAtProvider)
 	return s
 }
@@ -158,6 +161,9 @@ func (s *Service) Start(ctx context.Context, tx *store.Tx, user *identity.User, 
 	row, err := s.resume(ctx, tx, user, in)
 	if errors.Is(err, store.ErrNotFound) {
 		row, err = s.create(ctx, tx, user, in)
+	}
+	if err == nil && s.asksBySession() && s.atProvider(row) && !in.byBearer() {
+		err = tx.ConfirmDelegations(ctx, user.ID, s.settings.Now())
 	}
 	if err != nil {
 		return nil, err

@@ -43,7 +43,7 @@ type Tokens struct {
 // AddButton adds the roles and groups of a button's provider to those of a token that was minted for its session.
 func (t *Tokens) AddButton(r Rights) {
 	t.Button, t.Roles, t.Groups = r, union(t.Roles, r.Roles), union(t.Groups, r.Groups)
-	t.SessionOnly = len(r.Roles) > 0
+	t.SessionOnly = len(r.Roles)+len(r.Groups) > 0
 }
 
 // Grant is a sign-in or a refresh that the provider has accepted.

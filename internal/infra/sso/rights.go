@@ -7,6 +7,8 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
 // TenantClaim names a user's tenant, by id or slug.
@@ -22,6 +24,14 @@ type Rights struct {
 	MFA bool `json:"mfa,omitempty"`
 	// SessionOnly marks rights to which a button's provider has added. They are not the user's in any other session.
 	SessionOnly bool `json:"session_only,omitempty"`
+}
+
+// LastRights returns what a user's row remembers of their last token. The role is there already as one of the app's.
+func LastRights(u *identity.User) Rights {
+	r := Rights{Tenant: u.ClaimedTenantID}
+	_ = json.Unmarshal([]byte(u.ClaimedGroups), &r.Groups) // Each is empty if there are none.
+	_ = json.Unmarshal([]byte(u.ClaimedAttributes), &r.Attributes)
+	return r
 }
 
 // SameAs reports whether both say the same.

@@ -87,6 +87,13 @@ func (r Reader) OpenSessions(ctx context.Context, userID string, now time.Time) 
 		WHERE user_id = $1 AND revoked_at IS NULL AND expires_at > $2 ORDER BY used_at DESC, id DESC`, userID, now.UnixMilli())
 }
 
+// CookieSessions is OpenSessions for those that a browser has.
+func (r Reader) CookieSessions(ctx context.Context, userID string, now time.Time) ([]Session, error) {
+	return all(ctx, r, (*Session).fields, `SELECT `+sessionColumns+` FROM sessions WHERE user_id = $1 AND revoked_at IS NULL AND expires_at > $2
+		AND EXISTS (SELECT 1 FROM session_secrets WHERE session_id = sessions.id AND kind = $3) ORDER BY used_at DESC, id DESC`,
+		userID, now.UnixMilli(), string(CookieSecret))
+}
+
 // HasSignedInFrom reports whether a user has a session, ended or not, that began in the network of ip.
 func (r Reader) HasSignedInFrom(ctx context.Context, userID, ip string) (bool, error) {
 	addr, _ := netip.ParseAddr(ip)

@@ -57,7 +57,7 @@ type Reader struct {
 // Tx is a write transaction. Its methods tell the change feed what they changed.
 //
 // PostgreSQL runs transactions side by side, so lock before deciding on what was read, in this order:
-// the instance, a group, a user, and then their session, customer or counts.
+// the instance, a group, a user, and then their session, customer or counts, and their delegations last.
 type Tx struct {
 	Reader
 	sqlite   bool

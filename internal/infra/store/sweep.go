@@ -66,6 +66,8 @@ func sweeps(now time.Time, keep Retention, oldestFailure int64) []sweep {
 		{"minted_tokens", "sid", "keep_until <= $1", now.UnixMilli()},
 		{"tallies", "id", "forget_at <= $1", now.UnixMilli()},
 		{"group_keys", "id", "replaced AND expires_at <= $1", now.UnixMilli()},
+		{"delegations", "id", "expires_at <= $1", now.AddDate(0, 0, -30).UnixMilli()},
+		{"device_codes", "digest", "expires_at <= $1", now.Add(-10 * time.Minute).UnixMilli()},
 		{"usage_reports", "user_id, id", "at <= $1", now.AddDate(0, 0, -7).UnixMilli()},
 		{"counts", "user_id, meter, period", "period > 0 AND period <= $1", now.AddDate(0, -3, 0).UnixMilli()},
 		{"jobs", "id", "failed_at <= $1 AND run_at = " + neverSQL, now.Add(-keep.GivenUpJobs).UnixMilli()},

@@ -10,7 +10,7 @@ import (
 )
 
 const userColumns = `id, email, email_verified, password_hash, is_admin, status, locked_at, created_at, not_before,
-	role, tenant_id, claimed_role, claimed_tenant_id, claimed_attributes, granted_plan, paid_plan, self_registered, email_unproved,
+	role, tenant_id, claimed_role, claimed_tenant_id, claimed_attributes, claimed_groups, granted_plan, paid_plan, self_registered, email_unproved,
 	name, first_name, last_name, preferred_username, phone_number, country, city, address, zip_code, avatar`
 
 var (
@@ -29,7 +29,7 @@ func userFields(u *identity.User) []any {
 		millis{&u.NotBefore},
 		&u.Role,
 		nullable{&u.TenantID},
-		&u.ClaimedRole, &u.ClaimedTenantID, &u.ClaimedAttributes, &u.GrantedPlan, &u.PaidPlan, &u.SelfRegistered, &u.EmailUnproved,
+		&u.ClaimedRole, &u.ClaimedTenantID, &u.ClaimedAttributes, &u.ClaimedGroups, &u.GrantedPlan, &u.PaidPlan, &u.SelfRegistered, &u.EmailUnproved,
 	}
 	for _, f := range u.Fields() {
 		fields = append(fields, f.Value)
@@ -117,7 +117,8 @@ func (tx *Tx) SaveUser(ctx context.Context, was, u *identity.User) error {
 	case u.Status != identity.Active, was.IsAdmin && !u.IsAdmin, was.ConfirmedEmail() != "" && was.ConfirmedEmail() != u.ConfirmedEmail(), was.Email != u.Email,
 		!was.NotBefore.Equal(u.NotBefore),
 		was.Role != u.Role, was.TenantID != u.TenantID, was.GrantedPlan != u.GrantedPlan, was.PaidPlan != u.PaidPlan,
-		was.ClaimedRole != "" && was.ClaimedRole != u.ClaimedRole, was.ClaimedTenantID != "" && was.ClaimedTenantID != u.ClaimedTenantID:
+		was.ClaimedRole != "" && was.ClaimedRole != u.ClaimedRole, was.ClaimedTenantID != "" && was.ClaimedTenantID != u.ClaimedTenantID,
+		was.ClaimedGroups != "" && was.ClaimedGroups != u.ClaimedGroups:
 		tx.revoked(u.ID)
 	case *was == *u:
 		return nil

@@ -30,6 +30,11 @@ func (db *DB) GroupKeyUses() *Uses {
 	return &Uses{db: db, touch: (*Tx).TouchGroupKey, pending: map[string]time.Time{}}
 }
 
+// DelegationUses returns a collector for personal keys and OAuth grants.
+func (db *DB) DelegationUses() *Uses {
+	return &Uses{db: db, touch: (*Tx).TouchDelegation, pending: map[string]time.Time{}}
+}
+
 // Note records a use.
 func (u *Uses) Note(id string, now time.Time) {
 	u.mu.Lock()

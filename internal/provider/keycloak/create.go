@@ -64,7 +64,11 @@ func (k *Keeper) create(ctx context.Context, u *identity.User, credentials []Cre
 	}
 
 	remote := accountFor(u)
-	remote.CreatedAt, remote.Credentials = attempt.Stamp, credentials
+	remote.CreatedAt = attempt.Stamp
+	for _, c := range credentials {
+		c.CreatedAt = attempt.Stamp // PasswordSetAt tells it from a later password by this.
+		remote.Credentials = append(remote.Credentials, c)
+	}
 	// Another keeper's users get in with an unconfirmed email, and Keycloak mints nothing while an action is required.
 	if elsewhere, err := k.keptElsewhere(ctx, u.ID); err != nil {
 		return keeper.Account{}, err

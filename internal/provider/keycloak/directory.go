@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"sync/atomic"
 
 	"github.com/gatehouse/gatehouse/internal/account/federation"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
@@ -16,6 +17,8 @@ import (
 type Directory struct {
 	keeper *Keeper
 	minter *Sessions
+	// mintRefusedAt is in Unix seconds.
+	mintRefusedAt atomic.Int64
 }
 
 // NewDirectory returns a Directory.

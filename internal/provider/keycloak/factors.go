@@ -127,8 +127,7 @@ func (a *Admin) mayMint(ctx context.Context, subject string, hasTwoFactors bool)
 }
 
 func (a *Admin) credentialTypes(ctx context.Context, id string) (types []string, err error) {
-	var credentials []Credential
-	err = a.do(ctx, http.MethodGet, userPath(id)+"/credentials", nil, &credentials)
+	credentials, err := a.credentials(ctx, id)
 	for _, c := range credentials {
 		types = append(types, c.Type)
 	}

@@ -94,6 +94,8 @@ type Credential struct {
 	Temporary      bool   `json:"temporary"`
 	SecretData     string `json:"secretData,omitempty"`
 	CredentialData string `json:"credentialData,omitempty"`
+	// CreatedAt is in milliseconds. Keycloak takes it with a hash, and otherwise goes by its own clock.
+	CreatedAt int64 `json:"createdDate,omitempty"`
 }
 
 // Password is a credential that Keycloak checks against its password policy.
@@ -171,6 +173,12 @@ func (a *Admin) UpdateUser(ctx context.Context, u *User) error {
 // DeleteUser removes a user. One that is gone already is no error.
 func (a *Admin) DeleteUser(ctx context.Context, id string) error {
 	return ignoreNotFound(a.do(ctx, http.MethodDelete, userPath(id), nil, nil))
+}
+
+// credentials lists a user's passwords and second factors, without their secrets.
+func (a *Admin) credentials(ctx context.Context, id string) (credentials []Credential, err error) {
+	err = a.do(ctx, http.MethodGet, userPath(id)+"/credentials", nil, &credentials)
+	return credentials, err
 }
 
 // SetPassword replaces a user's password. It ends no session.

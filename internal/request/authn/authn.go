@@ -67,6 +67,8 @@ type Revalidator interface {
 	Revalidate(ctx context.Context, id *identity.Identity, rights sso.Rights, byCookie bool, token string) error
 	// Confirm is the check for a sensitive request.
 	Confirm(ctx context.Context, id *identity.Identity, byCookie bool, token string) error
+	// CheckDelegations stands for both where the credential is a personal key or an OAuth token.
+	CheckDelegations(ctx context.Context, userID string) error
 }
 
 // Authenticator is safe for concurrent use.
@@ -147,6 +149,10 @@ func (a *Authenticator) Bearer(ctx context.Context, token string, from Origin) (
 		return a.static.principal, nil
 	case strings.HasPrefix(token, group.KeyPrefix), a.settings.Method == config.MethodAPIKey:
 		return a.groupKey(ctx, k, token)
+	case strings.HasPrefix(token, session.PersonalKeyPrefix):
+		return a.delegated(ctx, k, store.KeySecret, token)
+	case strings.HasPrefix(token, session.OAuthAccessPrefix):
+		return a.delegated(ctx, k, store.AccessSecret, token)
 	case strings.HasPrefix(token, session.LaunchPrefix):
 		return a.cachedAndChecked(ctx, k, "", func() (*Principal, error) { return a.loadLaunchToken(ctx, token) })
 	}

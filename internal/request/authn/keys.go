@@ -12,6 +12,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/group"
 	"github.com/gatehouse/gatehouse/internal/feature/plan"
+	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
@@ -36,26 +37,41 @@ func (f *fixedKey) is(k key) bool {
 	return f.principal != nil && subtle.ConstantTimeCompare(k.digest[:], f.key.digest[:]) == 1
 }
 
-// IsKey tells one of Gatehouse's keys, good or not, from one of the app's own.
+// IsKey tells one of Gatehouse's keys or OAuth tokens, good or not, from one of the app's own.
 func (a *Authenticator) IsKey(value string) bool {
 	k := keyOf(tokenKey, value)
-	return strings.HasPrefix(value, group.KeyPrefix) || a.static.is(k) || a.internal.is(k)
+	return strings.HasPrefix(value, group.KeyPrefix) || IsDelegationSecret(value) || a.static.is(k) || a.internal.is(k)
 }
 
-// Key authenticates what follows "ApiKey" in an Authorization header: the static key, or a group's.
+// Key authenticates what follows "ApiKey" in an Authorization header: the static key, a group's, or a personal one.
 func (a *Authenticator) Key(ctx context.Context, value string) (*Principal, error) {
 	k := keyOf(tokenKey, value)
 	if a.static.is(k) {
 		return a.static.principal, nil
 	}
-	return a.groupKey(ctx, k, value)
+	return a.storedKey(ctx, k, value)
 }
 
-// HeaderKey authenticates the value of X-API-Key: the internal key, or a group's.
+// HeaderKey authenticates the value of X-API-Key: the internal key, a group's, or a personal one.
 func (a *Authenticator) HeaderKey(ctx context.Context, value string) (*Principal, error) {
 	k := keyOf(tokenKey, value)
 	if a.internal.is(k) {
 		return a.internal.principal, nil
+	}
+	return a.storedKey(ctx, k, value)
+}
+
+// BasicKey authenticates the password of HTTP Basic: a group's key, or a personal one.
+func (a *Authenticator) BasicKey(ctx context.Context, password string) (*Principal, error) {
+	if !strings.HasPrefix(password, group.KeyPrefix) && !strings.HasPrefix(password, session.PersonalKeyPrefix) {
+		return nil, ErrBadKey.Saying("The password must be a personal key or a group's key. An account's own password does not work here.")
+	}
+	return a.storedKey(ctx, keyOf(tokenKey, password), password)
+}
+
+func (a *Authenticator) storedKey(ctx context.Context, k key, value string) (*Principal, error) {
+	if strings.HasPrefix(value, session.PersonalKeyPrefix) {
+		return a.delegated(ctx, k, store.KeySecret, value)
 	}
 	return a.groupKey(ctx, k, value)
 }

@@ -65,7 +65,7 @@ func (p *Principal) IssuerTokenExpired(now time.Time) bool {
 }
 
 func (p *Principal) tokenToAskAbout(given string) string {
-	if p.providerToken != "" || p.Launch != nil {
+	if p.providerToken != "" || p.Launch != nil || p.Delegation != nil {
 		return p.providerToken
 	}
 	return given

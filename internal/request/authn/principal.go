@@ -32,6 +32,8 @@ type Principal struct {
 	Shared bool
 	// Launch is set for a launch token.
 	Launch *session.Launch
+	// Delegation is set for a personal key and for an OAuth token.
+	Delegation *store.Delegation
 	// MakerID is the user who made a group key, unless they are gone.
 	MakerID string
 

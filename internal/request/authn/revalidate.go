@@ -115,7 +115,12 @@ func (a *Authenticator) check(p *Principal, token string) {
 		return
 	}
 	began := a.settings.Now().UnixNano()
-	err := a.revalidator.Revalidate(ctx, p.asProviderSeesIt(), p.Rights, p.byCookie, token)
+	var err error
+	if p.Delegation != nil {
+		err = a.revalidator.CheckDelegations(ctx, p.UserID)
+	} else {
+		err = a.revalidator.Revalidate(ctx, p.asProviderSeesIt(), p.Rights, p.byCookie, token)
+	}
 	switch {
 	case err == nil && token == "" && !p.byCookie:
 		p.providerCheck.userCheckedAt.Store(began) // Without the token, only the user could be checked.
@@ -123,7 +128,7 @@ func (a *Authenticator) check(p *Principal, token string) {
 		p.providerCheck.checkedAt.Store(began)
 	case identity.IsOutage(err):
 		if last := a.checker.failedAt.Swap(began); began-last > int64(outageMemory) && a.checker.ctx.Err() == nil {
-			a.settings.Logger.Warn("cannot revalidate sessions with the provider; they last until their access token expires", "error", err)
+			a.settings.Logger.Warn("cannot revalidate sessions with the provider; they last until their access token expires, and keys and grants go on", "error", err)
 		}
 	case !identity.IsExactly(err, session.ErrTokenEnded):
 		// The session has been ended, and the change feed says so.
@@ -136,6 +141,9 @@ func (a *Authenticator) check(p *Principal, token string) {
 func (a *Authenticator) Confirm(ctx context.Context, p *Principal, token string) error {
 	if p.snapshot == nil || p.providerCheck == nil {
 		return nil
+	}
+	if p.Delegation != nil {
+		return a.confirmDelegation(ctx, p)
 	}
 	err := a.revalidator.Confirm(ctx, p.asProviderSeesIt(), p.byCookie, p.tokenToAskAbout(token))
 	if identity.IsExactly(err, session.ErrTokenEnded) {

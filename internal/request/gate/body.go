@@ -15,7 +15,7 @@ import (
 // This file is about the bodies that Gatehouse reads itself, and those that it leaves unread.
 
 const (
-	// MaxBody is the largest body that Gatehouse reads.
+	// MaxBody is the largest body that Gatehouse reads, but for an MCP message.
 	MaxBody     = 1 << 20
 	bodyTimeout = 30 * time.Second
 	// smallRequest is the size up to which headers, and a body, cost about what their connection does anyway.
@@ -68,15 +68,19 @@ func (v *Visit) readBody(r *http.Request) ([]byte, error) {
 		r.Body = http.NoBody
 		return []byte{}, nil
 	}
-	if r.ContentLength > MaxBody {
-		return nil, identity.ErrTooLarge
+	limit, errTooLarge := int64(MaxBody), identity.ErrTooLarge
+	if v.needs.HasTools() {
+		limit, errTooLarge = maxToolBody, errToolBodyTooLarge
+	}
+	if r.ContentLength > limit {
+		return nil, errTooLarge
 	}
 	// The server has no such limit, since an app's uploads may take as long as they like.
 	deadline := time.Now().Add(bodyTimeout)
 	if v.awaitsBody() {
 		v.setReadDeadline(deadline)
 	}
-	data, err := v.readWithinBounds(r)
+	data, err := v.readWithinBounds(r, limit)
 	_, tooLarge := errors.AsType[*http.MaxBytesError](err)
 	switch refusal, refused := errors.AsType[*identity.Error](err); {
 	case err == nil:
@@ -86,7 +90,7 @@ func (v *Visit) readBody(r *http.Request) ([]byte, error) {
 	case refused:
 		return nil, refusal
 	case tooLarge:
-		return nil, identity.ErrTooLarge
+		return nil, errTooLarge
 	case errors.Is(err, os.ErrDeadlineExceeded) && time.Now().Before(deadline):
 		return nil, errTooManyLarge // It was evicted.
 	}
@@ -94,9 +98,9 @@ func (v *Visit) readBody(r *http.Request) ([]byte, error) {
 }
 
 // readWithinBounds reads a small request at once. A large one needs a place first.
-func (v *Visit) readWithinBounds(r *http.Request) ([]byte, error) {
-	source, data := http.MaxBytesReader(v.W, r.Body, MaxBody), new(bytes.Buffer)
-	if v.route == appRoute && v.principal != nil {
+func (v *Visit) readWithinBounds(r *http.Request, limit int64) ([]byte, error) {
+	source, data := http.MaxBytesReader(v.W, r.Body, limit), new(bytes.Buffer)
+	if v.route == appRoute && v.principal != nil && !v.needs.HasTools() {
 		_, err := data.ReadFrom(source) // The app's traffic is limited only where a rule says so.
 		return data.Bytes(), err
 	}
@@ -109,6 +113,8 @@ func (v *Visit) readWithinBounds(r *http.Request) ([]byte, error) {
 	places := v.gate.largeOfUsers
 	if v.principal == nil {
 		places = v.gate.largeOfStrangers
+	} else if v.route == appRoute {
+		places = v.gate.largeToolCalls
 	}
 	v.body.release()
 	leave, err := places.Enter(v.Context, v.stopReading)

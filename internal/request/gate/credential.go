@@ -58,6 +58,9 @@ func (v *Visit) readCredential() (*authn.Principal, error) {
 	case scheme == bearerScheme:
 		v.token = value
 		return a.Bearer(v.Context, value, v)
+	case scheme == basicScheme:
+		v.byBasic = true
+		return a.BasicKey(v.Context, basicPassword(value))
 	case scheme == keyScheme:
 		return a.Key(v.Context, value)
 	case len(inQuery) > 1 || (len(inQuery) == 1 && a.IsKey(inQuery[0])):
@@ -85,6 +88,14 @@ func (v *Visit) checkScope(p *authn.Principal) error {
 	switch {
 	case p.CSRF != "":
 		return v.checkCSRF(p)
+	case v.byBasic && v.isUnsafe() && v.site() == otherSite:
+		return errBasicFromElsewhere
+	case p.Credential == identity.PersonalKey && p.Delegation != nil:
+		return v.checkKeyLimits(p.Delegation)
+	case p.Delegation != nil:
+		return v.checkResource(p.Delegation)
+	case v.needs.Resource != nil && !v.needs.OtherTokens && v.token != "" && !p.IsKey():
+		return errOtherToken
 	case p.Launch != nil && (own || !p.Launch.Covers(v.path)):
 		return identity.ErrForbidden.Saying("A launch token is for the app's routes under its own path prefix.")
 	case p.Shared && own && !v.route.AcceptsShared:
@@ -107,12 +118,24 @@ func (v *Visit) confirm(needs *policy.Needs) {
 	}
 	if v.rejection, v.confirmedAt = v.gate.authn.Confirm(v.Context, v.principal, v.token), time.Now(); v.rejection != nil {
 		v.principal = nil
+	} else if v.principal.Delegation != nil && v.gate.settings.UsesSSO() {
+		v.principal, v.rejection = v.rereadDelegation()
 	}
+}
+
+// rereadDelegation follows a check with the provider, which may have changed the rights of a key's or a grant's user.
+func (v *Visit) rereadDelegation() (*authn.Principal, error) {
+	p, err := v.gate.authn.Reread(v.Context, v.principal)
+	if err != nil {
+		return nil, err
+	}
+	return v.checkTenant(p)
 }
 
 const (
 	bearerScheme = "Bearer"
 	keyScheme    = "ApiKey"
+	basicScheme  = "Basic"
 )
 
 // authorization returns the Authorization header's parts, or no scheme if the header is the app's own.
@@ -121,18 +144,23 @@ func (v *Visit) authorization() (scheme, value string) {
 		return "", ""
 	}
 	for _, line := range v.R.Header["Authorization"] {
-		name, rest := line, ""
-		if gap := strings.IndexAny(line, " \t"); gap >= 0 {
-			name, rest = line[:gap], strings.TrimSpace(line[gap:])
-		}
-		switch {
+		switch name, rest := splitAuthorization(line); {
 		case strings.EqualFold(name, bearerScheme):
 			return bearerScheme, rest
 		case strings.EqualFold(name, keyScheme):
 			return keyScheme, rest
+		case strings.EqualFold(name, basicScheme) && v.needs.Basic:
+			return basicScheme, rest
 		}
 	}
 	return "", ""
+}
+
+func splitAuthorization(line string) (scheme, value string) {
+	if gap := strings.IndexAny(line, " \t"); gap >= 0 {
+		return line[:gap], strings.TrimSpace(line[gap:])
+	}
+	return line, ""
 }
 
 // checkCSRF makes a request that could change something prove that the page behind it is ours.

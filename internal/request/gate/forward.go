@@ -5,6 +5,7 @@ import (
 	"maps"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -83,6 +84,7 @@ func (g *Gate) forwardAuth(v *Visit, route string) bool {
 	case err == nil:
 		h["Cache-Control"] = v.headerValue("no-store")
 		v.addAppHeaders(h)
+		v.addWithhold(h, route != verifyPath && route != verifyNginxPath)
 		v.abandonBody()
 		v.W.WriteHeader(http.StatusOK)
 	case route == verifyNginxPath:
@@ -91,6 +93,24 @@ func (g *Gate) forwardAuth(v *Visit, route string) bool {
 		v.Refuse(err)
 	}
 	return true
+}
+
+// addWithhold names the request's headers that the proxy should keep from the app, as the other doors do.
+func (v *Visit) addWithhold(h http.Header, forEnvoy bool) {
+	var names []string
+	if v.withholdsAuthorization() {
+		names = append(names, "authorization")
+	}
+	if slices.ContainsFunc(v.R.Header["X-Api-Key"], v.gate.authn.IsKey) {
+		names = append(names, "x-api-key")
+	}
+	switch {
+	case names == nil:
+	case forEnvoy:
+		h.Set("X-Envoy-Auth-Headers-To-Remove", strings.Join(names, ","))
+	default:
+		h.Set(headerPrefix+"Withhold", strings.Join(names, ","))
+	}
 }
 
 // readOriginalRequest guesses nothing: a missing method taken for GET would skip the CSRF check.

@@ -51,7 +51,7 @@ type Gate struct {
 	routes []Route
 
 	// These bound the large requests that Gatehouse holds in memory. Strangers cannot take the places of users.
-	largeOfStrangers, largeOfUsers *room.Room
+	largeOfStrangers, largeOfUsers, largeToolCalls *room.Room
 
 	keyHolders    keyHolders
 	warnUntrusted sync.Once
@@ -68,7 +68,7 @@ func New(
 	}
 	g.tenantOrigin = func(host string) string { return g.TenantOrigin(context.Background(), host) }
 	g.proxy = g.newProxy()
-	g.largeOfStrangers, g.largeOfUsers = room.New(largeRequests), room.New(largeRequests)
+	g.largeOfStrangers, g.largeOfUsers, g.largeToolCalls = room.New(largeRequests), room.New(largeRequests), room.New(largeRequests)
 	g.own.HandleFunc("/", g.noRoute)
 	g.routes = forwardAuthRoutes()
 	return g
@@ -159,14 +159,23 @@ func (v *Visit) count(start time.Time, err *error) {
 
 // decideBy takes the needs of the rule table, or of a lone rule, whose path values are a ServeMux's.
 func (v *Visit) decideBy(needs policy.Needs, lone bool) error {
-	if v.needs = needs; len(needs.Groups) > 0 {
+	if v.needs = needs; len(needs.Groups) > 0 || needs.HasTools() {
 		v.R = v.R.WithContext(v.R.Context()) // Reading the body replaces it.
 	}
+	if needs.Resource != nil && v.hasForeignOrigin() {
+		return errForeignOrigin
+	}
 	v.authenticate()
-	if err := v.admit(&v.needs, v.R, lone); err != nil || !v.body.complete.Load() || v.explanation != nil {
+	if err := v.admit(&v.needs, v.R, lone); err != nil {
 		return err
 	}
-	return v.checkReadBody()
+	if err := v.admitTool(); err != nil {
+		return err
+	}
+	if v.body.complete.Load() && v.explanation == nil {
+		return v.checkReadBody()
+	}
+	return nil
 }
 
 // checkPath is for a visit that no rule is matched to.

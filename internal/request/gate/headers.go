@@ -195,7 +195,10 @@ func (v *Visit) removeUploads() {
 // withholdsAuthorization keeps keys from the app, and tokens that were refused. A good token is passed on.
 func (v *Visit) withholdsAuthorization() bool {
 	scheme, _ := v.authorization()
-	return scheme != "" && (v.principal == nil || v.principal.Credential != identity.Token)
+	if scheme == "" {
+		return slices.ContainsFunc(v.R.Header["Authorization"], v.carriesKey)
+	}
+	return v.principal == nil || v.principal.Credential != identity.Token
 }
 
 // connectionOptions drops our headers from a Connection header, where they would ask the next proxy to remove them.

@@ -63,5 +63,5 @@ func (v *Visit) countWrongKey() {
 }
 
 func looksLikeToken(value string) bool {
-	return strings.Count(value, ".") == 2 || strings.HasPrefix(value, session.LaunchPrefix)
+	return strings.Count(value, ".") == 2 || strings.HasPrefix(value, session.LaunchPrefix) || strings.HasPrefix(value, session.OAuthAccessPrefix)
 }

@@ -90,6 +90,11 @@ func (v *Visit) ThrottleFailures(endpoint string, attempt func() error) error {
 	return v.try(config.TierAuth, v.authKey(endpoint, ""), isFailure, attempt)
 }
 
+// ThrottleUserFailures is ThrottleFailures for a caller who is signed in. It counts by user too.
+func (v *Visit) ThrottleUserFailures(endpoint string, attempt func() error) error {
+	return v.ThrottleFailures(endpoint, func() error { return v.try(config.TierAuth, endpoint+" "+v.principal.UserID, isFailure, attempt) })
+}
+
 // ThrottleSuccesses counts an attempt against a tier only if it succeeds, so no one but the key's owner can spend it.
 func (v *Visit) ThrottleSuccesses(tier, key string, attempt func() error) error {
 	return v.try(tier, key, func(err error) bool { return err == nil }, attempt)

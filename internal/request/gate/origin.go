@@ -123,6 +123,12 @@ func (v *Visit) addCORS(h http.Header) {
 	}
 }
 
+// allowAnyOrigin lets any page read a reply, as long as it sends no cookie.
+func allowAnyOrigin(h http.Header) {
+	h.Set("Access-Control-Allow-Origin", "*")
+	h.Del("Access-Control-Allow-Credentials")
+}
+
 // isPreflight reports a CORS preflight from an allowed origin. It carries no credential, so the gate answers it
 // and the app is never called.
 func (v *Visit) isPreflight() bool {

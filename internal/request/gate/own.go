@@ -14,7 +14,7 @@ import (
 
 // Route is one of Gatehouse's own routes. Its zero Rule needs a signed-in user, so none is public by accident.
 type Route struct {
-	// Method and Path are a ServeMux pattern, without base_path.
+	// Method and Path are a ServeMux pattern, without base_path. A path under /.well-known/ gets none.
 	Method, Path string
 	Rule         policy.Rule
 	// Summary goes into the OpenAPI document. So do Query and Status, for a route that is not JSON.
@@ -35,6 +35,11 @@ type Route struct {
 	AcceptsShared bool
 	// AcceptsInternal does the same for the internal key.
 	AcceptsInternal bool
+	// AcceptsPersonalKey does the same for a personal key.
+	AcceptsPersonalKey bool
+	// OAuthEndpoint marks a route that OAuth clients call. It reads no credential, so any origin may call it, and
+	// its refusals have the form of RFC 6749.
+	OAuthEndpoint bool
 	// Serve writes the reply, or returns the refusal to write.
 	Serve func(*Visit) error
 }
@@ -42,7 +47,18 @@ type Route struct {
 // Add registers a route.
 func (g *Gate) Add(route Route) {
 	g.routes = append(g.routes, route)
-	g.own.HandleFunc(route.Method+" "+g.settings.Path(route.Path), func(_ http.ResponseWriter, r *http.Request) {
+	path := g.settings.Path(route.Path)
+	if isDiscoveryPath(route.Path) {
+		path = route.Path
+	}
+	if route.OAuthEndpoint {
+		g.own.HandleFunc(http.MethodOptions+" "+path, func(_ http.ResponseWriter, r *http.Request) {
+			v := r.Context().(*Visit)
+			v.route = &route
+			v.answerPreflight()
+		})
+	}
+	g.own.HandleFunc(route.Method+" "+path, func(_ http.ResponseWriter, r *http.Request) {
 		v := r.Context().(*Visit)
 		v.R = r // It has the path's values.
 		if err := v.serve(&route); err != nil {
@@ -56,6 +72,9 @@ func (g *Gate) Routes() []Route { return g.routes }
 
 // ownRoute returns the path without base_path, and whether it is Gatehouse's.
 func (g *Gate) ownRoute(path string) (string, bool) {
+	if g.settings.UsesOAuth() && isDiscoveryPath(path) {
+		return path, true
+	}
 	route, ok := strings.CutPrefix(path, g.settings.BasePath)
 	return route, ok && (strings.HasPrefix(route, "/api/auth/") || strings.HasPrefix(route, "/auth/") ||
 		(*g.settings.UsersAlias && (route == "/api/users" || strings.HasPrefix(route, "/api/users/"))))
@@ -79,13 +98,17 @@ func (v *Visit) serve(route *Route) error {
 	if !route.Rule.Public {
 		v.Context = store.WithGuard(v.Context, v.guardWrite)
 	}
-	v.authenticate()
+	if route.OAuthEndpoint {
+		allowAnyOrigin(v.W.Header())
+	} else {
+		v.authenticate()
+	}
 	// What only shows something can do without the tenant. What changes something cannot.
 	if err := v.findTenant(); err != nil && v.isUnsafe() {
 		return err
 	}
 	// Without this, another site could sign a browser in to an account of its choosing.
-	if !v.byHeader && v.isUnsafe() && v.principal == nil && v.site() == otherSite {
+	if !route.OAuthEndpoint && !v.byHeader && v.isUnsafe() && v.principal == nil && v.site() == otherSite {
 		return identity.ErrCSRF.Saying("The request came from another site. If that site is yours, add it to allowed_origins.")
 	}
 	if err := v.takeOwnRoute(); err != nil {

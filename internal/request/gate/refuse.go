@@ -21,7 +21,11 @@ func (v *Visit) addOwnHeaders(h http.Header) {
 	if id := v.requestID(); id != "" {
 		h.Set(requestIDHeader, id)
 	}
-	v.addCORS(h)
+	if v.route.OAuthEndpoint {
+		allowAnyOrigin(h)
+	} else {
+		v.addCORS(h)
+	}
 }
 
 // Own returns the visit behind a request that the gate passed on, for a handler that is Gatehouse's after all.
@@ -43,6 +47,9 @@ func (v *Visit) refuse(w http.ResponseWriter, err error) {
 	switch e, signIn := v.prepareRefusal(w.Header(), err); {
 	case signIn:
 		w.WriteHeader(http.StatusFound)
+	case v.route.OAuthEndpoint:
+		WriteJSON(w, e.Status, oauthErrorOf(e))
+	case v.message != nil && v.refuseMessage(w, e):
 	case v.IsNavigation():
 		v.gate.RefusalPage(w, v, e)
 	default:
@@ -67,12 +74,28 @@ func (v *Visit) prepareRefusal(h http.Header, err error) (e *identity.Error, sig
 		h.Set("Location", v.SignInLink(v.returnAddress()))
 		return e, true
 	}
+	h["Www-Authenticate"] = v.challenges(e)
+	return e, false
+}
+
+// challenges says how to authenticate. Some clients and proxies read only the first.
+func (v *Visit) challenges(e *identity.Error) []string {
+	const basic = `Basic realm="gatehouse"`
 	challenge := `Bearer realm="gatehouse"`
 	if v.byHeader && !errors.Is(e, identity.ErrInvalidCredentials) {
 		challenge += `, error="invalid_token"`
 	}
-	h.Set("WWW-Authenticate", challenge)
-	return e, false
+	metadata := v.resourceMetadataURL()
+	if metadata != "" {
+		challenge += `, resource_metadata="` + metadata + `"`
+	}
+	switch {
+	case v.route.OAuthEndpoint, v.needs.Basic && metadata == "":
+		return []string{basic}
+	case v.needs.Basic:
+		return []string{challenge, basic}
+	}
+	return []string{challenge}
 }
 
 // canComeBack reports whether this is a browser that could be sent elsewhere, and then repeat the request with a new cookie.
@@ -80,8 +103,8 @@ func (v *Visit) canComeBack() bool {
 	return (v.method == http.MethodGet || v.method == http.MethodHead) && v.IsNavigation() && !v.byHeader
 }
 
-// MissingFeatures returns the features that the visit was refused for.
-func (v *Visit) MissingFeatures() []string {
+// missingFeatures returns the features that the visit was refused for.
+func (v *Visit) missingFeatures() []string {
 	return slices.DeleteFunc(slices.Clone(v.askedFeatures), func(feature string) bool {
 		return v.principal != nil && slices.Contains(v.principal.Features, feature)
 	})
@@ -123,10 +146,16 @@ func (g *Gate) ReturnQuery(returnTo string) string {
 
 // Redirect sends the browser to exactly this address. http.Redirect would tidy it.
 func (v *Visit) Redirect(address string) error {
-	status := http.StatusFound
 	if v.method == http.MethodPost {
-		status = http.StatusSeeOther
+		return v.SeeOther(address)
 	}
+	return v.redirect(http.StatusFound, address)
+}
+
+// SeeOther is Redirect with 303, whatever the request's method.
+func (v *Visit) SeeOther(address string) error { return v.redirect(http.StatusSeeOther, address) }
+
+func (v *Visit) redirect(status int, address string) error {
 	v.W.Header().Set("Location", address)
 	v.W.WriteHeader(status)
 	return nil

@@ -43,8 +43,17 @@ type stream struct {
 	uploading, streaming, endless, finished bool
 }
 
-// require admits the visit to a Require inside the app. A tier that has counted the visit does not count it again.
+// require admits the visit to a Require inside the app.
 func (v *Visit) require(needs policy.Needs, r *http.Request) error {
+	if err := v.admitFurther(&needs, r); err != nil {
+		return err
+	}
+	return v.reserve(needs.Meters)
+}
+
+// admitFurther holds an admitted visit to more needs, now and for as long as it lasts. A tier that has counted the
+// visit does not count it again.
+func (v *Visit) admitFurther(needs *policy.Needs, r *http.Request) error {
 	s := &v.stream
 	s.mu.Lock()
 	earlier := s.required
@@ -53,15 +62,12 @@ func (v *Visit) require(needs policy.Needs, r *http.Request) error {
 		counts := func(n policy.Needs) bool { return slices.Contains(n.RateLimits, tier) }
 		return counts(v.needs) || slices.ContainsFunc(earlier, counts)
 	})
-	if err := v.admit(&needs, r, true); err != nil {
-		return err
-	}
-	if err := v.reserve(needs.Meters); err != nil {
+	if err := v.admit(needs, r, true); err != nil {
 		return err
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.required = append(s.required, needs)
+	s.required = append(s.required, *needs)
 	return nil
 }
 

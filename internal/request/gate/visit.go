@@ -12,6 +12,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/mcp"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/request/authn"
@@ -48,8 +49,11 @@ type Visit struct {
 	rejection error
 	// byHeader is set when the credential, good or bad, was not a cookie.
 	byHeader bool
+	byBasic  bool
 	// token is the bearer token, wherever it was given.
 	token string
+	// message is the MCP message in the body, if a rule with tools has read one.
+	message *mcp.Message
 	// confirmedAt is when the provider was asked about this very request, if it was.
 	confirmedAt time.Time
 	// admitted is set once one of Gatehouse's own routes has let the caller in.

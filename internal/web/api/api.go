@@ -9,6 +9,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/gatehouse/gatehouse/internal/account/admission"
+	"github.com/gatehouse/gatehouse/internal/account/delegation"
 	"github.com/gatehouse/gatehouse/internal/account/factor"
 	"github.com/gatehouse/gatehouse/internal/account/invite"
 	"github.com/gatehouse/gatehouse/internal/account/linking"
@@ -45,17 +46,18 @@ type API struct {
 	Meters   *plan.Meters
 	Billing  *billing.Service
 
-	Users     *users.Service
-	Admission *admission.Service
-	Factors   *factor.Service
-	SignIns   *signin.Service
-	Links     *linking.Service
-	Passkeys  *passkey.Service
-	Passwords *passwords.Service
-	Profiles  *profile.Service
-	Signups   *signup.Service
-	Manage    *manage.Service
-	Invites   *invite.Service
+	Users       *users.Service
+	Admission   *admission.Service
+	Factors     *factor.Service
+	SignIns     *signin.Service
+	Links       *linking.Service
+	Passkeys    *passkey.Service
+	Passwords   *passwords.Service
+	Profiles    *profile.Service
+	Signups     *signup.Service
+	Manage      *manage.Service
+	Invites     *invite.Service
+	Delegations *delegation.Service
 
 	gate    *gate.Gate
 	schemas huma.Registry

@@ -18,7 +18,7 @@ type me struct {
 	PreferredUsername string                `json:"preferred_username"`
 	Groups            []identity.Membership `json:"groups"`
 	Roles             []string              `json:"roles" doc:"The roles in the provider's token."`
-	ExpiresIn         *int                  `json:"expires_in" doc:"Seconds until a refresh is due; null for a key."`
+	ExpiresIn         *int                  `json:"expires_in" doc:"Seconds until a refresh is due; null for a key that does not expire."`
 	Usage             map[string]plan.Usage `json:"usage" doc:"By meter."`
 	PlanDetails       *planInfo             `json:"plan_details" doc:"Null for a key, and if there are no plans."`
 }
@@ -47,7 +47,13 @@ func (a *API) me(v *gate.Visit, _ *none) (*me, error) {
 	if reply.Usage, err = a.Meters.Usage(v, id.UserID, id.Plan); err != nil {
 		return nil, err
 	}
+	if id.IsDelegated() {
+		reply.User.IsAdmin = false
+	}
 	expiry := id.ExpiresAt
+	if expiry.IsZero() {
+		return reply, nil
+	}
 	if id.Credential == identity.Cookie {
 		// A refresh moves this without touching the cached identity.
 		expiry, err = a.Sessions.ExpiryOf(v, id.SessionID)

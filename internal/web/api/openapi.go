@@ -33,7 +33,7 @@ func (a *API) buildDocument() *huma.OpenAPI {
 		},
 		Servers: []*huma.Server{{URL: cmp.Or(a.Settings.Link(""), "/")}},
 		Components: &huma.Components{Schemas: a.schemas, SecuritySchemes: map[string]*huma.SecurityScheme{
-			"bearer":      {Type: "http", Scheme: "bearer", Description: "An access token, or the static API key."},
+			"bearer":      {Type: "http", Scheme: "bearer", Description: "An access token, or the static API key. GET /me also takes a personal key."},
 			"internalKey": {Type: "apiKey", In: "header", Name: "X-API-Key", Description: "The internal API key."},
 			"cookie":      {Type: "apiKey", In: "cookie", Name: gate.SessionCookie},
 		}},
@@ -55,6 +55,9 @@ func (a *API) operation(route gate.Route) *huma.Operation {
 	}
 	if route.Rule.Public {
 		op.Security = append(op.Security, map[string][]string{})
+	}
+	if route.OAuthEndpoint {
+		describeOAuthEndpoint(op, route)
 	}
 	if route.Rule.Admin {
 		op.Description = "Needs a system admin."
@@ -86,12 +89,27 @@ func (a *API) operation(route gate.Route) *huma.Operation {
 	for _, name := range route.Query {
 		op.Parameters = append(op.Parameters, textParam(name, "query", false))
 	}
+	if route.OAuthEndpoint {
+		reply.Content = asJSON(&huma.Schema{Type: huma.TypeObject})
+	}
 	if reply.Description = http.StatusText(status); status == http.StatusFound {
 		reply.Headers = textHeaders("Location")
 	}
 	op.Responses[strconv.Itoa(status)] = reply
 	a.addParticulars(op, route.Method+" "+strings.TrimPrefix(original, prefix))
 	return op
+}
+
+// describeOAuthEndpoint leaves the fields to the RFCs, which clients are written against.
+func describeOAuthEndpoint(op *huma.Operation, route gate.Route) {
+	object, text := &huma.Schema{Type: huma.TypeObject}, &huma.Schema{Type: huma.TypeString}
+	op.Security, op.RequestBody = []map[string][]string{{}}, &huma.RequestBody{Required: true, Content: asJSON(object)}
+	if route.Form {
+		op.RequestBody.Content = map[string]*huma.MediaType{"application/x-www-form-urlencoded": {Schema: object}}
+	}
+	op.Responses["default"].Content = asJSON(&huma.Schema{
+		Type: huma.TypeObject, Required: []string{"error"}, Properties: map[string]*huma.Schema{"error": text, "error_description": text},
+	})
 }
 
 // addParticulars describes what a route reads or writes by itself, which its types do not show.
@@ -126,8 +144,8 @@ func (a *API) addParticulars(op *huma.Operation, pattern string) {
 // tags groups the routes by the first segment of their path. One that is not listed is about signing in or up.
 var tags = map[string]string{
 	"health": "meta", "config": "meta", "jwks": "meta", "client-aliases": "meta", "openapi.json": "meta",
-	"me": "account", "change-password": "account", "sessions": "account", "launch-tokens": "account",
-	"passkeys": "factors", "totp": "factors", "verify": "forward-auth",
+	"me": "account", "change-password": "account", "sessions": "account", "launch-tokens": "account", "keys": "account", "grants": "account",
+	"passkeys": "factors", "totp": "factors", "verify": "forward-auth", "oauth": "oauth",
 	"plans": "plans", "checkout": "plans", "billing-portal": "plans", "webhook": "plans", "usage": "plans",
 	"users": "users", "groups": "groups", "tenants": "tenants", "audit": "audit",
 }

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 )
@@ -11,10 +12,11 @@ import (
 // option adjusts a route.
 type option func(*gate.Route)
 
-func ownLimit(r *gate.Route)        { r.OwnLimit = true }
-func endsSession(r *gate.Route)     { r.EndsSession = true }
-func acceptsShared(r *gate.Route)   { r.AcceptsShared = true }
-func acceptsInternal(r *gate.Route) { r.AcceptsInternal = true }
+func ownLimit(r *gate.Route)           { r.OwnLimit = true }
+func endsSession(r *gate.Route)        { r.EndsSession = true }
+func acceptsShared(r *gate.Route)      { r.AcceptsShared = true }
+func acceptsPersonalKey(r *gate.Route) { r.AcceptsPersonalKey = true }
+func acceptsInternal(r *gate.Route)    { r.AcceptsInternal = true }
 
 // addRoutes is the whole JSON API. A route cannot be added without saying who may call it.
 func (a *API) addRoutes() {
@@ -53,7 +55,7 @@ func (a *API) addRoutes() {
 		Status: http.StatusOK, Summary: "OpenID Connect back-channel logout: a form with the provider's logout_token",
 	})
 
-	add("GET /me", signedIn, ok(a.me), "Who is calling", acceptsShared)
+	add("GET /me", signedIn, ok(a.me), "Who is calling", acceptsShared, acceptsPersonalKey)
 	add("PATCH /me", signedIn, ok(a.updateMe), "Change one's profile")
 	add("DELETE /me", signedIn, ok(a.deleteMe), "Delete one's account; needs a recent sign-in")
 	add("GET /sessions", signedIn, ok(a.ownSessions), "List one's sessions")
@@ -74,6 +76,20 @@ func (a *API) addRoutes() {
 	add("POST /totp", signedIn, ok(own(a.enrolTOTP)), "Begin to add a second factor; needs a recent sign-in")
 	add("POST /totp/confirm", signedIn, ok(own(a.confirmTOTP)), "Turn the second factor on with its first code")
 	add("DELETE /totp", signedIn, ok(own(a.removeOwnTOTP)), "Remove one's second factor; needs a recent sign-in")
+
+	if a.Settings.PersonalKeys {
+		add("POST /keys", signedIn, replies(http.StatusCreated, own(a.createPersonalKey)), "Make a personal key; needs a recent sign-in")
+		add("GET /keys", signedIn, ownList(a.keysOf), "List one's personal keys")
+		add("DELETE /keys/{id}", signedIn, a.revokeOwn(identity.PersonalKey), "Revoke a personal key")
+		add("GET /users/{id}/keys", admin, usersList(a, a.keysOf), "List a user's personal keys")
+		add("DELETE /users/{id}/keys/{key_id}", admin, ok(a.revokeUsersKey), "Revoke one of a user's personal keys")
+	}
+	if a.Settings.UsesOAuth() {
+		add("GET /grants", signedIn, ownList(a.grantsOf), "List the OAuth clients that one has let in")
+		add("DELETE /grants/{id}", signedIn, a.revokeOwn(identity.OAuthToken), "Revoke an OAuth client's grant")
+		add("GET /users/{id}/grants", admin, usersList(a, a.grantsOf), "List the OAuth clients that a user has let in")
+		add("DELETE /users/{id}/grants/{grant_id}", admin, ok(a.revokeUsersGrant), "Revoke one of a user's grants")
+	}
 
 	// Where users make their own groups, the handlers ask for more if a group is not one of those.
 	maker, owner, remover := admin, admin, groupAdmin

@@ -60,11 +60,9 @@ func (p *Pages) newKey(v *gate.Visit) (kit.Outcome, error) {
 	if err != nil {
 		return kit.Outcome{}, identity.Invalid("grace", "Choose when the old key stops.")
 	}
-	var expiry *time.Time
-	if day, err := kit.ParseDay("expires_at", kit.Posted(v, "expires_at")); err != nil {
+	expiry, err := postedExpiry(v)
+	if err != nil {
 		return kit.Outcome{}, err
-	} else if !day.IsZero() {
-		expiry = &day
 	}
 	// A browser sends the form again when its page is reloaded, and that must not end the key that was just copied.
 	if current, err := p.Groups.Key(v, kit.PathID(v)); identity.IsOutage(err) {
@@ -77,6 +75,15 @@ func (p *Pages) newKey(v *gate.Visit) (kit.Outcome, error) {
 		Title: "Copy it now", Intro: "It is not shown again. Send it in the X-API-Key header.", Facts: []kit.Fact{p.keyReach(v)},
 		Code: key, Download: "api-key.txt", Button: &kit.Link{Text: "I have copied it", URL: kit.OwnPath(v)},
 	}}}}, err
+}
+
+// postedExpiry returns nil for a key that is never to expire.
+func postedExpiry(v *gate.Visit) (*time.Time, error) {
+	day, err := kit.ParseDay("expires_at", kit.Posted(v, "expires_at"))
+	if day.IsZero() {
+		return nil, err
+	}
+	return &day, nil
 }
 
 func (p *Pages) deleteKey(v *gate.Visit) (kit.Outcome, error) {

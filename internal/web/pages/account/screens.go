@@ -3,6 +3,7 @@
 package account
 
 import (
+	"github.com/gatehouse/gatehouse/internal/account/delegation"
 	"github.com/gatehouse/gatehouse/internal/account/factor"
 	"github.com/gatehouse/gatehouse/internal/account/invite"
 	"github.com/gatehouse/gatehouse/internal/account/linking"
@@ -30,19 +31,20 @@ const (
 // Pages holds what the handlers share. The wiring sets every field.
 type Pages struct {
 	*kit.Kit
-	DB        *store.DB
-	Sessions  *session.Service
-	Groups    *group.Service
-	Meters    *plan.Meters
-	Billing   *billing.Service
-	Users     *users.Service
-	Factors   *factor.Service
-	Passkeys  *passkey.Service
-	Passwords *passwords.Service
-	Profiles  *profile.Service
-	Manage    *manage.Service
-	Links     *linking.Service
-	Invites   *invite.Service
+	DB          *store.DB
+	Sessions    *session.Service
+	Groups      *group.Service
+	Meters      *plan.Meters
+	Billing     *billing.Service
+	Users       *users.Service
+	Factors     *factor.Service
+	Passkeys    *passkey.Service
+	Passwords   *passwords.Service
+	Profiles    *profile.Service
+	Manage      *manage.Service
+	Links       *linking.Service
+	Invites     *invite.Service
+	Delegations *delegation.Service
 	// BeginLink returns the address at which the caller signs in to a provider, to link it.
 	BeginLink func(v *gate.Visit, providerID string) (string, error)
 }
@@ -55,6 +57,13 @@ func (p *Pages) Add() {
 	p.AddScreen(kit.AccountPath, signedIn, p.profilePage, kit.Actions{"profile": p.saveProfile, "email": p.changeEmail, "delete": p.DeleteAccount})
 	p.addSecurityScreens(signedIn)
 	p.AddScreen(kit.SessionsPath, signedIn, p.sessionsPage, kit.Actions{"end": p.endOwnSession, "end-all": p.endOwnSessions})
+	caller := func(v *gate.Visit) string { return v.Identity().UserID }
+	if p.Settings.PersonalKeys {
+		p.AddScreen(kit.KeysPath, signedIn, p.keysPage, p.RevokeActions(caller, kit.Actions{"create": p.createPersonalKey}))
+	}
+	if p.Settings.UsesOAuth() {
+		p.AddScreen(kit.AppsPath, signedIn, p.appsPage, p.RevokeActions(caller, kit.Actions{}))
+	}
 	p.AddScreen(kit.PlanPath, signedIn, p.planPage, kit.Actions{"checkout": p.checkout, "portal": p.openPortal})
 	p.AddScreen(kit.OwnGroupsPath, signedIn, p.ownGroupsPage, kit.Actions{
 		"create": p.createTeam, "leave": p.leaveGroup, "accept": p.acceptWaiting, "decline": p.declineWaiting,

@@ -65,6 +65,9 @@ func (p *Pages) passwordSection(v *gate.Visit, hasPasskeys, hasLinks bool) *kit.
 		kit.Field{Name: "current_password", Label: "Current password", Type: "password", Autocomplete: "current-password"},
 		next,
 	)}
+	if p.Settings.PersonalKeys || p.Settings.UsesOAuth() {
+		password.Intro = "Changing it signs you out everywhere else, and revokes any keys and connected apps."
+	}
 	if p.Settings.UsesSSO() {
 		password.Form.Fields = append(password.Form.Fields, kit.Field{
 			Name: "totp", Label: "Single sign-on code", Type: "text", InputMode: "numeric", Autocomplete: "one-time-code", Optional: true,

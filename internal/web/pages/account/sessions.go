@@ -23,6 +23,9 @@ func (p *Pages) SessionsSection(v *gate.Visit, userID string) (*kit.Section, err
 	if s.Form != nil && userID == v.Identity().UserID {
 		s.Form.Submit += " else"
 	}
+	if s.Form != nil && p.Settings.UsesOAuth() {
+		s.Form.Submit += ", and disconnect apps"
+	}
 	return s, err
 }
 

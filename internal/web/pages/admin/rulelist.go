@@ -21,6 +21,11 @@ func (p *Pages) ruleSections(v *gate.Visit) ([]*kit.Section, error) {
 		for _, slug := range rule.Groups {
 			namedBy[slug] = append(namedBy[slug], rule.Match)
 		}
+		for _, name := range slices.Sorted(maps.Keys(rule.Tools)) {
+			for _, slug := range rule.Tools[name].Groups {
+				namedBy[slug] = append(namedBy[slug], "the tool "+name)
+			}
+		}
 	}
 	groups, missing := &kit.Table{Columns: []string{"Group", "Named by"}}, map[string]bool{}
 	for _, slug := range slices.Sorted(maps.Keys(namedBy)) {
@@ -110,6 +115,14 @@ func (p *Pages) describeRest(r policy.Rule, inherited []policy.Rule) string {
 	rest.addIf(wider != nil, "Also what is needed at ", strings.Join(wider, " and "), ".")
 	rest.addIf(!*r.Inherit, "Wider rules do not apply.")
 	rest.addIf(r.APIKeys, "Takes groups' API keys.")
+	rest.addIf(r.Basic, "Takes a key as the Basic password.")
+	rest.addIf(r.OAuth, "Is an OAuth resource.")
+	rest.addIf(r.OtherTokens, "Takes sessions' tokens too.")
+	for _, name := range slices.Sorted(maps.Keys(r.Tools)) {
+		tool := r.Tools[name].AsRule()
+		tool.Inherit = new(true)
+		rest = append(rest, strings.TrimSpace("The tool "+name+": "+p.describeNeeds(tool)+". "+p.describeRest(tool, nil)))
+	}
 	rest.addIf(r.QueryToken, "Takes a token in the query.")
 	rest.addIf(r.Consume != "", "Spends one of ", p.Settings.Label(r.Consume), ".")
 	rest.addIf(r.RateLimit != "", "Counts against the rate limit ", r.RateLimit, ".")

@@ -52,11 +52,11 @@ func (p *Pages) Add() {
 	p.AddScreen(kit.UsersPath, admin, p.usersPage, p.Account.InvitationActions(kit.Actions{}))
 	p.AddScreen(invitePath, admin, p.invitePage, p.Account.InvitationActions(kit.Actions{"invite": p.invitePeople}))
 	p.AddScreen(kit.UsersPath+"/new", admin, p.newUserPage, kit.Actions{"create": p.createUser})
-	p.AddScreen(kit.UsersPath+"/{id}", admin, p.userPage, p.Account.InvitationActions(kit.Actions{
+	p.AddScreen(kit.UsersPath+"/{id}", admin, p.userPage, p.Account.RevokeActions(kit.PathID, p.Account.InvitationActions(kit.Actions{
 		"profile": p.saveUserProfile, "email": p.saveUserEmail, "access": p.saveUserAccess, "password": p.setUserPassword,
 		"remove-totp": p.removeUserTOTP, "end": p.endUserSession, "end-all": p.endUserSessions,
 		"lock": p.lockUser, "unlock": p.unlockUser, "reset-link": p.newResetLink, "delete": p.deleteUser,
-	}))
+	})))
 	p.AddScreen(kit.GroupsPath, admin, p.groupsPage, kit.Actions{"create": p.createGroup})
 	p.AddScreen(kit.GroupsPath+"/{id}", admin, p.groupPage, groupActions)
 	p.AddScreen(kit.TenantsPath, admin, p.tenantsPage, kit.Actions{"create": p.createTenant})

@@ -41,7 +41,11 @@ func (p *Pages) userPage(v *gate.Visit) (*kit.Page, error) {
 	if p.Settings.UsesSSO() {
 		access.Intro += " A role or tenant in the identity provider's token comes first."
 	}
-	pg.Add(summary, sessions, access, &kit.Section{Title: "Profile", Form: account.ProfileForm(u.Profile, false)}, p.emailSection(u))
+	pg.Add(summary, sessions)
+	if err := p.addDelegations(v, pg, u.ID); err != nil {
+		return nil, err
+	}
+	pg.Add(access, &kit.Section{Title: "Profile", Form: account.ProfileForm(u.Profile, false)}, p.emailSection(u))
 	if p.Settings.ManagesAccounts() {
 		pg.Add(&kit.Section{Title: "Password", Intro: "Setting it signs them out everywhere.", Form: kit.Button("password", "Set password", kit.NewPasswordField("New password"))})
 		pg.Add(&kit.Section{
@@ -59,6 +63,25 @@ func (p *Pages) userPage(v *gate.Visit) (*kit.Page, error) {
 	}
 	pg.Add(kit.Irreversible("delete", "Delete user", "This cancels any subscription, and erases what is stored about them here."))
 	return pg, nil
+}
+
+// addDelegations lists the user's personal keys and connected apps, as far as the site has either.
+func (p *Pages) addDelegations(v *gate.Visit, pg *kit.Page, userID string) error {
+	if p.Settings.PersonalKeys {
+		keys, err := p.Account.KeysSection(v, userID)
+		if err != nil {
+			return err
+		}
+		keys.Title = "Personal keys"
+		pg.Add(keys)
+	}
+	if !p.Settings.UsesOAuth() {
+		return nil
+	}
+	apps, err := p.Account.AppsSection(v, userID)
+	apps.Title = "Connected apps"
+	pg.Add(apps)
+	return err
 }
 
 func (p *Pages) emailSection(u *identity.User) *kit.Section {

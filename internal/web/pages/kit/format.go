@@ -3,14 +3,13 @@ package kit
 import (
 	"cmp"
 	"math"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/dustin/go-humanize"
 	"github.com/dustin/go-humanize/english"
 
-	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/feature/plan"
 )
 
 // This file turns values into words. A server does not know its reader's time zone, so dates are UTC's.
@@ -62,12 +61,5 @@ func (k *Kit) LastUsed(t *time.Time) string {
 	return k.Ago(*t)
 }
 
-// Amount writes a count of a meter. The settings give a meter no unit, so one with a limit in whole MiB is taken for bytes.
-func (k *Kit) Amount(meter string, n int64) string {
-	if slices.ContainsFunc(k.Settings.Plans, func(plan config.Plan) bool {
-		return plan.Limits[meter] > 0 && plan.Limits[meter]%humanize.MiByte == 0
-	}) {
-		return strings.Replace(humanize.IBytes(uint64(max(n, 0))), ".0 ", " ", 1)
-	}
-	return humanize.Comma(n)
-}
+// Amount writes a count of a meter.
+func (k *Kit) Amount(meter string, n int64) string { return plan.Amount(k.Settings, meter, n) }

@@ -18,7 +18,9 @@ const (
 	AccountPath   = "/auth/account"
 	SecurityPath  = AccountPath + "/security"
 	SessionsPath  = AccountPath + "/sessions"
-	PlanPath      = AccountPath + "/plan"
+	PlanPath      = gate.PlanPath
+	KeysPath      = AccountPath + "/keys"
+	AppsPath      = AccountPath + "/apps"
 	OwnGroupsPath = AccountPath + "/groups"
 
 	AdminPath   = "/auth/admin"

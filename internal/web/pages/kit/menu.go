@@ -44,6 +44,12 @@ func markCurrent(links []*Link, address string) []tab {
 
 func (k *Kit) accountTabs() []*Link {
 	tabs := []*Link{k.LinkTo("Profile", AccountPath), k.LinkTo("Security", SecurityPath), k.LinkTo("Sessions", SessionsPath)}
+	if k.Settings.PersonalKeys {
+		tabs = append(tabs, k.LinkTo("Keys", KeysPath))
+	}
+	if k.Settings.UsesOAuth() {
+		tabs = append(tabs, k.LinkTo("Connected apps", AppsPath))
+	}
 	if len(k.Settings.Plans) > 0 {
 		tabs = append(tabs, k.LinkTo("Plan", PlanPath))
 	}

@@ -3,14 +3,12 @@ package kit
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"net/http"
 	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
-	"github.com/gatehouse/gatehouse/internal/feature/plan"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 )
 
@@ -41,7 +39,7 @@ func (k *Kit) RefusalPage(v *gate.Visit, e *identity.Error) *Page {
 
 	switch is := func(target error) bool { return errors.Is(e, target) }; {
 	case is(identity.ErrFeature), is(identity.ErrQuota):
-		return k.upgradePage(v, e)
+		pg.Title, pg.Intro, pg.Button = "Upgrade needed", v.UpgradeText(e), &Link{"See the plans", v.Link(PlanPath)}
 	case is(identity.ErrMFARequired) && id != nil && id.Credential == identity.Cookie:
 		pg.Title, pg.Button = "A second factor is needed", &Link{"Continue", v.SecondFactorLink(screen)}
 	case policy.IsOutsideNetworks(e):
@@ -73,25 +71,6 @@ func (k *Kit) RefusalPage(v *gate.Visit, e *identity.Error) *Page {
 		}
 	default:
 		pg.Links = []Link{{"Go to the start page", k.Gate.Landing("")}}
-	}
-	return pg
-}
-
-func (k *Kit) upgradePage(v *gate.Visit, e *identity.Error) *Page {
-	label := func(name string) string { return cmp.Or(k.Settings.Labels[name], name) }
-	pg := &Page{Title: "Upgrade needed", Intro: e.Message, Button: &Link{"See the plans", v.Link(PlanPath)}}
-	if e.RequiredPlan != "" {
-		var missing []string
-		for _, feature := range v.MissingFeatures() {
-			missing = append(missing, label(feature))
-		}
-		what := cmp.Or(strings.Join(missing, " or "), "this feature")
-		pg.Intro = fmt.Sprintf("Your plan does not have %s. The %s plan does.", what, plan.Highest(k.Settings, e.RequiredPlan).Name)
-	} else if e.Used != nil {
-		pg.Intro = fmt.Sprintf("You have used %s of the %s that your plan allows for %s.", k.Amount(e.Meter, *e.Used), k.Amount(e.Meter, *e.Limit), label(e.Meter))
-		if k.Settings.Meters[e.Meter] == config.MeterMonthly {
-			pg.Intro += " The count starts again next month."
-		}
 	}
 	return pg
 }

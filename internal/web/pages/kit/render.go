@@ -38,6 +38,7 @@ var Notices = map[string]string{
 	"totp-removed":   "The second factor has been removed.",
 	"invited":        "The invitation is on its way.",
 	"revoked":        "The invitation has been revoked.",
+	"access-revoked": "Revoked. It is refused from its next request on.",
 	"joined":         "You have joined.",
 	"left":           "You have left the group.",
 	"retried":        "It is being tried again.",

@@ -12,6 +12,8 @@ type Page struct {
 	Title, Intro string
 	// Notice is good news, and Problem is bad news that belongs to no field.
 	Notice, Problem string
+	// Warning is what to think of before answering a card's form.
+	Warning string
 	// Button is the way on, or on a screen the way to add something.
 	Button *Link
 
