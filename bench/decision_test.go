@@ -19,8 +19,8 @@ import (
 
 // BenchmarkDecision sets a warm request through Handler beside the signature check that the cache spares it.
 func BenchmarkDecision(b *testing.B) {
-	site := rig.Start(b, gatehouse.Config{Now: time.Now, Routes: []gatehouse.Rule{
-		{Match: "GET /assets/", Public: true}, {Match: "/admin/", Admin: true}, {Match: "GET /reports/{id}"},
+	site := rig.Start(b, gatehouse.Config{Now: time.Now, PersonalKeys: true, OAuth: gatehouse.OAuth{Clients: rig.OAuthClients}, Routes: []gatehouse.Rule{
+		{Match: "GET /assets/", Public: true}, {Match: "/admin/", Admin: true}, {Match: "GET /reports/{id}"}, {Match: "/mcp", OAuth: true},
 	}})
 	site.AddUser("user@example.com", false)
 	token := site.Login("user@example.com").String("access_token")
@@ -38,10 +38,20 @@ func BenchmarkDecision(b *testing.B) {
 			}
 		}
 	}
-	script := browserRequest()
-	script.Header = http.Header{"Accept": {"*/*"}, "User-Agent": {"curl/8.5.0"}}
-	names := []string{"One RS256 verification", "A decision: cookie, 13 headers", "A decision: bearer token, 3 headers"}
-	works := []func(){verifyRS256(b, []byte(token)), decide(browserRequest(), "Cookie", cookies), decide(script, "Authorization", "Bearer "+token)}
+	script := func(path, bearer string) func() {
+		r := httptest.NewRequest(http.MethodGet, site.URL+path, nil)
+		r.Header = http.Header{"Accept": {"*/*"}, "User-Agent": {"curl/8.5.0"}}
+		return decide(r, "Authorization", "Bearer "+bearer)
+	}
+	browser := site.ByCookie("user@example.com")
+	names := []string{
+		"One RS256 verification", "A decision: cookie, 13 headers", "A decision: bearer token, 3 headers",
+		"A decision: personal key, 3 headers", "A decision: OAuth token, 3 headers",
+	}
+	works := []func(){
+		verifyRS256(b, []byte(token)), decide(browserRequest(), "Cookie", cookies), script("/reports/42?page=2", token),
+		script("/reports/42?page=2", browser.PersonalKey(nil)), script("/mcp", browser.Connect(site.URL+"/mcp").String("access_token")),
+	}
 	micros, ratios := make([][]float64, len(works)), make([][]float64, len(works))
 	for round := range *rounds {
 		for i, work := range works {

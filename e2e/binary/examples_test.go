@@ -24,6 +24,7 @@ const (
 // examples follows each README with the real binary, changing nothing but addresses and the realm's name.
 var examples = map[string]func(*testing.T, *rig.Example){
 	"standalone": tryStandalone, "saas": trySaaS, "multi-client": tryMultiClient, "migration": tryMigration, "go-middleware": tryGoMiddleware,
+	"mcp": tryMCP, "cli": tryCLI,
 	"nginx": func(t *testing.T, e *rig.Example) { tryProxy(t, e, "gatehouse.conf", testenv.Nginx) },
 	"caddy": func(t *testing.T, e *rig.Example) { tryProxy(t, e, "Caddyfile", testenv.Caddy) },
 	// e2e/client runs this one, in a browser.
@@ -162,11 +163,16 @@ func tryMigration(t *testing.T, e *rig.Example) {
 	oldToken("another-secret-that-is-just-as-long!").Get("/").Want(http.StatusUnauthorized)
 }
 
-func tryGoMiddleware(t *testing.T, e *rig.Example) {
-	app := exec.Command(filepath.Join(t.TempDir(), "app"))
-	if out, err := exec.Command("go", "build", "-o", app.Path, "../../examples/go-middleware").CombinedOutput(); err != nil {
+func buildExample(t *testing.T, name string, args ...string) *exec.Cmd {
+	app := exec.Command(filepath.Join(t.TempDir(), "app"), args...)
+	if out, err := exec.Command("go", "build", "-o", app.Path, "../../examples/"+name).CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}
+	return app
+}
+
+func tryGoMiddleware(t *testing.T, e *rig.Example) {
+	app := buildExample(t, "go-middleware")
 	app.Dir = e.Dir
 	console := testenv.App(t, app, e.Listen)
 	testenv.Eventually(t, "the setup link", func() bool { return strings.Contains(console.String(), "setup_code=") })

@@ -150,7 +150,7 @@ func startEnvoy(t *testing.T, at addresses) {
 		return &httputil.ReverseProxy{Transport: transport, Rewrite: func(r *httputil.ProxyRequest) { aim(r.Out, host, "") }}
 	}
 	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if strings.HasPrefix(r.RequestURI, "/api/auth/") || strings.HasPrefix(r.RequestURI, "/auth/") {
+		if strings.HasPrefix(r.RequestURI, "/api/auth/") || strings.HasPrefix(r.RequestURI, "/auth/") || strings.HasPrefix(r.RequestURI, "/.well-known/oauth-") {
 			to(at.gatehouse).ServeHTTP(w, r)
 			return
 		}
@@ -175,6 +175,9 @@ func startEnvoy(t *testing.T, at addresses) {
 			} else if name == "Vary" || strings.HasPrefix(name, "Access-Control-") || strings.HasPrefix(name, "Ratelimit-") {
 				w.Header()[name] = values
 			}
+		}
+		for name := range strings.SplitSeq(answer.Header.Get("X-Envoy-Auth-Headers-To-Remove"), ",") {
+			r.Header.Del(name)
 		}
 		to(at.app).ServeHTTP(w, r)
 	}))

@@ -2,9 +2,6 @@ package testenv
 
 import (
 	_ "embed"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"testing"
 )
 
@@ -22,12 +19,8 @@ func OIDCProvider(t testing.TB, clientID, clientSecret, redirectURL, postLogoutU
 	t.Helper()
 	addr := FreeAddr(t)
 	issuer = "http://" + addr
-	cmd := exec.Command(Program(t, "node"), "--input-type=module", "--eval", oidcProviderScript,
+	cmd := Node(t, "oidc-provider", "--input-type=module", "--eval", oidcProviderScript,
 		"--", issuer, clientID, clientSecret, redirectURL, postLogoutURL)
-	cmd.Dir = cachePath("node") // where the script's import is resolved
-	if _, err := os.Stat(filepath.Join(cmd.Dir, "node_modules", "oidc-provider")); err != nil {
-		missing(t, "oidc-provider")
-	}
 	serve(t, cmd, addr)
 	return issuer
 }
