@@ -60,7 +60,8 @@ func (v *Visit) readCredential() (*authn.Principal, error) {
 		return a.Bearer(v.Context, value, v)
 	case scheme == basicScheme:
 		v.byBasic = true
-		return a.BasicKey(v.Context, basicPassword(value))
+		_, password := splitBasic(value)
+		return a.BasicKey(v.Context, password)
 	case scheme == keyScheme:
 		return a.Key(v.Context, value)
 	case len(inQuery) > 1 || (len(inQuery) == 1 && a.IsKey(inQuery[0])):
@@ -89,7 +90,7 @@ func (v *Visit) checkScope(p *authn.Principal) error {
 	case p.CSRF != "":
 		return v.checkCSRF(p)
 	case v.byBasic && v.isUnsafe() && v.site() == otherSite:
-		return errBasicFromElsewhere
+		return errOtherSite // A browser keeps what was typed into its Basic prompt, and sends that whoever asks.
 	case p.Credential == identity.PersonalKey && p.Delegation != nil:
 		return v.checkKeyLimits(p.Delegation)
 	case p.Delegation != nil:
@@ -162,6 +163,8 @@ func splitAuthorization(line string) (scheme, value string) {
 	}
 	return line, ""
 }
+
+var errOtherSite = identity.ErrCSRF.Saying("The request came from another site. If that site is yours, add it to allowed_origins.")
 
 // checkCSRF makes a request that could change something prove that the page behind it is ours.
 // A browser sends the cookie whoever asks.

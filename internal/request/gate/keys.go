@@ -17,8 +17,6 @@ import (
 var (
 	errKeyOnOwnRoute = identity.ErrForbidden.Saying("A personal key is for the app's routes. Sign in to use this one.")
 	errReadOnlyKey   = identity.ErrForbidden.Saying("This key is read-only.")
-	// A browser keeps what was typed into its Basic prompt, and sends that whoever asks.
-	errBasicFromElsewhere = identity.ErrCSRF.Saying("The request came from another site. If that site is yours, add it to allowed_origins.")
 )
 
 func (v *Visit) checkKeyLimits(key *store.Delegation) error {
@@ -45,11 +43,11 @@ func (v *Visit) onlyReads() bool {
 	return v.needs.Basic && len(v.overrides) == 0 && !v.isUpgrade() && (v.method == "PROPFIND" || isFetch)
 }
 
-// basicPassword returns "" for a value that is malformed.
-func basicPassword(value string) string {
+// splitBasic decodes what follows "Basic" in an Authorization header, as far as that is well formed.
+func splitBasic(value string) (user, password string) {
 	decoded, _ := base64.StdEncoding.DecodeString(value)
-	_, password, _ := strings.Cut(string(decoded), ":")
-	return password
+	user, password, _ = strings.Cut(string(decoded), ":")
+	return user, password
 }
 
 // carriesKey reports whether an Authorization header that is left to the app has one of Gatehouse's keys or OAuth
@@ -57,8 +55,7 @@ func basicPassword(value string) string {
 func (v *Visit) carriesKey(line string) bool {
 	scheme, value := splitAuthorization(line)
 	if strings.EqualFold(scheme, basicScheme) {
-		decoded, _ := base64.StdEncoding.DecodeString(value)
-		scheme, value, _ = strings.Cut(string(decoded), ":")
+		scheme, value = splitBasic(value)
 	}
 	isGroupKey := strings.HasPrefix(value, group.KeyPrefix) && !v.needs.AppAuthorization
 	return isGroupKey || authn.IsDelegationSecret(scheme) || authn.IsDelegationSecret(value)

@@ -109,7 +109,7 @@ func (v *Visit) serve(route *Route) error {
 	}
 	// Without this, another site could sign a browser in to an account of its choosing.
 	if !route.OAuthEndpoint && !v.byHeader && v.isUnsafe() && v.principal == nil && v.site() == otherSite {
-		return identity.ErrCSRF.Saying("The request came from another site. If that site is yours, add it to allowed_origins.")
+		return errOtherSite
 	}
 	if err := v.takeOwnRoute(); err != nil {
 		return err

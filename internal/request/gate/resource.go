@@ -26,7 +26,7 @@ var (
 	errOtherResource = identity.ErrInvalidToken.Saying("The token is not valid here: it was issued for another resource.")
 	errUnknownHost   = identity.ErrInvalidToken.Saying("The token is not valid here: this host is not that of public_url, of a tenant, of allowed_origins or of the rule.")
 	errOtherToken    = identity.ErrInvalidToken.Saying("The token is not valid here: this resource takes only its own OAuth tokens, and keys.")
-	errForeignOrigin = identity.ErrForbidden.Saying("The request came from another site. If that site is yours, add it to allowed_origins.")
+	errForeignOrigin = identity.ErrForbidden.Saying("%s", errOtherSite.Message)
 )
 
 func isDiscoveryPath(path string) bool {
