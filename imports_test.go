@@ -16,7 +16,7 @@ const module = "github.com/gatehouse/gatehouse"
 // floors lists the packages from the top down, as docs/architecture.md does. A package may import those in later rows only.
 var floors = [][]string{
 	{"cmd/gatehouse", "gatehousetest"},
-	{".", "internal/check"},
+	{".", "internal/check", "internal/proxyconfig"},
 	{"internal/core"},
 
 	in("provider", "keycloak", "supabase"),
@@ -41,7 +41,7 @@ var floors = [][]string{
 	in("request", "gate"),
 	in("request", "authn", "upstream"),
 
-	in("feature", "group", "billing", "webhook"),
+	in("feature", "group", "billing", "webhook", "certificate"),
 	in("feature", "session", "tenant"),
 	in("feature", "audit", "plan"),
 

@@ -12,10 +12,12 @@ import (
 
 // examples holds command lines by command, without the leading "gatehouse". A test parses each.
 var examples = map[string][]string{
-	"":        {"serve --upstream http://localhost:3000", "users create ada@example.com --admin", "help users import"},
-	"serve":   {"serve --upstream http://localhost:3000", "serve --listen :8080 --config /etc/gatehouse/gatehouse.yaml"},
-	"check":   {"check", "check --offline --config staging.yaml"},
-	"explain": {"explain GET /admin/ --as ada@example.com", "explain POST https://app.example.com/api/notes"},
+	"":             {"serve --upstream http://localhost:3000", "users create ada@example.com --admin", "help users import"},
+	"serve":        {"serve --upstream http://localhost:3000", "serve --listen :8080 --config /etc/gatehouse/gatehouse.yaml"},
+	"init":         {"init", "init --public-url https://app.example.com --upstream http://localhost:3000"},
+	"check":        {"check", "check --offline --config staging.yaml"},
+	"explain":      {"explain GET /admin/ --as ada@example.com", "explain POST https://app.example.com/api/notes"},
+	"proxy-config": {"proxy-config nginx > gatehouse.conf", "proxy-config caddy > Caddyfile"},
 
 	"users list":         {"users list", "users list @example.com --json", "users list --data-dir /var/lib/gatehouse"},
 	"users create":       {"users create ada@example.com --admin", `users create bob@example.com --name "Bob Ross" < password.txt`},

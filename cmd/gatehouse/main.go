@@ -25,12 +25,14 @@ type commands struct {
 	Source       source           `embed:""`
 	PrintVersion kong.VersionFlag `name:"version" help:"Print the version."`
 
-	Serve    serveCommand   `cmd:"" help:"Run Gatehouse. It needs no settings."`
-	Check    checkCommand   `cmd:"" help:"Check the settings and the services, and name every fault with its fix."`
-	Explain  explainCommand `cmd:"" help:"Say how a request would be decided, step by step. It changes nothing."`
-	Users    usersCommand   `cmd:"" help:"Manage users, also beside a running server."`
-	Groups   groupsCommand  `cmd:"" help:"Manage groups and their members, also beside a running server."`
-	Keycloak struct {
+	Init        initCommand        `cmd:"" help:"Write a short gatehouse.yaml, from a few questions or from flags."`
+	Serve       serveCommand       `cmd:"" help:"Run Gatehouse. It needs no settings."`
+	Check       checkCommand       `cmd:"" help:"Check the settings and the services, and name every fault with its fix."`
+	Explain     explainCommand     `cmd:"" help:"Say how a request would be decided, step by step. It changes nothing."`
+	ProxyConfig proxyConfigCommand `cmd:"" help:"Print the settings of nginx, Caddy, Traefik or Envoy for forward-auth."`
+	Users       usersCommand       `cmd:"" help:"Manage users, also beside a running server."`
+	Groups      groupsCommand      `cmd:"" help:"Manage groups and their members, also beside a running server."`
+	Keycloak    struct {
 		Realm realmCommand `cmd:"" help:"Print a realm import that fits the settings."`
 	} `cmd:"" help:"Set Keycloak up."`
 	Billing struct {

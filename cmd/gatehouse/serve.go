@@ -5,7 +5,6 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net"
 	"net/http"
 	"os"
@@ -16,15 +15,10 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/config"
 )
 
-// Bodies and replies have no time limit: uploads and streams are the app's business.
 const (
-	headerTimeout = 10 * time.Second
-	idleTimeout   = 2 * time.Minute
-	drainTimeout  = 20 * time.Second
+	drainTimeout = 20 * time.Second
 	// lastRequestWait is for the connections that came just before the listener closed.
 	lastRequestWait = 250 * time.Millisecond
-	// net/http allows itself 4 KiB more than it is told.
-	maxHeaderBytes = 64<<10 - 4<<10
 )
 
 type serveCommand struct {
@@ -67,11 +61,7 @@ func (c *serveCommand) Run(ctx context.Context, src *source) error {
 		}
 		defer ops.Close()
 	}
-	server := &http.Server{
-		Handler: &drainer{next: g.Handler(nil), healthPath: settings.Path("/api/auth/health")}, TLSConfig: tlsConfig,
-		ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
-		ErrorLog: slog.NewLogLogger(cfg.Logger.Handler(), slog.LevelWarn), ConnState: noteConnState,
-	}
+	server := newServer(&drainer{next: g.Handler(nil), healthPath: settings.Path("/api/auth/health")}, tlsConfig, cfg.Logger)
 	server.RegisterOnShutdown(g.EndStreams)
 	go tendMemory(ctx)
 	announce(settings, loaded.Borrowed)

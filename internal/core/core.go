@@ -41,6 +41,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
 	"github.com/gatehouse/gatehouse/internal/request/authn"
+	"github.com/gatehouse/gatehouse/internal/request/upstream"
 )
 
 // DatabaseFile is the SQLite database's name in data_dir.
@@ -83,6 +84,7 @@ type Core struct {
 	Migrator *keycloak.Migrator
 
 	mailer      *mail.Sender
+	upstreams   *upstream.Transport
 	outside     outside
 	issuers     []authn.Issuer
 	revalidator authn.Revalidator
@@ -94,11 +96,15 @@ func Open(ctx context.Context, s *config.Settings) (*Core, error) {
 	if err != nil {
 		return nil, err
 	}
+	upstreams, err := upstream.New(s)
+	if err != nil {
+		return nil, err
+	}
 	db, err := openDatabase(ctx, s)
 	if err != nil {
 		return nil, err
 	}
-	c := &Core{Settings: s, DB: db, Audit: audit.New(s, db)}
+	c := &Core{Settings: s, DB: db, Audit: audit.New(s, db), upstreams: upstreams}
 	if c.Keys, c.Signer, err = openKeys(ctx, s, db); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}

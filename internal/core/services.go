@@ -14,7 +14,6 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/health"
 	"github.com/gatehouse/gatehouse/internal/infra/ratelimit"
 	"github.com/gatehouse/gatehouse/internal/infra/sso"
-	"github.com/gatehouse/gatehouse/internal/request/upstream"
 )
 
 // services lists what the settings name, for the admin's overview. Each probe is one call that changes nothing.
@@ -24,7 +23,7 @@ func (c *Core) services() []health.Service {
 	for _, origin := range s.Upstreams() {
 		list = append(list, health.Service{
 			Name: "App", Address: origin,
-			Probe: func(ctx context.Context) error { return health.Ping(ctx, upstream.New(), origin) },
+			Probe: func(ctx context.Context) error { return health.Ping(ctx, c.upstreams, origin) },
 		})
 	}
 	if s.SendsMail() {

@@ -31,7 +31,7 @@ type Web struct {
 func (c *Core) NewWeb(feed *store.Follower, logo []byte) *Web {
 	s := c.Settings
 	a := authn.New(s, c.DB, feed, c.Signer, c.Sessions, c.Tenants, c.Groups.KeyUses, c.issuers, c.revalidator)
-	g := gate.New(s, a, c.Limiter, c.Keys, c.Audit, c.Meters, c.Tenants)
+	g := gate.New(s, a, c.Limiter, c.Keys, c.Audit, c.Meters, c.Tenants, c.upstreams)
 	api.Add(g, &api.API{
 		Settings: s, DB: c.DB, Signer: c.Signer,
 		Sessions: c.Sessions, Groups: c.Groups, Tenants: c.Tenants, Meters: c.Meters, Billing: c.Billing,

@@ -17,13 +17,17 @@ type Config struct {
 	// PublicURL is the origin at which browsers reach Gatehouse. Links and redirects are built from it, never from
 	// a request. It follows Listen; with neither, redirects are relative.
 	PublicURL string `yaml:"public_url"`
+	// Hosts are more hosts that Gatehouse guards, on any domain, with one sign-in. Once there are any, other hosts are refused.
+	Hosts []string `yaml:"hosts"`
 	// BasePath moves Gatehouse's own routes, for an app that has its own /api/auth/ or /auth/.
 	BasePath string `yaml:"base_path"`
 	// UsersAlias also serves the user admin API at /api/users. The binary turns it on unless there is an upstream.
 	UsersAlias *bool `yaml:"users_alias"`
 	// Upstream is the app that the reverse proxy sends allowed requests to.
 	Upstream string `yaml:"upstream"`
-	TLS      TLS    `yaml:"tls"`
+	// UpstreamCAFile holds PEM certificates to trust for apps with a private certificate authority.
+	UpstreamCAFile string `yaml:"upstream_ca_file"`
+	TLS            TLS    `yaml:"tls"`
 	// OpsListen is where the binary serves metrics and profiles. In the library, it turns on Gatehouse.Metrics.
 	OpsListen string `yaml:"ops_listen"`
 	// DrainDelay is how long the binary goes on serving after SIGTERM, while its health check fails.
@@ -43,7 +47,9 @@ type Config struct {
 	// FrontendURL is where sign-in ends when there is no return_to.
 	FrontendURL  string `yaml:"frontend_url"`
 	CookieDomain string `yaml:"cookie_domain"`
-	CSRFCookie   string `yaml:"csrf_cookie"`
+	// SessionCookie is the name of the session's cookie. One that starts with "__Host-" gets the attributes that it needs.
+	SessionCookie string `yaml:"session_cookie"`
+	CSRFCookie    string `yaml:"csrf_cookie"`
 	// FirstAdmin is "setup-code" or "first-user".
 	FirstAdmin string `yaml:"first_admin"`
 	// Method is "users", "keycloak", "oidc" or "api-key". It follows SSO.Realm or SSO.Issuer.
@@ -105,12 +111,6 @@ type Config struct {
 	Now func() time.Time `yaml:"-"`
 
 	hashCost secret.Cost `yaml:"-"`
-}
-
-// TLS makes the binary serve HTTPS.
-type TLS struct {
-	CertFile string `yaml:"cert_file"`
-	KeyFile  string `yaml:"key_file"`
 }
 
 // Session bounds sessions.

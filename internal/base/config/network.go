@@ -14,12 +14,6 @@ import (
 
 // resolveAddress settles where Gatehouse listens, and where browsers find it.
 func (r resolver) resolveAddress() {
-	if r.TLS.CertFile != "" && r.TLS.KeyFile == "" {
-		r.fault("tls.key_file", "is required with tls.cert_file; give both or neither")
-	}
-	if r.TLS.KeyFile != "" && r.TLS.CertFile == "" {
-		r.fault("tls.cert_file", "is required with tls.key_file; give both or neither")
-	}
 	r.normalize("public_url", &r.PublicURL, func(text string) (string, error) {
 		return parseOrigin(text, "give only the origin, and put the path in base_path")
 	})
@@ -36,7 +30,7 @@ func (r resolver) resolveAddress() {
 		host = "localhost"
 	}
 	own := url.URL{Scheme: "http", Host: net.JoinHostPort(host, port)}
-	if r.TLS.CertFile != "" {
+	if r.TLS.On() {
 		own.Scheme = "https"
 	}
 	r.PublicURL = cmp.Or(r.PublicURL, originOf(&own))
@@ -82,15 +76,6 @@ func (r resolver) resolveBasePath() {
 
 func isPlainSegment(s string) bool { return isMadeOf(s, "-._~") && s != "." && s != ".." }
 
-func (r resolver) resolveUpstream() {
-	r.normalize("upstream", &r.Upstream, parseUpstream)
-	r.UsersAlias = boolOr(r.UsersAlias, false)
-}
-
-func parseUpstream(text string) (string, error) {
-	return parseOrigin(text, "remove it, since a request keeps its own path")
-}
-
 func (r resolver) resolveProxies() {
 	r.TrustedProxies = r.normalizeList("trusted_proxies", r.TrustedProxies, func(text string) (string, error) {
 		prefix, err := parseNetwork(text)
@@ -132,27 +117,6 @@ func (r resolver) resolveBrowser() {
 			return "", errors.New("is not a local path; write it like /app, or give a full URL")
 		}
 		return text, nil
-	})
-}
-
-func (r resolver) resolveCookies() {
-	r.CSRFCookie = cmp.Or(r.CSRFCookie, "csrf_token")
-	if !isToken(r.CSRFCookie) {
-		r.fault("csrf_cookie", `is not a cookie name; use letters, digits, "-" and "_"`)
-	} else if strings.HasPrefix(strings.ToLower(r.CSRFCookie), "gatehouse_") {
-		r.fault("csrf_cookie", `starts with "gatehouse_", which is kept for cookies that the app never sees; choose another name`)
-	}
-
-	r.normalize("cookie_domain", &r.CookieDomain, func(text string) (string, error) {
-		domain, err := parseDomain(text)
-		if err != nil {
-			return "", err
-		}
-		public, err := parseHTTPURL(r.PublicURL)
-		if err == nil && !strings.HasSuffix("."+public.Hostname(), "."+domain) {
-			return "", errors.New("does not cover the host of public_url, so browsers would drop the cookies; change one of the two")
-		}
-		return domain, nil
 	})
 }
 

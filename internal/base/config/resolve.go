@@ -58,6 +58,8 @@ func resolve(c Config, report *report) (*Settings, error) {
 	r.resolveStripe()
 	r.resolveRoles()
 	r.resolveRoutes()
+	r.resolveHosts()
+	r.resolveTLS()
 	r.resolveDelegation()
 	r.resolveWebhooks()
 	r.resolveRuntime()

@@ -24,6 +24,9 @@ type Settings struct {
 	Rules *policy.Table
 	// Tiers holds the built-in rate tiers and the user's own.
 	Tiers map[string]Rate
+
+	// ownHosts has the origin of each host in Hosts or in a rule, by its name.
+	ownHosts map[string]string
 }
 
 // Rate allows Limit events in any Window.

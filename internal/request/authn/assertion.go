@@ -39,7 +39,7 @@ type assertionClaims struct {
 
 // Assertion returns a signed statement of who p is, for an app that does not trust its network.
 // One is reused for the first half of its life, so that a warm request signs nothing.
-func (a *Authenticator) Assertion(p *Principal) (string, error) {
+func (a *Authenticator) Assertion(p *Principal, _ string) (string, error) {
 	now := a.settings.Now()
 	if last := p.assertion.Load(); last != nil && now.Before(last.renewAt) {
 		return last.token, nil

@@ -26,6 +26,8 @@ type Principal struct {
 	Text Text
 	// CSRF is the session's CSRF token, if the credential is a cookie.
 	CSRF string
+	// CookieHost is the one host at which that cookie works, or empty if it is not bound to one.
+	CookieHost string
 	// Rights is what the provider's token says.
 	Rights sso.Rights
 	// Shared marks a token of shared_secret, which has no session.

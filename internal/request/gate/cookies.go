@@ -11,11 +11,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 )
 
-// The names of Gatehouse's cookies. Only the CSRF cookie's, which is a setting, lacks the prefix.
-const (
-	CookiePrefix  = "gatehouse_"
-	SessionCookie = CookiePrefix + "session"
-)
+// CookiePrefix begins the names of Gatehouse's cookies, but for the two whose names are settings.
+const CookiePrefix = "gatehouse_"
 
 // cookies yields each cookie's name and its whole "name=value". Unlike net/http it skips none as malformed,
 // so what is read as ours and what is kept from the app are the same.
@@ -49,7 +46,7 @@ func (v *Visit) appCookies() string {
 	var room [16]string
 	kept := room[:0]
 	for name, pair := range v.cookies() {
-		if !strings.HasPrefix(name, CookiePrefix) && name != v.gate.settings.CSRFCookie {
+		if !strings.HasPrefix(name, CookiePrefix) && name != v.gate.settings.CSRFCookie && name != v.gate.settings.SessionCookie {
 			kept = append(kept, pair)
 		}
 	}
@@ -79,14 +76,14 @@ func (v *Visit) isHTTPS() bool {
 // SetSession gives the browser a session's two cookies.
 func (v *Visit) SetSession(issued *session.Issued) {
 	life := issued.Session.ExpiresAt.Sub(v.gate.settings.Now())
-	v.SetCookie(SessionCookie, issued.Cookie, "/", life)
+	v.SetCookie(v.gate.settings.SessionCookie, issued.Cookie, "/", life)
 	v.SetCookie(v.gate.settings.CSRFCookie, issued.CSRF, "/", life)
 }
 
 // ClearSession removes them, if the browser has them.
 func (v *Visit) ClearSession() {
-	if _, ok := v.cookie(SessionCookie); ok && !v.byHeader {
-		v.SetCookie(SessionCookie, "", "/", 0)
+	if _, ok := v.cookie(v.gate.settings.SessionCookie); ok && !v.byHeader {
+		v.SetCookie(v.gate.settings.SessionCookie, "", "/", 0)
 		v.SetCookie(v.gate.settings.CSRFCookie, "", "/", 0)
 	}
 }

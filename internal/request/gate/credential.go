@@ -70,7 +70,7 @@ func (v *Visit) readCredential() (*authn.Principal, error) {
 		v.token = inQuery[0]
 		return a.Bearer(v.Context, v.token, v)
 	}
-	cookie, hasCookie := v.cookie(SessionCookie)
+	cookie, hasCookie := v.cookie(v.gate.settings.SessionCookie)
 	key := v.header("X-Api-Key")
 	switch v.byHeader = !hasCookie && key != ""; {
 	case hasCookie && v.route.EndsSession:

@@ -28,7 +28,7 @@ func newGate(f *testing.F) *Gate {
 	if err != nil {
 		f.Fatal(err)
 	}
-	g := New(s, nil, nil, nil, nil, nil, nil)
+	g := New(s, nil, nil, nil, nil, nil, nil, nil)
 	g.tenantOrigin = func(string) string { return "" }
 	return g
 }
@@ -88,7 +88,7 @@ func FuzzTheAppGetsEveryCookieButOurs(f *testing.F) {
 		if leaked != nil || !slices.Equal(got, want) {
 			t.Errorf("the app got %q and %q, want %q", got, leaked, want)
 		}
-		if _, found := v.cookie(SessionCookie); !found && slices.Contains(ours, SessionCookie) {
+		if _, found := v.cookie("gatehouse_session"); !found && slices.Contains(ours, "gatehouse_session") {
 			t.Error("the session cookie was missed")
 		}
 	})

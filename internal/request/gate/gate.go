@@ -60,11 +60,11 @@ type Gate struct {
 // New returns a Gate with only the forward-auth routes.
 func New(
 	s *config.Settings, a *authn.Authenticator, limiter *ratelimit.Limiter, keys *secret.Keys,
-	log *audit.Log, meters *plan.Meters, tenants *tenant.Service,
+	log *audit.Log, meters *plan.Meters, tenants *tenant.Service, upstreams *upstream.Transport,
 ) *Gate {
 	g := &Gate{
 		settings: s, authn: a, limiter: limiter, keys: keys, audit: log, meters: meters, tenants: tenants,
-		headers: identityHeaders(s), own: http.NewServeMux(), upstreams: upstream.New(),
+		headers: identityHeaders(s), own: http.NewServeMux(), upstreams: upstreams,
 	}
 	g.tenantOrigin = func(host string) string { return g.TenantOrigin(context.Background(), host) }
 	g.proxy = g.newProxy()

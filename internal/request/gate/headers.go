@@ -59,7 +59,7 @@ func (v *Visit) eachIdentityHeader(set func(name, value string)) error {
 	}
 	var assertion string
 	if v.principal != nil && v.gate.settings.Assertion {
-		if assertion, err = v.gate.authn.Assertion(v.principal); err != nil {
+		if assertion, err = v.gate.authn.Assertion(v.principal, v.host); err != nil {
 			return err
 		}
 	}

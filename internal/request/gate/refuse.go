@@ -47,6 +47,7 @@ func (v *Visit) refuse(w http.ResponseWriter, err error) {
 	switch e, signIn := v.prepareRefusal(w.Header(), err); {
 	case signIn:
 		w.WriteHeader(http.StatusFound)
+	case v.refuseCall(w, e):
 	case v.route.OAuthEndpoint:
 		WriteJSON(w, e.Status, oauthErrorOf(e))
 	case v.message != nil && v.refuseMessage(w, e):

@@ -15,6 +15,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/gatehouse/gatehouse/internal/base/config"
 )
 
 const (
@@ -28,11 +30,11 @@ const (
 type Transport struct{ pool *http.Transport }
 
 // New returns a Transport with no connection yet.
-func New() *Transport {
+func New(*config.Settings) (*Transport, error) {
 	return &Transport{&http.Transport{
 		DialContext: dial, TLSHandshakeTimeout: connectTimeout, ExpectContinueTimeout: time.Second,
 		MaxIdleConnsPerHost: maxIdle, IdleConnTimeout: idleTimeout, DisableCompression: true, ForceAttemptHTTP2: true,
-	}}
+	}}, nil
 }
 
 // CloseIdleConnections closes the connections that no request is using.

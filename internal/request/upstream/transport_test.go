@@ -11,6 +11,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+
+	"github.com/gatehouse/gatehouse/internal/base/config"
 )
 
 const stray = "HTTP/1.1 200 OK\r\nContent-Length: 6\r\n\r\nsecret"
@@ -28,7 +30,7 @@ func start(t *testing.T, head string, sendsStray bool) *app {
 	if err != nil {
 		t.Fatal(err)
 	}
-	a := &app{Transport: New(), url: "http://" + listener.Addr().String()}
+	a := &app{Transport: newTransport(t), url: "http://" + listener.Addr().String()}
 	t.Cleanup(func() {
 		a.CloseIdleConnections()
 		listener.Close()
@@ -114,11 +116,19 @@ func TestTLSAppsShareOneConnection(t *testing.T) {
 		server.EnableHTTP2 = http2
 		server.StartTLS()
 		t.Cleanup(server.Close)
-		a := &app{Transport: New(), url: server.URL}
+		a := &app{Transport: newTransport(t), url: server.URL}
 		a.pool.TLSClientConfig = server.Client().Transport.(*http.Transport).TLSClientConfig
 		first := a.read(t, "GET", "/", "")
 		if strings.HasPrefix(first, "2") != http2 || a.read(t, "POST", "/", "!") != first {
 			t.Errorf("HTTP/2 %t: the first request got %q, and the second another connection", http2, first)
 		}
 	}
+}
+
+func newTransport(t *testing.T) *Transport {
+	transport, err := New(new(config.Settings))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return transport
 }

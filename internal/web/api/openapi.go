@@ -35,7 +35,7 @@ func (a *API) buildDocument() *huma.OpenAPI {
 		Components: &huma.Components{Schemas: a.schemas, SecuritySchemes: map[string]*huma.SecurityScheme{
 			"bearer":      {Type: "http", Scheme: "bearer", Description: "An access token, or the static API key. GET /me also takes a personal key."},
 			"internalKey": {Type: "apiKey", In: "header", Name: "X-API-Key", Description: "The internal API key."},
-			"cookie":      {Type: "apiKey", In: "cookie", Name: gate.SessionCookie},
+			"cookie":      {Type: "apiKey", In: "cookie", Name: a.Settings.SessionCookie},
 		}},
 	}
 	for _, route := range a.gate.Routes() {
