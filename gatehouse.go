@@ -13,6 +13,7 @@ package gatehouse
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net/http"
@@ -20,6 +21,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/core"
+	"github.com/gatehouse/gatehouse/internal/feature/certificate"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 )
 
@@ -29,6 +31,8 @@ type Gatehouse struct {
 	gate  *gate.Gate
 	home  http.Handler
 	close func() error
+
+	certificates *certificate.Service
 }
 
 // New checks the settings, opens the database, and starts the background work, which runs until Close.
@@ -57,7 +61,7 @@ func New(ctx context.Context, cfg Config) (*Gatehouse, error) {
 	settings.Metrics.Gauge("feed_lag_seconds", "How long ago the change feed was last read to its end.", func() float64 { return feed.Lag().Seconds() })
 	settings.Metrics.Flag("lease_held", "1 while the cache is trusted, and 0 while every request goes to the database.", feed.Live)
 	web := c.NewWeb(feed, logo)
-	g := &Gatehouse{core: c, gate: web.Gate, home: web.Home}
+	g := &Gatehouse{core: c, gate: web.Gate, home: web.Home, certificates: certificate.New(settings, c.DB, feed, c.Keys)}
 
 	running, stop := context.WithCancel(context.WithoutCancel(ctx))
 	var background sync.WaitGroup
@@ -66,6 +70,7 @@ func New(ctx context.Context, cfg Config) (*Gatehouse, error) {
 	g.close = sync.OnceValue(func() error {
 		stop()
 		background.Wait()
+		g.certificates.Close()
 		web.Close()
 		return errors.Join(feed.Close(), c.Close())
 	})
@@ -118,6 +123,16 @@ func (g *Gatehouse) Metrics() http.Handler {
 		return http.NotFoundHandler()
 	}
 	return g.core.Settings.Metrics.Handler()
+}
+
+// TLSConfig returns the TLS settings for an http.Server, which then needs no files: call ListenAndServeTLS("", "").
+// From the first call until Close, the certificates of Config.TLS are kept up to date. Without Config.TLS it is an error.
+func (g *Gatehouse) TLSConfig() (*tls.Config, error) { return g.certificates.Start() }
+
+// RedirectHandler returns the handler for plain HTTP on port 80, beside a server that uses TLSConfig. It answers an ACME
+// authority's challenges, and redirects every other request for one of the site's hosts to HTTPS.
+func (g *Gatehouse) RedirectHandler() http.Handler {
+	return http.HandlerFunc(g.certificates.ServePlainHTTP)
 }
 
 // EndStreams closes WebSockets and event streams, which would otherwise keep http.Server.Shutdown waiting.

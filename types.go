@@ -12,6 +12,8 @@ import (
 type Config = config.Config
 
 type (
+	// ACME is the section about certificates from an authority such as Let's Encrypt.
+	ACME = config.ACME
 	// Amount is a limit in Plan.Limits.
 	Amount = config.Amount
 	// Audit is the section about the audit log.
@@ -44,7 +46,7 @@ type (
 	Stripe = config.Stripe
 	// Supabase is the section about Supabase as a password backend.
 	Supabase = config.Supabase
-	// TLS is the section about the binary's certificate.
+	// TLS is the section about HTTPS.
 	TLS = config.TLS
 	// Webhook is an item of Config.Webhooks.
 	Webhook = config.Webhook

@@ -8,6 +8,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/check"
+	"github.com/gatehouse/gatehouse/internal/feature/certificate"
 	"github.com/gatehouse/gatehouse/internal/infra/mail"
 )
 
@@ -21,7 +22,7 @@ func (c *checkCommand) Run(ctx context.Context, src *source) error {
 		return err
 	}
 	s := loaded.Settings
-	_, tlsErr := loadTLS(s.TLS)
+	tlsErr := certificate.CheckFiles(s.TLS)
 	_, mailErr := mail.New(s)
 	_, logoErr := config.ReadLogo(s.Brand)
 	if err := errors.Join(tlsErr, mailErr, logoErr); err != nil {

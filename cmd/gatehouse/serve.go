@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/feature/certificate"
 )
 
 const (
@@ -22,26 +22,33 @@ const (
 )
 
 type serveCommand struct {
-	Listen   string `placeholder:"ADDRESS" help:"The address to serve on. The default is 127.0.0.1:8420."`
-	Upstream string `placeholder:"URL" help:"The app to protect, such as http://127.0.0.1:3000."`
+	Listen    string `placeholder:"ADDRESS" help:"The address to serve on. The default is 127.0.0.1:8420, or with tls.acme the port of public_url."`
+	PublicURL string `placeholder:"URL" help:"The address that people open, such as https://app.example.com."`
+	Upstream  string `placeholder:"URL" help:"The app to protect, such as http://127.0.0.1:3000."`
 }
 
 func (c *serveCommand) Run(ctx context.Context, src *source) error {
-	loaded, err := src.load(map[string]string{"listen": c.Listen, "upstream": c.Upstream})
+	loaded, err := src.load(map[string]string{"listen": c.Listen, "public_url": c.PublicURL, "upstream": c.Upstream})
 	if err != nil {
 		return err
 	}
 	cfg := loaded.Config
 	cfg.Logger, cfg.Console = loaded.Settings.Logger, os.Stdout
-	tlsConfig, err := loadTLS(cfg.TLS)
+	if err := certificate.CheckFiles(cfg.TLS); err != nil {
+		return err
+	}
+	listener, err := listen(ctx, cfg.Listen, "choose another address with --listen")
 	if err != nil {
 		return err
 	}
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", cfg.Listen)
-	if err != nil {
-		return fmt.Errorf("%w; choose another address with --listen", err)
-	}
 	defer listener.Close()
+	plainListener, err := listenForPlainHTTP(ctx, loaded)
+	if err != nil {
+		return err
+	}
+	if plainListener != nil {
+		defer plainListener.Close()
+	}
 	// Port 0 asks for any free port, and links must name the one that was given.
 	host, _, _ := net.SplitHostPort(cfg.Listen)
 	cfg.Listen = net.JoinHostPort(host, strconv.Itoa(listener.Addr().(*net.TCPAddr).Port))
@@ -61,11 +68,32 @@ func (c *serveCommand) Run(ctx context.Context, src *source) error {
 		}
 		defer ops.Close()
 	}
-	server := newServer(&drainer{next: g.Handler(nil), healthPath: settings.Path("/api/auth/health")}, tlsConfig, cfg.Logger)
+	server := newServer(&drainer{next: g.Handler(nil), healthPath: settings.Path("/api/auth/health")}, nil, cfg.Logger)
+	if settings.TLS.On() {
+		if server.TLSConfig, err = g.TLSConfig(); err != nil {
+			return errors.Join(err, g.Close())
+		}
+		server.ErrorLog = withFewHandshakeErrors(server.ErrorLog)
+	}
+	if plainListener != nil {
+		defer servePlainHTTP(plainListener, g.RedirectHandler(), cfg.Logger).Close()
+	}
 	server.RegisterOnShutdown(g.EndStreams)
 	go tendMemory(ctx)
 	announce(settings, loaded.Borrowed)
 	return errors.Join(serve(ctx, server, limitLargeHeaders(listener), settings), g.Close())
+}
+
+// listen binds an address. fix is the advice for one that cannot be had.
+func listen(ctx context.Context, address, fix string) (net.Listener, error) {
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
+	if errors.Is(err, os.ErrPermission) {
+		fix = `a port below 1024 needs root or the capability CAP_NET_BIND_SERVICE, which "sudo setcap cap_net_bind_service=+ep" gives the binary; or ` + fix
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%w; %s", err, fix)
+	}
+	return listener, nil
 }
 
 func announce(s *config.Settings, borrowed []string) {
@@ -111,16 +139,4 @@ func serve(ctx context.Context, server *http.Server, listener net.Listener, s *c
 		return server.Close()
 	}
 	return nil
-}
-
-// loadTLS returns nil if TLS is off.
-func loadTLS(files config.TLS) (*tls.Config, error) {
-	if files.CertFile == "" {
-		return nil, nil
-	}
-	certificate, err := tls.LoadX509KeyPair(files.CertFile, files.KeyFile)
-	if err != nil {
-		return nil, fmt.Errorf("tls.cert_file and tls.key_file must be a PEM certificate and its key: %w", err)
-	}
-	return &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}, nil
 }

@@ -170,6 +170,7 @@ func fillAll(t *testing.T, p place) held {
 	h.At, h.SecretKey = site.Clock.Now(), cmp.Or(site.Config.SecretKey, p.keyFile(t))
 	operate(t, site.Config)
 	check(t, site.Gatehouse.Close())
+	orderCertificate(t, site.Config)
 
 	cfg = p.apply(gatehouse.Config{SecretKey: h.SecretKey, SSO: rig.SSO(t)})
 	sso := rig.Start(t, cfg, rig.AtLocalhost, rig.Before(func(s *rig.Site) { rig.ImportRealm(t, s.Config) }))
@@ -190,6 +191,18 @@ func fillAll(t *testing.T, p place) held {
 	site.Restart()
 	site.Post(api+"/register", J{"email": waiting, "password": rig.Password}).Want(201)
 	return h
+}
+
+// orderCertificate gets the certificate of origin's host, which the authority finds on loopback.
+func orderCertificate(t *testing.T, cfg gatehouse.Config) {
+	pebble := testenv.Pebble(t)
+	cfg.TLS.ACME = gatehouse.ACME{AcceptTerms: true, Directory: pebble.Directory, CAFile: pebble.CAFile}
+	g, err := gatehouse.New(t.Context(), cfg)
+	check(t, err)
+	defer g.Close()
+	rig.ServeTLS(t, g, pebble.TLSAddr)
+	_, err = pebble.Handshake(pebble.TLSAddr, strings.TrimPrefix(origin, "https://"))
+	check(t, err)
 }
 
 // operate does what only the commands can: it imports a bcrypt hash, and retires the key that signed the tokens.

@@ -15,6 +15,8 @@ import (
 var purposes = map[store.SealedColumn]string{
 	store.SealedSigningKeys: secret.SigningKeyPurpose, store.SealedProviderTokens: secret.ProviderTokensPurpose,
 	store.SealedTOTPSeeds: secret.TOTPSeedPurpose, store.SealedJobs: secret.JobPurpose,
+	store.SealedACMEAccounts: secret.ACMEAccountPurpose, store.SealedACMEChallenges: secret.ACMEChallengePurpose,
+	store.SealedCertificates: secret.CertificatePurpose,
 }
 
 // SecretChange is a change of the secret key.

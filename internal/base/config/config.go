@@ -28,6 +28,8 @@ type Config struct {
 	// UpstreamCAFile holds PEM certificates to trust for apps with a private certificate authority.
 	UpstreamCAFile string `yaml:"upstream_ca_file"`
 	TLS            TLS    `yaml:"tls"`
+	// HTTPListen is where the binary redirects plain HTTP to HTTPS, or "off". With TLS.ACME, the default is port 80.
+	HTTPListen string `yaml:"http_listen"`
 	// OpsListen is where the binary serves metrics and profiles. In the library, it turns on Gatehouse.Metrics.
 	OpsListen string `yaml:"ops_listen"`
 	// DrainDelay is how long the binary goes on serving after SIGTERM, while its health check fails.

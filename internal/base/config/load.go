@@ -52,7 +52,7 @@ func Load(src Source) (*Loaded, error) {
 	}
 
 	c := l.config
-	c.Listen = cmp.Or(c.Listen, defaultListen)
+	c.Listen = cmp.Or(c.Listen, listenByDefault(c))
 	settings, err := resolve(c, l.report)
 	if err != nil {
 		return nil, err

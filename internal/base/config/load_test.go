@@ -90,7 +90,7 @@ func TestVariablesGiveEveryKindOfValue(t *testing.T) {
 		"GATEHOUSE_TLS_CERT_FILE=cert.pem", "GATEHOUSE_TLS_KEY_FILE=key.pem",
 		"GATEHOUSE_TEST_X=1", "GATEHOUSE_SERVICE_HOST=x", "GATEHOUSE_PORT_80_TCP=x", "GATEHOUSE_UNKNOWN_BUT_EMPTY=")
 	expect(t, "[10.0.0.1/32 10.1.0.0/16] 48h0m0s 3 true false", s.Proxies, s.Session.TTL, s.Session.MaxPerUser, s.Assertion, *s.RateLimits.Enabled)
-	expect(t, "{7 1s} {5 24h0m0s} {cert.pem key.pem}", s.Tiers[TierKeyFailures], s.Tiers["ai"], s.TLS)
+	expect(t, "{7 1s} {5 24h0m0s} cert.pem key.pem", s.Tiers[TierKeyFailures], s.Tiers["ai"], s.TLS.CertFile, s.TLS.KeyFile)
 }
 
 func TestEverySettingHasAVariableOfItsOwn(t *testing.T) {

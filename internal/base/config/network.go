@@ -37,16 +37,20 @@ func (r resolver) resolveAddress() {
 }
 
 func (r resolver) resolveOpsAddress() {
-	if r.OpsListen == "" {
-		return
+	if r.OpsListen != "" {
+		r.checkSecondAddress("ops_listen", r.OpsListen, "9420")
 	}
-	host, port, ok := splitListen(r.OpsListen)
+}
+
+// checkSecondAddress checks an address that is served besides listen.
+func (r resolver) checkSecondAddress(key, address, usualPort string) {
+	host, port, ok := splitListen(address)
 	mainHost, mainPort, _ := splitListen(r.Listen)
 	switch {
 	case !ok:
-		r.fault("ops_listen", "is not a host and port; write it like 127.0.0.1:%s", cmp.Or(barePort(r.OpsListen), "9420"))
+		r.fault(key, "is not a host and port; write it like 127.0.0.1:%s", cmp.Or(barePort(address), usualPort))
 	case port == mainPort && port != "0" && (host == mainHost || host == "" || mainHost == ""):
-		r.fault("ops_listen", "is an address that listen takes already; choose another port")
+		r.fault(key, "is an address that listen takes already; choose another port")
 	}
 }
 

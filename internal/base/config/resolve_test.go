@@ -38,7 +38,7 @@ func TestPublicURLFollowsListen(t *testing.T) {
 	} {
 		expect(t, want, mustResolve(t, Config{Listen: listen}).PublicURL)
 	}
-	expect(t, "https://localhost", mustResolve(t, Config{Listen: ":443", TLS: TLS{"cert", "key"}}).PublicURL)
+	expect(t, "https://localhost", mustResolve(t, Config{Listen: ":443", TLS: TLS{CertFile: "cert", KeyFile: "key"}}).PublicURL)
 }
 
 func TestValuesGetOneSpellingAndTheCallersStayUntouched(t *testing.T) {

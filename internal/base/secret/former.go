@@ -15,6 +15,9 @@ const (
 	ProviderTokensPurpose = "provider tokens "
 	TOTPSeedPurpose       = "totp seed "
 	JobPurpose            = "job "
+	ACMEAccountPurpose    = "acme account "
+	ACMEChallengePurpose  = "acme challenge "
+	CertificatePurpose    = "certificate "
 
 	formerKeysPurpose = "former keys"
 )

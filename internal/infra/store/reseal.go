@@ -15,6 +15,9 @@ var (
 	SealedProviderTokens = SealedColumn{"sessions", "id", "id", "sealed_tokens"}
 	SealedTOTPSeeds      = SealedColumn{"totp", "user_id", "user_id", "sealed_seed"}
 	SealedJobs           = SealedColumn{"jobs", "id", "kind", "sealed"}
+	SealedACMEAccounts   = SealedColumn{"acme_accounts", "directory", "directory", "sealed_key"}
+	SealedACMEChallenges = SealedColumn{"certificates", "id", "id", "sealed_challenge"}
+	SealedCertificates   = SealedColumn{"certificates", "id", "id", "sealed"}
 )
 
 // String names the column.

@@ -1,0 +1,54 @@
+package certificate
+
+import (
+	"crypto/tls"
+	"errors"
+	"net/url"
+	"strings"
+
+	"golang.org/x/crypto/acme"
+)
+
+var (
+	errNotOffered     = errors.New("the authority does not offer this challenge")
+	errExpiredAlready = errors.New("the new certificate has expired already")
+)
+
+// causes explains the problem types of RFC 8555 that an operator can do something about.
+var causes = map[string]string{
+	"dns":                     "the authority cannot find the host in DNS; give it an A or AAAA record for this server",
+	"connection":              "the authority cannot reach this server; point the host's DNS records at it, and let port 443 or 80 through to it",
+	"unauthorized":            anotherServer,
+	"incorrectResponse":       anotherServer,
+	"tls":                     anotherServer,
+	"caa":                     "a CAA record in the host's DNS forbids this authority; add the authority to it",
+	"rateLimited":             "the authority's rate limit is reached; wait until the time that it names",
+	"rejectedIdentifier":      "the authority issues no certificate for this name; use a public domain name, or tls.cert_file",
+	"invalidContact":          "the authority refuses tls.acme.email; give another",
+	"externalAccountRequired": "the authority wants an external account binding, which Gatehouse does not support; choose another in tls.acme.directory",
+}
+
+const anotherServer = "another server answered the authority; point the host's DNS records at this one, and have any proxy in front pass port 443 or 80 on"
+
+// likelyCause says why an order failed, and what to do.
+func likelyCause(err error) string {
+	if failed, ok := errors.AsType[*acme.AuthorizationError](err); ok {
+		err = errors.Join(failed.Errors...)
+	}
+	if problem, ok := errors.AsType[*acme.Error](err); ok {
+		if cause := causes[strings.TrimPrefix(problem.ProblemType, "urn:ietf:params:acme:error:")]; cause != "" {
+			return cause
+		}
+		return "the authority refused; check that tls.acme.directory is its directory URL, and see its answer"
+	}
+	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
+		return "the authority's own certificate is not trusted; name its root in tls.acme.ca_file"
+	}
+	if _, ok := errors.AsType[*url.Error](err); ok {
+		return "the authority cannot be reached; check tls.acme.directory, and that this server may connect to it"
+	}
+	if errors.Is(err, errExpiredAlready) {
+		return "this server's clock is probably wrong"
+	}
+	return "the order did not complete"
+}
