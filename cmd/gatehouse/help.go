@@ -14,7 +14,7 @@ import (
 var examples = map[string][]string{
 	"":             {"serve --upstream http://localhost:3000", "users create ada@example.com --admin", "help users import"},
 	"serve":        {"serve --upstream http://localhost:3000", "serve --listen :8080 --config /etc/gatehouse/gatehouse.yaml"},
-	"init":         {"init", "init --public-url https://app.example.com --upstream http://localhost:3000"},
+	"init":         {"init", "init --public-url https://app.example.com --upstream http://localhost:3000 --accept-terms"},
 	"check":        {"check", "check --offline --config staging.yaml"},
 	"explain":      {"explain GET /admin/ --as ada@example.com", "explain POST https://app.example.com/api/notes"},
 	"proxy-config": {"proxy-config nginx > gatehouse.conf", "proxy-config caddy > Caddyfile"},

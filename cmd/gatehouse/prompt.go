@@ -3,6 +3,7 @@ package main
 import (
 	"bufio"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -45,4 +46,49 @@ func readSecret(ctx context.Context, what string) (string, error) {
 		return "", fmt.Errorf("the two %ss differ", what)
 	}
 	return string(typed[0]), nil
+}
+
+// asker puts questions to someone at a terminal.
+type asker struct {
+	ctx   context.Context
+	input *bufio.Reader
+}
+
+func newAsker(ctx context.Context) *asker { return &asker{ctx, bufio.NewReader(os.Stdin)} }
+
+// text asks until take accepts the answer, and shows why it did not.
+func (a *asker) text(question string, take func(answer string) error) error {
+	// A read from the terminal does not end with Ctrl-C.
+	defer context.AfterFunc(a.ctx, func() {
+		fmt.Fprintln(os.Stderr)
+		os.Exit(1)
+	})()
+	fmt.Fprintln(os.Stderr, question)
+	for {
+		fmt.Fprint(os.Stderr, "> ")
+		line, err := a.input.ReadString('\n')
+		if err != nil {
+			return fmt.Errorf("the question was not answered: %w", err)
+		}
+		if err = take(strings.TrimSpace(line)); err == nil {
+			fmt.Fprintln(os.Stderr)
+			return nil
+		}
+		fmt.Fprintln(os.Stderr, err)
+	}
+}
+
+// yes asks a question to which no answer means no.
+func (a *asker) yes(question string) (yes bool, err error) {
+	err = a.text(question+" [y/N]", func(answer string) error {
+		switch strings.ToLower(answer) {
+		case "y", "yes":
+			yes = true
+		case "", "n", "no":
+		default:
+			return errors.New("answer y or n")
+		}
+		return nil
+	})
+	return yes, err
 }
