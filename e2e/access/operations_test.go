@@ -26,7 +26,7 @@ const (
 // mayCall has every operation of the API. The aliases under /api/users go by their originals.
 var mayCall = map[string]string{
 	"GET /health": anyone, "GET /config": anyone, "GET /jwks": anyone, "GET /openapi.json": anyone, "GET /client-aliases": anyone,
-	"GET /verify": proxies, "GET /verify/nginx": proxies, "GET /verify/envoy/{path}": proxies,
+	"GET /verify": proxies, "GET /verify/nginx": proxies, "GET /verify/traefik": proxies, "GET /verify/envoy/{path}": proxies,
 
 	"POST /register": anyone, "POST /verification-mail": anyone, "POST /confirm-email": anyone,
 	"POST /request-password-reset": anyone, "POST /reset-password": anyone,

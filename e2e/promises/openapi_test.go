@@ -215,7 +215,7 @@ func TestRealRequestsAndRepliesFitTheDocument(t *testing.T) {
 	site.EnrolTOTP(user)
 	readAll(user, own)
 	forwarded := user.With("X-Forwarded-Method", "GET").With("X-Forwarded-Uri", "/")
-	readAll(forwarded, "verify verify/nginx verify/envoy/x")
+	readAll(forwarded, "verify verify/nginx verify/traefik verify/envoy/x")
 	forwarded.With("Authorization", "").Get(api + "/verify/nginx").Want(401)
 	site.Get(api + "/login").Want(302)
 	site.Get(api + "/logout").Want(302)

@@ -11,17 +11,23 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
+	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
 )
 
 // Forward-auth: another proxy carries the traffic, and asks here about each request. To it, any 2xx means yes.
 
+// The paths at which proxies ask, without base_path.
 const (
-	verifyPath      = "/api/auth/verify"
-	verifyNginxPath = verifyPath + "/nginx"
-	verifyEnvoyPath = verifyPath + "/envoy"
+	VerifyPath        = "/api/auth/verify"
+	VerifyNginxPath   = VerifyPath + "/nginx"
+	VerifyTraefikPath = VerifyPath + "/traefik"
+	VerifyEnvoyPath   = VerifyPath + "/envoy"
 )
+
+// PackedCookies is how many cookies a refusal can set through nginx, whose settings name a header for each.
+const PackedCookies = 4
 
 // forwardAuthRoutes only describes them. They are served before ServeMux could tidy the path that is in question.
 func forwardAuthRoutes() []Route {
@@ -31,38 +37,40 @@ func forwardAuthRoutes() []Route {
 			Summary: "Forward-auth for " + proxy + "; any method, and trusted proxies only",
 		}
 	}
-	return []Route{route(verifyPath, "Caddy and Traefik"), route(verifyNginxPath, "nginx"), route(verifyEnvoyPath+"/{path}", "Envoy")}
+	return []Route{
+		route(VerifyPath, "Caddy and other proxies"), route(VerifyNginxPath, "nginx"),
+		route(VerifyTraefikPath, "Traefik"), route(VerifyEnvoyPath+"/{path}", "Envoy"),
+	}
 }
 
-// AllowHeaders names the headers of forward-auth's yes.
-func (g *Gate) AllowHeaders() []string {
-	names := []string{AssertionHeader, hostTenantHeader}
-	for _, h := range g.headers {
+// AllowHeaders names the identity headers of forward-auth's yes under these settings.
+func AllowHeaders(s *config.Settings) []string {
+	var names []string
+	for _, h := range identityHeaders(s) {
 		names = append(names, h.name)
 	}
-	return names
+	return append(names, hostTenantHeader, AssertionHeader)
 }
+
+// AllowHeaders names those of this Gate.
+func (g *Gate) AllowHeaders() []string { return AllowHeaders(g.settings) }
 
 // forwardAuth answers a forward-auth call, and reports false if route is not one.
 func (g *Gate) forwardAuth(v *Visit, route string) bool {
-	var err error
-	switch {
-	case route != verifyPath && route != verifyNginxPath && !strings.HasPrefix(route, verifyEnvoyPath+"/"):
+	askedAt := route
+	if strings.HasPrefix(route, VerifyEnvoyPath+"/") {
+		askedAt = VerifyEnvoyPath
+	} else if route != VerifyPath && route != VerifyNginxPath && route != VerifyTraefikPath {
 		return false
-	case !v.viaTrustedProxy:
-		err = identity.ErrForbidden.Saying("Forward-auth answers only the addresses in trusted_proxies, and %s is not one.", v.addr)
-	case route == verifyPath || route == verifyNginxPath:
-		err = v.readOriginalRequest()
-	default:
-		v.host, v.path = v.R.Host, strings.TrimPrefix(route, verifyEnvoyPath)
 	}
 
 	v.forwarded = true
+	err := v.readQuestion(askedAt, route)
 	switch {
 	case err != nil:
-	case !v.isPreflight():
+	case !v.isPreflight() || askedAt == VerifyTraefikPath:
 		err = v.decide()
-	case route != verifyPath && route != verifyNginxPath:
+	case askedAt == VerifyEnvoyPath:
 		v.answerPreflight() // Envoy allows on 200 alone, and gives the client any other reply.
 		return true
 	default:
@@ -71,23 +79,12 @@ func (g *Gate) forwardAuth(v *Visit, route string) bool {
 			v.addPreflightHeaders()
 		}
 	}
-	h := v.W.Header()
 	if err == nil {
-		err = v.eachIdentityHeader(func(name, value string) { h[name] = v.headerValue(value) })
-	}
-	if err == nil {
-		if err = v.reserve(v.needs.Meters); err != nil {
-			maps.DeleteFunc(h, func(name string, _ []string) bool { return g.IsIdentityHeader(name) }) // The client will see these.
-		}
+		err = v.allowForwarded(askedAt)
 	}
 	switch {
 	case err == nil:
-		h["Cache-Control"] = v.headerValue("no-store")
-		v.addAppHeaders(h)
-		v.addWithhold(h, route != verifyPath && route != verifyNginxPath)
-		v.abandonBody()
-		v.W.WriteHeader(http.StatusOK)
-	case route == verifyNginxPath:
+	case askedAt == VerifyNginxPath:
 		v.refuseForNginx(err)
 	default:
 		v.Refuse(err)
@@ -95,22 +92,117 @@ func (g *Gate) forwardAuth(v *Visit, route string) bool {
 	return true
 }
 
-// addWithhold names the request's headers that the proxy should keep from the app, as the other doors do.
-func (v *Visit) addWithhold(h http.Header, forEnvoy bool) {
+// allowForwarded answers yes, unless the identity cannot be told or the quota is spent.
+func (v *Visit) allowForwarded(askedAt string) error {
+	h := v.W.Header()
+	if err := v.eachIdentityHeader(func(name, value string) { h[name] = v.headerValue(value) }); err != nil {
+		return err
+	}
+	if err := v.reserve(v.needs.Meters); err != nil {
+		maps.DeleteFunc(h, func(name string, _ []string) bool { return v.gate.IsIdentityHeader(name) }) // The client will see these.
+		return err
+	}
+	h["Cache-Control"] = noStore
+	v.addAppHeaders(h)
+	switch askedAt {
+	case VerifyTraefikPath:
+		v.repeatKeptHeaders(h)
+	case VerifyEnvoyPath:
+		v.addInstructions(h, "X-Envoy-Auth-Headers-To-Remove")
+	default:
+		v.addInstructions(h, headerPrefix+"Withhold")
+	}
+	v.abandonBody()
+	v.W.WriteHeader(http.StatusOK)
+	return nil
+}
+
+// These are shared between forward-auth's answers, which no app's code sees.
+var noStore, private = []string{"no-store"}, []string{privateCaching}
+
+// addInstructions tells the proxy what the other doors do themselves: which of the request's headers to keep from the app,
+// and the Cache-Control of a reply that has none.
+func (v *Visit) addInstructions(h http.Header, withholdHeader string) {
 	var names []string
 	if v.withholdsAuthorization() {
 		names = append(names, "authorization")
 	}
-	if slices.ContainsFunc(v.R.Header["X-Api-Key"], v.gate.authn.IsKey) {
+	if v.withholdsAPIKey() {
 		names = append(names, "x-api-key")
 	}
-	switch {
-	case names == nil:
-	case forEnvoy:
-		h.Set("X-Envoy-Auth-Headers-To-Remove", strings.Join(names, ","))
-	default:
-		h.Set(headerPrefix+"Withhold", strings.Join(names, ","))
+	if names != nil {
+		h.Set(withholdHeader, strings.Join(names, ","))
 	}
+	if v.isGuarded() {
+		h[headerPrefix+"Cache-Control"] = private
+	}
+}
+
+// repeatKeptHeaders is for Traefik, which cannot drop a header on request. Its settings have it replace these with the answer's.
+func (v *Visit) repeatKeptHeaders(h http.Header) {
+	if !v.withholdsAuthorization() {
+		h["Authorization"] = v.R.Header["Authorization"]
+	}
+	if !v.withholdsAPIKey() {
+		h["X-Api-Key"] = v.R.Header["X-Api-Key"]
+	}
+	h["X-Forwarded-Host"], h["X-Forwarded-Proto"] = v.headerValue(v.host), v.headerValue(v.scheme)
+}
+
+func (v *Visit) withholdsAPIKey() bool {
+	return slices.ContainsFunc(v.R.Header["X-Api-Key"], v.gate.authn.IsKey)
+}
+
+// readQuestion makes the visit describe the request that the proxy asks about.
+func (v *Visit) readQuestion(askedAt, route string) error {
+	if !v.viaTrustedProxy {
+		return identity.ErrForbidden.Saying("Forward-auth answers only the addresses in trusted_proxies, and %s is not one.", v.addr)
+	}
+	hosts := strings.Join(v.R.Header["X-Forwarded-Host"], ", ")
+	host := hosts[strings.LastIndexByte(hosts, ' ')+1:] // A proxy's own list has spaces, and a client's Host has none.
+	if askedAt == VerifyEnvoyPath {
+		host = v.R.Host
+		v.host, v.path = host, strings.TrimPrefix(route, VerifyEnvoyPath)
+	} else if err := v.readOriginalRequest(); err != nil {
+		return err
+	}
+	if !isOneHost(host) {
+		return identity.ErrBadRequest.Saying("The request's Host is not one host, with or without a port.")
+	}
+	if askedAt == VerifyTraefikPath { // Traefik drops the other spellings after it has asked.
+		return nil
+	}
+	for name := range v.R.Header {
+		if v.gate.isDisguised(name) {
+			return identity.ErrBadRequest.Saying("The app could mistake the header %s for one that only its proxy may set. Leave it out.", name)
+		}
+	}
+	return nil
+}
+
+// isOneHost is false for the likes of "a:80,b", which the proxy could take for one host and the rules for another.
+func isOneHost(host string) bool {
+	_, port, _ := strings.Cut(host[strings.IndexByte(host, ']')+1:], ":")
+	return httpguts.ValidHostHeader(host) && !strings.Contains(host, ",") && strings.Trim(port, "0123456789") == ""
+}
+
+// isDisguised reports another spelling, such as Remote.User, of a header that an app believes. Not every proxy can drop them all.
+func (g *Gate) isDisguised(name string) bool {
+	for i := range len(name) {
+		if name[i] != '-' && foldHeaderByte(name[i]) == '-' {
+			isExact := func(h identityHeader) bool { return h.name == name }
+			isSpelled := func(plain string) bool { return spelledLike(name, plain) }
+			return spelledWith(name, "X-Forwarded-") || slices.ContainsFunc(ClaimHeaders(), isSpelled) ||
+				(g.IsIdentityHeader(name) && !slices.ContainsFunc(g.headers, isExact))
+		}
+	}
+	return false
+}
+
+// ClaimHeaders names the headers, besides X-Forwarded-* and the identity's, by which a client could mislead the app about
+// its address or the path.
+func ClaimHeaders() []string {
+	return []string{"Forwarded", "X-Real-IP", "X-Original-URL", "X-Rewrite-URL"}
 }
 
 // readOriginalRequest guesses nothing: a missing method taken for GET would skip the CSRF check.
@@ -139,12 +231,20 @@ func (v *Visit) refuseForNginx(err error) {
 		status = http.StatusFound
 	}
 	body, _ := json.Marshal(v.styled(e)) // It is only strings and numbers.
-	h.Set(headerPrefix+"Status", strconv.Itoa(status))
-	h.Set(headerPrefix+"Error", string(body))
+	PackForNginx(h, status, string(body))
 	if !signIn && v.IsNavigation() {
 		v.packPage(h, e)
 	}
 	v.W.WriteHeader(shown) // With no body, nginx keeps the connection for the next question.
+}
+
+// PackForNginx adds the headers from which nginx's settings rebuild a reply that has this status and body, and h's cookies.
+func PackForNginx(h http.Header, status int, body string) {
+	h.Set(headerPrefix+"Status", strconv.Itoa(status))
+	h.Set(headerPrefix+"Error", body)
+	for i, cookie := range h["Set-Cookie"] { // nginx can read only the first header of a name.
+		h.Set(headerPrefix+"Cookie-"+strconv.Itoa(i+1), cookie)
+	}
 }
 
 // maxPackedPage keeps an answer within the 4 KiB of headers that nginx reads by default.

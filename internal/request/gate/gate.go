@@ -81,7 +81,7 @@ func (g *Gate) Handler(app http.Handler) http.Handler {
 		route, own := g.ownRoute(path)
 		v := g.read(w, r, path, !own)
 		switch {
-		case own && strings.HasPrefix(route, verifyPath) && g.forwardAuth(v, route):
+		case own && strings.HasPrefix(route, VerifyPath) && g.forwardAuth(v, route):
 		case v.isPreflight():
 			v.answerPreflight()
 		case own:

@@ -114,12 +114,15 @@ func (v *Visit) corsOrigin() string {
 	return ""
 }
 
+// ExposedHeaders are those of a reply that the scripts of an allowed origin may read.
+const ExposedHeaders = "Retry-After, RateLimit-Limit, RateLimit-Remaining, RateLimit-Reset, WWW-Authenticate"
+
 func (v *Visit) addCORS(h http.Header) {
 	if origin := v.corsOrigin(); origin != "" && h.Get("Access-Control-Allow-Origin") == "" {
 		h.Add("Vary", "Origin")
 		h.Set("Access-Control-Allow-Origin", origin)
 		h.Set("Access-Control-Allow-Credentials", "true")
-		h.Add("Access-Control-Expose-Headers", "Retry-After, RateLimit-Limit, RateLimit-Remaining, RateLimit-Reset, WWW-Authenticate")
+		h.Add("Access-Control-Expose-Headers", ExposedHeaders)
 	}
 }
 

@@ -131,7 +131,7 @@ func (a *API) addParticulars(op *huma.Operation, pattern string) {
 			op.Responses[status] = &huma.Response{Description: "A refusal, packed into headers.", Headers: textHeaders("X-Gatehouse-Status", "X-Gatehouse-Error", "Location")}
 		}
 		fallthrough
-	case "GET /verify":
+	case "GET /verify", "GET /verify/traefik":
 		for _, name := range []string{"Method", "Uri", "Host", "Proto", "For"} {
 			op.Parameters = append(op.Parameters, textParam("X-Forwarded-"+name, "header", name == "Method" || name == "Uri"))
 		}
