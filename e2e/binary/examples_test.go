@@ -25,8 +25,16 @@ const (
 var examples = map[string]func(*testing.T, *rig.Example){
 	"standalone": tryStandalone, "saas": trySaaS, "multi-client": tryMultiClient, "migration": tryMigration, "go-middleware": tryGoMiddleware,
 	"mcp": tryMCP, "cli": tryCLI,
-	"nginx": func(t *testing.T, e *rig.Example) { tryProxy(t, e, "gatehouse.conf", testenv.Nginx) },
-	"caddy": func(t *testing.T, e *rig.Example) { tryProxy(t, e, "Caddyfile", testenv.Caddy) },
+	"nginx":   func(t *testing.T, e *rig.Example) { tryProxy(t, e, "nginx", testenv.Nginx) },
+	"caddy":   func(t *testing.T, e *rig.Example) { tryProxy(t, e, "caddy", testenv.Caddy) },
+	"traefik": func(t *testing.T, e *rig.Example) { tryProxy(t, e, "traefik", testenv.Traefik) },
+	"envoy":   func(t *testing.T, e *rig.Example) { tryProxy(t, e, "envoy", testenv.Envoy) },
+	// There is no cluster. e2e/examples checks the manifests.
+	"kubernetes": func(t *testing.T, e *rig.Example) {
+		if !strings.Contains(e.Read("README.md"), "have not been run") {
+			t.Error("the README does not say that the manifests have not been run")
+		}
+	},
 	// e2e/client runs this one, in a browser.
 	"spa": func(_ *testing.T, e *rig.Example) { e.Run("", "check", "--offline") },
 }
@@ -188,12 +196,13 @@ func tryGoMiddleware(t *testing.T, e *rig.Example) {
 	withToken(c, adaEmail).Get("/reports").Want(http.StatusOK)
 }
 
-// tryProxy runs the two files together. e2e/doors holds the proxy's to every rule.
-func tryProxy(t *testing.T, e *rig.Example, file string, start func(t testing.TB, config, addr string)) {
+// tryProxy runs the example with its proxy's settings printed anew, for other ports. e2e/doors holds those to every rule.
+func tryProxy(t *testing.T, e *rig.Example, proxy string, start func(t testing.TB, config, addr string)) {
 	addr := testenv.FreeAddr(t)
 	port := strings.TrimPrefix(addr, "127.0.0.1")
-	e.WithEcho().Replace(":8080", port)
-	start(t, e.Read(file), addr)
+	app := strings.TrimPrefix(rig.EchoServer(t), "http://")
+	e.Replace(":8080", port)
+	start(t, e.Run("", "proxy-config", proxy, "--app", app), addr)
 	p := e.Serve()
 	front := p.At("http://localhost" + port)
 	if !strings.HasPrefix(p.SetupLink(), front.URL+"/") {
@@ -210,9 +219,4 @@ func tryProxy(t *testing.T, e *rig.Example, file string, start func(t testing.TB
 	user.Get("/api/users").Has("headers.X-Gatehouse-Email", bobEmail)
 	user.Get("/admin/").Want(http.StatusForbidden)
 	withToken(front, adaEmail).Get("/admin/").Want(http.StatusOK)
-
-	// No preflight reaches the app, not even one that the rules would allow.
-	foreign := user.With("Origin", "https://example.org")
-	foreign.Do(http.MethodOptions, "/", nil).Has("app", true)
-	foreign.With("Access-Control-Request-Method", http.MethodGet).Do(http.MethodOptions, "/", nil).Has("app", nil)
 }

@@ -40,7 +40,7 @@ func TestADeepLinkComesBackByteForByte(t *testing.T) {
 			"/long?" + strings.Repeat("&", 2500),
 		} {
 			browser := f.Browsing()
-			signIn(t, browser, browser.Get(target).Want(http.StatusFound).Follow()).Follow().Want(http.StatusOK).Has("uri", target)
+			signIn(t, browser, browser.Get(target).Want(http.StatusFound).Follow()).Follow().Want(http.StatusOK).Has("uri", f.delivers(target))
 		}
 	})
 }
@@ -150,21 +150,39 @@ func TestOnlyAllowedOriginsMayReadReplies(t *testing.T) {
 				wantHeader(t, r, "Access-Control-Allow-Credentials")
 			}
 		}
-		if f.name != envoy.name {
-			wantHeader(t, f.root().With("Origin", partner).Get("/own-cors"), "Access-Control-Allow-Origin", "*")
+		if own := f.root().With("Origin", partner).Get("/own-cors"); f.name == traefik.name {
+			wantHeader(t, own, "Access-Control-Allow-Origin", partner) // Traefik can only replace a header.
+		} else {
+			wantHeader(t, own, "Access-Control-Allow-Origin", "*")
 		}
 	})
 }
 
+func TestOnlyEnvoyAndTheInlineDoorsShowTheAppAnotherOriginsPreflight(t *testing.T) {
+	through(t, everyDoor, settings, nil, func(t *testing.T, f *front) {
+		foreign := f.With("Origin", "https://example.org")
+		foreign.Do(http.MethodOptions, "/hooks/x", nil).Has("app", true)
+		preflight := foreign.With("Access-Control-Request-Method", http.MethodPut)
+		if reached := preflight.Do(http.MethodOptions, "/hooks/x", nil).Value("app") != nil; reached != (!f.forwardAuth || f.name == envoy.name) {
+			t.Errorf("the preflight of a public route reached the app: %t", reached)
+		}
+		preflight.Do(http.MethodOptions, "/x", nil).Want(http.StatusUnauthorized)
+	})
+}
+
 func TestBasePathLeavesTheUsualPathsToTheApp(t *testing.T) {
-	through(t, inlineDoors, gatehouse.Config{BasePath: "/gate"}, nil, func(t *testing.T, f *front) {
+	through(t, everyDoor, gatehouse.Config{BasePath: "/gate"}, nil, func(t *testing.T, f *front) {
 		f.site.AddUser(userEmail, true)
 		browser := f.Browsing()
 		signIn(t, browser, browser.Get("/auth/login").Want(http.StatusFound).Follow()).Follow().Has("app", true).Has("uri", "/auth/login")
 		browser.Get("/api/auth/verify").Want(http.StatusOK).Has("app", true)
 		browser.Get("/gate/api/auth/me").Want(http.StatusOK).Has("user.email", userEmail)
 		f.Get("/api/auth/health").Want(http.StatusUnauthorized)
-		f.Get("/gate/api/auth/verify").Want(http.StatusForbidden).Says("trusted_proxies")
+		if ask := f.Get("/gate/api/auth/verify"); f.forwardAuth {
+			ask.Want(http.StatusNotFound)
+		} else {
+			ask.Want(http.StatusForbidden).Says("trusted_proxies")
+		}
 	})
 }
 

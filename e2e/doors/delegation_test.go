@@ -143,7 +143,7 @@ func mustGit(t *testing.T, dir string, args ...string) string {
 
 func TestGitClonesAndPushesWithAKeyAsThePassword(t *testing.T) {
 	t.Parallel()
-	for _, d := range []door{proxy, middleware, nginx, caddy} {
+	for _, d := range everyDoor {
 		t.Run(d.name, func(t *testing.T) {
 			t.Parallel()
 			served, work := t.TempDir(), t.TempDir()

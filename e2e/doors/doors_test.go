@@ -3,15 +3,10 @@ package doors_test
 
 import (
 	"cmp"
-	"io"
-	"maps"
-	"net"
 	"net/http"
 	"net/http/httptest"
-	"net/http/httputil"
 	"net/url"
-	"os"
-	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -19,6 +14,8 @@ import (
 
 	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/e2e/rig"
+	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/proxyconfig"
 	"github.com/gatehouse/gatehouse/internal/testenv"
 )
 
@@ -32,15 +29,20 @@ type door struct {
 var (
 	proxy      = door{name: "proxy", open: openProxy}
 	middleware = door{name: "middleware", open: openMiddleware}
-	nginx      = forwardDoor("nginx", startNginx)
-	caddy      = forwardDoor("caddy", startCaddy)
-	envoy      = forwardDoor("envoy", startEnvoy)
+	nginx      = forwardDoor("nginx")
+	caddy      = forwardDoor("caddy")
+	traefik    = forwardDoor("traefik")
+	envoy      = forwardDoor("envoy")
 
-	everyDoor = []door{proxy, middleware, nginx, caddy, envoy}
+	everyDoor = []door{proxy, middleware, nginx, caddy, traefik, envoy}
 	// inlineDoors carry the traffic themselves.
 	inlineDoors = []door{proxy, middleware}
-	// shippedDoors run the files in examples/.
-	shippedDoors = []door{nginx, caddy}
+	// shippedDoors are real proxies, with the settings that proxy-config prints.
+	shippedDoors = []door{nginx, caddy, traefik, envoy}
+
+	proxies = map[string]func(t testing.TB, settings, addr string){
+		"nginx": testenv.Nginx, "caddy": testenv.Caddy, "traefik": testenv.Traefik, "envoy": testenv.Envoy,
+	}
 )
 
 // front is an app behind an open door. Its Client is anonymous.
@@ -82,6 +84,27 @@ func (f *front) root() *rig.Client                 { return f.site.Root().At(f.U
 func (f *front) byToken(email string) *rig.Client  { return f.site.ByToken(email).At(f.URL) }
 func (f *front) byCookie(email string) *rig.Client { return f.site.ByCookie(email).At(f.URL) }
 
+var percentEncoded = regexp.MustCompile(`%[[:xdigit:]]{2}`)
+
+// delivers returns a request's target as the door hands it on. Only Traefik changes it: it gives the path the normal
+// form of RFC 3986, and encodes the query's semicolons.
+func (d door) delivers(target string) string {
+	if d.name != traefik.name {
+		return target
+	}
+	path, query, hasQuery := strings.Cut(target, "?")
+	path = percentEncoded.ReplaceAllStringFunc(path, func(encoded string) string {
+		if plain, _ := url.PathUnescape(encoded); url.QueryEscape(plain) == plain {
+			return plain
+		}
+		return strings.ToUpper(encoded)
+	})
+	if hasQuery {
+		return path + "?" + strings.ReplaceAll(query, ";", "%3B")
+	}
+	return path
+}
+
 func serve(t *testing.T, app http.Handler) string {
 	server := httptest.NewServer(app)
 	t.Cleanup(server.Close)
@@ -102,89 +125,38 @@ func openMiddleware(t *testing.T, cfg gatehouse.Config, app http.Handler) (*rig.
 // noApp is how the binary runs when it has no upstream.
 var noApp = rig.WithApp(func(*gatehouse.Gatehouse) http.Handler { return nil })
 
-// addresses are each a host and port.
-type addresses struct{ front, gatehouse, app string }
-
 func hostOf(address string) string { return strings.TrimPrefix(address, "http://") }
 
-func forwardDoor(name string, start func(*testing.T, addresses)) door {
+// forwardDoor serves any host, so that what happens to one is Gatehouse's decision.
+func forwardDoor(name string) door {
 	return door{name: name, forwardAuth: true, open: func(t *testing.T, cfg gatehouse.Config, app http.Handler) (*rig.Site, string) {
-		address := "http://" + testenv.FreeAddr(t)
-		cfg.PublicURL, cfg.TrustedProxies = cmp.Or(cfg.PublicURL, address), []string{"127.0.0.1"}
+		listen := testenv.FreeAddr(t)
+		cfg.PublicURL, cfg.TrustedProxies = cmp.Or(cfg.PublicURL, "http://"+listen), []string{"127.0.0.1"}
 		site := rig.Start(t, cfg, noApp)
-		start(t, addresses{hostOf(address), hostOf(site.URL), hostOf(serve(t, app))})
-		return site, address
+		return site, startProxy(t, name, site.Config, proxyconfig.Options{
+			Listen: listen, Gatehouse: hostOf(site.URL), Apps: []string{hostOf(serve(t, app))}, Hosts: []string{"*"},
+		})
 	}}
 }
 
-// example returns a shipped file, with nothing changed but its addresses.
-func example(t *testing.T, path string, at addresses) string {
+// startProxy runs a proxy with the settings that are printed for cfg, and returns its URL.
+func startProxy(t *testing.T, name string, cfg gatehouse.Config, options proxyconfig.Options) string {
 	t.Helper()
-	text, err := os.ReadFile(filepath.Join("../../examples", path))
-	if err != nil {
-		t.Fatal(err)
+	if options.Listen == "" {
+		options.Listen = testenv.FreeAddr(t)
 	}
-	_, port, _ := strings.Cut(at.front, ":")
-	return strings.NewReplacer(":8080", ":"+port, "127.0.0.1:8420", at.gatehouse, "127.0.0.1:3000", at.app).Replace(string(text))
+	resolved, err := config.Resolve(cfg)
+	must(t, err)
+	printed, _, err := proxyconfig.Render(name, resolved, options)
+	must(t, err)
+	proxies[name](t, printed, options.Listen)
+	return "http://" + options.Listen
 }
 
-func startNginx(t *testing.T, at addresses) {
-	testenv.Nginx(t, example(t, "nginx/gatehouse.conf", at), at.front)
-}
-
-func startCaddy(t *testing.T, at addresses) {
-	testenv.Caddy(t, example(t, "caddy/Caddyfile", at), at.front)
-}
-
-// startEnvoy runs a stand-in that asks as Envoy's HTTP ext_authz filter does, with the settings in docs/doors.md.
-func startEnvoy(t *testing.T, at addresses) {
-	transport := &http.Transport{DisableCompression: true}
-	t.Cleanup(transport.CloseIdleConnections)
-	aim := func(r *http.Request, host, prefix string) {
-		path, query, _ := strings.Cut(r.RequestURI, "?")
-		r.URL = &url.URL{Scheme: "http", Host: host, Opaque: prefix + path, RawQuery: query}
-		r.Header.Set("X-Forwarded-Proto", "http")
-		r.Header.Set("X-Forwarded-For", "127.0.0.1")
-	}
-	to := func(host string) http.Handler {
-		return &httputil.ReverseProxy{Transport: transport, Rewrite: func(r *httputil.ProxyRequest) { aim(r.Out, host, "") }}
-	}
-	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if strings.HasPrefix(r.RequestURI, "/api/auth/") || strings.HasPrefix(r.RequestURI, "/auth/") || strings.HasPrefix(r.RequestURI, "/.well-known/oauth-") {
-			to(at.gatehouse).ServeHTTP(w, r)
-			return
-		}
-		question := r.Clone(r.Context())
-		question.Body, question.ContentLength = nil, 0
-		aim(question, at.gatehouse, "/api/auth/verify/envoy")
-		answer, err := transport.RoundTrip(question)
-		if err != nil {
-			w.WriteHeader(http.StatusForbidden)
-			return
-		}
-		defer answer.Body.Close()
-		if answer.StatusCode != http.StatusOK {
-			maps.Copy(w.Header(), answer.Header)
-			w.WriteHeader(answer.StatusCode)
-			_, _ = io.Copy(w, answer.Body)
-			return
-		}
-		for name, values := range answer.Header {
-			if strings.HasPrefix(name, "X-Gatehouse-") {
-				r.Header[name] = values
-			} else if name == "Vary" || strings.HasPrefix(name, "Access-Control-") || strings.HasPrefix(name, "Ratelimit-") {
-				w.Header()[name] = values
-			}
-		}
-		for name := range strings.SplitSeq(answer.Header.Get("X-Envoy-Auth-Headers-To-Remove"), ",") {
-			r.Header.Del(name)
-		}
-		to(at.app).ServeHTTP(w, r)
-	}))
-	_ = server.Listener.Close()
-	server.Listener = listen(t, at.front)
-	server.Start()
-	t.Cleanup(server.Close)
+// behindStandIn returns a client of a proxy that takes the server at this address for Gatehouse, and has rig.Echo for its app.
+func behindStandIn(t *testing.T, name, address string) *rig.Client {
+	options := proxyconfig.Options{Gatehouse: address, Apps: []string{hostOf(rig.EchoServer(t))}}
+	return rig.NewClient(t, startProxy(t, name, gatehouse.Config{PublicURL: "http://localhost"}, options))
 }
 
 // wantHeader fails the test unless a reply has exactly these values of a header. With none, it must be absent.
@@ -193,13 +165,6 @@ func wantHeader(t *testing.T, r *rig.Reply, name string, want ...string) {
 	if got := r.Header.Values(name); !slices.Equal(got, want) {
 		t.Errorf("%s of the %d reply to %s is %q, want %q", name, r.Status, r.URL.RequestURI(), got, want)
 	}
-}
-
-func listen(t *testing.T, address string) net.Listener {
-	t.Helper()
-	listener, err := net.Listen("tcp", address)
-	must(t, err)
-	return listener
 }
 
 func must(t *testing.T, err error) {

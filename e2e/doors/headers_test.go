@@ -38,14 +38,13 @@ func TestTheAppIsToldWhoIsCallingAndNoClientCanSayOtherwise(t *testing.T) {
 		for _, name := range identityHeaders {
 			forged["X-Gatehouse-"+name], forged["x-gatehouse-"+strings.ToLower(name)] = "forged", "forged"
 		}
-		// Envoy's own settings answer for the rest, so its stand-in would prove nothing.
-		if f.name != envoy.name {
-			for _, name := range []string{"X_Gatehouse_User", "X-Gatehouse_Admin", "x.gatehouse.user", "X-Original-URL", "X_Original_URL", "X-Rewrite-URL"} {
-				forged[name] = "forged"
-			}
-			for _, options := range []string{"X-Gatehouse-User", "keep-alive, x-gatehouse-user,X-Gatehouse-Admin"} {
-				user.With("Connection", options).Get("/x").Has("headers.X-Gatehouse-User", id).Has("headers.X-Gatehouse-Admin", false)
-			}
+		for _, name := range []string{
+			"X_Gatehouse_Admin", "X-Gatehouse_User", "X.Gatehouse.Email", "X-Original-URL", "X_Original_URL", "X.Original.URL", "X-Rewrite-URL",
+		} {
+			forged[name] = "forged"
+		}
+		for _, options := range []string{"X-Gatehouse-User", "keep-alive, x-gatehouse-user,X-Gatehouse-Admin"} {
+			user.With("Connection", options).Get("/x").Has("headers.X-Gatehouse-User", id).Has("headers.X-Gatehouse-Admin", false)
 		}
 		wantUnseen(t, forged.on(user).Get("/x").Has("headers.X-Gatehouse-User", id), "forged")
 		wantUnseen(t, forged.on(f.Client).Get("/assets/x"), "forged")
@@ -57,9 +56,8 @@ func TestTheAppIsToldWhoIsCallingAndNoClientCanSayOtherwise(t *testing.T) {
 func TestTheAppIsToldTheHostsTenantAndNoClientCanSayOtherwise(t *testing.T) {
 	through(t, everyDoor, settings, nil, func(t *testing.T, f *front) {
 		const told = "headers.X-Gatehouse-Host-Tenant"
-		forged := with{"X-Gatehouse-Host-Tenant": "forged", "X-Tenant-Code": "beta"}
-		if f.name != envoy.name {
-			forged["X_Gatehouse_Host_Tenant"], forged["Connection"] = "forged", "X-Gatehouse-Host-Tenant"
+		forged := with{
+			"X-Gatehouse-Host-Tenant": "forged", "X_Gatehouse_Host_Tenant": "forged", "Connection": "X-Gatehouse-Host-Tenant", "X-Tenant-Code": "beta",
 		}
 		want := func(c *rig.Client, host, slug string) {
 			t.Helper()
@@ -84,16 +82,23 @@ func TestTheAppIsToldTheHostsTenantAndNoClientCanSayOtherwise(t *testing.T) {
 }
 
 func TestOnlyWebSocketsMayUpgrade(t *testing.T) {
-	through(t, append(shippedDoors, inlineDoors...), settings, nil, func(t *testing.T, f *front) {
+	app := func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Asked-For", strings.ToLower(r.Header.Get("Upgrade")))
+	}
+	through(t, everyDoor, settings, app, func(t *testing.T, f *front) {
 		upgrade := f.With("Connection", "Upgrade")
-		upgrade.With("Upgrade", "WebSocket").Get("/assets/x").Want(http.StatusOK).Says(`"Upgrade":"`)
-		for _, protocols := range []string{"h2c", "websocket, h2c"} {
-			wantUnseen(t, upgrade.With("Upgrade", protocols).Get("/assets/x"), "h2c")
+		wantHeader(t, upgrade.With("Upgrade", "WebSocket").Get("/assets/x"), "Asked-For", "websocket")
+		for _, protocols := range []string{"h2c", "websocket, h2c", "other"} {
+			if r := upgrade.With("Upgrade", protocols).Get("/assets/x"); f.name == envoy.name && protocols != "h2c" {
+				r.Want(http.StatusForbidden)
+			} else if asked := r.Want(http.StatusOK).Header.Get("Asked-For"); asked != "" && asked != "websocket" {
+				t.Errorf("the app was asked to upgrade to %s", asked)
+			}
 		}
 	})
 }
 
-func TestGatehousesCookiesAndKeysStayAtTheGate(t *testing.T) {
+func TestGatehousesCookiesStayAtTheGate(t *testing.T) {
 	through(t, inlineDoors, settings, nil, func(t *testing.T, f *front) {
 		f.site.AddUser(userEmail, false)
 		session := f.Post("/api/auth/login", rig.JSON{"email": userEmail, "password": rig.Password, "cookie": true}).Cookie("gatehouse_session").Value
@@ -101,7 +106,12 @@ func TestGatehousesCookiesAndKeysStayAtTheGate(t *testing.T) {
 			Want(http.StatusOK).Has("headers.Cookie", `a=1; b="x y"; c`)
 		f.With("Cookie", "gatehouse_session="+session).Get("/x").Want(http.StatusOK).Has("headers.Cookie", nil)
 		f.With("Cookie", "gatehouse_session=bad").Get("/assets/x").Want(http.StatusOK).Has("headers.Cookie", nil)
+	})
+}
 
+func TestKeysAndRefusedTokensStayAtTheGate(t *testing.T) {
+	through(t, everyDoor, settings, nil, func(t *testing.T, f *front) {
+		f.site.AddUser(userEmail, false)
 		wantUnseen(t, f.root().Get("/x"), rig.StaticKey)
 		wantUnseen(t, f.With("Authorization", "ApiKey "+rig.StaticKey).Get("/x"), rig.StaticKey)
 		wantUnseen(t, f.With("X-API-Key", rig.StaticKey).Get("/assets/x"), rig.StaticKey)
@@ -111,7 +121,11 @@ func TestGatehousesCookiesAndKeysStayAtTheGate(t *testing.T) {
 		f.Bearer(token).Get("/x").Has("headers.Authorization", "Bearer "+token)
 		f.With("Authorization", "Basic dTpw").With("X-API-Key", "own").Get("/assets/x").
 			Has("headers.Authorization", "Basic dTpw").Has("headers.X-Api-Key", "own")
-		f.Bearer(token).With("authorization", "Bearer other").Get("/x").Want(http.StatusUnauthorized, "invalid_token")
+		if twice := f.Bearer(token).With("authorization", "Bearer other").Get("/x"); f.name == nginx.name {
+			twice.Want(http.StatusBadRequest)
+		} else {
+			twice.Want(http.StatusUnauthorized, "invalid_token")
+		}
 	})
 }
 
@@ -128,12 +142,44 @@ func TestARuleCanLeaveAuthorizationToTheApp(t *testing.T) {
 
 func TestIdentityHeadersCanHaveOtherNames(t *testing.T) {
 	cfg := settings
-	cfg.Headers = map[string]string{"remote-user": "email"}
-	through(t, inlineDoors, cfg, nil, func(t *testing.T, f *front) {
-		f.site.AddUser(userEmail, false)
-		forged := with{"Remote-User": "forged", "Remote_User": "forged", "X-Gatehouse-Anything": "forged", "Connection": "Remote-User"}
-		wantUnseen(t, forged.on(f.byToken(userEmail)).Get("/x").Has("headers.Remote-User", userEmail), "forged")
-		wantUnseen(t, forged.on(f.Client).Get("/assets/x").Has("headers.Remote-User", nil), "forged")
+	cfg.Headers = map[string]string{"remote-user": "email", "X-Auth-Request-User": "user", "Http_Admin": "admin"}
+	through(t, everyDoor, cfg, nil, func(t *testing.T, f *front) {
+		id := f.site.AddUser(userEmail, false)
+		user, forged := f.byToken(userEmail), with{"Connection": "Remote-User"}
+		for _, name := range []string{"Remote-User", "remote_user", "REMOTE.USER", "X_Auth_Request_User", "Http-Admin", "Http_Admin"} {
+			forged[name] = "forged"
+		}
+		wantUnseen(t, forged.on(user).Get("/x").
+			Has("headers.Remote-User", userEmail).Has("headers.X-Auth-Request-User", id).Has("headers.Http_admin", false), "forged")
+		wantUnseen(t, forged.on(f.Client).Get("/assets/x"), "forged")
+
+		for _, name := range []string{"Remote~User", "X-Auth_Request.User", "X+Original+URL"} {
+			if r := user.With(name, "forged").Get("/x"); f.name == caddy.name {
+				r.Want(http.StatusBadRequest, "invalid_request") // Caddy cannot drop every spelling.
+			} else {
+				wantUnseen(t, r, "forged")
+			}
+		}
+	})
+}
+
+// The middleware is left out: its app sees the connection itself.
+func TestAClientCannotSayWhereARequestCameFrom(t *testing.T) {
+	through(t, append([]door{proxy}, shippedDoors...), settings, nil, func(t *testing.T, f *front) {
+		forged := with{"Forwarded": "for=forged", "X-Real-IP": "forged", "X_Real_IP": "forged", "X_Forwarded_For": "forged", "X.Forwarded.Host": "forged"}
+		for _, name := range []string{"For", "Host", "Proto", "Port", "Prefix", "Server", "Ssl", "Uri", "Method", "User", "Email"} {
+			forged["X-Forwarded-"+name] = "forged"
+		}
+		wantUnseen(t, forged.on(f.root()).Get("/x").Has("headers.X-Forwarded-For", "127.0.0.1").
+			Has("headers.X-Forwarded-Host", hostOf(f.URL)).Has("headers.X-Forwarded-Proto", "http"), "forged")
+
+		for _, name := range []string{"X-Forwarded-Anything", "X-Gatehouse-Anything"} {
+			if r := f.root().With(name, "forged").Get("/x"); f.name == nginx.name {
+				r.Has("headers."+name, "forged") // nginx drops only the names that its settings list.
+			} else {
+				wantUnseen(t, r, "forged")
+			}
+		}
 	})
 }
 
@@ -183,7 +229,7 @@ func TestSecurityHeadersGoOnGatehousesRepliesOnly(t *testing.T) {
 						t.Errorf("the content policy of %s is %q", own.URL, policy)
 					}
 				}
-				if got := f.root().Get("/x").Want(http.StatusOK).Header; len(got) != len([]string{"Content-Length", "Content-Type", "Date"}) {
+				if got := f.root().Get("/x").Want(http.StatusOK).Header; len(got) != len([]string{"Cache-Control", "Content-Length", "Content-Type", "Date"}) {
 					t.Errorf("the app's reply gained headers: %v", got)
 				}
 			})

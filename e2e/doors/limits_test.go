@@ -21,7 +21,11 @@ func TestARuleLimitsEachCallerApart(t *testing.T) {
 		f.site.AddUser(userEmail, false)
 		f.site.AddUser(adminEmail, true)
 		user := f.byToken(userEmail)
-		wantHeader(t, user.Get("/costly").Want(http.StatusOK), "RateLimit-Remaining", "1")
+		if first := user.Get("/costly").Want(http.StatusOK); f.name == traefik.name {
+			wantHeader(t, first, "RateLimit-Remaining") // Traefik copies nothing from a yes to the reply.
+		} else {
+			wantHeader(t, first, "RateLimit-Remaining", "1")
+		}
 		user.Get("/costly").Want(http.StatusOK)
 		r := user.Get("/costly").Want(http.StatusTooManyRequests, "rate_limited")
 		for name, want := range (with{"Retry-After": "60", "RateLimit-Limit": "2", "RateLimit-Remaining": "0", "RateLimit-Reset": "60", "RateLimit-Policy": "2;w=60"}) {

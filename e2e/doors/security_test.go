@@ -26,14 +26,14 @@ func settingHeader(w http.ResponseWriter, r *http.Request) {
 func TestSecurityHeadersFillInWhatTheAppLeavesOut(t *testing.T) {
 	cfg := settings
 	cfg.PublicURL, cfg.SecurityHeaders = "https://gate.example.com", true
-	through(t, append(shippedDoors, inlineDoors...), cfg, settingHeader, func(t *testing.T, f *front) {
+	through(t, everyDoor, cfg, settingHeader, func(t *testing.T, f *front) {
 		for name, value := range securityHeaders {
 			for _, r := range []*rig.Reply{f.root().Get("/x"), f.root().Get("/x?fail"), f.Get("/assets/x"), f.Get("/x"), f.Get("/auth/login")} {
 				wantHeader(t, r, name, value)
 			}
 			r := f.root().Get("/x?set=" + name).Want(http.StatusOK)
 			for other, value := range securityHeaders {
-				if other == name {
+				if other == name && f.name != traefik.name { // Traefik can only replace a header.
 					value = "the-apps-own"
 				}
 				wantHeader(t, r, other, value)
@@ -44,7 +44,7 @@ func TestSecurityHeadersFillInWhatTheAppLeavesOut(t *testing.T) {
 }
 
 func TestSecurityHeadersLeaveOutHSTSOverHTTP(t *testing.T) {
-	through(t, append(shippedDoors, inlineDoors...), gatehouse.Config{SecurityHeaders: true}, nil, func(t *testing.T, f *front) {
+	through(t, everyDoor, gatehouse.Config{SecurityHeaders: true}, nil, func(t *testing.T, f *front) {
 		r := f.root().Get("/x").Want(http.StatusOK)
 		wantHeader(t, r, "X-Frame-Options", "DENY")
 		wantHeader(t, r, "Strict-Transport-Security")
@@ -63,7 +63,7 @@ func TestEveryForwardAuthYesCarriesTheSecurityHeaders(t *testing.T) {
 	t.Parallel()
 	site := rig.Start(t, gatehouse.Config{PublicURL: "https://gate.example.com", SecurityHeaders: true, TrustedProxies: []string{"127.0.0.1"}})
 	proxy := site.Root().With("X-Forwarded-Method", http.MethodGet).With("X-Forwarded-Uri", "/x")
-	for _, path := range []string{"", "/nginx", "/envoy/x"} {
+	for _, path := range []string{"", "/nginx", "/traefik", "/envoy/x"} {
 		for name, value := range securityHeaders {
 			wantHeader(t, proxy.Get("/api/auth/verify"+path).Want(http.StatusOK), name, value)
 		}

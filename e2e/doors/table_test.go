@@ -238,7 +238,7 @@ func TestEveryDoorMakesTheSameDecisions(t *testing.T) {
 				for _, c := range everyone {
 					before := f.reached.Load()
 					reply := row.headers.on(c.In(t)).Do(method, target, nil)
-					if fault := judge(reply, f.reached.Load() > before, c, row.want(c.kind), target); fault != "" {
+					if fault := judge(reply, f.reached.Load() > before, c, row.want(c.kind), f.delivers(target)); fault != "" {
 						t.Errorf("%s, with %v: %s\n%d %.300s", c.name, row.headers, fault, reply.Status, reply.Body)
 					}
 				}

@@ -77,6 +77,16 @@ func TestPathsThatGoWouldReencodeArriveAsWritten(t *testing.T) {
 	})
 }
 
+func TestTheOtherProxiesEncodeOrRefuseWhatAPathShouldNotHold(t *testing.T) {
+	through(t, []door{caddy, traefik, envoy}, settings, nil, func(_ *testing.T, f *front) {
+		if r := f.root().Get(`/"é"`); f.name == envoy.name {
+			r.Want(http.StatusBadRequest)
+		} else {
+			r.Want(http.StatusOK).Has("uri", "/%22%C3%A9%22")
+		}
+	})
+}
+
 func TestTheProxyReusesItsConnections(t *testing.T) {
 	t.Parallel()
 	f := proxy.start(t, settings, func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, r.RemoteAddr) })

@@ -2,8 +2,10 @@ package testenv
 
 import (
 	"fmt"
+	"net/http"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 )
 
@@ -25,10 +27,14 @@ http {
 }
 `
 
+// HTTP/3 is left out, since FreePort holds the UDP port.
 const caddyOptions = `{
 	admin off
 	auto_https off
 	default_bind 127.0.0.1
+	servers {
+		protocols h1 h2
+	}
 }
 `
 
@@ -41,7 +47,7 @@ func Nginx(t testing.TB, httpBlockBody, addr string) {
 }
 
 // Caddy runs Caddy, and returns once addr accepts connections. caddyfile must
-// serve "http://" + addr, and have no block of global options.
+// serve addr, and have no block of global options.
 func Caddy(t testing.TB, caddyfile, addr string) {
 	t.Helper()
 	config := writeFile(t, "Caddyfile", caddyOptions+caddyfile)
@@ -49,4 +55,35 @@ func Caddy(t testing.TB, caddyfile, addr string) {
 	cmd.Dir = filepath.Dir(config)
 	cmd.Env = append(cmd.Environ(), "XDG_CONFIG_HOME="+cmd.Dir, "XDG_DATA_HOME="+cmd.Dir)
 	serve(t, cmd, addr)
+}
+
+// Without these lines, Traefik would call its makers.
+const traefikOffline = "global:\n  checkNewVersion: false\n  sendAnonymousUsage: false\n"
+
+const traefikReadyRouter = `
+    ready:
+      rule: Path("/traefik-is-ready")
+      priority: 9999
+      service: noop@internal
+`
+
+// Traefik runs Traefik with one file, traefik.yml, that has the static settings and is its own file provider.
+// It returns once the routers answer at addr, which is some time after Traefik begins to listen.
+func Traefik(t testing.TB, settings, addr string) {
+	t.Helper()
+	if !strings.Contains(settings, traefikOffline) {
+		t.Fatalf("Traefik's settings must have:\n%s", traefikOffline)
+	}
+	config := writeFile(t, "traefik.yml", strings.Replace(settings, "\n  routers:\n", "\n  routers:"+traefikReadyRouter, 1))
+	cmd := exec.Command(Program(t, "traefik"), "--configFile", config)
+	cmd.Dir = filepath.Dir(config)
+	serve(t, cmd, addr)
+	Eventually(t, "Traefik's routers", func() bool { return get(t, "http://"+addr+"/traefik-is-ready").status == http.StatusTeapot })
+}
+
+// Envoy runs Envoy, and returns once addr accepts connections. settings must have no admin listener.
+func Envoy(t testing.TB, settings, addr string) {
+	t.Helper()
+	config := writeFile(t, "envoy.yaml", settings)
+	serve(t, exec.Command(Program(t, "envoy"), "--config-path", config, "--disable-hot-restart", "--concurrency", "1", "--log-level", "warn"), addr)
 }

@@ -1,5 +1,5 @@
 // Package testenv gives tests the real services Gatehouse works with:
-// PostgreSQL, Keycloak, LDAP, nginx, Caddy, Mailpit, stripe-mock and a second OIDC provider.
+// PostgreSQL, Keycloak, LDAP, nginx, Caddy, Traefik, Envoy, Mailpit, stripe-mock and a second OIDC provider.
 //
 // PostgreSQL and Keycloak are slow to start, so scripts/with-services starts
 // them once and each test gets its own database or realm. The rest start per
