@@ -17,10 +17,10 @@ var (
 // causes explains the problem types of RFC 8555 that an operator can do something about.
 var causes = map[string]string{
 	"dns":                     "the authority cannot find the host in DNS; give it an A or AAAA record for this server",
-	"connection":              "the authority cannot reach this server; point the host's DNS records at it, and let port 443 or 80 through to it",
-	"unauthorized":            anotherServer,
-	"incorrectResponse":       anotherServer,
-	"tls":                     anotherServer,
+	"connection":              notReached,
+	"unauthorized":            notReached,
+	"incorrectResponse":       notReached,
+	"tls":                     notReached,
 	"caa":                     "a CAA record in the host's DNS forbids this authority; add the authority to it",
 	"rateLimited":             "the authority's rate limit is reached; wait until the time that it names",
 	"rejectedIdentifier":      "the authority issues no certificate for this name; use a public domain name, or tls.cert_file",
@@ -28,7 +28,8 @@ var causes = map[string]string{
 	"externalAccountRequired": "the authority wants an external account binding, which Gatehouse does not support; choose another in tls.acme.directory",
 }
 
-const anotherServer = "another server answered the authority; point the host's DNS records at this one, and have any proxy in front pass port 443 or 80 on"
+// notReached has several types, since authorities differ in which they report for a closed port or another server's answer.
+const notReached = "the authority did not reach this server; point the host's DNS records at it, and let port 443 or 80 through any firewall or proxy"
 
 // likelyCause says why an order failed, and what to do.
 func likelyCause(err error) string {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
+	"net/http"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -99,6 +100,7 @@ func (m *manager) certificate(hello *tls.ClientHelloInfo) (*tls.Certificate, err
 		return certificate, nil
 	}
 	if settled := m.updateIfDue(e); settled != nil {
+		extendHandshake(hello)
 		select {
 		case <-settled:
 		case <-hello.Context().Done():
@@ -109,6 +111,14 @@ func (m *manager) certificate(hello *tls.ClientHelloInfo) (*tls.Certificate, err
 		return certificate, nil
 	}
 	return nil, fmt.Errorf("there is no certificate for %s yet", host)
+}
+
+// extendHandshake keeps the wait for an order from using up the time that net/http gives a handshake. Only a server that
+// has set such a deadline clears it afterwards.
+func extendHandshake(hello *tls.ClientHelloInfo) {
+	if server, ok := hello.Context().Value(http.ServerContextKey).(*http.Server); ok && server.ReadHeaderTimeout > 0 {
+		_ = hello.Conn.SetDeadline(time.Now().Add(handshakeWait + server.ReadHeaderTimeout))
+	}
 }
 
 func unknownHost(host string) error {
