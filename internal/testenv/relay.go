@@ -22,7 +22,13 @@ type TCPRelay struct {
 // Relay forwards connections from a new loopback address to targetAddr.
 func Relay(t testing.TB, targetAddr string) *TCPRelay {
 	t.Helper()
-	r := &TCPRelay{t: t, addr: FreeAddr(t), target: targetAddr}
+	return RelayAt(t, FreeAddr(t), targetAddr)
+}
+
+// RelayAt is Relay from an address that the client knows already.
+func RelayAt(t testing.TB, addr, targetAddr string) *TCPRelay {
+	t.Helper()
+	r := &TCPRelay{t: t, addr: addr, target: targetAddr}
 	r.Restore()
 	t.Cleanup(r.Cut)
 	return r
