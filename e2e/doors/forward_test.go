@@ -38,6 +38,7 @@ func TestForwardAuthRefusesAQuestionThatItCannotRead(t *testing.T) {
 		{"x-forwarded-uri": "/admin/x"},
 		{"X-Forwarded-Host": "a.example.com:80,b.example.com"},
 		{"X-Forwarded-Host": "a.example.com:1.example.net:2"},
+		{"X-Forwarded-Host": "a.example.com:1]"},
 		{"X-Forwarded-Host": "a/b"},
 		{"X_Gatehouse_Admin": "true"},
 		{"Remote~User": "forged"},

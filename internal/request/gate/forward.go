@@ -182,7 +182,11 @@ func (v *Visit) readQuestion(askedAt, route string) error {
 
 // isOneHost is false for the likes of "a:80,b", which the proxy could take for one host and the rules for another.
 func isOneHost(host string) bool {
-	_, port, _ := strings.Cut(host[strings.IndexByte(host, ']')+1:], ":")
+	afterIPv6 := host
+	if strings.HasPrefix(host, "[") {
+		_, afterIPv6, _ = strings.Cut(host, "]")
+	}
+	_, port, _ := strings.Cut(afterIPv6, ":")
 	return httpguts.ValidHostHeader(host) && !strings.Contains(host, ",") && strings.Trim(port, "0123456789") == ""
 }
 
