@@ -124,9 +124,9 @@ func (r resolver) resolveBrowser() {
 	})
 }
 
-// parseDomain returns a host name in lower case, without a dot at either end.
+// parseDomain returns a host name in lower-case ASCII, without a dot at either end.
 func parseDomain(text string) (string, error) {
-	domain := strings.ToLower(strings.TrimSuffix(strings.TrimPrefix(text, "."), "."))
+	domain := strings.ToLower(strings.TrimSuffix(strings.TrimPrefix(identity.ASCIIHost(text), "."), "."))
 	if !isMadeOf(domain, "-.") || slices.Contains(strings.Split(domain, "."), "") {
 		return "", errors.New("is not a domain; write it like example.com, without scheme or port")
 	}

@@ -127,7 +127,7 @@ func (r resolver) resolveOAuthClient(i int) {
 }
 
 func parseClientHost(text string) (string, error) {
-	if !isHost(text) {
+	if text = identity.ASCIIHost(text); !isHost(text) {
 		return "", errors.New("is not a host name; write it like claude.ai, without a scheme, port, path or wildcard")
 	}
 	return strings.ToLower(text), nil

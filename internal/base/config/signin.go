@@ -116,7 +116,7 @@ func (r resolver) resolveProviderClient() {
 		if !strings.HasSuffix(strings.TrimSuffix(u.Path, "/"), r.Path(callback)) {
 			return "", fmt.Errorf("does not lead to Gatehouse's callback; end it in %s", r.Path(callback))
 		}
-		return strings.TrimSuffix(text, "/"), nil
+		return strings.TrimSuffix(identity.ASCIIURL(text), "/"), nil
 	})
 	r.link("sso.post_logout_url", &sso.PostLogoutURL, "/auth/signed-out", keepHTTPURL)
 	sso.Audiences = r.normalizeList("sso.audiences", sso.Audiences, keepText)

@@ -9,22 +9,23 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
 )
 
 // The errors here never quote a URL that could hold a password.
 
-// parseHTTPURL reads an absolute http or https URL without credentials.
+// parseHTTPURL reads an absolute http or https URL without credentials. Its host comes out in ASCII.
 func parseHTTPURL(text string) (*url.URL, error) {
 	if port := barePort(strings.TrimPrefix(strings.TrimPrefix(text, "http://"), "https://")); port != "" {
 		return nil, fmt.Errorf("has a port and no host; write http://localhost:%s", port)
 	}
 	if !strings.Contains(text, "://") {
-		if u, err := url.Parse("http://" + text); err == nil && u.Host == text && hasValidHost(u) {
+		if u, err := url.Parse(identity.ASCIIURL("http://" + text)); err == nil && u.Host == identity.ASCIIHost(text) && hasValidHost(u) {
 			return nil, fmt.Errorf("has no scheme; write http://%s or https://%[1]s", text)
 		}
 	}
-	u, err := url.Parse(text)
+	u, err := url.Parse(identity.ASCIIURL(text))
 	switch {
 	case err != nil || (u.Scheme != "http" && u.Scheme != "https") || !hasValidHost(u) || strings.Contains(text, " "):
 		return nil, errors.New("is not an http or https URL; write it like https://example.com")
@@ -46,7 +47,7 @@ func parseBaseURL(text string) (*url.URL, error) {
 // trimBaseURL checks a URL that paths are added to, and drops its trailing slash.
 func trimBaseURL(text string) (string, error) {
 	_, err := parseBaseURL(text)
-	return strings.TrimRight(text, "/"), err
+	return strings.TrimRight(identity.ASCIIURL(text), "/"), err
 }
 
 // parseOrigin returns an origin as browsers spell it. pathFix is the advice for one that has a path.
@@ -74,10 +75,10 @@ func originOf(u *url.URL) string {
 	return fmt.Sprintf("%s://%s:%d", u.Scheme, host, port)
 }
 
-// keepHTTPURL checks an absolute URL, and keeps it as written.
+// keepHTTPURL checks an absolute URL, and keeps it as written, but for an international host.
 func keepHTTPURL(text string) (string, error) {
 	_, err := parseHTTPURL(text)
-	return text, err
+	return identity.ASCIIURL(text), err
 }
 
 func hasValidHost(u *url.URL) bool {

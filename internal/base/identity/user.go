@@ -2,7 +2,6 @@ package identity
 
 import (
 	"cmp"
-	"net/mail"
 	"regexp"
 	"strings"
 	"time"
@@ -132,38 +131,6 @@ func (u *User) Usable() error {
 	}
 }
 
-const maxEmail = 254
-
-// ParseEmail returns the one spelling under which an email is stored and compared.
-func ParseEmail(s string) (string, error) {
-	email := strings.Map(foldEmailRune, strings.TrimSpace(s))
-	if len(email) > maxEmail {
-		return "", Invalid("email", "The email is over the limit of %d characters.", maxEmail)
-	}
-	parsed, err := mail.ParseAddress(email)
-	if err != nil || parsed.Address != email || !utf8.ValidString(s) ||
-		strings.ContainsFunc(email, func(r rune) bool { return r == '[' || unicode.IsSpace(r) || !unicode.IsGraphic(r) }) {
-		return "", Invalid("email", "The email must be one address, such as ada@example.com.")
-	}
-	return email, nil
-}
-
-// SignInName returns the one spelling of what someone signs in as: an email, or a provider's username.
-func SignInName(typed string) string {
-	if email, err := ParseEmail(typed); err == nil {
-		return email
-	}
-	return strings.Clone(strings.ToLower(CleanText(typed, 255)))
-}
-
-// foldEmailRune lowers the case, but never into ASCII: the Kelvin sign must not name the mailbox that "k" does.
-func foldEmailRune(r rune) rune {
-	if lower := unicode.ToLower(r); r < utf8.RuneSelf || lower >= utf8.RuneSelf {
-		return lower
-	}
-	return r
-}
-
 var stripeCustomer = regexp.MustCompile(`^cus_\w+$`)
 
 // IsStripeCustomer reports whether id has the form of a customer's id at Stripe.
@@ -185,10 +152,4 @@ func CleanText(s string, limit int) string {
 		}
 		return r
 	}, s))
-}
-
-// MayBeRelayed reports whether an email's domain may pass its mail on to another host, as mail servers do for
-// me%elsewhere@domain, elsewhere!me@domain and encoded words. Such an email shows no right to the domain.
-func MayBeRelayed(email string) bool {
-	return strings.ContainsAny(email, "%!") || strings.Contains(email, "=?")
 }

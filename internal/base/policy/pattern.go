@@ -6,6 +6,8 @@ import (
 	"net/url"
 	"strings"
 	"unicode"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
 // pattern is a parsed Rule.Match.
@@ -147,13 +149,20 @@ func parseLiteral(segment string) (string, error) {
 	return decode(segment), nil
 }
 
-// BareHost drops what does not tell hosts apart: letter case, the port and a trailing dot.
+// BareHost drops what does not tell hosts apart: letter case, the port, a trailing dot, and the spelling of an
+// international name, which comes out in ASCII.
 func BareHost(host string) string {
 	afterIPv6 := strings.IndexByte(host, ']') + 1
 	if colon := strings.IndexByte(host[afterIPv6:], ':'); colon >= 0 {
 		host = host[:afterIPv6+colon]
 	}
-	return strings.ToLower(strings.TrimRight(host, "."))
+	for i := range len(host) {
+		if c := host[i]; c > unicode.MaxASCII || ('A' <= c && c <= 'Z') {
+			host = strings.ToLower(identity.ASCIIHost(host))
+			break
+		}
+	}
+	return strings.TrimRight(host, ".")
 }
 
 func isHost(s string) bool { return isMadeOf(s, "-._[:]") }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/policy"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
@@ -38,13 +39,8 @@ var (
 	hostFormat  = regexp.MustCompile(`^([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}$`)
 )
 
-// Hostname drops what does not tell hosts apart: case, the port, and a trailing dot.
-func Hostname(host string) string {
-	if name, _, found := strings.Cut(host, ":"); found && !strings.HasPrefix(host, "[") {
-		host = name
-	}
-	return strings.ToLower(strings.TrimRight(host, "."))
-}
+// Hostname drops what does not tell hosts apart: case, the port, a trailing dot, and an international name's spelling.
+func Hostname(host string) string { return policy.BareHost(host) }
 
 // At returns the tenant of a host, or nil for the default tenant.
 func (s *Service) At(ctx context.Context, host string) (*identity.Tenant, error) {
@@ -215,11 +211,11 @@ func (s *Service) setHost(ctx context.Context, tx *store.Tx, t *identity.Tenant,
 	if given == nil {
 		return nil
 	}
-	if *host = strings.ToLower(strings.TrimSuffix(strings.TrimSpace(*given), ".")); *host == "" {
+	if *host = strings.ToLower(strings.TrimSuffix(identity.ASCIIHost(strings.TrimSpace(*given)), ".")); *host == "" {
 		return nil
 	}
 	if !hostFormat.MatchString(*host) || len(*host) > 253 {
-		return identity.Invalid(field, "%s must be a host name alone, such as shop.example.com. Write an international one in Punycode.", field)
+		return identity.Invalid(field, "%s must be a host name alone, such as shop.example.com.", field)
 	}
 	if *host == s.public.Hostname() {
 		return identity.ErrDomainTaken.On(field).Saying("This is the host of public_url, which is the default tenant's.")

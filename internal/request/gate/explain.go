@@ -49,7 +49,7 @@ type Explanation struct {
 
 // Explain runs the gate's own decision on a request, without counting it or passing it on.
 func (g *Gate) Explain(ctx context.Context, q Question) (*Explanation, error) {
-	target, err := url.ParseRequestURI(q.URL)
+	target, err := url.ParseRequestURI(identity.ASCIIURL(q.URL))
 	if err != nil || !httpguts.ValidHeaderFieldName(q.Method) {
 		return nil, identity.Invalid("url", "Give a method, and a path such as /reports?year=2026 or a whole URL.")
 	}

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
 // This file is about other origins: which pages may send requests, read replies, and be returned to.
@@ -71,8 +72,9 @@ func originOf(address string) string {
 const maxReturnTo = 2600
 
 // SafeReturn returns target, byte for byte, if it is a local path or lies at an allowed origin, a client's domain or a tenant's host.
-// Otherwise it returns "".
+// Otherwise it returns "". Only an international host is respelled, in ASCII, so that no browser can read it as another.
 func (g *Gate) SafeReturn(target string) string {
+	target = identity.ASCIIURL(target)
 	// Browsers drop control characters and read a backslash as a slash, so either could hide a host.
 	place, _, _ := strings.Cut(target, "?")
 	if len(target) > maxReturnTo || strings.ContainsFunc(target, func(r rune) bool { return r < ' ' || r == 0x7f }) || strings.Contains(place, `\`) {
