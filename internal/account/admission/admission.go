@@ -67,7 +67,7 @@ func (s *Service) MaySignUpByButton(email string, by identity.Caller) error {
 
 // Allowlisted reports whether signup.allow is empty, or names the email or exactly its domain.
 func (s *Service) Allowlisted(email string) bool {
-	allow := s.settings.Signup.Allow
+	allow, email := s.settings.Signup.Allow, identity.ASCIIEmail(email)
 	at := strings.LastIndexByte(email, '@')
 	return len(allow) == 0 || slices.Contains(allow, email) || (at > 0 && !identity.MayBeRelayed(email) && slices.Contains(allow, email[at:]))
 }

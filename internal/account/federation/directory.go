@@ -57,13 +57,14 @@ func (d claimsOnly) CopyProfile(ctx context.Context, tx *store.Tx, u *identity.U
 	if !verified {
 		return nil
 	}
-	if u.Email != email {
+	if !identity.SameEmail(u.Email, email) {
 		// An email that another user has in Gatehouse stays theirs.
 		if holder, err := d.users.ClaimEmail(ctx, tx, email); holder != nil || err != nil {
 			return err
 		}
 	}
-	u.Email, u.EmailVerified = email, true
+	u.SetEmail(email)
+	u.EmailVerified = true
 	return nil
 }
 

@@ -33,8 +33,15 @@ func New(settings *config.Settings, db *store.DB, keys *secret.Keys) *Limiter {
 
 // Check runs check, which returns ErrInvalidCredentials for a wrong password, under the account's limit.
 // The limit is applied again afterwards, so guesses made in parallel learn no more than guesses made in turn.
-func (l *Limiter) Check(ctx context.Context, email string, by identity.Caller, check func(context.Context) error) error {
-	ids, err := l.countersOf(ctx, email, by)
+func (l *Limiter) Check(ctx context.Context, name string, by identity.Caller, check func(context.Context) error) error {
+	user, err := store.OrNil(l.db.UserByEmail(ctx, name))
+	if err != nil {
+		return err
+	}
+	// However the email is spelled, its guesses are counted under one spelling, with or without an account.
+	user = cmp.Or(user, &identity.User{Email: identity.ASCIIEmail(name)})
+	email := user.Email
+	ids, err := l.countersOf(ctx, user, by)
 	if err != nil {
 		return err
 	}
@@ -84,15 +91,11 @@ func (l *Limiter) record(ctx context.Context, email string, ids []string, wrong 
 }
 
 // countersOf returns the ids of the counters that a caller's guesses go to. They may guess while any of them allows it.
-func (l *Limiter) countersOf(ctx context.Context, email string, by identity.Caller) ([]string, error) {
+func (l *Limiter) countersOf(ctx context.Context, user *identity.User, by identity.Caller) ([]string, error) {
 	if by.SessionID != "" {
 		return []string{l.keys.MAC("wrong passwords of a session", by.SessionID)}, nil
 	}
-	user, err := store.OrNil(l.db.UserByEmail(ctx, email))
-	if err != nil {
-		return nil, err
-	}
-	user = cmp.Or(user, new(identity.User))
+	email := user.Email
 	var ids []string
 	switch device := by.Devices.For(email); {
 	case !device.SignedIn():
@@ -123,7 +126,7 @@ func (l *Limiter) networkCounter(email string, by identity.Caller) string {
 }
 
 func (l *Limiter) trustCounter(name string, by identity.Caller) string {
-	return l.keys.MAC("proofs", name, by.Network)
+	return l.keys.MAC("proofs", identity.ASCIIEmail(name), by.Network)
 }
 
 // TrustNetwork gives the caller's network its own counter although no session is from there: after a reset, and for a provider's username.

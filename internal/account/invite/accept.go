@@ -27,7 +27,7 @@ func (s *Service) AcceptAsCaller(ctx context.Context, code string, by identity.C
 		return nil, err
 	}
 	return s.acceptExisting(ctx, i, by.UserID, by, s.admission.Accept, func(tx *store.Tx, u *identity.User) error {
-		if u.Email != i.Email {
+		if !identity.SameEmail(u.Email, i.Email) {
 			return identity.ErrForbidden.Saying("This invitation is for %s, and you are signed in to another account.", i.Email)
 		}
 		if u.EmailUnproved = false; u.EmailVerified {
@@ -51,7 +51,7 @@ func (s *Service) AnswerWaiting(ctx context.Context, id string, accept bool, by 
 		return err
 	}
 	mayAnswer := func(_ *store.Tx, u *identity.User) error {
-		if i == nil || u.Email != i.Email || !hasProvedEmail(u) {
+		if i == nil || !identity.SameEmail(u.Email, i.Email) || !hasProvedEmail(u) {
 			return errNoInvitation
 		}
 		return nil

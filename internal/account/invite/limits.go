@@ -17,6 +17,7 @@ const (
 
 // mailboxOf returns an email without its +tag, since one mailbox has any number of those.
 func mailboxOf(email string) string {
+	email = identity.ASCIIEmail(email)
 	at := strings.LastIndexByte(email, '@')
 	name, _, _ := strings.Cut(email[:at], "+")
 	return name + email[at:]

@@ -76,7 +76,7 @@ func (s *Service) byCode(ctx context.Context, code string) (*store.Invitation, e
 // the account that was made for this invitation, or one that nobody has confirmed.
 func (s *Service) isInUse(ctx context.Context, r store.Reader, i *store.Invitation, u *identity.User) (bool, error) {
 	awaits := i.UserID == u.ID && i.Stamp == s.codes.Stamp(u)
-	if u.Email != i.Email || u.Usable() != nil || (!awaits && (u.EmailVerified || u.IsAdmin)) {
+	if !identity.SameEmail(u.Email, i.Email) || u.Usable() != nil || (!awaits && (u.EmailVerified || u.IsAdmin)) {
 		return true, nil
 	}
 	signedIn, signInErr := r.HasSignedIn(ctx, u.ID)

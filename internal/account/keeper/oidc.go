@@ -2,6 +2,7 @@ package keeper
 
 import (
 	"context"
+	"errors"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
@@ -16,16 +17,29 @@ type OIDC struct{ provider *sso.Provider }
 // NewOIDC returns an OIDC.
 func NewOIDC(provider *sso.Provider) *OIDC { return &OIDC{provider: provider} }
 
-// CheckPassword uses the provider's password grant.
+// CheckPassword uses the provider's password grant. A provider knows an international email in one spelling only.
 func (o *OIDC) CheckPassword(ctx context.Context, _ *identity.User, a Attempt) (Accept, error) {
-	if a.Name == "" || a.Password == "" {
-		return nil, identity.ErrInvalidCredentials
-	}
-	grant, err := o.provider.PasswordAndCode(ctx, a.ClientID, a.Name, a.Password, a.Code)
+	proof, _, err := o.CheckAs(ctx, a, identity.EmailSpellings(a.Name))
 	if err != nil {
 		return nil, err
 	}
-	return func(context.Context) (*Proof, error) { return &Proof{Via: session.ViaPassword, Grant: grant}, nil }, nil
+	return func(context.Context) (*Proof, error) { return proof, nil }, nil
+}
+
+// CheckAs makes an attempt under each of some names in turn, and returns the name that the provider accepts.
+func (o *OIDC) CheckAs(ctx context.Context, a Attempt, names []string) (*Proof, string, error) {
+	for _, name := range names {
+		if name == "" || a.Password == "" {
+			break
+		}
+		switch grant, err := o.provider.PasswordAndCode(ctx, a.ClientID, name, a.Password, a.Code); {
+		case err == nil:
+			return &Proof{Via: session.ViaPassword, Grant: grant}, name, nil
+		case !errors.Is(err, identity.ErrInvalidCredentials):
+			return nil, "", err
+		}
+	}
+	return nil, "", identity.ErrInvalidCredentials
 }
 
 // ConfirmPassword refuses.

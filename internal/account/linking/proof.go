@@ -65,7 +65,7 @@ func (s *Service) stampOf(p *sso.Person) string { return s.keys.MAC("person", p.
 
 // MailCode mails a code that proves an email to be the person's. It does the same work for any email.
 func (s *Service) MailCode(ctx context.Context, p *sso.Person, email string, by identity.Caller) error {
-	email, err := identity.ParseEmail(email)
+	email, err := identity.ParseEmailAsSpelled(email)
 	if err != nil {
 		return err
 	}
@@ -75,7 +75,7 @@ func (s *Service) MailCode(ctx context.Context, p *sso.Person, email string, by 
 
 // ArriveWithCode is Arrive for a person who has the code from MailCode.
 func (s *Service) ArriveWithCode(ctx context.Context, p *sso.Person, email, code string, by identity.Caller) (*Arrival, error) {
-	email, err := identity.ParseEmail(email)
+	email, err := identity.ParseEmailAsSpelled(email)
 	if err != nil {
 		return nil, err
 	}
@@ -108,9 +108,9 @@ func (s *Service) ArriveWithCode(ctx context.Context, p *sso.Person, email, code
 		case now.ID != holder.ID:
 			return identity.ErrInvalidCode
 		}
-		a.ProvedEmail = email
+		a.ProvedEmail = holder.Email
 		a.User, err = s.users.Edit(ctx, tx, holder.ID, func(u *identity.User) error {
-			if u.Email != email {
+			if !identity.SameEmail(u.Email, email) {
 				return identity.ErrInvalidCode
 			}
 			if err := s.factors.ProveEmail(ctx, tx, u, by); err != nil {

@@ -3,6 +3,7 @@
 // An email carries a short code to type and a long one in its link. Either works, once. Only the short one can be
 // guessed, so only it is limited: a stranger who uses up the guesses cannot keep the owner from the link.
 // Nor can one who asks for more emails, since each email's codes stay good until any of them is used.
+// The spellings of an email are one mailbox, so they share their codes and their limits.
 package mailcode
 
 import (
@@ -58,12 +59,12 @@ func New(settings *config.Settings, db *store.DB, keys *secret.Keys, log *audit.
 }
 
 func (s *Service) codeDigest(purpose, email, code string) string {
-	return s.keys.MAC("code", purpose, email, strings.ToUpper(strings.TrimSpace(code)))
+	return s.keys.MAC("code", purpose, identity.ASCIIEmail(email), strings.ToUpper(strings.TrimSpace(code)))
 }
 
 // lockCodeCounter also orders everything else that is done with the email's codes.
 func (s *Service) lockCodeCounter(ctx context.Context, tx *store.Tx, purpose, email string) (*store.Counter, error) {
-	return tx.LockCounter(ctx, s.keys.MAC("wrong codes", purpose, email), s.settings.Timestamp())
+	return tx.LockCounter(ctx, s.keys.MAC("wrong codes", purpose, identity.ASCIIEmail(email)), s.settings.Timestamp())
 }
 
 // Issue gives an email another code. c says whose it is.

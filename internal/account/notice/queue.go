@@ -71,7 +71,7 @@ func (q *Queue) Request(ctx context.Context, e Email, by identity.Caller) (err e
 	if err := q.settings.RequirePasswords(); err != nil {
 		return err
 	}
-	if e.To, err = identity.ParseEmail(e.To); err != nil {
+	if e.To, err = identity.ParseEmailAsSpelled(e.To); err != nil {
 		return err
 	}
 	return q.db.Write(ctx, func(tx *store.Tx) error {
@@ -103,5 +103,5 @@ func (q *Queue) ClearResetLimit(ctx context.Context, tx *store.Tx, email string)
 }
 
 func (q *Queue) counterID(e Email) string {
-	return q.keys.MAC("letters", e.Kind, e.To, e.UserID, strconv.FormatBool(e.Unproven))
+	return q.keys.MAC("letters", e.Kind, identity.ASCIIEmail(e.To), e.UserID, strconv.FormatBool(e.Unproven))
 }

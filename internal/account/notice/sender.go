@@ -58,7 +58,7 @@ func (s *Sender) deliver(ctx context.Context, e Email) error {
 		}
 	}
 	m := text.Message
-	m.To = e.To
+	m.To = identity.ASCIIEmail(e.To)
 	if wanted, err := s.write(ctx, e, text.purpose, &m); !wanted || err != nil {
 		return err
 	}
@@ -121,6 +121,9 @@ func (s *Sender) recipient(ctx context.Context, e Email) (u *identity.User, want
 	}
 	switch {
 	case errors.Is(err, identity.ErrUserNotFound):
+		if _, err := identity.ParseEmail(e.To); err != nil {
+			return nil, false, nil // No account could be made with it.
+		}
 		stranger := identity.Caller{TenantID: e.Site.TenantID, OpenSignup: e.Site.OpenSignup}
 		u = &identity.User{TenantID: e.Site.TenantID}
 		if e.Kind != Link {

@@ -25,7 +25,7 @@ func (s *Service) Reset(ctx context.Context, email, code, password string, by id
 	if err := s.settings.RequirePasswords(); err != nil {
 		return err
 	}
-	email, err := identity.ParseEmail(email)
+	email, err := identity.ParseEmailAsSpelled(email)
 	if err != nil {
 		return err
 	}
@@ -45,7 +45,7 @@ func (s *Service) Reset(ctx context.Context, email, code, password string, by id
 	placed.Replaces = placed.Replaces || (byAdmin && placed.Hash == "")
 	ctx = context.WithoutCancel(ctx) // The new password may be in place already, so the sessions must end.
 	return s.codes.Redeem(ctx, mailcode.Reset, email, code, by, func(tx *store.Tx, c *store.Code) error {
-		if err := s.guesses.Forgive(ctx, tx, email, by); err != nil {
+		if err := s.guesses.Forgive(ctx, tx, user.Email, by); err != nil {
 			return err
 		}
 		if err := s.emails.ClearResetLimit(ctx, tx, email); err != nil {
@@ -82,7 +82,7 @@ func (s *Service) ownerOfCode(ctx context.Context, email, code string, by identi
 
 // mayReset refuses a user who is locked, or who no longer has the email that the code went to.
 func mayReset(u *identity.User, email string) error {
-	if u.Email != email {
+	if !identity.SameEmail(u.Email, email) {
 		return identity.ErrInvalidCode
 	}
 	return u.Usable()

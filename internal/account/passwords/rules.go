@@ -53,7 +53,7 @@ func CheckNew(field, password, email string) error {
 		return weak.Saying("The %s must have %d to %d characters.", strings.ReplaceAll(field, "_", " "), MinLength, MaxLength)
 	case isCommon(password):
 		return weak.Saying("This password is too common. A few unrelated words make a good one.")
-	case strings.EqualFold(password, email):
+	case strings.EqualFold(password, email), identity.SameEmail(strings.ToLower(password), email):
 		return weak.Saying("The password must not be the email address.")
 	}
 	return nil

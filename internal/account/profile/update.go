@@ -92,6 +92,7 @@ func (s *Service) MoveEmail(ctx context.Context, tx *store.Tx, u *identity.User,
 			return err
 		}
 	}
-	u.Email, u.EmailVerified = email, true
+	u.SetEmail(email)
+	u.EmailVerified = true
 	return s.audit.Record(ctx, tx, audit.Event{Type: audit.EmailChanged, UserID: u.ID, By: by})
 }

@@ -3,7 +3,6 @@ package signin
 import (
 	"cmp"
 	"context"
-	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/account/keeper"
 	"github.com/gatehouse/gatehouse/internal/base/config"
@@ -36,7 +35,7 @@ func (s *Service) Login(ctx context.Context, l Login, by identity.Caller) (*sess
 	if len(l.Password) > maxPassword {
 		return nil, identity.Invalid("password", "password is over the limit of %d bytes.", maxPassword)
 	}
-	if _, err := identity.ParseEmail(l.Email); err != nil && !s.settings.UsesSSO() {
+	if _, err := identity.ParseEmailAsSpelled(l.Email); err != nil && !s.settings.UsesSSO() {
 		return nil, err
 	}
 	l.Email = identity.SignInName(l.Email)
@@ -88,7 +87,7 @@ func (s *Service) checkPassword(ctx context.Context, l Login, by identity.Caller
 		return nil, err
 	}
 	proof, err := accept(ctx)
-	if err == nil && proof.Grant != nil && !strings.EqualFold(proof.Grant.Claims.Email, l.Email) {
+	if err == nil && proof.Grant != nil && !identity.SameEmail(identity.SignInName(proof.Grant.Claims.Email), l.Email) {
 		// It was a username, by which the limit cannot find the user's sessions.
 		err = s.db.Write(ctx, func(tx *store.Tx) error { return s.guesses.TrustNetwork(ctx, tx, l.Email, by) })
 	}

@@ -36,7 +36,7 @@ type Confirmed struct {
 
 // ConfirmEmail uses a code to confirm a new account or a new email.
 func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by identity.Caller) (done Confirmed, err error) {
-	if email, err = identity.ParseEmail(email); err != nil {
+	if email, err = identity.ParseEmailAsSpelled(email); err != nil {
 		return Confirmed{}, err
 	}
 	err = s.codes.Check(ctx, mailcode.Confirm, email, code, by, func(tx *store.Tx, c *store.Code) error {
@@ -56,7 +56,7 @@ func (s *Service) ConfirmEmail(ctx context.Context, email, code string, by ident
 			return err
 		}
 		done.User, err = s.users.Edit(ctx, tx, c.UserID, func(u *identity.User) (err error) {
-			if u.Email != email {
+			if !identity.SameEmail(u.Email, email) {
 				if c.Stamp != s.codes.Stamp(u) {
 					return identity.ErrInvalidCode
 				}

@@ -109,7 +109,7 @@ func (p *planner) addNew(ctx context.Context, row *userfile.Row) error {
 	if row.ID == "" {
 		row.ID = uuid.NewString()
 	}
-	row.CreatedAt = cmp.Or(row.CreatedAt, now)
+	row.Email, row.CreatedAt = identity.ASCIIEmail(row.Email), cmp.Or(row.CreatedAt, now)
 	if row.Status == identity.Locked {
 		row.LockedAt = cmp.Or(row.LockedAt, &now)
 	}
@@ -240,12 +240,17 @@ func (p *planner) bar(ctx context.Context, file *userfile.File) error {
 func (s *Service) holders(ctx context.Context, rows []*userfile.Row) (byID, byEmail map[string]store.Holder, err error) {
 	var ids, emails []string
 	for _, row := range rows {
-		ids, emails = append(ids, row.ID), append(emails, row.Email)
+		ids, emails = append(ids, row.ID), append(emails, identity.EmailSpellings(row.Email)...)
 	}
 	holders, err := s.db.Holders(ctx, ids, emails)
 	byID, byEmail = map[string]store.Holder{}, map[string]store.Holder{}
 	for _, h := range holders {
 		byID[h.ID], byEmail[h.Email] = h, h
+	}
+	for _, row := range rows {
+		for _, spelling := range identity.EmailSpellings(row.Email)[1:] {
+			byEmail[row.Email] = cmp.Or(byEmail[row.Email], byEmail[spelling])
+		}
 	}
 	return byID, byEmail, err
 }

@@ -50,9 +50,8 @@ func ChangedEmail(u *identity.User, email *string) (string, error) {
 	if email == nil {
 		return "", nil
 	}
-	next, err := identity.ParseEmail(*email)
-	if next == u.Email {
+	if given, err := identity.ParseEmailAsSpelled(*email); err != nil || identity.SameEmail(given, u.Email) {
 		return "", err
 	}
-	return next, err
+	return identity.ParseEmail(*email)
 }

@@ -31,7 +31,7 @@ func (s *Service) ClaimEmail(ctx context.Context, tx *store.Tx, email string) (*
 		return holder, err
 	}
 	if _, err := s.Edit(ctx, tx, holder.ID, func(u *identity.User) error {
-		if u.EmailVerified || u.Email != email {
+		if u.EmailVerified || u.Email != holder.Email {
 			return nil
 		}
 		u.Email = ""

@@ -47,7 +47,7 @@ func (s *Service) Get(ctx context.Context, id string) (*identity.User, error) {
 
 // ByEmail returns the user who has an email, in any spelling. It may be someone else's, if it is not confirmed.
 func (s *Service) ByEmail(ctx context.Context, email string) (*identity.User, error) {
-	email, err := identity.ParseEmail(email)
+	email, err := identity.ParseEmailAsSpelled(email)
 	if err != nil {
 		return nil, err
 	}
@@ -74,7 +74,7 @@ func (s *Service) FindHolder(ctx context.Context, emailOrID string) (*identity.U
 
 // Draft returns an active user who is not stored yet.
 func (s *Service) Draft(email string, profile identity.Profile) *identity.User {
-	return &identity.User{ID: uuid.NewString(), Email: email, Profile: profile, Status: identity.Active, CreatedAt: s.settings.Timestamp()}
+	return &identity.User{ID: uuid.NewString(), Email: identity.ASCIIEmail(email), Profile: profile, Status: identity.Active, CreatedAt: s.settings.Timestamp()}
 }
 
 // Edit locks a user, lets change alter a copy, saves that, and tells the outside services that have a copy of the profile.

@@ -2,6 +2,7 @@ package identity
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 )
 
@@ -42,8 +43,7 @@ func (d *Device) Predates(u *User) bool {
 
 // MadeAccount reports whether the caller is signed in to an account, or their browser has shown its password.
 func (c Caller) MadeAccount(u *User) bool {
-	device := c.Devices.For(u.Email)
-	return c.UserID == u.ID || (device != nil && !device.Predates(u))
+	return c.UserID == u.ID || slices.ContainsFunc(c.Devices, func(d Device) bool { return SameEmail(d.Name, u.Email) && !d.Predates(u) })
 }
 
 // NetworkOf returns what limits count by. One IPv6 customer has a whole /64.

@@ -37,6 +37,7 @@ func domainOf(email string) string { return email[max(strings.LastIndexByte(emai
 
 // listsEmail reports whether a sorted list names an email, or exactly its domain.
 func listsEmail(list []string, email string) bool {
+	email = identity.ASCIIEmail(email)
 	_, byName := slices.BinarySearch(list, email)
 	_, byDomain := slices.BinarySearch(list, domainOf(email))
 	return byName || (byDomain && !identity.MayBeRelayed(email))

@@ -75,7 +75,7 @@ func (r *reader) finishDraft(d *draft, unique uniqueValues) {
 	if err := d.Normalize(); err != nil {
 		d.problems = append(d.problems, problem{Fault: Fault{Place: d.Place, Message: err.Error()}})
 	}
-	unique.check(d, emailColumn, d.Email, "; addresses are compared without case")
+	unique.check(d, emailColumn, identity.ASCIIEmail(d.Email), "; addresses are compared without case")
 	unique.check(d, "keycloak_user_id", d.Subject, "")
 	unique.check(d, "stripe_customer_id", d.Customer, "; a customer pays for one user")
 

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/passhash"
 )
 
@@ -245,7 +246,7 @@ func readAuth0Identities(d *draft, value string) error {
 // readVerifiedEmails confirms the user's email if it is in a list.
 func readVerifiedEmails(d *draft, list string) error {
 	emails := strings.FieldsFunc(strings.ToLower(list), func(r rune) bool { return strings.ContainsRune(`|,; []"`, r) })
-	d.setVerified(slices.Contains(emails, d.Email))
+	d.setVerified(slices.ContainsFunc(emails, func(email string) bool { return identity.SameEmail(email, d.Email) }))
 	return nil
 }
 

@@ -54,11 +54,11 @@ func readCustomer(d *draft, id string) error {
 }
 
 func readEmail(d *draft, value string) error {
-	email, err := identity.ParseEmail(value)
+	email, err := identity.ParseEmailAsSpelled(value)
 	switch d.hasEmail = true; {
 	case err != nil:
 		return unreadable{err, wholeRow}
-	case d.Email != "" && d.Email != email:
+	case d.Email != "" && !identity.SameEmail(d.Email, email):
 		return fmt.Errorf("it is not the one that %s has for this id; export both files again", d.Place)
 	}
 	d.Email = email

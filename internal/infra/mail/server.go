@@ -6,10 +6,12 @@ import (
 	"net/netip"
 	"net/url"
 	"strconv"
+	"strings"
 
 	gomail "github.com/wneessen/go-mail"
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
 // Security is how the connection is protected.
@@ -42,6 +44,8 @@ func ServerOf(cfg config.SMTP) (*Server, error) {
 	if urlErr != nil || fromErr != nil {
 		return nil, errors.New("smtp.url or smtp.from is malformed") // The parser's error would quote the password.
 	}
+	at := strings.LastIndexByte(from.Address, '@') + 1
+	from.Address = from.Address[:at] + identity.ASCIIHost(from.Address[at:]) // Any other spelling needs SMTPUTF8.
 	s := &Server{Host: u.Hostname(), Port: 587, User: u.User.Username(), From: from}
 	s.Password, _ = u.User.Password()
 	switch addr, _ := netip.ParseAddr(s.Host); {

@@ -22,24 +22,24 @@ const (
 	EmailOwned
 )
 
-// ParseEmail returns the email as Gatehouse stores it, or "" if there is no valid one, as for a service account.
+// ParseEmail returns the email in lower case, or "" if there is no valid one, as for a service account.
 func (c *Claims) ParseEmail() (email string, verified bool) {
-	email, _ = identity.ParseEmail(c.Email)
+	email, _ = identity.ParseEmailAsSpelled(c.Email)
 	return email, email != "" && bool(c.EmailVerified)
 }
 
 // readEmail settles a token's email, and whether it counts as verified.
 func (p *Provider) readEmail(c *Claims) {
 	all := c.all()
-	standard, _ := identity.ParseEmail(all.text("email"))
+	standard, _ := identity.ParseEmailAsSpelled(all.text("email"))
 	c.Email = all.text("email")
 	if claim := p.cfg.EmailClaim; claim != "" {
 		c.Email = all.text(claim)
 	}
-	email, _ := identity.ParseEmail(c.Email)
+	email, _ := identity.ParseEmailAsSpelled(c.Email)
 	// The provider's marks are about the claim "email", and say nothing of another address.
-	verified := email == standard && isTrue(all["email_verified"])
-	ownerVerified := email == standard && isTrue(all["xms_edov"])
+	verified := identity.SameEmail(email, standard) && isTrue(all["email_verified"])
+	ownerVerified := identity.SameEmail(email, standard) && isTrue(all["xms_edov"])
 	// At Google and Cognito anyone can type in any address, so trust_email cannot stand in for their check.
 	selfChosen := p.google || all.text("token_use") != ""
 
@@ -62,7 +62,7 @@ func (p *Provider) readEmail(c *Claims) {
 
 // trusts reports whether trust_email covers an address.
 func (p *Provider) trusts(email string) bool {
-	return slices.Contains(p.cfg.TrustEmail, "@"+domainOf(email))
+	return slices.Contains(p.cfg.TrustEmail, "@"+domainOf(identity.ASCIIEmail(email)))
 }
 
 func domainOf(email string) string { return email[strings.LastIndexByte(email, '@')+1:] }

@@ -63,7 +63,7 @@ func (b *Button) finishAtGitHub(ctx context.Context, f Flow, callback url.Values
 		p.log.WarnContext(ctx, `GitHub gave no email; a GitHub App needs the permission "Email addresses"`, "provider", p.setting, "error", errors.Unwrap(err))
 	}
 	for _, e := range emails {
-		if email, err := identity.ParseEmail(e.Email); err == nil && e.Primary && e.Verified {
+		if email, err := identity.ParseEmailAsSpelled(e.Email); err == nil && e.Primary && e.Verified {
 			if person.Email, person.EmailProof = email, EmailCheckedOnce; p.trusts(email) {
 				person.EmailProof = EmailOwned
 			}

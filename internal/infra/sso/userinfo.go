@@ -5,8 +5,9 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"strings"
 	"time"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
 // userInfoTimeout is short, since a sign-in goes on without the answer.
@@ -62,7 +63,7 @@ func (p *Provider) mergeProfile(c, info *Claims) {
 	switch {
 	case mine == "":
 		merged["email"], merged["email_verified"], merged["xms_edov"] = more["email"], more["email_verified"], nil
-	case theirs == "" || strings.EqualFold(mine, theirs):
+	case theirs == "" || identity.SameEmail(identity.SignInName(mine), identity.SignInName(theirs)):
 		take("email_verified")
 	}
 	take(p.cfg.EmailClaim)

@@ -3,6 +3,8 @@ package store
 import (
 	"context"
 	"time"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
 // Code is a mailed proof that someone can read the mail that goes to Email.
@@ -28,20 +30,21 @@ func (c *Code) fields() []any {
 
 // Codes returns an email's codes that have not expired.
 func (r Reader) Codes(ctx context.Context, purpose, email string, now time.Time) ([]Code, error) {
-	return all(ctx, r, (*Code).fields, `SELECT `+codeColumns+` FROM codes WHERE purpose = $1 AND email = $2 AND expires_at > $3`, purpose, email, now.UnixMilli())
+	return all(ctx, r, (*Code).fields, `SELECT `+codeColumns+` FROM codes WHERE purpose = $1 AND email = $2 AND expires_at > $3`, purpose, identity.ASCIIEmail(email), now.UnixMilli())
 }
 
 // CountWrongTry counts a wrong guess against each of an email's codes.
 func (tx *Tx) CountWrongTry(ctx context.Context, purpose, email string) error {
-	return tx.do(ctx, `UPDATE codes SET wrong_tries = wrong_tries + 1 WHERE purpose = $1 AND email = $2`, purpose, email)
+	return tx.do(ctx, `UPDATE codes SET wrong_tries = wrong_tries + 1 WHERE purpose = $1 AND email = $2`, purpose, identity.ASCIIEmail(email))
 }
 
 // DeleteCodes removes all of an email's codes for a purpose.
 func (tx *Tx) DeleteCodes(ctx context.Context, purpose, email string) error {
-	return tx.do(ctx, `DELETE FROM codes WHERE purpose = $1 AND email = $2`, purpose, email)
+	return tx.do(ctx, `DELETE FROM codes WHERE purpose = $1 AND email = $2`, purpose, identity.ASCIIEmail(email))
 }
 
 // PutCode stores a code beside any earlier ones.
 func (tx *Tx) PutCode(ctx context.Context, c *Code) error {
+	c.Email = identity.ASCIIEmail(c.Email)
 	return tx.do(ctx, insertInto("codes", codeColumns), c.fields()...)
 }

@@ -101,7 +101,7 @@ func (r Reader) OpenInvitations(ctx context.Context, only InvitationFilter, p Pa
 		f.add(`group_id <> ''`)
 	}
 	if only.Email != "" {
-		f.add(`email = %s`, only.Email)
+		f.add(`email = %s`, identity.ASCIIEmail(only.Email))
 	}
 	f.search("email", p.Search)
 	return listing[Invitation]{
@@ -112,7 +112,7 @@ func (r Reader) OpenInvitations(ctx context.Context, only InvitationFilter, p Pa
 
 // AdminsInvitations returns the open invitations that system admins have sent to an email, the newest first.
 func (r Reader) AdminsInvitations(ctx context.Context, email string) ([]Invitation, error) {
-	return all(ctx, r, (*Invitation).fields, selectInvitations+` WHERE email = $1 AND by_admin AND `+isOpen+` ORDER BY created_at DESC, id`, email)
+	return all(ctx, r, (*Invitation).fields, selectInvitations+` WHERE email = $1 AND by_admin AND `+isOpen+` ORDER BY created_at DESC, id`, identity.ASCIIEmail(email))
 }
 
 // InvitedUsers returns those of some users whose account still awaits them.
@@ -144,12 +144,12 @@ const revokeInvitations = `UPDATE invitations SET outcome = 'revoked' WHERE emai
 
 // RevokeInvitations revokes an email's open invitations into a group, or with no group those that name none.
 func (tx *Tx) RevokeInvitations(ctx context.Context, email, groupID string) error {
-	return tx.do(ctx, revokeInvitations, email, groupID)
+	return tx.do(ctx, revokeInvitations, identity.ASCIIEmail(email), groupID)
 }
 
 // RevokeGroupAdminsInvitations is RevokeInvitations, but leaves those that system admins have sent.
 func (tx *Tx) RevokeGroupAdminsInvitations(ctx context.Context, email, groupID string) error {
-	return tx.do(ctx, revokeInvitations+` AND NOT by_admin`, email, groupID)
+	return tx.do(ctx, revokeInvitations+` AND NOT by_admin`, identity.ASCIIEmail(email), groupID)
 }
 
 // HasSignedIn reports whether a user has ever had a session.

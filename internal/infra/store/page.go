@@ -69,9 +69,22 @@ func (f *filter) where() string { return strings.Join(append(f.conditions, "TRUE
 
 // search keeps the rows in which the text of expression contains text.
 func (f *filter) search(expression, text string) {
-	if text = strings.TrimSpace(text); text != "" {
-		f.add(expression+` LIKE %s ESCAPE '\'`, "%"+likeEscaper.Replace(strings.ToLower(text))+"%")
+	if strings.TrimSpace(text) == "" {
+		return
 	}
+	var likes []string
+	for _, spelling := range searchSpellings(text) {
+		likes = append(likes, expression+` LIKE `+f.mark("%"+likeEscaper.Replace(spelling)+"%")+` ESCAPE '\'`)
+	}
+	f.conditions = append(f.conditions, "("+strings.Join(likes, " OR ")+")")
+}
+
+// searchSpellings returns what a search looks for: its text in lower case, and any other spelling of a domain in it.
+func searchSpellings(text string) []string {
+	if text = strings.ToLower(strings.TrimSpace(text)); strings.Contains(text, "@") {
+		return identity.EmailSpellings(text)
+	}
+	return identity.DomainSpellings(text)
 }
 
 var likeEscaper = strings.NewReplacer(`\`, `\\`, `%`, `\%`, `_`, `\_`)

@@ -95,8 +95,12 @@ func (db *DB) checkSQLiteIndex(ctx context.Context) error {
 
 // narrowByTrigrams keeps the rows that the index finds for a search, unless that is too short for it.
 func (f *filter) narrowByTrigrams(search string) {
-	if trigrams := trigramQuery(strings.ToLower(strings.TrimSpace(search))); trigrams != "" && identity.IsText(search) {
-		f.add(`rowid IN (`+sqliteCandidates+`)`, trigrams)
+	var queries []string
+	for _, spelling := range searchSpellings(search) {
+		queries = append(queries, trigramQuery(spelling))
+	}
+	if !slices.Contains(queries, "") && identity.IsText(search) {
+		f.add(`rowid IN (`+sqliteCandidates+`)`, strings.Join(queries, " OR "))
 	}
 }
 

@@ -98,7 +98,7 @@ func (db *DB) FilteredUsers(ctx context.Context, by UserFilter, p Page) (users [
 	}
 	if p.Cursor == "" {
 		whole := by.filter()
-		whole.add(`(email = %s OR id = %s)`, strings.ToLower(text), text)
+		whole.add(`(email IN `+whole.list(identity.EmailSpellings(strings.ToLower(text)))+` OR id = %s)`, text)
 		users, err = all(ctx, db.Reader, userFields, `SELECT `+userColumns+` FROM users WHERE `+whole.where(), whole.args...)
 		if len(users) == 1 || err != nil {
 			return users[min(p.Offset, len(users)):], "", err

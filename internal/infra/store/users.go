@@ -39,7 +39,7 @@ func userFields(u *identity.User) []any {
 
 // userValues adds the text that searches look in. It is folded here, since SQLite can fold only ASCII.
 func userValues(u *identity.User) []any {
-	search := strings.Join([]string{u.Email, u.Name, u.FirstName + " " + u.LastName, u.PreferredUsername, u.ID}, "\n")
+	search := strings.Join(append(identity.EmailSpellings(u.Email), u.Name, u.FirstName+" "+u.LastName, u.PreferredUsername, u.ID), "\n")
 	return append(userFields(u), strings.ToLower(search))
 }
 
@@ -59,9 +59,15 @@ func (r Reader) User(ctx context.Context, id string) (*identity.User, error) {
 	return one(ctx, r, userFields, `SELECT `+userColumns+` FROM users WHERE id = $1 AND `+existing, id)
 }
 
-// UserByEmail takes an email as identity.ParseEmail returns it.
-func (r Reader) UserByEmail(ctx context.Context, email string) (*identity.User, error) {
-	return one(ctx, r, userFields, `SELECT `+userColumns+` FROM users WHERE email = $1 AND `+existing, email)
+// UserByEmail takes a lower-case email in any spelling. Of two users who have it, it returns the one who spells it so.
+func (r Reader) UserByEmail(ctx context.Context, email string) (u *identity.User, err error) {
+	for _, spelling := range identity.EmailSpellings(email) {
+		u, err = one(ctx, r, userFields, `SELECT `+userColumns+` FROM users WHERE email = $1 AND `+existing, spelling)
+		if !errors.Is(err, ErrNotFound) {
+			break
+		}
+	}
+	return u, err
 }
 
 // Emails returns the confirmed emails of those of some users who have one, by id.
@@ -103,12 +109,34 @@ func (tx *Tx) AddUser(ctx context.Context, u *identity.User) error {
 }
 
 func (tx *Tx) writeUser(ctx context.Context, statement string, was, u *identity.User) error {
+	if was == nil || was.Email != u.Email {
+		if err := tx.requireNoOtherSpelling(ctx, u); err != nil {
+			return err
+		}
+	}
 	write := func() error { return tx.do(ctx, statement, userValues(u)...) }
 	if err := tx.ahead(ctx, write, `users WHERE (id = $1 OR email = $2)`, u.ID, u.Email); err != nil {
 		return err
 	}
 	tx.noteUser(was, u)
 	return nil
+}
+
+// requireNoOtherSpelling finds what the unique index cannot: the email as an earlier release may have stored it.
+// No such row is made any more, so none can appear before the commit.
+func (tx *Tx) requireNoOtherSpelling(ctx context.Context, u *identity.User) error {
+	others := identity.EmailSpellings(u.Email)[1:]
+	if len(others) == 0 {
+		return nil
+	}
+	var f filter
+	f.among("email", others)
+	f.add(`id <> %s`, u.ID)
+	taken, err := value[bool](ctx, tx.Reader, `SELECT EXISTS (SELECT 1 FROM users WHERE `+existing+` AND `+f.where()+`)`, f.args...)
+	if taken {
+		return ErrExists
+	}
+	return err
 }
 
 // SaveUser replaces was, which LockUser returned, with u. It returns ErrExists if the email is taken.
@@ -135,10 +163,10 @@ func (tx *Tx) DeleteUser(ctx context.Context, u *identity.User, now time.Time) e
 	if err := tx.SaveUser(ctx, u, empty); err != nil {
 		return err
 	}
-	if err := tx.do(ctx, `DELETE FROM codes WHERE user_id = $1 OR email = $2`, u.ID, u.Email); err != nil {
+	if err := tx.do(ctx, `DELETE FROM codes WHERE user_id = $1 OR email = $2`, u.ID, identity.ASCIIEmail(u.Email)); err != nil {
 		return err
 	}
-	if err := tx.do(ctx, `DELETE FROM invitations WHERE (user_id = $1 AND user_id <> '') OR email = $2`, u.ID, u.ConfirmedEmail()); err != nil {
+	if err := tx.do(ctx, `DELETE FROM invitations WHERE (user_id = $1 AND user_id <> '') OR email = $2`, u.ID, identity.ASCIIEmail(u.ConfirmedEmail())); err != nil {
 		return err
 	}
 	if err := tx.disownKeys(ctx, u.ID); err != nil {

@@ -137,7 +137,7 @@ func (k *Keeper) replaceLeftover(ctx context.Context, attempt *store.Attempt, re
 	// Earlier attempts may still be under way, each making its account or taking it back.
 	for range 8 {
 		// Looking comes first, since a realm that allows duplicate emails would make a second account.
-		switch found, err := k.admin.FindUsers(ctx, "email", remote.Email); {
+		switch found, err := k.accountsWithEmail(ctx, remote.Email); {
 		case err != nil:
 			return nil, err
 		case slices.ContainsFunc(found, func(f User) bool {

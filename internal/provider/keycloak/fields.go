@@ -43,8 +43,9 @@ var syncedFields = []syncedField{
 			}
 		},
 		pull: func(u *identity.User, value string) {
-			if email, err := identity.ParseEmail(value); err == nil {
-				u.Email, u.EmailVerified = email, true
+			if email, err := identity.ParseEmailAsSpelled(value); err == nil {
+				u.SetEmail(email)
+				u.EmailVerified = true
 			}
 		},
 	},

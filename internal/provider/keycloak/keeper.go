@@ -38,7 +38,8 @@ type Keeper struct {
 	// issuer is that of the realm's links.
 	issuer string
 	// local has the passwords of the users who have not moved yet, and oidc signs in those who have.
-	local, oidc keeper.Keeper
+	local keeper.Keeper
+	oidc  *keeper.OIDC
 
 	jobs    outbox.Queue[job]
 	flights singleflight.Group
@@ -72,8 +73,28 @@ func (k *Keeper) Takes(_ context.Context, task keeper.Task, _ *identity.User) (b
 
 // HasEmail reports whether the realm has an account with an email. Gatehouse may never have met its user.
 func (k *Keeper) HasEmail(ctx context.Context, email string) (bool, error) {
-	found, err := k.admin.FindUsers(ctx, "email", email)
+	found, err := k.accountsWithEmail(ctx, email)
 	return len(found) > 0, err
+}
+
+// accountsWithEmail returns the accounts that have an email as it is spelled, or else in another spelling.
+// Of the latter it leaves out those that are linked: an earlier release may have made two users of one email.
+func (k *Keeper) accountsWithEmail(ctx context.Context, email string) (found []User, err error) {
+	for _, spelling := range identity.EmailSpellings(email) {
+		if found, err = k.admin.FindUsers(ctx, emailField, spelling); err != nil {
+			return nil, err
+		}
+		if spelling != email {
+			found = slices.DeleteFunc(found, func(u User) bool {
+				_, err := k.db.UserByLink(ctx, k.issuer, u.ID)
+				return err == nil
+			})
+		}
+		if len(found) > 0 {
+			break
+		}
+	}
+	return found, nil
 }
 
 // accountsOf returns the id of the account that a user is linked to, or else of each that has their email.
@@ -83,7 +104,7 @@ func (k *Keeper) accountsOf(ctx context.Context, u *identity.User) (subjects []s
 	} else if link != nil {
 		return []string{link.Subject}, nil
 	}
-	found, err := k.admin.FindUsers(ctx, "email", u.Email)
+	found, err := k.accountsWithEmail(ctx, u.Email)
 	for _, remote := range found {
 		subjects = append(subjects, remote.ID)
 	}
@@ -111,7 +132,7 @@ func (k *Keeper) CheckPassword(ctx context.Context, u *identity.User, a keeper.A
 			return nil, err
 		}
 	}
-	accept, err := k.signIn(ctx, u, link, a)
+	accept, err := k.signIn(ctx, link, a)
 	if errors.Is(err, identity.ErrAccountIncomplete) && link != nil && !u.EmailVerified {
 		return nil, identity.ErrUnconfirmed
 	}
@@ -119,24 +140,23 @@ func (k *Keeper) CheckPassword(ctx context.Context, u *identity.User, a keeper.A
 }
 
 // signIn shows Keycloak a password. link may be nil.
-func (k *Keeper) signIn(ctx context.Context, u *identity.User, link *store.Link, a keeper.Attempt) (keeper.Accept, error) {
-	if link != nil && link.Synced.MadeHere {
-		// Gatehouse chose the username, so the user knows only their email, by which the realm may let no one sign in.
+func (k *Keeper) signIn(ctx context.Context, link *store.Link, a keeper.Attempt) (keeper.Accept, error) {
+	names := identity.EmailSpellings(a.Name)
+	if link != nil && (link.Synced.MadeHere || len(names) > 1) {
+		// If Gatehouse chose the username, the user knows only their email, by which the realm may let no one sign in.
+		// And to the realm, another spelling of an email is another account.
 		if remote, err := k.admin.User(ctx, link.Subject); err == nil {
-			a.Name = remote.Username
+			names = []string{remote.Username}
 		} else if ignoreNotFound(err) != nil && !errors.Is(err, sso.ErrAdminDenied) {
 			return nil, err
 		}
 	}
-	accept, err := k.oidc.CheckPassword(ctx, u, a)
+	proof, name, err := k.oidc.CheckAs(ctx, a, names)
 	if err != nil {
 		return nil, k.leadToBrowser(err)
 	}
+	a.Name = name
 	return func(ctx context.Context) (*keeper.Proof, error) {
-		proof, err := accept(ctx)
-		if err != nil {
-			return nil, err
-		}
 		if err := k.requireFactors(ctx, a, proof.Grant); err != nil {
 			_ = k.sessions.Abandon(ctx, proof.Grant) // The sign-in is refused whether or not this works.
 			return nil, k.leadToBrowser(err)

@@ -127,7 +127,7 @@ func (k *Keeper) migrateAndSignIn(ctx context.Context, user *identity.User, a ke
 	if err != nil {
 		return nil, err
 	}
-	accept, err := k.signIn(ctx, user, link, a)
+	accept, err := k.signIn(ctx, link, a)
 	if emailTaken && errors.Is(err, identity.ErrInvalidCredentials) {
 		return nil, identity.ErrAccountConflict.Saying("Keycloak has an account with this address already. Sign in with that account's password, or reset it there.")
 	} else if err != nil {

@@ -93,9 +93,9 @@ func (k *Keeper) awaitsFirstPassword(ctx context.Context, subject string) (bool,
 // mayMailOnBehalf reports whether an email is known, on both sides, to be that of an account's user.
 func (k *Keeper) mayMailOnBehalf(ctx context.Context, subject, email string) bool {
 	user, err := k.db.UserByLink(ctx, k.issuer, subject)
-	if err != nil || user.ConfirmedEmail() != email {
+	if err != nil || !identity.SameEmail(user.ConfirmedEmail(), email) {
 		return false
 	}
 	remote, err := k.admin.User(ctx, subject)
-	return err == nil && remote.IsEnabled() && remote.VerifiedEmail() == email
+	return err == nil && remote.IsEnabled() && identity.SameEmail(remote.VerifiedEmail(), email)
 }

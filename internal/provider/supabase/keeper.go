@@ -72,7 +72,7 @@ func (k *Keeper) Takes(ctx context.Context, task keeper.Task, u *identity.User) 
 	}
 	switch task {
 	case keeper.SignIn:
-		if _, err := identity.ParseEmail(u.Email); err != nil {
+		if _, err := identity.ParseEmailAsSpelled(u.Email); err != nil {
 			return false, nil // It is a username at the provider.
 		}
 		atProvider, err := k.providerHasEmail(ctx, u.Email)

@@ -154,7 +154,7 @@ func (k *Keeper) adopt(ctx context.Context, tx *store.Tx, u *identity.User, remo
 
 // provision makes a user under Supabase's id. If signup.allow lets them in by their email, they must confirm it.
 func (k *Keeper) provision(ctx context.Context, tx *store.Tx, remote *User, by identity.Caller) (*identity.User, *store.Link, error) {
-	email, _ := identity.ParseEmail(remote.Email) // One who signs in by phone has none.
+	email, _ := identity.ParseEmailAsSpelled(remote.Email) // One who signs in by phone has none.
 	switch {
 	case k.settings.SSO.Provision != nil && !*k.settings.SSO.Provision:
 		return nil, nil, admission.ErrNoAccount

@@ -50,8 +50,8 @@ func (v *Visit) setDevices(unconfirmed bool, names ...string) {
 // knownAs returns the name that the browser has signed in as before, or "". With a name, only that one counts.
 func (v *Visit) knownAs(name string) string {
 	for _, d := range v.devices() {
-		if d.SignedIn() && (name == "" || d.Name == identity.SignInName(name)) {
-			return d.Name
+		if d.SignedIn() && (name == "" || identity.SameEmail(d.Name, identity.SignInName(name))) {
+			return identity.ASCIIEmail(d.Name)
 		}
 	}
 	return ""

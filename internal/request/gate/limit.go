@@ -113,7 +113,7 @@ func (v *Visit) SignIn(name string, attempt func() (*session.Issued, error)) (is
 			return run()
 		}
 		// Checking a right password costs as much as checking a wrong one.
-		return v.try(ratelimit.TierSignIns, "password "+identity.SignInName(name)+" "+known, isRightPassword, run)
+		return v.try(ratelimit.TierSignIns, "password "+identity.ASCIIEmail(identity.SignInName(name))+" "+known, isRightPassword, run)
 	})
 	switch {
 	case err == nil:

@@ -164,13 +164,13 @@ func (p *Pages) setUserPassword(v *gate.Visit) (kit.Outcome, error) {
 }
 
 func (p *Pages) saveUserEmail(v *gate.Visit) (kit.Outcome, error) {
-	email, err := identity.ParseEmail(kit.Posted(v, "email"))
+	email, err := identity.ParseEmailAsSpelled(kit.Posted(v, "email"))
 	if err != nil {
 		return kit.Outcome{}, err
 	}
 	u, err := p.updateUser(v, users.Change{Email: &email, EmailVerified: new(kit.Ticked(v, "email_verified"))})
 	switch {
-	case err != nil || u.Email == email:
+	case err != nil || identity.SameEmail(u.Email, email):
 		return kit.Say("saved"), err
 	case p.Settings.SendsMail():
 		return kit.Say("pending"), nil

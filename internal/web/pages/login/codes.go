@@ -34,7 +34,7 @@ func (p *Pages) confirmPage(v *gate.Visit) *kit.Page {
 	}
 	if kit.Query(v, "code") != "" {
 		pg.Intro, pg.Form.Other = "Confirm only if you asked for this yourself.", ""
-	} else if id := v.Identity(); id != nil && id.Email != kit.Query(v, "email") {
+	} else if id := v.Identity(); id != nil && !identity.SameEmail(id.Email, kit.Query(v, "email")) {
 		// The code is for a new address, and only asking for that change again sends another.
 		pg.Form.Other, pg.Links = "", []kit.Link{*p.LinkTo("Back to your account", kit.AccountPath)}
 	}
