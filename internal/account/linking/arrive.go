@@ -143,6 +143,9 @@ func (s *Service) Admit(ctx context.Context, tx *store.Tx, u *identity.User, a *
 	if _, err := s.Button(a.Person.ProviderID); err != nil {
 		return err
 	}
+	if err := s.users.NoteUsername(ctx, tx.Reader, u, a.Person.Username); err != nil {
+		return err
+	}
 	if a.ProvedEmail != "" {
 		if u.ConfirmedEmail() != a.ProvedEmail {
 			return session.ErrStaleChallenge

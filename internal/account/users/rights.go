@@ -30,7 +30,7 @@ func (s *Service) NoteRights(ctx context.Context, db store.Reader, u *identity.U
 		data, _ := json.Marshal(r.Attributes) // It came from JSON.
 		u.ClaimedAttributes = string(data)
 	}
-	return nil
+	return s.NoteUsername(ctx, db, u, r.Username)
 }
 
 // UpdateRights remembers what a newer token says about a user.

@@ -79,7 +79,7 @@ var faultyFiles = map[string]string{
 	"headers: {cookie: user}":           "headers.cookie: is a header that HTTP or Gatehouse has its own use for; choose another, such as Remote-User",
 	"headers: {a b: user}":              `headers.a b: is not a header name; use letters, digits and "-"`,
 	"headers: {A-B: user, a_b: name}":   "headers.a_b: is given twice in different spellings; remove one",
-	"headers: {A: id}":                  "headers.A: is not a known value; write user, email, name, admin, role, permissions, groups, tenant, plan or credential",
+	"headers: {A: id}":                  "headers.A: is not a known value; write user, username, email, name, admin, role, permissions, groups, tenant, plan or credential",
 	"rate_limits: {tiers: {ai: 0/1m}}":  "rate_limits.tiers.ai: is not a rate; write a count and a time, both above zero, like 10/1m",
 
 	"secret_key: short":                    "secret_key: is shorter than 32 characters; make one with `openssl rand -hex 32`",

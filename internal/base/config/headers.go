@@ -21,12 +21,30 @@ func (r resolver) resolveHeaders() {
 		case seen[folded]:
 			r.fault(key, "is given twice in different spellings; remove one")
 		}
-		r.checkChoice(key, r.Headers[name], "user", "email", "name", "admin", "role", "permissions", "groups", "tenant", "plan", "credential")
+		r.checkChoice(key, r.Headers[name], "user", "username", "email", "name", "admin", "role", "permissions", "groups", "tenant", "plan", "credential")
 		seen[folded] = true
 		headers[textproto.CanonicalMIMEHeaderKey(name)] = r.Headers[name]
 	}
 	r.Headers = headers
 }
+
+// GivesUsernames reports whether a button's names for people are their usernames. Only one provider's can be, since
+// "ada" at one need not be "ada" at another: the method's own, or else the only button that has such names.
+func (s *Settings) GivesUsernames(p Provider) bool {
+	return hasUsernames(p) && !s.UsesSSO() && s.buttonsWithUsernames() == 1
+}
+
+func (s *Settings) buttonsWithUsernames() (n int) {
+	for _, p := range s.Providers {
+		if hasUsernames(p) {
+			n++
+		}
+	}
+	return n
+}
+
+// hasUsernames is false for Google and Microsoft, which know people by their email.
+func hasUsernames(p Provider) bool { return p.Type != ProviderGoogle && p.Type != ProviderMicrosoft }
 
 func isReservedHeader(lower string) bool {
 	switch lower {

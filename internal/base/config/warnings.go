@@ -2,6 +2,7 @@ package config
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 )
 
@@ -28,6 +29,9 @@ func (s *Settings) Warnings() (list []Warning) {
 		if rule.Basic && !rule.APIKeys && !s.PersonalKeys {
 			warn(itemKey("routes", i)+".basic", `lets no key in; set "personal_keys: true", or give the rule "api_keys: true" for groups' keys`)
 		}
+	}
+	if slices.Contains(slices.Collect(maps.Values(s.Headers)), "username") && !s.UsesSSO() && s.buttonsWithUsernames() > 1 {
+		warn("headers", "takes no username from providers, since several of them could give the same one to different people; the app gets the email instead")
 	}
 	hasPrice := slices.ContainsFunc(s.Plans, func(p Plan) bool { return p.StripePriceID != "" })
 	if s.Stripe.SecretKey == "" && (s.Stripe != Stripe{} || hasPrice) {

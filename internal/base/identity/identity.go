@@ -25,7 +25,9 @@ type Identity struct {
 	UserID string
 	// Email is lower-case. It is empty for keys and service accounts, and until the user's email is confirmed.
 	Email string
-	Name  string
+	// Username is the provider's name for the user, or else Email. It can change, and then pass to another user.
+	Username string
+	Name     string
 	// Admin marks a system admin. It comes from Gatehouse's database, never from a token.
 	Admin bool
 	// MFA says that the session has passed a second factor: a passkey, a code, or one that the provider reports.

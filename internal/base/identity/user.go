@@ -35,6 +35,8 @@ type User struct {
 	SelfRegistered bool `json:"-"`
 	// EmailUnproved marks an email that was confirmed only on the word of a provider that is not the authority for it.
 	EmailUnproved bool `json:"-"`
+	// ProviderUsername is the name that a provider gave. Unlike the profile's, the user cannot edit it, and no other user has it.
+	ProviderUsername string `json:"-"`
 	// NotBefore voids tokens from outside that were issued until then, and that have no session row to revoke.
 	NotBefore time.Time `json:"-"`
 

@@ -13,6 +13,8 @@ import (
 type Button struct {
 	config.Provider
 	client *Provider
+	// givesUsernames is set for the one button, if any, whose names for people the app is told.
+	givesUsernames bool
 }
 
 // Person is someone who has signed in at a button's provider.
@@ -25,6 +27,8 @@ type Person struct {
 	Email      string     `json:"email,omitempty"`
 	EmailProof EmailProof `json:"proof,omitempty"`
 
+	// Username is empty unless the button is the one that gives usernames.
+	Username  string `json:"username,omitempty"`
 	Name      string `json:"name,omitempty"`
 	FirstName string `json:"first_name,omitempty"`
 	LastName  string `json:"last_name,omitempty"`
@@ -49,7 +53,7 @@ func NewButton(s *config.Settings, c config.Provider) *Button {
 	case config.ProviderGitHub:
 		p.describeGitHub(c.URL)
 	}
-	return &Button{Provider: c, client: p}
+	return &Button{Provider: c, client: p, givesUsernames: s.GivesUsernames(c)}
 }
 
 // Close drops idle connections.
@@ -82,6 +86,7 @@ func (b *Button) Finish(ctx context.Context, f Flow, callback url.Values) (*Pers
 		Name: cleanName(c.Name), FirstName: cleanName(c.GivenName), LastName: cleanName(c.FamilyName),
 	}
 	person.Email, _ = c.ParseEmail()
+	person.Username = b.username(c.PreferredUsername)
 	if !b.client.google {
 		person.ProvedAt = c.AuthTime.Time()
 	}
@@ -97,6 +102,14 @@ func (b *Button) Finish(ctx context.Context, f Flow, callback url.Values) (*Pers
 		person.Subject = tenant + " " + object
 	}
 	return person, nil
+}
+
+// username is cut short, since a Person may travel in a cookie. A name of that length is not used.
+func (b *Button) username(name string) string {
+	if !b.givesUsernames {
+		return ""
+	}
+	return name[:min(len(name), 255)]
 }
 
 func cleanName(name string) string { return identity.CleanText(name, 255) }

@@ -54,6 +54,7 @@ func (b *Button) finishAtGitHub(ctx context.Context, f Flow, callback url.Values
 	}
 	// A login can be renamed and then taken by someone else. The id cannot.
 	person := &Person{ProviderID: b.ID, Subject: b.URL + " " + strconv.FormatInt(user.ID, 10), Name: cleanName(cmp.Or(user.Name, user.Login))}
+	person.Username = b.username(user.Login)
 
 	var emails []struct {
 		Email             string

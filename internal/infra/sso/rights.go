@@ -20,6 +20,8 @@ type Rights struct {
 	Groups     []string       `json:"groups,omitempty"`
 	Tenant     string         `json:"tenant,omitempty"`
 	Attributes map[string]any `json:"attributes,omitempty"`
+	// Username is the preferred_username of the method's provider. It counts only once the user's row has it.
+	Username string `json:"username,omitempty"`
 	// MFA says that the sign-in had a second factor.
 	MFA bool `json:"mfa,omitempty"`
 	// SessionOnly marks rights to which a button's provider has added. They are not the user's in any other session.
@@ -37,7 +39,7 @@ func LastRights(u *identity.User) Rights {
 // SameAs reports whether both say the same.
 func (r Rights) SameAs(other Rights) bool { return reflect.DeepEqual(r, other) }
 
-// Rights reads the roles, the groups, the second factor, the tenant and sso.claims from verified claims, of which any may be nil.
+// Rights reads the roles, the groups, the second factor, the tenant, the username and sso.claims from verified claims, of which any may be nil.
 // Of several that have a claim, the first counts.
 func (p *Provider) Rights(sources ...*Claims) (r Rights) {
 	sources = slices.DeleteFunc(slices.Clone(sources), func(c *Claims) bool { return c == nil })
@@ -62,7 +64,7 @@ func (p *Provider) Rights(sources ...*Claims) (r Rights) {
 		return r // A button's provider does not know this site's tenants.
 	}
 	for _, c := range sources {
-		r.Tenant = cmp.Or(r.Tenant, string(c.Tenant))
+		r.Tenant, r.Username = cmp.Or(r.Tenant, string(c.Tenant)), cmp.Or(r.Username, c.PreferredUsername)
 		for _, name := range p.cfg.Claims {
 			var value any
 			if r.Attributes[name] == nil && json.Unmarshal(c.all()[name], &value) == nil && value != nil {

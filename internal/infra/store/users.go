@@ -11,7 +11,7 @@ import (
 
 const userColumns = `id, email, email_verified, password_hash, is_admin, status, locked_at, created_at, not_before,
 	role, tenant_id, claimed_role, claimed_tenant_id, claimed_attributes, claimed_groups, granted_plan, paid_plan, self_registered, email_unproved,
-	name, first_name, last_name, preferred_username, phone_number, country, city, address, zip_code, avatar`
+	provider_username, name, first_name, last_name, preferred_username, phone_number, country, city, address, zip_code, avatar`
 
 var (
 	insertUser = insertInto("users", userColumns+", search")
@@ -30,6 +30,7 @@ func userFields(u *identity.User) []any {
 		&u.Role,
 		nullable{&u.TenantID},
 		&u.ClaimedRole, &u.ClaimedTenantID, &u.ClaimedAttributes, &u.ClaimedGroups, &u.GrantedPlan, &u.PaidPlan, &u.SelfRegistered, &u.EmailUnproved,
+		&u.ProviderUsername,
 	}
 	for _, f := range u.Fields() {
 		fields = append(fields, f.Value)
@@ -68,6 +69,12 @@ func (r Reader) UserByEmail(ctx context.Context, email string) (u *identity.User
 		}
 	}
 	return u, err
+}
+
+// UsernameIsAnothers reports whether a user besides this one has a provider's username, in any case.
+func (r Reader) UsernameIsAnothers(ctx context.Context, name, id string) (bool, error) {
+	return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM users WHERE provider_username <> '' AND lower(provider_username) = $1 AND id <> $2)`,
+		strings.ToLower(name), id)
 }
 
 // Emails returns the confirmed emails of those of some users who have one, by id.
@@ -146,7 +153,7 @@ func (tx *Tx) SaveUser(ctx context.Context, was, u *identity.User) error {
 		!was.NotBefore.Equal(u.NotBefore),
 		was.Role != u.Role, was.TenantID != u.TenantID, was.GrantedPlan != u.GrantedPlan, was.PaidPlan != u.PaidPlan,
 		was.ClaimedRole != "" && was.ClaimedRole != u.ClaimedRole, was.ClaimedTenantID != "" && was.ClaimedTenantID != u.ClaimedTenantID,
-		was.ClaimedGroups != "" && was.ClaimedGroups != u.ClaimedGroups:
+		was.ClaimedGroups != "" && was.ClaimedGroups != u.ClaimedGroups, was.ProviderUsername != "" && was.ProviderUsername != u.ProviderUsername:
 		tx.revoked(u.ID)
 	case *was == *u:
 		return nil

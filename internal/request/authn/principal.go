@@ -124,7 +124,7 @@ func (a *Authenticator) principalOf(ctx context.Context, user *identity.User, cr
 	p := &Principal{
 		Identity: identity.Identity{
 			UserID: user.ID, Subject: user.ID, Credential: credential,
-			Email: user.ConfirmedEmail(), Name: user.DisplayName(),
+			Email: user.ConfirmedEmail(), Username: cmp.Or(user.ProviderUsername, user.ConfirmedEmail()), Name: user.DisplayName(),
 		},
 		snapshot: &snapshot{topic: a.feed.Topic(user.ID), mark: mark, refusal: user.Usable(), groups: groups[user.ID], isAdmin: user.IsAdmin},
 	}

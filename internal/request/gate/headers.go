@@ -45,6 +45,10 @@ func identityHeaders(s *config.Settings) []identityHeader {
 		{headerPrefix + "Plan", func(p *authn.Principal) string { return p.Plan }},
 	}
 	for _, alias := range slices.Sorted(maps.Keys(s.Headers)) {
+		if s.Headers[alias] == "username" { // It has no header of Gatehouse's own.
+			list = append(list, identityHeader{alias, func(p *authn.Principal) string { return p.Username }})
+			continue
+		}
 		original := slices.IndexFunc(list, func(h identityHeader) bool { return strings.EqualFold(h.name, headerPrefix+s.Headers[alias]) })
 		list = append(list, identityHeader{alias, list[original].value})
 	}

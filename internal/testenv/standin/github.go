@@ -1,6 +1,7 @@
 package standin
 
 import (
+	"cmp"
 	"crypto/rand"
 	"encoding/json"
 	"net/http"
@@ -12,7 +13,7 @@ func (s *Server) gitHubHandlers() map[string]http.HandlerFunc {
 	return map[string]http.HandlerFunc{
 		"/login/oauth/authorize": s.authorize, "/login/oauth/access_token": s.gitHubToken,
 		"/api/v3/user": s.gitHubAPI(func(a Account) any {
-			return Claims{"id": json.Number(a.ID), "login": "login-" + rand.Text(), "name": "Person " + a.ID, "email": nil}
+			return Claims{"id": json.Number(a.ID), "login": cmp.Or(a.Claims["login"], any("login-"+rand.Text())), "name": "Person " + a.ID, "email": nil}
 		}),
 		"/api/v3/user/emails": s.gitHubAPI(func(a Account) any {
 			return []Claims{
