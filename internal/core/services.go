@@ -20,11 +20,8 @@ import (
 func (c *Core) services() []health.Service {
 	s := c.Settings
 	list := append(c.signInServices(), c.storageServices()...)
-	for _, origin := range s.Upstreams() {
-		list = append(list, health.Service{
-			Name: "App", Address: origin,
-			Probe: func(ctx context.Context) error { return health.Ping(ctx, c.upstreams, origin) },
-		})
+	for _, app := range s.Apps() {
+		list = append(list, health.Service{Name: "App", Address: app.Upstream, Note: app.Host, Probe: c.upstreams.To(app).Probe})
 	}
 	if s.SendsMail() {
 		list = append(list, health.Service{

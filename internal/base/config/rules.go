@@ -19,6 +19,7 @@ func (r resolver) resolveRoutes() {
 			rule.Group = new(*rule.Group)
 		}
 		r.normalize(key+".upstream", &rule.Upstream, parseUpstream)
+		r.normalize(key+".upstream_host", &rule.UpstreamHost, parseUpstreamHost)
 		r.checkBlanks(key, *rule)
 		r.checkRuleNames(key, *rule)
 		rule.Tools = maps.Clone(rule.Tools)
@@ -39,6 +40,9 @@ func (r resolver) resolveRoutes() {
 	for _, f := range faults {
 		r.fault(childKey(itemKey("routes", f.Rule), f.Key), "%s", f.Message)
 	}
+	if r.Rules != nil {
+		r.Rules.SetServers(r.upstreamServers())
+	}
 	for i, inherited := range policy.Inherited(r.Routes) {
 		rule, key := r.Routes[i], itemKey("routes", i)
 		r.checkCanBeMet(key, rule, inherited)
@@ -58,6 +62,9 @@ func (s *Settings) AsksForMFA() bool { return s.AdminMFA || s.Rules.AsksForMFA()
 func (s *Settings) CheckLoneRule(r policy.Rule) error {
 	if r.Match != "" || r.Upstream != "" || r.Inherit != nil || r.EncodedSlashes || r.Authorization != "" {
 		return errors.New("only a rule in Routes can have Match, Upstream, Inherit, EncodedSlashes or Authorization")
+	}
+	if r.UpstreamHost != "" || r.StripPrefix != "" {
+		return errors.New("only a rule in Routes can have UpstreamHost or StripPrefix")
 	}
 	if r.Basic || r.OAuth || r.Tools != nil {
 		return errors.New("only a rule in Routes can have Basic, OAuth or Tools")

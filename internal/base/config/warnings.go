@@ -33,6 +33,7 @@ func (s *Settings) Warnings() (list []Warning) {
 	if slices.Contains(slices.Collect(maps.Values(s.Headers)), "username") && !s.UsesSSO() && s.buttonsWithUsernames() > 1 {
 		warn("headers", "takes no username from providers, since several of them could give the same one to different people; the app gets the email instead")
 	}
+	list = append(list, s.upstreamWarnings()...)
 	hasPrice := slices.ContainsFunc(s.Plans, func(p Plan) bool { return p.StripePriceID != "" })
 	if s.Stripe.SecretKey == "" && (s.Stripe != Stripe{} || hasPrice) {
 		warn("stripe.secret_key", "is not set, so payments are off; give it, or STRIPE_SECRET_KEY, to turn them on")

@@ -1,9 +1,6 @@
 package policy
 
-import (
-	"cmp"
-	"net/http"
-)
+import "net/http"
 
 // Inherited returns, for each rule, the other rules whose conditions it carries for every request that it ranks first
 // for. It leaves out the rules whose patterns are at fault.
@@ -41,25 +38,4 @@ func (p *pattern) covers(q *pattern) bool {
 	return (p.end == endSubtree || p.end == q.end && len(p.segments) == len(q.segments)) &&
 		(p.host == "" || p.host == q.host) &&
 		(p.method == "" || p.method == q.method || p.method == http.MethodGet && q.method == http.MethodHead)
-}
-
-// UpstreamOf returns where the requests go for which one of the Table's rules ranks first, or "" for the default.
-func (t *Table) UpstreamOf(r Rule) string {
-	p, err := parsePattern(r.Match)
-	if err != nil || r.Upstream != "" {
-		return r.Upstream
-	}
-	// This segment is one that no rule names.
-	const other = "\n"
-	path := ""
-	for _, segment := range p.segments {
-		path += "/" + cmp.Or(segment, other)
-	}
-	switch p.end {
-	case endSubtree:
-		path += "/" + other
-	case endSlash:
-		path += "/"
-	}
-	return t.route(reading{scope: p.scope, path: path}).upstream
 }

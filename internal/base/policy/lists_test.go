@@ -46,7 +46,7 @@ func TestPassingTheListsAllocatesNothing(t *testing.T) {
 func TestARuleWithoutAnUpstreamHasThatOfTheBestWiderRule(t *testing.T) {
 	table := compile(t, Rule{Match: "/a/", Upstream: "a"}, Rule{Match: "/a/b/", Upstream: "b"}, Rule{Match: "/a/c/d", Upstream: "d"})
 	for match, want := range map[string]string{"/a/b/{x}": "b", "POST /a/{x}/d": "a", "/a/c/": "a", "h/a/b/{$}": "b", "/": ""} {
-		if got := table.UpstreamOf(Rule{Match: match}); got != want {
+		if got := table.DestinationOf(Rule{Match: match}).Upstream; got != want {
 			t.Errorf("%s: got %q, want %q", match, got, want)
 		}
 	}

@@ -33,8 +33,9 @@ type Needs struct {
 	Sensitive bool
 	// RateLimits names each tier that counts the request, once.
 	RateLimits []string
-	// Upstream is "" for the default one.
-	Upstream string
+	Destination
+	// AliasRules names the rules that hold since they guard the stripped path at another address of the same app.
+	AliasRules []string
 	// AppAuthorization leaves the Authorization header to the app.
 	AppAuthorization bool
 	// Basic reads a key from HTTP Basic.
@@ -127,14 +128,15 @@ func (c conditions) inherit(lower conditions) conditions {
 
 // route is the part of a rule that says how to reach the app.
 type route struct {
-	rule, upstream                          string
+	rule                                    string
+	destination                             Destination
 	encodedSlashes, appAuthorization, basic bool
 }
 
 func (r Rule) route() route {
 	return route{
 		rule:             r.Match,
-		upstream:         r.Upstream,
+		destination:      r.destination(),
 		encodedSlashes:   r.EncodedSlashes,
 		appAuthorization: r.Authorization == authorizationApp,
 		basic:            r.Basic,
@@ -145,7 +147,7 @@ func (r Rule) route() route {
 func (r route) or(lower route) route {
 	return route{
 		rule:             cmp.Or(r.rule, lower.rule),
-		upstream:         cmp.Or(r.upstream, lower.upstream),
+		destination:      r.destination.or(lower.destination),
 		encodedSlashes:   r.encodedSlashes || lower.encodedSlashes,
 		appAuthorization: r.appAuthorization || lower.appAuthorization,
 		basic:            r.basic || lower.basic,
@@ -161,7 +163,7 @@ func needsOf(c conditions, r route) Needs {
 		MFA:              c.mfa,
 		Groups:           c.groups,
 		Sensitive:        c.sensitive,
-		Upstream:         r.upstream,
+		Destination:      r.destination,
 		AppAuthorization: r.appAuthorization,
 		Basic:            r.basic && !r.appAuthorization,
 		Resource:         c.resource,

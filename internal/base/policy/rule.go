@@ -55,6 +55,10 @@ type Rule struct {
 	Inherit *bool `yaml:"inherit"`
 	// Upstream is where the reverse proxy sends these requests, instead of the default.
 	Upstream string `yaml:"upstream"`
+	// UpstreamHost is the Host that the app sees, and the name that its certificate must have.
+	UpstreamHost string `yaml:"upstream_host"`
+	// StripPrefix is taken off the path of an allowed request, and sent as X-Forwarded-Prefix. Match must begin with it.
+	StripPrefix string `yaml:"strip_prefix"`
 	// EncodedSlashes passes %2F and doubled slashes on untouched.
 	EncodedSlashes bool `yaml:"encoded_slashes"`
 	// Authorization, when "app", leaves the Authorization header to the app, unread.

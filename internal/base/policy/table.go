@@ -25,6 +25,8 @@ type Table struct {
 	unions     unions
 	plans      []Plan
 	resources  []Resource
+	entrances  []entrance
+	servers    map[string]string
 }
 
 // Plan is a plan as far as rules care.
@@ -58,6 +60,9 @@ func Compile(rules []Rule, plans ...Plan) (*Table, []Fault) {
 			shapes[p.shape()] = r.Match
 			if err := t.add(p, r); err != nil {
 				faults = append(faults, Fault{i, "oauth", err.Error()})
+			}
+			if fault := checkStripPrefix(r, p); fault != "" {
+				faults = append(faults, Fault{i, "strip_prefix", fault})
 			}
 		}
 		for _, f := range Check(r) {
@@ -98,6 +103,9 @@ func (t *Table) add(p pattern, r Rule) (err error) {
 	t.slashMatters = t.slashMatters || p.end == endSlash
 	t.note(r)
 	t.hostMatters = t.hostMatters || p.host != ""
+	if p.host != "" || r.StripPrefix != "" {
+		t.entrances = append(t.entrances, entrance{p.host, r.destination()})
+	}
 	return nil
 }
 
@@ -128,11 +136,19 @@ func (t *Table) Match(req Request) (Needs, error) {
 	for _, raw := range spellings {
 		all = all.and(t.conditions(host, methods, decode(raw)))
 	}
-	n := needsOf(all, route)
-	n.plans = t.plans
-	if n.Resource != nil && req.Path == n.Resource.Path+"/" && len(methods) == 1 {
-		n.OAuth = true // "/mcp/" is the resource "/mcp", though one reading takes it for another path.
+	if all.resource != nil && req.Path == all.resource.Path+"/" && len(methods) == 1 {
+		all.opens |= opensToOAuth // "/mcp/" is the resource "/mcp", though one reading takes it for another path.
 	}
+	var aliasRules []string
+	if route.destination.StripPrefix != "" {
+		var ofAliases conditions
+		if ofAliases, aliasRules, err = t.aliasConditions(host, methods, req.Path, route.destination); err != nil {
+			return Needs{}, err
+		}
+		all = all.and(ofAliases)
+	}
+	n := needsOf(all, route)
+	n.plans, n.AliasRules = t.plans, aliasRules
 	return n, nil
 }
 
@@ -181,9 +197,15 @@ func (t *Table) route(asWritten reading) route {
 	return best
 }
 
-// conditions merges the readings of one decoded path. It skips those that cannot differ from one already made.
+// conditions merges the readings of one decoded path.
 func (t *Table) conditions(host string, methods []string, decoded string) conditions {
-	all, path := unconditional, decoded
+	all := unconditional
+	t.eachReading(host, methods, decoded, func(trie *node, r reading) { all = all.and(carried(trie, r, decoded)) })
+	return all
+}
+
+// eachReading visits the readings of one decoded path. It skips those that cannot differ from one already made.
+func (t *Table) eachReading(host string, methods []string, path string, visit func(*node, reading)) {
 	slashMatters := t.slashMatters || strings.HasSuffix(path, "/")
 	foldable := strings.ContainsFunc(path, func(r rune) bool { return r > unicode.MaxASCII || ('A' <= r && r <= 'Z') })
 	for i, fold := range caseFolds {
@@ -197,14 +219,13 @@ func (t *Table) conditions(host string, methods []string, decoded string) condit
 		path = folded
 		for _, method := range methods {
 			r := reading{scope: scope{host, method}, path: path}
-			all = all.and(carried(&t.tries[i], r, decoded))
+			visit(&t.tries[i], r)
 			if slashMatters {
 				r.ignoreTrailingSlash = true
-				all = all.and(carried(&t.tries[i], r, decoded))
+				visit(&t.tries[i], r)
 			}
 		}
 	}
-	return all
 }
 
 // carried merges the rules that match one reading: all of them, unless the first does not inherit.

@@ -22,6 +22,8 @@ type entry struct {
 	groups     []groupSource
 	route      route
 	inherits   bool
+	// ambiguous is set if the rules that became one have different destinations.
+	ambiguous bool
 }
 
 // at returns e's conditions for a decoded path that it matches.
@@ -69,6 +71,7 @@ func (n *node) add(end ending, s scope, e entry) {
 		e.conditions = e.conditions.and(tie.conditions)
 		e.groups = slices.Concat(e.groups, tie.groups)
 		e.inherits = e.inherits || tie.inherits
+		e.ambiguous = tie.ambiguous || e.route.destination != tie.route.destination
 	}
 	n.ends[end][s] = &e
 }

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/http"
 	"os"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -37,6 +38,9 @@ type body struct {
 	// data and err are what readOwnBody found.
 	data []byte
 	err  error
+	// reading is held while the app waits for a part of it. left is set, under that lock, once the app has returned.
+	reading sync.Mutex
+	left    bool
 	// leave gives up the place of a large request.
 	leave func()
 }
@@ -147,10 +151,20 @@ func (v *Visit) stopReading() {
 	}
 }
 
-// abandonBody comes before a reply that does not need the body. Otherwise net/http would wait for that, for ever.
-func (v *Visit) abandonBody() {
-	if v.awaitsBody() && v.R.ProtoMajor == 1 {
+// blockedByBody reports whether the connection has yet to carry some of the body. HTTP/2 can end a request without that.
+func (v *Visit) blockedByBody() bool { return v.R.ProtoMajor == 1 && v.awaitsBody() }
+
+// replyBeforeBody makes this request its connection's last if the body is still arriving. Otherwise net/http would wait
+// for the rest before it sent the reply.
+func (v *Visit) replyBeforeBody() {
+	if v.blockedByBody() {
 		v.W.Header().Set("Connection", "close")
+	}
+}
+
+// abandonBody comes before a reply that does not need the body, and bounds the wait for it.
+func (v *Visit) abandonBody() {
+	if v.replyBeforeBody(); v.blockedByBody() {
 		v.setReadDeadline(time.Now().Add(lingerTime))
 	}
 }

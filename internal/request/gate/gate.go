@@ -55,6 +55,7 @@ type Gate struct {
 
 	keyHolders    keyHolders
 	warnUntrusted sync.Once
+	warnedRules   sync.Map
 }
 
 // New returns a Gate with only the forward-auth routes.
@@ -162,6 +163,7 @@ func (v *Visit) decideBy(needs policy.Needs, lone bool) error {
 	if v.needs = needs; len(needs.Groups) > 0 || needs.HasTools() {
 		v.R = v.R.WithContext(v.R.Context()) // Reading the body replaces it.
 	}
+	v.noteDestination()
 	if needs.Resource != nil && v.hasForeignOrigin() {
 		return errForeignOrigin
 	}

@@ -126,6 +126,7 @@ func (v *Visit) copyHeader(name string, values []string) {
 		// Over another protocol, such as h2c, the client could send the app requests that the gate never sees.
 	case spelledLike(name, "X-Original-Url"), spelledLike(name, "X-Rewrite-Url"):
 		// Some frameworks route by these instead of the path that the rules saw.
+	case spelledLike(name, prefixHeader): // applyDestination decides on it.
 	case name == "Connection":
 		v.appHeader[name] = v.gate.connectionOptions(values)
 	default:
@@ -158,6 +159,7 @@ func (v *Visit) pass(app http.Handler) {
 	v.appRequest = *v.R.WithContext(v)
 	v.appRequest.Header, v.appRequest.Host = h, v.host
 	v.hideQueryToken()
+	v.applyDestination()
 	v.watchUpload()
 	v.appReply = reply{ResponseWriter: v.W, visit: v}
 	defer v.stream.finish(v)

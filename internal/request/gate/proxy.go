@@ -2,53 +2,61 @@ package gate
 
 import (
 	"cmp"
+	"fmt"
 	"log/slog"
 	"net/http"
 	"net/http/httputil"
 	"strings"
-	"sync"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/request/upstream"
 )
 
-const copyBufferSize = 32 << 10
-
-// upstream returns the origin that the visit is proxied to, or "".
+// upstream returns where the visit is proxied, or "".
 func (v *Visit) upstream() string { return cmp.Or(v.needs.Upstream, v.gate.settings.Upstream) }
+
+func (v *Visit) appClient() *upstream.Client {
+	return v.gate.upstreams.To(v.gate.settings.AppAt(v.needs.Destination))
+}
 
 func (g *Gate) newProxy() *httputil.ReverseProxy {
 	return &httputil.ReverseProxy{
 		Rewrite:    rewrite,
-		BufferPool: new(buffers),
+		BufferPool: upstream.Buffers,
 		ErrorLog:   slog.NewLogLogger(g.settings.Logger.Handler(), slog.LevelDebug),
-		Transport:  g.upstreams,
+		Transport:  toApp{},
 		ErrorHandler: func(w http.ResponseWriter, r *http.Request, err error) {
 			v := r.Context().Value(visitKey{}).(*Visit)
+			err = fmt.Errorf("%s: %w", v.upstream(), v.appClient().WithCure(err))
 			v.refuse(w, cmp.Or(v.stream.cutBecause(), error(identity.ErrBadGateway.Because(err))))
 		},
 	}
 }
 
+// toApp sends the proxy's own copy of a request to its visit's upstream.
+type toApp struct{}
+
+func (toApp) RoundTrip(r *http.Request) (*http.Response, error) {
+	app := r.Context().Value(visitKey{}).(*Visit).appClient()
+	app.Address(r.URL)
+	return app.RoundTrip(r)
+}
+
 func (g *Gate) serveProxy(w http.ResponseWriter, r *http.Request) {
-	w.Header()["Content-Type"] = nil // Or net/http would guess one for a reply that has none.
-	// An app may answer while it is still reading. A client that waits for "100 Continue" may never send the body.
-	if v := r.Context().(*Visit); r.ContentLength != 0 && v.header("Expect") == "" && !v.isUpgrade() {
-		if control := http.NewResponseController(v.W); control.EnableFullDuplex() == nil {
-			defer r.Body.Close()  // The server must not find the body half read.
-			defer control.Flush() // Closing can wait on the client, which should have the reply by then.
-		}
+	v := r.Context().(*Visit)
+	if v.appReply.proxied = true; v.isCall() {
+		defer v.appReply.recoverCall()
 	}
+	w.Header()["Content-Type"] = nil // Or net/http would guess one for a reply that has none.
 	g.proxy.ServeHTTP(w, r)
 }
 
 func rewrite(r *httputil.ProxyRequest) {
 	v := r.In.Context().(*Visit)
-	out := r.Out.URL
-	out.Scheme, out.Host, _ = strings.Cut(v.upstream(), "://")
 	// Go would otherwise re-encode the path, and drop the parts of the query that it cannot parse.
-	out.RawQuery = v.query
-	if !strings.HasPrefix(v.path, "//") {
-		out.Opaque = v.path
+	r.Out.URL.RawQuery = v.query
+	if path := v.needs.AppPath(v.path); !strings.HasPrefix(path, "//") {
+		r.Out.URL.Opaque = path
 	}
 
 	r.Out.Trailer = nil // Some servers add trailers to the headers, and no one has checked these.
@@ -61,19 +69,10 @@ func rewrite(r *httputil.ProxyRequest) {
 		}
 	}
 	h["X-Forwarded-Host"], h["X-Forwarded-Proto"] = []string{v.host}, []string{v.scheme}
+	if v.needs.StripPrefix != "" {
+		h[prefixHeader] = []string{v.needs.StripPrefix}
+	}
 	if v.addr.IsValid() {
 		h["X-Forwarded-For"] = []string{v.addr.String()}
 	}
 }
-
-// buffers spares each proxied request a 32 KiB allocation.
-type buffers struct{ pool sync.Pool }
-
-func (b *buffers) Get() []byte {
-	if buffer, ok := b.pool.Get().(*[copyBufferSize]byte); ok {
-		return buffer[:]
-	}
-	return make([]byte, copyBufferSize)
-}
-
-func (b *buffers) Put(buffer []byte) { b.pool.Put((*[copyBufferSize]byte)(buffer)) }

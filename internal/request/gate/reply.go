@@ -2,6 +2,7 @@ package gate
 
 import (
 	"bufio"
+	"cmp"
 	"io"
 	"net"
 	"net/http"
@@ -14,6 +15,10 @@ type reply struct {
 	visit *Visit
 	// hijacked is set once the connection is the app's, which hides a hang-up from the gate.
 	begun, flushed, hijacked bool
+	// proxied is set if the app is an upstream, and wrote once some of the body has been written.
+	proxied, wrote bool
+	// broken is why the reply to a gRPC call could not be finished.
+	broken error
 	// refusal is what the client got in place of the app's reply.
 	refusal error
 }
@@ -34,7 +39,10 @@ func (r *reply) begin() error {
 
 // end runs when the app has returned. If the visit was cut off after its reply began, the rest is not sent.
 func (r *reply) end() {
-	if r.begin() == nil && !r.hijacked && r.visit.stream.cutBecause() != nil {
+	switch refusal := r.begin(); {
+	case r.visit.isCall():
+		r.endCall()
+	case refusal == nil && !r.hijacked && r.visit.stream.cutBecause() != nil:
 		_ = http.NewResponseController(r.ResponseWriter).SetWriteDeadline(longAgo)
 	}
 }
@@ -43,13 +51,22 @@ func (r *reply) WriteHeader(status int) {
 	if status >= http.StatusBadRequest && !r.begun {
 		r.visit.refund() // First, so that a client that tries again finds the unit there.
 	}
+	if status >= http.StatusBadRequest || (r.proxied && status >= http.StatusOK) {
+		r.visit.replyBeforeBody()
+	}
 	if status < http.StatusOK || r.begin() == nil {
 		r.ResponseWriter.WriteHeader(status)
 	}
 }
 
+// beginWrite returns why no more of the body may be sent, or nil.
+func (r *reply) beginWrite() error {
+	r.wrote = true
+	return cmp.Or(r.begin(), r.visit.stream.cutBecause())
+}
+
 func (r *reply) Write(p []byte) (int, error) {
-	if err := r.begin(); err != nil {
+	if err := r.beginWrite(); err != nil {
 		return 0, err
 	}
 	return r.ResponseWriter.Write(p)
@@ -57,7 +74,7 @@ func (r *reply) Write(p []byte) (int, error) {
 
 // ReadFrom keeps sendfile available.
 func (r *reply) ReadFrom(src io.Reader) (int64, error) {
-	if err := r.begin(); err != nil {
+	if err := r.beginWrite(); err != nil {
 		return 0, err
 	}
 	return io.Copy(r.ResponseWriter, src)

@@ -121,6 +121,7 @@ func (s *stream) rememberCaller(p *authn.Principal) {
 
 // finish runs when the app's handler returns. After that, only a hijacked connection is left to cut.
 func (s *stream) finish(v *Visit) {
+	v.leaveUpload()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.finished = true
@@ -144,6 +145,8 @@ func (v *Visit) cut(refusal error) {
 		return
 	case s.finished:
 		return
+	case s.streaming && v.isCall():
+		_ = http.NewResponseController(v.W).SetWriteDeadline(time.Now().Add(lingerTime)) // Its status is still to be sent.
 	case s.streaming:
 		_ = http.NewResponseController(v.W).SetWriteDeadline(longAgo)
 	}

@@ -3,7 +3,9 @@ package gate
 import (
 	"errors"
 	"io"
+	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
@@ -57,6 +59,43 @@ func (v *Visit) endUpload() {
 	s.uploading = false
 }
 
+// leaveUpload runs when the app has returned. net/http reads on in a body that is left over before it lets the connection
+// go, so this bounds that. A read of the app's must end first: net/http would lift the deadline in ending it.
+func (v *Visit) leaveUpload() {
+	if !v.blockedByBody() || v.appReply.hijacked {
+		return
+	}
+	if !v.body.reading.TryLock() {
+		if http.NewResponseController(v.W).SetReadDeadline(longAgo) != nil {
+			return
+		}
+		v.body.reading.Lock()
+	}
+	defer v.body.reading.Unlock()
+	v.body.left = true
+	v.setReadDeadline(time.Now().Add(lingerTime))
+	if v.W.Header().Get("Connection") == "close" {
+		closeGently(v.W)
+	}
+}
+
+// closeGently has net/http end its side of the connection and wait a moment. Closing at once would reset a client that is
+// still sending. The only way to ask for that is to overrun a MaxBytesReader.
+func closeGently(w http.ResponseWriter) {
+	_, _ = io.Copy(io.Discard, http.MaxBytesReader(w, io.NopCloser(strings.NewReader("x")), 0))
+}
+
+// readSource reads the body itself, unless the app has returned.
+func (u *upload) readSource(p []byte) (int, error) {
+	b := &u.visit.body
+	b.reading.Lock()
+	defer b.reading.Unlock()
+	if b.left {
+		return 0, http.ErrBodyReadAfterClose
+	}
+	return u.ReadCloser.Read(p)
+}
+
 func (u *upload) Read(p []byte) (int, error) {
 	v := u.visit
 	if refusal := v.stream.cutBecause(); refusal != nil {
@@ -69,7 +108,7 @@ func (u *upload) Read(p []byte) (int, error) {
 		u.begun = true
 		v.beginUpload(u.caller)
 	}
-	n, err := u.ReadCloser.Read(p)
+	n, err := u.readSource(p)
 	u.missing -= int64(n)
 	last := errors.Is(err, io.EOF) || u.missing == 0
 	if last {

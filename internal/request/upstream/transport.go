@@ -1,19 +1,19 @@
-// Package upstream carries the reverse proxy's requests to the app, over one pool of net/http's.
+// Package upstream carries the reverse proxy's requests to the apps, over net/http's pools of connections.
 //
-// A reply to HEAD, a 204 and a 304 have no body. Some apps send one anyway, and the next caller on that connection
-// would get it as their reply. So a HEAD is the last request on its connection, and so is one whose 204 or 304
-// announces a body. net/http puts a connection back before it shows such a reply, so the next caller waits its turn.
+// Start at [New], then [Transport.To].
 package upstream
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
-	"io"
+	"crypto/x509"
+	"fmt"
 	"net"
 	"net/http"
-	"net/http/httptrace"
+	"net/url"
+	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
@@ -26,113 +26,111 @@ const (
 	idleTimeout = time.Minute
 )
 
-// Transport is an http.RoundTripper. It sets no limit on waiting for a reply: a long poll is the app's business.
-type Transport struct{ pool *http.Transport }
+// Transport holds the connections to every app. It is safe for concurrent use.
+type Transport struct {
+	// roots is nil for the system's.
+	roots   *x509.CertPool
+	clients sync.Map // config.App to *Client
+}
 
 // New returns a Transport with no connection yet.
-func New(*config.Settings) (*Transport, error) {
-	return &Transport{&http.Transport{
-		DialContext: dial, TLSHandshakeTimeout: connectTimeout, ExpectContinueTimeout: time.Second,
-		MaxIdleConnsPerHost: maxIdle, IdleConnTimeout: idleTimeout, DisableCompression: true, ForceAttemptHTTP2: true,
-	}}, nil
+func New(s *config.Settings) (t *Transport, err error) {
+	t = new(Transport)
+	if s.UpstreamCAFile != "" {
+		if t.roots, err = config.ReadCAFile(s.UpstreamCAFile); err != nil {
+			return nil, fmt.Errorf("upstream_ca_file: %w", err)
+		}
+	}
+	return t, nil
+}
+
+// To returns the client of an app from the settings. Each name has its own connections, since a certificate is checked
+// only when one is opened.
+func (t *Transport) To(app config.App) *Client {
+	c, known := t.clients.Load(app)
+	if !known {
+		c, _ = t.clients.LoadOrStore(app, newClient(app, t.roots))
+	}
+	return c.(*Client)
 }
 
 // CloseIdleConnections closes the connections that no request is using.
-func (t *Transport) CloseIdleConnections() { t.pool.CloseIdleConnections() }
-
-// conn is a connection to the app.
-type conn struct {
-	*net.TCPConn
-	// turn is held from when a request gets the connection until its reply's header has been judged.
-	turn sync.Mutex
-	// spoiled is set when the connection is closed because a stray body may follow.
-	spoiled bool
-}
-
-func dial(ctx context.Context, network, address string) (net.Conn, error) {
-	socket, err := (&net.Dialer{Timeout: connectTimeout}).DialContext(ctx, network, address)
-	if err != nil {
-		return nil, err
+func (t *Transport) CloseIdleConnections() {
+	for _, c := range t.clients.Range {
+		c.(*Client).usual.CloseIdleConnections()
+		c.(*Client).h2c.CloseIdleConnections()
 	}
-	return &conn{TCPConn: socket.(*net.TCPConn)}, nil
 }
 
-// RoundTrip sends a request. It leaves closing the body to the caller.
-func (t *Transport) RoundTrip(r *http.Request) (*http.Response, error) {
-	for {
-		a := &attempt{body: r.Body}
-		res, err := a.send(t.pool, r)
-		if !a.spoiled.Load() {
-			return res, err
+// Client is the http.RoundTripper of one app. It sets no limit on waiting for a reply: a long poll is the app's business.
+type Client struct {
+	app             config.App
+	scheme, address string
+	// origin has the scheme and the host that net/http is given.
+	origin url.URL
+	// usual speaks HTTP/1, or HTTP/2 where TLS offers it. h2c speaks HTTP/2 without TLS.
+	usual, h2c *http.Transport
+}
+
+func newClient(app config.App, roots *x509.CertPool) *Client {
+	c := &Client{app: app}
+	c.scheme, c.address = app.Address()
+	_, host, _ := strings.Cut(app.Upstream, "://")
+	switch c.origin.Scheme, c.origin.Host = "http", host; c.scheme {
+	case "https":
+		c.origin.Scheme = c.scheme
+	case config.SchemeUnix:
+		c.origin.Host = "localhost"
+	}
+
+	c.usual = newPool(func(ctx context.Context, _, _ string) (net.Conn, error) {
+		socket, err := c.dial(ctx)
+		if err != nil {
+			return nil, err
 		}
-		if err == nil {
-			_ = res.Body.Close() // Whatever was read from that connection is no reply to r.
-		}
+		return newConn(socket), nil
+	})
+	name := url.URL{Host: cmp.Or(app.Host, host)}
+	c.usual.TLSClientConfig = &tls.Config{RootCAs: roots, ServerName: name.Hostname(), MinVersion: tls.VersionTLS12}
+
+	c.h2c = newPool(func(ctx context.Context, _, _ string) (net.Conn, error) { return c.dial(ctx) })
+	c.h2c.Protocols = new(http.Protocols)
+	c.h2c.Protocols.SetUnencryptedHTTP2(true)
+	return c
+}
+
+func newPool(dial func(ctx context.Context, network, address string) (net.Conn, error)) *http.Transport {
+	return &http.Transport{
+		DialContext: dial, TLSHandshakeTimeout: connectTimeout, ExpectContinueTimeout: time.Second,
+		MaxIdleConnsPerHost: maxIdle, IdleConnTimeout: idleTimeout, DisableCompression: true, ForceAttemptHTTP2: true,
 	}
 }
 
-// attempt is one try at a request. It stands in for the body, which it keeps unread if its connection is spoiled.
-type attempt struct {
-	body    io.Reader
-	held    *conn
-	spoiled atomic.Bool
+func (c *Client) dial(ctx context.Context) (net.Conn, error) {
+	network := "tcp"
+	if c.scheme == config.SchemeUnix {
+		network = "unix"
+	}
+	return (&net.Dialer{Timeout: connectTimeout}).DialContext(ctx, network, c.address)
 }
 
-func (a *attempt) send(pool *http.Transport, r *http.Request) (*http.Response, error) {
-	defer a.release()
-	r = r.WithContext(httptrace.WithClientTrace(r.Context(), &httptrace.ClientTrace{GotConn: a.take}))
-	if r.Body != nil && r.Body != http.NoBody {
-		r.Body = a
+// Address points a URL at the app.
+func (c *Client) Address(u *url.URL) { u.Scheme, u.Host = c.origin.Scheme, c.origin.Host }
+
+// RoundTrip sends a request whose URL has been given to Address. It leaves closing the body to the caller.
+func (c *Client) RoundTrip(r *http.Request) (*http.Response, error) {
+	// A WebSocket begins in HTTP/1, and gRPC needs HTTP/2, whatever else the app speaks.
+	if (c.scheme == config.SchemeH2C && r.Header["Upgrade"] == nil) || (c.scheme == config.SchemeUnix && IsGRPC(r)) {
+		return send(c.h2c, r)
 	}
-	r.Close = r.Close || r.Method == http.MethodHead
-	res, err := pool.RoundTrip(r)
-	if err == nil && a.held != nil && announcesBody(res) {
-		a.held.spoiled = true
-		_ = a.held.Close()
-	}
-	return res, err
+	return send(c.usual, r)
 }
 
-// take waits for the connection's turn. net/http calls it again if it tries another connection by itself.
-func (a *attempt) take(info httptrace.GotConnInfo) {
-	a.release()
-	if a.held = http1Conn(info.Conn); a.held != nil {
-		a.held.turn.Lock()
-	}
-	a.spoiled.Store(a.held != nil && a.held.spoiled)
-}
-
-func (a *attempt) release() {
-	if a.held != nil {
-		a.held.turn.Unlock()
-	}
-}
-
-func (a *attempt) Read(p []byte) (int, error) {
-	if a.spoiled.Load() {
-		return 0, net.ErrClosed
-	}
-	return a.body.Read(p)
-}
-
-func (a *attempt) Close() error { return nil }
-
-// http1Conn returns nil for HTTP/2, which keeps replies apart by itself.
-func http1Conn(c net.Conn) *conn {
-	if secure, ok := c.(*tls.Conn); ok {
-		if secure.ConnectionState().NegotiatedProtocol == "h2" {
-			return nil
-		}
-		c = secure.NetConn()
-	}
-	return c.(*conn)
-}
-
-// announcesBody reports whether a 204 or a 304 says that it has a body.
-func announcesBody(res *http.Response) bool {
-	if res.StatusCode != http.StatusNoContent && res.StatusCode != http.StatusNotModified {
+// IsGRPC reports whether a request is a gRPC call. gRPC-Web is not: to a proxy, that is plain HTTP.
+func IsGRPC(r *http.Request) bool {
+	if r.ProtoMajor != 2 || r.Method != http.MethodPost {
 		return false
 	}
-	length := res.Header.Get("Content-Length")
-	return (length != "" && length != "0") || len(res.TransferEncoding) > 0
+	rest, ok := strings.CutPrefix(r.Header.Get("Content-Type"), "application/grpc")
+	return ok && (rest == "" || rest[0] == '+' || rest[0] == ';')
 }

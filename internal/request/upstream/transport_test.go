@@ -20,7 +20,7 @@ const stray = "HTTP/1.1 200 OK\r\nContent-Length: 6\r\n\r\nsecret"
 // app answers /odd with a head of the test's, and any other path with that path and the request's body.
 // If a request comes on a connection after that head, it first sends a stray body.
 type app struct {
-	*Transport
+	*Client
 	url    string
 	opened atomic.Int32
 }
@@ -30,11 +30,8 @@ func start(t *testing.T, head string, sendsStray bool) *app {
 	if err != nil {
 		t.Fatal(err)
 	}
-	a := &app{Transport: newTransport(t), url: "http://" + listener.Addr().String()}
-	t.Cleanup(func() {
-		a.CloseIdleConnections()
-		listener.Close()
-	})
+	a := newApp(t, "http://"+listener.Addr().String())
+	t.Cleanup(func() { listener.Close() })
 	go func() {
 		for c, err := listener.Accept(); err == nil; c, err = listener.Accept() {
 			a.opened.Add(1)
@@ -116,8 +113,8 @@ func TestTLSAppsShareOneConnection(t *testing.T) {
 		server.EnableHTTP2 = http2
 		server.StartTLS()
 		t.Cleanup(server.Close)
-		a := &app{Transport: newTransport(t), url: server.URL}
-		a.pool.TLSClientConfig = server.Client().Transport.(*http.Transport).TLSClientConfig
+		a := newApp(t, server.URL)
+		a.usual.TLSClientConfig = server.Client().Transport.(*http.Transport).TLSClientConfig
 		first := a.read(t, "GET", "/", "")
 		if strings.HasPrefix(first, "2") != http2 || a.read(t, "POST", "/", "!") != first {
 			t.Errorf("HTTP/2 %t: the first request got %q, and the second another connection", http2, first)
@@ -125,10 +122,11 @@ func TestTLSAppsShareOneConnection(t *testing.T) {
 	}
 }
 
-func newTransport(t *testing.T) *Transport {
+func newApp(t *testing.T, url string) *app {
 	transport, err := New(new(config.Settings))
 	if err != nil {
 		t.Fatal(err)
 	}
-	return transport
+	t.Cleanup(transport.CloseIdleConnections)
+	return &app{Client: transport.To(config.App{Upstream: url}), url: url}
 }

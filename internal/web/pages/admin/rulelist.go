@@ -66,7 +66,7 @@ func (p *Pages) ruleTable(missingGroups map[string]bool) *kit.Table {
 				needs.Badges = append(needs.Badges, kit.Badge{Text: "No group " + slug, Tone: kit.Bad})
 			}
 		}
-		t.Add(kit.Text(rules[i].Match), needs, kit.Text(cmp.Or(p.Settings.Rules.UpstreamOf(rules[i]), p.Settings.Upstream)))
+		t.Add(kit.Text(rules[i].Match), needs, kit.Text(cmp.Or(p.Settings.Rules.DestinationOf(rules[i]).Upstream, p.Settings.Upstream)))
 	}
 	t.Add(kit.Text("Where no rule matches"), kit.Text(p.describeNeeds(policy.Rule{})), kit.Text(p.Settings.Upstream))
 	return t
@@ -114,6 +114,8 @@ func (p *Pages) describeRest(r policy.Rule, inherited []policy.Rule) string {
 	var rest phrases
 	rest.addIf(wider != nil, "Also what is needed at ", strings.Join(wider, " and "), ".")
 	rest.addIf(!*r.Inherit, "Wider rules do not apply.")
+	rest.addIf(r.StripPrefix != "", "The app gets the path without ", r.StripPrefix, ".")
+	rest.addIf(r.UpstreamHost != "", "The app sees the host ", r.UpstreamHost, ".")
 	rest.addIf(r.APIKeys, "Takes groups' API keys.")
 	rest.addIf(r.Basic, "Takes a key as the Basic password.")
 	rest.addIf(r.OAuth, "Is an OAuth resource.")
