@@ -142,7 +142,7 @@ func TestARuleCanLeaveAuthorizationToTheApp(t *testing.T) {
 
 func TestIdentityHeadersCanHaveOtherNames(t *testing.T) {
 	cfg := settings
-	cfg.Headers = map[string]string{"remote-user": "email", "X-Auth-Request-User": "user", "Http_Admin": "admin"}
+	cfg.Headers = map[string]string{"remote-user": "username", "X-Auth-Request-User": "user", "Http_Admin": "admin"}
 	through(t, everyDoor, cfg, nil, func(t *testing.T, f *front) {
 		id := f.site.AddUser(userEmail, false)
 		user, forged := f.byToken(userEmail), with{"Connection": "Remote-User"}

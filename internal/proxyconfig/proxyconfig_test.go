@@ -48,6 +48,9 @@ func TestAddressesAndHostsFollowTheSettings(t *testing.T) {
 		"verify {\n    server auth:81;":         func(_ *settings, o *options) { o.Gatehouse = "auth:81" },
 		"app {\n    server 10.0.0.1:5000;":      func(c *settings, _ *options) { c.Upstream = "http://10.0.0.1:5000" },
 		"app {\n    server [::1]:5000;":         func(_ *settings, o *options) { o.Apps = []string{"http://[::1]:5000/"} },
+		"server_name app.example.com xn--bcher-kva.example xn--mnchen-3ya.example;": func(c *settings, o *options) {
+			c.Hosts, o.Hosts, o.Apps = []string{"bücher.example"}, []string{"München.example"}, []string{"Bücher.example=books:80"}
+		},
 		"server_name app.example.com a.example.org b.example.org *.example.net shop.example;": func(c *settings, o *options) {
 			c.Hosts, c.Routes, c.BaseDomain = []string{"B.example.org"}, []policy.Rule{{Match: "a.example.org/"}}, "example.net"
 			o.Hosts = []string{"Shop.example", "app.example.com"}
@@ -82,6 +85,7 @@ func TestWhatWillNotWorkIsWarnedOf(t *testing.T) {
 		{"nginx", "tls", func(c *settings, _ *options) { c.TLS = config.TLS{CertFile: "cert.pem", KeyFile: "key.pem"} }},
 		{"nginx", "users_alias", func(c *settings, _ *options) { c.UsersAlias = new(true) }},
 		{"nginx", "routes[0].upstream", rule(policy.Rule{Match: "/", Upstream: "http://127.0.0.1:3001"})},
+		{"nginx", "routes[0].upstream routes[0]", rule(policy.Rule{Match: "/a/", Upstream: "http://127.0.0.1:3001", StripPrefix: "/a"})},
 		{"nginx", "routes[0].group", rule(policy.Rule{Match: "POST /", Group: &policy.GroupRule{From: "body.team"}})},
 		{"nginx", "routes[0].tools", rule(policy.Rule{Match: "/mcp", OAuth: true, Tools: map[string]policy.ToolRule{"a": {Groups: []string{"red"}}}})},
 		{"envoy", "", func(c *settings, _ *options) { c.SecurityHeaders = true }},

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 )
@@ -107,11 +108,11 @@ func (st *site) findHosts(o Options) error {
 		hosts = append(hosts, "*."+st.settings.BaseDomain)
 	}
 	for _, host := range slices.Concat(hosts, o.Hosts) {
-		switch host = strings.ToLower(host); {
+		switch host = asSent(host); {
 		case host == anyHost:
 			st.AnyHost = true
 		case !isHost(host):
-			return fmt.Errorf("%q is not a host that a proxy can serve; write it like wiki.example.com, in ASCII and without a port", host)
+			return fmt.Errorf("%q is not a host that a proxy can serve; write it like wiki.example.com, without a port", host)
 		case !slices.Contains(st.Hosts, host):
 			st.Hosts = append(st.Hosts, host)
 		}
@@ -121,13 +122,16 @@ func (st *site) findHosts(o Options) error {
 	return nil
 }
 
+// asSent spells a host as browsers send it.
+func asSent(host string) string { return strings.ToLower(identity.ASCIIHost(host)) }
+
 func isForOneHost(appFlag string) bool { return strings.Contains(appFlag, "=") }
 
 func (st *site) findApps(o Options) error {
 	others, fallback := slices.Clone(st.Hosts), ""
 	for _, flag := range o.Apps {
-		host, text, forOneHost := strings.Cut(strings.ToLower(flag), "=")
-		switch {
+		host, text, forOneHost := strings.Cut(flag, "=")
+		switch host = asSent(host); {
 		case !forOneHost && fallback != "":
 			return errors.New("--app: only one app can be without a host; write the others like wiki.example.com=127.0.0.1:3001")
 		case !forOneHost:
@@ -188,7 +192,7 @@ func (st *site) checkNames() error {
 	}
 	for _, origin := range st.Origins {
 		if !matches(`https?://[\w.:\[\]-]+`, origin) {
-			return fmt.Errorf("allowed_origins: %q cannot go into a proxy's settings; write its host in ASCII", origin)
+			return fmt.Errorf("allowed_origins: %q cannot go into a proxy's settings; write it like https://app.example.com", origin)
 		}
 	}
 	return nil

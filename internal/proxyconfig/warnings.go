@@ -75,6 +75,9 @@ func (st *site) warnOfRules(w *warnings) {
 		if rule.Upstream != "" {
 			w.add(key+".upstream", "is for the reverse proxy; under forward-auth, --app says where requests go")
 		}
+		if rule.StripPrefix != "" || rule.UpstreamHost != "" {
+			w.add(key, "has strip_prefix or upstream_host, which are for the reverse proxy; under forward-auth, the app gets the client's path and Host")
+		}
 		if len(rule.Tools) > 0 {
 			w.add(key+".tools", "needs the request's body, which forward-auth never sees, so every POST is refused; use the reverse proxy")
 		}
