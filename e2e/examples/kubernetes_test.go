@@ -138,14 +138,15 @@ func TestTheKubernetesGatewaySendsEveryHeaderThatTheGateReads(t *testing.T) {
 	for i := range sent {
 		sent[i] = http.CanonicalHeaderKey(sent[i])
 	}
-	// These are for bodies, for the other proxies' questions, or for keeping from the app.
+	// These are for the reverse proxy, for the other proxies' questions, or for keeping from the app.
 	unneeded := []string{
-		"Content-Type", "Expect", "X-Forwarded-Method", "X-Forwarded-Uri", "X-Forwarded-Host", "X-Original-Url", "X-Rewrite-Url", "X-Real-Ip",
+		"Content-Type", "Expect", "Grpc-Timeout", "X-Forwarded-Prefix",
+		"X-Forwarded-Method", "X-Forwarded-Uri", "X-Forwarded-Host", "X-Original-Url", "X-Rewrite-Url", "X-Real-Ip",
 	}
 	read := headersThatTheGateReads(t)
 	for _, name := range read {
 		if !slices.Contains(sent, name) && !slices.Contains(unneeded, name) {
-			t.Errorf("the gate reads %s: add it to headersToExtAuth in examples/kubernetes/gateway.yaml", name)
+			t.Errorf("the gate reads %s: if forward-auth does, add it to headersToExtAuth in examples/kubernetes/gateway.yaml", name)
 		}
 	}
 	for _, name := range []string{"Cookie", "X-Tenant-Code", "X-Http-Method-Override"} {
