@@ -120,6 +120,8 @@ func answerAsAsked(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	h["Set-Cookie"], h["Location"] = refusalCookies, []string{refusalLocation}
+	h.Set("Refresh", "0; url="+refusalLocation)
+	h.Set("Content-Security-Policy", "default-src 'none'")
 	if r.URL.Path != "/api/auth/verify/nginx" || status == http.StatusInternalServerError {
 		http.Error(w, body, status)
 		return
@@ -146,6 +148,8 @@ func TestTheProxiesRelayEveryAnswerAndFailClosed(t *testing.T) {
 		for _, status := range []int{400, 401, 403, 404, 414, 421, 429} {
 			r := answer(status).Want(status, "as_asked")
 			wantHeader(t, r, "X-Content-Type-Options", "nosniff")
+			wantHeader(t, r, "Refresh", "0; url="+refusalLocation)
+			wantHeader(t, r, "Content-Security-Policy", "default-src 'none'")
 			wantHeader(t, r, "Set-Cookie", refusalCookies...)
 			if proxy == nginx.name {
 				wantHeader(t, r, "Content-Type", "application/json")
