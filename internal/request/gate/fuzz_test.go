@@ -15,6 +15,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
 // The gate's behaviour is tested through its doors, in e2e/doors. These are for the parsers that strangers feed.
@@ -45,7 +46,7 @@ func FuzzABrowserResolvesASafeReturnToOurOrigins(f *testing.F) {
 		"/a?b=https://example.org/", "/.//example.org", partner + "/x#y", "HTTPS://APP.example.com:443", home + `?\`,
 		"//example.org", `/\example.org`, "/\t/example.org", " //example.org", "https:example.org", "http:/example.org",
 		partner + "@example.org", partner + `\@example.org`, partner + "#@example.org", partner + ".example.org", partner + ":8443",
-		"https://app.example.com%2f@example.org", "https://app.example.com。example.org", "javascript://app.example.com/%0aalert(1)",
+		"https://app.example.com%2f@example.org", "https://app.example.com。example.org", "https://ａpp.example.com/x", "javascript://app.example.com/%0aalert(1)",
 	} {
 		f.Add(seed)
 	}
@@ -58,7 +59,7 @@ func FuzzABrowserResolvesASafeReturnToOurOrigins(f *testing.F) {
 		if err != nil {
 			t.Fatalf("a browser cannot follow %q: %v", safe, err)
 		}
-		if origin := u.Protocol() + "//" + u.Host(); safe != target || u.Username() != "" || (origin != home && origin != partner) {
+		if origin := u.Protocol() + "//" + u.Host(); safe != identity.ASCIIURL(target) || u.Username() != "" || (origin != home && origin != partner) {
 			t.Errorf("%q became %q, which leads to %s", target, safe, u)
 		}
 	})
