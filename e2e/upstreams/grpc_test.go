@@ -213,7 +213,8 @@ func TestTheBinaryTakesCallsWithAndWithoutTLS(t *testing.T) {
 
 func TestRefusalsAreStatuses(t *testing.T) {
 	cfg := config{OpsListen: "127.0.0.1:0", Routes: rules{
-		{Match: "/test.Admin/", Admin: true}, {Match: "/test.Slow/", RateLimit: "one"},
+		{Match: "/test.Admin/", Admin: true},
+		{Match: "/test.Slow/", RateLimit: "one"},
 		{Match: "/test.Dead/", Upstream: "h2c://" + testenv.FreeAddr(t)},
 	}}
 	cfg.RateLimits.Tiers = map[string]string{"one": "1/h"}

@@ -147,6 +147,23 @@ func TestAClientThatWaitsToContinueIsNotAskedForABodyThatTheAppRefuses(t *testin
 	})
 }
 
+func TestAnAppThatDiesUnderAStalledUploadIsLoggedAndRefunded(t *testing.T) {
+	t.Parallel()
+	const sent = 10000
+	app := serve(t, "http", certificate{}, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		_, _ = io.CopyN(io.Discard, r.Body, sent-1) // With hasty's byte that is all, so Gatehouse is waiting for more.
+		hastyUpstream(w, r)
+	}))
+	site := rig.Start(t, config{Upstream: app, Meters: map[string]string{"uploads": "total"}, Routes: rules{{Match: "/", Consume: "uploads"}}})
+	site.AddUser("ada@example.com", false)
+	ada := site.ByToken("ada@example.com")
+	held := ada.Begin(http.MethodPost, "/dies", strings.Repeat("x", 2*sent))
+	fmt.Fprint(held, strings.Repeat("x", sent))
+	held.Reply().Want(502, "bad_gateway")
+	says(t, site.Log.String(), app+": unexpected EOF; see the app's log")
+	ada.Get("/api/auth/me").Has("usage.uploads.used", 0)
+}
+
 func TestAConnectionIsKeptAfterAWholeUpload(t *testing.T) {
 	inline(t, config{}, rig.Echo, func(t *testing.T, site *rig.Site) {
 		held := site.Root().Begin(http.MethodPost, "/", "body")

@@ -97,6 +97,7 @@ func parseSocket(file string) (string, error) {
 }
 
 func parseUpstreamHost(text string) (string, error) {
+	text = identity.ASCIIHost(text)
 	if u, err := url.Parse("//" + text); err != nil || u.Host != text || !hasValidHost(u) || strings.ContainsAny(text, "% ") ||
 		strings.HasSuffix(text, ":") || strings.Contains(u.Hostname(), ":") != strings.HasPrefix(text, "[") {
 		return "", errors.New("is not a host; write it like app.internal or localhost:3000, without a scheme or a path")

@@ -22,6 +22,11 @@ func TestEachKindOfUpstreamHasOneSpellingAndAnAddress(t *testing.T) {
 	}
 }
 
+func TestUpstreamHostIsSentInASCII(t *testing.T) {
+	s := mustResolve(t, Config{Upstream: "http://app", Routes: []policy.Rule{{Match: "/", UpstreamHost: "Bücher.internal:8443"}}})
+	expect(t, "[{http://app xn--bcher-kva.internal:8443}]", s.Apps())
+}
+
 func TestABadUpstreamOrPrefixIsAFault(t *testing.T) {
 	rule := func(r policy.Rule) Config { return Config{Routes: []policy.Rule{r}} }
 	for _, c := range []struct {

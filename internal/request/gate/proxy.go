@@ -27,8 +27,7 @@ func (g *Gate) newProxy() *httputil.ReverseProxy {
 		Transport:  toApp{},
 		ErrorHandler: func(w http.ResponseWriter, r *http.Request, err error) {
 			v := r.Context().Value(visitKey{}).(*Visit)
-			err = fmt.Errorf("%s: %w", v.upstream(), v.appClient().WithCure(err))
-			v.refuse(w, cmp.Or(v.stream.cutBecause(), error(identity.ErrBadGateway.Because(err))))
+			v.refuse(w, cmp.Or(v.stream.cutBecause(), v.badGateway(err)))
 		},
 	}
 }
@@ -37,9 +36,21 @@ func (g *Gate) newProxy() *httputil.ReverseProxy {
 type toApp struct{}
 
 func (toApp) RoundTrip(r *http.Request) (*http.Response, error) {
-	app := r.Context().Value(visitKey{}).(*Visit).appClient()
-	app.Address(r.URL)
-	return app.RoundTrip(r)
+	v := r.Context().Value(visitKey{}).(*Visit)
+	return v.appClient().Send(r, v)
+}
+
+func (v *Visit) badGateway(cause error) error {
+	return identity.ErrBadGateway.Because(fmt.Errorf("%s: %w", v.upstream(), v.appClient().WithCure(cause)))
+}
+
+// AbortUpload makes the visit an upstream.Sender. It logs and refunds first, since net/http takes a read that is
+// stopped for the client's hang-up.
+func (v *Visit) AbortUpload(cause error) {
+	_ = v.Disclose(v.badGateway(cause))
+	v.refund()
+	v.cut(identity.ErrBadGateway)
+	v.stopReading()
 }
 
 func (g *Gate) serveProxy(w http.ResponseWriter, r *http.Request) {

@@ -3,20 +3,26 @@ package upstream
 import (
 	"context"
 	"crypto/tls"
+	"io"
 	"net"
 	"net/http"
 	"net/http/httptrace"
+	"sync"
 	"sync/atomic"
+	"time"
 )
 
 // A reply to HEAD, a 204 and a 304 have no body. Some apps send one anyway, and the next caller on that connection
 // would get it as their reply. So a HEAD is the last request on its connection, and so is one whose 204 or 304
 // announces a body. net/http puts a connection back before it shows such a reply, so the next caller waits its turn.
 
-// send tries a request until it gets a connection that is not spoiled.
-func send(pool *http.Transport, r *http.Request) (*http.Response, error) {
+// stuckAfter is how long net/http has to end a call by itself once its connection has closed.
+const stuckAfter = time.Second
+
+// send tries a request until it gets a connection that is not spoiled. The rest is as in Client.Send.
+func send(pool *http.Transport, r *http.Request, sender Sender) (*http.Response, error) {
 	for {
-		a := new(attempt)
+		a := &attempt{sender: sender}
 		res, err := a.send(pool, r)
 		if !a.spoiled.Load() {
 			return res, err
@@ -29,17 +35,24 @@ func send(pool *http.Transport, r *http.Request) (*http.Response, error) {
 
 // attempt is one try at a request. It stands in for the body, which it keeps unread if its connection is spoiled.
 type attempt struct {
-	body    *relay
+	sender Sender
+	body   io.Reader
+	// An attempt holds a connection under HTTP/1, and has a relay for its body under HTTP/2.
 	held    *conn
+	relay   *relay
 	spoiled atomic.Bool
+
+	unwatch func() bool
+	// mu keeps the sender from being called once the attempt has returned.
+	mu       sync.Mutex
+	returned bool
 }
 
 func (a *attempt) send(pool *http.Transport, r *http.Request) (*http.Response, error) {
-	defer a.release()
+	defer a.finish()
 	r = r.WithContext(httptrace.WithClientTrace(r.Context(), &httptrace.ClientTrace{GotConn: a.take}))
 	if r.Body != nil && r.Body != http.NoBody {
-		a.body = newRelay(r.Body)
-		r.Body = a
+		a.body, r.Body = r.Body, a
 	}
 	r.Close = r.Close || r.Method == http.MethodHead
 	res, err := pool.RoundTrip(r)
@@ -54,15 +67,17 @@ func (a *attempt) Read(p []byte) (int, error) {
 	if a.spoiled.Load() {
 		return 0, net.ErrClosed
 	}
-	if a.held != nil {
-		a.held.uploading.Store(true)
-		defer context.AfterFunc(a.held.open, a.body.stop)()
+	if a.held == nil {
+		return a.relay.Read(p)
 	}
+	a.held.uploading.Store(true)
 	return a.body.Read(p)
 }
 
 func (a *attempt) Close() error {
-	a.body.stop()
+	if a.relay != nil {
+		a.relay.stop()
+	}
 	return nil
 }
 
@@ -74,11 +89,40 @@ func (a *attempt) take(info httptrace.GotConnInfo) {
 		a.held.uploading.Store(false)
 	}
 	a.spoiled.Store(a.held != nil && a.held.spoiled)
+	switch {
+	case a.body == nil:
+	case a.held != nil:
+		a.watch(a.held)
+	case a.relay == nil:
+		a.relay = newRelay(a.body)
+	}
+}
+
+// watch tells the sender if the connection closes and only a read of the body keeps the call from failing.
+func (a *attempt) watch(c *conn) {
+	a.unwatch = context.AfterFunc(c.open, func() {
+		time.Sleep(stuckAfter)
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		if !a.returned && c.uploading.Load() {
+			a.sender.AbortUpload(io.ErrUnexpectedEOF)
+		}
+	})
+}
+
+func (a *attempt) finish() {
+	a.release()
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.returned = true
 }
 
 func (a *attempt) release() {
 	if a.held != nil {
 		a.held.turn.Unlock()
+	}
+	if a.unwatch != nil {
+		a.unwatch()
 	}
 }
 

@@ -7,11 +7,11 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"net"
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/infra/health"
@@ -35,10 +35,10 @@ func (c *Client) Probe(ctx context.Context) error {
 			return c.wrongProtocol()
 		}
 	}
-	if err != nil {
+	if err != nil && status == 0 {
 		return c.WithCure(err)
 	}
-	return nil
+	return err
 }
 
 // wrongProtocol is about an app that answers only in the other version of HTTP. On a socket, gRPC calls reach it anyway.
@@ -60,7 +60,7 @@ func (f roundTripFunc) RoundTrip(r *http.Request) (*http.Response, error) { retu
 func (c *Client) ping(ctx context.Context, pool *http.Transport) (status int, err error) {
 	err = health.Ping(ctx, roundTripFunc(func(r *http.Request) (*http.Response, error) {
 		r.Host = cmp.Or(c.app.Host, r.Host)
-		res, err := send(pool, r)
+		res, err := send(pool, r, nil) // It has no body.
 		if err == nil {
 			status = res.StatusCode
 		}
@@ -77,6 +77,8 @@ func (c *Client) speaksTLS(ctx context.Context) bool {
 	if c.scheme == config.SchemeUnix {
 		return false
 	}
+	ctx, cancel := context.WithTimeout(ctx, time.Second) // A plain server may wait for the rest of what it takes for a line.
+	defer cancel()
 	socket, err := c.dial(ctx)
 	if err != nil {
 		return false
@@ -92,7 +94,6 @@ func (c *Client) WithCure(err error) error {
 }
 
 func (c *Client) cure(err error) string {
-	text := err.Error()
 	switch {
 	case is[x509.UnknownAuthorityError](err):
 		return "to trust a self-signed certificate or a private authority, put it in upstream_ca_file"
@@ -110,9 +111,9 @@ func (c *Client) cure(err error) string {
 		return "let Gatehouse's user write to the socket, and enter its folder"
 	case isDialError(err):
 		return "start the app, or correct its address in upstream"
-	case c.scheme == "http" && (strings.Contains(text, "malformed HTTP") || isHangUp(err)):
+	case c.scheme == "http":
 		return "see the app's log, and if it speaks only HTTP/2, as a gRPC server does, " + c.writeScheme(config.SchemeH2C)
-	case c.scheme == config.SchemeH2C && (strings.Contains(text, "http2:") || isHangUp(err)):
+	case c.scheme == config.SchemeH2C:
 		return "see the app's log, and if it speaks only HTTP/1, " + c.writeScheme("http")
 	}
 	return "see the app's log"
@@ -125,10 +126,6 @@ func (c *Client) writeScheme(scheme string) string {
 func isDialError(err error) bool {
 	failed, ok := errors.AsType[*net.OpError](err)
 	return ok && failed.Op == "dial"
-}
-
-func isHangUp(err error) bool {
-	return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || is[*net.OpError](err)
 }
 
 func is[E error](err error) bool {

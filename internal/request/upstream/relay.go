@@ -5,8 +5,8 @@ import (
 	"sync"
 )
 
-// relay is a request's body whose Read can be stopped. net/http ends no call while a Read is waiting, so a client
-// that stalls would otherwise keep back the end of the reply, or the news that the app has gone.
+// relay is a request's body whose Read can be stopped. Under HTTP/2, net/http ends no reply while a Read is waiting, so a
+// client that stalls would otherwise keep back its end.
 type relay struct {
 	source io.Reader
 	start  sync.Once

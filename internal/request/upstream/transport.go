@@ -62,7 +62,7 @@ func (t *Transport) CloseIdleConnections() {
 	}
 }
 
-// Client is the http.RoundTripper of one app. It sets no limit on waiting for a reply: a long poll is the app's business.
+// Client sends requests to one app. It sets no limit on waiting for a reply: a long poll is the app's business.
 type Client struct {
 	app             config.App
 	scheme, address string
@@ -114,16 +114,21 @@ func (c *Client) dial(ctx context.Context) (net.Conn, error) {
 	return (&net.Dialer{Timeout: connectTimeout}).DialContext(ctx, network, c.address)
 }
 
-// Address points a URL at the app.
-func (c *Client) Address(u *url.URL) { u.Scheme, u.Host = c.origin.Scheme, c.origin.Host }
+// Sender is where a request's body comes from.
+type Sender interface {
+	// AbortUpload must make a waiting read of the body fail. It is called if the app has gone without a reply,
+	// and never after Send has returned.
+	AbortUpload(cause error)
+}
 
-// RoundTrip sends a request whose URL has been given to Address. It leaves closing the body to the caller.
-func (c *Client) RoundTrip(r *http.Request) (*http.Response, error) {
+// Send is like RoundTrip. It points the request's URL at the app, and leaves closing the body to the caller.
+func (c *Client) Send(r *http.Request, sender Sender) (*http.Response, error) {
+	r.URL.Scheme, r.URL.Host = c.origin.Scheme, c.origin.Host
 	// A WebSocket begins in HTTP/1, and gRPC needs HTTP/2, whatever else the app speaks.
 	if (c.scheme == config.SchemeH2C && r.Header["Upgrade"] == nil) || (c.scheme == config.SchemeUnix && IsGRPC(r)) {
-		return send(c.h2c, r)
+		return send(c.h2c, r, sender)
 	}
-	return send(c.usual, r)
+	return send(c.usual, r, sender)
 }
 
 // IsGRPC reports whether a request is a gRPC call. gRPC-Web is not: to a proxy, that is plain HTTP.

@@ -52,12 +52,14 @@ func start(t *testing.T, head string, sendsStray bool) *app {
 	return a
 }
 
+func (*app) AbortUpload(error) {} // No body in these tests waits.
+
 func (a *app) read(t *testing.T, method, path, body string) string {
 	r, _ := http.NewRequestWithContext(t.Context(), method, a.url+path, nil)
 	if body != "" {
 		r.Body, r.ContentLength = io.NopCloser(strings.NewReader(body)), int64(len(body)) // As the proxy's, it can be read once.
 	}
-	res, err := a.RoundTrip(r)
+	res, err := a.Send(r, a)
 	if err != nil {
 		return err.Error()
 	}
