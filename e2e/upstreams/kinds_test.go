@@ -44,7 +44,7 @@ func TestEveryKindOfUpstreamGetsRequestsAndWebSockets(t *testing.T) {
 			}
 			socket, _, err := websocket.Dial(bounded(t), site.URL+"/chat", &websocket.DialOptions{HTTPHeader: http.Header{"Authorization": {"Bearer " + rig.StaticKey}}})
 			must(t, err)
-			defer socket.CloseNow()
+			t.Cleanup(func() { _ = socket.CloseNow() })
 			if _, greeting, err := socket.Read(bounded(t)); string(greeting) != "/chat" {
 				t.Errorf("got %q, %v", greeting, err)
 			}

@@ -47,7 +47,7 @@ func Run(ctx context.Context, s *config.Settings, out io.Writer) error {
 	}
 }
 
-// run is one call of Run. Every probe ends in one of ok, fail, warn or skip, whose text must hold no secret.
+// run is one call of Run. Every probe ends in one of ok, fail or skip, whose text must hold no secret.
 type run struct {
 	*config.Settings
 	out    io.Writer
@@ -63,11 +63,6 @@ func (r *run) ok(probe, note string) { r.print("ok", probe, note) }
 func (r *run) fail(probe, format string, args ...any) {
 	r.faults++
 	r.print("FAIL", probe, fmt.Sprintf(format, args...))
-}
-
-// warn says what may be wrong, and may as well be meant. That is no fault.
-func (r *run) warn(probe, format string, args ...any) {
-	r.print("warn", probe, fmt.Sprintf(format, args...))
 }
 
 // skip says why a probe can tell nothing. That is no fault.

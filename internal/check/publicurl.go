@@ -6,6 +6,7 @@ import (
 	"crypto/x509"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -32,23 +33,23 @@ func publicURL(ctx context.Context, r *run) {
 	if r.NeedsPublicURL() {
 		return
 	}
+	site := &publicSite{run: r}
 	if isExampleHost(r.PublicURL) {
-		r.warn(publicProbe, "%s is a name that is kept for examples, so it was not called; give your own", r.PublicURL)
+		site.warn("%s is a name that is kept for examples, so it was not called; give your own", r.PublicURL)
 		return
 	}
-	site := &publicSite{run: r}
 	status, body, err := site.get(ctx, "/api/auth/health")
 	if _, unknown := errors.AsType[x509.UnknownAuthorityError](err); unknown && r.TLS.CertFile != "" {
 		site.roots, _ = config.ReadCAFile(r.TLS.CertFile) // If it cannot be read, the second try fails as the first did.
 		if status, body, err = site.get(ctx, "/api/auth/health"); err == nil {
-			r.warn(publicProbe, "the certificate in tls.cert_file is from no public authority, so each browser must be told to trust it")
+			site.warn("the certificate in tls.cert_file is from no public authority, so each browser must be told to trust it")
 		}
 	}
 	switch {
 	case err != nil:
 		site.reportError(err)
 	case status >= http.StatusBadGateway && status <= http.StatusGatewayTimeout:
-		r.warn(publicProbe, "%s answered %s; %s", r.PublicURL, health.Status(status), notStarted)
+		site.warn("%s answered %s; %s", r.PublicURL, health.Status(status), notStarted)
 	case status != http.StatusOK || !strings.Contains(string(body), `"status":"ok"`):
 		r.fail(publicProbe, "%s answered %s, and not as Gatehouse does; correct public_url, or have your proxy send %s and %s to Gatehouse",
 			r.Link("/api/auth/health"), health.Status(status), r.Path("/api/auth/"), r.Path("/auth/"))
@@ -70,6 +71,11 @@ type publicSite struct {
 	*run
 	// roots is nil for the system's.
 	roots *x509.CertPool
+}
+
+// warn says what may be wrong, and may as well be meant. That is no fault.
+func (s *publicSite) warn(format string, args ...any) {
+	s.print("warn", publicProbe, fmt.Sprintf(format, args...))
 }
 
 // get asks for one of Gatehouse's own routes, and follows no redirect.
@@ -102,7 +108,7 @@ func (s *publicSite) reportError(err error) {
 	case notTLS:
 		s.fail(publicProbe, "%s does not speak TLS; turn that on, in tls or at your proxy, or write public_url with http://", s.PublicURL)
 	default:
-		s.warn(publicProbe, "%s: %v; %s", s.PublicURL, health.Plain(err), notStarted)
+		s.warn("%s: %v; %s", s.PublicURL, health.Plain(err), notStarted)
 	}
 }
 
@@ -111,7 +117,7 @@ func (s *publicSite) compareKeys(ctx context.Context) {
 	var served jose.JSONWebKeySet
 	own, err := s.ownKeys(ctx)
 	if err != nil || len(own) == 0 {
-		s.warn(publicProbe, "%s leads to a Gatehouse, but the database here has no keys to tell whether it is this one", s.PublicURL)
+		s.warn("%s leads to a Gatehouse, but the database here has no keys to tell whether it is this one", s.PublicURL)
 		return
 	}
 	_, body, err := s.get(ctx, "/api/auth/jwks")

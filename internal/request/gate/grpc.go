@@ -102,7 +102,7 @@ func (r *reply) endCall() {
 func (r *reply) recoverCall() {
 	switch cause := recover(); cause {
 	case nil:
-	case http.ErrAbortHandler: //nolint:errorlint // It is a panic's value, which nothing wraps.
+	case http.ErrAbortHandler:
 		r.broken = errBrokenOff
 	default:
 		panic(cause)
