@@ -43,7 +43,7 @@ var floors = [][]string{
 
 	in("feature", "group", "billing", "webhook", "certificate"),
 	in("feature", "session", "tenant"),
-	in("feature", "audit", "plan"),
+	in("feature", "audit", "plan", "longlink"),
 
 	in("infra", "outbox", "health", "clientdoc"),
 	in("infra", "store", "sso", "mail", "ratelimit"),

@@ -2,10 +2,12 @@ package rig
 
 import (
 	"bytes"
+	"context"
 	"crypto/tls"
 	"encoding/json"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/http/cookiejar"
 	"net/url"
@@ -77,6 +79,15 @@ func (c *Client) Trusting(caFile string) *Client {
 		c.t.Fatal(err)
 	}
 	transport := &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, DisableKeepAlives: true}
+	return c.changed(func(d *Client) { d.http.Transport = transport })
+}
+
+// OnLoopback takes every host name for this machine's.
+func (c *Client) OnLoopback() *Client {
+	transport := &http.Transport{DisableKeepAlives: true, DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
+		_, port, _ := net.SplitHostPort(address)
+		return new(net.Dialer).DialContext(ctx, network, "127.0.0.1:"+port)
+	}, TLSClientConfig: c.http.Transport.(*http.Transport).TLSClientConfig}
 	return c.changed(func(d *Client) { d.http.Transport = transport })
 }
 

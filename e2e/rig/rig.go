@@ -177,9 +177,9 @@ func (s *Site) ByToken(email string) *Client {
 func (s *Site) ByCookie(email string) *Client {
 	s.t.Helper()
 	r := s.Post(s.Config.BasePath+"/api/auth/login", JSON{"email": email, "password": Password, "cookie": true}).Want(http.StatusOK)
-	csrfName := cmp.Or(s.Config.CSRFCookie, "csrf_token")
-	session, csrf := r.Cookie("gatehouse_session").Value, r.Cookie(csrfName).Value
-	return s.With("Cookie", "gatehouse_session="+session+"; "+csrfName+"="+csrf).With("X-CSRF-Token", csrf)
+	name, csrfName := cmp.Or(s.Config.SessionCookie, "gatehouse_session"), cmp.Or(s.Config.CSRFCookie, "csrf_token")
+	session, csrf := r.Cookie(name).Value, r.Cookie(csrfName).Value
+	return s.With("Cookie", name+"="+session+"; "+csrfName+"="+csrf).With("X-CSRF-Token", csrf)
 }
 
 // Echo is an app that answers with what it received: method, host, uri, body, and headers.<Name>.

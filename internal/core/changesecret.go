@@ -16,7 +16,7 @@ var purposes = map[store.SealedColumn]string{
 	store.SealedSigningKeys: secret.SigningKeyPurpose, store.SealedProviderTokens: secret.ProviderTokensPurpose,
 	store.SealedTOTPSeeds: secret.TOTPSeedPurpose, store.SealedJobs: secret.JobPurpose,
 	store.SealedACMEAccounts: secret.ACMEAccountPurpose, store.SealedACMEChallenges: secret.ACMEChallengePurpose,
-	store.SealedCertificates: secret.CertificatePurpose,
+	store.SealedCertificates: secret.CertificatePurpose, store.SealedLongLinks: secret.LongLinkPurpose,
 }
 
 // SecretChange is a change of the secret key.

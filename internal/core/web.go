@@ -3,6 +3,7 @@ package core
 import (
 	"net/http"
 
+	"github.com/gatehouse/gatehouse/internal/feature/longlink"
 	"github.com/gatehouse/gatehouse/internal/infra/health"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/authn"
@@ -31,7 +32,7 @@ type Web struct {
 func (c *Core) NewWeb(feed *store.Follower, logo []byte) *Web {
 	s := c.Settings
 	a := authn.New(s, c.DB, feed, c.Signer, c.Sessions, c.Tenants, c.Groups.KeyUses, c.issuers, c.revalidator)
-	g := gate.New(s, a, c.Limiter, c.Keys, c.Audit, c.Meters, c.Tenants, c.upstreams)
+	g := gate.New(s, a, c.Limiter, c.Keys, c.Audit, c.Meters, c.Tenants, longlink.New(s, c.DB, c.Keys), c.upstreams)
 	api.Add(g, &api.API{
 		Settings: s, DB: c.DB, Signer: c.Signer,
 		Sessions: c.Sessions, Groups: c.Groups, Tenants: c.Tenants, Meters: c.Meters, Billing: c.Billing,

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/base/policy"
@@ -12,10 +13,39 @@ import (
 
 // This file is about Gatehouse's own hosts: that of public_url, those in hosts, and those that rules name.
 
-// HostOrigin returns the origin of one of Gatehouse's own hosts, or "" for any other. The port and the case do not count.
-func (s *Settings) HostOrigin(host string) string { return s.ownHosts[policy.BareHost(host)] }
+// HostOrigin returns the origin of one of Gatehouse's own hosts, or "" for any other. The case does not count, and the
+// port only chooses among origins of one name.
+func (s *Settings) HostOrigin(host string) string {
+	origins := s.ownHosts[policy.BareHost(host)]
+	if i := slices.IndexFunc(origins, func(origin string) bool { return strings.EqualFold(HostOf(origin), host) }); len(origins) > 0 {
+		return origins[max(i, 0)]
+	}
+	return ""
+}
 
-// OwnHosts returns the names of those hosts, sorted.
+// HostOf returns an origin without its scheme.
+func HostOf(origin string) string {
+	_, host, _ := strings.Cut(origin, "://")
+	return host
+}
+
+// IsSeparateHost reports whether a host is one of Gatehouse's own that the cookie of public_url does not reach.
+func (s *Settings) IsSeparateHost(host string) bool {
+	name := policy.BareHost(host)
+	return s.ownHosts[name] != nil && name != policy.BareHost(HostOf(s.PublicURL)) && !s.InCookieDomain(name)
+}
+
+// InCookieDomain reports whether cookie_domain is set, and covers a host's name.
+func (s *Settings) InCookieDomain(name string) bool {
+	return s.CookieDomain != "" && strings.HasSuffix("."+name, "."+s.CookieDomain)
+}
+
+// HasSeparateHosts reports whether sessions are handed over to any host.
+func (s *Settings) HasSeparateHosts() bool {
+	return slices.ContainsFunc(s.OwnHosts(), s.IsSeparateHost)
+}
+
+// OwnHosts returns the names of Gatehouse's own hosts, sorted.
 func (s *Settings) OwnHosts() []string { return sortedKeys(s.ownHosts) }
 
 func (r resolver) resolveHosts() {
@@ -26,12 +56,12 @@ func (r resolver) resolveHosts() {
 		}
 		return
 	}
-	r.ownHosts = map[string]string{policy.BareHost(public.Host): r.PublicURL}
+	r.ownHosts = map[string][]string{}
 	add := func(origin string) {
-		_, host, _ := strings.Cut(origin, "://")
-		name := policy.BareHost(host)
-		r.ownHosts[name] = cmp.Or(r.ownHosts[name], origin)
+		name := policy.BareHost(HostOf(origin))
+		r.ownHosts[name] = append(r.ownHosts[name], origin)
 	}
+	add(r.PublicURL)
 	r.Hosts = r.normalizeList("hosts", r.Hosts, func(text string) (string, error) {
 		origin, err := parseHost(text, public)
 		if err == nil {
@@ -40,7 +70,7 @@ func (r resolver) resolveHosts() {
 		return text, err
 	})
 	for _, host := range policy.Hosts(r.Routes) {
-		if origin, err := parseHost(host, public); err == nil {
+		if origin, err := parseHost(host, public); err == nil && r.ownHosts[host] == nil {
 			add(origin)
 		}
 	}

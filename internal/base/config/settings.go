@@ -25,8 +25,8 @@ type Settings struct {
 	// Tiers holds the built-in rate tiers and the user's own.
 	Tiers map[string]Rate
 
-	// ownHosts has the origin of each host in Hosts or in a rule, by its name.
-	ownHosts map[string]string
+	// ownHosts has the origins of PublicURL, of Hosts and of the rules' hosts, by host name.
+	ownHosts map[string][]string
 }
 
 // Rate allows Limit events in any Window.

@@ -68,6 +68,7 @@ var (
 	ErrKeyReused          = refusal(http.StatusConflict, "idempotency_key_reused", "This key was used for another meter or amount. Give each report its own.").On("idempotency_key")
 	ErrTooLarge           = refusal(http.StatusRequestEntityTooLarge, "too_large", "The request body is over the limit of 1 MiB.")
 	ErrPathTooLong        = refusal(http.StatusRequestURITooLong, "path_too_long", "The path is over the limit of 8 KiB.")
+	ErrUnknownHost        = refusal(http.StatusMisdirectedRequest, "misdirected_request", "Gatehouse does not know this host. If it is yours, make it public_url or add it to hosts.")
 	ErrRateLimited        = refusal(http.StatusTooManyRequests, "rate_limited", "Too many requests. Wait a little and try again.")
 	ErrBadGateway         = refusal(http.StatusBadGateway, "bad_gateway", "The app did not answer. Try again shortly.")
 	ErrSignupDisabled     = refusal(http.StatusServiceUnavailable, "signup_disabled", "Signup is disabled")

@@ -84,6 +84,8 @@ type Caller struct {
 	// TenantID is the tenant whose host they asked at, and Origin that host's. OpenSignup is the tenant's.
 	TenantID, Origin string
 	OpenSignup       bool
+	// CookieHost is the one host at which a cookie that they are given may work. It is empty for a cookie that works at all.
+	CookieHost string
 }
 
 // Anonymous drops the session that a caller happens to have while signing in anew.

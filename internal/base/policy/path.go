@@ -17,7 +17,7 @@ var (
 	errOverlong       = badPath("has an overlong UTF-8 sequence")
 	errDotSegment     = badPath(`has a "." or ".." segment`)
 	errEmptySegment   = badPath("has an empty segment, as from a doubled slash")
-	errEncodedSlash   = badPath("has an encoded slash (%2F)")
+	errEncodedSlash   = badPath(`has an encoded slash (%2F). If the app needs those, give its rule "encoded_slashes: true"`)
 )
 
 func badPath(cause string) error { return identity.ErrBadPath.Saying("The path %s.", cause) }

@@ -14,6 +14,7 @@ const (
 	SigningKeyPurpose     = "signing key"
 	ProviderTokensPurpose = "provider tokens "
 	TOTPSeedPurpose       = "totp seed "
+	LongLinkPurpose       = "long link "
 	JobPurpose            = "job "
 	ACMEAccountPurpose    = "acme account "
 	ACMEChallengePurpose  = "acme challenge "

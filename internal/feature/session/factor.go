@@ -6,7 +6,6 @@ import (
 	"errors"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
-	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
@@ -83,7 +82,7 @@ func resumeFactor(ctx context.Context, tx *store.Tx, row *store.Session, user *i
 	if err := tx.SetSecondFactor(ctx, row, by); err != nil || !in.Cookie {
 		return err
 	}
-	return tx.TrimCookies(ctx, row, 0) // As in StepUp.
+	return tx.DropCookies(ctx, row) // As in StepUp.
 }
 
 // PassFactor records that the caller has just shown Gatehouse a second factor.
@@ -120,11 +119,11 @@ func (s *Service) StepUp(ctx context.Context, tx *store.Tx, user *identity.User,
 	if err := s.PassFactor(ctx, tx, by); err != nil {
 		return nil, err
 	}
-	if err := tx.TrimCookies(ctx, row, 0); err != nil {
+	if err := tx.DropCookies(ctx, row); err != nil {
 		return nil, err
 	}
-	issued := &Issued{Session: row, User: user, Cookie: secret.NewToken(), CSRF: s.CSRFToken(row), Expiry: s.Expiry(row)}
-	if err := tx.AddSecret(ctx, row.ID, store.CookieSecret, secret.Digest(issued.Cookie), s.settings.Now()); err != nil {
+	issued := &Issued{Session: row, User: user}
+	if err := s.issueCookie(ctx, tx, issued, by.CookieHost); err != nil {
 		return nil, err
 	}
 	return issued, s.audit.Record(ctx, tx, audit.Event{Type: audit.FactorPassed, UserID: user.ID, By: by, Detail: factor})

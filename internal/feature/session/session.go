@@ -32,9 +32,7 @@ const (
 )
 
 const (
-	// cookiesPerSession allows for tabs that sign in side by side: a provider gives them all one session.
-	cookiesPerSession = 10
-	maxUserAgent      = 400
+	maxUserAgent = 400
 	// recently is how fresh a sign-in must be for what a stolen session must not be able to do.
 	recently = 10 * time.Minute
 )
@@ -172,11 +170,7 @@ func (s *Service) Start(ctx context.Context, tx *store.Tx, user *identity.User, 
 	issued := &Issued{Session: row, User: user}
 	switch {
 	case in.Cookie:
-		issued.Cookie, issued.CSRF, issued.Expiry = secret.NewToken(), s.CSRFToken(row), s.Expiry(row)
-		if err := tx.TrimCookies(ctx, row, cookiesPerSession-1); err != nil {
-			return nil, err
-		}
-		err = tx.AddSecret(ctx, row.ID, store.CookieSecret, secret.Digest(issued.Cookie), s.settings.Now())
+		err = s.issueCookie(ctx, tx, issued, in.By.CookieHost)
 	case in.Grant != nil:
 		issued.AccessToken, issued.RefreshToken, issued.Expiry = in.Grant.Access, in.Grant.Refresh, in.Grant.Expiry
 	case !in.byBearer():
@@ -258,11 +252,6 @@ func (s *Service) makeRoom(ctx context.Context, tx *store.Tx, userID string, by 
 		return s.revoke(ctx, tx, live[keep:], audit.Event{Type: audit.SessionRevoked, UserID: userID, By: by, Detail: "max_per_user"})
 	}
 	return err
-}
-
-// CSRFToken returns the token that is bound to a session.
-func (s *Service) CSRFToken(row *store.Session) string {
-	return s.keys.MACAsOf(row.CreatedAt, "csrf", row.ID)
 }
 
 // Check returns ErrEnded if a session has been revoked, has expired, has been idle too long,

@@ -15,6 +15,7 @@ var (
 	SealedProviderTokens = SealedColumn{"sessions", "id", "id", "sealed_tokens"}
 	SealedTOTPSeeds      = SealedColumn{"totp", "user_id", "user_id", "sealed_seed"}
 	SealedJobs           = SealedColumn{"jobs", "id", "kind", "sealed"}
+	SealedLongLinks      = SealedColumn{"long_links", "id", "id", "sealed"}
 	SealedACMEAccounts   = SealedColumn{"acme_accounts", "directory", "directory", "sealed_key"}
 	SealedACMEChallenges = SealedColumn{"certificates", "id", "id", "sealed_challenge"}
 	SealedCertificates   = SealedColumn{"certificates", "id", "id", "sealed"}

@@ -90,8 +90,8 @@ func (r Reader) OpenSessions(ctx context.Context, userID string, now time.Time) 
 // CookieSessions is OpenSessions for those that a browser has.
 func (r Reader) CookieSessions(ctx context.Context, userID string, now time.Time) ([]Session, error) {
 	return all(ctx, r, (*Session).fields, `SELECT `+sessionColumns+` FROM sessions WHERE user_id = $1 AND revoked_at IS NULL AND expires_at > $2
-		AND EXISTS (SELECT 1 FROM session_secrets WHERE session_id = sessions.id AND kind = $3) ORDER BY used_at DESC, id DESC`,
-		userID, now.UnixMilli(), string(CookieSecret))
+		AND EXISTS (SELECT 1 FROM session_secrets WHERE session_id = sessions.id AND kind LIKE $3) ORDER BY used_at DESC, id DESC`,
+		userID, now.UnixMilli(), anyCookie)
 }
 
 // HasSignedInFrom reports whether a user has a session, ended or not, that began in the network of ip.
@@ -171,17 +171,36 @@ const (
 	RefreshSecret SecretKind = "refresh"
 )
 
+// anyCookie is a pattern for LIKE.
+const anyCookie = string(CookieSecret) + "%"
+
+// CookieSecretAt is the kind of a cookie that works at one host alone. With no host it is CookieSecret.
+func CookieSecretAt(host string) SecretKind {
+	if host == "" {
+		return CookieSecret
+	}
+	return CookieSecret + "@" + SecretKind(host)
+}
+
 // AddSecret makes a digest lead to a session.
 func (tx *Tx) AddSecret(ctx context.Context, sessionID string, kind SecretKind, digest string, now time.Time) error {
 	return tx.do(ctx, `INSERT INTO session_secrets (digest, session_id, kind, created_at) VALUES ($1, $2, $3, $4)`,
 		digest, sessionID, string(kind), now.UnixMilli())
 }
 
-// TrimCookies keeps a session's newest cookies only.
-func (tx *Tx) TrimCookies(ctx context.Context, s *Session, keep int) error {
-	n, err := tx.exec(ctx, `DELETE FROM session_secrets WHERE session_id = $1 AND kind = $2 AND digest NOT IN
-		(SELECT digest FROM session_secrets WHERE session_id = $1 AND kind = $2 ORDER BY created_at DESC LIMIT $3)`,
-		s.ID, string(CookieSecret), keep)
+// TrimCookies keeps only the newest of a session's cookies of one kind.
+func (tx *Tx) TrimCookies(ctx context.Context, s *Session, kind SecretKind, keep int) error {
+	return tx.deleteSecrets(ctx, s, `kind = $2 AND digest NOT IN
+		(SELECT digest FROM session_secrets WHERE session_id = $1 AND kind = $2 ORDER BY created_at DESC LIMIT $3)`, string(kind), keep)
+}
+
+// DropCookies ends all of a session's cookies, at every host.
+func (tx *Tx) DropCookies(ctx context.Context, s *Session) error {
+	return tx.deleteSecrets(ctx, s, `kind LIKE $2`, anyCookie)
+}
+
+func (tx *Tx) deleteSecrets(ctx context.Context, s *Session, condition string, args ...any) error {
+	n, err := tx.exec(ctx, `DELETE FROM session_secrets WHERE session_id = $1 AND `+condition, append([]any{s.ID}, args...)...)
 	if n > 0 {
 		tx.changed(s.UserID)
 	}

@@ -65,6 +65,7 @@ func sweeps(now time.Time, keep Retention, oldestFailure int64) []sweep {
 		{"spent_challenges", "id", "keep_until <= $1", now.UnixMilli()},
 		{"minted_tokens", "sid", "keep_until <= $1", now.UnixMilli()},
 		{"certificates", "id", "keep_until <= $1", now.UnixMilli()},
+		{"long_links", "id", "expires_at <= $1", now.UnixMilli()},
 		{"tallies", "id", "forget_at <= $1", now.UnixMilli()},
 		{"group_keys", "id", "replaced AND expires_at <= $1", now.UnixMilli()},
 		{"delegations", "id", "expires_at <= $1", now.AddDate(0, 0, -30).UnixMilli()},

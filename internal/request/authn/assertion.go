@@ -1,11 +1,13 @@
 package authn
 
 import (
+	"strings"
 	"time"
 
 	"github.com/go-jose/go-jose/v4/jwt"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/policy"
 )
 
 // An assertion's typ and aud both differ from an access token's, so it never signs anyone in to Gatehouse.
@@ -16,8 +18,8 @@ const (
 )
 
 type assertion struct {
-	token   string
-	renewAt time.Time
+	token, host string
+	renewAt     time.Time
 }
 
 type assertionClaims struct {
@@ -34,14 +36,18 @@ type assertionClaims struct {
 	Tenant        string              `json:"tenant,omitempty"`
 	Plan          string              `json:"plan,omitempty"`
 	Attributes    map[string]any      `json:"attributes,omitempty"`
+	Host          string              `json:"host,omitempty"`
 	SessionID     string              `json:"sid,omitempty"`
 }
 
-// Assertion returns a signed statement of who p is, for an app that does not trust its network.
+// Assertion returns a signed statement of who p is, for an app at host that does not trust its network.
 // One is reused for the first half of its life, so that a warm request signs nothing.
-func (a *Authenticator) Assertion(p *Principal, _ string) (string, error) {
+func (a *Authenticator) Assertion(p *Principal, host string) (string, error) {
 	now := a.settings.Now()
-	if last := p.assertion.Load(); last != nil && now.Before(last.renewAt) {
+	if host = policy.BareHost(host); a.settings.HostOrigin(host) == "" {
+		host = "" // A client could name any other.
+	}
+	if last := p.assertion.Load(); last != nil && last.host == host && now.Before(last.renewAt) {
 		return last.token, nil
 	}
 	token, err := a.signer.Sign(assertionType, assertionClaims{
@@ -51,9 +57,10 @@ func (a *Authenticator) Assertion(p *Principal, _ string) (string, error) {
 		},
 		Email: p.Email, EmailVerified: p.Email != "", Name: p.Name, Admin: p.Admin, Credential: p.Credential, SessionID: p.SessionID,
 		Role: p.Role, Permissions: p.Permissions, Groups: p.Text.Groups, GroupsOmitted: p.Text.GroupsOmitted != "", Tenant: p.Tenant, Attributes: p.Attributes, Plan: p.Plan,
+		Host: host,
 	})
 	if err == nil {
-		p.assertion.Store(&assertion{token: token, renewAt: now.Add(assertionLife / 2)})
+		p.assertion.Store(&assertion{token: token, host: strings.Clone(host), renewAt: now.Add(assertionLife / 2)})
 	}
 	return token, err
 }

@@ -130,12 +130,12 @@ func (a *Authenticator) Close() {
 	a.tenantCache.StopAllGoroutines()
 }
 
-// Cookie authenticates the value of a session cookie.
+// Cookie authenticates the value of a session cookie. If that names a host, the caller must have checked it.
 func (a *Authenticator) Cookie(ctx context.Context, value string) (*Principal, error) {
-	if len(value) != secret.TokenLength || a.settings.Method == config.MethodAPIKey {
+	if token, _ := session.SplitCookie(value); len(token) != secret.TokenLength || a.settings.Method == config.MethodAPIKey {
 		return nil, identity.ErrInvalidToken.Saying("The session cookie is malformed. Sign in again.")
 	}
-	return a.cachedAndChecked(ctx, keyOf(cookieKey, value), "", func() (*Principal, error) { return a.loadSession(ctx, identity.Cookie, a.byCookie(value)) })
+	return a.cachedAndChecked(ctx, keyOf(cookieKey, value), "", func() (*Principal, error) { return a.loadCookie(ctx, a.load, value) })
 }
 
 // Bearer authenticates what follows "Bearer" in an Authorization header: a key, or a token.

@@ -150,7 +150,7 @@ func (a *Authenticator) readLaunch(ctx context.Context, l *session.Launch, read 
 		return nil, err
 	}
 	a.setMFA(p, p.MFA && l.MFA)
-	p.Credential, p.Launch, p.CSRF, p.ExpiresAt = identity.LaunchToken, l, "", time.UnixMilli(l.Expiry)
+	p.Credential, p.Launch, p.ExpiresAt = identity.LaunchToken, l, time.UnixMilli(l.Expiry)
 	p.reload = func(ctx context.Context, read sessionReader) (*Principal, error) { return a.readLaunch(ctx, l, read) }
 	return p, nil
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"strings"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
@@ -25,6 +26,16 @@ const (
 // errCannotRenew sends a browser through the provider again, which is the only way left to learn whether it still knows them.
 var errCannotRenew = identity.ErrInvalidToken.Saying("The identity provider's token has expired, and it gave no refresh token. Sign in again.")
 
+var (
+	errNoIssuer    = identity.ErrInvalidToken.Saying("The token is not valid: it is neither a key nor a JWT with an issuer.")
+	errOtherIssuer = identity.ErrInvalidToken.Saying("The token is not valid: its issuer is not a configured one.")
+)
+
+// IsForeignToken reports whether a token was refused for being no one's that Gatehouse knows.
+func IsForeignToken(err error) bool {
+	return identity.IsExactly(err, errNoIssuer) || identity.IsExactly(err, errOtherIssuer)
+}
+
 // finder reads one session.
 type finder func(context.Context) (*store.Session, error)
 
@@ -35,15 +46,21 @@ func (a *Authenticator) byID(id string) finder {
 	return func(ctx context.Context) (*store.Session, error) { return a.db.Session(ctx, id) }
 }
 
-func (a *Authenticator) byCookie(value string) finder {
-	return func(ctx context.Context) (*store.Session, error) {
-		return a.db.SessionBySecret(ctx, store.CookieSecret, secret.Digest(value))
+func (a *Authenticator) loadCookie(ctx context.Context, read sessionReader, value string) (*Principal, error) {
+	_, host := session.SplitCookie(value)
+	p, row, err := read(ctx, identity.Cookie, func(ctx context.Context) (*store.Session, error) {
+		return a.db.SessionBySecret(ctx, store.CookieSecretAt(host), secret.Digest(value))
+	})
+	if err != nil {
+		return nil, err
 	}
+	p.CookieHost, p.CSRF = strings.Clone(host), a.sessions.CSRFToken(row, host)
+	return p, nil
 }
 
 // CookieToEnd is Cookie for signing out. It never asks the provider, so it works while that is down.
 func (a *Authenticator) CookieToEnd(ctx context.Context, value string) (*Principal, error) {
-	p, _, err := a.read(ctx, identity.Cookie, a.byCookie(value))
+	p, err := a.loadCookie(ctx, a.read, value)
 	if err != nil {
 		return nil, err
 	}
@@ -65,9 +82,9 @@ func (a *Authenticator) loadToken(ctx context.Context, token string, from Origin
 	case a.settings.SharedSecret != "":
 		return a.loadSharedToken(ctx, token)
 	case iss == "":
-		return nil, identity.ErrInvalidToken.Saying("The token is not valid: it is neither a key nor a JWT with an issuer.")
+		return nil, errNoIssuer
 	}
-	return nil, identity.ErrInvalidToken.Saying("The token is not valid: its issuer is not a configured one.")
+	return nil, errOtherIssuer
 }
 
 func (a *Authenticator) loadOwnToken(ctx context.Context, token string) (*Principal, error) {
@@ -170,7 +187,7 @@ func (a *Authenticator) read(ctx context.Context, credential identity.Credential
 	p.touchedAt.Store(row.UsedAt.UnixNano())
 	tokens := a.sessions.Tokens(row)
 	if credential == identity.Cookie {
-		p.CSRF, p.ExpiresAt, p.byCookie = a.sessions.CSRFToken(row), a.sessions.Expiry(row), true
+		p.ExpiresAt, p.byCookie = a.sessions.Expiry(row), true
 		if tokens.Access != "" {
 			p.issuerUntil = tokens.Expiry
 		}

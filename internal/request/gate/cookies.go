@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 )
 
@@ -46,7 +47,7 @@ func (v *Visit) appCookies() string {
 	var room [16]string
 	kept := room[:0]
 	for name, pair := range v.cookies() {
-		if !strings.HasPrefix(name, CookiePrefix) && name != v.gate.settings.CSRFCookie && name != v.gate.settings.SessionCookie {
+		if !strings.HasPrefix(strings.TrimPrefix(name, config.HostCookiePrefix), CookiePrefix) && name != v.gate.settings.CSRFCookie && name != v.gate.settings.SessionCookie {
 			kept = append(kept, pair)
 		}
 	}
@@ -62,7 +63,7 @@ func (v *Visit) SetCookie(name, value, path string, life time.Duration) {
 	}
 	http.SetCookie(v.W, &http.Cookie{ //nolint:gosec // Scripts must read the CSRF cookie, and Secure follows the site.
 		Name: name, Value: value, Path: path, Domain: v.cookieDomain(), MaxAge: maxAge,
-		Secure: v.isHTTPS(), HttpOnly: name != s.CSRFCookie, SameSite: http.SameSiteLaxMode,
+		Secure: v.isHTTPS() || config.NeedsSecure(name), HttpOnly: name != s.CSRFCookie, SameSite: http.SameSiteLaxMode,
 	})
 }
 
@@ -101,11 +102,12 @@ func (v *Visit) AskAtNextSignIn(ask bool) {
 	if ask {
 		life = s.Session.TTL
 	}
-	v.SetCookie(askCookie, "1", s.Path("/api/auth/login"), life)
+	v.SetCookie(askCookie, "1", s.Path(SignInPath), life)
 }
 
-// MustAskAtSignIn reads that note.
+// MustAskAtSignIn reads that note. A sign-out at a separate host cannot leave it, and leaves an ended session's cookie instead.
 func (v *Visit) MustAskAtSignIn() bool {
+	s := v.gate.settings
 	_, noted := v.cookie(askCookie)
-	return noted
+	return noted || (s.Method == config.MethodOIDC && identity.IsExactly(v.rejection, session.ErrEnded) && s.HasSeparateHosts())
 }

@@ -34,6 +34,7 @@ func (v *Visit) authenticate() {
 	} else if v.rejection = err; v.byHeader && !identity.IsOutage(err) {
 		v.gate.audit.Failure(v.Context, audit.Event{Type: audit.TokenRejected, By: v.Caller()}, err)
 		v.countWrongKey()
+		v.noteForeignToken()
 	}
 }
 
@@ -73,6 +74,8 @@ func (v *Visit) readCredential() (*authn.Principal, error) {
 	cookie, hasCookie := v.cookie(v.gate.settings.SessionCookie)
 	key := v.header("X-Api-Key")
 	switch v.byHeader = !hasCookie && key != ""; {
+	case hasCookie && !v.mayUseCookie(cookie):
+		return nil, errOtherHostsCookie
 	case hasCookie && v.route.EndsSession:
 		return a.CookieToEnd(v.Context, cookie)
 	case hasCookie:
@@ -87,6 +90,8 @@ func (v *Visit) readCredential() (*authn.Principal, error) {
 func (v *Visit) checkScope(p *authn.Principal) error {
 	own := v.route != appRoute
 	switch {
+	case p.CookieHost != "" && own && !v.route.AtSeparateHosts:
+		return identity.ErrForbidden.Saying("This host's cookie is for its app. Use this route at %s.", v.gate.settings.PublicURL)
 	case p.CSRF != "":
 		return v.checkCSRF(p)
 	case v.byBasic && v.isUnsafe() && v.site() == otherSite:
@@ -179,6 +184,8 @@ func (v *Visit) checkCSRF(p *authn.Principal) error {
 			return err
 		}
 	}
+	inCookie, has := v.cookie(v.gate.settings.CSRFCookie)
+	v.csrfCookieReplaced = has && !secret.Equal(inCookie, p.CSRF)
 	return identity.ErrCSRF
 }
 

@@ -38,7 +38,7 @@ func (v *Visit) noteDestination() {
 	switch {
 	case n.StripPrefix == "" && n.UpstreamHost == "":
 	case v.forwarded:
-		if _, warned := v.gate.warnedRules.LoadOrStore(n.Rule, true); !warned {
+		if _, warned := v.gate.warned.LoadOrStore("rule "+n.Rule, true); !warned {
 			v.gate.settings.Logger.Warn("forward-auth cannot change a request, so your proxy must do what this rule's strip_prefix and upstream_host say",
 				"rule", n.Rule, "strip_prefix", n.StripPrefix, "upstream_host", n.UpstreamHost)
 		}

@@ -29,7 +29,7 @@ func newGate(f *testing.F) *Gate {
 	if err != nil {
 		f.Fatal(err)
 	}
-	g := New(s, nil, nil, nil, nil, nil, nil, nil)
+	g := New(s, nil, nil, nil, nil, nil, nil, nil, nil)
 	g.tenantOrigin = func(string) string { return "" }
 	return g
 }

@@ -3,6 +3,7 @@
 package gate
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"net/http/httputil"
@@ -16,6 +17,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/room"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
+	"github.com/gatehouse/gatehouse/internal/feature/longlink"
 	"github.com/gatehouse/gatehouse/internal/feature/plan"
 	"github.com/gatehouse/gatehouse/internal/feature/tenant"
 	"github.com/gatehouse/gatehouse/internal/infra/ratelimit"
@@ -33,12 +35,13 @@ type Gate struct {
 	// Restyle, if it is set, returns what a route sends as JSON in place of a reply or a refusal.
 	Restyle func(route *Route, body any) any
 
-	settings *config.Settings
-	authn    *authn.Authenticator
-	keys     *secret.Keys
-	audit    *audit.Log
-	meters   *plan.Meters
-	tenants  *tenant.Service
+	settings  *config.Settings
+	authn     *authn.Authenticator
+	keys      *secret.Keys
+	audit     *audit.Log
+	meters    *plan.Meters
+	tenants   *tenant.Service
+	longLinks *longlink.Links
 	// tenantOrigin is TenantOrigin, for checks that have no request.
 	tenantOrigin func(host string) string
 	limiter      *ratelimit.Limiter
@@ -53,18 +56,17 @@ type Gate struct {
 	// These bound the large requests that Gatehouse holds in memory. Strangers cannot take the places of users.
 	largeOfStrangers, largeOfUsers, largeToolCalls *room.Room
 
-	keyHolders    keyHolders
-	warnUntrusted sync.Once
-	warnedRules   sync.Map
+	keyHolders keyHolders
+	warned     sync.Map
 }
 
-// New returns a Gate with only the forward-auth routes.
+// New returns a Gate with only the routes that it serves itself.
 func New(
 	s *config.Settings, a *authn.Authenticator, limiter *ratelimit.Limiter, keys *secret.Keys,
-	log *audit.Log, meters *plan.Meters, tenants *tenant.Service, upstreams *upstream.Transport,
+	log *audit.Log, meters *plan.Meters, tenants *tenant.Service, longLinks *longlink.Links, upstreams *upstream.Transport,
 ) *Gate {
 	g := &Gate{
-		settings: s, authn: a, limiter: limiter, keys: keys, audit: log, meters: meters, tenants: tenants,
+		settings: s, authn: a, limiter: limiter, keys: keys, audit: log, meters: meters, tenants: tenants, longLinks: longLinks,
 		headers: identityHeaders(s), own: http.NewServeMux(), upstreams: upstreams,
 	}
 	g.tenantOrigin = func(host string) string { return g.TenantOrigin(context.Background(), host) }
@@ -72,6 +74,7 @@ func New(
 	g.largeOfStrangers, g.largeOfUsers, g.largeToolCalls = room.New(largeRequests), room.New(largeRequests), room.New(largeRequests)
 	g.own.HandleFunc("/", g.noRoute)
 	g.routes = forwardAuthRoutes()
+	g.Add(longLinkRoute())
 	return g
 }
 
@@ -131,6 +134,9 @@ func (v *Visit) decide() (err error) {
 	if len(v.path) > maxPath {
 		return identity.ErrPathTooLong
 	}
+	if err := v.checkHost(); err != nil {
+		return err
+	}
 	needs, err := v.gate.settings.Rules.Match(policy.Request{Method: v.method, Host: v.host, Path: v.path, Overrides: v.overrides})
 	if err != nil {
 		return err
@@ -140,7 +146,7 @@ func (v *Visit) decide() (err error) {
 
 func (v *Visit) decideAlone(needs policy.Needs) (err error) {
 	defer v.count(v.gate.settings.Metrics.Start(), &err)
-	if err := v.checkPath(); err != nil {
+	if err := cmp.Or(v.checkPath(), v.checkHost()); err != nil {
 		return err
 	}
 	return v.decideBy(needs, true)

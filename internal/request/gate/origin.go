@@ -1,17 +1,13 @@
 package gate
 
 import (
-	"cmp"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
-
-	"github.com/gatehouse/gatehouse/internal/base/config"
-	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
-// This file is about other origins: which pages may send requests, read replies, and be returned to.
+// This file is about other origins: which pages may send requests and read replies.
 
 // site is what the browser says about the page behind a request.
 type site int
@@ -68,46 +64,6 @@ func originOf(address string) string {
 	return u.Scheme + "://" + strings.TrimSuffix(strings.ToLower(u.Host), defaultPort)
 }
 
-// maxReturnTo keeps a sign-in's cookie under the 4 KB that browsers take.
-const maxReturnTo = 2600
-
-// SafeReturn returns target, byte for byte, if it is a local path or lies at an allowed origin, a client's domain or a tenant's host.
-// Otherwise it returns "". Only an international host is respelled, in ASCII, so that no browser can read it as another.
-func (g *Gate) SafeReturn(target string) string {
-	target = identity.ASCIIURL(target)
-	// Browsers drop control characters and read a backslash as a slash, so either could hide a host.
-	place, _, _ := strings.Cut(target, "?")
-	if len(target) > maxReturnTo || strings.ContainsFunc(target, func(r rune) bool { return r < ' ' || r == 0x7f }) || strings.Contains(place, `\`) {
-		return ""
-	}
-	if local := strings.HasPrefix(place, "/") && !strings.HasPrefix(place, "//"); local || g.mayReturnTo(originOf(place)) {
-		return target
-	}
-	return ""
-}
-
-func (g *Gate) mayReturnTo(origin string) bool {
-	isLanding := func(c config.SSOClient) bool { return originOf(c.Domain) == origin }
-	return origin != "" && (g.allows(origin) || slices.ContainsFunc(g.settings.SSO.Clients, isLanding) || g.isTenantOrigin(origin))
-}
-
-// Landing returns where a sign-in ends: at target if that is safe, and otherwise at the front door.
-func (g *Gate) Landing(target string) string {
-	return cmp.Or(g.SafeReturn(target), g.settings.FrontendURL, "/")
-}
-
-// returnAddress is the address that the client asked for. Its host is kept only if we would return there.
-func (v *Visit) returnAddress() string {
-	address := v.path
-	if v.query != "" {
-		address += "?" + v.query
-	}
-	if origin := v.origin(); origin != v.gate.settings.PublicURL && v.gate.allows(origin) {
-		return origin + address
-	}
-	return address
-}
-
 // corsOrigin returns the request's origin if that may read replies across origins.
 func (v *Visit) corsOrigin() string {
 	if origin := v.header("Origin"); origin != "" && slices.Contains(v.gate.settings.AllowedOrigins, origin) {
@@ -137,7 +93,7 @@ func allowAnyOrigin(h http.Header) {
 // isPreflight reports a CORS preflight from an allowed origin. It carries no credential, so the gate answers it
 // and the app is never called.
 func (v *Visit) isPreflight() bool {
-	return v.method == http.MethodOptions && v.header("Access-Control-Request-Method") != "" && v.corsOrigin() != ""
+	return v.method == http.MethodOptions && v.header("Access-Control-Request-Method") != "" && v.corsOrigin() != "" && v.checkHost() == nil
 }
 
 func (v *Visit) addPreflightHeaders() {

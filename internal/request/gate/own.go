@@ -1,6 +1,7 @@
 package gate
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"slices"
@@ -37,6 +38,10 @@ type Route struct {
 	AcceptsInternal bool
 	// AcceptsPersonalKey does the same for a personal key.
 	AcceptsPersonalKey bool
+	// AtSeparateHosts accepts the cookie of a separate host, and keeps a browser there. Whoever runs that host may hold the cookie.
+	AtSeparateHosts bool
+	// AtUnknownHosts answers where hosts would have the host refused.
+	AtUnknownHosts bool
 	// OAuthEndpoint marks a route that OAuth clients call. It reads no credential, so any origin may call it, and
 	// its refusals have the form of RFC 6749.
 	OAuthEndpoint bool
@@ -95,6 +100,11 @@ func (g *Gate) serveOwn(v *Visit) {
 
 func (v *Visit) serve(route *Route) error {
 	v.route, v.needs = route, policy.NeedsOf(route.Rule)
+	if !route.AtUnknownHosts {
+		if err := v.checkHost(); err != nil {
+			return err
+		}
+	}
 	if !route.Rule.Public {
 		v.Context = store.WithGuard(v.Context, v.guardWrite)
 	}
@@ -110,6 +120,10 @@ func (v *Visit) serve(route *Route) error {
 	// Without this, another site could sign a browser in to an account of its choosing.
 	if !route.OAuthEndpoint && !v.byHeader && v.isUnsafe() && v.principal == nil && v.site() == otherSite {
 		return errOtherSite
+	}
+	v.shortenReturnTo()
+	if address := v.placeAtPublicURL(); address != "" {
+		return v.Redirect(address)
 	}
 	if err := v.takeOwnRoute(); err != nil {
 		return err
@@ -163,10 +177,13 @@ func (g *Gate) noRoute(w http.ResponseWriter, r *http.Request) {
 		_, pattern := g.own.Handler(&http.Request{Method: method, URL: r.URL, Host: r.Host})
 		return pattern == "/"
 	})
-	if len(allowed) == 0 {
-		v.Refuse(identity.ErrNotFound)
-		return
+	refusal := identity.ErrNotFound
+	if len(allowed) > 0 {
+		refusal = identity.ErrMethodNotAllowed
+		w.Header().Set("Allow", strings.Join(allowed, ", "))
 	}
-	w.Header().Set("Allow", strings.Join(allowed, ", "))
-	v.Refuse(identity.ErrMethodNotAllowed)
+	if g.settings.BasePath == "" {
+		refusal = refusal.Saying("%s %s", refusal.Message, basePathCure)
+	}
+	v.Refuse(cmp.Or(v.checkHost(), error(refusal)))
 }

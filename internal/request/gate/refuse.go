@@ -3,8 +3,8 @@ package gate
 import (
 	"encoding/json"
 	"errors"
+	"io"
 	"net/http"
-	"net/url"
 	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
@@ -47,6 +47,9 @@ func (v *Visit) refuse(w http.ResponseWriter, err error) {
 	switch e, signIn := v.prepareRefusal(w.Header(), err); {
 	case signIn:
 		w.WriteHeader(http.StatusFound)
+		if v.atUnknownHost() {
+			_, _ = io.WriteString(w, "Sign-in ends at another host. "+publicURLCure+"\n")
+		}
 	case v.refuseCall(w, e):
 	case v.route.OAuthEndpoint:
 		WriteJSON(w, e.Status, oauthErrorOf(e))
@@ -60,20 +63,30 @@ func (v *Visit) refuse(w http.ResponseWriter, err error) {
 
 // prepareRefusal sets a refusal's headers, and reports whether it is a redirect to sign-in or to a second factor.
 func (v *Visit) prepareRefusal(h http.Header, err error) (e *identity.Error, signIn bool) {
-	e = v.Disclose(err)
+	e = v.withCure(v.Disclose(err))
 	v.addOwnHeaders(h)
 	v.abandonBody()
+	if v.InFrame() {
+		allowFraming(h)
+	}
 	if errors.Is(e, identity.ErrMFARequired) && v.canComeBack() {
-		h.Set("Location", v.SecondFactorLink(v.returnAddress()))
+		h.Set("Location", v.SecondFactorLink(v.ReturnAddress()))
 		return e, true
 	}
 	if e.Status != http.StatusUnauthorized {
 		return e, false
 	}
 	// A public route refuses only when sign-in itself has failed, and sending that to sign-in would loop.
-	if v.canComeBack() && !v.route.Rule.Public && v.gate.settings.Method != config.MethodAPIKey {
-		h.Set("Location", v.SignInLink(v.returnAddress()))
+	switch {
+	case v.route.Rule.Public, v.gate.settings.Method == config.MethodAPIKey:
+	case v.canComeBack():
+		if err := v.checkWayToSignIn(); err != nil {
+			return err, false
+		}
+		h.Set("Location", v.SignInLink(v.ReturnAddress()))
 		return e, true
+	case v.mayBeServiceWorker():
+		h.Set("Refresh", "0; url="+v.SignInLink(v.ReturnAddress())) // It counts only if the reply becomes a page.
 	}
 	h["Www-Authenticate"] = v.challenges(e)
 	return e, false
@@ -99,11 +112,6 @@ func (v *Visit) challenges(e *identity.Error) []string {
 	return []string{challenge}
 }
 
-// canComeBack reports whether this is a browser that could be sent elsewhere, and then repeat the request with a new cookie.
-func (v *Visit) canComeBack() bool {
-	return (v.method == http.MethodGet || v.method == http.MethodHead) && v.IsNavigation() && !v.byHeader
-}
-
 // missingFeatures returns the features that the visit was refused for.
 func (v *Visit) missingFeatures() []string {
 	return slices.DeleteFunc(slices.Clone(v.askedFeatures), func(feature string) bool {
@@ -122,27 +130,6 @@ func (v *Visit) Disclose(err error) *identity.Error {
 		v.W.Header().Set("Retry-After", seconds(e.RetryAfter))
 	}
 	return e
-}
-
-// SignInLink returns where a browser begins to sign in, to come back to returnTo.
-func (v *Visit) SignInLink(returnTo string) string {
-	return v.Link("/api/auth/login") + v.gate.ReturnQuery(returnTo)
-}
-
-// SecondFactorPath is the page on which a browser sets up a second factor, or uses it.
-const SecondFactorPath = "/auth/second-factor"
-
-// SecondFactorLink returns the address of that page, to come back to returnTo.
-func (v *Visit) SecondFactorLink(returnTo string) string {
-	return v.Link(SecondFactorPath) + v.gate.ReturnQuery(returnTo)
-}
-
-// ReturnQuery returns the query that carries returnTo to the next page, or "" if it is not safe.
-func (g *Gate) ReturnQuery(returnTo string) string {
-	if g.SafeReturn(returnTo) == "" {
-		return ""
-	}
-	return "?return_to=" + url.QueryEscape(returnTo)
 }
 
 // Redirect sends the browser to exactly this address. http.Redirect would tidy it.

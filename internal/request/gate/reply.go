@@ -32,6 +32,7 @@ func (r *reply) begin() error {
 			r.visit.Refuse(r.refusal)
 		} else {
 			r.visit.addAppHeaders(r.Header())
+			r.visit.noteCollisions(r.Header())
 		}
 	}
 	return r.refusal

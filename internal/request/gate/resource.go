@@ -24,7 +24,7 @@ const (
 
 var (
 	errOtherResource = identity.ErrInvalidToken.Saying("The token is not valid here: it was issued for another resource.")
-	errUnknownHost   = identity.ErrInvalidToken.Saying("The token is not valid here: this host is not that of public_url, of a tenant, of allowed_origins or of the rule.")
+	errUnknownHost   = identity.ErrInvalidToken.Saying("The token is not valid here: this host is not that of public_url, of a tenant or of the rule, nor in hosts or allowed_origins.")
 	errOtherToken    = identity.ErrInvalidToken.Saying("The token is not valid here: this resource takes only its own OAuth tokens, and keys.")
 	errForeignOrigin = identity.ErrForbidden.Saying("%s", errOtherSite.Message)
 )
@@ -53,8 +53,8 @@ func (v *Visit) resourceOrigin(host string, r *policy.Resource) string {
 	switch name, publicName := policy.BareHost(host), policy.BareHost(publicHost); {
 	case name == publicName, r.Host == "" && config.IsLoopbackHost(host) && config.IsLoopbackHost(publicHost):
 		return s.PublicURL // As for rules, another port is the same host.
-	case name == r.Host:
-		return scheme + "://" + r.Host + strings.TrimPrefix(publicHost, publicName) // A pattern has no port, so it is public_url's.
+	case name == r.Host, r.Host == "" && len(s.Hosts) > 0:
+		return s.HostOrigin(host)
 	}
 	return ""
 }

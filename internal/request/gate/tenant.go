@@ -3,10 +3,8 @@ package gate
 import (
 	"context"
 	"net/url"
-	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
-	"github.com/gatehouse/gatehouse/internal/feature/tenant"
 	"github.com/gatehouse/gatehouse/internal/request/authn"
 )
 
@@ -83,13 +81,4 @@ func (g *Gate) TenantOrigin(ctx context.Context, host string) string {
 func (g *Gate) isTenantOrigin(origin string) bool {
 	u, err := url.Parse(origin)
 	return origin != "" && err == nil && g.tenantOrigin(u.Host) == origin
-}
-
-// cookieDomain is cookie_domain, unless this is a tenant's own domain outside it, where a browser would refuse that.
-func (v *Visit) cookieDomain() string {
-	domain := v.gate.settings.CookieDomain
-	if v.tenant != nil && !strings.HasSuffix("."+tenant.Hostname(v.host), "."+domain) {
-		return ""
-	}
-	return domain
 }

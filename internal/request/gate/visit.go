@@ -50,6 +50,8 @@ type Visit struct {
 	// byHeader is set when the credential, good or bad, was not a cookie.
 	byHeader bool
 	byBasic  bool
+	// csrfCookieReplaced is set if a request failed for its CSRF token, and the cookie no longer held the right one.
+	csrfCookieReplaced bool
 	// token is the bearer token, wherever it was given.
 	token string
 	// message is the MCP message in the body, if a rule with tools has read one.
@@ -104,9 +106,7 @@ func (g *Gate) read(w http.ResponseWriter, r *http.Request, path string, forApp 
 	if v.viaTrustedProxy = g.trusts(v.addr); v.viaTrustedProxy {
 		v.readForwarded()
 	} else if v.header("X-Forwarded-For") != "" {
-		g.warnUntrusted.Do(func() {
-			g.settings.Logger.Warn("ignoring X-Forwarded-For from a peer that is not in trusted_proxies; if it is your proxy, add it there", "peer", v.addr)
-		})
+		g.warnOnce("ignoring X-Forwarded-For from a peer that is not in trusted_proxies; if it is your proxy, add it there", "peer", v.addr)
 	}
 	return v
 }
@@ -209,7 +209,7 @@ func (v *Visit) Anonymous() error {
 
 // Caller returns who is calling and from where, for the record.
 func (v *Visit) Caller() identity.Caller {
-	c := identity.Caller{Network: v.network(), UserAgent: v.header("User-Agent"), Devices: v.devices()}
+	c := identity.Caller{Network: v.network(), UserAgent: v.header("User-Agent"), Devices: v.devices(), CookieHost: v.cookieHost()}
 	if v.addr.IsValid() {
 		c.IP = v.addr.String()
 	}
@@ -224,13 +224,6 @@ func (v *Visit) Caller() identity.Caller {
 
 // network is what limits count by.
 func (v *Visit) network() string { return identity.NetworkOf(v.addr).String() }
-
-// IsNavigation reports whether a person is looking at the reply, as opposed to a script.
-func (v *Visit) IsNavigation() bool {
-	mode := v.header("Sec-Fetch-Mode")
-	return strings.Contains(v.header("Accept"), "text/html") && (mode == "" || mode == "navigate") &&
-		!strings.EqualFold(v.header("X-Requested-With"), "XMLHttpRequest") && !v.isUpgrade()
-}
 
 // isUpgrade reports a WebSocket handshake. It also looks for the key, since nginx keeps the Upgrade header from forward-auth.
 func (v *Visit) isUpgrade() bool {

@@ -12,8 +12,9 @@ import (
 	"github.com/gatehouse/gatehouse/internal/testenv"
 )
 
-// loopbackOnly fails every other host at once, such as that of a page's web font.
-const loopbackOnly = "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost, EXCLUDE *.localhost"
+// loopbackOnly fails every other host at once, such as that of a page's web font. Each name under .test is loopback, and
+// a site of its own.
+const loopbackOnly = "MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost, EXCLUDE *.localhost"
 
 // Browser is a Chromium with a profile of its own. It acts as its first tab.
 type Browser struct {

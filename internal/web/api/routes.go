@@ -16,6 +16,8 @@ func ownLimit(r *gate.Route)           { r.OwnLimit = true }
 func endsSession(r *gate.Route)        { r.EndsSession = true }
 func acceptsShared(r *gate.Route)      { r.AcceptsShared = true }
 func acceptsPersonalKey(r *gate.Route) { r.AcceptsPersonalKey = true }
+func atSeparateHosts(r *gate.Route)    { r.AtSeparateHosts = true }
+func atUnknownHosts(r *gate.Route)     { r.AtUnknownHosts = true }
 func acceptsInternal(r *gate.Route)    { r.AcceptsInternal = true }
 
 // addRoutes is the whole JSON API. A route cannot be added without saying who may call it.
@@ -34,7 +36,7 @@ func (a *API) addRoutes() {
 		}
 	}
 
-	add("GET /health", public, ok(a.health), "Whether requests can be decided", ownLimit)
+	add("GET /health", public, ok(a.health), "Whether requests can be decided", ownLimit, atUnknownHosts)
 	add("GET /config", public, ok(a.config), "The ways to sign in and up")
 	add("GET /jwks", public, ok(a.jwks), "The public keys of Gatehouse's tokens and assertions")
 	add("GET /client-aliases", public, ok(a.clientAliases), "The clients that sign-in routes take as clientAlias")
@@ -48,14 +50,14 @@ func (a *API) addRoutes() {
 	add("POST /change-password", signedIn, ok(a.changePassword), "Change one's password, and end the other sessions")
 
 	add("POST /login", public, ok(a.login), "Sign in with a password", ownLimit)
-	add("POST /refresh", public, ok(a.refresh), "Get new tokens, or keep a cookie's session fresh", ownLimit)
-	add("POST /logout", public, ok(a.logout), "End a session, by bearer token, cookie or refresh token", endsSession)
+	add("POST /refresh", public, ok(a.refresh), "Get new tokens, or keep a cookie's session fresh", ownLimit, atSeparateHosts)
+	add("POST /logout", public, ok(a.logout), "End a session, by bearer token, cookie or refresh token", endsSession, atSeparateHosts)
 	a.gate.Add(gate.Route{
 		Method: http.MethodPost, Path: prefix + "/backchannel-logout", Rule: public, Form: true, OwnLimit: true, Serve: a.backchannelLogout,
 		Status: http.StatusOK, Summary: "OpenID Connect back-channel logout: a form with the provider's logout_token",
 	})
 
-	add("GET /me", signedIn, ok(a.me), "Who is calling", acceptsShared, acceptsPersonalKey)
+	add("GET /me", signedIn, ok(a.me), "Who is calling", acceptsShared, acceptsPersonalKey, atSeparateHosts)
 	add("PATCH /me", signedIn, ok(a.updateMe), "Change one's profile")
 	add("DELETE /me", signedIn, ok(a.deleteMe), "Delete one's account; needs a recent sign-in")
 	add("GET /sessions", signedIn, ok(a.ownSessions), "List one's sessions")

@@ -33,9 +33,9 @@ func New(settings *config.Settings, g *gate.Gate, tenants *tenant.Service, logo 
 	}
 	g.RefusalPage = k.showRefusal
 	public := policy.Rule{Public: true}
-	g.Add(gate.Route{Method: http.MethodGet, Path: stylePath, Rule: public, Serve: serveStyle, OwnLimit: true})
+	g.Add(gate.Route{Method: http.MethodGet, Path: stylePath, Rule: public, Serve: serveStyle, OwnLimit: true, AtUnknownHosts: true})
 	g.Add(gate.Route{Method: http.MethodGet, Path: scriptPath, Rule: public, Serve: serveScript(script), OwnLimit: true})
-	g.Add(gate.Route{Method: http.MethodGet, Path: pageScriptPath, Rule: public, Serve: serveScript(pageScript), OwnLimit: true})
+	g.Add(gate.Route{Method: http.MethodGet, Path: pageScriptPath, Rule: public, Serve: serveScript(pageScript), OwnLimit: true, AtUnknownHosts: true})
 	g.Add(gate.Route{Method: http.MethodGet, Path: logoPath, Rule: public, Serve: k.serveLogo})
 	g.Add(clientRoute())
 	return k

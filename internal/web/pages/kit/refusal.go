@@ -29,7 +29,7 @@ func (k *Kit) showRefusal(w http.ResponseWriter, v *gate.Visit, e *identity.Erro
 
 // RefusalPage says what happened, and offers the one step that can help.
 func (k *Kit) RefusalPage(v *gate.Visit, e *identity.Error) *Page {
-	pg := &Page{Title: cmp.Or(refusalTitles[e.Status], "That did not work"), Intro: e.Message}
+	pg := &Page{Title: cmp.Or(refusalTitles[e.Status], "That did not work"), Intro: e.Message, InFrame: v.InFrame()}
 	// Link also looks up the host's tenant, whose brand the page wears.
 	id, signOut := v.Identity(), Link{"Sign out", v.Link("/auth/logout")}
 	var screen string
@@ -38,6 +38,10 @@ func (k *Kit) RefusalPage(v *gate.Visit, e *identity.Error) *Page {
 	}
 
 	switch is := func(target error) bool { return errors.Is(e, target) }; {
+	case pg.InFrame && e.Status == http.StatusUnauthorized && k.Settings.Method != config.MethodAPIKey:
+		pg.Intro, pg.Button = "Sign in in a new tab, and then reload this page.", &Link{"Sign in", v.SignInLink(v.ReturnAddress())}
+	case is(identity.ErrUnknownHost):
+		pg.Title, pg.Links = "Not at this address", []Link{{"Go to " + k.Settings.PublicURL, k.Settings.PublicURL}}
 	case is(identity.ErrFeature), is(identity.ErrQuota):
 		pg.Title, pg.Intro, pg.Button = "Upgrade needed", v.UpgradeText(e), &Link{"See the plans", v.Link(PlanPath)}
 	case is(identity.ErrMFARequired) && id != nil && id.Credential == identity.Cookie:

@@ -39,6 +39,10 @@ type Page struct {
 	Brand brand
 	// Reload is the address that a reload gets in place of the POST that this page answers.
 	Reload string
+	// Next is where the page's script goes on to at once.
+	Next string
+	// InFrame has the page's links open a new tab.
+	InFrame bool
 }
 
 // Section is one subject of a screen. Its parts are drawn in this order.

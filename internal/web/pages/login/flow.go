@@ -24,7 +24,6 @@ const (
 
 	flowCookiePrefix = gate.CookiePrefix + "flow_"
 	flowPurpose      = "sign-in flow"
-	handOverPurpose  = "provider's answer for "
 	flowLife         = 30 * time.Minute
 	// flowBudget keeps abandoned sign-ins from growing the Cookie header past what proxies take.
 	flowBudget = 5000
@@ -98,19 +97,21 @@ func (p *Pages) keepFlow(v *gate.Visit, f flow, returnTo string) error {
 func (p *Pages) serveCallback(finish func(v *gate.Visit, f flow, answer url.Values, returnTo string) error) func(*gate.Visit) error {
 	return func(v *gate.Visit) error {
 		button, answer := kit.PathID(v), v.R.URL.Query()
+		route := path.Join(callbackPath, button)
 		if button == "" && !p.Settings.UsesSSO() {
 			return identity.ErrWrongMethod
 		}
 		if _, err := p.Links.Button(button); button != "" && err != nil {
 			return err
 		}
-		// The provider knows one redirect URI. A sign-in that began on a tenant's host is handed back there.
+		// The provider knows one redirect URI. A sign-in that began on a tenant's host is handed back there, where
+		// only that tenant's users can sign in.
 		if _, host, began := strings.Cut(answer.Get("state"), "."); began && v.Tenant() == nil {
 			if origin := p.Gate.TenantOrigin(v, host); origin != "" {
-				return p.handOver(v, origin, button, answer)
+				return p.handOver(v, origin, route, answer, "")
 			}
 		}
-		if sealed := answer.Get("handover"); sealed != "" && p.Keys.Open(handOverPurpose+v.SiteOrigin()+button, sealed, &answer) != nil {
+		if answer.Get(handOverParam) != "" && !p.takeOver(v, v.SiteOrigin(), route, &answer) {
 			return identity.ErrSignInExpired
 		}
 		f, returnTo, err := p.takeFlow(v, button, answer.Get("state"))
@@ -123,16 +124,6 @@ func (p *Pages) serveCallback(finish func(v *gate.Visit, f flow, answer url.Valu
 		}
 		return p.refuseSignIn(v, err, returnTo)
 	}
-}
-
-// handOver seals the provider's answer for one tenant's host, where only that tenant's users can sign in.
-// Anyone can write a link with any host in its state, and whoever has that host's DNS would get the bare code.
-func (p *Pages) handOver(v *gate.Visit, origin, button string, answer url.Values) error {
-	sealed, err := p.Keys.Seal(handOverPurpose+origin+button, answer)
-	if err != nil {
-		return err
-	}
-	return v.Redirect(origin + p.Settings.Path(path.Join(callbackPath, button)) + "?handover=" + sealed)
 }
 
 // takeFlow refuses the flow of another provider than the one whose redirect URI this is, which would be sent its code.

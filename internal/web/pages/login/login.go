@@ -66,7 +66,7 @@ func (p *Pages) showLogin(v *gate.Visit) error {
 	}
 	if signedIn && target != "" {
 		pg.Notice = "You are signed in here already. If the app keeps sending you back, it is not receiving the cookie."
-		pg.Links, pg.Aside = append(pg.Links, kit.Link{Text: "Go on to the app", URL: target}), kit.CookieAdvice
+		pg.Links, pg.Aside = append(pg.Links, kit.Link{Text: "Go on to the app", URL: p.Gate.Landing(target)}), kit.CookieAdvice
 	}
 	if needsSetup {
 		pg.Notice = "There is no admin yet."

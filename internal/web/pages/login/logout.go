@@ -13,7 +13,7 @@ import (
 // signOutByLink asks first if another site sent the browser here.
 func (p *Pages) signOutByLink(v *gate.Visit) error {
 	if v.FromAnotherSite() {
-		return v.Redirect(v.SiteOrigin() + p.Href(v, "/auth/logout"))
+		return v.Redirect(cmp.Or(v.SeparateOrigin(), v.SiteOrigin()) + p.Href(v, "/auth/logout"))
 	}
 	return p.signOut(v)
 }
@@ -41,8 +41,8 @@ func (p *Pages) signOut(v *gate.Visit) error {
 	v.ClearSession()
 	if p.Settings.UsesSSO() {
 		p.forgetRounds(v)
-		// The provider sends the browser back to public_url, which is not where a tenant's user came from.
-		back := p.ReturnTo(v)
+		// The provider sends the browser back to public_url, which is not where another host's user came from.
+		back := v.Absolute(p.ReturnTo(v))
 		if v.Tenant() != nil && !strings.HasPrefix(back, "http") {
 			back = v.SiteOrigin() + cmp.Or(back, p.Settings.Path(kit.SignedOutPath))
 		}

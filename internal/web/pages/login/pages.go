@@ -42,13 +42,13 @@ type Pages struct {
 // Add registers the pages with the gate.
 func (p *Pages) Add() {
 	public := policy.Rule{Public: true}
-	signInQuery := []string{"return_to", "clientAlias", "sso", "fresh", "provider", "login_hint", "kc_idp_hint"}
+	signInQuery := []string{"return_to", "clientAlias", "sso", "fresh", "provider", "login_hint", "kc_idp_hint", fragmentParam}
 
 	for _, route := range []gate.Route{
-		{Path: "/api/auth/login", Serve: p.beginSignIn, Query: signInQuery, Summary: "Begin to sign in, in a browser"},
+		{Path: gate.SignInPath, Serve: p.beginSignIn, Query: signInQuery, Summary: "Begin to sign in, in a browser", AtSeparateHosts: true},
 		{Path: callbackPath, Serve: p.serveCallback(p.finishSignIn), Query: []string{"code", "state"}, Summary: "Where the provider sends the browser back to"},
 		{Path: callbackPath + "/{id}", Serve: p.serveCallback(p.finishAtButton), Query: []string{"code", "state"}, Summary: "Where one of the providers sends the browser back to"},
-		{Path: "/api/auth/logout", Serve: p.signOutByLink, Query: []string{"return_to"}, Summary: "Sign out, in a browser", EndsSession: true},
+		{Path: "/api/auth/logout", Serve: p.signOutByLink, Query: []string{"return_to"}, Summary: "Sign out, in a browser", EndsSession: true, AtSeparateHosts: true},
 	} {
 		route.Method, route.Rule, route.Status, route.BrowserStep = http.MethodGet, public, http.StatusFound, true
 		p.Gate.Add(route)
@@ -67,8 +67,12 @@ func (p *Pages) Add() {
 		"GET /auth/signed-out": p.showSignedOut,
 	} {
 		method, path, _ := strings.Cut(pattern, " ")
-		form := method == http.MethodPost
-		p.Gate.Add(gate.Route{Method: method, Path: path, Rule: public, Serve: serve, Form: form, OwnLimit: form, EndsSession: path == "/auth/logout"})
+		form, signsOut := method == http.MethodPost, path == "/auth/logout"
+		p.Gate.Add(gate.Route{
+			Method: method, Path: path, Rule: public, Serve: serve, Form: form, OwnLimit: form,
+			EndsSession: signsOut, AtSeparateHosts: signsOut || path == kit.SignedOutPath,
+		})
 	}
+	p.addHandOverRoutes()
 	p.addInvitationPasskeyRoutes()
 }

@@ -3,6 +3,7 @@ package login
 import (
 	"errors"
 	"net/url"
+	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
@@ -19,18 +20,39 @@ func (p *Pages) beginSignIn(v *gate.Visit) error {
 	if _, err := p.Client(v); err != nil {
 		return err
 	}
+	if v.SeparateOrigin() != "" {
+		return p.beginAtSeparateHost(v)
+	}
 	if id := kit.Query(v, "provider"); id != "" {
 		return p.sendToButton(v, id)
 	}
 	switch ownPage, err := p.needsOwnPage(v); {
 	case err != nil:
 		return err
+	case !ownPage && p.mayHaveFragment(v):
+		return p.fetchFragment(v)
 	case !ownPage:
 		return p.sendToProvider(v, false)
 	case p.Settings.Method == config.MethodAPIKey:
 		return p.Settings.RequirePasswords()
 	}
 	return v.Redirect(v.SiteOrigin() + p.Href(v, "/auth/login"))
+}
+
+// fragmentParam marks a sign-in whose fragment, if it had one, is in return_to.
+const fragmentParam = "fragment"
+
+// mayHaveFragment reports whether the browser may hold a part of the address that it has not sent. Redirects keep that,
+// and the provider's form would lose it.
+func (p *Pages) mayHaveFragment(v *gate.Visit) bool {
+	returnTo := kit.Query(v, "return_to")
+	return returnTo != "" && !strings.Contains(returnTo, "#") && kit.Query(v, fragmentParam) == "" && v.IsBrowser() && !v.InFrame()
+}
+
+// fetchFragment shows a page whose script moves the fragment into return_to, and goes on at once.
+func (p *Pages) fetchFragment(v *gate.Visit) error {
+	next := p.Href(v, gate.SignInPath, "sso", kit.Query(v, "sso"), fragmentParam, "kept")
+	return p.Show(v, &kit.Page{Title: "Signing you in", Button: &kit.Link{Text: "Continue", URL: next}, Next: next})
 }
 
 // needsOwnPage reports whether there is a way in that the provider's pages lack: a button, a passkey, or a password

@@ -1,8 +1,17 @@
 // The conveniences of every page. Each page works without them, and their buttons stay hidden until this has run.
 (() => {
 	// A page that shows a secret answers a POST. Reloading it must not make another secret.
-	const { reload } = document.currentScript.dataset;
+	const { reload, next } = document.currentScript.dataset;
 	if (reload) history.replaceState(null, "", reload);
+
+	// The fragment of the page that led to sign-in never reached the server. Redirects have kept it, and a form would not.
+	const onward = new URL(next ?? location.search, location.href);
+	const returnTo = onward.searchParams.get("return_to");
+	const hasFragment = location.hash && returnTo && !returnTo.includes("#");
+	if (hasFragment)
+		onward.searchParams.set("return_to", returnTo + location.hash);
+	onward.hash = "";
+	if (hasFragment || next) location.replace(onward);
 
 	for (const button of document.querySelectorAll(".reveal")) {
 		const input = document.getElementById(button.getAttribute("aria-controls"));

@@ -1,0 +1,53 @@
+package hosts
+
+import (
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/gatehouse/gatehouse"
+	"github.com/gatehouse/gatehouse/e2e/rig"
+)
+
+var longQuery = "?state=" + strings.Repeat("%7B%22k%22%3A1%7D+", 700)
+
+func TestALongLinkSurvivesSignIn(t *testing.T) {
+	t.Parallel()
+	cfg := threeHosts()
+	cfg.CookieDomain = "example.test"
+	w := start(t, cfg)
+	w.AddUser(ada, false)
+	for _, origin := range []string{w.auth, w.grafs, w.wiki} {
+		address := origin + "/discover" + longQuery
+		if to := w.Browsing().Get(address).Want(http.StatusFound).Header.Get("Location"); len(to) > 300 {
+			t.Errorf("the redirect has %d bytes", len(to))
+		}
+		w.enter(address, ada)
+		w.wantApp(signIn(w.Browsing().Get(origin+api+"/login?return_to="+url.QueryEscape(address)).Follow(), ada), address, ada)
+	}
+	w.wantApp(signIn(w.Browsing().Get(api+"/login?return_to="+url.QueryEscape("http://evil.test/"+longQuery)).Follow(), ada), w.auth+"/", ada)
+
+	page := w.Browsing().Get("/discover" + longQuery).Follow()
+	w.Clock.Advance(time.Hour)
+	signIn(page, ada).Want(http.StatusNotFound).Says("Open it again")
+	w.Get("/auth/return?link=%00%ff").Want(http.StatusNotFound)
+}
+
+func TestAStrangerCannotStoreManyLongLinks(t *testing.T) {
+	t.Parallel()
+	site := rig.Start(t, gatehouse.Config{RateLimits: gatehouse.RateLimits{Tiers: map[string]string{"auth": "3/1m"}}})
+	returnTo := func(target string) string {
+		return site.Browsing().Get(target).Want(http.StatusFound).RedirectQuery().Get("return_to")
+	}
+	if got := returnTo("/huge?" + strings.Repeat("x", 40_000)); got != "/huge" {
+		t.Errorf("a link over the limit leads to %.80s", got)
+	}
+	for i := range 5 {
+		if got := returnTo("/discover" + longQuery + strconv.Itoa(i)); (got == "/discover") != (i >= 3) {
+			t.Errorf("link %d leads to %.80s", i, got)
+		}
+	}
+}
