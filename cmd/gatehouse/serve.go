@@ -7,7 +7,9 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"os/signal"
 	"strconv"
+	"syscall"
 	"time"
 
 	"github.com/gatehouse/gatehouse"
@@ -28,7 +30,10 @@ type serveCommand struct {
 }
 
 func (c *serveCommand) Run(ctx context.Context, src *source) error {
-	loaded, err := src.load(map[string]string{"listen": c.Listen, "public_url": c.PublicURL, "upstream": c.Upstream})
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP) // One that comes during start-up must not end the process either.
+	flags := map[string]string{"listen": c.Listen, "public_url": c.PublicURL, "upstream": c.Upstream}
+	loaded, err := src.load(flags)
 	if err != nil {
 		return err
 	}
@@ -80,6 +85,16 @@ func (c *serveCommand) Run(ctx context.Context, src *source) error {
 	}
 	server.RegisterOnShutdown(g.EndStreams)
 	go tendMemory(ctx)
+	go reloadOn(ctx, hangups, g, cfg.Logger, func() (config.Config, error) {
+		again, err := src.load(flags)
+		if err != nil {
+			return config.Config{}, err
+		}
+		if again.Config.Listen == loaded.Config.Listen {
+			again.Config.Listen = cfg.Listen
+		}
+		return again.Config, nil
+	})
 	announce(settings, loaded.Borrowed)
 	return errors.Join(serve(ctx, server, limitLargeHeaders(listener), settings), g.Close())
 }

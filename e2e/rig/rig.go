@@ -113,6 +113,14 @@ func (s *Site) Restart() {
 	s.open()
 }
 
+// Reload has Gatehouse take Config as it is now, and fails the test if any of that needs a restart.
+func (s *Site) Reload() {
+	s.t.Helper()
+	if needRestart, err := s.Gatehouse.Reload(s.Config); err != nil || needRestart != nil {
+		s.t.Fatal("cannot reload:", err, needRestart)
+	}
+}
+
 // WaitForEmptyOutbox waits until every job is done. It reads the metrics, which OpsListen turns on.
 func (s *Site) WaitForEmptyOutbox() {
 	s.t.Helper()

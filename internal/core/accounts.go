@@ -20,19 +20,15 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account/signup"
 	"github.com/gatehouse/gatehouse/internal/account/transfer"
 	"github.com/gatehouse/gatehouse/internal/account/users"
-	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
-	"github.com/gatehouse/gatehouse/internal/infra/mail"
 	"github.com/gatehouse/gatehouse/internal/provider/keycloak"
 	"github.com/gatehouse/gatehouse/internal/provider/supabase"
 )
 
 // wireAccounts builds sessions, and the packages of the account folder from the bottom up.
-func (c *Core) wireAccounts(smtp *mail.Sender) {
+func (c *Core) wireAccounts() {
 	s, db, keys, log := c.Settings, c.DB, c.Keys, c.Audit
-	hasher := secret.NewHasher(s.HashCost())
-	out := connect(s, keys, hasher)
-	c.outside = out
+	hasher, out := c.hasher, c.outside
 
 	keepers := keeper.NewSet(db, out.fallback)
 	codes, guesses := mailcode.New(s, db, keys, log), guess.New(s, db, keys)
@@ -41,7 +37,7 @@ func (c *Core) wireAccounts(smtp *mail.Sender) {
 	c.Admission = admission.New(s, db, keys, log)
 
 	realm := c.addKeycloak(out, keepers, hasher)
-	emails := notice.NewQueue(s, db, keys, c.Outbox, notice.NewSender(s, db, c.Users, c.Admission, codes, smtp, realm.resets))
+	emails := notice.NewQueue(s, db, keys, c.Outbox, notice.NewSender(s, db, c.Users, c.Admission, codes, c.mailer, realm.resets))
 	if realm.keeper != nil {
 		c.Migrator = keycloak.NewMigrator(realm.keeper, emails)
 	}

@@ -84,6 +84,7 @@ type Core struct {
 	Migrator *keycloak.Migrator
 
 	mailer      *mail.Sender
+	hasher      *secret.Hasher
 	upstreams   *upstream.Transport
 	outside     outside
 	issuers     []authn.Issuer
@@ -92,11 +93,7 @@ type Core struct {
 
 // Open creates or migrates the database. It calls no other service.
 func Open(ctx context.Context, s *config.Settings) (*Core, error) {
-	mailer, err := mail.New(s)
-	if err != nil {
-		return nil, err
-	}
-	upstreams, err := upstream.New(s)
+	c, err := prepare(s)
 	if err != nil {
 		return nil, err
 	}
@@ -104,29 +101,58 @@ func Open(ctx context.Context, s *config.Settings) (*Core, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Core{Settings: s, DB: db, Audit: audit.New(s, db), upstreams: upstreams}
+	c.DB, c.Audit = db, audit.New(s, db)
 	if c.Keys, c.Signer, err = openKeys(ctx, s, db); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
 	if c.Limiter, err = ratelimit.New(s, c.Keys); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	c.Outbox = outbox.New(s, db, c.Keys)
-	c.Groups, c.Tenants = group.New(s, db, c.Audit), tenant.New(s, db, c.Audit)
-	c.Meters, c.Billing = plan.NewMeters(s, db), billing.New(s, db, c.Audit, c.Outbox)
-	c.Webhooks, c.mailer = webhook.Watch(s, db, c.Outbox), mailer
-	c.wireAccounts(mailer)
+	c.hasher = secret.NewHasher(s.HashCost())
+	c.outside = connect(s, c.Keys, c.hasher)
+	c.wire()
 	return c, nil
 }
 
-// Close closes the database. End Run first.
+// prepare reads the files that the settings name.
+func prepare(s *config.Settings) (c *Core, err error) {
+	c = &Core{Settings: s}
+	if c.mailer, err = mail.New(s); err != nil {
+		return nil, err
+	}
+	c.upstreams, err = upstream.New(s)
+	return c, err
+}
+
+// succeed completes a Core with what lasts of one that has earlier settings. Only one of the two is to be closed.
+func (c *Core) succeed(earlier *Core) {
+	c.DB, c.Audit, c.Keys, c.Signer = earlier.DB, earlier.Audit, earlier.Keys, earlier.Signer
+	c.Limiter, c.hasher, c.outside = earlier.Limiter.With(c.Settings), earlier.hasher, earlier.outside
+	c.wire()
+}
+
+// wire builds all that follows the settings.
+func (c *Core) wire() {
+	s, db := c.Settings, c.DB
+	c.Outbox = outbox.New(s, db, c.Keys)
+	c.Groups, c.Tenants = group.New(s, db, c.Audit), tenant.New(s, db, c.Audit)
+	c.Meters, c.Billing = plan.NewMeters(s, db), billing.New(s, db, c.Audit, c.Outbox)
+	c.Webhooks = webhook.Watch(s, db, c.Outbox)
+	c.wireAccounts()
+}
+
+// Close closes the database.
 func (c *Core) Close() error {
 	c.outside.close()
+	c.closeWebhooks()
+	c.Limiter.Close()
+	return c.DB.Close()
+}
+
+func (c *Core) closeWebhooks() {
 	for _, r := range c.Webhooks {
 		r.Close()
 	}
-	c.Limiter.Close()
-	return c.DB.Close()
 }
 
 func openDatabase(ctx context.Context, s *config.Settings) (*store.DB, error) {

@@ -18,10 +18,9 @@ const (
 	keyMargin = 5 * time.Minute
 )
 
-// Run does a server's background work until ctx ends: the outbox, recording last use, and tidying the database.
-func (c *Core) Run(ctx context.Context) {
+// tend records last use and tidies the database, until ctx ends. No reload changes the settings that it goes by.
+func (c *Core) tend(ctx context.Context) {
 	var work sync.WaitGroup
-	work.Go(func() { c.Outbox.Run(ctx) })
 	work.Go(func() { c.every(ctx, saveUsesEvery, "record the last use of sessions and keys", c.saveUses) })
 	work.Go(func() { c.every(ctx, sweepEvery, "remove old rows", c.Sweep) })
 	work.Go(func() { c.every(ctx, sweepEvery, "index the users for searches", c.DB.IndexUsers) })

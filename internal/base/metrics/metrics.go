@@ -48,10 +48,12 @@ func New() *Set {
 // Handler serves the metrics.
 func (s *Set) Handler() http.Handler { return promhttp.HandlerFor(s.registry, promhttp.HandlerOpts{}) }
 
-// Gauge adds a value that is read when the metrics are.
+// Gauge adds a value that is read when the metrics are. It replaces an earlier one of that name.
 func (s *Set) Gauge(name, help string, read func() float64) {
 	if s != nil {
-		s.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Namespace: namespace, Name: name, Help: help}, read))
+		gauge := prometheus.NewGaugeFunc(prometheus.GaugeOpts{Namespace: namespace, Name: name, Help: help}, read)
+		s.registry.Unregister(gauge)
+		s.registry.MustRegister(gauge)
 	}
 }
 

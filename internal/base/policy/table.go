@@ -3,8 +3,6 @@ package policy
 import (
 	"fmt"
 	"strings"
-	"sync"
-	"sync/atomic"
 	"unicode"
 )
 
@@ -18,15 +16,14 @@ type Table struct {
 	slashMatters bool
 	// hostMatters says whether a pattern names a host.
 	hostMatters bool
-	// asksForMFA, listsUsers and groups say what the rules ask for, in the Table or outside it.
-	asksForMFA atomic.Bool
-	listsUsers atomic.Bool
-	groups     sync.Map
-	unions     unions
-	plans      []Plan
-	resources  []Resource
-	entrances  []entrance
-	servers    map[string]string
+	// own is about the Table's rules, and lone about those that Needs has been given.
+	own       notes
+	lone      *notes
+	unions    unions
+	plans     []Plan
+	resources []Resource
+	entrances []entrance
+	servers   map[string]string
 }
 
 // Plan is a plan as far as rules care.
@@ -47,7 +44,7 @@ type Request struct {
 // Compile builds a Table. If any rule is at fault, it returns every fault and no Table.
 // The plans, lowest first, are for refusals to name.
 func Compile(rules []Rule, plans ...Plan) (*Table, []Fault) {
-	t := &Table{plans: plans}
+	t := &Table{plans: plans, lone: new(notes)}
 	var faults []Fault
 	shapes := map[string]string{}
 	for i, r := range rules {
@@ -101,7 +98,7 @@ func (t *Table) add(p pattern, r Rule) (err error) {
 		}
 	}
 	t.slashMatters = t.slashMatters || p.end == endSlash
-	t.note(r)
+	t.own.add(r)
 	t.hostMatters = t.hostMatters || p.host != ""
 	if p.host != "" || r.StripPrefix != "" {
 		t.entrances = append(t.entrances, entrance{p.host, r.destination()})
@@ -154,37 +151,10 @@ func (t *Table) Match(req Request) (Needs, error) {
 
 // Needs is r.Needs for a rule outside the Table, whose refusals can then name the Table's plans.
 func (t *Table) Needs(r Rule) Needs {
-	t.note(r)
+	t.lone.add(r)
 	n := NeedsOf(r)
 	n.plans = t.plans
 	return n
-}
-
-func (t *Table) note(r Rule) {
-	if r.MFA {
-		t.asksForMFA.Store(true)
-	}
-	if r.Users != nil {
-		t.listsUsers.Store(true)
-	}
-	for _, slug := range r.Groups {
-		t.groups.Store(slug, true)
-	}
-	for _, tool := range r.Tools {
-		t.note(tool.AsRule())
-	}
-}
-
-// AsksForMFA reports whether any rule has MFA, be it the Table's or one that Needs was given.
-func (t *Table) AsksForMFA() bool { return t.asksForMFA.Load() }
-
-// ListsUsers reports, in the same way, whether any rule has Users.
-func (t *Table) ListsUsers() bool { return t.listsUsers.Load() }
-
-// NamesGroup reports, in the same way, whether any rule has a slug in Groups.
-func (t *Table) NamesGroup(slug string) bool {
-	_, named := t.groups.Load(slug)
-	return named
 }
 
 // route takes each way of reaching the app from the best-ranked rule that sets it.

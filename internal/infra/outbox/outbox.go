@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"math"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/google/uuid"
@@ -41,6 +42,8 @@ type Outbox struct {
 	now    func() time.Time
 	redact func(string) string
 	queues []*queue
+	// retired is set once another Outbox has taken over.
+	retired atomic.Bool
 }
 
 // New returns an Outbox with no queue yet.
@@ -138,12 +141,15 @@ func (q *queue) row(job any, delay time.Duration) (*store.Job, error) {
 	return &store.Job{ID: uuid.Must(uuid.NewV7()).String(), Kind: q.kind, Sealed: sealed, CreatedAt: now, RunAt: now.Add(delay)}, nil
 }
 
+// Retire has Run take no more jobs, and return once the attempts under way have ended.
+func (o *Outbox) Retire() { o.retired.Store(true) }
+
 // Run works on every queue until ctx ends.
 func (o *Outbox) Run(ctx context.Context) {
 	var workers sync.WaitGroup
 	for _, q := range o.queues {
 		workers.Go(func() {
-			for ctx.Err() == nil {
+			for ctx.Err() == nil && !o.retired.Load() {
 				if q.runDue(ctx, &workers) {
 					continue
 				}
@@ -184,7 +190,7 @@ func (q *queue) runDue(ctx context.Context, attempts *sync.WaitGroup) (more bool
 		case <-ctx.Done():
 			return false
 		}
-		if !q.pace.admitsJob(&job, q.outbox.now()) {
+		if q.outbox.retired.Load() || !q.pace.admitsJob(&job, q.outbox.now()) {
 			<-q.workers
 			return true
 		}

@@ -43,13 +43,8 @@ type Status struct {
 
 // New returns a Limiter for the tiers in the settings, shared through Redis if they name one.
 func New(s *config.Settings, keys *secret.Keys) (*Limiter, error) {
-	if !*s.RateLimits.Enabled {
-		return Of(nil, s.Now), nil
-	}
-	tiers := map[string]config.Rate{TierSignIns: {Limit: 60, Window: time.Minute}}
-	maps.Copy(tiers, s.Tiers)
-	l := Of(tiers, s.Now)
-	if s.RedisURL == "" {
+	l := Of(tiersOf(s), s.Now)
+	if s.RedisURL == "" || !*s.RateLimits.Enabled {
 		return l, nil
 	}
 	client, err := Connect(s.RedisURL)
@@ -57,6 +52,27 @@ func New(s *config.Settings, keys *secret.Keys) (*Limiter, error) {
 	s.Metrics.Flag("rate_limits_shared", "1 while rate limits are counted in Redis, and 0 while each process counts by itself.",
 		func() bool { return l.shared.retryAt.Load() == 0 })
 	return l, err
+}
+
+func tiersOf(s *config.Settings) map[string]config.Rate {
+	if !*s.RateLimits.Enabled {
+		return nil
+	}
+	tiers := map[string]config.Rate{TierSignIns: {Limit: 60, Window: time.Minute}}
+	maps.Copy(tiers, s.Tiers)
+	return tiers
+}
+
+// With returns a Limiter for the tiers of new settings. It shares Redis, and the counts of each tier whose rate is the same.
+func (l *Limiter) With(s *config.Settings) *Limiter {
+	next := Of(tiersOf(s), s.Now)
+	next.shared = l.shared
+	for name, t := range next.tiers {
+		if earlier := l.tiers[name]; earlier != nil && earlier.Rate == t.Rate {
+			next.tiers[name] = earlier
+		}
+	}
+	return next
 }
 
 // Close drops the connections to Redis.

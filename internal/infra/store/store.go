@@ -6,6 +6,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -39,7 +40,9 @@ type DB struct {
 	postgres *pgx.ConnConfig
 	failover failover
 	onChange map[string]func(context.Context) error
-	watcher  func(context.Context, *Tx, *Edits) error
+	watcher  atomic.Pointer[func(context.Context, *Tx, *Edits) error]
+	// uses has a *Uses by name.
+	uses     sync.Map
 	follower atomic.Pointer[Follower]
 	// leaseTTL is part of the protocol between processes: all of them must agree on it.
 	leaseTTL time.Duration
@@ -90,7 +93,7 @@ func (db *DB) writeOn(parent context.Context, pool *sql.DB, fn func(tx *Tx) erro
 	defer sqlTx.Rollback() //nolint:errcheck // After a commit it does nothing.
 
 	tx := &Tx{Reader: Reader{conn: sqlTx}, sqlite: db.sqlite}
-	if db.watcher != nil {
+	if db.watcher.Load() != nil {
 		tx.edits = new(Edits)
 	}
 	if err := fn(tx); err != nil {

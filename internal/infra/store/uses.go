@@ -20,19 +20,18 @@ type Uses struct {
 	pending map[string]time.Time
 }
 
-// SessionUses returns a collector for sessions.
-func (db *DB) SessionUses() *Uses {
-	return &Uses{db: db, touch: (*Tx).TouchSession, pending: map[string]time.Time{}}
-}
+// SessionUses returns the collector for sessions.
+func (db *DB) SessionUses() *Uses { return db.usesOf("sessions", (*Tx).TouchSession) }
 
-// GroupKeyUses returns a collector for group keys.
-func (db *DB) GroupKeyUses() *Uses {
-	return &Uses{db: db, touch: (*Tx).TouchGroupKey, pending: map[string]time.Time{}}
-}
+// GroupKeyUses returns the collector for group keys.
+func (db *DB) GroupKeyUses() *Uses { return db.usesOf("group keys", (*Tx).TouchGroupKey) }
 
-// DelegationUses returns a collector for personal keys and OAuth grants.
-func (db *DB) DelegationUses() *Uses {
-	return &Uses{db: db, touch: (*Tx).TouchDelegation, pending: map[string]time.Time{}}
+// DelegationUses returns the collector for personal keys and OAuth grants.
+func (db *DB) DelegationUses() *Uses { return db.usesOf("delegations", (*Tx).TouchDelegation) }
+
+func (db *DB) usesOf(name string, touch func(*Tx, context.Context, string, time.Time) error) *Uses {
+	u, _ := db.uses.LoadOrStore(name, &Uses{db: db, touch: touch, pending: map[string]time.Time{}})
+	return u.(*Uses)
 }
 
 // Note records a use.

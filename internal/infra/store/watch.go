@@ -30,12 +30,12 @@ type MemberEdit struct {
 }
 
 // Watch has fn called at the end of every transaction that has edits, so that what it writes commits with them or not
-// at all. Call it before the first Write. Without it, no edits are gathered.
-func (db *DB) Watch(fn func(context.Context, *Tx, *Edits) error) { db.watcher = fn }
+// at all. Call it before the first Write. Without it, no edits are gathered. A later call replaces fn.
+func (db *DB) Watch(fn func(context.Context, *Tx, *Edits) error) { db.watcher.Store(&fn) }
 
 func (db *DB) tellWatcher(ctx context.Context, tx *Tx) error {
 	if e := tx.edits; e != nil && (e.Users != nil || e.Members != nil || e.Import != nil) {
-		return db.watcher(ctx, tx, e)
+		return (*db.watcher.Load())(ctx, tx, e)
 	}
 	return nil
 }

@@ -88,7 +88,7 @@ type Authenticator struct {
 	static, internal fixedKey
 
 	providerChecks *otter.Cache[string, *providerCheck]
-	checker        checker
+	checker        *checker
 
 	tenantCache  *otter.Cache[tenantKey, tenantEntry]
 	tenantsTopic store.Topic
@@ -113,10 +113,18 @@ func New(
 		tenantCache:    otter.Must(&otter.Options[tenantKey, tenantEntry]{MaximumSize: tenantCacheSize}),
 	}
 	_, a.publicHost, _ = strings.Cut(settings.PublicURL, "://")
+	a.checker = &checker{slots: make(chan struct{}, maxChecks)}
 	a.checker.ctx, a.checker.stop = context.WithCancel(context.Background())
-	a.checker.slots = make(chan struct{}, maxChecks)
 	_, _ = a.readTenantUse(a.checker.ctx) // This has an answer ready for an outage. If it fails, a request asks again.
 	return a
+}
+
+// Succeed has an Authenticator that is not in use yet take the place of one with earlier settings, which needs no Close.
+// It keeps what the provider has said, and nothing that the settings have a part in.
+func (a *Authenticator) Succeed(earlier *Authenticator) {
+	a.checker.stop()
+	a.checker, a.providerChecks = earlier.checker, earlier.providerChecks
+	earlier.cache.InvalidateAll() // An open stream would keep it in memory.
 }
 
 // Close stops the background work, and waits for the checks under way.

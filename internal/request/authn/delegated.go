@@ -78,7 +78,9 @@ func (a *Authenticator) readDelegation(ctx context.Context, id string) (*Princip
 		return nil, err
 	}
 	p.Delegation, p.isAdmin, p.uses, p.usedID = d, false, a.sessions.DelegationUses, d.ID
-	p.reload = func(ctx context.Context, _ sessionReader) (*Principal, error) { return a.readDelegation(ctx, id) }
+	p.reload = func(ctx context.Context, a *Authenticator, _ sessionReader) (*Principal, error) {
+		return a.readDelegation(ctx, id)
+	}
 	if d.ExpiresAt != nil {
 		p.ExpiresAt = *d.ExpiresAt
 	}

@@ -107,7 +107,9 @@ func (a *Authenticator) readGroupKey(ctx context.Context, digest string) (*Princ
 		},
 		validUntil: now.Add(24 * time.Hour),
 		snapshot:   &snapshot{topic: a.feed.Topic(store.GroupTopic(g.ID)), mark: mark, uses: a.keyUses, usedID: k.ID},
-		reload:     func(ctx context.Context, _ sessionReader) (*Principal, error) { return a.readGroupKey(ctx, digest) },
+		reload: func(ctx context.Context, a *Authenticator, _ sessionReader) (*Principal, error) {
+			return a.readGroupKey(ctx, digest)
+		},
 	}
 	if k.ExpiresAt != nil {
 		if p.validUntil = *k.ExpiresAt; !now.Before(p.validUntil) {

@@ -37,19 +37,19 @@ func (a *Authenticator) TrustsCache() bool { return a.feed.Live() }
 
 // Reload reads p anew, and renews the provider's tokens of a cookie if that is due.
 func (a *Authenticator) Reload(ctx context.Context, p *Principal) (*Principal, error) {
-	return p.reloadWith(ctx, a.load)
+	return a.reloadWith(ctx, p, a.load)
 }
 
 // Reread is Reload from the database alone. It writes nothing, and calls no other service.
 func (a *Authenticator) Reread(ctx context.Context, p *Principal) (*Principal, error) {
-	return p.reloadWith(ctx, a.read)
+	return a.reloadWith(ctx, p, a.read)
 }
 
-func (p *Principal) reloadWith(ctx context.Context, read sessionReader) (*Principal, error) {
+func (a *Authenticator) reloadWith(ctx context.Context, p *Principal, read sessionReader) (*Principal, error) {
 	if p.snapshot == nil {
 		return p, nil
 	}
-	fresh, err := p.reload(ctx, read)
+	fresh, err := p.reload(ctx, a, read)
 	if err != nil {
 		return nil, err
 	}
@@ -96,7 +96,7 @@ func (a *Authenticator) forIssuersToken(ctx context.Context, p *Principal, token
 		t.providerCheck = a.providerCheckOf(digest) // A provider can revoke one token, and leave the others of its session.
 	}
 	sessionID := p.SessionID
-	t.reload = func(ctx context.Context, _ sessionReader) (*Principal, error) {
+	t.reload = func(ctx context.Context, a *Authenticator, _ sessionReader) (*Principal, error) {
 		return a.followToken(ctx, sessionID, token, digest, client, validUntil)
 	}
 	return t, err
@@ -151,7 +151,9 @@ func (a *Authenticator) readLaunch(ctx context.Context, l *session.Launch, read 
 	}
 	a.setMFA(p, p.MFA && l.MFA)
 	p.Credential, p.Launch, p.ExpiresAt = identity.LaunchToken, l, time.UnixMilli(l.Expiry)
-	p.reload = func(ctx context.Context, read sessionReader) (*Principal, error) { return a.readLaunch(ctx, l, read) }
+	p.reload = func(ctx context.Context, a *Authenticator, read sessionReader) (*Principal, error) {
+		return a.readLaunch(ctx, l, read)
+	}
 	return p, nil
 }
 

@@ -52,8 +52,8 @@ type Principal struct {
 	providerCheck *providerCheck
 	// providerToken is the token to ask the provider about, if that is not the one that the request carries.
 	providerToken string
-	// reload reads it anew, for a request that is still under way.
-	reload    func(context.Context, sessionReader) (*Principal, error)
+	// reload reads it anew, for a request that is still under way. The Authenticator may be one with newer settings.
+	reload    func(context.Context, *Authenticator, sessionReader) (*Principal, error)
 	assertion atomic.Pointer[assertion]
 }
 

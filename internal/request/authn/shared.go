@@ -124,7 +124,7 @@ func (a *Authenticator) readUser(ctx context.Context, name string, issued, expir
 	if err != nil {
 		return nil, err
 	}
-	p.reload = func(ctx context.Context, _ sessionReader) (*Principal, error) {
+	p.reload = func(ctx context.Context, a *Authenticator, _ sessionReader) (*Principal, error) {
 		return a.readUser(ctx, name, issued, expiry)
 	}
 	p.Admin, p.AdminAwaitsMFA, p.Shared = false, false, true

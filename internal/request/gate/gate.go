@@ -48,7 +48,8 @@ type Gate struct {
 	headers      []identityHeader
 	proxy        *httputil.ReverseProxy
 	upstreams    *upstream.Transport
-	streams      streams
+	// front is what the gate serves through, once it is in use.
+	front *Front
 
 	own    *http.ServeMux
 	routes []Route
@@ -78,70 +79,47 @@ func New(
 	return g
 }
 
-// Handler serves Gatehouse's own routes, and passes what the rules allow to its upstream, or else to app.
-func (g *Gate) Handler(app http.Handler) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		path := rawPath(r.URL)
-		route, own := g.ownRoute(path)
-		v := g.read(w, r, path, !own)
-		switch {
-		case own && strings.HasPrefix(route, VerifyPath) && g.forwardAuth(v, route):
-		case v.isPreflight():
-			v.answerPreflight()
-		case own:
-			g.serveOwn(v)
-		default:
-			if err := v.decide(); err != nil {
-				v.Refuse(err)
-			} else if v.upstream() != "" {
-				v.pass(http.HandlerFunc(g.serveProxy))
-			} else {
-				v.pass(app)
-			}
-		}
-	})
-}
-
-// Require guards one handler. Inside Handler it adds to the decision that was made there; alone, it is the whole gate.
-func (g *Gate) Require(rule policy.Rule, next http.Handler) http.Handler {
-	needs := g.settings.Rules.Needs(rule)
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if v, ok := r.Context().Value(visitKey{}).(*Visit); ok && v.gate == g {
-			r = r.WithContext(r.Context()) // Reading the body replaces it.
-			start := g.settings.Metrics.Start()
-			if err := v.require(needs, r); err != nil {
-				v.count(start, &err)
-				v.refuse(w, err)
-			} else {
-				next.ServeHTTP(w, r)
-			}
-			return
-		}
-		v := g.read(w, r, rawPath(r.URL), true)
-		if v.isPreflight() {
-			v.answerPreflight()
-		} else if err := v.decideAlone(needs); err != nil {
+// serve answers one of Gatehouse's own routes, or passes what the rules allow to its upstream, or else to app.
+func (g *Gate) serve(w http.ResponseWriter, r *http.Request, app http.Handler) {
+	path := rawPath(r.URL)
+	route, own := g.ownRoute(path)
+	v := g.read(w, r, path, !own)
+	switch {
+	case own && strings.HasPrefix(route, VerifyPath) && g.forwardAuth(v, route):
+	case v.isPreflight():
+		v.answerPreflight()
+	case own:
+		g.serveOwn(v)
+	default:
+		if err := v.decide(); err != nil {
 			v.Refuse(err)
+		} else if v.upstream() != "" {
+			v.pass(http.HandlerFunc(g.serveProxy))
 		} else {
-			v.pass(next)
+			v.pass(app)
 		}
-	})
+	}
 }
 
 // decide is the one decision behind all three doors.
 func (v *Visit) decide() (err error) {
 	defer v.count(v.gate.settings.Metrics.Start(), &err)
-	if len(v.path) > maxPath {
-		return identity.ErrPathTooLong
-	}
-	if err := v.checkHost(); err != nil {
-		return err
-	}
-	needs, err := v.gate.settings.Rules.Match(policy.Request{Method: v.method, Host: v.host, Path: v.path, Overrides: v.overrides})
+	needs, err := v.match()
 	if err != nil {
 		return err
 	}
 	return v.decideBy(needs, false)
+}
+
+// match returns what the rules ask of the request.
+func (v *Visit) match() (policy.Needs, error) {
+	if len(v.path) > maxPath {
+		return policy.Needs{}, identity.ErrPathTooLong
+	}
+	if err := v.checkHost(); err != nil {
+		return policy.Needs{}, err
+	}
+	return v.gate.settings.Rules.Match(policy.Request{Method: v.method, Host: v.host, Path: v.path, Overrides: v.overrides})
 }
 
 func (v *Visit) decideAlone(needs policy.Needs) (err error) {
@@ -149,6 +127,7 @@ func (v *Visit) decideAlone(needs policy.Needs) (err error) {
 	if err := cmp.Or(v.checkPath(), v.checkHost()); err != nil {
 		return err
 	}
+	v.lone = true
 	return v.decideBy(needs, true)
 }
 

@@ -167,7 +167,7 @@ func (v *Visit) guardWrite(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return v.stillAdmits(&p.Identity)
+	return v.stillAdmits(&v.needs, &p.Identity)
 }
 
 // noRoute answers in the gate's own form what ServeMux would answer in plain text.

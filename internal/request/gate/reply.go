@@ -120,7 +120,7 @@ type watchedConn struct {
 }
 
 func (c *watchedConn) Close() error {
-	c.visit.gate.streams.remove(c.visit)
+	c.visit.gate.front.streams.remove(c.visit)
 	return c.Conn.Close()
 }
 

@@ -1,7 +1,6 @@
 package gate
 
 import (
-	"cmp"
 	"context"
 	"net"
 	"net/http"
@@ -10,9 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
-	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/request/authn"
 )
 
@@ -31,6 +28,8 @@ type stream struct {
 
 	// required is what the visit passed besides its own needs.
 	required []policy.Needs
+	// decidedBy is the gate that last decided again, if one has.
+	decidedBy atomic.Pointer[Gate]
 	// told is who the app was told is calling, and principal is who they were when last looked at. Both are nil for no one.
 	told      *authn.Principal
 	principal atomic.Pointer[authn.Principal]
@@ -108,7 +107,7 @@ func (v *Visit) watchStream(hijacked net.Conn, endless bool) {
 	}
 	if s.streaming, s.endless = true, endless; !s.finished {
 		s.rememberCaller(v.principal)
-		v.gate.streams.add(v)
+		v.gate.front.streams.add(v)
 	}
 }
 
@@ -126,7 +125,7 @@ func (s *stream) finish(v *Visit) {
 	defer s.mu.Unlock()
 	s.finished = true
 	if (s.uploading || s.streaming) && s.conn == nil {
-		v.gate.streams.remove(v)
+		v.gate.front.streams.remove(v)
 	}
 }
 
@@ -136,7 +135,7 @@ func (v *Visit) cut(refusal error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.refusal.CompareAndSwap(nil, &refusal)
-	v.gate.streams.remove(v)
+	v.gate.front.streams.remove(v)
 	v.makeCancellable()
 	s.cancel()
 	switch {
@@ -167,38 +166,4 @@ func (s *stream) isEndless() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.endless
-}
-
-// recheck decides again on a visit that is under way, by the database.
-func (v *Visit) recheck(ctx context.Context) error {
-	last := v.stream.principal.Load()
-	p, err := v.gate.authn.Reload(ctx, last)
-	if identity.IsOutage(err) && last.IssuerTokenExpired(v.gate.settings.Now()) {
-		return session.ErrTokenEnded.Saying("The identity provider's token has expired, and could not be renewed.")
-	} else if err != nil {
-		return err
-	}
-	if err := v.stillAdmits(&p.Identity); err != nil {
-		return err
-	}
-	v.stream.principal.Store(p)
-	return nil
-}
-
-// stillAdmits applies all that the visit has passed to the caller as they are now.
-func (v *Visit) stillAdmits(id *identity.Identity) error {
-	s := &v.stream
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	err := policy.Decide(v.needs, id)
-	if v.tenant != nil && v.tenant.ID != id.TenantID {
-		err = identity.ErrWrongTenant
-	}
-	for _, needs := range s.required {
-		err = cmp.Or(err, policy.Decide(needs, id))
-	}
-	if err == nil && s.uploading && !keepsRights(id, &s.told.Identity) {
-		err = errRightsChanged
-	}
-	return err
 }

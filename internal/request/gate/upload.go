@@ -45,7 +45,7 @@ func (v *Visit) beginUpload(caller *authn.Principal) {
 	if caller != nil && !s.finished {
 		s.uploading = true
 		s.rememberCaller(caller)
-		v.gate.streams.add(v)
+		v.gate.front.streams.add(v)
 	}
 }
 
@@ -54,7 +54,7 @@ func (v *Visit) endUpload() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.uploading && !s.streaming {
-		v.gate.streams.remove(v)
+		v.gate.front.streams.remove(v)
 	}
 	s.uploading = false
 }
@@ -133,7 +133,7 @@ func (v *Visit) checkUpload(last bool) error {
 	if p == nil {
 		return nil
 	}
-	if !a.Holds(p, v.token) && (last || a.TrustsCache()) {
+	if !v.decisionHolds() && (last || a.TrustsCache()) {
 		if err := v.recheck(v.Context); err != nil && (last || !identity.IsOutage(err)) {
 			return err
 		}

@@ -42,6 +42,8 @@ type Visit struct {
 
 	route *Route
 	needs policy.Needs
+	// lone is set if the needs are those of a Require, and not of the rule table.
+	lone bool
 	// askedFeatures are those of the last decision, which may be a Require's.
 	askedFeatures []string
 	// principal is nil for an anonymous visit. If a credential was given, rejection says why it did not count.

@@ -52,30 +52,30 @@ func (s *streams) list() []*Visit {
 }
 
 // EndStreams has WebSockets and event streams closed, now and from now on. Other requests go on.
-func (g *Gate) EndStreams() { g.streams.ending.Store(true) }
+func (f *Front) EndStreams() { f.streams.ending.Store(true) }
 
 // Run watches open streams and uploads until ctx ends. Then it cuts them all, since no one would be watching.
-func (g *Gate) Run(ctx context.Context) {
+func (f *Front) Run(ctx context.Context) {
 	var checks sync.WaitGroup
 	defer checks.Wait()
-	defer g.upstreams.CloseIdleConnections()
+	defer func() { f.current.Load().upstreams.CloseIdleConnections() }()
 	for tick := time.Tick(watchInterval); ; {
 		select {
 		case <-ctx.Done():
-			for _, v := range g.streams.list() {
+			for _, v := range f.streams.list() {
 				v.cut(errStopping)
 			}
 			return
 		case <-tick:
 		}
-		for _, v := range g.streams.list() {
-			switch p := v.stream.principal.Load(); {
-			case g.streams.ending.Load() && v.stream.isEndless():
+		for _, v := range f.streams.list() {
+			switch {
+			case f.streams.ending.Load() && v.stream.isEndless():
 				v.cut(errStopping)
-			case p != nil && !g.authn.Holds(p, v.token) && v.stream.checking.CompareAndSwap(false, true):
+			case !v.decisionHolds() && v.stream.checking.CompareAndSwap(false, true):
 				checks.Go(func() {
 					defer v.stream.checking.Store(false)
-					g.check(ctx, v)
+					f.check(ctx, v)
 				})
 			}
 		}
@@ -83,12 +83,13 @@ func (g *Gate) Run(ctx context.Context) {
 }
 
 // check cuts a visit that would no longer be admitted. An outage of the database cuts nothing.
-func (g *Gate) check(ctx context.Context, v *Visit) {
+func (f *Front) check(ctx context.Context, v *Visit) {
+	g := f.current.Load()
 	// Without a lease every visit is due at every tick, and the database is in trouble already.
 	pause(ctx, g.authn.TrustsCache)
 	err := v.recheck(ctx)
 	outage := identity.IsOutage(err)
-	if logged := g.streams.unchecked.Swap(outage); outage && !logged && ctx.Err() == nil {
+	if logged := f.streams.unchecked.Swap(outage); outage && !logged && ctx.Err() == nil {
 		g.settings.Logger.Warn("cannot check the sessions of open streams; they stay open until that recovers", "error", err)
 	}
 	switch {

@@ -1,0 +1,68 @@
+package config
+
+import (
+	"reflect"
+	"slices"
+)
+
+// reloadable lists the settings that a running server can change. Any other needs a restart, so a new one is safe by default.
+var reloadable = []string{
+	"routes", "upstream", "upstream_ca_file", "hosts", "roles", "plans", "meters", "labels", "stripe", "brand", "smtp", "signup",
+	"trusted_proxies", "allowed_origins", "frontend_url", "security_headers", "assertion", "rate_limits.tiers", "users_alias",
+	"admin_mfa", "group_creation", "personal_keys", "oauth", "tls.cert_file", "tls.key_file",
+}
+
+// Reload returns the settings that a server takes when its Config changes from running to next, the Config that they
+// come from, and the names of the changes that are left out since they need a restart. The error is a [Faults].
+func Reload(running, next Config) (s *Settings, applied Config, needRestart []string, err error) {
+	before, err := Resolve(running)
+	if err != nil {
+		return nil, running, nil, err
+	}
+	after, err := Resolve(next)
+	if err != nil {
+		return nil, running, nil, err
+	}
+	mayChange := func(key string) bool {
+		if key == "tls.cert_file" || key == "tls.key_file" { // Other files can be had, but TLS cannot be turned on or off.
+			return running.TLS.CertFile != "" && next.TLS.CertFile != ""
+		}
+		return slices.Contains(reloadable, key)
+	}
+
+	applied = running
+	target, given := settingsOf(&applied, mayChange), settingsOf(&next, mayChange)
+	was, is := settingsOf(&before.Config, mayChange), settingsOf(&after.Config, mayChange)
+	for _, key := range sortedKeys(target) {
+		if mayChange(key) {
+			target[key].Set(given[key])
+		} else if !reflect.DeepEqual(was[key].Interface(), is[key].Interface()) {
+			needRestart = append(needRestart, key)
+		}
+	}
+	s, err = Resolve(applied)
+	return s, applied, needRestart, err
+}
+
+// settingsOf returns each setting by its key. A section counts as one setting if whole says so.
+func settingsOf(c *Config, whole func(key string) bool) map[string]reflect.Value {
+	all := map[string]reflect.Value{}
+	var add func(prefix string, section reflect.Value)
+	add = func(prefix string, section reflect.Value) {
+		for name, value := range fields(section) {
+			if key := prefix + name; value.Kind() == reflect.Struct && !whole(key) {
+				add(key+".", value)
+			} else {
+				all[key] = value
+			}
+		}
+	}
+	add("", reflect.ValueOf(c).Elem())
+	return all
+}
+
+// Succeed has settings that are not in use yet go on with the metrics, the log and the lone rules of earlier ones.
+func (s *Settings) Succeed(earlier *Settings) {
+	s.Metrics, s.Logger = earlier.Metrics, earlier.Logger
+	s.Rules.Succeed(earlier.Rules)
+}
