@@ -217,7 +217,7 @@ func TestAChangeOfSecretKnowsEverySealedColumn(t *testing.T) {
 	var columns string
 	must(t, db.QueryRowContext(t.Context(), `SELECT group_concat(t.name || '.' || c.name, ' ' ORDER BY t.name)
 		FROM sqlite_master t, pragma_table_info(t.name) c WHERE t.type = 'table' AND c.name LIKE '%sealed%'`).Scan(&columns))
-	if columns != "acme_accounts.sealed_key certificates.sealed certificates.sealed_challenge instance.sealed_former_keys jobs.sealed sessions.sealed_tokens signing_keys.sealed totp.sealed_seed" {
+	if columns != "acme_accounts.sealed_key certificates.sealed certificates.sealed_challenge instance.sealed_former_keys jobs.sealed long_links.sealed sessions.sealed_tokens signing_keys.sealed totp.sealed_seed" {
 		t.Errorf("the sealed columns are %s; add a new one to purposes in internal/core, and then here", columns)
 	}
 }

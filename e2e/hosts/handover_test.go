@@ -153,7 +153,6 @@ func TestAProviderWithoutSignOutAsksAgainAfterASignOutAtAHost(t *testing.T) {
 	cfg := threeHosts()
 	cfg.SSO, cfg.Signup = rig.SSOAt(provider), gatehouse.Signup{Mode: "open"}
 	w := start(t, cfg)
-	w.Client = w.Trusting(provider.CAFile).OnLoopback()
 	provider.SignInAs(standin.Account{ID: "1", Email: ada})
 	b := w.Browsing()
 	b.Get(w.wiki+"/").Follow().Has("app", true)

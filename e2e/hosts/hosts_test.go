@@ -61,7 +61,7 @@ func (w *world) wantApp(r *rig.Reply, address, email string) {
 
 func (w *world) wantSignInPage(r *rig.Reply) {
 	w.t.Helper()
-	if r.Want(http.StatusOK).Says("Forgot your password?"); "http://"+r.URL.Host != w.auth {
+	if r.Want(http.StatusOK).Says(`type="password"`); "http://"+r.URL.Host != w.auth {
 		w.t.Errorf("the sign-in page is at %s", r.URL)
 	}
 }
@@ -129,7 +129,7 @@ func TestAnAppsOwnSignInLinkWorksOnAPublicPage(t *testing.T) {
 	cfg.Routes = []gatehouse.Rule{{Match: "shop.test/", Public: true}}
 	w := start(t, cfg)
 	w.AddUser(ada, false)
-	w.AddUser(bob, false)
+	w.AddUser(bob, true)
 	b := w.Browsing()
 	w.wantApp(signIn(b.Get(w.shop+api+"/login?return_to=/cart").Follow(), ada), w.shop+"/cart", ada)
 
@@ -183,6 +183,16 @@ func TestOtherHostsAreMisdirectedOnceHostsIsSet(t *testing.T) {
 	}
 	w.With("Host", "gatehouse.internal").With("X-Forwarded-Host", "wiki.test").With("X-Forwarded-Method", "GET").With("X-Forwarded-Uri", "/open").
 		Get(api + "/verify").Want(http.StatusOK)
+}
+
+func TestAGarbledHostSlipsPastNoRule(t *testing.T) {
+	t.Parallel()
+	site := rig.Start(t, gatehouse.Config{Routes: []gatehouse.Rule{{Match: "/", Public: true}, {Match: "internal.test/", Admin: true}}})
+	for _, host := range []string{"internal.test:1]", "internal.test,other.test", "internal.test:80,other.test"} {
+		site.With("Host", host).Get("/").Want(http.StatusBadRequest)
+	}
+	site.With("Host", "internal.test:1").Get("/").Want(http.StatusUnauthorized)
+	site.With("Host", "[::1]:80").Get("/").Want(http.StatusOK)
 }
 
 func TestAnUnknownHostHasPublicURLExplained(t *testing.T) {

@@ -40,7 +40,8 @@ func TestAStrangerCannotStoreManyLongLinks(t *testing.T) {
 	t.Parallel()
 	site := rig.Start(t, gatehouse.Config{RateLimits: gatehouse.RateLimits{Tiers: map[string]string{"auth": "3/1m"}}})
 	returnTo := func(target string) string {
-		return site.Browsing().Get(target).Want(http.StatusFound).RedirectQuery().Get("return_to")
+		to, _ := url.Parse(site.Browsing().Get(target).Want(http.StatusFound).Header.Get("Location"))
+		return to.Query().Get("return_to")
 	}
 	if got := returnTo("/huge?" + strings.Repeat("x", 40_000)); got != "/huge" {
 		t.Errorf("a link over the limit leads to %.80s", got)

@@ -160,17 +160,20 @@ func TestAReloadGivesNoOneMoreAttempts(t *testing.T) {
 	site.Get("/").Want(http.StatusOK)
 }
 
-func TestAReloadNeedsNoProvider(t *testing.T) {
+func TestAReloadKeepsTheProvidersKeys(t *testing.T) {
 	t.Parallel()
 	provider := standin.Start(t, standin.Okta)
 	site := rig.Start(t, gatehouse.Config{SSO: rig.SSOAt(provider), Signup: gatehouse.Signup{Mode: "open"}})
 	provider.SignInAs(standin.Account{ID: "1", Email: ada})
-	b := site.Trusting(provider.CAFile).Browsing()
+	b := site.Browsing()
 	b.Get("/").Follow().Has("app", true)
-	provider.SetDown(true)
+	fetched := len(provider.Calls("keys"))
 	site.Reload()
 	b.Get("/").Want(http.StatusOK)
-	site.Browsing().Get(api + "/login").Want(http.StatusFound)
+	site.Browsing().Get("/").Follow().Has("app", true)
+	if now := len(provider.Calls("keys")); fetched == 0 || now != fetched {
+		t.Errorf("the provider's keys were fetched %d times, and %d by the end", fetched, now)
+	}
 }
 
 func TestRequireFollowsAReload(t *testing.T) {

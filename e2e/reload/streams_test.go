@@ -50,9 +50,9 @@ func dial(t *testing.T, address, token string) (isOpen func() bool) {
 func TestOpenStreamsAreDecidedAgain(t *testing.T) {
 	t.Parallel()
 	team := Rule{Match: "/team", Group: &gatehouse.GroupRule{From: "query.team"}}
-	write := Rule{Match: "/write", Permissions: []string{"write"}}
+	write := Rule{Match: "/write", Permission: "write"}
 	site := rig.Start(t, gatehouse.Config{
-		PersonalKeys: true, Roles: []gatehouse.Role{{Name: "member", Permissions: []string{"write"}}, {Name: "editor", Permissions: []string{"write"}}},
+		PersonalKeys: true, Roles: []gatehouse.Role{{Name: "member", Permissions: []string{"write"}}, {Name: "editor", From: []string{"staff"}, Permissions: []string{"write"}}},
 		Routes: []Rule{team, write, {Match: "/open", Public: true}, {Match: "/news", Public: true}},
 	}, rig.WithApp(echoSockets))
 	site.AddMember(site.AddGroup("red", ""), site.AddUser(ada, false), "member")
@@ -69,7 +69,7 @@ func TestOpenStreamsAreDecidedAgain(t *testing.T) {
 		"a token's permission": dial(t, site.URL+"/write", token), "a key's permission": dial(t, site.URL+"/write", key),
 	}
 	site.Clock.Advance(time.Hour) // The tokens expire, which ends no stream.
-	site.Config.Roles = []gatehouse.Role{{Name: "member"}, {Name: "editor", Permissions: []string{"write"}}}
+	site.Config.Roles = []gatehouse.Role{{Name: "member"}, {Name: "editor", From: []string{"staff"}, Permissions: []string{"write"}}}
 	site.Config.Routes = []Rule{team, write, {Match: "/logs", Admin: true}, {Match: "/news", Public: true}}
 	site.Reload()
 	for name, isOpen := range end {

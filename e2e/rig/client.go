@@ -87,7 +87,7 @@ func (c *Client) OnLoopback() *Client {
 	transport := &http.Transport{DisableKeepAlives: true, DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
 		_, port, _ := net.SplitHostPort(address)
 		return new(net.Dialer).DialContext(ctx, network, "127.0.0.1:"+port)
-	}, TLSClientConfig: c.http.Transport.(*http.Transport).TLSClientConfig}
+	}}
 	return c.changed(func(d *Client) { d.http.Transport = transport })
 }
 

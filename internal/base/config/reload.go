@@ -34,9 +34,12 @@ func Reload(running, next Config) (s *Settings, applied Config, needRestart []st
 	target, given := settingsOf(&applied, mayChange), settingsOf(&next, mayChange)
 	was, is := settingsOf(&before.Config, mayChange), settingsOf(&after.Config, mayChange)
 	for _, key := range sortedKeys(target) {
+		differs := func(a, b map[string]reflect.Value) bool {
+			return !reflect.DeepEqual(a[key].Interface(), b[key].Interface())
+		}
 		if mayChange(key) {
 			target[key].Set(given[key])
-		} else if !reflect.DeepEqual(was[key].Interface(), is[key].Interface()) {
+		} else if differs(target, given) && differs(was, is) { // Neither a default that follows, nor one that is now written out.
 			needRestart = append(needRestart, key)
 		}
 	}

@@ -167,7 +167,7 @@ func (v *Visit) readQuestion(askedAt, route string) error {
 		return err
 	}
 	if !isOneHost(host) {
-		return identity.ErrBadRequest.Saying("The request's Host is not one host, with or without a port.")
+		return errNotOneHost
 	}
 	if askedAt == VerifyTraefikPath { // Traefik drops the other spellings after it has asked.
 		return nil
@@ -178,16 +178,6 @@ func (v *Visit) readQuestion(askedAt, route string) error {
 		}
 	}
 	return nil
-}
-
-// isOneHost is false for the likes of "a:80,b", which the proxy could take for one host and the rules for another.
-func isOneHost(host string) bool {
-	afterIPv6 := host
-	if strings.HasPrefix(host, "[") {
-		_, afterIPv6, _ = strings.Cut(host, "]")
-	}
-	_, port, _ := strings.Cut(afterIPv6, ":")
-	return httpguts.ValidHostHeader(host) && !strings.Contains(host, ",") && strings.Trim(port, "0123456789") == ""
 }
 
 // isDisguised reports another spelling, such as Remote.User, of a header that an app believes. Not every proxy can drop them all.

@@ -4,6 +4,8 @@ import (
 	"context"
 	"strings"
 
+	"golang.org/x/net/http/httpguts"
+
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
@@ -16,10 +18,26 @@ import (
 // HandOverPath is where a browser begins, at a separate host, to fetch that cookie.
 const HandOverPath = "/api/auth/handover"
 
-var errOtherHostsCookie = identity.ErrInvalidToken.Saying("The session cookie is another host's. Sign in again.")
+var (
+	errNotOneHost       = identity.ErrBadRequest.Saying("The request's Host is not one host, with or without a port.")
+	errOtherHostsCookie = identity.ErrInvalidToken.Saying("The session cookie is another host's. Sign in again.")
+)
 
-// checkHost refuses a host that is neither Gatehouse's own nor a tenant's, once hosts is set.
+// isOneHost is false for the likes of "a:80,b", which a proxy or an app could take for one host and the rules for another.
+func isOneHost(host string) bool {
+	afterIPv6 := host
+	if strings.HasPrefix(host, "[") {
+		_, afterIPv6, _ = strings.Cut(host, "]")
+	}
+	_, port, _ := strings.Cut(afterIPv6, ":")
+	return httpguts.ValidHostHeader(host) && !strings.Contains(host, ",") && strings.Trim(port, "0123456789") == ""
+}
+
+// checkHost refuses a host that is garbled, or that is neither Gatehouse's own nor a tenant's, once hosts is set.
 func (v *Visit) checkHost() error {
+	if !isOneHost(v.host) {
+		return errNotOneHost
+	}
 	if s := v.gate.settings; len(s.Hosts) == 0 || s.HostOrigin(v.host) != "" {
 		return nil
 	}
