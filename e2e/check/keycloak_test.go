@@ -195,7 +195,7 @@ func TestEachFaultOfARealmIsNamedWithItsFix(t *testing.T) {
 		{"a wrong secret in sso.clients", func(s *scene) {
 			s.cfg.SSO.Clients = []config.SSOClient{shop[0], {Alias: "outlet", ClientID: "shop", ClientSecret: "hunter22"}}
 		}, faults{"client shop, id and secret": "client_secret of outlet"}},
-		{"another public_url", func(s *scene) { s.cfg.PublicURL, s.cfg.SSO.Clients = good.PublicURL[:len(good.PublicURL)-1], shop }, faults{
+		{"another public_url", func(s *scene) { s.cfg.PublicURL, s.cfg.SSO.Clients = "http://"+testenv.FreeAddr(t), shop }, faults{
 			gate + "redirect URI": "/api/auth/callback; add it", gate + "post-logout URI": "/auth/signed-out; add it",
 			"client shop, redirect URI": "Valid redirect URIs", "client shop, post-logout URI": "Valid post logout redirect URIs",
 		}},
