@@ -1,7 +1,8 @@
 package config
 
 import (
-	"reflect"
+	"os"
+	"slices"
 	"strings"
 	"testing"
 

@@ -12,7 +12,7 @@ import (
 
 // guesses are what other software calls a key. Of those that exist where the guess was written, the first is meant.
 var guesses = []struct{ key, words string }{
-	{"listen", "port address addr bind server http_port http_address listen_port listen_address listen_addr server_port"},
+	{"listen", "port host address addr bind server http_port http_address listen_port listen_address listen_addr server_port"},
 	{"upstream", "target backend proxy proxy_pass proxy_to reverse_proxy forward_to to app app_url origin upstream_url"},
 	{"public_url", "url base_url external_url site_url root_url domain hostname"},
 	{"database_url", "db database dsn postgres postgresql postgres_url db_url"},

@@ -26,7 +26,7 @@ func TestAKeyWithALetterLeftOutLeadsBackToIt(t *testing.T) {
 	keys := topKeys()
 	for _, key := range keys {
 		for i := range key {
-			if typo := key[:i] + key[i+1:]; nearest(typo, keys) != key {
+			if typo := key[:i] + key[i+1:]; nearest(typo, keys) != key && typo != "host" { // Other software means listen by that.
 				t.Errorf("%s leads to %s, want %s", typo, nearest(typo, keys), key)
 			}
 		}
