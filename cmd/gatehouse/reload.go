@@ -2,27 +2,33 @@ package main
 
 import (
 	"context"
-	"log/slog"
+	"errors"
 	"os"
 
 	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 )
 
-// reloadOn has g take the settings that read returns, at each signal until ctx ends.
-func reloadOn(ctx context.Context, signals <-chan os.Signal, g *gatehouse.Gatehouse, log *slog.Logger, read func() (config.Config, error)) {
+// reloader reads the settings again, from where serve had them.
+type reloader struct {
+	src   *source
+	flags map[string]string
+	// last is what was last taken.
+	last *config.Loaded
+	// asked is listen as it was given, and bound has the port that it got.
+	asked, bound string
+}
+
+// run reloads at each signal, until ctx ends.
+func (r *reloader) run(ctx context.Context, signals <-chan os.Signal, g *gatehouse.Gatehouse) {
+	log := r.last.Settings.Logger
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-signals:
 		}
-		var needRestart []string
-		cfg, err := read()
-		if err == nil {
-			needRestart, err = g.Reload(cfg)
-		}
-		switch {
+		switch needRestart, err := r.reload(g); {
 		case err != nil:
 			log.Error("cannot reload the settings, so the old ones stay", "error", err)
 		case len(needRestart) > 0:
@@ -31,4 +37,21 @@ func reloadOn(ctx context.Context, signals <-chan os.Signal, g *gatehouse.Gateho
 			log.Info("reloaded the settings")
 		}
 	}
+}
+
+func (r *reloader) reload(g *gatehouse.Gatehouse) (needRestart []string, err error) {
+	loaded, err := r.src.load(r.flags)
+	if err != nil {
+		return nil, err
+	}
+	if r.last.FromFile && !loaded.FromFile {
+		return nil, errors.New("the settings file is gone or empty, which would drop every rule; put it back, or restart to run without it")
+	}
+	if loaded.Config.Listen == r.asked {
+		loaded.Config.Listen = r.bound
+	}
+	if needRestart, err = g.Reload(loaded.Config); err == nil {
+		r.last = loaded
+	}
+	return needRestart, err
 }

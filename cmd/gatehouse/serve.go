@@ -85,16 +85,7 @@ func (c *serveCommand) Run(ctx context.Context, src *source) error {
 	}
 	server.RegisterOnShutdown(g.EndStreams)
 	go tendMemory(ctx)
-	go reloadOn(ctx, hangups, g, cfg.Logger, func() (config.Config, error) {
-		again, err := src.load(flags)
-		if err != nil {
-			return config.Config{}, err
-		}
-		if again.Config.Listen == loaded.Config.Listen {
-			again.Config.Listen = cfg.Listen
-		}
-		return again.Config, nil
-	})
+	go (&reloader{src: src, flags: flags, last: loaded, bound: cfg.Listen, asked: loaded.Config.Listen}).run(ctx, hangups, g)
 	announce(settings, loaded.Borrowed)
 	return errors.Join(serve(ctx, server, limitLargeHeaders(listener), settings), g.Close())
 }

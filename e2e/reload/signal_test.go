@@ -48,6 +48,7 @@ func TestSIGHUPReloadsTheSettingsAndTheCertificate(t *testing.T) {
 
 	for settings, cause := range map[string]string{
 		files(newCert, newKey) + "routes: [{match: /, pubic: true}]": "pubic", files(newCert, oldKey) + open: "does not match", "routes: [": "gatehouse.yaml",
+		"": "gone or empty", "# routes: []": "gone or empty",
 	} {
 		if logged := hangUp(t, p, dir, settings); !strings.Contains(logged, "the old ones stay") || !strings.Contains(logged, cause) {
 			t.Errorf("the log lacks %q: %s", cause, logged)

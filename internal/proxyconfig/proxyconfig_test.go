@@ -47,7 +47,10 @@ func TestAddressesAndHostsFollowTheSettings(t *testing.T) {
 		"gatehouse {\n    server 127.0.0.1:81;": func(c *settings, _ *options) { c.Listen = ":81" },
 		"verify {\n    server auth:81;":         func(_ *settings, o *options) { o.Gatehouse = "auth:81" },
 		"app {\n    server 10.0.0.1:5000;":      func(c *settings, _ *options) { c.Upstream = "http://10.0.0.1:5000" },
-		"app {\n    server [::1]:5000;":         func(_ *settings, o *options) { o.Apps = []string{"http://[::1]:5000/"} },
+		"app-1 {\n    server 10.0.0.2:5000;": func(c *settings, _ *options) {
+			c.Routes = []policy.Rule{{Match: "blog.example.com/", Public: true, Upstream: "http://10.0.0.2:5000"}}
+		},
+		"app {\n    server [::1]:5000;": func(_ *settings, o *options) { o.Apps = []string{"http://[::1]:5000/"} },
 		"server_name app.example.com xn--bcher-kva.example xn--mnchen-3ya.example;": func(c *settings, o *options) {
 			c.Hosts, o.Hosts, o.Apps = []string{"bücher.example"}, []string{"München.example"}, []string{"Bücher.example=books:80"}
 		},
@@ -84,6 +87,7 @@ func TestWhatWillNotWorkIsWarnedOf(t *testing.T) {
 		{"nginx", "hosts", func(c *settings, _ *options) { c.Hosts = []string{"wiki.example.com:81"} }},
 		{"nginx", "tls", func(c *settings, _ *options) { c.TLS = config.TLS{CertFile: "cert.pem", KeyFile: "key.pem"} }},
 		{"nginx", "users_alias", func(c *settings, _ *options) { c.UsersAlias = new(true) }},
+		{"nginx", "", rule(policy.Rule{Match: "blog.example.com/", Upstream: "http://127.0.0.1:3001"})},
 		{"nginx", "routes[0].upstream", rule(policy.Rule{Match: "/", Upstream: "http://127.0.0.1:3001"})},
 		{"nginx", "routes[0].upstream routes[0]", rule(policy.Rule{Match: "/a/", Upstream: "http://127.0.0.1:3001", StripPrefix: "/a"})},
 		{"nginx", "routes[0].group", rule(policy.Rule{Match: "POST /", Group: &policy.GroupRule{From: "body.team"}})},

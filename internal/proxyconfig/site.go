@@ -118,17 +118,26 @@ func (st *site) findHosts(o Options) error {
 		}
 	}
 	// A trial on one's own machine should work under each of its names.
-	st.AnyHost = st.AnyHost || (len(st.Hosts) == 1 && config.IsLoopbackHost(st.Hosts[0]) && !slices.ContainsFunc(o.Apps, isForOneHost))
+	st.AnyHost = st.AnyHost || (len(st.Hosts) == 1 && config.IsLoopbackHost(st.Hosts[0]) && !slices.ContainsFunc(o.Apps, isForOneHost) && !slices.ContainsFunc(st.settings.Routes, namesHostsApp))
 	return nil
 }
 
 // asSent spells a host as browsers send it.
 func asSent(host string) string { return strings.ToLower(identity.ASCIIHost(host)) }
 
+func namesHostsApp(rule policy.Rule) bool { return rule.Upstream != "" && rule.WholeHost() != "" }
+
 func isForOneHost(appFlag string) bool { return strings.Contains(appFlag, "=") }
+
+// errAppOfAnyHost is since Gatehouse could take "wiki.example.com." for the wiki, and the proxy for another app's.
+var errAppOfAnyHost = errors.New(`--app: an app of one host cannot go with --host "*"; name each host`)
 
 func (st *site) findApps(o Options) error {
 	others, fallback := slices.Clone(st.Hosts), ""
+	addApp := func(host string, target address) {
+		others = slices.DeleteFunc(others, func(other string) bool { return other == host })
+		st.Apps = append(st.Apps, server{"gatehouse-app-" + strconv.Itoa(len(st.Apps)+1), target, []string{host}})
+	}
 	for _, flag := range o.Apps {
 		host, text, forOneHost := strings.Cut(flag, "=")
 		switch host = asSent(host); {
@@ -138,8 +147,7 @@ func (st *site) findApps(o Options) error {
 			fallback = flag
 			continue
 		case st.AnyHost:
-			// Gatehouse could take "wiki.example.com." for the wiki, and the proxy for another app's.
-			return errors.New(`--app: an app of one host cannot go with --host "*"; name each host`)
+			return errAppOfAnyHost
 		case !slices.Contains(others, host) || strings.HasPrefix(host, "*"):
 			return fmt.Errorf("--app: %q has an app already, or is not one of this site's hosts; add a new one to hosts", host)
 		}
@@ -147,8 +155,19 @@ func (st *site) findApps(o Options) error {
 		if err != nil {
 			return err
 		}
-		others = slices.DeleteFunc(others, func(other string) bool { return other == host })
-		st.Apps = append(st.Apps, server{"gatehouse-app-" + strconv.Itoa(len(st.Apps)+1), target, []string{host}})
+		addApp(host, target)
+	}
+	// Sent to another app, a host's requests would enter that under this host's rules.
+	for i, rule := range st.settings.Routes {
+		if host := rule.WholeHost(); namesHostsApp(rule) && slices.Contains(others, host) {
+			target, err := parseTarget(fmt.Sprintf("routes[%d].upstream, which stands in for --app %s=", i, host), rule.Upstream)
+			if err != nil {
+				return err
+			} else if st.AnyHost {
+				return errAppOfAnyHost
+			}
+			addApp(host, target)
+		}
 	}
 	if len(others) == 0 && fallback != "" {
 		return fmt.Errorf("--app: %q would get no requests, since every host has an app of its own", fallback)

@@ -72,8 +72,8 @@ func (st *site) warnOfHTTPS(w *warnings, o Options) {
 func (st *site) warnOfRules(w *warnings) {
 	for i, rule := range st.settings.Routes {
 		key := fmt.Sprintf("routes[%d]", i)
-		if rule.Upstream != "" {
-			w.add(key+".upstream", "is for the reverse proxy; under forward-auth, --app says where requests go")
+		if rule.Upstream != "" && !namesHostsApp(rule) {
+			w.add(key+".upstream", "is for the reverse proxy; these settings send its requests to the host's app, and let them in by this rule, so route them yourself")
 		}
 		if rule.StripPrefix != "" || rule.UpstreamHost != "" {
 			w.add(key, "has strip_prefix or upstream_host, which are for the reverse proxy; under forward-auth, the app gets the client's path and Host")

@@ -34,6 +34,8 @@ type Loaded struct {
 	Settings *Settings
 	// Borrowed names the variables of other software that were taken.
 	Borrowed []string
+	// FromFile says whether the file gave any setting.
+	FromFile bool
 }
 
 // Load reads and checks the binary's settings. The error is a [Faults].
@@ -42,6 +44,7 @@ func Load(src Source) (*Loaded, error) {
 	l.setters = settersOf(&l.config)
 
 	fileOK := l.readFile(src.File)
+	fromFile := len(l.places) > 0
 	fromEnvFile, envFileOK := l.readEnvFile(src.EnvFile)
 	sources := []variables{parseEnviron(src.Environ), fromEnvFile}
 	l.readFlags(src.Flags)
@@ -66,7 +69,7 @@ func Load(src Source) (*Loaded, error) {
 	// In the library the alias is off unless asked for: there, an app always stands behind the gate.
 	c.UsersAlias = boolOr(c.UsersAlias, !settings.hasUpstream())
 	settings.UsersAlias = c.UsersAlias
-	return &Loaded{Config: c, Settings: settings, Borrowed: l.borrowed}, nil
+	return &Loaded{Config: c, Settings: settings, Borrowed: l.borrowed, FromFile: fromFile}, nil
 }
 
 func protectsNothing(s *Settings) bool {

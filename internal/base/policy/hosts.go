@@ -9,3 +9,11 @@ func Hosts(rules []Rule) (hosts []string) {
 	}
 	return hosts
 }
+
+// WholeHost returns the host of a rule that matches every request to it, and "" for any other rule.
+func (r Rule) WholeHost() string {
+	if p, err := parsePattern(r.Match); err == nil && p.method == "" && len(p.segments) == 0 && p.end == endSubtree {
+		return p.host
+	}
+	return ""
+}

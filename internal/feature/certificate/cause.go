@@ -33,13 +33,13 @@ const notReached = "the authority did not reach this server; point the host's DN
 
 // likelyCause says why an order failed, and what to do.
 func likelyCause(err error) string {
-	if failed, ok := errors.AsType[*acme.AuthorizationError](err); ok {
-		err = errors.Join(failed.Errors...)
-	}
-	if problem, ok := errors.AsType[*acme.Error](err); ok {
-		if cause := causes[strings.TrimPrefix(problem.ProblemType, "urn:ietf:params:acme:error:")]; cause != "" {
+	problems := problemsIn(err)
+	for _, problem := range problems {
+		if cause := causes[problem]; cause != "" {
 			return cause
 		}
+	}
+	if len(problems) > 0 {
 		return "the authority refused; check that tls.acme.directory is its directory URL, and see its answer"
 	}
 	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
@@ -52,4 +52,23 @@ func likelyCause(err error) string {
 		return "this server's clock is probably wrong"
 	}
 	return "the order did not complete"
+}
+
+// problemsIn returns the type of each problem that the authority has reported, for whichever challenge.
+func problemsIn(err error) (types []string) {
+	var within []error
+	switch err := err.(type) { //nolint:errorlint // This walks the whole tree, where errors.As stops at the first.
+	case *acme.Error:
+		return []string{strings.TrimPrefix(err.ProblemType, "urn:ietf:params:acme:error:")}
+	case *acme.AuthorizationError:
+		within = err.Errors
+	case interface{ Unwrap() []error }:
+		within = err.Unwrap()
+	case interface{ Unwrap() error }:
+		within = []error{err.Unwrap()}
+	}
+	for _, cause := range within {
+		types = append(types, problemsIn(cause)...)
+	}
+	return types
 }

@@ -46,6 +46,9 @@ func (m *manager) order(ctx context.Context, host string, publish func(challenge
 		if _, failedCheck := errors.AsType[*acme.AuthorizationError](err); !failedCheck && !errors.Is(err, errNotOffered) {
 			break
 		}
+		if problems := problemsIn(err); slices.Contains(problems, "dns") || slices.Contains(problems, "caa") {
+			break // Another challenge would fail too, and authorities limit failures.
+		}
 	}
 	return keyPair{}, errors.Join(failures...)
 }

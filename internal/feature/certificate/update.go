@@ -124,6 +124,10 @@ func (m *manager) orderUnderLease(ctx context.Context, e *entry, row *store.Cert
 	}
 	row.SealedChallenge, row.BusyUntil = "", time.Time{}
 	saveErr := m.save(ctx, row)
+	// A certificate that is not saved gets ordered again, so a short outage is worth waiting out.
+	for tries := 0; err == nil && saveErr != nil && !errors.Is(saveErr, store.ErrNotFound) && tries < 30 && sleep(ctx, time.Second); tries++ {
+		saveErr = m.save(ctx, row)
+	}
 	switch {
 	case failed:
 		m.log.Error("cannot get a certificate; "+likelyCause(err), "host", e.host, "error", err, "retry_in", pauseAfter(row.Failures).String())
