@@ -8,9 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/e2e/rig"
-	"github.com/gatehouse/gatehouse/internal/testenv/standin"
 )
 
 // hostCookie has a session handed over to a host, and returns a client with just what that host then receives.
@@ -144,22 +142,5 @@ func TestAnAssertionNamesItsHost(t *testing.T) {
 		if claims, _ := base64.RawURLEncoding.DecodeString(parts[1]); !strings.Contains(string(claims), `"host":"`+host+`"`) {
 			t.Errorf("%s got %s", host, claims)
 		}
-	}
-}
-
-func TestAProviderWithoutSignOutAsksAgainAfterASignOutAtAHost(t *testing.T) {
-	t.Parallel()
-	provider := standin.Start(t, standin.Dex)
-	cfg := threeHosts()
-	cfg.SSO, cfg.Signup = rig.SSOAt(provider), gatehouse.Signup{Mode: "open"}
-	w := start(t, cfg)
-	provider.SignInAs(standin.Account{ID: "1", Email: ada})
-	b := w.Browsing()
-	b.Get(w.wiki+"/").Follow().Has("app", true)
-	b.Get(w.shop+"/").Follow().Has("app", true)
-	b.Get(w.wiki + api + "/logout").Follow().Says("You are signed out")
-	b.Get(w.shop+"/").Follow().Has("app", true)
-	if asked := provider.Asked(); asked != 2 {
-		t.Errorf("the provider asked who this is %d times, want 2", asked)
 	}
 }

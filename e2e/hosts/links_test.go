@@ -52,3 +52,16 @@ func TestAStrangerCannotStoreManyLongLinks(t *testing.T) {
 		}
 	}
 }
+
+func TestAFragmentThatIsNoValidURLKeepsItsPage(t *testing.T) {
+	t.Parallel()
+	w := start(t, threeHosts())
+	w.AddUser(ada, false)
+	b := w.enter(w.auth+"/", ada)
+	for _, target := range []string{w.wiki + "/page#zoom=50%", w.wiki + `/page#a\b`} {
+		finish, _ := url.Parse(until(t, b, w.wiki+api+"/handover?return_to="+url.QueryEscape(target), api+"/handover/finish"))
+		if to := finish.Query().Get("return_to"); to != target {
+			t.Errorf("%s ends at %s", target, to)
+		}
+	}
+}

@@ -147,7 +147,7 @@ func fill(t *testing.T, site *rig.Site, stripe *testenv.StripeServer) (h held) {
 	root.Post(api+"/users/"+site.AddUser(locked, false)+"/lock", nil).Want(200)
 	h.DeletedID = site.AddUser("deleted@example.com", false)
 	root.Delete(api + "/users/" + h.DeletedID).Want(200)
-	site.Browsing().Get("/report?state=" + strings.Repeat("x", 3000)).Want(302)
+	site.Browsing().Get(api + "/login?return_to=/report/" + strings.Repeat("x", 3000)).Want(302)
 	site.AddUser(guessed, false)
 	site.Post(api+"/login", J{"email": guessed, "password": "wrong"}).Want(401)
 	h.ResetCode = site.Mailed(guessed, func() { site.Post(api+"/request-password-reset", J{"email": guessed}).Want(202) }).Code

@@ -85,3 +85,19 @@ func TestOpenStreamsAreDecidedAgain(t *testing.T) {
 	site.ByToken(ada).Delete(api + "/sessions").Want(http.StatusOK)
 	testenv.Eventually(t, "the end of the stream of an ended session", func() bool { return !stay["no rule"]() })
 }
+
+func TestOpenStreamsFollowTheirOAuthResource(t *testing.T) {
+	t.Parallel()
+	site := rig.Start(t, gatehouse.Config{OAuth: gatehouse.OAuth{Clients: rig.OAuthClients}, Routes: []Rule{{Match: "/a/", OAuth: true}}}, rig.WithApp(echoSockets))
+	site.AddUser(ada, false)
+	granted := site.ByCookie(ada).Connect(site.URL + "/a").String("access_token")
+	stays, moves := dial(t, site.URL+"/a/chat", granted), dial(t, site.URL+"/a/admin/chat", granted)
+	plain := dial(t, site.URL+"/b/chat", site.Login(ada).String("access_token"))
+
+	site.Config.Routes = []Rule{{Match: "/a/", OAuth: true}, {Match: "/a/admin/", OAuth: true}, {Match: "/b/", OAuth: true}}
+	site.Reload()
+	testenv.Eventually(t, "the end of the streams at other resources", func() bool { return !moves() && !plain() })
+	if !stays() {
+		t.Error("the stream at its own resource was cut")
+	}
+}

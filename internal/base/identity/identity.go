@@ -86,6 +86,8 @@ type Caller struct {
 	OpenSignup       bool
 	// CookieHost is the one host at which a cookie that they are given may work. It is empty for a cookie that works at all.
 	CookieHost string
+	// CookieSessionID is the session of the cookie that their browser has now. Anonymous keeps it.
+	CookieSessionID string
 }
 
 // Anonymous drops the session that a caller happens to have while signing in anew.

@@ -30,6 +30,19 @@ func (s *Service) issueCookie(ctx context.Context, tx *store.Tx, to *Issued, hos
 	return tx.AddSecret(ctx, row.ID, kind, secret.Digest(to.Cookie), s.settings.Now())
 }
 
+// leaveHosts is for a browser whose session gives way to another. Its other hosts must fetch that one, or they would stay
+// with the earlier, which no sign-out would end.
+func (s *Service) leaveHosts(ctx context.Context, tx *store.Tx, next *store.Session, by identity.Caller) error {
+	if by.CookieSessionID == "" || by.CookieSessionID == next.ID || !s.settings.HasSeparateHosts() {
+		return nil
+	}
+	earlier, err := store.OrNil(tx.Session(ctx, by.CookieSessionID))
+	if earlier == nil || err != nil {
+		return err
+	}
+	return tx.DropHostCookies(ctx, earlier)
+}
+
 func boundTo(text, host string) string { return strings.TrimSuffix(text+"@"+host, "@") }
 
 // CSRFToken returns the token that goes with a session's cookies for one host, or with no host for its others.

@@ -170,7 +170,9 @@ func (s *Service) Start(ctx context.Context, tx *store.Tx, user *identity.User, 
 	issued := &Issued{Session: row, User: user}
 	switch {
 	case in.Cookie:
-		err = s.issueCookie(ctx, tx, issued, in.By.CookieHost)
+		if err = s.leaveHosts(ctx, tx, row, in.By); err == nil {
+			err = s.issueCookie(ctx, tx, issued, in.By.CookieHost)
+		}
 	case in.Grant != nil:
 		issued.AccessToken, issued.RefreshToken, issued.Expiry = in.Grant.Access, in.Grant.Refresh, in.Grant.Expiry
 	case !in.byBearer():

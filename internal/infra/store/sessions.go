@@ -199,6 +199,11 @@ func (tx *Tx) DropCookies(ctx context.Context, s *Session) error {
 	return tx.deleteSecrets(ctx, s, `kind LIKE $2`, anyCookie)
 }
 
+// DropHostCookies ends those of a session's cookies that work at one host alone.
+func (tx *Tx) DropHostCookies(ctx context.Context, s *Session) error {
+	return tx.deleteSecrets(ctx, s, `kind LIKE $2`, string(CookieSecretAt("%")))
+}
+
 func (tx *Tx) deleteSecrets(ctx context.Context, s *Session, condition string, args ...any) error {
 	n, err := tx.exec(ctx, `DELETE FROM session_secrets WHERE session_id = $1 AND `+condition, append([]any{s.ID}, args...)...)
 	if n > 0 {

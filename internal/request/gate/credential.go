@@ -98,10 +98,10 @@ func (v *Visit) checkScope(p *authn.Principal) error {
 		return errOtherSite // A browser keeps what was typed into its Basic prompt, and sends that whoever asks.
 	case p.Credential == identity.PersonalKey && p.Delegation != nil:
 		return v.checkKeyLimits(p.Delegation)
-	case p.Delegation != nil:
-		return v.checkResource(p.Delegation)
-	case v.needs.Resource != nil && !v.needs.OtherTokens && v.token != "" && !p.IsKey():
-		return errOtherToken
+	}
+	switch err := v.checkAudience(p); {
+	case err != nil:
+		return err
 	case p.Launch != nil && (own || !p.Launch.Covers(v.path)):
 		return identity.ErrForbidden.Saying("A launch token is for the app's routes under its own path prefix.")
 	case p.Shared && own && !v.route.AcceptsShared:

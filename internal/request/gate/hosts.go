@@ -65,7 +65,7 @@ func (v *Visit) SeparateOrigin() string {
 
 // SeparateOriginOf is SeparateOrigin for an absolute URL.
 func (g *Gate) SeparateOriginOf(address string) string {
-	origin := originOf(address)
+	origin := originOf(placeOf(address))
 	if !g.isOwnOrigin(origin) || g.separateHost(context.Background(), config.HostOf(origin)) == "" {
 		return ""
 	}

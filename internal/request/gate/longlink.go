@@ -2,7 +2,6 @@ package gate
 
 import (
 	"net/http"
-	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
@@ -27,8 +26,7 @@ func (v *Visit) shorten(target string) string {
 		}
 		v.Disclose(err) // An outage is still logged.
 	}
-	place, _, _ := strings.Cut(target, "?")
-	return place
+	return placeOf(target)
 }
 
 // shortenReturnTo does that to the return_to of one of Gatehouse's own pages, before the page reads it.

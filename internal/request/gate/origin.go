@@ -38,7 +38,7 @@ func (v *Visit) FromAnotherSite() bool {
 	switch site := v.site(); {
 	case v.header("Sec-Purpose") != "":
 		return true
-	case site == ourSite, v.gate.allows(referer), referer == v.origin():
+	case site == ourSite, v.gate.allows(referer), v.gate.isOwnOrigin(referer), referer == v.origin():
 		return false
 	default:
 		return site == otherSite || referer != ""

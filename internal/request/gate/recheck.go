@@ -61,11 +61,12 @@ func (v *Visit) needsUnder(ctx context.Context, g *Gate) (*policy.Needs, error) 
 			needs.Groups[i].Value = v.needs.Groups[j].Value
 		}
 	}
-	switch p := v.stream.principal.Load(); {
-	case p != nil && p.Credential == identity.OAuthToken && !needs.OAuth:
-		return nil, errOtherResource
-	case needs.HasTools() && v.isUpgrade():
+	if needs.HasTools() && v.isUpgrade() {
 		return nil, errToolsBySocket
+	}
+	if p := v.stream.principal.Load(); p != nil {
+		again.needs, again.token = needs, v.token
+		return &needs, again.checkAudience(p)
 	}
 	return &needs, nil
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
+	"github.com/gatehouse/gatehouse/internal/request/authn"
 )
 
 // This file is about OAuth's protected resources: what each is called, and whose tokens it takes.
@@ -57,6 +58,17 @@ func (v *Visit) resourceOrigin(host string, r *policy.Resource) string {
 		return s.HostOrigin(host)
 	}
 	return ""
+}
+
+// checkAudience keeps an OAuth token to its resource, and other tokens from a resource that does not take them.
+func (v *Visit) checkAudience(p *authn.Principal) error {
+	switch {
+	case p.Credential == identity.OAuthToken && p.Delegation != nil:
+		return v.checkResource(p.Delegation)
+	case v.needs.Resource != nil && !v.needs.OtherTokens && v.token != "" && !p.IsKey() && p.Delegation == nil:
+		return errOtherToken
+	}
+	return nil
 }
 
 // checkResource refuses an OAuth token anywhere but at the resource of its grant.

@@ -33,11 +33,19 @@ func (g *Gate) SafeReturn(target string) string {
 
 func (g *Gate) isSafeReturn(target string) bool {
 	// Browsers drop control characters and read a backslash as a slash, so either could hide a host.
-	place, _, _ := strings.Cut(target, "?")
+	place := placeOf(target)
 	if strings.ContainsFunc(target, func(r rune) bool { return r < ' ' || r == 0x7f }) || strings.Contains(place, `\`) {
 		return false
 	}
 	return (strings.HasPrefix(place, "/") && !strings.HasPrefix(place, "//")) || g.mayReturnTo(originOf(place))
+}
+
+// placeOf returns an address without its query and its fragment, which may hold what is no valid URL.
+func placeOf(address string) string {
+	if end := strings.IndexAny(address, "?#"); end >= 0 {
+		return address[:end]
+	}
+	return address
 }
 
 func (g *Gate) mayReturnTo(origin string) bool {

@@ -220,6 +220,9 @@ func (v *Visit) Caller() identity.Caller {
 	}
 	if v.principal != nil {
 		c.UserID, c.SessionID, c.AdminAwaitsMFA = v.principal.UserID, v.principal.SessionID, v.principal.AdminAwaitsMFA
+		if v.principal.Credential == identity.Cookie {
+			c.CookieSessionID = c.SessionID
+		}
 	}
 	return c
 }
