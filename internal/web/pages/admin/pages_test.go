@@ -16,7 +16,7 @@ func TestEveryScreenHasTheRuleOfItsTwinInTheAPI(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	g := gate.New(settings, nil, nil, nil, nil, nil, nil, nil)
+	g := gate.New(settings, nil, nil, nil, nil, nil, nil, nil, nil)
 	own := &account.Pages{Kit: kit.New(settings, g, nil, nil)}
 	own.Add()
 	(&Pages{Kit: own.Kit, Account: own}).Add()
