@@ -32,7 +32,7 @@ const (
 
 // app answers with its name.
 func app(t *testing.T, name string) string {
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { io.WriteString(w, name) }))
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, name) }))
 	t.Cleanup(server.Close)
 	return server.URL
 }

@@ -177,7 +177,7 @@ func (a *Authenticator) read(ctx context.Context, credential identity.Credential
 		return nil, nil, err
 	}
 	byID := a.byID(row.ID)
-	p.reload = func(ctx context.Context, a *Authenticator, read sessionReader) (*Principal, error) {
+	p.reload = func(ctx context.Context, _ *Authenticator, read sessionReader) (*Principal, error) {
 		p, _, err := read(ctx, credential, byID)
 		return p, err
 	}
