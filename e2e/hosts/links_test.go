@@ -1,8 +1,10 @@
 package hosts
 
 import (
+	"html"
 	"net/http"
 	"net/url"
+	"regexp"
 	"strconv"
 	"strings"
 	"testing"
@@ -10,6 +12,7 @@ import (
 
 	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/e2e/rig"
+	"github.com/gatehouse/gatehouse/internal/testenv/standin"
 )
 
 var longQuery = "?state=" + strings.Repeat("%7B%22k%22%3A1%7D+", 700)
@@ -64,4 +67,16 @@ func TestAFragmentThatIsNoValidURLKeepsItsPage(t *testing.T) {
 			t.Errorf("%s ends at %s", target, to)
 		}
 	}
+}
+
+func TestOnlyABrowserIsAskedForItsFragmentOnTheWayToAProvider(t *testing.T) {
+	t.Parallel()
+	w, _, _ := atProvider(t, standin.Dex)
+	w.Browsing().Get(api + "/login?return_to=/app").Want(http.StatusFound)
+	b := w.Browsing().With("Upgrade-Insecure-Requests", "1")
+	b.Get(api + "/login?return_to=/app%23here").Want(http.StatusFound)
+
+	t.Log("Without scripts, the page goes on by itself.")
+	next := regexp.MustCompile(`content="0; url=([^"]+)"`).FindStringSubmatch(b.Get(api + "/login?return_to=/app").Want(http.StatusOK).Body)
+	b.Get(html.UnescapeString(next[1])).Want(http.StatusFound).Follow().Has("uri", "/app")
 }

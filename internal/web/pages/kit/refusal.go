@@ -39,7 +39,7 @@ func (k *Kit) RefusalPage(v *gate.Visit, e *identity.Error) *Page {
 
 	switch is := func(target error) bool { return errors.Is(e, target) }; {
 	case pg.InFrame && e.Status == http.StatusUnauthorized && k.Settings.Method != config.MethodAPIKey:
-		pg.Intro, pg.Button = "Sign in in a new tab, and then reload this page.", &Link{"Sign in", v.SignInLink(v.ReturnAddress())}
+		pg.Intro, pg.Button = "The button opens a new tab. Sign in there, and then reload this page.", &Link{"Sign in", v.SignInLink(v.ReturnAddress())}
 	case is(identity.ErrUnknownHost):
 		pg.Title, pg.Links = "Not at this address", []Link{{"Go to " + k.Settings.PublicURL, k.Settings.PublicURL}}
 	case is(identity.ErrFeature), is(identity.ErrQuota):
