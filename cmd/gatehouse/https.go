@@ -32,7 +32,7 @@ func listenForPlainHTTP(ctx context.Context, loaded *config.Loaded) (net.Listene
 
 // servePlainHTTP serves until the server is closed.
 func servePlainHTTP(listener net.Listener, handler http.Handler, log *slog.Logger) *http.Server {
-	server := newServer(handler, nil, log)
+	server := newServer(handler, log)
 	server.ReadTimeout, server.WriteTimeout = headerTimeout, headerTimeout // It carries no uploads or streams.
 	go server.Serve(limitLargeHeaders(listener))                           //nolint:errcheck // It returns when it is closed.
 	log.Info("redirecting plain HTTP to HTTPS", "http_listen", listener.Addr().String())

@@ -73,7 +73,7 @@ func (c *serveCommand) Run(ctx context.Context, src *source) error {
 		}
 		defer ops.Close()
 	}
-	server := newServer(&drainer{next: g.Handler(nil), healthPath: settings.Path("/api/auth/health")}, nil, cfg.Logger)
+	server := newServer(&drainer{next: g.Handler(nil), healthPath: settings.Path("/api/auth/health")}, cfg.Logger)
 	if settings.TLS.On() {
 		if server.TLSConfig, err = g.TLSConfig(); err != nil {
 			return errors.Join(err, g.Close())

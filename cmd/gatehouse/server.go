@@ -1,7 +1,6 @@
 package main
 
 import (
-	"crypto/tls"
 	"log/slog"
 	"net/http"
 	"time"
@@ -18,14 +17,14 @@ const (
 )
 
 // newServer returns a server for the public. Its listener must come from limitLargeHeaders.
-func newServer(handler http.Handler, tlsConfig *tls.Config, log *slog.Logger) *http.Server {
+func newServer(handler http.Handler, log *slog.Logger) *http.Server {
 	protocols := new(http.Protocols)
 	protocols.SetHTTP1(true)
 	protocols.SetHTTP2(true)
 	protocols.SetUnencryptedHTTP2(true) // For gRPC without TLS. It takes prior knowledge, and never an Upgrade.
 	return &http.Server{
 		Protocols: protocols, HTTP2: &http.HTTP2Config{MaxReadFrameSize: maxFrameBytes},
-		Handler: handler, TLSConfig: tlsConfig,
+		Handler:           handler,
 		ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
 		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn), ConnState: noteConnState,
 	}

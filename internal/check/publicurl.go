@@ -60,7 +60,7 @@ func publicURL(ctx context.Context, r *run) {
 
 // isExampleHost reports whether an origin's host is one that RFC 2606 keeps for documentation.
 func isExampleHost(origin string) bool {
-	_, host, _ := strings.Cut(origin, "://")
+	host := config.HostOf(origin)
 	return slices.ContainsFunc([]string{".example", ".example.com", ".example.net", ".example.org"}, func(suffix string) bool {
 		return strings.HasSuffix("."+policy.BareHost(host), suffix)
 	})

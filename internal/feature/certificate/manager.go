@@ -90,7 +90,7 @@ func (m *manager) forgetFailures() {
 func (m *manager) certificate(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
 	host := policy.BareHost(hello.ServerName)
 	if host == "" { // A load balancer's health check may ask by IP address, and so name no host.
-		host = policy.BareHost(strings.TrimPrefix(m.hosts.settings.Load().PublicURL, "https://"))
+		host = policy.BareHost(config.HostOf(m.hosts.settings.Load().PublicURL))
 	}
 	if !m.hosts.certifiable(host) {
 		return nil, unknownHost(host)

@@ -39,13 +39,10 @@ var (
 	hostFormat  = regexp.MustCompile(`^([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}$`)
 )
 
-// Hostname drops what does not tell hosts apart: case, the port, a trailing dot, and an international name's spelling.
-func Hostname(host string) string { return policy.BareHost(host) }
-
 // At returns the tenant of a host, or nil for the default tenant.
 func (s *Service) At(ctx context.Context, host string) (*identity.Tenant, error) {
 	// Gatehouse's own address stays the default tenant's, or admins could shut themselves out.
-	if host = Hostname(host); host == s.public.Hostname() || !hostFormat.MatchString(host) {
+	if host = policy.BareHost(host); host == s.public.Hostname() || !hostFormat.MatchString(host) {
 		return nil, nil
 	}
 	slug, isSubdomain := strings.CutSuffix(host, "."+s.settings.BaseDomain)
@@ -61,7 +58,7 @@ func (s *Service) At(ctx context.Context, host string) (*identity.Tenant, error)
 
 // Origin returns the origin of a host that At has found to be a tenant's, or "" if there is no public_url.
 func (s *Service) Origin(host string) string {
-	switch host = Hostname(host); {
+	switch host = policy.BareHost(host); {
 	case s.public.Scheme == "":
 		return ""
 	case s.public.Port() != "":

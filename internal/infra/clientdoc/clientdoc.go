@@ -65,7 +65,7 @@ func New(s *config.Settings) *Fetcher {
 
 // newClient uses no proxy, which would hide the address that is dialled.
 func newClient(s *config.Settings) *http.Client {
-	_, publicHost, _ := strings.Cut(s.PublicURL, "://")
+	publicHost := config.HostOf(s.PublicURL)
 	onLoopback := config.IsLoopbackHost(publicHost)
 	dialer := &net.Dialer{Control: func(_, address string, _ syscall.RawConn) error {
 		if addrPort, _ := netip.ParseAddrPort(address); !MayDial(addrPort.Addr(), onLoopback) {

@@ -112,7 +112,7 @@ func New(
 		providerChecks: otter.Must(&otter.Options[string, *providerCheck]{MaximumSize: cacheSize}),
 		tenantCache:    otter.Must(&otter.Options[tenantKey, tenantEntry]{MaximumSize: tenantCacheSize}),
 	}
-	_, a.publicHost, _ = strings.Cut(settings.PublicURL, "://")
+	a.publicHost = config.HostOf(settings.PublicURL)
 	a.checker = &checker{slots: make(chan struct{}, maxChecks)}
 	a.checker.ctx, a.checker.stop = context.WithCancel(context.Background())
 	_, _ = a.readTenantUse(a.checker.ctx) // This has an answer ready for an outage. If it fails, a request asks again.

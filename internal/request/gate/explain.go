@@ -59,7 +59,7 @@ func (g *Gate) Explain(ctx context.Context, q Question) (*Explanation, error) {
 	if q.MFA && q.As == nil {
 		return nil, identity.Invalid("as", "Only a user's session can have passed a second factor. Say whose.")
 	}
-	_, publicHost, _ := strings.Cut(g.settings.PublicURL, "://")
+	publicHost := config.HostOf(g.settings.PublicURL)
 	r := (&http.Request{
 		Method: strings.ToUpper(q.Method), URL: target, Host: cmp.Or(target.Host, publicHost), RemoteAddr: q.IP,
 		Header: http.Header{"Content-Type": {"application/json"}}, Body: io.NopCloser(strings.NewReader(q.Body)), ContentLength: int64(len(q.Body)),

@@ -52,9 +52,6 @@ func AllowHeaders(s *config.Settings) []string {
 	return append(names, hostTenantHeader, AssertionHeader)
 }
 
-// AllowHeaders names those of this Gate.
-func (g *Gate) AllowHeaders() []string { return AllowHeaders(g.settings) }
-
 // forwardAuth answers a forward-auth call, and reports false if route is not one.
 func (g *Gate) forwardAuth(v *Visit, route string) bool {
 	askedAt := route

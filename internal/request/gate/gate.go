@@ -108,7 +108,7 @@ func (v *Visit) decide() (err error) {
 	if err != nil {
 		return err
 	}
-	return v.decideBy(needs, false)
+	return v.decideBy(needs)
 }
 
 // match returns what the rules ask of the request.
@@ -128,7 +128,7 @@ func (v *Visit) decideAlone(needs policy.Needs) (err error) {
 		return err
 	}
 	v.lone = true
-	return v.decideBy(needs, true)
+	return v.decideBy(needs)
 }
 
 // count gives a decision to the metrics. A Require inside Handler counts only if it overturns the first.
@@ -144,7 +144,7 @@ func (v *Visit) count(start time.Time, err *error) {
 }
 
 // decideBy takes the needs of the rule table, or of a lone rule, whose path values are a ServeMux's.
-func (v *Visit) decideBy(needs policy.Needs, lone bool) error {
+func (v *Visit) decideBy(needs policy.Needs) error {
 	if v.needs = needs; len(needs.Groups) > 0 || needs.HasTools() {
 		v.R = v.R.WithContext(v.R.Context()) // Reading the body replaces it.
 	}
@@ -153,7 +153,7 @@ func (v *Visit) decideBy(needs policy.Needs, lone bool) error {
 		return errForeignOrigin
 	}
 	v.authenticate()
-	if err := v.admit(&v.needs, v.R, lone); err != nil {
+	if err := v.admit(&v.needs, v.R, v.lone); err != nil {
 		return err
 	}
 	if err := v.admitTool(); err != nil {

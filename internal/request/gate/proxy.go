@@ -13,7 +13,7 @@ import (
 )
 
 // upstream returns where the visit is proxied, or "".
-func (v *Visit) upstream() string { return cmp.Or(v.needs.Upstream, v.gate.settings.Upstream) }
+func (v *Visit) upstream() string { return v.gate.settings.AppAt(v.needs.Destination).Upstream }
 
 func (v *Visit) appClient() *upstream.Client {
 	return v.gate.upstreams.To(v.gate.settings.AppAt(v.needs.Destination))

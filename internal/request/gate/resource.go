@@ -140,14 +140,14 @@ func (v *Visit) ResourceHere(path string) string {
 func (v *Visit) ResourceNamed(address string) string {
 	s := v.gate.settings
 	if all := s.Rules.Resources(); address == "" && len(all) == 1 {
-		_, siteHost, _ := strings.Cut(v.SiteOrigin(), "://")
+		siteHost := config.HostOf(v.SiteOrigin())
 		return resourceName(v.resourceOrigin(cmp.Or(all[0].Host, siteHost), &all[0]), &all[0])
 	}
 	u, err := url.Parse(address)
 	if err != nil || originOf(address) == "" || strings.ContainsAny(address, "?#") {
 		return ""
 	}
-	_, host, _ := strings.Cut(originOf(address), "://")
+	host := config.HostOf(originOf(address))
 	r := s.Rules.ResourceAt(host, u.EscapedPath())
 	if r == nil || v.resourceOrigin(host, r) != originOf(address) {
 		return ""

@@ -77,7 +77,7 @@ func (v *Visit) ReturnAddress() string {
 
 // SignInLink returns where a browser begins to sign in, to come back to returnTo.
 func (v *Visit) SignInLink(returnTo string) string {
-	return cmp.Or(v.SeparateOrigin(), v.SiteOrigin()) + v.gate.settings.Path(SignInPath) + v.gate.ReturnQuery(v.shorten(v.Absolute(returnTo)))
+	return cmp.Or(v.SeparateOrigin(), v.SiteOrigin()) + v.gate.settings.Path(SignInPath) + v.wayBack(returnTo)
 }
 
 // SecondFactorPath is the page on which a browser sets up a second factor, or uses it.
@@ -85,7 +85,12 @@ const SecondFactorPath = "/auth/second-factor"
 
 // SecondFactorLink returns the address of that page, to come back to returnTo.
 func (v *Visit) SecondFactorLink(returnTo string) string {
-	return v.Link(SecondFactorPath) + v.gate.ReturnQuery(v.shorten(v.Absolute(returnTo)))
+	return v.Link(SecondFactorPath) + v.wayBack(returnTo)
+}
+
+// wayBack is ReturnQuery for a place at the request's host, of any length.
+func (v *Visit) wayBack(returnTo string) string {
+	return v.gate.ReturnQuery(v.shorten(v.Absolute(returnTo)))
 }
 
 // ReturnQuery returns the query that carries returnTo to the next page, or "" if it is not safe.

@@ -75,7 +75,7 @@ type Client struct {
 func newClient(app config.App, roots *x509.CertPool) *Client {
 	c := &Client{app: app}
 	c.scheme, c.address = app.Address()
-	_, host, _ := strings.Cut(app.Upstream, "://")
+	host := config.HostOf(app.Upstream)
 	switch c.origin.Scheme, c.origin.Host = "http", host; c.scheme {
 	case "https":
 		c.origin.Scheme = c.scheme

@@ -137,7 +137,7 @@ func (a *API) addParticulars(op *huma.Operation, pattern string) {
 		}
 		fallthrough
 	case "GET /verify/envoy/{path}":
-		op.Responses["200"].Headers = textHeaders(a.gate.AllowHeaders()...)
+		op.Responses["200"].Headers = textHeaders(gate.AllowHeaders(a.Settings)...)
 	}
 }
 

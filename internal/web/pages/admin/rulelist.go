@@ -66,7 +66,7 @@ func (p *Pages) ruleTable(missingGroups map[string]bool) *kit.Table {
 				needs.Badges = append(needs.Badges, kit.Badge{Text: "No group " + slug, Tone: kit.Bad})
 			}
 		}
-		t.Add(kit.Text(rules[i].Match), needs, kit.Text(cmp.Or(p.Settings.Rules.DestinationOf(rules[i]).Upstream, p.Settings.Upstream)))
+		t.Add(kit.Text(rules[i].Match), needs, kit.Text(p.Settings.AppAt(p.Settings.Rules.DestinationOf(rules[i])).Upstream))
 	}
 	t.Add(kit.Text("Where no rule matches"), kit.Text(p.describeNeeds(policy.Rule{})), kit.Text(p.Settings.Upstream))
 	return t

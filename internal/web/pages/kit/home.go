@@ -36,7 +36,7 @@ func (k *Kit) Home(_ http.ResponseWriter, r *http.Request) {
 		if id.Admin {
 			pg.Button, pg.Links = k.LinkTo("Go to the admin overview", AdminPath), []Link{*pg.Button}
 		}
-		pg.Links = append(pg.Links, *k.LinkTo("Sign out", "/api/auth/logout"))
+		pg.Links = append(pg.Links, *k.LinkTo("Sign out", SignOutPath))
 	}
 	for _, name := range slices.Sorted(maps.Keys(headers)) {
 		pg.Facts = append(pg.Facts, Fact{name, headers[name]})

@@ -13,6 +13,7 @@ import (
 
 // The paths that one set of pages links to in another.
 const (
+	SignOutPath   = "/api/auth/logout"
 	SignedOutPath = "/auth/signed-out"
 
 	AccountPath   = "/auth/account"
@@ -67,7 +68,7 @@ func (k *Kit) HrefTo(v *gate.Visit, route, returnTo string, pairs ...string) str
 
 // FreshSignIn is the address of a sign-in that asks who this is even of someone who is signed in, to Gatehouse or the provider.
 func (k *Kit) FreshSignIn(v *gate.Visit, returnTo string) string {
-	return k.HrefTo(v, "/api/auth/login", returnTo, "fresh", "1")
+	return k.HrefTo(v, gate.SignInPath, returnTo, "fresh", "1")
 }
 
 // OwnPath is the screen's own address.

@@ -18,7 +18,7 @@ type tab struct {
 }
 
 func (k *Kit) menu(v *gate.Visit) *menu {
-	m := &menu{SignOut: k.Settings.Path("/api/auth/logout")}
+	m := &menu{SignOut: k.Settings.Path(SignOutPath)}
 	areas, tabs := []*Link{k.LinkTo("Account", AccountPath)}, k.accountTabs()
 	if id := v.Identity(); id.Admin || id.AdminAwaitsMFA {
 		areas = append(areas, k.LinkTo("Admin", AdminPath))

@@ -17,7 +17,7 @@ import (
 // buttons returns a button for each provider.
 func (p *Pages) buttons(v *gate.Visit) (links []kit.Link) {
 	for _, provider := range p.Settings.Providers {
-		links = append(links, kit.Link{Text: "Continue with " + provider.Name, URL: p.Href(v, "/api/auth/login", "provider", provider.ID)})
+		links = append(links, kit.Link{Text: "Continue with " + provider.Name, URL: p.Href(v, gate.SignInPath, "provider", provider.ID)})
 	}
 	return links
 }

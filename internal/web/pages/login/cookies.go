@@ -62,9 +62,9 @@ func (r rounds) after(s *store.Session) rounds {
 
 func (p *Pages) keepRounds(v *gate.Visit, r rounds, returnTo string) {
 	value := fmt.Sprintf("%s.%d.%d.%d", secret.Word(returnTo), r.Count, r.ProvedAt, p.Settings.Now().Add(roundsLife).Unix())
-	v.SetCookie(roundsCookie, value, p.Settings.Path("/api/auth/login"), roundsLife)
+	v.SetCookie(roundsCookie, value, p.Settings.Path(gate.SignInPath), roundsLife)
 }
 
 func (p *Pages) forgetRounds(v *gate.Visit) {
-	v.SetCookie(roundsCookie, "", p.Settings.Path("/api/auth/login"), 0)
+	v.SetCookie(roundsCookie, "", p.Settings.Path(gate.SignInPath), 0)
 }

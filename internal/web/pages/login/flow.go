@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/infra/sso"
@@ -67,7 +68,7 @@ func (p *Pages) setFlowCookie(v *gate.Visit, button, name, value string, life ti
 func requestOf(v *gate.Visit) sso.Request {
 	r := sso.Request{Fresh: wantsFresh(v), LoginHint: identity.CleanText(kit.Query(v, "login_hint"), maxHint)}
 	if v.Tenant() != nil {
-		_, r.Note, _ = strings.Cut(v.SiteOrigin(), "://")
+		r.Note = config.HostOf(v.SiteOrigin())
 	}
 	return r
 }

@@ -71,7 +71,7 @@ func (p *Pages) invitationPage(v *gate.Visit, o *invite.Opened) *kit.Page {
 	if id != nil {
 		pg.Aside = "You are signed in as " + cmp.Or(id.Email, id.Name, id.UserID) + ". If you go on, this browser changes to " + o.Email + "."
 	}
-	signIn := p.HrefTo(v, "/api/auth/login", onward, "login_hint", o.Email, "fresh", map[bool]string{true: "1"}[id != nil])
+	signIn := p.HrefTo(v, gate.SignInPath, onward, "login_hint", o.Email, "fresh", map[bool]string{true: "1"}[id != nil])
 	if o.MustSignIn || o.Closed != nil {
 		if pg.Button = (&kit.Link{Text: "Sign in to accept", URL: signIn}); o.Closed != nil {
 			pg.Problem = o.Closed.Error()

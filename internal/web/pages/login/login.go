@@ -34,7 +34,7 @@ func (p *Pages) loginPage(v *gate.Visit) *kit.Page {
 		pg.Links = append(pg.Links, kit.Link{Text: "Create an account", URL: p.Href(v, "/auth/register")})
 	}
 	if p.Settings.UsesSSO() {
-		pg.Button = &kit.Link{Text: "Use single sign-on", URL: p.Href(v, "/api/auth/login", "sso", "1")}
+		pg.Button = &kit.Link{Text: "Use single sign-on", URL: p.Href(v, gate.SignInPath, "sso", "1")}
 	}
 	if id := v.Identity(); id != nil && wantsFresh(v) {
 		pg.Intro, pg.Links, pg.Form.Fields[0].Value = "Confirm that it is you, and then try again.", pg.Links[:1], cmp.Or(kit.Query(v, "login_hint"), id.Email)
@@ -49,7 +49,7 @@ func (p *Pages) showLogin(v *gate.Visit) error {
 	case noPasswords != nil && !p.Settings.UsesSSO():
 		return noPasswords
 	case noPasswords != nil && len(p.Settings.Providers) == 0:
-		return v.Redirect(p.Href(v, "/api/auth/login"))
+		return v.Redirect(p.Href(v, gate.SignInPath))
 	}
 	// Another tab has signed in. Only a local page is sure to get the same cookie, and not send the browser back.
 	target, signedIn := p.ReturnTo(v), v.Identity() != nil && !wantsFresh(v)
@@ -89,7 +89,7 @@ func (p *Pages) submitLogin(v *gate.Visit) error {
 	}
 	if errors.Is(err, identity.ErrAccountIncomplete) && p.Settings.UsesSSO() {
 		// The realm asks for more than a password, and only its own pages can do that.
-		return v.Redirect(p.Href(v, "/api/auth/login", "sso", "1", "login_hint", email))
+		return v.Redirect(p.Href(v, gate.SignInPath, "sso", "1", "login_hint", email))
 	}
 	if err != nil {
 		return p.ShowAgain(v, p.loginPage(v), err)

@@ -11,8 +11,6 @@ import (
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
 )
 
-const logoutPath = "/api/auth/logout"
-
 // signOutByLink asks first if another site sent the browser here.
 func (p *Pages) signOutByLink(v *gate.Visit) error {
 	if _, begun := p.signOutFromHost(v); v.FromAnotherSite() && !begun {
@@ -76,14 +74,14 @@ func (p *Pages) goOnToPublicURL(v *gate.Visit, idToken string) error {
 	if row, err := p.DB.Session(v, v.Caller().SessionID); err == nil {
 		told.CSRF = p.Sessions.CSRFToken(row, "")
 	}
-	return p.handOver(v, p.Settings.PublicURL, logoutPath, told, v.Absolute(p.ReturnTo(v)))
+	return p.handOver(v, p.Settings.PublicURL, kit.SignOutPath, told, v.Absolute(p.ReturnTo(v)))
 }
 
 // signOutFromHost reports whether this browser's session has just been ended at a separate host.
 func (p *Pages) signOutFromHost(v *gate.Visit) (idToken string, ok bool) {
 	var told hostSignOut
 	csrf, err := v.R.Cookie(p.Settings.CSRFCookie)
-	if err != nil || !p.takeOver(v, p.Settings.PublicURL, logoutPath, &told) || told.CSRF == "" || !secret.Equal(csrf.Value, told.CSRF) {
+	if err != nil || !p.takeOver(v, p.Settings.PublicURL, kit.SignOutPath, &told) || told.CSRF == "" || !secret.Equal(csrf.Value, told.CSRF) {
 		return "", false
 	}
 	return told.IDToken, true

@@ -48,7 +48,7 @@ func (p *Pages) Add() {
 		{Path: gate.SignInPath, Serve: p.beginSignIn, Query: signInQuery, Summary: "Begin to sign in, in a browser", AtSeparateHosts: true},
 		{Path: callbackPath, Serve: p.serveCallback(p.finishSignIn), Query: []string{"code", "state"}, Summary: "Where the provider sends the browser back to"},
 		{Path: callbackPath + "/{id}", Serve: p.serveCallback(p.finishAtButton), Query: []string{"code", "state"}, Summary: "Where one of the providers sends the browser back to"},
-		{Path: logoutPath, Serve: p.signOutByLink, Query: []string{"return_to"}, Summary: "Sign out, in a browser", EndsSession: true, AtSeparateHosts: true},
+		{Path: kit.SignOutPath, Serve: p.signOutByLink, Query: []string{"return_to"}, Summary: "Sign out, in a browser", EndsSession: true, AtSeparateHosts: true},
 	} {
 		route.Method, route.Rule, route.Status, route.BrowserStep = http.MethodGet, public, http.StatusFound, true
 		p.Gate.Add(route)

@@ -34,7 +34,7 @@ func (p *Pages) showSetup(v *gate.Visit) error {
 	claim, err := p.Admission.MayClaimSetup(v, kit.Query(v, "setup_code"))
 	switch open := claim != admission.NoClaim; {
 	case !open && err == nil:
-		return v.Redirect(p.Href(v, "/api/auth/login"))
+		return v.Redirect(p.Href(v, gate.SignInPath))
 	case open && p.Settings.UsesSSO():
 		return p.sendToProvider(v, claim == admission.ByCode)
 	case open:
