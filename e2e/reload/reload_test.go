@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -129,6 +130,18 @@ func TestAReloadWithAFaultChangesNothing(t *testing.T) {
 	if _, err := site.Gatehouse.Reload(site.Config); err == nil {
 		t.Error("a closed Gatehouse was reloaded")
 	}
+}
+
+func TestAReloadNeedsNoFileOfTheOldSettings(t *testing.T) {
+	t.Parallel()
+	old, _ := testenv.Certificate(t)
+	site := rig.Start(t, gatehouse.Config{Upstream: "https://127.0.0.1:1", UpstreamCAFile: old})
+	if err := os.Remove(old); err != nil {
+		t.Fatal(err)
+	}
+	site.Config.Upstream, site.Config.UpstreamCAFile = app(t, "green"), ""
+	site.Reload()
+	site.Root().Get("/").Says("green")
 }
 
 func TestAChangeThatNeedsARestartIsNamedAndLeftOut(t *testing.T) {

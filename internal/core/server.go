@@ -93,7 +93,7 @@ func (s *Server) Reload(cfg config.Config) (needRestart []string, err error) {
 		return nil, errors.New("this Gatehouse has been closed")
 	}
 	earlier := s.current.Load()
-	settings, applied, needRestart, err := config.Reload(earlier.config, cfg)
+	settings, applied, needRestart, err := earlier.core.Settings.Reload(earlier.config, cfg)
 	if err != nil {
 		return nil, err
 	}

@@ -14,11 +14,8 @@ var reloadable = []string{
 
 // Reload returns the settings that a server takes when its Config changes from running to next, the Config that they
 // come from, and the names of the changes that are left out since they need a restart. The error is a [Faults].
-func Reload(running, next Config) (s *Settings, applied Config, needRestart []string, err error) {
-	before, err := Resolve(running)
-	if err != nil {
-		return nil, running, nil, err
-	}
+// The receiver is what running resolved to: the files that it names may be gone by now.
+func (s *Settings) Reload(running, next Config) (reloaded *Settings, applied Config, needRestart []string, err error) {
 	after, err := Resolve(next)
 	if err != nil {
 		return nil, running, nil, err
@@ -32,7 +29,7 @@ func Reload(running, next Config) (s *Settings, applied Config, needRestart []st
 
 	applied = running
 	target, given := settingsOf(&applied, mayChange), settingsOf(&next, mayChange)
-	was, is := settingsOf(&before.Config, mayChange), settingsOf(&after.Config, mayChange)
+	was, is := settingsOf(&s.Config, mayChange), settingsOf(&after.Config, mayChange)
 	for _, key := range sortedKeys(target) {
 		differs := func(a, b map[string]reflect.Value) bool {
 			return !reflect.DeepEqual(a[key].Interface(), b[key].Interface())
@@ -43,8 +40,8 @@ func Reload(running, next Config) (s *Settings, applied Config, needRestart []st
 			needRestart = append(needRestart, key)
 		}
 	}
-	s, err = Resolve(applied)
-	return s, applied, needRestart, err
+	reloaded, err = Resolve(applied)
+	return reloaded, applied, needRestart, err
 }
 
 // settingsOf returns each setting by its key. A section counts as one setting if whole says so.
