@@ -64,6 +64,10 @@ func (g *Gatehouse) Handler(app http.Handler) http.Handler {
 	return g.server.Front.Handler(app)
 }
 
+// VerifyHandler returns a handler that serves forward-auth and nothing else, for a listener that only your proxy can
+// reach. Set Config.VerifyListen to that listener's address, which takes forward-auth away from Handler.
+func (g *Gatehouse) VerifyHandler() http.Handler { return g.server.Front.VerifyHandler() }
+
 // Require returns middleware that admits only the requests that satisfy rule. It can only add to what Handler has
 // demanded: to open a path to everyone, give it a Public rule in Config.Routes.
 //

@@ -39,7 +39,7 @@ var floors = [][]string{
 	in("account", "keeper"),
 
 	in("request", "gate"),
-	in("request", "authn", "upstream"),
+	in("request", "authn", "upstream", "verifyserver"),
 
 	in("feature", "group", "billing", "webhook", "certificate"),
 	in("feature", "session", "tenant"),

@@ -34,22 +34,23 @@ func serveOps(ctx context.Context, address string, metrics http.Handler, log *sl
 // drainer lets a load balancer move away before the listener closes. While draining, health fails, and every
 // other request is served and ends its connection. So no client is about to reuse one when it is closed.
 type drainer struct {
-	next       http.Handler
 	healthPath string
 	draining   atomic.Bool
 }
 
-func (d *drainer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if d.draining.Load() {
-		if r.Header.Get("Upgrade") == "" {
-			w.Header().Set("Connection", "close")
+func (d *drainer) wrap(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if d.draining.Load() {
+			if r.Header.Get("Upgrade") == "" {
+				w.Header().Set("Connection", "close")
+			}
+			if r.URL.Path == d.healthPath {
+				gate.WriteJSON(w, http.StatusServiceUnavailable, identity.ErrUnavailable.Saying("This server is stopping."))
+				return
+			}
 		}
-		if r.URL.Path == d.healthPath {
-			gate.WriteJSON(w, http.StatusServiceUnavailable, identity.ErrUnavailable.Saying("This server is stopping."))
-			return
-		}
-	}
-	d.next.ServeHTTP(w, r)
+		next.ServeHTTP(w, r)
+	})
 }
 
 // quietRedis keeps the Redis client's own notes out of the log. The limiter reports an outage once.

@@ -54,6 +54,13 @@ func (c *serveCommand) Run(ctx context.Context, src *source) error {
 	if plainListener != nil {
 		defer plainListener.Close()
 	}
+	verifyListener, err := listenForForwardAuth(ctx, loaded.Settings)
+	if err != nil {
+		return err
+	}
+	if verifyListener != nil {
+		defer verifyListener.Close()
+	}
 	// Port 0 asks for any free port, and links must name the one that was given.
 	host, _, _ := net.SplitHostPort(cfg.Listen)
 	cfg.Listen = net.JoinHostPort(host, strconv.Itoa(listener.Addr().(*net.TCPAddr).Port))
@@ -73,7 +80,8 @@ func (c *serveCommand) Run(ctx context.Context, src *source) error {
 		}
 		defer ops.Close()
 	}
-	server := newServer(&drainer{next: g.Handler(nil), healthPath: settings.Path("/api/auth/health")}, cfg.Logger)
+	drain := &drainer{healthPath: settings.Path("/api/auth/health")}
+	server := newServer(drain.wrap(g.Handler(nil)), cfg.Logger)
 	if settings.TLS.On() {
 		if server.TLSConfig, err = g.TLSConfig(); err != nil {
 			return errors.Join(err, g.Close())
@@ -83,11 +91,17 @@ func (c *serveCommand) Run(ctx context.Context, src *source) error {
 	if plainListener != nil {
 		defer servePlainHTTP(plainListener, g.RedirectHandler(), cfg.Logger).Close()
 	}
+	stopForwardAuth := func() {}
+	if verifyListener != nil {
+		stopForwardAuth = serveForwardAuth(verifyListener, drain.wrap(g.VerifyHandler()), cfg.Logger)
+	}
 	server.RegisterOnShutdown(g.EndStreams)
 	go tendMemory(ctx)
 	go (&reloader{src: src, flags: flags, last: loaded, bound: cfg.Listen, asked: loaded.Config.Listen}).run(ctx, hangups, g)
 	announce(settings, loaded.Borrowed)
-	return errors.Join(serve(ctx, server, limitLargeHeaders(listener), settings), g.Close())
+	err = serve(ctx, server, limitLargeHeaders(listener), drain, settings)
+	stopForwardAuth()
+	return errors.Join(err, g.Close())
 }
 
 // listen binds an address. fix is the advice for one that cannot be had.
@@ -116,7 +130,7 @@ func announce(s *config.Settings, borrowed []string) {
 }
 
 // serve runs until ctx ends, and then lets the requests under way finish.
-func serve(ctx context.Context, server *http.Server, listener net.Listener, s *config.Settings) error {
+func serve(ctx context.Context, server *http.Server, listener net.Listener, drain *drainer, s *config.Settings) error {
 	log := s.Logger
 	stopped := make(chan error, 1)
 	go func() {
@@ -132,7 +146,7 @@ func serve(ctx context.Context, server *http.Server, listener net.Listener, s *c
 	case <-ctx.Done():
 	}
 	log.Info("stopping; waiting for the requests under way")
-	server.Handler.(*drainer).draining.Store(true)
+	drain.draining.Store(true)
 	time.Sleep(s.DrainDelay)
 	// Shutdown would drop a connection that has been accepted, and whose request is not read yet.
 	_ = listener.Close()

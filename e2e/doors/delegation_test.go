@@ -144,7 +144,7 @@ func mustGit(t *testing.T, dir string, args ...string) string {
 func TestGitClonesAndPushesWithAKeyAsThePassword(t *testing.T) {
 	t.Parallel()
 	for _, d := range everyDoor {
-		t.Run(d.name, func(t *testing.T) {
+		t.Run(d.String(), func(t *testing.T) {
 			t.Parallel()
 			served, work := t.TempDir(), t.TempDir()
 			mustGit(t, served, "init", "--bare", "--initial-branch=main", "notes.git")
@@ -184,7 +184,7 @@ func TestGitClonesAndPushesWithAKeyAsThePassword(t *testing.T) {
 func TestWebDAVWorksWithAGroupsKeyOrAPersonalOne(t *testing.T) {
 	t.Parallel()
 	for _, d := range everyDoor {
-		t.Run(d.name, func(t *testing.T) {
+		t.Run(d.String(), func(t *testing.T) {
 			t.Parallel()
 			f := d.start(t, delegated, (&webdav.Handler{Prefix: "/dav", FileSystem: webdav.NewMemFS(), LockSystem: webdav.NewMemLS()}).ServeHTTP)
 			f.site.AddUser(userEmail, false)

@@ -23,7 +23,21 @@ import (
 type door struct {
 	name        string
 	forwardAuth bool
-	open        func(t *testing.T, cfg gatehouse.Config, app http.Handler) (site *rig.Site, address string)
+	// verifyListen makes the address of that setting, for a proxy that asks there.
+	verifyListen func(testing.TB) string
+	open         func(t *testing.T, cfg gatehouse.Config, app http.Handler) (site *rig.Site, address string)
+}
+
+func (d door) String() string {
+	if d.verifyListen != nil {
+		return d.name + " with verify_listen"
+	}
+	return d.name
+}
+
+func (d door) askingAt(verifyListen func(testing.TB) string) door {
+	d.verifyListen = verifyListen
+	return d
 }
 
 var (
@@ -34,11 +48,14 @@ var (
 	traefik    = forwardDoor("traefik")
 	envoy      = forwardDoor("envoy")
 
-	everyDoor = []door{proxy, middleware, nginx, caddy, traefik, envoy}
+	everyDoor = slices.Concat(inlineDoors, shippedDoors)
 	// inlineDoors carry the traffic themselves.
 	inlineDoors = []door{proxy, middleware}
 	// shippedDoors are real proxies, with the settings that proxy-config prints.
-	shippedDoors = []door{nginx, caddy, traefik, envoy}
+	shippedDoors = []door{
+		nginx, caddy, traefik, envoy,
+		nginx.askingAt(rig.Socket), caddy.askingAt(rig.Socket), traefik.askingAt(testenv.FreeAddr), envoy.askingAt(rig.Socket),
+	}
 
 	proxies = map[string]func(t testing.TB, settings, addr string){
 		"nginx": testenv.Nginx, "caddy": testenv.Caddy, "traefik": testenv.Traefik, "envoy": testenv.Envoy,
@@ -60,6 +77,9 @@ func (d door) start(t *testing.T, cfg gatehouse.Config, app http.HandlerFunc) *f
 	if app == nil {
 		app = rig.Echo
 	}
+	if d.verifyListen != nil {
+		cfg.VerifyListen = d.verifyListen(t)
+	}
 	f := &front{door: d}
 	site, address := d.open(t, cfg, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		f.reached.Add(1)
@@ -73,7 +93,7 @@ func (d door) start(t *testing.T, cfg gatehouse.Config, app http.HandlerFunc) *f
 func through(t *testing.T, doors []door, cfg gatehouse.Config, app http.HandlerFunc, test func(*testing.T, *front)) {
 	t.Parallel()
 	for _, d := range doors {
-		t.Run(d.name, func(t *testing.T) {
+		t.Run(d.String(), func(t *testing.T) {
 			t.Parallel()
 			test(t, d.start(t, cfg, app))
 		})

@@ -189,7 +189,7 @@ func TestForwardAuthRefusesAGRPCCallWithAnHTTPError(t *testing.T) {
 		}
 		call.on(f.root()).Post("/admin/List", "").Want(http.StatusOK).Has("app", true)
 
-		ask := call.and("X-Forwarded-Method", "POST").and("X-Forwarded-Uri", "/assets/x").on(f.site.Client)
+		ask := call.and("X-Forwarded-Method", "POST").and("X-Forwarded-Uri", "/assets/x").on(f.site.ForwardAuth())
 		for _, path := range verifyPaths {
 			ask.Post(path, "").Want(http.StatusUnauthorized)
 		}

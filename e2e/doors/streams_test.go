@@ -129,7 +129,7 @@ func TestStreamsPassEveryDoor(t *testing.T) {
 func withStreams(t *testing.T, test func(t *testing.T, f *front, app *liveApp, outage func() func())) {
 	t.Parallel()
 	for _, d := range inlineDoors {
-		t.Run(d.name, func(t *testing.T) {
+		t.Run(d.String(), func(t *testing.T) {
 			t.Parallel()
 			testenv.Databases(t, func(t *testing.T, databaseURL string) {
 				cfg, app := settings, new(liveApp)

@@ -41,6 +41,7 @@ type Site struct {
 
 	app     func(*gatehouse.Gatehouse) http.Handler
 	handler atomic.Pointer[http.Handler]
+	verify  atomic.Pointer[http.Handler]
 }
 
 // Option changes how a Site starts.
@@ -88,6 +89,9 @@ func Start(t testing.TB, cfg gatehouse.Config, options ...Option) *Site {
 		apply(s)
 	}
 	s.open()
+	if s.Config.VerifyListen != "" {
+		s.serveForwardAuth()
+	}
 	return s
 }
 
@@ -102,6 +106,7 @@ func (s *Site) open() {
 	}
 	s.Gatehouse = g
 	s.handler.Store(new(g.Handler(s.app(g))))
+	s.verify.Store(new(g.VerifyHandler()))
 }
 
 // Restart closes Gatehouse and opens it again at the same address, with Config as it is now.

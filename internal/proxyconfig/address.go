@@ -9,10 +9,11 @@ import (
 	"strings"
 )
 
-// address is where something listens. Host is empty for every interface.
+// address is where something listens. Host is empty for every interface. Only forward-auth can be at a Socket.
 type address struct {
-	Host string
-	Port uint16
+	Host   string
+	Port   uint16
+	Socket string
 }
 
 func (a address) String() string { return net.JoinHostPort(a.Host, strconv.Itoa(int(a.Port))) }
@@ -24,7 +25,7 @@ func (a address) IsIP() bool { return net.ParseIP(a.Host) != nil }
 func parseAddress(source, text string) (address, error) {
 	host, portText, splitErr := net.SplitHostPort(strings.TrimSuffix(strings.TrimPrefix(text, "http://"), "/"))
 	port, portErr := strconv.ParseUint(portText, 10, 16)
-	a := address{strings.ToLower(host), uint16(port)}
+	a := address{Host: strings.ToLower(host), Port: uint16(port)}
 	if splitErr != nil || portErr != nil || port == 0 || (a.Host != "" && !a.IsIP() && !isName(a.Host)) {
 		return a, fmt.Errorf("%s: %q is not a host and port for plain HTTP; write it like 127.0.0.1:3000", source, text)
 	}

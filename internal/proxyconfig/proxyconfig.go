@@ -20,6 +20,8 @@ type Options struct {
 	Apps []string
 	// Gatehouse is the address at which the proxy reaches Gatehouse.
 	Gatehouse string
+	// Verify is the address, or unix:/path, at which it reaches verify_listen.
+	Verify string
 	// Listen is the proxy's own address.
 	Listen string
 	// Hosts are served besides those of the settings. "*" is any host.

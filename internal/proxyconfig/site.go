@@ -71,7 +71,7 @@ func newSite(proxy string, s *config.Settings, o Options) (*site, error) {
 	if s.SecurityHeaders {
 		st.SecurityHeaders = gate.SecurityHeaders(public.Scheme == "https")
 	}
-	return st, errors.Join(st.findAddresses(o), st.findHosts(o), st.findApps(o), st.findCertificate(proxy, o), st.checkNames())
+	return st, errors.Join(st.findAddresses(o), st.findVerifyAddress(proxy, o), st.findHosts(o), st.findApps(o), st.findCertificate(proxy, o), st.checkNames())
 }
 
 func (st *site) findAddresses(o Options) error {
@@ -81,19 +81,42 @@ func (st *site) findAddresses(o Options) error {
 	} else {
 		st.Gatehouse, gatehouseErr = parseTarget("listen", st.settings.Listen)
 	}
-	st.Verify = st.Gatehouse
 
 	switch {
 	case o.Listen != "":
 		st.Listen, listenErr = parseAddress("--listen", o.Listen)
 	case st.public.Hostname() == "::1":
-		st.Listen = address{"::1", portOf(st.public)}
+		st.Listen = address{Host: "::1", Port: portOf(st.public)}
 	case config.IsLoopbackHost(st.public.Host):
-		st.Listen = address{loopback, portOf(st.public)}
+		st.Listen = address{Host: loopback, Port: portOf(st.public)}
 	default:
 		st.Listen = address{Port: portOf(st.public)}
 	}
 	return errors.Join(gatehouseErr, listenErr)
+}
+
+// findVerifyAddress comes after findAddresses.
+func (st *site) findVerifyAddress(proxy string, o Options) (err error) {
+	source, text := "verify_listen", st.settings.VerifyListen
+	if o.Verify != "" {
+		source, text = "--verify", o.Verify
+	}
+	switch file, isSocket := strings.CutPrefix(text, config.SchemeUnix+":"); {
+	case text == "":
+		st.Verify = st.Gatehouse
+	case st.settings.VerifyListen == "":
+		return errors.New("--verify: is where the proxy reaches verify_listen, which is not set; set that, or leave the flag out")
+	case isSocket && proxy == "traefik":
+		return fmt.Errorf("%s: Traefik cannot ask at a unix socket; give verify_listen an address, such as 127.0.0.1:8421", source)
+	case isSocket && !matches(`/[\w./@+-]+`, file):
+		return fmt.Errorf(`%s: %q cannot go into a proxy's settings; give a whole path of only letters, digits and "./@+-_"`, source, file)
+	case isSocket:
+		st.Verify.Socket = file
+	default:
+		st.Verify, err = parseAddress(source, text)
+		st.Verify.Host = cmp.Or(st.Verify.Host, st.Gatehouse.Host) // Every interface includes that one.
+	}
+	return err
 }
 
 func portOf(origin *url.URL) uint16 {

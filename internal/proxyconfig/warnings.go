@@ -37,7 +37,12 @@ func (st *site) warnings(proxy string, o Options) []config.Warning {
 func (st *site) warnOfAddresses(w *warnings) {
 	s := st.settings
 	peer, _ := netip.ParseAddr(strings.Replace(st.Verify.Host, "localhost", loopback, 1))
+	if st.Verify.Socket != "" {
+		w.add("verify_listen", "is a socket that only its owner and its group can use; put the proxy's user in that group")
+	}
 	switch {
+	case len(s.Proxies) == 0 && st.Verify.Socket != "":
+		w.add("trusted_proxies", "is not set, so sign-in will take every client for the proxy, and limit them as one; list the proxy's address, such as 127.0.0.1")
 	case len(s.Proxies) == 0:
 		w.add("trusted_proxies", "is not set, so Gatehouse will refuse every request; list the proxy's address, such as 127.0.0.1")
 	case peer.IsLoopback() && !slices.ContainsFunc(s.Proxies, func(p netip.Prefix) bool { return p.Contains(peer) || p.Addr().IsLoopback() }):

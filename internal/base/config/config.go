@@ -30,6 +30,9 @@ type Config struct {
 	TLS            TLS    `yaml:"tls"`
 	// HTTPListen is where the binary redirects plain HTTP to HTTPS, or "off". With TLS.ACME, the default is port 80.
 	HTTPListen string `yaml:"http_listen"`
+	// VerifyListen is an address, or unix:/path, where the binary serves forward-auth alone. Listen then no longer does.
+	// In the library, it moves forward-auth from Gatehouse.Handler to Gatehouse.VerifyHandler.
+	VerifyListen string `yaml:"verify_listen"`
 	// OpsListen is where the binary serves metrics and profiles. In the library, it turns on Gatehouse.Metrics.
 	OpsListen string `yaml:"ops_listen"`
 	// DrainDelay is how long the binary goes on serving after SIGTERM, while its health check fails.

@@ -73,7 +73,7 @@ func Load(src Source) (*Loaded, error) {
 }
 
 func protectsNothing(s *Settings) bool {
-	return !s.hasUpstream() && len(s.Proxies) == 0 && !s.UsesSSO() && !s.UsesSupabase()
+	return !s.hasUpstream() && !s.hasProxy() && !s.UsesSSO() && !s.UsesSupabase()
 }
 
 // loader builds a Config: first from the file, then from the other sources, the highest-ranked first.

@@ -24,6 +24,7 @@ var guesses = []struct{ key, words string }{
 	{"allowed_origins", "cors origins cors_origins"},
 	{"trusted_proxies", "proxies trust_proxy trusted_ips"},
 	{"ops_listen", "metrics prometheus metrics_port metrics_address"},
+	{"verify_listen", "forward_auth forward_auth_listen auth_request ext_authz verify"},
 	{"admin_mfa", "mfa 2fa require_mfa"},
 	{"smtp", "mail email mailer"},
 	{"smtp.url", "smtp_host smtp_port smtp_server smtp_user smtp_username smtp_password"},

@@ -42,15 +42,41 @@ func (r resolver) resolveOpsAddress() {
 	}
 }
 
+// resolveVerifyAddress comes after the other addresses, which it must not take.
+func (r resolver) resolveVerifyAddress() {
+	switch file, isSocket := strings.CutPrefix(r.VerifyListen, SchemeUnix+":"); {
+	case isSocket:
+		r.normalize("verify_listen", &r.VerifyListen, func(string) (string, error) { return parseSocket(file) })
+	case strings.HasPrefix(r.VerifyListen, "/"):
+		r.fault("verify_listen", "is a path; for a socket, write unix: before it")
+	case r.VerifyListen != "":
+		r.checkSecondAddress("verify_listen", r.VerifyListen, "8421")
+	}
+}
+
+// VerifySocket returns the path of verify_listen's unix socket, or "" if it is none.
+func (s *Settings) VerifySocket() string {
+	if file, isSocket := strings.CutPrefix(s.VerifyListen, SchemeUnix+":"); isSocket {
+		return file
+	}
+	return ""
+}
+
 // checkSecondAddress checks an address that is served besides listen.
 func (r resolver) checkSecondAddress(key, address, usualPort string) {
 	host, port, ok := splitListen(address)
-	mainHost, mainPort, _ := splitListen(r.Listen)
-	switch {
-	case !ok:
+	if !ok {
 		r.fault(key, "is not a host and port; write it like 127.0.0.1:%s", cmp.Or(barePort(address), usualPort))
-	case port == mainPort && port != "0" && (host == mainHost || host == "" || mainHost == ""):
-		r.fault(key, "is an address that listen takes already; choose another port")
+		return
+	}
+	for _, earlier := range []struct{ key, address string }{{"listen", r.Listen}, {"ops_listen", r.OpsListen}, {"http_listen", r.HTTPListen}} {
+		if earlier.key == key {
+			return
+		}
+		if itsHost, itsPort, _ := splitListen(earlier.address); port == itsPort && port != "0" && (host == itsHost || host == "" || itsHost == "") {
+			r.fault(key, "is an address that %s takes already; choose another port", earlier.key)
+			return
+		}
 	}
 }
 

@@ -60,6 +60,7 @@ func resolve(c Config, report *report) (*Settings, error) {
 	r.resolveRoutes()
 	r.resolveHosts()
 	r.resolveTLS()
+	r.resolveVerifyAddress()
 	r.resolveDelegation()
 	r.resolveWebhooks()
 	r.resolveRuntime()

@@ -22,7 +22,9 @@ func (s *Settings) Upstreams() (list []string) {
 }
 
 // GuardsAnApp reports whether there is an upstream, a proxy that may ask for forward-auth, or a Go app around the library.
-func (s *Settings) GuardsAnApp() bool { return s.hasUpstream() || len(s.Proxies) > 0 || s.Listen == "" }
+func (s *Settings) GuardsAnApp() bool { return s.hasUpstream() || s.hasProxy() || s.Listen == "" }
+
+func (s *Settings) hasProxy() bool { return len(s.Proxies) > 0 || s.VerifyListen != "" }
 
 // NeedsPublicURL reports whether there is none, or only one that follows listen and that no other machine can open.
 func (s *Settings) NeedsPublicURL() bool {

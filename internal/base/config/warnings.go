@@ -33,6 +33,9 @@ func (s *Settings) Warnings() (list []Warning) {
 	if slices.Contains(slices.Collect(maps.Values(s.Headers)), "username") && !s.UsesSSO() && s.buttonsWithUsernames() > 1 {
 		warn("headers", "takes no username from providers, since several of them could give the same one to different people; the app gets the email instead")
 	}
+	if s.VerifyListen != "" && s.VerifySocket() == "" && len(s.Proxies) == 0 {
+		warn("verify_listen", "refuses every request, since trusted_proxies is not set; list the proxy's address, such as 127.0.0.1")
+	}
 	list = append(list, s.upstreamWarnings()...)
 	hasPrice := slices.ContainsFunc(s.Plans, func(p Plan) bool { return p.StripePriceID != "" })
 	if s.Stripe.SecretKey == "" && (s.Stripe != Stripe{} || hasPrice) {

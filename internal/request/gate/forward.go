@@ -2,7 +2,6 @@ package gate
 
 import (
 	"encoding/json"
-	"maps"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -52,6 +51,23 @@ func AllowHeaders(s *config.Settings) []string {
 	return append(names, hostTenantHeader, AssertionHeader)
 }
 
+var (
+	errAskAtVerifyListen = identity.ErrNotFound.Saying("Forward-auth is served at verify_listen, and not here.")
+	errOnlyForwardAuth   = identity.ErrNotFound.Saying("verify_listen serves the paths of forward-auth alone. Send every other request to listen.")
+)
+
+// serveForwardAuth is serve for verify_listen.
+func (g *Gate) serveForwardAuth(w http.ResponseWriter, r *http.Request) {
+	path := rawPath(r.URL)
+	v := g.newVisit(w, r, path, false)
+	v.forwarded = true
+	// A peer at the socket has no address. The file's permissions say who may be one.
+	v.readPeer(!v.addr.IsValid() && g.settings.VerifySocket() != "")
+	if route, own := g.ownRoute(path); !own || !g.forwardAuth(v, route) {
+		v.Refuse(errOnlyForwardAuth)
+	}
+}
+
 // forwardAuth answers a forward-auth call, and reports false if route is not one.
 func (g *Gate) forwardAuth(v *Visit, route string) bool {
 	askedAt := route
@@ -89,14 +105,17 @@ func (g *Gate) forwardAuth(v *Visit, route string) bool {
 	return true
 }
 
+// headerAdder is a ResponseWriter that takes a header without its map, as the server of verify_listen does.
+type headerAdder interface{ AddHeader(name, value string) }
+
 // allowForwarded answers yes, unless the identity cannot be told or the quota is spent.
 func (v *Visit) allowForwarded(askedAt string) error {
 	h := v.W.Header()
-	if err := v.eachIdentityHeader(func(name, value string) { h[name] = v.headerValue(value) }); err != nil {
-		return err
+	set := func(name, value string) { h[name] = v.headerValue(value) }
+	if w, ok := v.W.(headerAdder); ok {
+		set = w.AddHeader
 	}
-	if err := v.reserve(v.needs.Meters); err != nil {
-		maps.DeleteFunc(h, func(name string, _ []string) bool { return v.gate.IsIdentityHeader(name) }) // The client will see these.
+	if err := v.commit(set); err != nil {
 		return err
 	}
 	h["Cache-Control"] = noStore

@@ -28,6 +28,11 @@ func (f *Front) Handler(app http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { f.current.Load().serve(w, r, app) })
 }
 
+// VerifyHandler serves forward-auth alone, for verify_listen. It keeps nothing of a request or its reply once it has returned.
+func (f *Front) VerifyHandler() http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { f.current.Load().serveForwardAuth(w, r) })
+}
+
 // Require guards one handler. Inside Handler it adds to the decision that was made there; alone, it is the whole gate.
 func (f *Front) Require(rule policy.Rule, next http.Handler) http.Handler {
 	lone := &loneRule{rule: rule}

@@ -74,7 +74,9 @@ func New(
 	g.proxy = g.newProxy()
 	g.largeOfStrangers, g.largeOfUsers, g.largeToolCalls = room.New(largeRequests), room.New(largeRequests), room.New(largeRequests)
 	g.own.HandleFunc("/", g.noRoute)
-	g.routes = forwardAuthRoutes()
+	if s.VerifyListen == "" {
+		g.routes = forwardAuthRoutes()
+	}
 	g.Add(longLinkRoute())
 	return g
 }
@@ -84,8 +86,10 @@ func (g *Gate) serve(w http.ResponseWriter, r *http.Request, app http.Handler) {
 	path := rawPath(r.URL)
 	route, own := g.ownRoute(path)
 	v := g.read(w, r, path, !own)
-	switch {
-	case own && strings.HasPrefix(route, VerifyPath) && g.forwardAuth(v, route):
+	switch isQuestion := own && strings.HasPrefix(route, VerifyPath); {
+	case isQuestion && g.settings.VerifyListen != "":
+		v.Refuse(errAskAtVerifyListen)
+	case isQuestion && g.forwardAuth(v, route):
 	case v.isPreflight():
 		v.answerPreflight()
 	case own:

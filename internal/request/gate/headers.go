@@ -55,8 +55,9 @@ func identityHeaders(s *config.Settings) []identityHeader {
 	return list
 }
 
-// eachIdentityHeader calls set for every identity header, with "" where there is no value.
-func (v *Visit) eachIdentityHeader(set func(name, value string)) error {
+// commit is the last step of an allow. It spends the visit's meters, and calls set for every identity header, with ""
+// where there is no value. After an error it has spent nothing, and set nothing.
+func (v *Visit) commit(set func(name, value string)) error {
 	hostTenant, err := v.hostTenant()
 	if err != nil {
 		return err
@@ -66,6 +67,9 @@ func (v *Visit) eachIdentityHeader(set func(name, value string)) error {
 		if assertion, err = v.gate.authn.Assertion(v.principal, v.host); err != nil {
 			return err
 		}
+	}
+	if err := v.reserve(v.needs.Meters); err != nil {
+		return err
 	}
 	set(AssertionHeader, assertion)
 	set(hostTenantHeader, hostTenant)
@@ -147,11 +151,7 @@ func (v *Visit) pass(app http.Handler) {
 	if values := v.R.Header["Authorization"]; values != nil && !v.withholdsAuthorization() {
 		h["Authorization"] = values
 	}
-	err := v.eachIdentityHeader(set)
-	if err == nil {
-		err = v.reserve(v.needs.Meters)
-	}
-	if err != nil {
+	if err := v.commit(set); err != nil {
 		v.Refuse(err)
 		return
 	}

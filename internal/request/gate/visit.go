@@ -81,8 +81,14 @@ type (
 
 // read begins a visit. forApp says whether it may end in pass.
 func (g *Gate) read(w http.ResponseWriter, r *http.Request, path string, forApp bool) *Visit {
+	v := g.newVisit(w, r, path, forApp)
+	v.readPeer(false)
+	return v
+}
+
+func (g *Gate) newVisit(w http.ResponseWriter, r *http.Request, path string, forApp bool) *Visit {
 	v := &Visit{
-		Context: r.Context(), W: w, R: r, gate: g, route: appRoute,
+		Context: r.Context(), W: w, R: r, gate: g, route: appRoute, addr: parseAddr(r.RemoteAddr),
 		method: r.Method, scheme: "http", host: r.Host, path: path, query: r.URL.RawQuery,
 	}
 	if r.TLS != nil {
@@ -103,14 +109,16 @@ func (g *Gate) read(w http.ResponseWriter, r *http.Request, path string, forApp 
 			v.copyHeader(name, values)
 		}
 	}
+	return v
+}
 
-	v.addr = parseAddr(r.RemoteAddr)
-	if v.viaTrustedProxy = g.trusts(v.addr); v.viaTrustedProxy {
+// readPeer takes the peer's word about the client if the peer is in trusted_proxies, or is known to be the proxy.
+func (v *Visit) readPeer(isProxy bool) {
+	if v.viaTrustedProxy = isProxy || v.gate.trusts(v.addr); v.viaTrustedProxy {
 		v.readForwarded()
 	} else if v.header("X-Forwarded-For") != "" {
-		g.warnOnce("ignoring X-Forwarded-For from a peer that is not in trusted_proxies; if it is your proxy, add it there", "peer", v.addr)
+		v.gate.warnOnce("ignoring X-Forwarded-For from a peer that is not in trusted_proxies; if it is your proxy, add it there", "peer", v.addr)
 	}
-	return v
 }
 
 // rawPath returns the path as the client wrote it. EscapedPath alone would re-encode some.
