@@ -97,6 +97,9 @@ func (p place) wantRowsInEveryTable(t *testing.T) {
 		if table == "unfinished_imports" {
 			continue // It has a row only while an import runs, or for minutes after one has died.
 		}
+		if table == "provider_checks" {
+			continue // A row lasts for sso.revalidate, and losing one costs a question to the provider.
+		}
 		var rows int
 		if check(t, db.QueryRowContext(t.Context(), "SELECT count(*) FROM "+table).Scan(&rows)); rows == 0 {
 			t.Errorf("the table %s is empty, so nothing would notice a release that loses its rows; fill it in fill_test.go", table)

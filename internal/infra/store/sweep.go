@@ -66,6 +66,7 @@ func sweeps(now time.Time, keep Retention, oldestFailure int64) []sweep {
 		{"minted_tokens", "sid", "keep_until <= $1", now.UnixMilli()},
 		{"certificates", "id", "keep_until <= $1", now.UnixMilli()},
 		{"long_links", "id", "expires_at <= $1", now.UnixMilli()},
+		{"provider_checks", "id", "keep_until <= $1", now.UnixMilli()},
 		{"tallies", "id", "forget_at <= $1", now.UnixMilli()},
 		{"group_keys", "id", "replaced AND expires_at <= $1", now.UnixMilli()},
 		{"delegations", "id", "expires_at <= $1", now.AddDate(0, 0, -30).UnixMilli()},

@@ -26,6 +26,9 @@ const (
 
 // providerCheck records when the provider last confirmed a session, or one bearer token. It outlasts their cache entries.
 type providerCheck struct {
+	// id is the same in every replica.
+	id string
+
 	checkedAt, userCheckedAt, triedAt atomic.Int64
 	// refusedUntil refuses the tokens that expire by then.
 	refusedUntil atomic.Int64
@@ -46,8 +49,8 @@ type checker struct {
 // before the move to Keycloak is Gatehouse's own, but its user may be Keycloak's by now.
 func (a *Authenticator) checksUsers() bool { return a.settings.Method == config.MethodKeycloak }
 
-func (a *Authenticator) providerCheckOf(key string) *providerCheck {
-	c, _ := a.providerChecks.SetIfAbsent(key, new(providerCheck))
+func (a *Authenticator) providerCheckOf(id string) *providerCheck {
+	c, _ := a.providerChecks.SetIfAbsent(id, &providerCheck{id: id})
 	return c
 }
 
@@ -114,6 +117,11 @@ func (a *Authenticator) check(p *Principal, token string) {
 	case <-ctx.Done():
 		return
 	}
+	a.checkOnce(ctx, p, token, func() { a.askProvider(ctx, p, token) })
+}
+
+// askProvider records the provider's answer in p's providerCheck.
+func (a *Authenticator) askProvider(ctx context.Context, p *Principal, token string) {
 	began := a.settings.Now().UnixNano()
 	var err error
 	if p.Delegation != nil {
