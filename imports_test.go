@@ -63,8 +63,11 @@ func in(layer string, names ...string) (dirs []string) {
 // confined names the only packages that may import something.
 var confined = map[string][]string{
 	"database/sql": {"internal/infra/store"},
-	"os/exec":      {},
-	"os/signal":    {"cmd/gatehouse"},
+	// A program that uses the Go package does not link fasthttp.
+	"github.com/valyala/fasthttp":             {"internal/request/verifyserver"},
+	module + "/internal/request/verifyserver": {"cmd/gatehouse"},
+	"os/exec":   {},
+	"os/signal": {"cmd/gatehouse"},
 }
 
 func floorOf(dir string) int {

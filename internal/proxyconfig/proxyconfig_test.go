@@ -46,6 +46,10 @@ func TestAddressesAndHostsFollowTheSettings(t *testing.T) {
 		"listen [::1]:8080;":                    func(c *settings, _ *options) { c.PublicURL = "http://[::1]:8080" },
 		"gatehouse {\n    server 127.0.0.1:81;": func(c *settings, _ *options) { c.Listen = ":81" },
 		"verify {\n    server auth:81;":         func(_ *settings, o *options) { o.Gatehouse = "auth:81" },
+		"verify {\n    server 127.0.0.1:82;":    func(c *settings, _ *options) { c.VerifyListen = "127.0.0.1:82" },
+		"verify {\n    server auth:82;":         func(c *settings, o *options) { c.VerifyListen, o.Gatehouse = ":82", "auth:81" },
+		"verify {\n    server unix:/run/a;":     func(c *settings, _ *options) { c.VerifyListen = "unix:/run/a" },
+		"verify {\n    server unix:/mnt/a;":     func(c *settings, o *options) { c.VerifyListen, o.Verify = "unix:/run/a", "unix:/mnt/a" },
 		"app {\n    server 10.0.0.1:5000;":      func(c *settings, _ *options) { c.Upstream = "http://10.0.0.1:5000" },
 		"app-1 {\n    server 10.0.0.2:5000;": func(c *settings, _ *options) {
 			c.Routes = []policy.Rule{{Match: "blog.example.com/", Public: true, Upstream: "http://10.0.0.2:5000"}}
@@ -78,6 +82,9 @@ func TestWhatWillNotWorkIsWarnedOf(t *testing.T) {
 		{"nginx", "trusted_proxies", func(c *settings, _ *options) { c.TrustedProxies = nil }},
 		{"nginx", "trusted_proxies", func(c *settings, _ *options) { c.TrustedProxies = []string{"10.0.0.0/8"} }},
 		{"nginx", "", func(c *settings, o *options) { c.TrustedProxies, o.Gatehouse = []string{"10.0.0.0/8"}, "auth:80" }},
+		{"nginx", "", func(c *settings, _ *options) { c.VerifyListen = "127.0.0.1:8421" }},
+		{"nginx", "verify_listen", func(c *settings, _ *options) { c.VerifyListen = "unix:/run/a" }},
+		{"nginx", "verify_listen trusted_proxies", func(c *settings, _ *options) { c.VerifyListen, c.TrustedProxies = "unix:/run/a", nil }},
 		{"nginx", "public_url", func(c *settings, _ *options) { c.PublicURL = "" }},
 		{"nginx", "public_url", func(c *settings, o *options) { c.PublicURL, o.Listen = "https://app.example.com", ":80" }},
 		{"nginx", "public_url", func(_ *settings, o *options) { o.Cert, o.Key = "cert.pem", "key.pem" }},
@@ -114,11 +121,20 @@ func TestFlagsThatMakeNoSenseAreRefused(t *testing.T) {
 		`--gatehouse: "auth:0" is not`:         {Gatehouse: "auth:0"},
 		`--listen: ":65536" is not`:            {Listen: ":65536"},
 		`"a.example.com:80" is not a host`:     {Hosts: []string{"a.example.com:80"}},
+		"verify_listen, which is not set":      {Verify: "auth:8421"},
 		"give both or neither":                 {Cert: "cert.pem"},
 	} {
 		if _, _, err := render("caddy", func(_ *settings, o *options) { *o = bad }); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%+v gives %v, want %q", bad, err, want)
 		}
+	}
+}
+
+func TestTraefikIsGivenNoSocket(t *testing.T) {
+	t.Parallel()
+	_, _, err := render("traefik", func(c *settings, _ *options) { c.VerifyListen = "unix:/run/a" })
+	if err == nil || !strings.Contains(err.Error(), "Traefik cannot ask at a unix socket") {
+		t.Errorf("got %v", err)
 	}
 }
 
@@ -133,6 +149,8 @@ var places = map[string]func(c *settings, o *options, text string){
 	"allowed_origins": func(c *settings, _ *options, text string) { c.AllowedOrigins = []string{"https://" + text} },
 	"listen":          func(c *settings, _ *options, text string) { c.Listen = "[fe80::1%" + text + "]:80" },
 	"upstream":        func(c *settings, _ *options, text string) { c.Upstream = "http://" + text + ":80" },
+	"verify_listen":   func(c *settings, _ *options, text string) { c.VerifyListen = "unix:/" + text },
+	"--verify":        func(c *settings, o *options, text string) { c.VerifyListen, o.Verify = ":81", text+":80" },
 	"--app":           func(_ *settings, o *options, text string) { o.Apps = []string{text + ":80"} },
 	"--gatehouse":     func(_ *settings, o *options, text string) { o.Gatehouse = text + ":80" },
 	"--listen":        func(_ *settings, o *options, text string) { o.Listen = text + ":80" },

@@ -119,10 +119,14 @@ var faultyFiles = map[string]string{
 	"supabase: {url: 'http://a', key: k, jwt_secret: short}":                                 "supabase.jwt_secret: is shorter than 16 characters; make one with `openssl rand -hex 32`",
 	"method: api-key\nstatic_api_key: 0123456789abcdef\nsupabase: {url: 'http://a', key: k}": "supabase.url: would be ignored, since method api-key takes no passwords; remove it, or set method to users or keycloak",
 
-	"ops_listen: 9420":           "ops_listen: is not a host and port; write it like 127.0.0.1:9420",
-	"ops_listen: localhost:8420": "ops_listen: is an address that listen takes already; choose another port",
-	"ops_listen: 0.0.0.0:8420":   "ops_listen: is an address that listen takes already; choose another port",
-	"redis_url: cache:6379":      "redis_url: is not a Redis URL; write redis://:password@host:6379/0 or rediss://…, and percent-encode the password",
+	"verify_listen: 8421":                           "verify_listen: is not a host and port; write it like 127.0.0.1:8421",
+	"verify_listen: /run/verify.sock":               "verify_listen: is a path; for a socket, write unix: before it",
+	"verify_listen: :8420":                          "verify_listen: is an address that listen takes already; choose another port",
+	"{ops_listen: ':9420', verify_listen: ':9420'}": "verify_listen: is an address that ops_listen takes already; choose another port",
+	"ops_listen: 9420":                              "ops_listen: is not a host and port; write it like 127.0.0.1:9420",
+	"ops_listen: localhost:8420":                    "ops_listen: is an address that listen takes already; choose another port",
+	"ops_listen: 0.0.0.0:8420":                      "ops_listen: is an address that listen takes already; choose another port",
+	"redis_url: cache:6379":                         "redis_url: is not a Redis URL; write redis://:password@host:6379/0 or rediss://…, and percent-encode the password",
 
 	"brand:\n  color: #1f6feb":              `brand.color: is not a colour; write it like "#1f6feb", in quotes`,
 	"brand: {color: '#fff'}":                `brand.color: is not a colour; write it like "#1f6feb", in quotes`,

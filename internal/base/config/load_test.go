@@ -149,6 +149,7 @@ func TestSignupIsOpenOnlyWhileNothingIsProtected(t *testing.T) {
 		{"closed", "upstream: http://app", ""},
 		{"closed", "routes: [{match: /, upstream: 'http://app'}]", ""},
 		{"closed", "trusted_proxies: [10.0.0.1]", ""},
+		{"closed", "verify_listen: unix:/run/verify.sock", ""},
 		{"closed", "sso: {url: 'http://kc', realm: r, client_id: c, client_secret: s}", ""},
 		{"closed", "supabase: {url: 'http://a', key: k}", ""},
 		{"allowlist", "signup: {allow: ['@a.test']}", ""},

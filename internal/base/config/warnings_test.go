@@ -36,6 +36,16 @@ sso:
 	}
 }
 
+func TestAVerifyListenThatNoOneMayAskIsWarnedOf(t *testing.T) {
+	for text, want := range map[string]string{
+		"verify_listen: 127.0.0.1:8421":                               "verify_listen",
+		"verify_listen: 127.0.0.1:8421\ntrusted_proxies: [127.0.0.1]": "",
+		"verify_listen: unix:/run/verify.sock":                        "",
+	} {
+		expect(t, want, warned(mustLoad(t, "public_url: https://example.com\n"+text)))
+	}
+}
+
 func TestWithoutStripesKeyPaymentsAreOff(t *testing.T) {
 	const references = "stripe:\n  secret_key: ${STRIPE_SECRET_KEY}\n  webhook_secret: ${STRIPE_WEBHOOK_SECRET:-}"
 	for _, text := range []string{"", references, `stripe: {secret_key: "", webhook_secret: whsec_a}`, "stripe:\n  secret_key:"} {

@@ -24,6 +24,8 @@ const maxGroupsText = 2 << 10
 type Principal struct {
 	identity.Identity
 	Text Text
+	// HeaderValues is where the gate keeps the identity headers that it has prepared.
+	HeaderValues atomic.Pointer[string]
 	// CSRF is the session's CSRF token, if the credential is a cookie.
 	CSRF string
 	// CookieHost is the one host at which that cookie works, or empty if it is not bound to one.

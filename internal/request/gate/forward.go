@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"golang.org/x/net/http/httpguts"
 
@@ -56,16 +57,22 @@ var (
 	errOnlyForwardAuth   = identity.ErrNotFound.Saying("verify_listen serves the paths of forward-auth alone. Send every other request to listen.")
 )
 
+// spareVisits are empty. Only forward-auth reuses a visit, since that gives it to no app, stream or goroutine.
+var spareVisits = sync.Pool{New: func() any { return new(Visit) }}
+
 // serveForwardAuth is serve for verify_listen.
 func (g *Gate) serveForwardAuth(w http.ResponseWriter, r *http.Request) {
 	path := rawPath(r.URL)
-	v := g.newVisit(w, r, path, false)
+	v := spareVisits.Get().(*Visit)
+	v.begin(g, w, r, path, false)
 	v.forwarded = true
 	// A peer at the socket has no address. The file's permissions say who may be one.
 	v.readPeer(!v.addr.IsValid() && g.settings.VerifySocket() != "")
 	if route, own := g.ownRoute(path); !own || !g.forwardAuth(v, route) {
 		v.Refuse(errOnlyForwardAuth)
 	}
+	*v = Visit{}
+	spareVisits.Put(v)
 }
 
 // forwardAuth answers a forward-auth call, and reports false if route is not one.

@@ -73,14 +73,31 @@ func (v *Visit) commit(set func(name, value string)) error {
 	}
 	set(AssertionHeader, assertion)
 	set(hostTenantHeader, hostTenant)
+	values := v.gate.headerValuesOf(v.principal)
 	for _, h := range v.gate.headers {
-		if v.principal == nil {
-			set(h.name, "")
-		} else {
-			set(h.name, h.value(v.principal))
-		}
+		var value string
+		value, values, _ = strings.Cut(values, "\n")
+		set(h.name, value)
 	}
 	return nil
+}
+
+// headerValuesOf returns the values of g.headers, one on each line. They are prepared at a principal's first request,
+// and lie side by side in memory. No reload changes which headers there are.
+func (g *Gate) headerValuesOf(p *authn.Principal) string {
+	if p == nil {
+		return ""
+	}
+	if prepared := p.HeaderValues.Load(); prepared != nil {
+		return *prepared
+	}
+	lines := make([]string, len(g.headers))
+	for i, h := range g.headers {
+		lines[i] = strings.ReplaceAll(h.value(p), "\n", " ") // No value can spill into the next.
+	}
+	values := strings.Join(lines, "\n")
+	p.HeaderValues.Store(&values)
+	return values
 }
 
 // IsIdentityHeader reports whether an app could take a header of this name for one of the gate's.

@@ -81,16 +81,16 @@ type (
 
 // read begins a visit. forApp says whether it may end in pass.
 func (g *Gate) read(w http.ResponseWriter, r *http.Request, path string, forApp bool) *Visit {
-	v := g.newVisit(w, r, path, forApp)
+	v := new(Visit)
+	v.begin(g, w, r, path, forApp)
 	v.readPeer(false)
 	return v
 }
 
-func (g *Gate) newVisit(w http.ResponseWriter, r *http.Request, path string, forApp bool) *Visit {
-	v := &Visit{
-		Context: r.Context(), W: w, R: r, gate: g, route: appRoute, addr: parseAddr(r.RemoteAddr),
-		method: r.Method, scheme: "http", host: r.Host, path: path, query: r.URL.RawQuery,
-	}
+// begin fills in an empty visit, but for what a proxy has to say.
+func (v *Visit) begin(g *Gate, w http.ResponseWriter, r *http.Request, path string, forApp bool) {
+	v.Context, v.W, v.R, v.gate, v.route, v.addr = r.Context(), w, r, g, appRoute, parseAddr(r.RemoteAddr)
+	v.method, v.scheme, v.host, v.path, v.query = r.Method, "http", r.Host, path, r.URL.RawQuery
 	if r.TLS != nil {
 		v.scheme = "https"
 	}
@@ -109,7 +109,6 @@ func (g *Gate) newVisit(w http.ResponseWriter, r *http.Request, path string, for
 			v.copyHeader(name, values)
 		}
 	}
-	return v
 }
 
 // readPeer takes the peer's word about the client if the peer is in trusted_proxies, or is known to be the proxy.
