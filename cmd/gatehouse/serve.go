@@ -96,7 +96,8 @@ func (c *serveCommand) Run(ctx context.Context, src *source) error {
 		stopForwardAuth = serveForwardAuth(verifyListener, drain.wrap(g.VerifyHandler()), cfg.Logger)
 	}
 	server.RegisterOnShutdown(g.EndStreams)
-	go tendMemory(ctx)
+	releaseMemory()
+	go releaseMemoryWhenQuiet(ctx)
 	go (&reloader{src: src, flags: flags, last: loaded, bound: cfg.Listen, asked: loaded.Config.Listen}).run(ctx, hangups, g)
 	announce(settings, loaded.Borrowed)
 	err = serve(ctx, server, limitLargeHeaders(listener), drain, settings)

@@ -7,9 +7,9 @@ import (
 	"github.com/gatehouse/gatehouse/internal/testenv"
 )
 
-func TestIdleMemoryIsUnder40MiB(t *testing.T) {
+func TestIdleMemoryIsUnder30MiB(t *testing.T) {
 	t.Parallel()
-	const limit, oneHash = 40, 19
+	const limit, oneHash = 30, 19
 	in := newInstall(t, "")
 	in.addUser("ada@example.com")
 	p := in.serve()

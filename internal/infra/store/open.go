@@ -39,7 +39,8 @@ func OpenSQLite(ctx context.Context, file string) (*DB, error) {
 		return nil, err
 	}
 	dsn := sqliteDSN(file)
-	reads, err := sql.Open("sqlite", dsn+"&_pragma=query_only(1)")
+	// A reader's cache is emptied after every write, and the system caches the file too. So 256 KiB is enough.
+	reads, err := sql.Open("sqlite", dsn+"&_pragma=query_only(1)&_pragma=cache_size(-256)")
 	if err != nil {
 		return nil, err
 	}
