@@ -21,7 +21,7 @@ fuzz:
 # About 35 minutes. make bench BENCH=Memory runs one part; docs/performance.md has the rest.
 bench:
 	scripts/install services peers
-	scripts/with-services go test ./bench -run - -bench '$(or $(BENCH),.)' -timeout 1h $(BENCHFLAGS)
+	GATEHOUSE_TEST_BENCH=1 scripts/with-services go test ./bench -run - -bench '$(or $(BENCH),.)' -timeout 90m $(BENCHFLAGS)
 
 lint:
 	scripts/lint

@@ -37,11 +37,17 @@ func newUsers(n int) []*identity.User {
 	return users
 }
 
-// populate makes a database of built-in accounts, a tenth of them signed in, and returns it with their Cookie headers.
+// populate makes a SQLite database of built-in accounts, a tenth of them signed in, and returns it with their Cookie headers.
 func populate(tb testing.TB, n int) (dataDir string, cookies []string) {
+	dataDir = tb.TempDir()
+	return dataDir, populateAt(tb, config.Config{DataDir: dataDir}, n)
+}
+
+func populateAt(tb testing.TB, database config.Config, n int) (cookies []string) {
 	ctx, cancel := context.WithTimeout(tb.Context(), 10*time.Minute)
 	defer cancel()
-	settings, err := config.Resolve(config.Config{DataDir: tb.TempDir(), SecretKey: rig.SecretKey, Logger: slog.New(slog.DiscardHandler)})
+	database.SecretKey, database.Logger = rig.SecretKey, slog.New(slog.DiscardHandler)
+	settings, err := config.Resolve(database)
 	check(tb, err)
 	c, err := core.Open(ctx, settings)
 	check(tb, err)
@@ -58,21 +64,21 @@ func populate(tb testing.TB, n int) (dataDir string, cookies []string) {
 		return err
 	}))
 	check(tb, c.DB.IndexUsers(ctx)) // The server would otherwise do this while it is being measured.
-	return settings.DataDir, cookies
+	return cookies
 }
 
 func BenchmarkAMillionUsers(b *testing.B) {
 	v := newVerdicts(b)
 	install := func(name string, users int) (*contender, *server) {
 		dataDir, cookies := populate(b, users)
-		s := startGatehouse(b, dataDir, 10, "GATEHOUSE_STATIC_API_KEY="+rig.StaticKey)
-		return steady(name, s, verify.cookie(cookies)), s
+		s, verifier := startVerifier(b, dataDir, 10, "GATEHOUSE_STATIC_API_KEY="+rig.StaticKey)
+		return steady(name, verifier, verify.cookie(cookies)), s
 	}
 	small, _ := install("100,000 users, 10,000 sessions", 100_000)
 	large, s := install("1,000,000 users, 100,000 sessions", 1_000_000)
 	race("Forward-auth", small, large)
-	v.atLeast("A million users against 100,000", large.against(small), 0.8)
-	v.atMost("A million users: peak MiB", large.peakMiB, 400)
+	v.atLeast(0.8, "A million users against 100,000", large.against(small)...)
+	v.atMost(400, "A million users: peak MiB", large.peakMiB)
 
 	fmt.Print("\n| An admin's list, at a million users | ms |\n|---|--:|\n")
 	for _, list := range []string{"users", "users?q=" + email(999_999), "audit", "groups"} {
@@ -108,8 +114,8 @@ func BenchmarkWrongPasswords(b *testing.B) {
 		return timed("flooded", traffic, math.MaxInt32), s
 	}}
 	race("Signed-in traffic", quiet, flooded)
-	v.atLeast("Signed-in traffic during a flood of wrong passwords", flooded.against(quiet), 0.4)
-	v.atMost("Wrong passwords: peak MiB", flooded.peakMiB, 200)
+	v.atLeast(0.4, "Signed-in traffic during a flood of wrong passwords", flooded.against(quiet)...)
+	v.atMost(200, "Wrong passwords: peak MiB", flooded.peakMiB)
 }
 
 func BenchmarkMemory(b *testing.B) {
@@ -117,7 +123,8 @@ func BenchmarkMemory(b *testing.B) {
 	dataDir, cookies := populate(b, 10_000)
 	s := startGatehouse(b, dataDir, 10, "GATEHOUSE_UPSTREAM="+startBare(b).URL)
 	s.With("Cookie", cookies[0]).Get("/").Want(200)
-	idle := s.residentMiB()
+	idle, private := s.residentMiB(), s.privateMiB()
+	s.forgetPeak()
 	upload, err := http.NewRequestWithContext(b.Context(), http.MethodPut, s.URL+"/upload", io.LimitReader(zeros{}, 1<<30))
 	check(b, err)
 	upload.Header = http.Header{"Cookie": {cookies[0]}, "Sec-Fetch-Site": {"same-origin"}}
@@ -127,8 +134,9 @@ func BenchmarkMemory(b *testing.B) {
 	if body, _ := io.ReadAll(res.Body); string(body) != email(0) {
 		b.Fatalf("the upload got %d %s", res.StatusCode, body)
 	}
-	v.atMost("Idle, MiB", idle, 40)
-	v.atMost("A 1 GiB upload adds, MiB", s.peakMiB()-idle, 10)
+	v.atMost(30, "Idle, MiB", idle)
+	v.note("Of that, private MiB", private)
+	v.atMost(10, "A 1 GiB upload adds, MiB", s.peakMiB()-idle)
 }
 
 type zeros struct{}

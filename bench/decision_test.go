@@ -67,8 +67,8 @@ func BenchmarkDecision(b *testing.B) {
 	fmt.Print("\n| In the middleware | µs |\n|---|--:|\n")
 	for i, name := range names {
 		if fmt.Printf("| %s | %.1f |\n", name, median(micros[i])); i > 0 {
-			v.atMost(name+", against RS256", median(ratios[i]), 0.1)
-			v.atMost(name+", allocations", testing.AllocsPerRun(1000, works[i]), 4)
+			v.atMost(0.1, name+", against RS256", ratios[i]...)
+			v.atMost(4, name+", allocations", testing.AllocsPerRun(1000, works[i]))
 		}
 	}
 }

@@ -112,7 +112,10 @@ func readReply(conn net.Conn, room []byte) (status int, reply []byte, err error)
 			return 0, reply, err
 		}
 		if header, _, complete := bytes.Cut(reply, []byte("\r\n\r\n")); complete {
-			_, rest, _ := bytes.Cut(header, []byte("Content-Length: "))
+			_, rest, found := bytes.Cut(header, []byte("Content-Length: "))
+			if !found {
+				_, rest, _ = bytes.Cut(header, []byte("content-length: ")) // Keycloak's spelling.
+			}
 			digits, _, _ := bytes.Cut(rest, []byte("\r"))
 			length, err := strconv.Atoi(string(digits))
 			if err != nil {

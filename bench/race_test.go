@@ -33,12 +33,15 @@ type contender struct {
 }
 
 // steady is a contender whose credentials are known. Before each round, untimed, the server sees them all once, and
-// is then loaded for a round's length: one that has stood idle must first get its memory back from the system.
+// is then loaded for a round's length: one that has stood idle must first get its memory back from the system. The
+// revalidations that this starts end first, or Keycloak's work on the same cores would be timed too.
 func steady(name string, s *server, calls []call) *contender {
 	l := &load{server: s, calls: calls}
 	return &contender{name: name, round: func() (sample, *server) {
 		_, err := l.once()
-		check(s.tb, err)
+		if check(s.tb, err); s.ops != "" {
+			s.providerCalls()
+		}
 		_, err = l.run(*roundTime, math.MaxInt32)
 		check(s.tb, err)
 		return timed(name, l, math.MaxInt32), s
@@ -74,7 +77,7 @@ func race(title string, contenders ...*contender) {
 	fmt.Printf("\n| %s | Requests/s | p99, ms | CPU, µs a request | Peak MiB |\n|---|--:|--:|--:|--:|\n", title)
 	for _, c := range contenders {
 		m := c.median()
-		fmt.Printf("| %s | %.0f | %.1f | %d | %.0f |\n", c.name, m.rate, m.p99.Seconds()*1000, m.cpu.Microseconds(), c.peakMiB)
+		fmt.Printf("| %s | %.0f | %.1f | %.1f | %.0f |\n", c.name, m.rate, m.p99.Seconds()*1e3, m.cpu.Seconds()*1e6, c.peakMiB)
 	}
 }
 
@@ -82,39 +85,45 @@ func (c *contender) median() sample {
 	return slices.SortedFunc(slices.Values(c.samples), func(a, b sample) int { return cmp.Compare(a.rate, b.rate) })[len(c.samples)/2]
 }
 
-// against returns the median, over the rounds, of c's rate as a multiple of the best of the others.
-func (c *contender) against(others ...*contender) float64 {
+// against returns c's rate as a multiple of the best of the others', round by round.
+func (c *contender) against(others ...*contender) []float64 {
 	best := slices.MaxFunc(others, func(a, b *contender) int { return cmp.Compare(a.median().rate, b.median().rate) })
 	ratios := make([]float64, len(c.samples))
 	for i, s := range c.samples {
 		ratios[i] = s.rate / best.samples[i].rate
 	}
-	return median(ratios)
+	return ratios
 }
 
 func median[T cmp.Ordered](values []T) T { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
 // verdicts prints figures beside their targets when the benchmark ends. A miss is reported, and fails nothing.
+// A figure is the median of its values, of which there is one for each round, or one in all.
 type verdicts struct{ lines string }
 
 func newVerdicts(tb testing.TB) *verdicts {
 	v := new(verdicts)
-	tb.Cleanup(func() { fmt.Printf("\n| Figure | Measured | Target |\n|---|--:|---|\n%s\n", v.lines) })
+	tb.Cleanup(func() { fmt.Printf("\n| Figure | Measured | Range | Target |\n|---|--:|--:|---|\n%s\n", v.lines) })
 	return v
 }
 
-func (v *verdicts) atLeast(what string, got, target float64) {
-	v.add(what, got, "at least", target, got >= target)
+func (v *verdicts) atLeast(target float64, what string, values ...float64) {
+	v.add(what, values, fmt.Sprint("at least ", target), median(values) >= target)
 }
 
-func (v *verdicts) atMost(what string, got, target float64) {
-	v.add(what, got, "at most", target, got <= target)
+func (v *verdicts) atMost(target float64, what string, values ...float64) {
+	v.add(what, values, fmt.Sprint("at most ", target), median(values) <= target)
 }
 
-func (v *verdicts) note(what string, got float64) {
-	v.lines += fmt.Sprintf("| %s | %.3g | |\n", what, got)
-}
+func (v *verdicts) note(what string, values ...float64) { v.add(what, values, "", true) }
 
-func (v *verdicts) add(what string, got float64, bound string, target float64, met bool) {
-	v.lines += fmt.Sprintf("| %s | %.3g | %s %g%s |\n", what, got, bound, target, map[bool]string{false: ": **missed**"}[met])
+func (v *verdicts) add(what string, values []float64, target string, met bool) {
+	var spread string
+	if len(values) > 1 {
+		spread = fmt.Sprintf("%.3g to %.3g", slices.Min(values), slices.Max(values))
+	}
+	if !met {
+		target += ": **missed**"
+	}
+	v.lines += fmt.Sprintf("| %s | %.3g | %s | %s |\n", what, median(values), spread, target)
 }

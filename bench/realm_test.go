@@ -8,7 +8,6 @@ import (
 	"crypto/x509"
 	"encoding/base64"
 	"fmt"
-	"net/url"
 	"os/exec"
 	"runtime"
 	"strings"
@@ -44,8 +43,8 @@ func address(user int) string {
 	return fmt.Sprintf("10.%d.%d.%d", byte(user>>16), byte(user>>8), byte(user))
 }
 
-func newRealm(tb testing.TB, app string) *realm {
-	r := &realm{tb: tb, sso: rig.SSO(tb), dataDir: tb.TempDir(), app: app, tokens: make([]string, realmUsers)}
+func newRealm(tb testing.TB, app string, users int) *realm {
+	r := &realm{tb: tb, sso: rig.SSO(tb), dataDir: tb.TempDir(), app: app, tokens: make([]string, users)}
 	r.Realm = rig.ImportRealm(tb, gatehouse.Config{PublicURL: publicURL, SecretKey: rig.SecretKey, SSO: r.sso}, func(realm rig.JSON) {
 		realm["accessTokenLifespan"] = 7200
 		realm["clients"].([]any)[0].(rig.JSON)["redirectUris"] = []string{publicURL + "/*"}
@@ -61,13 +60,22 @@ func newRealm(tb testing.TB, app string) *realm {
 	}, nil) != 201 {
 		tb.Fatal("Keycloak refused the key")
 	}
-	each(realmUsers, func(i int) { r.CreateUser(tb, testenv.User{Email: email(i), Password: rig.Password}) })
+	each(users, func(i int) {
+		r.CreateUser(tb, testenv.User{Email: email(i), Password: rig.Password})
+		r.tokens[i] = r.AccessToken(tb, r.sso.ClientID, r.sso.ClientSecret, email(i), rig.Password)
+	})
 	return r
 }
 
-func (r *realm) gatehouse(rules int) *server {
-	return startGatehouse(r.tb, r.dataDir, rules, "GATEHOUSE_UPSTREAM="+r.app, "GATEHOUSE_SSO_URL="+r.sso.URL, "GATEHOUSE_SSO_REALM="+r.sso.Realm,
-		"GATEHOUSE_SSO_CLIENT_ID="+r.sso.ClientID, "GATEHOUSE_SSO_CLIENT_SECRET="+r.sso.ClientSecret)
+func (r *realm) env() []string {
+	return []string{
+		"GATEHOUSE_UPSTREAM=" + r.app, "GATEHOUSE_SSO_URL=" + r.sso.URL, "GATEHOUSE_SSO_REALM=" + r.sso.Realm,
+		"GATEHOUSE_SSO_CLIENT_ID=" + r.sso.ClientID, "GATEHOUSE_SSO_CLIENT_SECRET=" + r.sso.ClientSecret,
+	}
+}
+
+func (r *realm) gatehouse(rules int, env ...string) (listen, verifyListen *server) {
+	return startVerifier(r.tb, r.dataDir, rules, append(r.env(), env...)...)
 }
 
 // oauth2Proxy logs no requests, and is otherwise as its manual has it for Keycloak.
@@ -102,11 +110,6 @@ func (r *realm) signIn(first *server, others ...*server) map[*server][]string {
 			back := strings.TrimPrefix(answer.Want(302).Header.Get("Location"), publicURL)
 			cookies[s][i] = cookiesOf(visitor.With("Cookie", cookiesOf(begun)).Get(back).Want(302))
 		}
-		_, grant := r.Token(r.tb, url.Values{
-			"grant_type": {"password"}, "scope": {"openid"}, "client_id": {r.sso.ClientID}, "client_secret": {r.sso.ClientSecret},
-			"username": {email(i)}, "password": {rig.Password},
-		})
-		r.tokens[i] = grant["access_token"].(string)
 	})
 	return cookies
 }

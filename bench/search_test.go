@@ -105,7 +105,7 @@ func benchmarkSearch(b *testing.B, databaseURL string) {
 			slowest = max(slowest, api, page)
 		}
 	}
-	v.atMost("The slowest search of three characters or more, ms", slowest, 100)
+	v.atMost(100, "The slowest search of three characters or more, ms", slowest)
 }
 
 func millis(do func()) float64 {

@@ -165,7 +165,7 @@ func TestVerifyListenGivesTheVeryAnswersOfNetHTTP(t *testing.T) {
 	tw, statuses := startTwins(t), map[int]int{}
 	for _, head := range tableQuestions() {
 		want, got := tw.ask(t, head)
-		if statuses[got.status]++; got != want {
+		if statuses[got.status]++; got != want || !got.isGatehouses() {
 			t.Fatalf("%.300q\nnet/http:      %v\nverify_listen: %v", head, want, got)
 		}
 	}
