@@ -18,7 +18,7 @@ race:
 fuzz:
 	scripts/fuzz
 
-# About 35 minutes. make bench BENCH=Memory runs one part; docs/performance.md has the rest.
+# About 30 minutes. make bench BENCH=Memory runs one part; docs/performance.md has the rest.
 bench:
 	scripts/install services peers
 	GATEHOUSE_TEST_BENCH=1 scripts/with-services go test ./bench -run - -bench '$(or $(BENCH),.)' -timeout 90m $(BENCHFLAGS)

@@ -72,10 +72,7 @@ func callsToProvider(tb testing.TB, loads []*load) float64 {
 func BenchmarkSignIns(b *testing.B) {
 	const users = 100
 	v, keycloak := newVerdicts(b), testenv.Keycloak(b)
-	pid, err := strconv.Atoi(os.Getenv("GATEHOUSE_TEST_KEYCLOAK_PID"))
-	if err != nil {
-		b.Fatal(`this needs the Keycloak that "make bench" starts`)
-	}
+	java := keycloakProcess(b, config.HostOf(keycloak.URL))
 	name := testenv.RealmName(b)
 	realm := keycloak.ImportRealm(b, fmt.Appendf(nil,
 		`{"realm": %q, "enabled": true, "clients": [{"clientId": "app", "publicClient": true, "directAccessGrantsEnabled": true}]}`, name))
@@ -93,9 +90,23 @@ func BenchmarkSignIns(b *testing.B) {
 	check(b, site.Gatehouse.Close())
 
 	ours := steady("Gatehouse", startGatehouse(b, site.Config.DataDir, 10), ourCalls)
-	theirs := steady("Keycloak", &server{tb: b, addr: config.HostOf(keycloak.URL), pid: pid}, theirCalls)
+	theirs := steady("Keycloak", java, theirCalls)
 	race("Password sign-ins", ours, theirs)
 	v.atLeast(2, "Password sign-ins: against Keycloak", ours.against(theirs)...)
+}
+
+// keycloakProcess finds Java. Keycloak's start script either becomes it, or stays on as its parent.
+func keycloakProcess(tb testing.TB, addr string) *server {
+	pid, err := strconv.Atoi(os.Getenv("GATEHOUSE_TEST_KEYCLOAK_PID"))
+	if err != nil {
+		tb.Fatal(`this needs the Keycloak that "make bench" starts`)
+	}
+	s := &server{tb: tb, addr: addr, pid: pid}
+	if s.proc("comm") != "java\n" {
+		_, err = fmt.Sscan(s.proc(fmt.Sprintf("task/%d/children", pid)), &s.pid)
+		check(tb, err)
+	}
+	return s
 }
 
 // requireOurCost fails unless Keycloak has hashed a user's password as Gatehouse would.
