@@ -5,6 +5,7 @@ import (
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -92,7 +93,7 @@ func TestWhatOneReplicaHearsFromKeycloakEndsAccessAtAll(t *testing.T) {
 		f := startFleet(t, databaseURL)
 		disabled, bystanders := f.bothWays("disabled@example.com"), f.bothWays("ok@example.com")
 		revoked := f.direct("ok@example.com", rig.Password)
-		ending := append(disabled, f.Bearer(revoked))
+		ending := append(slices.Clone(disabled), f.Bearer(revoked))
 		want(atEach(f.replicas, ending...), "/", 200)
 		f.edit("disabled@example.com", J{"enabled": false})
 		form := url.Values{"token": {revoked}, "client_id": {f.Config.SSO.ClientID}, "client_secret": {f.Config.SSO.ClientSecret}}

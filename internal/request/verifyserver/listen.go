@@ -23,7 +23,7 @@ func ListenAtSocket(ctx context.Context, file string) (net.Listener, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w; the socket needs a folder that Gatehouse may write to", err)
 	}
-	if err := os.Chmod(file, socketMode); err != nil { //nolint:gosec // The proxy is in the group.
+	if err := os.Chmod(file, socketMode); err != nil {
 		return nil, errors.Join(err, l.Close())
 	}
 	return l, nil

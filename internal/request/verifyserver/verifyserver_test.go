@@ -41,7 +41,7 @@ func start(t *testing.T) (address string, log *testenv.Buffer) {
 		}
 		fmt.Fprint(w, r.Header.Get("Authorization"))
 	}), slog.New(slog.NewTextHandler(log, nil)))
-	go server.Serve(listener)
+	go server.Serve(listener) //nolint:errcheck // It returns when it is closed.
 	t.Cleanup(func() { listener.Close() })
 	return listener.Addr().String(), log
 }
