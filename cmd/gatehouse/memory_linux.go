@@ -33,7 +33,8 @@ func unchangedMappings(smaps, file string) (found []mapping) {
 		case len(fields) < 2:
 		case !strings.HasSuffix(fields[0], ":"):
 			_, err := fmt.Sscanf(fields[0], "%x-%x", &m.start, &m.end)
-			unchanged = err == nil && strings.HasPrefix(fields[1], "r-") && strings.HasSuffix(line, " "+file+"\n")
+			line = strings.TrimSuffix(strings.TrimSpace(line), " (deleted)") // An upgrade replaces the file. Its pages stay readable.
+			unchanged = err == nil && strings.HasPrefix(fields[1], "r-") && strings.HasSuffix(line, " "+file)
 		case fields[0] == "Anonymous:":
 			unchanged = unchanged && fields[1] == "0"
 		case fields[0] == "Swap:" && fields[1] == "0" && unchanged:
