@@ -4,6 +4,7 @@ package bench
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -48,6 +49,7 @@ func (d door) cookie(cookies []string) []call { return d.calls(10, len(cookies),
 
 // anonymous is for the bare servers, which get the same requests and know no one.
 func anonymous(calls []call) []call {
+	calls = slices.Clone(calls)
 	for i := range calls {
 		calls[i].mentions = nil
 	}

@@ -7,7 +7,6 @@ import (
 	"crypto/rand"
 	"encoding/base64"
 	"fmt"
-	"slices"
 	"testing"
 	"time"
 
@@ -76,7 +75,7 @@ func raceThroughNginx(v *verdicts, app, verifier *server, calls []call) {
 		testenv.Nginx(app.tb, "keepalive_requests 1000000;\n"+printed, addr) // The load does not reconnect.
 		return asked.at(addr)
 	}
-	yes := steady("Asking a bare net/http server", behindNginx(startBare(app.tb)), anonymous(slices.Clone(calls)))
+	yes := steady("Asking a bare net/http server", behindNginx(startBare(app.tb)), anonymous(calls))
 	ours := steady("Asking Gatehouse", behindNginx(verifier), calls)
 	race("Through nginx, cookie", yes, ours)
 	v.atLeast(0.9, "Through nginx: against a server that always says yes", ours.against(yes)...)
