@@ -29,3 +29,16 @@ func TestOnlyTheProgramsUnchangedPagesAreUnmapped(t *testing.T) {
 		t.Errorf("got %x", got)
 	}
 }
+
+func FuzzAWritableMappingIsNeverUnmapped(f *testing.F) {
+	const unchanged = "Anonymous: 0 kB\nSwap: 0 kB\n"
+	f.Add("1000-2000 r-xp 00000000 fe:01 77 /gatehouse\n" + unchanged)
+	f.Add("1000-2000 r--p 00000000 fe:01 77 /gatehouse (deleted)\nAnonymous: 0 kB")
+	f.Fuzz(func(t *testing.T, before string) {
+		before += "\n"
+		want := unchangedMappings(before, "/gatehouse")
+		if got := unchangedMappings(before+"3000-4000 rw-p 00000000 fe:01 77 /gatehouse\n"+unchanged, "/gatehouse"); !slices.Equal(got, want) {
+			t.Errorf("got %x, want %x", got, want)
+		}
+	})
+}
