@@ -18,8 +18,12 @@ const (
 	accountsPerDevice = 4
 )
 
-// devices returns what the device cookie says. One that does not open says nothing.
+// devices returns what the device cookie says, or will say once the browser has this visit's reply.
+// One that does not open says nothing.
 func (v *Visit) devices() (list identity.Devices) {
+	if v.newDevices != nil {
+		return slices.Clone(v.newDevices)
+	}
 	sealed, ok := v.cookie(deviceCookie)
 	if !ok || v.gate.keys.Open(devicePurpose, sealed, &list) != nil {
 		return nil
@@ -42,7 +46,9 @@ func (v *Visit) setDevices(unconfirmed bool, names ...string) {
 			list = slices.Insert(slices.DeleteFunc(list, func(d identity.Device) bool { return d.Name == name }), 0, entry)
 		}
 	}
-	if sealed, err := v.gate.keys.Seal(devicePurpose, list[:min(len(list), accountsPerDevice)]); err == nil && len(list) > 0 {
+	list = list[:min(len(list), accountsPerDevice)]
+	if sealed, err := v.gate.keys.Seal(devicePurpose, list); err == nil && len(list) > 0 {
+		v.newDevices = list
 		v.SetCookie(deviceCookie, sealed, "/", deviceLife)
 	}
 }

@@ -54,6 +54,8 @@ type Visit struct {
 	byBasic  bool
 	// csrfCookieReplaced is set if a request failed for its CSRF token, and the cookie no longer held the right one.
 	csrfCookieReplaced bool
+	// newDevices is what the reply sets the device cookie to, if it sets it.
+	newDevices identity.Devices
 	// token is the bearer token, wherever it was given.
 	token string
 	// message is the MCP message in the body, if a rule with tools has read one.
