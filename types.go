@@ -7,7 +7,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/feature/plan"
 )
 
-// Config mirrors the settings file, which docs/settings.md describes: sso.client_id is SSO.ClientID.
+// Config mirrors the settings file, which docs/reference/settings.md describes: sso.client_id is SSO.ClientID.
 // Every zero value is a safe default. It also takes a Logger, a Console for the setup link, and a clock, Now.
 type Config = config.Config
 
@@ -52,7 +52,7 @@ type (
 	Webhook = config.Webhook
 )
 
-// Rule says what a request needs, as docs/rules.md describes. The zero Rule needs a signed-in user.
+// Rule says what a request needs, as docs/reference/rules.md describes. The zero Rule needs a signed-in user.
 type Rule = policy.Rule
 
 // GroupRule is a [Rule]'s group condition. In Require, "path.NAME" is the request's PathValue.

@@ -1,4 +1,4 @@
-# Gatehouse, Keycloak and PostgreSQL on one machine. docs/install.md has the steps.
+# Gatehouse, Keycloak and PostgreSQL on one machine. docs/reference/install.md has the steps.
 # Not yet run with Docker: only "docker-compose config" and Gatehouse's own settings have been checked.
 services:
   gatehouse:

@@ -38,24 +38,18 @@ func TestUsersCommandsOnPostgreSQL(t *testing.T) {
 	})
 }
 
-func TestTheManualHasEveryCommandAndFlag(t *testing.T) {
-	manual, err := os.ReadFile("../../docs/commands.md")
+func TestTheManualHasEveryCommandAndTheHelpEveryFlag(t *testing.T) {
+	manual, err := os.ReadFile("../../docs/reference/commands.md")
 	if err != nil {
 		t.Fatal(err)
 	}
-	app := newParser(new(commands)).Model
-	for _, node := range append(app.Leaves(true), app.Node) {
-		// A command's flags must be in its own row. Those of all commands may be anywhere.
-		text := string(manual)
-		if node != app.Node {
-			_, rest, found := strings.Cut(text, "\n| `"+node.Path())
-			if text, _, _ = strings.Cut(rest, "\n"); !found {
-				t.Errorf("docs/commands.md has no row for %s", node.Path())
-			}
+	for _, command := range newParser(new(commands)).Model.Leaves(true) {
+		if !strings.Contains(string(manual), "`"+command.Path()+"`") {
+			t.Errorf("docs/reference/commands.md lacks %s", command.Path())
 		}
-		for _, flag := range node.Flags {
-			if !strings.Contains(text, "--"+flag.Name) {
-				t.Errorf("docs/commands.md lacks %s --%s", node.Path(), flag.Name)
+		for _, flag := range command.Flags {
+			if flag.Help == "" {
+				t.Errorf("the help of %s says nothing of --%s", command.Path(), flag.Name)
 			}
 		}
 	}

@@ -16,12 +16,12 @@ func TestTheComposeFileHasSettingsThatFitItsRealm(t *testing.T) {
 	t.Parallel()
 	text, err := os.ReadFile("../../deploy/compose.yaml")
 	check(t, err)
-	manual, err := os.ReadFile("../../docs/install.md")
+	manual, err := os.ReadFile("../../docs/reference/install.md")
 	check(t, err)
 	filled := os.Expand(string(text), func(reference string) string {
 		if name, _, required := strings.Cut(reference, ":?"); required {
 			if !regexp.MustCompile(`\b` + name + `\b`).Match(manual) {
-				t.Errorf("docs/install.md does not set %s", name)
+				t.Errorf("docs/reference/install.md does not set %s", name)
 			}
 			return rig.SecretKey
 		}

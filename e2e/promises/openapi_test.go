@@ -275,15 +275,11 @@ func TestRealRequestsAndRepliesFitTheDocument(t *testing.T) {
 }
 
 func TestTheManualHasEveryRefusal(t *testing.T) {
-	var manual []byte
-	for _, page := range []string{"api", "doors"} {
-		text, err := os.ReadFile("../../docs/" + page + ".md")
-		check(t, err)
-		manual = append(manual, text...)
-	}
+	manual, err := os.ReadFile("../../docs/guides/troubleshooting.md")
+	check(t, err)
 	for _, code := range identity.Codes() {
 		if !strings.Contains(string(manual), "`"+code+"`") {
-			t.Errorf("neither docs/api.md nor docs/doors.md has %s", code)
+			t.Errorf("docs/guides/troubleshooting.md lacks %s", code)
 		}
 	}
 }

@@ -22,7 +22,7 @@ func allKeys(section string, v reflect.Value) (keys []string) {
 }
 
 func TestTheManualNamesEverySettingAndVariable(t *testing.T) {
-	manual, err := os.ReadFile("../../../docs/settings.md")
+	manual, err := os.ReadFile("../../../docs/reference/settings.md")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -34,9 +34,17 @@ func TestTheManualNamesEverySettingAndVariable(t *testing.T) {
 	for _, item := range []any{SSOClient{}, Provider{}, Role{}, Plan{}} {
 		names = append(names, allKeys("", reflect.ValueOf(item))...)
 	}
+	tiers, err := os.ReadFile("../../../docs/reference/rate-limits.md")
+	if err != nil {
+		t.Fatal(err)
+	}
 	for _, name := range names {
-		if !strings.Contains(string(manual), "`"+name+"`") {
-			t.Errorf("docs/settings.md does not name %s", name)
+		if tier, ok := strings.CutPrefix(name, "rate_limits.tiers."); ok {
+			if !strings.Contains(string(tiers), "| `"+tier+"`") {
+				t.Errorf("docs/reference/rate-limits.md has no row for %s", tier)
+			}
+		} else if !strings.Contains(string(manual), "`"+name+"`") {
+			t.Errorf("docs/reference/settings.md does not name %s", name)
 		}
 	}
 }

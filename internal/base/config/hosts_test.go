@@ -56,10 +56,10 @@ func TestAFaultInAHostOrACookieNameIsNamed(t *testing.T) {
 
 func TestEveryReloadableSettingExistsAndIsInTheManual(t *testing.T) {
 	all := settingsOf(new(Config), func(key string) bool { return slices.Contains(reloadable, key) })
-	manual, err := os.ReadFile("../../../docs/operations.md")
+	manual, err := os.ReadFile("../../../docs/reference/operations.md")
 	for _, key := range reloadable {
 		if !all[key].IsValid() || !strings.Contains(string(manual), "`"+key+"`") {
-			t.Errorf("%s is no setting, or docs/operations.md lacks it (%v)", key, err)
+			t.Errorf("%s is no setting, or docs/reference/operations.md lacks it (%v)", key, err)
 		}
 	}
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// The types in this file are all that a receiver is ever told. docs/webhooks.md promises their JSON.
+// The types in this file are all that a receiver is ever told. docs/reference/webhooks.md promises their JSON.
 
 type event struct {
 	ID        string    `json:"-"`
