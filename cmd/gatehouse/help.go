@@ -17,6 +17,7 @@ var examples = map[string][]string{
 	"init":         {"init", "init --public-url https://app.example.com --upstream http://localhost:3000 --accept-terms"},
 	"check":        {"check", "check --offline --config staging.yaml"},
 	"explain":      {"explain GET /admin/ --as ada@example.com", "explain POST https://app.example.com/api/notes"},
+	"schema":       {"schema > gatehouse.schema.json"},
 	"proxy-config": {"proxy-config nginx > gatehouse.conf", "proxy-config caddy > Caddyfile"},
 
 	"users list":         {"users list", "users list @example.com --json", "users list --data-dir /var/lib/gatehouse"},

@@ -11,7 +11,9 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/config"
 )
 
-const settingsTemplate = `# The settings of Gatehouse. docs/settings.md has them all, and "gatehouse check" checks this file.
+const settingsTemplate = `# The settings of Gatehouse. docs/reference/settings.md has them all, and "gatehouse check" checks this file.
+# For completion in your editor, run "gatehouse schema > gatehouse.schema.json" in this folder, and add
+# the line "# yaml-language-server: $schema=gatehouse.schema.json" at the top.
 
 # The address that people open.
 {{with .PublicURL}}public_url: {{yaml .}}{{else}}# public_url: https://app.example.com{{end}}

@@ -29,6 +29,7 @@ type commands struct {
 	Serve       serveCommand       `cmd:"" help:"Run Gatehouse. It needs no settings."`
 	Check       checkCommand       `cmd:"" help:"Check the settings and the services, and name every fault with its fix."`
 	Explain     explainCommand     `cmd:"" help:"Say how a request would be decided, step by step. It changes nothing."`
+	Schema      schemaCommand      `cmd:"" help:"Print the JSON Schema of gatehouse.yaml, with which an editor completes and checks it."`
 	ProxyConfig proxyConfigCommand `cmd:"" help:"Print the settings of nginx, Caddy, Traefik or Envoy for forward-auth."`
 	Users       usersCommand       `cmd:"" help:"Manage users, also beside a running server."`
 	Groups      groupsCommand      `cmd:"" help:"Manage groups and their members, also beside a running server."`

@@ -55,6 +55,9 @@ func (r resolver) resolveBrand() {
 	r.normalize("brand.color", &brand.Color, ParseColor)
 }
 
+// ColorPattern matches what ParseColor takes, for schemas.
+const ColorPattern = "^#[0-9A-Fa-f]{6}$"
+
 var errNotColor = errors.New(`is not a colour; write it like "#1f6feb", in quotes`)
 
 // ParseColor reads "#rrggbb", and returns it in lower case. The result is safe in a style sheet.

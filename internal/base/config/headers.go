@@ -21,7 +21,7 @@ func (r resolver) resolveHeaders() {
 		case seen[folded]:
 			r.fault(key, "is given twice in different spellings; remove one")
 		}
-		r.checkChoice(key, r.Headers[name], "user", "username", "email", "name", "admin", "role", "permissions", "groups", "tenant", "plan", "credential")
+		r.checkChoice(key, r.Headers[name], headerValues)
 		seen[folded] = true
 		headers[textproto.CanonicalMIMEHeaderKey(name)] = r.Headers[name]
 	}

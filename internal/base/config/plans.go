@@ -63,7 +63,7 @@ func (r resolver) resolveMeters() {
 	for _, name := range sortedKeys(r.Meters) {
 		key := childKey("meters", name)
 		r.checkName(key, name, map[string]bool{})
-		r.checkChoice(key, r.Meters[name], MeterMonthly, MeterTotal)
+		r.checkChoice(key, r.Meters[name], meterKinds)
 	}
 }
 
@@ -107,7 +107,7 @@ func (r resolver) resolvePrice(key string, plan *Plan) {
 		r.fault(key+".currency", "is not a currency's code; write three letters, like usd or eur")
 	}
 	plan.Interval = cmp.Or(plan.Interval, "month")
-	r.checkChoice(key+".interval", plan.Interval, "day", "week", "month", "year")
+	r.checkChoice(key+".interval", plan.Interval, planIntervals)
 }
 
 func (r resolver) resolveStripe() {

@@ -98,7 +98,7 @@ func (r resolver) resolveProviders() {
 		} else {
 			r.checkName(key+".id", p.ID, taken)
 		}
-		r.checkChoice(key+".type", p.Type, ProviderGoogle, ProviderGitHub, ProviderMicrosoft, ProviderOIDC)
+		r.checkChoice(key+".type", p.Type, providerTypes)
 		for name, value := range map[string]string{"client_id": p.ClientID, "client_secret": p.ClientSecret} {
 			if value == "" {
 				r.fault(childKey(key, name), "is required; the provider shows it when you register Gatehouse as an app")

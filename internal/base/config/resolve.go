@@ -91,7 +91,7 @@ func (r resolver) resolveStorage() {
 
 func (r resolver) resolveAPIStyle() {
 	r.APIStyle = cmp.Or(r.APIStyle, APIStylePlain)
-	r.checkChoice("api_style", r.APIStyle, APIStylePlain, APIStyleEnvelope)
+	r.checkChoice("api_style", r.APIStyle, apiStyles)
 }
 
 func (r resolver) resolveLifetimes() {
@@ -151,7 +151,7 @@ func (r resolver) normalizeList(key string, list []string, parse func(string) (s
 func keepText(text string) (string, error) { return text, nil }
 
 // checkChoice refuses a value that is not one of the choices.
-func (r resolver) checkChoice(key, value string, choices ...string) {
+func (r resolver) checkChoice(key, value string, choices []string) {
 	if !slices.Contains(choices, value) {
 		last := len(choices) - 1
 		r.fault(key, "is not a known value; write %s or %s", strings.Join(choices[:last], ", "), choices[last])

@@ -50,7 +50,7 @@ func (r resolver) resolveMethod() {
 	if r.Method == "" {
 		r.Method = r.impliedMethod()
 	}
-	r.checkChoice("method", r.Method, MethodUsers, MethodKeycloak, MethodOIDC, MethodAPIKey)
+	r.checkChoice("method", r.Method, methods)
 
 	need := func(key, value, what string) {
 		if value == "" {
@@ -124,7 +124,7 @@ func (r resolver) resolveProviderClient() {
 	sso.Provision = boolOr(sso.Provision, true)
 	sso.PasswordLogin, sso.ManageUsers = boolOr(sso.PasswordLogin, true), boolOr(sso.ManageUsers, true)
 	sso.Introspect = cmp.Or(sso.Introspect, IntrospectSensitive)
-	r.checkChoice("sso.introspect", sso.Introspect, IntrospectNever, IntrospectSensitive, IntrospectAlways)
+	r.checkChoice("sso.introspect", sso.Introspect, introspectModes)
 }
 
 // link defaults a URL to one of Gatehouse's own routes, and checks any other.
@@ -136,21 +136,21 @@ func (r resolver) link(key string, value *string, route string, parse func(strin
 
 func (r resolver) resolveSignup() {
 	r.FirstAdmin = cmp.Or(r.FirstAdmin, FirstAdminSetupCode)
-	r.checkChoice("first_admin", r.FirstAdmin, FirstAdminSetupCode, FirstAdminFirstUser)
+	r.checkChoice("first_admin", r.FirstAdmin, firstAdminModes)
 
 	r.GroupCreation = cmp.Or(r.GroupCreation, GroupCreationAdmins)
-	r.checkChoice("group_creation", r.GroupCreation, GroupCreationAdmins, GroupCreationUsers)
+	r.checkChoice("group_creation", r.GroupCreation, groupCreators)
 
 	signup := &r.Signup
 	signup.InvitedBy = cmp.Or(signup.InvitedBy, InvitedByAdmins)
-	r.checkChoice("signup.invited_by", signup.InvitedBy, InvitedByAdmins, InvitedByGroupAdmins)
+	r.checkChoice("signup.invited_by", signup.InvitedBy, inviters)
 	signup.Allow = r.normalizeList("signup.allow", signup.Allow, parseAllowed)
 	listed := len(signup.Allow) > 0
 	if listed {
 		signup.Mode = cmp.Or(signup.Mode, SignupAllowlist)
 	}
 	signup.Mode = cmp.Or(signup.Mode, SignupClosed)
-	r.checkChoice("signup.mode", signup.Mode, SignupOpen, SignupAllowlist, SignupClosed)
+	r.checkChoice("signup.mode", signup.Mode, signupModes)
 
 	switch {
 	case signup.Mode == SignupOpen && listed:
