@@ -16,7 +16,8 @@ import (
 )
 
 const (
-	maxKeyName = 100
+	// MaxKeyName is the length of the longest name of a key, in characters.
+	MaxKeyName = 100
 	hintLength = len(session.PersonalKeyPrefix) + 4
 )
 
@@ -55,8 +56,8 @@ func (s *Service) MakeKey(ctx context.Context, asked NewKey, by identity.Caller)
 
 func (s *Service) draftKey(asked NewKey) (d *store.Delegation, err error) {
 	d = &store.Delegation{Credential: identity.PersonalKey, Name: strings.TrimSpace(asked.Name), ReadOnly: asked.ReadOnly}
-	if d.Name == "" || utf8.RuneCountInString(d.Name) > maxKeyName || !identity.IsText(d.Name) {
-		return nil, identity.Invalid("name", "name must be one line of text, of 1 to %d characters.", maxKeyName)
+	if d.Name == "" || utf8.RuneCountInString(d.Name) > MaxKeyName || !identity.IsText(d.Name) {
+		return nil, identity.Invalid("name", "name must be one line of text, of 1 to %d characters.", MaxKeyName)
 	}
 	if asked.ExpiresAt != nil {
 		if d.ExpiresAt = new(asked.ExpiresAt.UTC().Truncate(time.Millisecond)); d.Expired(s.settings.Now()) || d.ExpiresAt.Year() > 9999 {

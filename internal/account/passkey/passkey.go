@@ -21,7 +21,8 @@ import (
 
 const (
 	maxPerUser = 50
-	maxName    = 100
+	// MaxName is the length of the longest name of a passkey, in characters.
+	MaxName = 100
 	// maxAnswer bounds what a browser sends, in bytes. The CBOR in it takes many times its length once decoded.
 	maxAnswer = 32 << 10
 )
@@ -109,8 +110,8 @@ func (s *Service) withAll(ctx context.Context, by identity.Caller, change func(*
 }
 
 func checkName(name string) (string, error) {
-	if name = strings.TrimSpace(name); name == "" || utf8.RuneCountInString(name) > maxName || !identity.IsText(name) {
-		return "", identity.Invalid("name", "name must be one line of 1 to %d characters.", maxName)
+	if name = strings.TrimSpace(name); name == "" || utf8.RuneCountInString(name) > MaxName || !identity.IsText(name) {
+		return "", identity.Invalid("name", "name must be one line of 1 to %d characters.", MaxName)
 	}
 	return name, nil
 }

@@ -12,8 +12,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// maxPassword is far over the longest new password, since another system's rules may have applied.
-const maxPassword = 4096
+// MaxPassword is far over the longest new password, since another system's rules may have applied.
+const MaxPassword = 4096
 
 // Login is an attempt to sign in with a password.
 type Login struct {
@@ -32,8 +32,8 @@ type Login struct {
 // Login signs in with a password, whoever keeps it.
 func (s *Service) Login(ctx context.Context, l Login, by identity.Caller) (*session.Issued, error) {
 	by = by.Anonymous()
-	if len(l.Password) > maxPassword {
-		return nil, identity.Invalid("password", "password is over the limit of %d bytes.", maxPassword)
+	if len(l.Password) > MaxPassword {
+		return nil, identity.Invalid("password", "password is over the limit of %d bytes.", MaxPassword)
 	}
 	if _, err := identity.ParseEmailAsSpelled(l.Email); err != nil && !s.settings.UsesSSO() {
 		return nil, err

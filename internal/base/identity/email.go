@@ -10,9 +10,10 @@ import (
 // A new email is stored with its domain in ASCII. An earlier release stored whichever spelling was typed, and those
 // rows stay as they are, since apps know their users by them. So stored emails are compared with SameEmail.
 
-const maxEmail = 254
+// MaxEmail is the length of the longest email, in bytes.
+const MaxEmail = 254
 
-var errEmailTooLong = Invalid("email", "The email is over the limit of %d characters.", maxEmail)
+var errEmailTooLong = Invalid("email", "The email is over the limit of %d characters.", MaxEmail)
 
 // ParseEmail returns the one spelling under which a new email is stored and listed.
 func ParseEmail(s string) (string, error) {
@@ -23,7 +24,7 @@ func ParseEmail(s string) (string, error) {
 		return "", err
 	case !isASCII(domain):
 		return "", Invalid("email", "The email's domain is not a valid international domain. Check it for full-width or look-alike characters.")
-	case len(email) > maxEmail:
+	case len(email) > MaxEmail:
 		return "", errEmailTooLong
 	}
 	return email, nil
@@ -33,7 +34,7 @@ func ParseEmail(s string) (string, error) {
 // apart two accounts that an earlier release made of one email.
 func ParseEmailAsSpelled(s string) (string, error) {
 	email := strings.Map(foldEmailRune, strings.TrimSpace(s))
-	if len(email) > maxEmail {
+	if len(email) > MaxEmail {
 		return "", errEmailTooLong
 	}
 	parsed, err := mail.ParseAddress(email)

@@ -26,17 +26,21 @@ type Tenant struct {
 	CreatedAt       time.Time `json:"created_at"`
 }
 
+// MaxName is the length of the longest name of a group or tenant, in characters.
+const MaxName = 255
+
+// The shapes of a group's or tenant's slug and id.
 var (
-	slugFormat = regexp.MustCompile(`^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$`)
-	idFormat   = regexp.MustCompile(`^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
+	SlugFormat = regexp.MustCompile(`^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$`)
+	IDFormat   = regexp.MustCompile(`^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
 )
 
 // IsUUID reports whether s has the shape of a group's or tenant's id, which no slug has.
-func IsUUID(s string) bool { return idFormat.MatchString(s) }
+func IsUUID(s string) bool { return IDFormat.MatchString(s) }
 
 // CheckSlug refuses a slug that would not do in a host name or a header, or could be taken for an id.
 func CheckSlug(slug string) error {
-	if !slugFormat.MatchString(slug) || IsUUID(slug) {
+	if !SlugFormat.MatchString(slug) || IsUUID(slug) {
 		return Invalid("slug", "The slug must be 1 to 63 lower-case letters, digits and inner dashes, and not a UUID.")
 	}
 	return nil
@@ -47,8 +51,8 @@ func ParseName(name, fallback string) (string, error) {
 	if name = strings.TrimSpace(name); name == "" {
 		return fallback, nil
 	}
-	if !IsText(name) || utf8.RuneCountInString(name) > 255 {
-		return "", Invalid("name", "The name must be one line of at most 255 characters.")
+	if !IsText(name) || utf8.RuneCountInString(name) > MaxName {
+		return "", Invalid("name", "The name must be one line of at most %d characters.", MaxName)
 	}
 	return name, nil
 }

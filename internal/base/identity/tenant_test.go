@@ -19,7 +19,7 @@ func TestASlugFollowsFromAName(t *testing.T) {
 func FuzzSlugOf(f *testing.F) {
 	f.Add("Café & Co")
 	f.Fuzz(func(t *testing.T, name string) {
-		if slug := SlugOf(name); slug != "" && !slugFormat.MatchString(slug) {
+		if slug := SlugOf(name); slug != "" && !SlugFormat.MatchString(slug) {
 			t.Errorf("SlugOf(%q) = %q, which is no slug", name, slug)
 		}
 	})

@@ -133,10 +133,16 @@ func (u *User) Usable() error {
 	}
 }
 
-var stripeCustomer = regexp.MustCompile(`^cus_\w+$`)
+// MaxStripeCustomer is the length of the longest id of a customer at Stripe.
+const MaxStripeCustomer = 255
+
+// StripeCustomerFormat is the shape of such an id.
+var StripeCustomerFormat = regexp.MustCompile(`^cus_\w+$`)
 
 // IsStripeCustomer reports whether id has the form of a customer's id at Stripe.
-func IsStripeCustomer(id string) bool { return len(id) <= 255 && stripeCustomer.MatchString(id) }
+func IsStripeCustomer(id string) bool {
+	return len(id) <= MaxStripeCustomer && StripeCustomerFormat.MatchString(id)
+}
 
 // IsText reports whether s is valid UTF-8 without control characters.
 func IsText(s string) bool {

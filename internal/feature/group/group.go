@@ -84,19 +84,20 @@ func (s *Service) add(ctx context.Context, tx *store.Tx, g *store.Group, by iden
 	return s.audit.Record(ctx, tx, audit.Event{Type: audit.GroupCreated, By: by, Detail: g.Slug})
 }
 
+// The limits of a group's from: how many names, and how many bytes in each.
 const (
-	maxSources      = 100
-	maxSourceLength = 500
+	MaxSources      = 100
+	MaxSourceLength = 500
 )
 
 // parseSources returns the names in order, and each once. They are compared with a token's exactly.
 func parseSources(from []string) ([]string, error) {
-	if len(from) > maxSources {
-		return nil, identity.Invalid("from", "from takes at most %d names.", maxSources)
+	if len(from) > MaxSources {
+		return nil, identity.Invalid("from", "from takes at most %d names.", MaxSources)
 	}
 	for _, name := range from {
-		if name == "" || len(name) > maxSourceLength || !identity.IsText(name) {
-			return nil, identity.Invalid("from", "from takes names of 1 to %d bytes of text.", maxSourceLength)
+		if name == "" || len(name) > MaxSourceLength || !identity.IsText(name) {
+			return nil, identity.Invalid("from", "from takes names of 1 to %d bytes of text.", MaxSourceLength)
 		}
 	}
 	from = append([]string{}, from...)

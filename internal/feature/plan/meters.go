@@ -15,7 +15,8 @@ import (
 const (
 	// MaxAmount bounds every amount and count. JavaScript can hold it exactly, and no sum of two overflows.
 	MaxAmount = 1<<53 - 1
-	maxKey    = 255
+	// MaxKey is the length of the longest idempotency key, in bytes.
+	MaxKey = 255
 )
 
 // Meters counts usage. It is safe for concurrent use.
@@ -179,8 +180,8 @@ func (m *Meters) checkReport(r Report) error {
 		return identity.Invalid("meter", "%q is not one of the meters in the settings.", identity.CleanText(r.Meter, 40))
 	case r.Amount > MaxAmount || r.Amount < -MaxAmount:
 		return identity.Invalid("amount", "amount is over the limit of %d, either way.", int64(MaxAmount))
-	case len(r.IdempotencyKey) > maxKey || !identity.IsText(r.IdempotencyKey):
-		return identity.Invalid("idempotency_key", "idempotency_key must be one line of text, of at most %d bytes.", maxKey)
+	case len(r.IdempotencyKey) > MaxKey || !identity.IsText(r.IdempotencyKey):
+		return identity.Invalid("idempotency_key", "idempotency_key must be one line of text, of at most %d bytes.", MaxKey)
 	case !identity.IsText(r.UserID):
 		return identity.ErrUserNotFound
 	}

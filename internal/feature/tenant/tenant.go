@@ -204,6 +204,9 @@ func (s *Service) apply(ctx context.Context, tx *store.Tx, t *identity.Tenant, c
 	return s.setHost(ctx, tx, t, "custom_domain", &t.CustomDomain, c.CustomDomain)
 }
 
+// MaxHost is the length of a tenant's longest host name, in ASCII.
+const MaxHost = 253
+
 func (s *Service) setHost(ctx context.Context, tx *store.Tx, t *identity.Tenant, field string, host, given *string) error {
 	if given == nil {
 		return nil
@@ -211,7 +214,7 @@ func (s *Service) setHost(ctx context.Context, tx *store.Tx, t *identity.Tenant,
 	if *host = strings.ToLower(strings.TrimSuffix(identity.ASCIIHost(strings.TrimSpace(*given)), ".")); *host == "" {
 		return nil
 	}
-	if !hostFormat.MatchString(*host) || len(*host) > 253 {
+	if !hostFormat.MatchString(*host) || len(*host) > MaxHost {
 		return identity.Invalid(field, "%s must be a host name alone, such as shop.example.com.", field)
 	}
 	if *host == s.public.Hostname() {
