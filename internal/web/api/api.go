@@ -69,7 +69,7 @@ type API struct {
 
 // Add registers the API's routes with the gate.
 func Add(g *gate.Gate, a *API) {
-	a.gate, a.shapes, a.schemas = g, map[string]shape{}, huma.NewMapRegistry("#/components/schemas/", schemaName)
+	a.gate, a.shapes, a.schemas = g, map[string]shape{}, huma.NewMapRegistry(schemaPrefix, schemaName)
 	a.refusal = a.schemas.Schema(reflect.TypeFor[identity.Error](), true, "")
 	a.document = sync.OnceValue(a.buildDocument)
 	a.addRoutes()

@@ -96,7 +96,7 @@ func (a *API) revokeInvitation(v *gate.Visit, in *ByID) (*message, error) {
 type acceptRequest struct {
 	ClientChoice
 	Code     string  `json:"code" maxLength:"256" doc:"The code parameter of the invitation's link."`
-	Password *string `json:"password,omitempty" doc:"For a new user: 8 to 256 characters."`
+	Password *string `json:"password,omitempty" doc:"For a new user, who has the limits of a registration on it and on the profile."`
 	Repeated
 	identity.Profile
 	Cookie bool `json:"cookie,omitempty" doc:"Set cookies instead of returning tokens."`

@@ -11,6 +11,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/request/authn"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 )
 
@@ -32,7 +33,7 @@ func (a *API) buildDocument() *huma.OpenAPI {
 			Description: "Requests also accept the camelCase spelling of a field. An unsafe request by cookie must send the CSRF cookie's value in X-CSRF-Token.",
 		},
 		Servers: []*huma.Server{{URL: cmp.Or(a.Settings.Link(""), "/")}},
-		Components: &huma.Components{Schemas: a.schemas, SecuritySchemes: map[string]*huma.SecurityScheme{
+		Components: &huma.Components{Schemas: a.limitedSchemas(), SecuritySchemes: map[string]*huma.SecurityScheme{
 			"bearer":      {Type: "http", Scheme: "bearer", Description: "An access token, or the static API key. GET /me also takes a personal key."},
 			"internalKey": {Type: "apiKey", In: "header", Name: "X-API-Key", Description: "The internal API key."},
 			"cookie":      {Type: "apiKey", In: "cookie", Name: a.Settings.SessionCookie},
@@ -74,7 +75,7 @@ func (a *API) operation(route gate.Route) *huma.Operation {
 	status, reply := route.Status, new(huma.Response)
 	if s, isJSON := a.shapes[route.Method+" "+original]; isJSON {
 		for _, p := range s.params {
-			op.Parameters = append(op.Parameters, &p.Param)
+			op.Parameters = append(op.Parameters, a.limitedParam(p.Param))
 		}
 		if s.body != nil {
 			op.RequestBody = &huma.RequestBody{Required: len(a.schemas.SchemaFromRef(s.body.Ref).Required) > 0, Content: asJSON(s.body)}
@@ -121,7 +122,9 @@ func (a *API) addParticulars(op *huma.Operation, pattern string) {
 		op.Parameters = append(op.Parameters, textParam("Stripe-Signature", "header", true))
 		op.RequestBody = &huma.RequestBody{Required: true, Content: asJSON(&huma.Schema{Type: huma.TypeObject, Description: "A Stripe event."})}
 	case "POST /backchannel-logout":
-		form := &huma.Schema{Type: huma.TypeObject, Required: []string{"logout_token"}, Properties: map[string]*huma.Schema{"logout_token": {Type: huma.TypeString}}}
+		form := &huma.Schema{Type: huma.TypeObject, Required: []string{"logout_token"}, Properties: map[string]*huma.Schema{
+			"logout_token": {Type: huma.TypeString, MinLength: new(1), MaxLength: new(authn.MaxToken)},
+		}}
 		op.RequestBody = &huma.RequestBody{Required: true, Content: map[string]*huma.MediaType{"application/x-www-form-urlencoded": {Schema: form}}}
 	case "POST /usage":
 		op.Security = []map[string][]string{{"internalKey": {}}, {"bearer": {}}}

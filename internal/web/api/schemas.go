@@ -11,6 +11,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
+const schemaPrefix = "#/components/schemas/"
+
 // schemaNames has the types whose Go names would read badly in a generated client.
 var schemaNames = map[string]string{
 	"Summary":  "Invitation",

@@ -39,7 +39,7 @@ func checkRepeat(field string, repeat *string, password string) error {
 
 type registerRequest struct {
 	MailRequest
-	Password string `json:"password" doc:"8 to 256 characters."`
+	Password string `json:"password"`
 	Repeated
 	identity.Profile
 	Code      string `json:"code,omitempty" doc:"From a verification mail. The account is then confirmed at once."`
@@ -139,7 +139,7 @@ func (a *API) requestReset(v *gate.Visit, in *MailRequest) (*message, error) {
 type resetRequest struct {
 	MailRequest
 	Code        string  `json:"code,omitempty"`
-	Password    *string `json:"password,omitempty" doc:"8 to 256 characters."`
+	Password    *string `json:"password,omitempty"`
 	NewPassword *string `json:"new_password,omitempty" doc:"Another name for password."`
 	RepeatedNew
 }
@@ -186,7 +186,7 @@ func (a *API) resetPassword(v *gate.Visit, in *resetRequest) (*resetReply, error
 
 type changePasswordRequest struct {
 	CurrentPassword string `json:"current_password" maxLength:"4096"`
-	NewPassword     string `json:"new_password" doc:"8 to 256 characters."`
+	NewPassword     string `json:"new_password"`
 	TOTP            string `json:"totp,omitempty" maxLength:"64" doc:"The code of the user's OTP at Keycloak, if they have one."`
 	RemovePasskeys  bool   `json:"remove_passkeys,omitempty" doc:"Also remove all of the user's passkeys, in case a thief has added one."`
 	RepeatedNew

@@ -63,7 +63,7 @@ func (a *API) withUser(v *gate.Visit) func(*identity.User, error) (*oneUser, err
 // UserChange is what an admin can set, besides the email.
 type UserChange struct {
 	ProfilePatch
-	Password      *string `json:"password,omitempty" doc:"8 to 256 characters. A new user without one is invited by mail to choose it."`
+	Password      *string `json:"password,omitempty" doc:"A new user without one is invited by mail to choose it."`
 	EmailVerified *bool   `json:"email_verified,omitempty" doc:"True spares the user confirming the address."`
 	IsAdmin       *bool   `json:"is_admin,omitempty"`
 	Role          *string `json:"role,omitempty" doc:"One of the roles setting. Empty is the default role. Under users_alias with no roles, admin or user, which sets is_admin."`
