@@ -1,11 +1,23 @@
+import { type Account, account } from "./account.js";
+import { query, route } from "./address.js";
+import { type Billing, billing } from "./billing.js";
 import { AuthError } from "./error.js";
+import { type Groups, groups } from "./groups.js";
+import { type Invitations, invitations } from "./invitations.js";
 import { type Passkeys, passkeys } from "./passkeys.js";
+import { type Security, security } from "./security.js";
 import { Session } from "./session.js";
 import type { AuthState } from "./state.js";
-import { type Call, Transport } from "./transport.js";
-import type { Me, SiteConfig } from "./types.js";
+import { type Call, type SignIn, Transport } from "./transport.js";
+import type { ClientAlias, LaunchToken, Me, SiteConfig } from "./types.js";
 
+export type { Account, Profile, Registration } from "./account.js";
+export type { Page, Paging } from "./address.js";
+export type { Billing } from "./billing.js";
+export type { Groups } from "./groups.js";
+export type { Invitations } from "./invitations.js";
 export type { PasskeyLoginOptions, Passkeys } from "./passkeys.js";
+export type { Grants, Keys, Links, Sessions, Totp } from "./security.js";
 export type * from "./types.js";
 export { AuthError, type AuthState };
 
@@ -23,8 +35,19 @@ export interface Credentials {
 	totp?: string;
 }
 
+export interface LoginUrlOptions {
+	/** Asks someone who is signed in to sign in again, as `recent_sign_in_required` demands. */
+	fresh?: boolean;
+	/** Skips Gatehouse's own page, and goes to the method's provider. */
+	sso?: boolean;
+	/** The email or username that the provider's form starts with. */
+	loginHint?: string;
+	/** The identity provider that Keycloak goes on to. */
+	idpHint?: string;
+}
+
 /** Its functions need no `this`, so they can be passed around. */
-export interface AuthClient {
+export interface AuthClient extends Security {
 	readonly state: AuthState;
 	/** The state after the first attempt to load `me`. It never rejects. */
 	readonly ready: Promise<AuthState>;
@@ -44,16 +67,38 @@ export interface AuthClient {
 	/** Ends the session, in every tab. If Gatehouse cannot do that, it rejects and the user stays signed in. */
 	logout(): Promise<void>;
 	/** Where a link leads to sign in: at Gatehouse's page or the method's provider, or at the one of `providers` with that id. It returns to this page by default. */
-	loginUrl(returnTo?: string, provider?: string): string;
+	loginUrl(
+		returnTo?: string,
+		provider?: string,
+		options?: LoginUrlOptions,
+	): string;
 	/** Where a link leads to sign out, at the provider too. It returns to this page by default. */
 	logoutUrl(returnTo?: string): string;
 	readonly passkeys: Passkeys;
+	readonly account: Account;
+	readonly groups: Groups;
+	readonly invitations: Invitations;
+	readonly billing: Billing;
+	/** What `clientAlias` can be. */
+	clientAliases(): Promise<ClientAlias[]>;
+	/** Makes a token that acts for this session under one path, for 300 seconds by default. */
+	launchToken(request: {
+		path_prefix: string;
+		ttl_seconds?: number;
+	}): Promise<LaunchToken>;
+	/** For a system admin: a link that resets a user's password, to pass on by hand. */
+	resetLink(userId: string): Promise<string>;
 	/** Stops the timer, and stops listening to the page and the other tabs. */
 	close(): void;
 }
 
 /** A 401 from one of these is their answer. A retry would count as a second failed sign-in. */
-const signInRoutes = ["/login", "/passkeys/login", "/refresh"];
+const signInRoutes = [
+	"/login",
+	"/passkeys/login",
+	"/invitations/accept",
+	"/refresh",
+];
 
 /** Makes the page's one client, and loads `me`. On a server it does nothing, and stays `loading`. */
 export function createClient({
@@ -64,17 +109,14 @@ export function createClient({
 	const transport = new Transport(baseUrl);
 	const session = new Session(transport);
 
-	const query = (values: Record<string, string>) => {
-		const given = Object.entries({ ...values, clientAlias }).filter(
-			([, value]) => value,
-		);
-		return given.length > 0 ? `?${new URLSearchParams(given)}` : "";
-	};
 	const link = (
 		path: string,
 		returnTo = inBrowser ? here(transport) : "",
-		provider = "",
-	) => transport.address(path + query({ return_to: returnTo, provider }));
+		more = {},
+	) =>
+		transport.address(
+			path + query({ return_to: returnTo, ...more, clientAlias }),
+		);
 
 	const send = (request: Request) => {
 		if (!transport.isOurs(request)) return fetch(request);
@@ -86,8 +128,10 @@ export function createClient({
 	};
 	const api: Call = (method, path, body) =>
 		transport.call(method, path, body, send);
-	const signIn = async (path: string, body: object) => {
-		await api("POST", path + query({}), { ...body, cookie: true });
+	const throughClient: Call = (method, path, body) =>
+		api(method, path + query({ clientAlias }), body);
+	const signIn: SignIn = async (path, body) => {
+		await throughClient("POST", path, { ...body, cookie: true });
 		return session.begin();
 	};
 
@@ -109,9 +153,27 @@ export function createClient({
 			});
 			session.end();
 		},
-		loginUrl: (returnTo, provider) => link("/login", returnTo, provider),
+		loginUrl: (returnTo, provider, { fresh, sso, loginHint, idpHint } = {}) =>
+			link("/login", returnTo, {
+				provider,
+				fresh: fresh && 1,
+				sso: sso && 1,
+				login_hint: loginHint,
+				kc_idp_hint: idpHint,
+			}),
 		logoutUrl: (returnTo) => link("/logout", returnTo),
 		passkeys: passkeys(api, signIn),
+		...security(api, session),
+		account: account(api, throughClient, session),
+		groups: groups(api, session),
+		invitations: invitations(api, signIn),
+		billing: billing(api),
+		clientAliases: async () =>
+			(await api<{ clients: ClientAlias[] }>("GET", "/client-aliases")).clients,
+		launchToken: (request) => api("POST", "/launch-tokens", request),
+		resetLink: async (userId) =>
+			(await api<{ link: string }>("POST", route`/users/${userId}/reset-link`))
+				.link,
 		close: () => session.close(),
 	};
 }

@@ -1,4 +1,5 @@
-import type { Call } from "./transport.js";
+import { route } from "./address.js";
+import type { Call, SignIn } from "./transport.js";
 import type { Me, Passkey } from "./types.js";
 
 export interface PasskeyLoginOptions {
@@ -19,7 +20,6 @@ export interface Passkeys {
 	remove(id: string): Promise<void>;
 }
 
-type SignIn = (path: string, body: object) => Promise<Me>;
 /** WebAuthn's options, with the binary fields that Gatehouse sends in base64url. */
 type Encoded<T, Binary> = { publicKey: Omit<T, keyof Binary> & Binary };
 type RequestOptions = Encoded<
@@ -44,7 +44,7 @@ export function passkeys(call: Call, signIn: SignIn): Passkeys {
 		ceremony = new AbortController();
 		return outer ? AbortSignal.any([outer, ceremony.signal]) : ceremony.signal;
 	};
-	const one = (id: string) => `/passkeys/${encodeURIComponent(id)}`;
+	const one = (id: string) => route`/passkeys/${id}`;
 
 	async function assertion(
 		autofill: boolean,

@@ -89,6 +89,13 @@ export class Session {
 		return this.state;
 	}
 
+	/** Waits for a call that may change `me`, and then loads that again. */
+	async loadAfter<T>(change: Promise<T>): Promise<T> {
+		const reply = await change;
+		await this.load();
+		return reply;
+	}
+
 	/** Takes up the session whose cookies have just been set. */
 	async begin(): Promise<Me> {
 		this.#nextEpoch();

@@ -1,5 +1,5 @@
 import { AuthError } from "./error.js";
-import type { SiteConfig } from "./types.js";
+import type { Me, SiteConfig } from "./types.js";
 
 /** Calls a route under /api/auth, and returns its JSON. */
 export type Call = <T>(
@@ -7,6 +7,9 @@ export type Call = <T>(
 	path: string,
 	body?: unknown,
 ) => Promise<T>;
+
+/** Posts to a route that sets the cookies, and takes up that session. */
+export type SignIn = (path: string, body: object) => Promise<Me>;
 
 type Send = (request: Request) => Promise<Response>;
 

@@ -89,6 +89,10 @@ export interface SiteConfig {
 	/** The sign-in buttons. `loginUrl` takes an `id`. */
 	providers: Provider[];
 	setup_required: boolean;
+	/** False without a mail server: no code or invitation is sent. */
+	mail: boolean;
+	/** Who may make a group. */
+	group_creation: "admins" | "users";
 	csrf_cookie: string;
 }
 
@@ -98,4 +102,146 @@ export interface Passkey {
 	name: string;
 	created_at: string;
 	last_used_at: string | null;
+}
+
+export interface ClientAlias {
+	alias: string;
+	/** Where its sign-ins end. */
+	domain: string;
+}
+
+export interface UserNotice {
+	user?: User;
+	/** What to tell the person. */
+	message: string;
+	/** From `confirmEmail`: the password was removed, so send the same code to `resetPassword`. */
+	password_required?: boolean;
+}
+
+export interface SessionInfo {
+	id: string;
+	/** Whether it is this browser's. */
+	current: boolean;
+	/** A guess from the user agent, such as "Firefox on Linux". */
+	device: string;
+	user_agent: string;
+	ip: string;
+	/** How it was signed in. */
+	via: string;
+	created_at: string;
+	last_used_at: string;
+	expires_at: string;
+}
+
+export interface TotpStatus {
+	enabled: boolean;
+	recovery_codes_left: number;
+}
+
+export interface TotpEnrolment {
+	/** The seed in base32, for typing in. */
+	secret: string;
+	/** An otpauth: URI. */
+	uri: string;
+	/** The URI as an image, for the `src` of an `<img>`. */
+	qr_code: string;
+}
+
+export interface Link {
+	/** The provider's id. */
+	id: string;
+	name: string;
+	/** The email that the provider gave when it was linked, if any. */
+	email: string;
+	created_at: string;
+}
+
+export interface PersonalKey {
+	id: string;
+	name: string;
+	/** The key's first characters. */
+	hint: string;
+	read_only: boolean;
+	/** Empty for no limit. */
+	path_prefix: string;
+	created_at: string;
+	expires_at: string | null;
+	last_used_at: string | null;
+}
+
+export interface NewPersonalKey {
+	id: string;
+	/** It is not shown again. */
+	key: string;
+}
+
+export interface Grant {
+	id: string;
+	client_id: string;
+	/** A client that is not in the settings has chosen this itself. */
+	client_name: string;
+	resource: string;
+	scope: string;
+	created_at: string;
+	expires_at: string | null;
+	last_used_at: string | null;
+}
+
+export interface LaunchToken {
+	token: string;
+	expires_in: number;
+}
+
+export interface Group {
+	id: string;
+	slug: string;
+	name: string;
+	/** The tenant's slug, or empty for the default tenant. */
+	tenant: string;
+	/** The provider's groups that make someone a member. */
+	from: string[];
+	created_at: string;
+}
+
+export interface Member {
+	user_id: string;
+	/** Empty until it is confirmed. */
+	email: string;
+	name: string;
+	role: "member" | "admin";
+	joined_at: string;
+}
+
+export interface GroupKey {
+	id: string;
+	group_id: string;
+	/** The key's first characters. */
+	hint: string;
+	/** The id of the user who made it. Empty once they are gone. */
+	created_by: string;
+	created_at: string;
+	expires_at: string | null;
+	last_used_at: string | null;
+}
+
+export interface Invitation {
+	id: string;
+	email: string;
+	/** The group's slug, or empty. */
+	group: string;
+	group_role: "member" | "admin" | "";
+	role: string;
+	tenant: string;
+	/** The sender's email, or empty. */
+	invited_by: string;
+	/** `void`: the sender has lost the right, or what it offers is gone. */
+	status: "invited" | "expired" | "void";
+	created_at: string;
+	expires_at: string;
+}
+
+export interface SentInvitation {
+	invitation: Invitation;
+	/** Only for a system admin. It cannot be read again. */
+	link?: string;
 }

@@ -1,12 +1,15 @@
 package client_test
 
 import (
+	"cmp"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -31,25 +34,28 @@ func TestTheServedCopyIsBuiltFromTheSource(t *testing.T) {
 	site.With("If-None-Match", `"older"`).Get("/auth/client.js").Want(http.StatusOK)
 }
 
-func TestTheTypesPromiseOnlyFieldsThatTheAPIHas(t *testing.T) {
+func TestTheTypesHaveTheFieldsThatTheAPIHas(t *testing.T) {
 	t.Parallel()
-	schemas := map[string]string{
-		"Membership": "Membership", "User": "User", "Usage": "Usage", "Plan": "Plan", "Me": "Me", "SiteConfig": "Config", "Passkey": "Passkey",
-		"Provider": "Provider",
+	otherNames := map[string]string{
+		"SiteConfig": "Config", "SessionInfo": "Session", "GroupKey": "APIKey", "TotpStatus": "TOTPStatus", "TotpEnrolment": "TOTPEnrolment",
 	}
-	document := rig.Start(t, gatehouse.Config{}).Get("/api/auth/openapi.json")
+	document := rig.Start(t, fullSettings()).Get("/api/auth/openapi.json")
 	text, err := os.ReadFile(source + "/src/types.ts")
 	check(t, err)
 	types := regexp.MustCompile(`(?s)interface (\w+) \{(.*?)\n\}`).FindAllStringSubmatch(string(text), -1)
-	if len(types) != len(schemas) {
-		t.Fatalf("found %d types, want %d", len(types), len(schemas))
+	if want := strings.Count(string(text), "\nexport "); len(types) != want {
+		t.Fatalf("found %d types, want %d", len(types), want)
 	}
 	field := regexp.MustCompile(`\n\t(\w+)\??:`)
 	for _, declared := range types {
+		var fields []string
 		for _, name := range field.FindAllStringSubmatch(declared[2], -1) {
-			if document.Value("components.schemas."+schemas[declared[1]]+".properties."+name[1]) == nil {
-				t.Errorf("the API has no %s.%s", declared[1], name[1])
-			}
+			fields = append(fields, name[1])
+		}
+		slices.Sort(fields)
+		properties, _ := document.Value("components.schemas." + cmp.Or(otherNames[declared[1]], declared[1]) + ".properties").(map[string]any)
+		if want := slices.Sorted(maps.Keys(properties)); !slices.Equal(fields, want) {
+			t.Errorf("%s has %v in the client, and %v in the API", declared[1], fields, want)
 		}
 	}
 }

@@ -1,5 +1,43 @@
 // Generated from client/src by npm run embed. Do not edit.
 
+// src/account.ts
+function account(call, throughClient, session) {
+  return {
+    register: (registration) => throughClient("POST", "/register", registration),
+    requestVerification: (request) => throughClient("POST", "/verification-mail", request),
+    confirmEmail: (request) => session.loadAfter(throughClient("POST", "/confirm-email", request)),
+    requestPasswordReset: (request) => throughClient("POST", "/request-password-reset", request),
+    resetPassword: (request) => session.loadAfter(throughClient("POST", "/reset-password", request)),
+    changePassword: (request) => call("POST", "/change-password", request),
+    update: (change) => session.loadAfter(call("PATCH", "/me", change)),
+    async remove() {
+      await call("DELETE", "/me");
+      session.end();
+    }
+  };
+}
+
+// src/address.ts
+function route(parts, ...values) {
+  return String.raw(parts, ...values.map(encodeURIComponent));
+}
+function query(values = {}) {
+  const given = Object.entries(values).filter(([, value]) => value);
+  return given.length > 0 ? `?${new URLSearchParams(given)}` : "";
+}
+
+// src/billing.ts
+function billing(call) {
+  return {
+    async plans() {
+      const reply = await call("GET", "/plans");
+      return Array.isArray(reply) ? reply : reply.plans;
+    },
+    checkout: async (planId) => (await call("POST", "/checkout", { plan_id: planId })).url,
+    portal: async () => (await call("POST", "/billing-portal")).url
+  };
+}
+
 // src/error.ts
 var AuthError = class extends Error {
   constructor(status, code, message, details = {}, retryAfter = 0) {
@@ -16,6 +54,46 @@ var AuthError = class extends Error {
   name = "AuthError";
 };
 
+// src/groups.ts
+function groups(call, session) {
+  const change = (method, path, body) => session.loadAfter(call(method, path, body));
+  const one = (group) => route`/groups/${group}`;
+  const member = (group, userId) => route`/groups/${group}/members/${userId}`;
+  const key = (group) => route`/groups/${group}/api-key`;
+  return {
+    list: (paging) => call("GET", `/groups${query(paging)}`),
+    get: async (group) => (await call("GET", one(group))).group,
+    create: async (fields) => (await change("POST", "/groups", fields)).group,
+    update: async (group, fields) => (await change("PATCH", one(group), fields)).group,
+    async remove(group) {
+      await change("DELETE", one(group));
+    },
+    members: (group, paging) => call("GET", `${one(group)}/members${query(paging)}`),
+    setMember: async (group, userId, role) => (await change("PUT", member(group, userId), { role })).member,
+    async removeMember(group, userId) {
+      await change("DELETE", member(group, userId));
+    },
+    apiKey: async (group) => (await call("GET", key(group))).api_key,
+    createApiKey: (group, options) => call("POST", key(group), options),
+    async removeApiKey(group) {
+      await call("DELETE", key(group));
+    }
+  };
+}
+
+// src/invitations.ts
+function invitations(call, signIn) {
+  return {
+    create: (invitation) => call("POST", "/invitations", invitation),
+    list: (filter) => call("GET", `/invitations${query(filter)}`),
+    resend: (id) => call("POST", route`/invitations/${id}/resend`),
+    async revoke(id) {
+      await call("DELETE", route`/invitations/${id}`);
+    },
+    accept: (answer) => signIn("/invitations/accept", answer)
+  };
+}
+
 // src/passkeys.ts
 function passkeys(call, signIn) {
   let ceremony;
@@ -24,7 +102,7 @@ function passkeys(call, signIn) {
     ceremony = new AbortController();
     return outer ? AbortSignal.any([outer, ceremony.signal]) : ceremony.signal;
   };
-  const one = (id) => `/passkeys/${encodeURIComponent(id)}`;
+  const one = (id) => route`/passkeys/${id}`;
   async function assertion(autofill, signal) {
     for (; ; ) {
       signal.throwIfAborted();
@@ -122,6 +200,41 @@ function encode(bytes) {
   return text.replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
 }
 
+// src/security.ts
+function security(call, session) {
+  const remove = async (path) => {
+    await call("DELETE", path);
+  };
+  return {
+    sessions: {
+      list: (paging) => call("GET", `/sessions${query(paging)}`),
+      revoke: (id) => session.loadAfter(remove(route`/sessions/${id}`)),
+      revokeOthers: () => remove("/sessions")
+    },
+    totp: {
+      status: () => call("GET", "/totp"),
+      enrol: () => call("POST", "/totp"),
+      confirm: async (code) => (await call("POST", "/totp/confirm", {
+        code
+      })).recovery_codes,
+      remove: () => remove("/totp")
+    },
+    links: {
+      list: async () => (await call("GET", "/links")).links,
+      remove: (provider) => remove(route`/links/${provider}`)
+    },
+    keys: {
+      list: async () => (await call("GET", "/keys")).keys,
+      create: (key) => call("POST", "/keys", key),
+      revoke: (id) => remove(route`/keys/${id}`)
+    },
+    grants: {
+      list: async () => (await call("GET", "/grants")).grants,
+      revoke: (id) => remove(route`/grants/${id}`)
+    }
+  };
+}
+
 // src/state.ts
 var loading = {
   status: "loading",
@@ -194,6 +307,12 @@ var Session = class {
       this.end(reply);
     else this.#retry(reply, () => this.load());
     return this.state;
+  }
+  /** Waits for a call that may change `me`, and then loads that again. */
+  async loadAfter(change) {
+    const reply = await change;
+    await this.load();
+    return reply;
   }
   /** Takes up the session whose cookies have just been set. */
   async begin() {
@@ -427,7 +546,12 @@ var Transport = class {
 };
 
 // src/index.ts
-var signInRoutes = ["/login", "/passkeys/login", "/refresh"];
+var signInRoutes = [
+  "/login",
+  "/passkeys/login",
+  "/invitations/accept",
+  "/refresh"
+];
 function createClient({
   baseUrl = "",
   clientAlias = ""
@@ -435,13 +559,9 @@ function createClient({
   const inBrowser = typeof document !== "undefined";
   const transport = new Transport(baseUrl);
   const session = new Session(transport);
-  const query = (values) => {
-    const given = Object.entries({ ...values, clientAlias }).filter(
-      ([, value]) => value
-    );
-    return given.length > 0 ? `?${new URLSearchParams(given)}` : "";
-  };
-  const link = (path, returnTo = inBrowser ? here(transport) : "", provider = "") => transport.address(path + query({ return_to: returnTo, provider }));
+  const link = (path, returnTo = inBrowser ? here(transport) : "", more = {}) => transport.address(
+    path + query({ return_to: returnTo, ...more, clientAlias })
+  );
   const send = (request) => {
     if (!transport.isOurs(request)) return fetch(request);
     const { pathname } = new URL(request.url);
@@ -451,8 +571,9 @@ function createClient({
     return signsIn ? transport.send(request) : session.send(request);
   };
   const api = (method, path, body) => transport.call(method, path, body, send);
+  const throughClient = (method, path, body) => api(method, path + query({ clientAlias }), body);
   const signIn = async (path, body) => {
-    await api("POST", path + query({}), { ...body, cookie: true });
+    await throughClient("POST", path, { ...body, cookie: true });
     return session.begin();
   };
   return {
@@ -473,9 +594,23 @@ function createClient({
       });
       session.end();
     },
-    loginUrl: (returnTo, provider) => link("/login", returnTo, provider),
+    loginUrl: (returnTo, provider, { fresh, sso, loginHint, idpHint } = {}) => link("/login", returnTo, {
+      provider,
+      fresh: fresh && 1,
+      sso: sso && 1,
+      login_hint: loginHint,
+      kc_idp_hint: idpHint
+    }),
     logoutUrl: (returnTo) => link("/logout", returnTo),
     passkeys: passkeys(api, signIn),
+    ...security(api, session),
+    account: account(api, throughClient, session),
+    groups: groups(api, session),
+    invitations: invitations(api, signIn),
+    billing: billing(api),
+    clientAliases: async () => (await api("GET", "/client-aliases")).clients,
+    launchToken: (request) => api("POST", "/launch-tokens", request),
+    resetLink: async (userId) => (await api("POST", route`/users/${userId}/reset-link`)).link,
     close: () => session.close()
   };
 }
