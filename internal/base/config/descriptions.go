@@ -3,7 +3,7 @@ package config
 // descriptions returns the sentence that an editor shows for each key of the schema.
 // It is a function so that a server never builds the map.
 func descriptions() map[string]string {
-	return map[string]string{
+	return map[string]string{ //nolint:gosec // It describes the secrets, and holds none.
 		"listen":           "The address to serve on, which is 127.0.0.1:8420 by default, or with tls.acme the port of public_url on every interface.",
 		"public_url":       "The origin at which browsers reach Gatehouse, from which links and redirects are built.",
 		"hosts":            "More hosts with the same sign-in, after which any other host is refused.",
