@@ -9,7 +9,7 @@ import (
 )
 
 // Front is what a server serves through. It lasts as long as the server, while a Gate lasts as long as its settings.
-// Each request goes to the newest Gate, and stays with that.
+// Each request goes to the newest Gate, and stays with that once it has been admitted.
 type Front struct {
 	current atomic.Pointer[Gate]
 	streams streams

@@ -134,11 +134,23 @@ func (v *Visit) serve(route *Route) error {
 	if err := v.awaitBody(); err != nil {
 		return err
 	}
+	if newest := v.gate.front.current.Load(); newest != v.gate {
+		v.beginAgain(newest)
+		return nil
+	}
 	if err := v.admit(&v.needs, v.R, true); err != nil {
 		return err
 	}
 	v.admitted = true
 	return route.Serve(v)
+}
+
+// beginAgain gives a request to a gate whose settings were loaded while its body was arriving.
+func (v *Visit) beginAgain(g *Gate) {
+	v.body.release()
+	again := g.read(v.W, v.R.WithContext(v.Context), v.path, false)
+	again.body.complete.Store(true)
+	g.serveOwn(again)
 }
 
 // awaitBody reads the body, unless the caller can be refused without it. A body takes as long as its sender likes,
