@@ -129,17 +129,14 @@ func (u *upload) Read(p []byte) (int, error) {
 // checkUpload decides again when a part of the body has arrived. The last part is refused if it cannot be checked.
 // The others are left to the watcher then, so that an upload does not query the database for each of its parts.
 func (v *Visit) checkUpload(last bool) error {
-	a, p := v.gate.authn, v.stream.principal.Load()
-	if p == nil {
-		return nil
-	}
+	a := v.gate.authn
 	if !v.decisionHolds() && (last || a.TrustsCache()) {
 		if err := v.recheck(v.Context); err != nil && (last || !identity.IsOutage(err)) {
 			return err
 		}
 	}
-	if last && !v.confirmedAt.IsZero() && time.Since(v.confirmedAt) > confirmedFor {
-		return a.Confirm(v.Context, v.stream.principal.Load(), v.token)
+	if p := v.stream.principal.Load(); last && p != nil && !v.confirmedAt.IsZero() && time.Since(v.confirmedAt) > confirmedFor {
+		return a.Confirm(v.Context, p, v.token)
 	}
 	return nil
 }
