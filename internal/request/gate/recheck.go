@@ -61,8 +61,11 @@ func (v *Visit) needsUnder(ctx context.Context, g *Gate) (*policy.Needs, error) 
 			needs.Groups[i].Value = v.needs.Groups[j].Value
 		}
 	}
-	if needs.HasTools() && v.isUpgrade() {
+	switch {
+	case needs.HasTools() && v.isUpgrade():
 		return nil, errToolsBySocket
+	case needs.HasTools() && !v.needs.HasTools() && v.R.ContentLength != 0:
+		return nil, errToolsAreNew
 	}
 	if p := v.stream.principal.Load(); p != nil {
 		again.needs, again.token = needs, v.token
@@ -79,6 +82,11 @@ func (v *Visit) stillAdmits(needs *policy.Needs, id *identity.Identity) error {
 	err := policy.Decide(*needs, id)
 	if id != nil && v.tenant != nil && v.tenant.ID != id.TenantID {
 		err = identity.ErrWrongTenant
+	}
+	if v.message != nil {
+		if tool, named := needs.OfTool(v.message.Tool); named {
+			err = cmp.Or(err, policy.Decide(tool, id))
+		}
 	}
 	for _, needs := range s.required {
 		err = cmp.Or(err, policy.Decide(needs, id))

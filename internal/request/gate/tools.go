@@ -22,6 +22,7 @@ const maxToolBody = 4 << 20
 var (
 	errToolBodyTooLarge = identity.ErrTooLarge.Saying("The request body is over the limit of 4 MiB.")
 	errToolsBySocket    = identity.ErrForbidden.Saying("This route's rule has tools, which cannot be checked on a WebSocket.")
+	errToolsAreNew      = identity.ErrForbidden.Saying("This route's rule has changed since the request began. Send it again.")
 )
 
 // admitTool follows the route's own conditions. It leaves the tool's meters to be reserved with the route's, all or none.
