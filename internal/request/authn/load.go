@@ -46,14 +46,30 @@ func (a *Authenticator) byID(id string) finder {
 	return func(ctx context.Context) (*store.Session, error) { return a.db.Session(ctx, id) }
 }
 
-func (a *Authenticator) loadCookie(ctx context.Context, read sessionReader, value string) (*Principal, error) {
+func (a *Authenticator) byCookie(value string) finder {
 	_, host := session.SplitCookie(value)
-	p, row, err := read(ctx, identity.Cookie, func(ctx context.Context) (*store.Session, error) {
+	return func(ctx context.Context) (*store.Session, error) {
 		return a.db.SessionBySecret(ctx, store.CookieSecretAt(host), secret.Digest(value))
-	})
+	}
+}
+
+// CheckCookie asks the database whether a cookie is still one of its session's.
+func (a *Authenticator) CheckCookie(ctx context.Context, value string) error {
+	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
+	defer cancel()
+	_, err := a.byCookie(value)(ctx)
+	if errors.Is(err, store.ErrNotFound) {
+		return session.ErrEnded
+	}
+	return err
+}
+
+func (a *Authenticator) loadCookie(ctx context.Context, read sessionReader, value string) (*Principal, error) {
+	p, row, err := read(ctx, identity.Cookie, a.byCookie(value))
 	if err != nil {
 		return nil, err
 	}
+	_, host := session.SplitCookie(value)
 	p.CookieHost, p.CSRF = strings.Clone(host), a.sessions.CSRFToken(row, host)
 	return p, nil
 }

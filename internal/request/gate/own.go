@@ -179,7 +179,17 @@ func (v *Visit) guardWrite(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return v.stillAdmits(&v.needs, &p.Identity)
+	return cmp.Or(v.CheckCookie(ctx), v.stillAdmits(&v.needs, &p.Identity))
+}
+
+// CheckCookie refuses a caller whose cookie has been replaced since it was admitted. Call it after reading their session,
+// whose second factor may be newer than the cookie: a step-up ends the old ones, so that no copy gains by it.
+func (v *Visit) CheckCookie(ctx context.Context) error {
+	if v.CSRFToken() == "" {
+		return nil
+	}
+	cookie, _ := v.cookie(v.gate.settings.SessionCookie)
+	return v.gate.authn.CheckCookie(ctx, cookie)
 }
 
 // noRoute answers in the gate's own form what ServeMux would answer in plain text.

@@ -112,7 +112,7 @@ func (p *Pages) grantHandOver(v *gate.Visit) error {
 		return v.Redirect(p.Href(v, gate.SignInPath))
 	}
 	h, err := p.Sessions.NewHandOver(v, id.SessionID)
-	if err != nil {
+	if err := cmp.Or(err, v.CheckCookie(v)); err != nil {
 		return err
 	}
 	return p.handOver(v, origin, finishPath, sessionHandOver{h, identity.CleanText(kit.Query(v, "proof"), maxHint)}, p.ReturnTo(v))
