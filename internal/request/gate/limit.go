@@ -34,8 +34,8 @@ func (v *Visit) takeAsCaller(tier string) error {
 	return v.Take(tier, v.principal.UserID)
 }
 
-// takeOwnRoute counts a request to one of Gatehouse's own routes. It counts by session and by known device,
-// so that neither a thief nor a neighbour can keep the owner from them. Signing out is never refused.
+// takeOwnRoute counts a request to one of Gatehouse's own routes. It counts by session, by the cookie's host and by known
+// device, so that no thief, other host or neighbour can keep the owner from them. Signing out is never refused.
 func (v *Visit) takeOwnRoute() error {
 	switch p := v.principal; {
 	case v.route.OwnLimit, v.isUnlimited():
@@ -47,7 +47,7 @@ func (v *Visit) takeOwnRoute() error {
 	case v.route.EndsSession:
 		return nil
 	}
-	return v.Take(config.TierAPI, v.principal.SessionID)
+	return v.Take(config.TierAPI, v.principal.SessionID+v.principal.CookieHost)
 }
 
 // takeAsStranger is takeOwnRoute for someone who is not signed in.
