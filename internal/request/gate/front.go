@@ -18,9 +18,11 @@ type Front struct {
 // Use sends all further requests to g, and has those that are still open decided again by it.
 func (f *Front) Use(g *Gate) {
 	g.front = f
-	if earlier := f.current.Swap(g); earlier != nil {
-		earlier.upstreams.CloseIdleConnections()
+	if earlier := f.current.Load(); earlier != nil {
+		g.keyHolders = earlier.keyHolders // The counts of wrong keys last too.
+		defer earlier.upstreams.CloseIdleConnections()
 	}
+	f.current.Store(g)
 }
 
 // Handler serves Gatehouse's own routes, and passes what the rules allow to its upstream, or else to app.

@@ -57,7 +57,7 @@ type Gate struct {
 	// These bound the large requests that Gatehouse holds in memory. Strangers cannot take the places of users.
 	largeOfStrangers, largeOfUsers, largeToolCalls *room.Room
 
-	keyHolders keyHolders
+	keyHolders *keyHolders
 	warned     sync.Map
 }
 
@@ -68,7 +68,7 @@ func New(
 ) *Gate {
 	g := &Gate{
 		settings: s, authn: a, limiter: limiter, keys: keys, audit: log, meters: meters, tenants: tenants, longLinks: longLinks,
-		headers: identityHeaders(s), own: http.NewServeMux(), upstreams: upstreams,
+		headers: identityHeaders(s), own: http.NewServeMux(), upstreams: upstreams, keyHolders: new(keyHolders),
 	}
 	g.tenantOrigin = func(host string) string { return g.TenantOrigin(context.Background(), host) }
 	g.proxy = g.newProxy()

@@ -37,7 +37,7 @@ func isFixedKey(p *authn.Principal) bool {
 
 // admitFixedKey answers as countWrongKey would, if the right key may be a lucky guess.
 func (v *Visit) admitFixedKey(p *authn.Principal) error {
-	holders, holder := &v.gate.keyHolders, keyHolder{p.Credential, identity.NetworkOf(v.addr)}
+	holders, holder := v.gate.keyHolders, keyHolder{p.Credential, identity.NetworkOf(v.addr)}
 	if _, known := holders.set.Load(holder); known {
 		return nil
 	}
