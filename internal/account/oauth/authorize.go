@@ -48,10 +48,22 @@ func (s *Service) Begin(ctx context.Context, query url.Values, issuer string, by
 	if uri == "" && len(c.RedirectURIs) == 1 {
 		uri = c.RedirectURIs[0]
 	}
-	if !slices.ContainsFunc(c.RedirectURIs, func(registered string) bool { return redirecturi.Matches(registered, uri) }) {
+	if !matchesAny(c.RedirectURIs, uri) {
 		return nil, identity.Invalid("redirect_uri", "The app that sent you here asked to send you on to an address that is not one of its own.")
 	}
 	return &Request{Access: Access{ClientID: c.ID, ClientName: c.Name}, RedirectURI: uri, State: query.Get("state"), Issuer: issuer, Listed: c.Listed}, nil
+}
+
+func matchesAny(redirectURIs []string, uri string) bool {
+	return slices.ContainsFunc(redirectURIs, func(registered string) bool { return redirecturi.Matches(registered, uri) })
+}
+
+// stillStands reports whether the settings, which may have changed since Begin, let a request's answer go where it says.
+func (s *Service) stillStands(r *Request) bool {
+	if listed := s.settings.OAuthClient(r.ClientID); listed != nil {
+		return matchesAny(listed.RedirectURIs, r.RedirectURI)
+	}
+	return !r.Listed && s.settings.AllowsOAuthClient(r.ClientID)
 }
 
 // Complete reads the rest of the request. resource is the name of the one that it means, or "". A refusal is for the client.
@@ -135,7 +147,7 @@ func (s *Service) Ask(ctx context.Context, r *Request, by identity.Caller) (stri
 func (s *Service) Answer(sealed string, allow bool, by identity.Caller) (string, error) {
 	c, err := s.openConsent(sealed, by)
 	switch {
-	case err != nil || c.Request == nil:
+	case err != nil || c.Request == nil || !s.stillStands(c.Request):
 		return "", errStaleConsent
 	case !allow:
 		return c.Request.Refusal(ErrAccessDenied), nil
