@@ -91,10 +91,18 @@ func TestOnlyTheSettingsClientsUseTheDeviceFlowAndItIsBounded(t *testing.T) {
 	w.Clock.Advance(time.Minute)
 	w.browser.Get(right).Want(200)
 
-	w.beginDevice()
+	t.Log("Strangers who fill the table keep no one out: the oldest codes make room.")
+	oldest := w.beginDevice()
 	if _, err := testenv.OpenDatabase(t, "", w.Config.DataDir).ExecContext(t.Context(), `WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 10000)
-		INSERT INTO device_codes SELECT i, i, '', '', '', '', (SELECT max(expires_at) FROM device_codes), NULL, '', FALSE FROM n`); err != nil {
+		INSERT INTO device_codes SELECT i, i, '', '', '', '', (SELECT max(expires_at) FROM device_codes) + i, NULL, '', FALSE FROM n`); err != nil {
 		t.Fatal(err)
 	}
-	w.Post(devicePath, form("client_id", rig.ClientID, "resource", w.mcp)).Want(429).Says("Too many devices")
+	w.Clock.Advance(time.Minute)
+	device := w.beginDevice()
+	if n := w.rows("device_codes"); n != 10000 {
+		t.Errorf("%d codes are stored", n)
+	}
+	w.poll(oldest).Want(400, "invalid_grant")
+	w.browser.Get(device.String("verification_uri_complete")).Submit("Allow").Says("Connected")
+	w.poll(device).Want(200)
 }

@@ -21,6 +21,7 @@ const (
 	// pollLeeway allows for a poll that the network has held up, before one that it has not.
 	pollLeeway = time.Second
 	// maxDeviceCodes bounds what strangers can have stored, and the odds of guessing a user code.
+	// The oldest make room, since a refusal would let strangers close the flow to everyone.
 	maxDeviceCodes = 10_000
 )
 
@@ -57,16 +58,11 @@ func (s *Service) BeginDevice(ctx context.Context, a Access, by identity.Caller)
 		return "", "", err
 	}
 	now := s.settings.Now()
-	if waiting, err := s.db.CountDeviceCodes(ctx, now); err != nil {
-		return "", "", err
-	} else if waiting >= maxDeviceCodes {
-		return "", "", identity.ErrRateLimited.Saying("Too many devices are signing in. Try again shortly.").After(time.Minute)
-	}
 	deviceCode = secret.NewToken()
 	row := &store.DeviceCode{Digest: secret.Digest(deviceCode), ClientID: a.ClientID, Resource: a.Resource, Scope: a.Scope, IP: by.IP, ExpiresAt: now.Add(DeviceCodeLife)}
 	for err = store.ErrExists; errors.Is(err, store.ErrExists); {
 		row.UserCode = secret.NewUserCode()
-		err = s.db.Write(ctx, func(tx *store.Tx) error { return tx.AddDeviceCode(ctx, row) })
+		err = s.db.Write(ctx, func(tx *store.Tx) error { return tx.AddDeviceCode(ctx, row, maxDeviceCodes) })
 	}
 	return deviceCode, withDash(row.UserCode), err
 }

@@ -35,13 +35,12 @@ func (r Reader) WaitingDeviceCode(ctx context.Context, userCode string, now time
 		WHERE user_code = $1 AND session_id = '' AND expires_at > $2`, userCode, now.UnixMilli())
 }
 
-// CountDeviceCodes counts those that have not expired.
-func (r Reader) CountDeviceCodes(ctx context.Context, now time.Time) (int, error) {
-	return value[int](ctx, r, `SELECT count(*) FROM device_codes WHERE expires_at > $1`, now.UnixMilli())
-}
-
-// AddDeviceCode returns ErrExists if the user code is taken.
-func (tx *Tx) AddDeviceCode(ctx context.Context, c *DeviceCode) error {
+// AddDeviceCode drops the oldest, so that at most limit stay. It returns ErrExists if the user code is taken.
+func (tx *Tx) AddDeviceCode(ctx context.Context, c *DeviceCode, limit int) error {
+	if err := tx.do(ctx, `DELETE FROM device_codes WHERE expires_at <=
+		(SELECT expires_at FROM device_codes ORDER BY expires_at DESC LIMIT 1 OFFSET $1)`, limit-1); err != nil {
+		return err
+	}
 	return tx.do(ctx, insertInto("device_codes", deviceCodeColumns), c.fields()...)
 }
 
