@@ -54,7 +54,7 @@ func Read(body []byte) (m Message, err error) {
 		return m, err
 	}
 	if id := message["id"]; id != nil && len(id) <= maxName && (id[0] == '"' || id[0] == '-' || unicode.IsDigit(rune(id[0]))) {
-		m.ID = id
+		m.ID = bytes.Clone(id) // It would keep the whole body.
 	}
 	if message["method"] == nil {
 		return m, nil

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"net"
 	"net/http"
 	"os"
 	"sync"
@@ -89,7 +90,7 @@ func (v *Visit) readBody(r *http.Request) ([]byte, error) {
 	switch refusal, refused := errors.AsType[*identity.Error](err); {
 	case err == nil:
 		v.body.complete.Store(true)
-		r.Body = io.NopCloser(bytes.NewReader(data))
+		r.Body = io.NopCloser(&net.Buffers{data}) // It lets go of data once that is read, and the reply may be a stream.
 		return data, nil
 	case refused:
 		return nil, refusal
