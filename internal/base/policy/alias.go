@@ -53,7 +53,7 @@ func (t *Table) aliasConditions(host string, methods []string, raw string, own D
 				decoded := decode(spelling)
 				t.eachReading(aliasHost, methods, decoded, func(trie *node, r reading) {
 					for _, ranked := range guards(trie, r, isAlias) {
-						all, rules = all.and(carriedBy(ranked, decoded)), appendNew(rules, ranked[0].route.rule)
+						all, rules = all.and(mergeRanked(ranked, decoded)), appendNew(rules, ranked[0].route.rule)
 					}
 				})
 			}
@@ -65,12 +65,7 @@ func (t *Table) aliasConditions(host string, methods []string, raw string, own D
 // guards returns the rules that match a reading, from the best-ranked one that leads to a wanted destination.
 // Where rules that tie leave that in doubt, it returns such a list for each one that could be it.
 func guards(trie *node, r reading, wanted func(Destination) bool) (lists [][]*entry) {
-	var ranked []*entry
-	trie.walk(r, func(e *entry) bool {
-		ranked = append(ranked, e)
-		return true
-	})
-	for ; len(ranked) > 0; ranked = ranked[1:] {
+	for ranked := trie.appendMatches(nil, r); len(ranked) > 0; ranked = ranked[1:] {
 		var d Destination
 		for _, e := range ranked {
 			d = d.or(e.route.destination)
@@ -82,15 +77,4 @@ func guards(trie *node, r reading, wanted func(Destination) bool) (lists [][]*en
 		}
 	}
 	return lists
-}
-
-// carriedBy is carried for rules that have been ranked.
-func carriedBy(ranked []*entry, decoded string) conditions {
-	all := ranked[0].at(decoded)
-	if ranked[0].inherits {
-		for _, e := range ranked[1:] {
-			all = all.inherit(e.at(decoded))
-		}
-	}
-	return all
 }

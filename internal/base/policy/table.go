@@ -170,7 +170,10 @@ func (t *Table) route(asWritten reading) route {
 // conditions merges the readings of one decoded path.
 func (t *Table) conditions(host string, methods []string, decoded string) conditions {
 	all := unconditional
-	t.eachReading(host, methods, decoded, func(trie *node, r reading) { all = all.and(carried(trie, r, decoded)) })
+	t.eachReading(host, methods, decoded, func(trie *node, r reading) {
+		var room [8]*entry
+		all = all.and(mergeRanked(trie.appendMatches(room[:0], r), decoded))
+	})
 	return all
 }
 
@@ -198,19 +201,17 @@ func (t *Table) eachReading(host string, methods []string, path string, visit fu
 	}
 }
 
-// carried merges the rules that match one reading: all of them, unless the first does not inherit.
+// mergeRanked merges the rules that match one reading, best-ranked first: all of them, unless the first does not inherit.
 // decoded is the reading's path before it was folded.
-func carried(trie *node, r reading, decoded string) conditions {
-	var all conditions
-	first := true
-	trie.walk(r, func(e *entry) bool {
-		c := e.at(decoded)
-		if first {
-			all, first = c, false
-			return e.inherits
+func mergeRanked(ranked []*entry, decoded string) conditions {
+	if len(ranked) == 0 {
+		return conditions{}
+	}
+	all := ranked[0].at(decoded)
+	if ranked[0].inherits {
+		for _, e := range ranked[1:] {
+			all = all.inherit(e.at(decoded))
 		}
-		all = all.inherit(c)
-		return true
-	})
+	}
 	return all
 }

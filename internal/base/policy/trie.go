@@ -76,6 +76,15 @@ func (n *node) add(end ending, s scope, e entry) {
 	n.ends[end][s] = &e
 }
 
+// appendMatches appends the entries that match r, best-ranked first.
+func (n *node) appendMatches(ranked []*entry, r reading) []*entry {
+	n.walk(r, func(e *entry) bool {
+		ranked = append(ranked, e)
+		return true
+	})
+	return ranked
+}
+
 // walk visits the entries that match r, best-ranked first. It stops, and returns false, once visit does.
 func (n *node) walk(r reading, visit func(*entry) bool) bool {
 	if n == nil {
