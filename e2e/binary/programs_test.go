@@ -19,6 +19,7 @@ func signedInBrowser(p *rig.Process) *rig.Client {
 func tryMCP(t *testing.T, e *rig.Example) {
 	addr := testenv.FreeAddr(t)
 	testenv.App(t, buildExample(t, "mcp", "-listen", addr), addr)
+	rig.NewClient(t, "http://"+addr).With("Host", "rebound.example").Post("/mcp", rig.JSON{}).Want(http.StatusForbidden)
 	e.Replace("127.0.0.1:3000", addr)
 	p := e.Serve()
 	browser := signedInBrowser(p)

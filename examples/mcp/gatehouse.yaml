@@ -13,6 +13,7 @@ routes:
     rate_limit: api
   - match: /mcp
     upstream: http://127.0.0.1:3000 # on the rule, so that no other path reaches the server
+    upstream_host: 127.0.0.1:3000 # the server refuses a public Host
     oauth: true
     tools:
       shout: {consume: shouts}

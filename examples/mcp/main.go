@@ -37,8 +37,8 @@ func main() {
 	mcp.AddTool(server, &mcp.Tool{Name: "whoami", Description: "Says who you are signed in as."}, whoami)
 	mcp.AddTool(server, &mcp.Tool{Name: "shout", Description: "Puts a text into capitals."}, shout)
 
-	// Gatehouse passes the public Host on, which the SDK refuses on loopback by default. Gatehouse checks Origin itself.
-	options := &mcp.StreamableHTTPOptions{Stateless: true, DisableLocalhostProtection: true}
+	// On loopback the SDK refuses any other Host. Leave that on, or a web page could get past Gatehouse by DNS rebinding.
+	options := &mcp.StreamableHTTPOptions{Stateless: true}
 	mux := http.NewServeMux()
 	mux.Handle("/mcp", mcp.NewStreamableHTTPHandler(func(*http.Request) *mcp.Server { return server }, options))
 	log.Fatal((&http.Server{Addr: *listen, Handler: mux, ReadHeaderTimeout: 10 * time.Second}).ListenAndServe())
