@@ -66,6 +66,9 @@ func TestKeysAndOAuthTokensActAsTheUserAndNeverReachTheApp(t *testing.T) {
 			}
 		}
 		f.basic("ghk_of-a-group").Get("/open/").Has("headers.Authorization", nil)
+		for _, misplaced := range []string{"ghk_of-a-group", "Basic " + base64.StdEncoding.EncodeToString([]byte("ghk_of-a-group:"))} {
+			f.With("Authorization", misplaced).Get("/open/").Has("app", true).Has("headers.Authorization", nil)
+		}
 		f.basic("the app's own").With("X-API-Key", "own").Get("/open/").Says("Basic ").Has("headers.X-Api-Key", "own")
 		f.Bearer(key).Get("/api/auth/me").Want(http.StatusOK).Has("user.id", id)
 		f.Bearer(key).Get("/admin/").Want(http.StatusForbidden, "forbidden")

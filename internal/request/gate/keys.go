@@ -57,6 +57,8 @@ func (v *Visit) carriesKey(line string) bool {
 	if strings.EqualFold(scheme, basicScheme) {
 		scheme, value = splitBasic(value)
 	}
-	isGroupKey := strings.HasPrefix(value, group.KeyPrefix) && !v.needs.AppAuthorization
-	return isGroupKey || authn.IsDelegationSecret(scheme) || authn.IsDelegationSecret(value)
+	isOurs := func(text string) bool {
+		return authn.IsDelegationSecret(text) || strings.HasPrefix(text, group.KeyPrefix) && !v.needs.AppAuthorization
+	}
+	return isOurs(scheme) || isOurs(value)
 }

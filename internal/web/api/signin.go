@@ -103,7 +103,7 @@ func (a *API) refreshCookie(v *gate.Visit) (*tokens, error) {
 	if id.Credential != identity.Cookie {
 		return nil, identity.Invalid("refresh_token", "refresh_token is required, unless the session is a cookie's.")
 	}
-	if err := v.Take(config.TierRefresh, id.SessionID); err != nil {
+	if err := v.Take(config.TierRefresh, id.SessionID+v.Caller().CookieHost); err != nil {
 		return nil, err
 	}
 	expiry, err := a.Sessions.RenewNow(v, id.SessionID)
