@@ -17,7 +17,7 @@ import (
 const (
 	// linkLife allows for a link that is passed on by hand.
 	linkLife = 24 * time.Hour
-	// adminStamp begins the stamp of an admin's link. The user's stamp and the admin's id follow.
+	// adminStamp begins the stamp of an admin's link. The user's stamp follows, and the admin's id and stamp if they are a user.
 	adminStamp = "admin "
 )
 
@@ -41,7 +41,14 @@ func (s *Service) ResetLink(ctx context.Context, userID string, by identity.Call
 	if err != nil {
 		return "", err
 	}
-	c := store.Code{Purpose: mailcode.Reset, Email: user.Email, UserID: user.ID, Stamp: adminStamp + s.codes.Stamp(user) + " " + by.Person()}
+	c := store.Code{Purpose: mailcode.Reset, Email: user.Email, UserID: user.ID, Stamp: adminStamp + s.codes.Stamp(user)}
+	if by.Person() != "" {
+		maker, err := s.users.Get(ctx, by.UserID)
+		if err != nil {
+			return "", err
+		}
+		c.Stamp += " " + maker.ID + " " + s.codes.Stamp(maker)
+	}
 	err = s.db.Write(ctx, func(tx *store.Tx) error {
 		code, err := s.codes.IssueLink(ctx, tx, c, linkLife)
 		if err != nil {
@@ -54,9 +61,11 @@ func (s *Service) ResetLink(ctx context.Context, userID string, by identity.Call
 }
 
 // checkAdminsLink refuses an admin's link once the password has changed, or its maker is no admin any more.
+// It also ends when the maker is signed out everywhere, since a thief may have made it with their session.
 func (s *Service) checkAdminsLink(ctx context.Context, user *identity.User, stamp string) error {
 	rest, byAdmin := strings.CutPrefix(stamp, adminStamp)
-	userStamp, makerID, _ := strings.Cut(rest, " ")
+	userStamp, rest, _ := strings.Cut(rest, " ")
+	makerID, makerStamp, _ := strings.Cut(rest, " ")
 	switch {
 	case !byAdmin:
 		return nil
@@ -66,7 +75,7 @@ func (s *Service) checkAdminsLink(ctx context.Context, user *identity.User, stam
 		return nil
 	}
 	maker, err := store.OrNil(s.db.User(ctx, makerID))
-	if err == nil && (maker == nil || !maker.IsAdmin || maker.Usable() != nil) {
+	if err == nil && (maker == nil || !maker.IsAdmin || maker.Usable() != nil || makerStamp != s.codes.Stamp(maker)) {
 		return identity.ErrInvalidCode
 	}
 	return err
