@@ -30,5 +30,17 @@ func (s *Service) ProveEmail(ctx context.Context, tx *store.Tx, u *identity.User
 	if err := s.RemovePasskeysAndProviders(ctx, tx, u, by); err != nil {
 		return err
 	}
-	return s.sessions.RevokeAll(ctx, tx, u, by, false, "email_proved")
+	return s.TakeBack(ctx, tx, u, by, false, "email_proved")
+}
+
+// TakeBack is session.Service.RevokeAll for an account that someone else may have had. It also ends what they could
+// have made to outlast their session: invitations, and the keys of self-serve teams. The user's row must be locked.
+func (s *Service) TakeBack(ctx context.Context, tx *store.Tx, u *identity.User, by identity.Caller, spareCaller bool, why string) error {
+	if err := tx.ExpireInvitationsFrom(ctx, u.ID, s.settings.Timestamp()); err != nil {
+		return err
+	}
+	if err := tx.DeleteTeamKeysOf(ctx, u.ID); err != nil {
+		return err
+	}
+	return s.sessions.RevokeAll(ctx, tx, u, by, spareCaller, why)
 }

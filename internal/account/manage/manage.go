@@ -144,12 +144,17 @@ func (s *Service) Lock(ctx context.Context, id string, by identity.Caller) (*ide
 	})
 }
 
-// Unlock lets a user sign in again.
+// Unlock lets a user sign in again. Like their sessions, the invitations that they had sent do not come back.
 func (s *Service) Unlock(ctx context.Context, id string, by identity.Caller) (*identity.User, error) {
 	if id == by.UserID {
 		return nil, identity.ErrForbidden.Saying("You cannot unlock your own account.")
 	}
 	return s.administer(ctx, id, by, func(tx *store.Tx, u *identity.User) error {
+		if u.Status == identity.Locked {
+			if err := tx.ExpireInvitationsFrom(ctx, id, s.settings.Timestamp()); err != nil {
+				return err
+			}
+		}
 		u.Status, u.LockedAt = identity.Active, nil
 		return s.audit.Record(ctx, tx, audit.Event{Type: audit.UserUnlocked, UserID: id, By: by})
 	})

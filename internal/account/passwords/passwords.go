@@ -78,7 +78,7 @@ func (s *Service) Record(ctx context.Context, tx *store.Tx, u *identity.User, p 
 	if err != nil {
 		return err
 	}
-	if err := s.sessions.RevokeAll(ctx, tx, u, by, event == audit.PasswordChanged, string(event)); err != nil {
+	if err := s.factors.TakeBack(ctx, tx, u, by, event == audit.PasswordChanged, string(event)); err != nil {
 		return err
 	}
 	return s.audit.Record(ctx, tx, audit.Event{Type: event, UserID: u.ID, By: by})

@@ -73,21 +73,27 @@ func (tx *Tx) DeleteGroupKeys(ctx context.Context, groupID string) (bool, error)
 	return n > 0, err
 }
 
-// disownKeys lets a user's keys outlive them, except in a group that a user made: that key was no admin's decision.
+// DeleteTeamKeysOf removes the keys that a user has made for groups that users made. Those were no admin's decision.
+func (tx *Tx) DeleteTeamKeysOf(ctx context.Context, userID string) error {
+	return tx.changeKeys(ctx, `DELETE FROM group_keys WHERE maker_id = $1 AND
+		EXISTS (SELECT 1 FROM user_groups g WHERE g.id = group_id AND g.maker_id <> '') RETURNING group_id`, userID)
+}
+
+// disownKeys lets a user's keys outlive them, except in a group that a user made.
 func (tx *Tx) disownKeys(ctx context.Context, userID string) error {
-	for _, statement := range []string{
-		`DELETE FROM group_keys WHERE maker_id = $1 AND EXISTS (SELECT 1 FROM user_groups g WHERE g.id = group_id AND g.maker_id <> '') RETURNING group_id`,
-		`UPDATE group_keys SET maker_id = NULL WHERE maker_id = $1 RETURNING group_id`,
-	} {
-		groupIDs, err := all(ctx, tx.Reader, column[string], statement, userID)
-		if err != nil {
-			return err
-		}
-		for _, id := range groupIDs {
-			tx.revoked(GroupTopic(id))
-		}
+	if err := tx.DeleteTeamKeysOf(ctx, userID); err != nil {
+		return err
 	}
-	return nil
+	return tx.changeKeys(ctx, `UPDATE group_keys SET maker_id = NULL WHERE maker_id = $1 RETURNING group_id`, userID)
+}
+
+// changeKeys runs a statement on a user's keys, which returns the ids of their groups.
+func (tx *Tx) changeKeys(ctx context.Context, statement, userID string) error {
+	groupIDs, err := all(ctx, tx.Reader, column[string], statement, userID)
+	for _, id := range groupIDs {
+		tx.revoked(GroupTopic(id))
+	}
+	return err
 }
 
 // TouchGroupKey records a use.

@@ -152,6 +152,11 @@ func (tx *Tx) RevokeGroupAdminsInvitations(ctx context.Context, email, groupID s
 	return tx.do(ctx, revokeInvitations+` AND NOT by_admin`, identity.ASCIIEmail(email), groupID)
 }
 
+// ExpireInvitationsFrom ends the open invitations that a user has sent. They stay in the lists, and can be resent.
+func (tx *Tx) ExpireInvitationsFrom(ctx context.Context, senderID string, now time.Time) error {
+	return tx.do(ctx, `UPDATE invitations SET expires_at = $2 WHERE sender_id = $1 AND outcome = '' AND expires_at > $2`, senderID, now.UnixMilli())
+}
+
 // HasSignedIn reports whether a user has ever had a session.
 func (r Reader) HasSignedIn(ctx context.Context, userID string) (bool, error) {
 	return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM users WHERE id = $1 AND last_sign_in_at IS NOT NULL)`, userID)
