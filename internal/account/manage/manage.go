@@ -72,6 +72,11 @@ func (s *Service) Update(ctx context.Context, id string, c users.Change, by iden
 		if err := s.users.SetRights(ctx, tx.Reader, u, c); err != nil {
 			return err
 		}
+		if u.Role != was.Role { // An older invitation must not undo this change.
+			if err := tx.WithdrawInvitedRoles(ctx, u.Email); err != nil {
+				return err
+			}
+		}
 		if u.LastTenantID() != was.LastTenantID() {
 			if err := s.leaveOtherTenantsGroups(ctx, tx, u, by); err != nil {
 				return err

@@ -157,6 +157,11 @@ func (tx *Tx) ExpireInvitationsFrom(ctx context.Context, senderID string, now ti
 	return tx.do(ctx, `UPDATE invitations SET expires_at = $2 WHERE sender_id = $1 AND outcome = '' AND expires_at > $2`, senderID, now.UnixMilli())
 }
 
+// WithdrawInvitedRoles takes the role out of an email's open invitations, and leaves the rest of what they offer.
+func (tx *Tx) WithdrawInvitedRoles(ctx context.Context, email string) error {
+	return tx.do(ctx, `UPDATE invitations SET role = '' WHERE email = $1 AND outcome = ''`, identity.ASCIIEmail(email))
+}
+
 // HasSignedIn reports whether a user has ever had a session.
 func (r Reader) HasSignedIn(ctx context.Context, userID string) (bool, error) {
 	return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM users WHERE id = $1 AND last_sign_in_at IS NOT NULL)`, userID)
