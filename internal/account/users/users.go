@@ -92,6 +92,11 @@ func (s *Service) Edit(ctx context.Context, tx *store.Tx, id string, change func
 	if err := tx.SaveUser(ctx, was, &u); err != nil {
 		return nil, OrEmailTaken(err)
 	}
+	if u.Email != was.Email { // The old email is free now, so its invitations would each make another account.
+		if err := tx.RevokeInvitationsTo(ctx, was); err != nil {
+			return nil, err
+		}
+	}
 	if u.ConfirmedEmail() != "" && u.ConfirmedEmail() != was.ConfirmedEmail() {
 		if err := s.emailChanged(ctx, tx, id); err != nil {
 			return nil, err

@@ -162,6 +162,13 @@ func (tx *Tx) WithdrawInvitedRoles(ctx context.Context, email string) error {
 	return tx.do(ctx, `UPDATE invitations SET role = '' WHERE email = $1 AND outcome = ''`, identity.ASCIIEmail(email))
 }
 
+// RevokeInvitationsTo revokes the open invitations that were meant for a user: those into their account, and all that
+// went to their email if that is known to be theirs.
+func (tx *Tx) RevokeInvitationsTo(ctx context.Context, u *identity.User) error {
+	return tx.do(ctx, `UPDATE invitations SET outcome = 'revoked' WHERE email = $1 AND outcome = '' AND (user_id = $2 OR $3)`,
+		identity.ASCIIEmail(u.Email), u.ID, u.EmailVerified && !u.EmailUnproved)
+}
+
 // HasSignedIn reports whether a user has ever had a session.
 func (r Reader) HasSignedIn(ctx context.Context, userID string) (bool, error) {
 	return value[bool](ctx, r, `SELECT EXISTS (SELECT 1 FROM users WHERE id = $1 AND last_sign_in_at IS NOT NULL)`, userID)
