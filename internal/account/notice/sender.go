@@ -142,7 +142,8 @@ func (s *Sender) recipient(ctx context.Context, e Email) (u *identity.User, want
 // link returns the URL of the page that takes a code, or "" if the site's URL is not known.
 func (s *Sender) link(e Email, user *identity.User, page, code string) string {
 	origin := s.settings.PublicURL
-	if user.TenantID == e.Site.TenantID { // A code must not be sent to a host that is another tenant's.
+	// A code must not be sent to a host that is another tenant's, nor an admin's to any tenant's: see OriginFor.
+	if user.TenantID == e.Site.TenantID && !user.IsAdmin {
 		origin = cmp.Or(e.Site.Origin, origin)
 	}
 	if origin == "" {
