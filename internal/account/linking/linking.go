@@ -76,10 +76,30 @@ func (s *Service) Finish(ctx context.Context, id string, f sso.Flow, callback ur
 		return nil, err
 	}
 	p, err := button.Finish(ctx, f, callback)
+	if err == nil && by.TenantID != "" {
+		err = s.requireTenant(ctx, p, by.TenantID)
+	}
 	if err != nil {
 		s.audit.Failure(ctx, audit.Event{Type: audit.SignIn, By: by.Anonymous()}, err)
+		return nil, err
 	}
-	return p, err
+	return p, nil
+}
+
+// requireTenant refuses a person who is another tenant's user, by their link or else by their email. Whoever has a
+// tenant's DNS can get anyone to pass through a provider, and must get no link, ticket or second step out of that.
+func (s *Service) requireTenant(ctx context.Context, p *sso.Person, tenantID string) error {
+	var user *identity.User
+	link, err := store.OrNil(s.db.ProviderLink(ctx, p.ProviderID, p.Subject))
+	if link != nil {
+		user, err = s.users.Get(ctx, link.UserID)
+	} else if err == nil && p.EmailProof != sso.EmailClaimed {
+		user, err = store.OrNil(s.db.UserByEmail(ctx, p.Email))
+	}
+	if user != nil && (link != nil || user.EmailVerified) && user.LastTenantID() != tenantID {
+		return identity.ErrWrongTenant
+	}
+	return err
 }
 
 // nameOf is the id itself for a provider that has left the settings.
