@@ -53,6 +53,7 @@ func (s *Service) Add(ctx context.Context, p *sso.Person, by identity.Caller) er
 }
 
 // Remove unlinks one of the caller's providers, unless that is their last way in.
+// It may be a thief's, so the other sessions that it could have begun end too.
 func (s *Service) Remove(ctx context.Context, providerID string, by identity.Caller) error {
 	user, err := s.users.Get(ctx, by.UserID)
 	if err != nil {
@@ -77,6 +78,9 @@ func (s *Service) Remove(ctx context.Context, providerID string, by identity.Cal
 			return cmp.Or(err, directoryErr, error(identity.ErrLastWayIn))
 		}
 		if err := tx.RemoveProviderLink(ctx, providerID, u.ID); err != nil {
+			return err
+		}
+		if err := s.sessions.RevokeButtonSessions(ctx, tx, by, string(audit.ProviderUnlinked)); err != nil {
 			return err
 		}
 		return s.factors.Tell(ctx, tx, u, audit.Event{Type: audit.ProviderUnlinked, By: by, Detail: providerID})

@@ -101,6 +101,7 @@ var variants = []variant{
 	{audit.SessionRevoked, "password_changed", "{name} was signed out elsewhere, since the password was changed"},
 	{audit.SessionRevoked, "password_reset", "{name} was signed out, since the password was reset"},
 	{audit.SessionRevoked, "email_proved", "{name} was signed out, since the owner of the email address has proved it"},
+	{audit.SessionRevoked, "provider_unlinked", "{name} was signed out elsewhere, since a provider was unlinked"},
 	{audit.SessionRevoked, "ended_at_provider", "{name} was signed out by the identity provider"},
 	{audit.SessionRevoked, "max_per_user", "A session of {name} was ended to make room for a new one"},
 	{audit.SessionRevoked, "refresh_token_reuse", "A session of {name} was ended, since its refresh token was used twice"},
