@@ -70,7 +70,7 @@ func (s *Service) MailCode(ctx context.Context, p *sso.Person, email string, by 
 		return err
 	}
 	e := notice.Email{Kind: notice.Link, To: email, Stamp: s.stampOf(p), Site: notice.SiteOf(by)}
-	return s.db.Write(ctx, func(tx *store.Tx) error { return s.emails.AddLimited(ctx, tx, e) })
+	return s.db.Write(ctx, func(tx *store.Tx) error { return s.emails.AddProof(ctx, tx, e) })
 }
 
 // ArriveWithCode is Arrive for a person who has the code from MailCode.

@@ -40,7 +40,7 @@ const (
 func tooManyCodes(purpose string) *identity.Error {
 	instead := "Open the link in the mail instead."
 	if purpose == Link {
-		instead = "Sign in another way instead."
+		instead = "Enter the longer code in the mail instead."
 	}
 	return identity.ErrRateLimited.Saying("Too many wrong codes for this address: the limit is %d a day. %s", triesPerDay, instead)
 }

@@ -17,6 +17,9 @@ const (
 	// emailPause is the time between emails past that limit. It is well under a code's life, so however many
 	// a stranger has asked for, the owner either gets their own or has one that still works.
 	emailPause = 5 * time.Minute
+	// proofsPerPerson Link emails an hour are outside that limit, up to proofsPerHour for all who ask.
+	proofsPerPerson = 2
+	proofsPerHour   = 60
 
 	mailWorkers = 4
 	// mailTimeout bounds one attempt. A server may think for minutes before it accepts a mail, and giving up then sends it twice.
@@ -93,6 +96,28 @@ func (q *Queue) AddLimited(ctx context.Context, tx *store.Tx, e Email) error {
 	}
 	if err := tx.Count(ctx, counter, now, time.Hour); err != nil {
 		return err
+	}
+	return q.Add(ctx, tx, e)
+}
+
+// AddProof is AddLimited for a Link email. Its code works only for the person who asked, so those that a stranger has
+// had sent are no use to the owner, and each person gets a few of their own.
+func (q *Queue) AddProof(ctx context.Context, tx *store.Tx, e Email) error {
+	now := q.settings.Timestamp()
+	for _, limit := range []struct {
+		person string
+		most   int
+	}{{e.Stamp, proofsPerPerson}, {"", proofsPerHour}} {
+		counter, err := tx.LockCounter(ctx, q.keys.MAC("proofs", identity.ASCIIEmail(e.To), limit.person), now)
+		if err != nil {
+			return err
+		}
+		if counter.Total >= limit.most {
+			return q.AddLimited(ctx, tx, e)
+		}
+		if err := tx.Count(ctx, counter, now, time.Hour); err != nil {
+			return err
+		}
 	}
 	return q.Add(ctx, tx, e)
 }

@@ -87,6 +87,8 @@ func (s *Sender) write(ctx context.Context, e Email, purpose string, m *mail.Mes
 		}
 		if m.Code = short; m.Action != "" {
 			m.Link = s.link(e, user, purpose, long)
+		} else { // With no link, a stranger's wrong guesses would otherwise stop the owner.
+			m.Outro += " If the page does not take it, enter this longer one: " + long
 		}
 	}
 	if e.InvitationCode != "" {
