@@ -30,7 +30,7 @@ func (s *Service) ProveEmail(ctx context.Context, tx *store.Tx, u *identity.User
 	if err := s.RemovePasskeysAndProviders(ctx, tx, u, by); err != nil {
 		return err
 	}
-	return s.TakeBack(ctx, tx, u, by, false, "email_proved")
+	return s.TakeBack(ctx, tx, u, by, true, "email_proved")
 }
 
 // TakeBack is session.Service.RevokeAll for an account that someone else may have had. It also ends what they could

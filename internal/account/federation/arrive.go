@@ -104,19 +104,20 @@ func (s *Service) admit(ctx context.Context, tx *store.Tx, a *arrival) (issued *
 			}
 			u.EmailVerified = u.Email != ""
 		}
-		if a.joined {
-			if err := s.factors.ProveEmail(ctx, tx, u, a.By); err != nil {
-				return err
-			}
-		}
+		// An account that a button has made at the provider gets its password by the provider's mail.
+		provesEmail := a.joined || (a.Via != session.ViaToken && a.verified && identity.SameEmail(a.email, u.Email))
 		if err := s.directory.CopyProfile(ctx, tx, u, a.Grant); err != nil {
 			return err
 		}
 		if err := s.users.NoteRights(ctx, tx.Reader, u, a.Grant.Rights); err != nil {
 			return err
 		}
-		issued, err = s.sessions.Start(ctx, tx, u, a.SignIn)
-		return err
+		if issued, err = s.sessions.Start(ctx, tx, u, a.SignIn); err != nil || !provesEmail {
+			return err
+		}
+		by := a.By
+		by.SessionID = issued.Session.ID // It must not end with a stranger's, here or at the provider.
+		return s.factors.ProveEmail(ctx, tx, u, by)
 	})
 	return issued, err
 }
