@@ -32,6 +32,11 @@ func (d PlainDirectory) MayProveByEmail(ctx context.Context, u *identity.User) e
 	return err
 }
 
+// MayProveByCode is MayProveByEmail.
+func (d PlainDirectory) MayProveByCode(ctx context.Context, u *identity.User) error {
+	return d.MayProveByEmail(ctx, u)
+}
+
 // HasWayIn reports whether the user has an account at the service.
 func (d PlainDirectory) HasWayIn(ctx context.Context, u *identity.User) (bool, error) {
 	link, err := store.OrNil(d.DB.Link(ctx, d.Issuer, u.ID))

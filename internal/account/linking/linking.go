@@ -27,6 +27,8 @@ import (
 type Directory interface {
 	// MayProveByEmail refuses if a mailbox is not enough to get into the account of this user, who may not exist yet.
 	MayProveByEmail(ctx context.Context, u *identity.User) error
+	// MayProveByCode is MayProveByEmail for a code that Gatehouse has mailed, which gives as much as a reset does.
+	MayProveByCode(ctx context.Context, u *identity.User) error
 	// HasWayIn reports whether the user can sign in at the provider.
 	HasWayIn(ctx context.Context, u *identity.User) (bool, error)
 }

@@ -92,7 +92,7 @@ func (s *Service) ArriveWithCode(ctx context.Context, p *sso.Person, email, code
 	} else if holder == nil {
 		holder = a.User
 	}
-	if err := s.directory.MayProveByEmail(ctx, holder); err != nil {
+	if err := s.directory.MayProveByCode(ctx, holder); err != nil {
 		return nil, err
 	}
 	claim, err := s.setupClaim(ctx, email)

@@ -32,6 +32,20 @@ func (d *Directory) MayProveByEmail(ctx context.Context, user *identity.User) er
 	return ignoreNotFound(err)
 }
 
+// MayProveByCode also refuses the realm's own accounts while it has "Forgot password" off.
+func (d *Directory) MayProveByCode(ctx context.Context, user *identity.User) error {
+	if err := d.MayProveByEmail(ctx, user); err != nil {
+		return err
+	}
+	if link, err := d.keeper.Link(ctx, d.keeper.db.Reader, user.ID); link == nil || link.Synced.MadeHere {
+		return err
+	}
+	if allowed, err := d.keeper.admin.AllowsReset(ctx, d.keeper.settings.SSO.ClientID); allowed || err != nil {
+		return err
+	}
+	return linking.ErrSignInToLink
+}
+
 // HasWayIn reports whether the user's account has a password, or comes from elsewhere.
 func (d *Directory) HasWayIn(ctx context.Context, user *identity.User) (bool, error) {
 	link, err := d.keeper.Link(ctx, d.keeper.db.Reader, user.ID)
