@@ -20,8 +20,12 @@ type Completion struct {
 }
 
 func (p *planner) addExisting(ctx context.Context, row *userfile.Row, holder store.Holder) error {
+	byEmail := row.ID == ""
 	row.ID = holder.ID
 	c, err := p.completionOf(ctx, p.db.Reader, row)
+	if err == nil && c.GetsCustomer && byEmail {
+		err = p.requireProvedEmail(ctx, row)
+	}
 	if err == nil && c.GetsCustomer {
 		err = p.checkCustomer(ctx, row)
 	}
@@ -32,6 +36,19 @@ func (p *planner) addExisting(ctx context.Context, row *userfile.Row, holder sto
 		p.plan.Existing++
 	} else {
 		p.plan.Completed = append(p.plan.Completed, c)
+	}
+	return err
+}
+
+// requireProvedEmail refuses a user who has a row's email only on a provider's word, or typed it at one.
+func (p *planner) requireProvedEmail(ctx context.Context, row *userfile.Row) error {
+	u, err := p.db.User(ctx, row.ID)
+	if err != nil {
+		return err
+	}
+	linked, err := p.db.HasLink(ctx, row.ID)
+	if u.EmailUnproved || (linked && !u.EmailVerified) {
+		return identity.ErrAccountConflict.Saying("stripe_customer_id: the user who has %s here has not proved that it is theirs; if it is, give the row their id, %s", row.Email, u.ID)
 	}
 	return err
 }
