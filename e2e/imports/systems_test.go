@@ -171,6 +171,15 @@ func TestImportedGroupsAreJoinedOrMadeAndNeverMerged(t *testing.T) {
 	})
 }
 
+func TestImportedUsersJoinNoGroupThatAUserHasMade(t *testing.T) {
+	t.Parallel()
+	w := start(t, gatehouse.Config{GroupCreation: "users"})
+	w.AddUser("eve@example.com", false)
+	w.ByToken("eve@example.com").Post(api+"/groups", J{"slug": "finance"}).Want(201)
+	w.says(w.refused("users", "import", w.write("users.csv", "email,groups\na@example.com,Finance")), "line 2: groups: a user has made the group finance")
+	w.Root().Get(api+"/groups/finance/members").Has("members.#", 1)
+}
+
 func TestARepeatNamesTheUsersWhoShouldNotHaveBeenLetIn(t *testing.T) {
 	t.Parallel()
 	w, file := start(t, gatehouse.Config{}), "id,email,blocked,is_deleted\n1,a@example.com,1,0\n2,b@example.com,0,1\n,c@example.com,0,1\n4,d@example.com,0,0"

@@ -1,11 +1,14 @@
 package providers
 
 import (
+	"html"
 	"net/http"
 	"net/url"
 	"regexp"
+	"strings"
 	"testing"
 
+	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/e2e/rig"
 	"github.com/gatehouse/gatehouse/internal/testenv/standin"
 )
@@ -69,4 +72,28 @@ func TestATenantsHostCannotLinkTheProviderOfAnotherTenantsUser(t *testing.T) {
 
 	link(standin.Account{ID: "7", Email: "private@example.org"}).Want(http.StatusFound)
 	wantLinks(site.ByToken(eve), 1)
+}
+
+func TestAPersonIsAskedBeforeTheirRightsGoToATenantsHost(t *testing.T) {
+	t.Parallel()
+	for name, edit := range map[string]func(*gatehouse.Config){
+		"groups": func(cfg *gatehouse.Config) { cfg.Providers[0].GroupsClaim = "groups" },
+		"roles":  func(cfg *gatehouse.Config) { cfg.Providers[0].RolesClaims = []string{"roles"} },
+	} {
+		t.Run(name, func(t *testing.T) {
+			site, dex := withButton(t, standin.Dex, edit)
+			site.Root().Post(api+"/tenants", J{"slug": "acme", "domain": rig.AcmeHost, "open_signup": true}).Want(http.StatusCreated)
+			dex.SignInAs(adaThere)
+			tenant := site.With("Host", rig.AcmeHost)
+			begun := tenant.Get(api + "/login?provider=dex").Want(http.StatusFound)
+
+			question := site.Get(site.Get(begun.Header.Get("Location")).Header.Get("Location")).Want(http.StatusOK).Says("Continue to " + rig.AcmeHost)
+			if question.Header.Get("X-Frame-Options") != "DENY" || strings.Contains(question.Body, "http-equiv") {
+				t.Errorf("the page can be framed, or goes on by itself:\n%v\n%s", question.Header, question.Body)
+			}
+			onward := regexp.MustCompile(`href="[^"]*(` + api + `/callback/dex[^"]*)"`).FindStringSubmatch(question.Body)
+			signedIn := tenant.With("Cookie", begun.Header.Get("Set-Cookie")).Get(html.UnescapeString(onward[1])).Want(http.StatusFound)
+			tenant.With("Cookie", "gatehouse_session="+signedIn.Cookie("gatehouse_session").Value).Get("/").Has("headers.X-Gatehouse-Tenant", "acme")
+		})
+	}
 }

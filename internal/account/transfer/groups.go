@@ -44,6 +44,11 @@ func (p *planner) findGroup(ctx context.Context, name string) (*store.Group, err
 		return nil, err
 	}
 	if g != nil {
+		if maker, err := p.db.GroupMaker(ctx, g.ID); err != nil {
+			return nil, err
+		} else if maker != "" { // Anyone could have taken the name, and would be the admin of the users who join.
+			return nil, identity.ErrSlugTaken.Saying("groups: a user has made the group %s for themselves; rename it in the file", slug)
+		}
 		p.plan.Joined = append(p.plan.Joined, slug)
 	} else if spent, err := p.db.SlugIsSpent(ctx, slug); err != nil {
 		return nil, err

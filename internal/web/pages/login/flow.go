@@ -109,7 +109,7 @@ func (p *Pages) serveCallback(finish func(v *gate.Visit, f flow, answer url.Valu
 		// only that tenant's users can sign in.
 		if _, host, began := strings.Cut(answer.Get("state"), "."); began && v.Tenant() == nil {
 			if origin := p.Gate.TenantOrigin(v, host); origin != "" {
-				return p.handOver(v, origin, route, answer, "")
+				return p.handToTenant(v, origin, button, answer)
 			}
 		}
 		if answer.Get(handOverParam) != "" && !p.takeOver(v, v.SiteOrigin(), route, &answer) {
@@ -125,6 +125,27 @@ func (p *Pages) serveCallback(finish func(v *gate.Visit, f flow, answer url.Valu
 		}
 		return p.refuseSignIn(v, err, returnTo)
 	}
+}
+
+// handToTenant passes a provider's answer on to a tenant's host. Whoever has that host's DNS can begin a sign-in, have
+// anyone pass through the provider unasked, and link them to an account of their own. That would give them the
+// person's roles and groups, so the person is asked first if the button brings any.
+func (p *Pages) handToTenant(v *gate.Visit, origin, button string, answer url.Values) error {
+	route := path.Join(callbackPath, button)
+	provider := p.Settings.ProviderByID(button)
+	if provider == nil || (len(provider.RolesClaims) == 0 && provider.GroupsClaim == "") {
+		return p.handOver(v, origin, route, answer, "")
+	}
+	link, err := p.handOverLink(v, origin, route, answer, "")
+	if err != nil {
+		return err
+	}
+	host := config.HostOf(origin)
+	return p.Show(v, &kit.Page{
+		Title:  "Continue to " + host + "?",
+		Intro:  "This signs you in with " + provider.Name + ". If you did not just begin to sign in at " + host + ", close this page.",
+		Button: &kit.Link{Text: "Continue", URL: link},
+	})
 }
 
 // takeFlow refuses the flow of another provider than the one whose redirect URI this is, which would be sent its code.

@@ -36,11 +36,16 @@ const (
 // handOver sends the browser to a route at another origin, with a value that only that route there can open.
 // Anyone can write a link that names any host, and whoever has that host's DNS must gain nothing by it.
 func (p *Pages) handOver(v *gate.Visit, origin, route string, value any, returnTo string) error {
-	sealed, err := p.Keys.Seal(handOverPurpose+origin+route, value)
+	link, err := p.handOverLink(v, origin, route, value, returnTo)
 	if err != nil {
 		return err
 	}
-	return v.Redirect(origin + p.HrefTo(v, route, returnTo, handOverParam, sealed))
+	return v.Redirect(link)
+}
+
+func (p *Pages) handOverLink(v *gate.Visit, origin, route string, value any, returnTo string) (string, error) {
+	sealed, err := p.Keys.Seal(handOverPurpose+origin+route, value)
+	return origin + p.HrefTo(v, route, returnTo, handOverParam, sealed), err
 }
 
 // takeOver opens that value, and reports whether it could.
