@@ -8,7 +8,6 @@ import (
 	"os"
 	"runtime/debug"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account/transfer"
@@ -193,11 +192,5 @@ func printOthers(plan *transfer.Import) {
 	}
 	if len(plan.Barred) > 0 {
 		fmt.Printf("Barred %s of users who were skipped.\n", count(len(plan.Barred), "Keycloak account"))
-	}
-}
-
-func printList(title string, items []string) {
-	if len(items) > 0 {
-		fmt.Printf("%s: %s.\n", title, strings.Join(slices.Compact(slices.Sorted(slices.Values(items))), ", "))
 	}
 }

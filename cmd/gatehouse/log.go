@@ -59,3 +59,8 @@ func (h readableHandler) WithAttrs(attrs []slog.Attr) slog.Handler {
 func (h readableHandler) WithGroup(name string) slog.Handler {
 	return readableHandler{h.Handler.WithGroup(name), h.line}
 }
+
+// quietRedis keeps the Redis client's own notes out of the log. The limiter reports an outage once.
+type quietRedis struct{}
+
+func (quietRedis) Printf(context.Context, string, ...any) {}

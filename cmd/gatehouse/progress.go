@@ -1,20 +1,12 @@
 package main
 
 import (
-	"fmt"
 	"os"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
 )
-
-func count(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprintf("%d %s", n, noun)
-}
 
 // bar shows progress on standard error, if that is a terminal. It never fails the work that it shows.
 type bar struct{ shown *progressbar.ProgressBar }

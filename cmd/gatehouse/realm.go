@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -33,11 +32,4 @@ func (c *realmCommand) Run(ctx context.Context, src *source) error {
 		fmt.Fprintf(os.Stderr, "Made a new secret key at %s. The realm fits only a server that has this key.\n", core.SecretKeyPath(s))
 	}
 	return printJSON(keycloak.Realm(s, keys, !c.WithoutSecrets))
-}
-
-func printJSON(v any) error {
-	out := json.NewEncoder(os.Stdout)
-	out.SetIndent("", "  ")
-	out.SetEscapeHTML(false)
-	return out.Encode(v)
 }
