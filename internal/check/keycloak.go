@@ -67,7 +67,7 @@ func (k *realm) exists(ctx context.Context) bool {
 	case a.Error == "Realm does not exist":
 		k.fail(probe, `Keycloak has no such realm; correct sso.realm, where case counts, or import what "gatehouse keycloak realm" prints`)
 	case a.Issuer == "":
-		k.fail(probe, "%s for %s; sso.url must be Keycloak's own address, with any path prefix such as /auth", said(a, nil), internal)
+		k.fail(probe, "%s for %s; sso.url must be Keycloak's own address, with any path prefix such as /auth", describeAnswer(a, nil), internal)
 	default:
 		k.ok(probe, "")
 		k.ahead, k.before23 = k.aheadBy(a.Date), !a.NamesIssuer
@@ -120,7 +120,7 @@ func (k *realm) publicAddress(ctx context.Context) {
 	case err != nil:
 		k.skip(probe, "only browsers need to reach it, and this machine cannot: "+err.Error())
 	case a.Issuer == "":
-		k.fail(probe, "%s for %s; set sso.public_url to where browsers reach Keycloak", said(a, nil), public)
+		k.fail(probe, "%s for %s; set sso.public_url to where browsers reach Keycloak", describeAnswer(a, nil), public)
 	default:
 		k.expect(a.Issuer == public, probe, "there, Keycloak calls itself %s; "+pinHostname, a.Issuer, k.SSO.PublicURL)
 	}

@@ -37,7 +37,7 @@ func (k *realm) flows(ctx context.Context, c config.SSOClient) {
 }
 
 func (k *realm) browserSignIn(c config.SSOClient, try attempt) bool {
-	redirect, flow := about(c, "redirect URI"), about(c, "standard flow")
+	redirect, flow := clientProbe(c, "redirect URI"), clientProbe(c, "standard flow")
 	a, err := try("openid")
 	if !k.redirects(redirect, a, err, k.SSO.RedirectURL, c.ClientID+" > Settings > Valid redirect URIs") {
 		return false
@@ -56,7 +56,7 @@ func (k *realm) browserSignIn(c config.SSOClient, try attempt) bool {
 
 func (k *realm) signOut(ctx context.Context, c config.SSOClient) {
 	a, err := k.ask.SignOut(ctx, c.ClientID)
-	k.redirects(about(c, "post-logout URI"), a, err, k.SSO.PostLogoutURL, c.ClientID+" > Settings > Valid post logout redirect URIs")
+	k.redirects(clientProbe(c, "post-logout URI"), a, err, k.SSO.PostLogoutURL, c.ClientID+" > Settings > Valid post logout redirect URIs")
 }
 
 // redirects judges whether Keycloak sends a browser to a URL, which must be listed in a field of the client.
@@ -74,7 +74,7 @@ func (k *realm) redirects(probe string, a sso.Answer, err error, to, field strin
 }
 
 func (k *realm) directGrants(c config.SSOClient, try attempt) bool {
-	probe := about(c, "direct grants")
+	probe := clientProbe(c, "direct grants")
 	switch a, err := try("openid"); {
 	case a.Error == "invalid_request", a.Error == "invalid_grant":
 		k.ok(probe, "")
@@ -90,7 +90,7 @@ func (k *realm) directGrants(c config.SSOClient, try attempt) bool {
 }
 
 func (k *realm) scopes(c config.SSOClient, try attempt) {
-	probe := about(c, "scopes")
+	probe := clientProbe(c, "scopes")
 	var missing []string
 	for _, scope := range slices.Concat(neededScopes, k.SSO.Scopes) {
 		switch a, err := try("openid " + scope); {
@@ -110,7 +110,7 @@ func (k *realm) scopes(c config.SSOClient, try attempt) {
 
 // serviceAccount gets the one token that can be had without a user, and reads the signature, the audience and the time off it.
 func (k *realm) serviceAccount(ctx context.Context, c config.SSOClient, needed bool) bool {
-	probe := about(c, "service account")
+	probe := clientProbe(c, "service account")
 	switch a, err := k.ask.Token(ctx, c, url.Values{"grant_type": {"client_credentials"}, "scope": {"openid"}}); {
 	case a.AccessToken != "":
 		k.ok(probe, "")
@@ -130,15 +130,15 @@ func (k *realm) serviceAccount(ctx context.Context, c config.SSOClient, needed b
 	case needed:
 		k.fail(probe, "it has none, so Gatehouse cannot manage users; under Clients > %s > Settings, turn on Client authentication and Service account roles, or set sso.manage_users to false", c.ClientID)
 	default:
-		k.skip(about(c, "audience"), "only a service account's token would show it, and this client needs none")
-		k.skip(about(c, "tokens"), "only a service account's token would show how they are signed; Gatehouse cannot verify HS256, HS384, HS512 or Ed448")
+		k.skip(clientProbe(c, "audience"), "only a service account's token would show it, and this client needs none")
+		k.skip(clientProbe(c, "tokens"), "only a service account's token would show how they are signed; Gatehouse cannot verify HS256, HS384, HS512 or Ed448")
 	}
 	return false
 }
 
 func (k *realm) audience(ctx context.Context, c config.SSOClient, token string) {
 	const addMapper = "under Clients > %[1]s > Client scopes > %[1]s-dedicated, add a mapper of type Audience (oidc-audience-mapper) with "
-	probe := about(c, "audience")
+	probe := clientProbe(c, "audience")
 	claims, err := k.ask.Claims(ctx, token)
 	if claims.IssuedAt != nil {
 		k.ahead = k.aheadBy(claims.IssuedAt.Time())

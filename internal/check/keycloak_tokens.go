@@ -20,7 +20,7 @@ const ed448Size = 114
 // tokens reports whether Gatehouse can use tokens like the service account's.
 func (k *realm) tokens(ctx context.Context, c config.SSOClient, a sso.Answer) (usable bool) {
 	defer func() { k.unreadable = !usable }()
-	probe := about(c, "tokens")
+	probe := clientProbe(c, "tokens")
 	for _, token := range []string{a.AccessToken, a.IDToken} {
 		if strings.Count(token, ".") > 2 {
 			k.fail(probe, "they are encrypted, which Gatehouse cannot read; clear the ID token's encryption under Clients > %s > Advanced", c.ClientID)

@@ -39,7 +39,7 @@ func (p provider) redeemNoCode(ctx context.Context, c config.SSOClient) (sso.Ans
 }
 
 func (p provider) credentials(ctx context.Context, c config.SSOClient) (accepted bool) {
-	probe := about(c, "id and secret")
+	probe := clientProbe(c, "id and secret")
 	setting := func(key string) string {
 		if _, under := p.ask.Settings(); c.Alias == "" {
 			return under + "." + key
@@ -90,16 +90,16 @@ func (p provider) clock(ahead *time.Duration) {
 }
 
 func (p provider) unexpected(probe string, a sso.Answer, err error) {
-	p.fail(probe, "%v; see the provider's log, and that of any proxy before it", said(a, err))
+	p.fail(probe, "%v; see the provider's log, and that of any proxy before it", describeAnswer(a, err))
 }
 
-// said words an answer, or the lack of one.
-func said(a sso.Answer, err error) string {
+// describeAnswer words an answer, or the lack of one.
+func describeAnswer(a sso.Answer, err error) string {
 	if err != nil {
 		return cause(err).Error()
 	}
 	return `the answer was "` + a.String() + `"`
 }
 
-// about names a probe of one client.
-func about(c config.SSOClient, what string) string { return "client " + c.ClientID + ", " + what }
+// clientProbe names a probe of one client.
+func clientProbe(c config.SSOClient, what string) string { return "client " + c.ClientID + ", " + what }

@@ -48,7 +48,7 @@ func (p provider) openID(ctx context.Context) (offer sso.Offer, found bool) {
 	document, err := p.ask.Document(ctx, cfg.Issuer)
 	ahead := p.aheadBy(document.Date)
 	if err != nil || document.Issuer == "" {
-		p.fail("discovery", "%v; %s", said(document, err), wayThere(err, key,
+		p.fail("discovery", "%v; %s", describeAnswer(document, err), connectionAdvice(err, key,
 			key+".issuer must be the URL under which the provider serves /.well-known/openid-configuration"))
 		p.skip("redirect URI", "register "+cfg.RedirectURL+" at the provider")
 		return offer, false
@@ -68,15 +68,15 @@ func (p provider) openID(ctx context.Context) (offer sso.Offer, found bool) {
 		if p.credentials(ctx, c); p.faults == before {
 			p.redirectURI(ctx, c)
 		} else {
-			p.skip(about(c, "redirect URI"), "register "+cfg.RedirectURL+" at the provider")
+			p.skip(clientProbe(c, "redirect URI"), "register "+cfg.RedirectURL+" at the provider")
 		}
 	}
 	p.clock(ahead)
 	return offer, true
 }
 
-// wayThere says how to mend a connection that failed for a certificate or a proxy, and is otherwise the given advice.
-func wayThere(err error, key, otherwise string) string {
+// connectionAdvice says how to mend a connection that failed for a certificate or a proxy, and is otherwise the given advice.
+func connectionAdvice(err error, key, otherwise string) string {
 	if _, unknown := errors.AsType[x509.UnknownAuthorityError](err); unknown {
 		return "put the certificate of the provider's CA in a file, and name that in " + key + ".ca_file"
 	}
@@ -89,26 +89,26 @@ func wayThere(err error, key, otherwise string) string {
 // redirectURI always prints the URI. A provider redirects only to one that is registered, and otherwise shows a page.
 func (p provider) redirectURI(ctx context.Context, c config.SSOClient) {
 	cfg, key := p.ask.Settings()
-	probe := about(c, "redirect URI")
+	probe := clientProbe(c, "redirect URI")
 	a, err := p.ask.Authorize(ctx, sso.Request{ClientID: c.ClientID})
 	if a.Error == "invalid_scope" {
 		if a, err = p.ask.Authorize(ctx, sso.Request{ClientID: c.ClientID, NoOfflineAccess: true}); a.Error != "invalid_scope" {
-			p.skip(about(c, "refresh"), "the provider refuses offline_access, so people go through it again whenever its access token expires; allow that scope")
+			p.skip(clientProbe(c, "refresh"), "the provider refuses offline_access, so people go through it again whenever its access token expires; allow that scope")
 		}
 	}
 	switch cameBack := strings.HasPrefix(a.Location, cfg.RedirectURL+"?"); {
 	case cameBack && a.Error == "invalid_scope":
-		p.fail(about(c, "scopes"), "%s; allow them for this client at the provider, or correct %s.scopes", said(a, nil), key)
+		p.fail(clientProbe(c, "scopes"), "%s; allow them for this client at the provider, or correct %s.scopes", describeAnswer(a, nil), key)
 		p.ok(probe, cfg.RedirectURL)
 	case cameBack && (a.Error == "unauthorized_client" || a.Error == "unsupported_response_type"):
-		p.fail(about(c, "code flow"), "%s; allow the authorization code grant for this client at the provider", said(a, nil))
+		p.fail(clientProbe(c, "code flow"), "%s; allow the authorization code grant for this client at the provider", describeAnswer(a, nil))
 		p.ok(probe, cfg.RedirectURL)
 	case cameBack:
 		p.ok(probe, cfg.RedirectURL)
 	case a.Status == http.StatusBadRequest, strings.Contains(a.Error, "redirect"):
 		p.fail(probe, "the provider refuses to begin a sign-in; register %s there", cfg.RedirectURL)
 	default:
-		p.skip(probe, "register "+cfg.RedirectURL+" at the provider, which does not tell whether it is: "+said(a, err))
+		p.skip(probe, "register "+cfg.RedirectURL+" at the provider, which does not tell whether it is: "+describeAnswer(a, err))
 	}
 }
 
@@ -156,7 +156,7 @@ func (p provider) sessionLife(offer sso.Offer) {
 func (p provider) gitHub(ctx context.Context) {
 	cfg, key := p.ask.Settings()
 	c := p.ask.Clients()[0]
-	probe, redirect := about(c, "id and secret"), about(c, "redirect URI")
+	probe, redirect := clientProbe(c, "id and secret"), clientProbe(c, "redirect URI")
 	switch a, err := p.redeemNoCode(ctx, c); {
 	case a.Error == "redirect_uri_mismatch":
 		p.fail(redirect, "GitHub refuses it; make %s the app's authorization callback URL", cfg.RedirectURL)
@@ -166,7 +166,7 @@ func (p provider) gitHub(ctx context.Context) {
 	case a.Error == "incorrect_client_credentials", a.Status == http.StatusNotFound:
 		p.fail(probe, "GitHub refuses them; correct %[1]s.client_id and %[1]s.client_secret", key)
 	default:
-		p.fail(probe, "%v; %s", said(a, err), wayThere(err, key, key+".url must be the address of GitHub, or of your GitHub Enterprise server"))
+		p.fail(probe, "%v; %s", describeAnswer(a, err), connectionAdvice(err, key, key+".url must be the address of GitHub, or of your GitHub Enterprise server"))
 	}
 	p.skip(redirect, "make "+cfg.RedirectURL+" the app's authorization callback URL")
 }
