@@ -8,10 +8,10 @@ import (
 	"strings"
 )
 
-// door makes a call for a path with a credential.
-type door func(path, credential string) call
+// callMaker makes a call for a path with a credential.
+type callMaker func(path, credential string) call
 
-func forwardAuth(endpoint string) door {
+func forwardAuth(endpoint string) callMaker {
 	return func(path, credential string) call {
 		return newCall("GET", endpoint, "", "X-Forwarded-Method: GET", "X-Forwarded-Uri: "+path, credential)
 	}
@@ -20,20 +20,20 @@ func forwardAuth(endpoint string) door {
 var (
 	verify, peerVerify = forwardAuth("/api/auth/verify"), forwardAuth("/oauth2/auth")
 
-	get  door = func(path, credential string) call { return newCall("GET", path, "", credential) }
-	post door = func(path, credential string) call {
+	get  callMaker = func(path, credential string) call { return newCall("GET", path, "", credential) }
+	post callMaker = func(path, credential string) call {
 		body := `{"text":"` + strings.Repeat("a", 1024-len(`{"text":""}`)) + `"}`
 		return newCall("POST", path, body, "Content-Type: application/json", "Sec-Fetch-Site: same-origin", credential)
 	}
 )
 
 // under puts a prefix before each path, so that one of the named rules decides.
-func (d door) under(prefix string) door {
+func (d callMaker) under(prefix string) callMaker {
 	return func(path, credential string) call { return d(prefix+path, credential) }
 }
 
 // calls spreads the credentials of a number of users over the paths of a number of rules. Each reply must name its user.
-func (d door) calls(rules, users int, header string, credentials []string) []call {
+func (d callMaker) calls(rules, users int, header string, credentials []string) []call {
 	calls := make([]call, len(credentials))
 	for i, credential := range credentials {
 		calls[i] = d(fmt.Sprintf("/r%d/items/%d", i%(rules-namedRules), i), header+credential).wants(email(i%users), 200, 202)
@@ -41,11 +41,13 @@ func (d door) calls(rules, users int, header string, credentials []string) []cal
 	return calls
 }
 
-func (d door) bearer(tokens []string) []call {
+func (d callMaker) bearer(tokens []string) []call {
 	return d.calls(10, realmUsers, "Authorization: Bearer ", tokens)
 }
 
-func (d door) cookie(cookies []string) []call { return d.calls(10, len(cookies), "Cookie: ", cookies) }
+func (d callMaker) cookie(cookies []string) []call {
+	return d.calls(10, len(cookies), "Cookie: ", cookies)
+}
 
 // anonymous is for the bare servers, which get the same requests and know no one.
 func anonymous(calls []call) []call {

@@ -31,20 +31,20 @@ func BenchmarkBesideOAuth2Proxy(b *testing.B) {
 	for _, d := range []struct {
 		title                          string
 		bare, ours                     *server
-		door, peerDoor                 door
+		callOurs, callPeer             callMaker
 		ofBare, bearerGain, cookieGain float64
 	}{
 		{"Forward-auth", app, verifier, verify, peerVerify, 0.9, 7, 4.5},
 		{"Reverse proxy, GET", bareProxy, ours, get, get, 0.85, 4, 4},
 		{"Reverse proxy, POST", bareProxy, ours, post, post, 0.85, 4, 4},
 	} {
-		bareBearer := steady("Bare net/http, bearer", d.bare, anonymous(d.door.bearer(r.tokens)))
-		bearer := steady("Gatehouse, bearer", d.ours, d.door.bearer(r.tokens))
-		peerBearer := steady("oauth2-proxy, bearer", peer, d.peerDoor.bearer(r.tokens))
-		bareCookie := steady("Bare net/http, cookie", d.bare, anonymous(d.door.cookie(cookies[ours])))
-		cookie := steady("Gatehouse, cookie", d.ours, d.door.cookie(cookies[ours]))
-		inRedis := steady("oauth2-proxy, cookie and Redis", peerRedis, d.peerDoor.cookie(cookies[peerRedis]))
-		inCookie := steady("oauth2-proxy, cookie alone", peer, d.peerDoor.cookie(cookies[peer]))
+		bareBearer := steady("Bare net/http, bearer", d.bare, anonymous(d.callOurs.bearer(r.tokens)))
+		bearer := steady("Gatehouse, bearer", d.ours, d.callOurs.bearer(r.tokens))
+		peerBearer := steady("oauth2-proxy, bearer", peer, d.callPeer.bearer(r.tokens))
+		bareCookie := steady("Bare net/http, cookie", d.bare, anonymous(d.callOurs.cookie(cookies[ours])))
+		cookie := steady("Gatehouse, cookie", d.ours, d.callOurs.cookie(cookies[ours]))
+		inRedis := steady("oauth2-proxy, cookie and Redis", peerRedis, d.callPeer.cookie(cookies[peerRedis]))
+		inCookie := steady("oauth2-proxy, cookie alone", peer, d.callPeer.cookie(cookies[peer]))
 		all := []*contender{bareBearer, bearer, peerBearer, bareCookie, cookie, inRedis, inCookie}
 		titles, charted = append(titles, d.title), append(charted, all...)
 		race(d.title, all...)

@@ -140,7 +140,7 @@ func (st *site) findHosts(o Options) error {
 			st.Hosts = append(st.Hosts, host)
 		}
 	}
-	// A trial on one's own machine should work under each of its names.
+	// A site that is tried out on one's own machine should work under each of its names.
 	st.AnyHost = st.AnyHost || (len(st.Hosts) == 1 && config.IsLoopbackHost(st.Hosts[0]) && !slices.ContainsFunc(o.Apps, isForOneHost) && !slices.ContainsFunc(st.settings.Routes, namesHostsApp))
 	return nil
 }

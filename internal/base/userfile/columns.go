@@ -117,7 +117,7 @@ var columns = slices.Concat([]*column{
 		fallbacks: words("totp_seed totp_key otp_secret otp_secret_key two_factor_secret mfa_secret 2fa_secret google2fa_secret authenticator_key"),
 	},
 	{
-		name: "two_factor_enabled", read: readHasFactor, ifEmpty: unsaid, twins: allCount,
+		name: "two_factor_enabled", read: readHasFactor, ifEmpty: emptyFlag, twins: allCount,
 		headings: flagHeadings("two_factor_enabled two_factor mfa_enabled mfa 2fa_enabled 2fa totp_enabled totp otp_enabled " +
 			"otp_required_for_login two_factor_confirmed_at"),
 	},

@@ -65,7 +65,7 @@ func readFirebaseHash(r *reader, text string) (passhash.Hash, error) {
 	if r.firebase == nil {
 		r.faultOnce(r.place, "Firebase's hashes need the project's password hash parameters. "+
 			"Save what its console shows under Authentication, Users to a file, and give --firebase-hash-config FILE")
-		return nil, errSaid
+		return nil, errReported
 	}
 	salt := r.salt
 	r.salt = ""
@@ -84,12 +84,12 @@ func (d *draft) setSeed(seed []byte) {
 	}
 }
 
-// unsaid stands for an empty flag. Some frameworks mean "off" by it, and some have a flag that they never fill in.
-const unsaid = "\x00"
+// emptyFlag stands for an empty flag. Some frameworks mean "off" by it, and some have a flag that they never fill in.
+const emptyFlag = "\x00"
 
 func readHasFactor(d *draft, value string) error {
-	if value == unsaid {
-		d.factorUnsaid = true
+	if value == emptyFlag {
+		d.factorFlagEmpty = true
 		return nil
 	}
 	return readFlag(func(d *draft, yes bool) { d.hasFactor, d.hasNoFactor = d.hasFactor || yes, d.hasNoFactor || !yes })(d, value)

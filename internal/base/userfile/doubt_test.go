@@ -102,9 +102,9 @@ func TestASecondFactorComesAlongOrStopsTheImport(t *testing.T) {
 	for _, seed := range []string{testenv.OldSeed, spaced, "otpauth://totp/Shop:ada?secret=" + testenv.OldSeed + "&digits=6"} {
 		wantRows(t, read(t, withColumn("totp_secret="+seed)), "ada totp")
 	}
-	unsaid := "email,totp_secret,two_factor_confirmed_at\nada@example.com," + testenv.OldSeed + ",\nbob@example.com,,"
-	wantFault(t, read(t, unsaid), "the column that says whether it is on is empty")
-	wantRows(t, readWith(t, userfile.Options{DropSecondFactors: true}, unsaid), "ada no-password; bob no-password")
+	emptyFlag := "email,totp_secret,two_factor_confirmed_at\nada@example.com," + testenv.OldSeed + ",\nbob@example.com,,"
+	wantFault(t, read(t, emptyFlag), "the column that says whether it is on is empty")
+	wantRows(t, readWith(t, userfile.Options{DropSecondFactors: true}, emptyFlag), "ada no-password; bob no-password")
 	for _, column := range []string{
 		"two_factor_secret=eyJpdiI6IkVuY3J5cHRlZCJ9", "totp_secret=JBSWY3DP", "TwoFactorEnabled=1", "totp_secret=otpauth://totp/a?digits=8&secret=" + testenv.OldSeed,
 	} {

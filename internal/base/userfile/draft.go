@@ -43,8 +43,8 @@ type draft struct {
 	verified, unverified                 bool
 	locked, saysActive, banned, banEnded bool
 	// hasSeed is also set by a seed that cannot be read. The others are what flags say.
-	hasSeed, hasFactor, hasNoFactor, factorUnsaid bool
-	markedActive, planIsGranted                   bool
+	hasSeed, hasFactor, hasNoFactor, factorFlagEmpty bool
+	markedActive, planIsGranted                      bool
 }
 
 // origin is a kind of record in one file.
@@ -82,8 +82,8 @@ type unreadable struct {
 
 func (u unreadable) Unwrap() error { return u.error }
 
-// errSaid stands for a fault that has been reported once for the whole file.
-var errSaid = errors.New("said already")
+// errReported stands for a fault that has been reported once for the whole file.
+var errReported = errors.New("reported already")
 
 type problem struct {
 	Fault
@@ -91,7 +91,7 @@ type problem struct {
 }
 
 func (d *draft) complain(at Place, about string, err error) {
-	if err != nil && !errors.Is(err, errSaid) {
+	if err != nil && !errors.Is(err, errReported) {
 		u, _ := errors.AsType[unreadable](err)
 		d.problems = append(d.problems, problem{Fault{at, fmt.Sprintf("%s: %v", about, err), u.loss != notSkippable}, u.loss})
 	}

@@ -131,7 +131,7 @@ func (r *reader) settleFactor(d *draft) {
 	switch {
 	case d.hasNoFactor && !d.hasFactor:
 		d.TOTPSeed = "" // They began to set it up, or have turned it off.
-	case d.TOTPSeed != "" && (d.hasFactor || !d.factorUnsaid), !d.hasFactor && !d.hasSeed:
+	case d.TOTPSeed != "" && (d.hasFactor || !d.factorFlagEmpty), !d.hasFactor && !d.hasSeed:
 	case r.DropSecondFactors:
 		d.TOTPSeed = ""
 		r.Skipped.Add(d.Place, "dropped the second factor of %s", d.Email)

@@ -150,7 +150,7 @@ func (r *reader) planSteps(l *layout) {
 			l.steps = append(l.steps, step{c.column, []int{i}})
 		}
 	}
-	slices.SortStableFunc(l.steps, func(a, b step) int { return a.turn() - b.turn() })
+	slices.SortStableFunc(l.steps, func(a, b step) int { return a.readOrder() - b.readOrder() })
 	for _, s := range l.steps {
 		if s.name == idColumn {
 			l.idSteps++
@@ -162,7 +162,7 @@ func (r *reader) planSteps(l *layout) {
 	r.saysVerified = r.saysVerified || l.reads(verifiedColumn)
 }
 
-func (s step) turn() int {
+func (s step) readOrder() int {
 	switch {
 	case s.name == idColumn:
 		return 0

@@ -148,7 +148,7 @@ var (
 	djangoOtherFactor = &shape{
 		name: "django", joins: true, onlyFactor: true,
 		marks:   []string{"fields.user fields.confirmed fields.throttling_failure_count", "fields.user fields.type fields.last_used_at"},
-		columns: map[string]*column{"user": columnsByKey[idColumn].column, "confirmed": factorIfTrue, "type": factorList},
+		columns: map[string]*column{"user": columnsByKey[idColumn].column, "confirmed": factorFlag, "type": factorList},
 		ignore:  "*",
 	}
 	djangoOther = &shape{name: "django", marks: []string{"model fields"}, other: findDjangoBans}
@@ -177,7 +177,7 @@ var (
 		d.hasFactor = d.hasFactor || !isNothing(list)
 		return nil
 	}}
-	factorIfTrue = &column{name: "two_factor_enabled", twins: allCount, read: readFlag(func(d *draft, yes bool) { d.hasFactor = d.hasFactor || yes })}
+	factorFlag = &column{name: "two_factor_enabled", twins: allCount, read: readFlag(func(d *draft, yes bool) { d.hasFactor = d.hasFactor || yes })}
 
 	nameAsID = &column{name: idColumn, read: func(d *draft, name string) error {
 		d.PreferredUsername = name

@@ -108,14 +108,14 @@ func (r *reader) parseTime(value string) (time.Time, bool) {
 	// As Unix time, any day from late 2001 on has 10 digits in seconds and 13 in milliseconds.
 	switch n, err := strconv.ParseInt(value, 10, 64); {
 	case err == nil && len(value) == 10:
-		return tidy(time.Unix(n, 0))
+		return storableTime(time.Unix(n, 0))
 	case err == nil && len(value) == 13:
-		return tidy(time.UnixMilli(n))
+		return storableTime(time.UnixMilli(n))
 	case value == "infinity":
 		return lastTime, true
 	case timePatterns().serial.MatchString(value):
 		days, _ := strconv.ParseFloat(strings.Replace(value, ",", ".", 1), 64)
-		return tidy(time.Unix(r.serialEpoch.Unix()+int64(days*86400+0.5), 0))
+		return storableTime(time.Unix(r.serialEpoch.Unix()+int64(days*86400+0.5), 0))
 	}
 	day, clock := splitTime(value)
 	for _, layout := range dayLayouts {
@@ -161,14 +161,14 @@ func splitTime(value string) (day, clock string) {
 func atClock(day time.Time, clock string) (time.Time, bool) {
 	for _, layout := range clockLayouts {
 		if c, err := time.Parse(layout, clock); err == nil {
-			return tidy(time.Date(day.Year(), day.Month(), day.Day(), c.Hour(), c.Minute(), c.Second(), c.Nanosecond(), c.Location()))
+			return storableTime(time.Date(day.Year(), day.Month(), day.Day(), c.Hour(), c.Minute(), c.Second(), c.Nanosecond(), c.Location()))
 		}
 	}
 	return time.Time{}, false
 }
 
-// tidy returns a time as it is stored, if it is one that a user can have.
-func tidy(t time.Time) (time.Time, bool) {
+// storableTime returns a time as it is stored, if it is one that a user can have.
+func storableTime(t time.Time) (time.Time, bool) {
 	if t.After(lastTime) {
 		t = lastTime
 	}

@@ -135,8 +135,8 @@ type reader struct {
 	dateOrders dateOrders
 	// groupNames has the names of the groups that Django's users list by number.
 	groupNames map[string]string
-	// said has the faults that are about a whole column, so that each is said once.
-	said, ignored map[string]bool
+	// reported has the faults that are about a whole column, so that each is reported once.
+	reported, ignored map[string]bool
 	// traits remembers what each unknown heading suggests.
 	traits map[string]traits
 	// marksActive has the files and shapes in which a user is marked as active.
@@ -149,7 +149,7 @@ func newReader(options Options) (*reader, error) {
 	s, err := options.check()
 	return &reader{
 		settings: s, dateOrders: anyOrder, layouts: map[layoutID]*layout{}, byID: map[string]*draft{}, linked: map[string]*draft{},
-		groupNames: map[string]string{}, said: map[string]bool{}, ignored: map[string]bool{},
+		groupNames: map[string]string{}, reported: map[string]bool{}, ignored: map[string]bool{},
 		traits: map[string]traits{}, marksActive: map[origin]bool{}, File: File{OtherIDs: map[string]*Row{}},
 	}, err
 }
@@ -209,8 +209,8 @@ func (r *reader) fault(line int, format string, args ...any) {
 
 // faultOnce is for a fault that many rows would have, and that one flag settles.
 func (r *reader) faultOnce(at Place, format string, args ...any) {
-	if message := fmt.Sprintf(format, args...); !r.said[message] {
-		r.said[message] = true
+	if message := fmt.Sprintf(format, args...); !r.reported[message] {
+		r.reported[message] = true
 		r.Faults.Add(at, "%s", message)
 	}
 }
