@@ -56,7 +56,7 @@ func (s *Service) Adopt(ctx context.Context, userID, customerID string, by ident
 	err := s.inTurn(ctx, userID, func(ctx context.Context, t *turn) error {
 		was := *t.customer
 		if was.StripeID != customerID {
-			if err := t.letGo(ctx, customerID); err != nil {
+			if err := t.replaceCustomer(ctx, customerID); err != nil {
 				return err
 			}
 		}
@@ -80,8 +80,8 @@ func (s *Service) Adopt(ctx context.Context, userID, customerID string, by ident
 	return err
 }
 
-// letGo replaces the turn's customer. A checkout of the old one could otherwise still be paid.
-func (t *turn) letGo(ctx context.Context, next string) error {
+// replaceCustomer also closes the old customer's checkout, which could otherwise still be paid.
+func (t *turn) replaceCustomer(ctx context.Context, next string) error {
 	last, err := t.stripe.checkout(ctx, t.customer.CheckoutID)
 	if err == nil && next != "" {
 		_, err = t.refresh(ctx, startedBy(last)) // Its event may still be on the way.

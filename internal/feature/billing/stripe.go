@@ -84,15 +84,15 @@ func call[T any, P interface {
 		if err == nil {
 			return object, nil
 		}
-		if attempt == attempts || !mayPass(err) || ctx.Err() != nil {
+		if attempt == attempts || !isTemporary(err) || ctx.Err() != nil {
 			return nil, fmt.Errorf("stripe: %s %s: %w", method, path, s.explain(err))
 		}
 		time.Sleep(pause)
 	}
 }
 
-// mayPass reports whether a failure may be over in a moment.
-func mayPass(err error) bool {
+// isTemporary reports whether a failure may be over in a moment.
+func isTemporary(err error) bool {
 	e, refused := errors.AsType[*stripe.Error](err)
 	if !refused {
 		return true

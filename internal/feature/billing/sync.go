@@ -125,7 +125,7 @@ func (s *Service) adoptNamed(ctx context.Context, dryRun bool, by identity.Calle
 			}
 			continue
 		}
-		if result, ofNote := s.adoptOne(ctx, named[customerID], customerID, dryRun, by); ofNote {
+		if result, worthReporting := s.adoptOne(ctx, named[customerID], customerID, dryRun, by); worthReporting {
 			if err := report(result); err != nil {
 				return err
 			}
@@ -136,7 +136,7 @@ func (s *Service) adoptNamed(ctx context.Context, dryRun bool, by identity.Calle
 
 // adoptOne adopts only a customer who subscribes to a plan. Another product may share the account at Stripe, and have
 // users with the same ids.
-func (s *Service) adoptOne(ctx context.Context, userID, customerID string, dryRun bool, by identity.Caller) (_ Synced, ofNote bool) {
+func (s *Service) adoptOne(ctx context.Context, userID, customerID string, dryRun bool, by identity.Caller) (_ Synced, worthReporting bool) {
 	subscriptions, err := s.stripe.subscriptionsOf(ctx, customerID)
 	if errors.Is(err, errNoCustomer) || (err == nil && len(subscriptions) == 0) {
 		return Synced{}, false

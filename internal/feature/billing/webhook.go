@@ -18,16 +18,16 @@ import (
 // An event only says where to look. What is stored is what Stripe says when asked, so neither the order of events
 // nor the API release that they are written in matters.
 
-// handled lists the events that may change a plan, and whether each is a failed payment.
-var handled = map[stripe.EventType]bool{
-	stripe.EventTypeCheckoutSessionCompleted:             false,
-	stripe.EventTypeCheckoutSessionAsyncPaymentSucceeded: false,
-	stripe.EventTypeCheckoutSessionAsyncPaymentFailed:    true,
-	stripe.EventTypeCustomerSubscriptionCreated:          false,
-	stripe.EventTypeCustomerSubscriptionUpdated:          false,
-	stripe.EventTypeCustomerSubscriptionDeleted:          false,
-	stripe.EventTypeInvoicePaid:                          false,
-	stripe.EventTypeInvoicePaymentFailed:                 true,
+// handledEvents are those that may change a plan.
+var handledEvents = map[stripe.EventType]struct{ paymentFailed bool }{
+	stripe.EventTypeCheckoutSessionCompleted:             {},
+	stripe.EventTypeCheckoutSessionAsyncPaymentSucceeded: {},
+	stripe.EventTypeCheckoutSessionAsyncPaymentFailed:    {paymentFailed: true},
+	stripe.EventTypeCustomerSubscriptionCreated:          {},
+	stripe.EventTypeCustomerSubscriptionUpdated:          {},
+	stripe.EventTypeCustomerSubscriptionDeleted:          {},
+	stripe.EventTypeInvoicePaid:                          {},
+	stripe.EventTypeInvoicePaymentFailed:                 {paymentFailed: true},
 }
 
 type event struct {
@@ -39,8 +39,8 @@ type event struct {
 	} `json:"data"`
 }
 
-// subject is what is needed of a checkout, a subscription or an invoice.
-type subject struct {
+// eventObject is what is needed of a checkout, a subscription or an invoice.
+type eventObject struct {
 	ID            string            `json:"id"`
 	Object        string            `json:"object"`
 	Customer      string            `json:"customer"`
@@ -56,7 +56,7 @@ type subject struct {
 	} `json:"parent"`
 }
 
-func (s *subject) subscriptionID() string {
+func (s *eventObject) subscriptionID() string {
 	if s.Object == "subscription" {
 		return s.ID
 	}
@@ -77,7 +77,7 @@ func (s *Service) HandleEvent(ctx context.Context, body []byte, signature string
 	if json.Unmarshal(body, &e) != nil {
 		return s.malformed(ctx, &e)
 	}
-	if _, ours := handled[e.Type]; !ours {
+	if _, ours := handledEvents[e.Type]; !ours {
 		s.dropped(ctx, slog.LevelInfo, &e, "no event of its type changes a plan")
 		return nil
 	}
@@ -86,7 +86,7 @@ func (s *Service) HandleEvent(ctx context.Context, body []byte, signature string
 		return fmt.Errorf("stripe: the event %s has livemode %t, but stripe.secret_key is a key of the other mode; "+
 			"give it and stripe.webhook_secret from the same mode", identity.CleanText(e.ID, 255), *e.Live)
 	}
-	var about subject
+	var about eventObject
 	if json.Unmarshal(e.Data.Object, &about) != nil || e.ID == "" || !identity.IsText(e.ID+about.Customer) {
 		return s.malformed(ctx, &e)
 	}
@@ -120,7 +120,7 @@ func (s *Service) malformed(ctx context.Context, e *event) error {
 }
 
 // dropUnknown remembers whom an event names: a checkout's metadata reaches neither its subscription nor its customer.
-func (s *Service) dropUnknown(ctx context.Context, e *event, about *subject) error {
+func (s *Service) dropUnknown(ctx context.Context, e *event, about *eventObject) error {
 	userID := namedUser(about.Metadata, about.Parent.Details.Metadata)
 	if userID == "" || !identity.IsStripeCustomer(about.Customer) {
 		s.dropped(ctx, slog.LevelWarn, e, "no user has its customer; if one should, give them its id as stripe_customer_id", "customer", about.Customer)
@@ -131,7 +131,7 @@ func (s *Service) dropUnknown(ctx context.Context, e *event, about *subject) err
 	return s.db.Write(ctx, func(tx *store.Tx) error { return tx.PutUnknownCustomer(ctx, about.Customer, userID, s.settings.Now()) })
 }
 
-func (s *Service) apply(ctx context.Context, e *event, about *subject, userID string) error {
+func (s *Service) apply(ctx context.Context, e *event, about *eventObject, userID string) error {
 	err := s.inTurn(ctx, userID, func(ctx context.Context, t *turn) error {
 		if t.customer.StripeID != about.Customer {
 			return identity.ErrUserNotFound
@@ -142,7 +142,7 @@ func (s *Service) apply(ctx context.Context, e *event, about *subject, userID st
 		}
 		return t.save(ctx, func(tx *store.Tx, u *identity.User) error {
 			first, err := tx.AddStripeEvent(ctx, e.ID, s.settings.Now())
-			if err == nil && first && handled[e.Type] {
+			if err == nil && first && handledEvents[e.Type].paymentFailed {
 				err = s.audit.Record(ctx, tx, audit.Event{Type: audit.PaymentFailed, UserID: u.ID, Detail: identity.CleanText(about.ID, 255)})
 			}
 			if err != nil {
