@@ -10,6 +10,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
 	"github.com/gatehouse/gatehouse/internal/proxyconfig"
+	"github.com/gatehouse/gatehouse/internal/testenv"
 )
 
 // e2e/doors runs what is printed. These tests are about what is chosen, refused and warned of.
@@ -126,6 +127,28 @@ func TestFlagsThatMakeNoSenseAreRefused(t *testing.T) {
 	} {
 		if _, _, err := render("caddy", func(_ *settings, o *options) { *o = bad }); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%+v gives %v, want %q", bad, err, want)
+		}
+	}
+}
+
+func TestNginxTakesTheSettingsWithoutAWarning(t *testing.T) {
+	t.Parallel()
+	for name, change := range map[string]func(*settings, *options){
+		"one app": func(*settings, *options) {},
+		"two apps, and headers": func(c *settings, o *options) {
+			c.Hosts, o.Apps = []string{"wiki.example.com"}, []string{"wiki.example.com=127.0.0.1:3001"}
+			c.Headers = map[string]string{"Remote-User": "user", "Remote-Email": "email", "Remote-Name": "name", "Remote-Groups": "groups"}
+		},
+	} {
+		text, _, err := render("nginx", func(c *settings, o *options) {
+			o.Listen = testenv.FreeAddr(t)
+			change(c, o)
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if warnings := testenv.CheckNginx(t, text); warnings != "" {
+			t.Errorf("%s: %s", name, warnings)
 		}
 	}
 }

@@ -42,8 +42,23 @@ const caddyOptions = `{
 // addr, which that text must listen on, accepts connections.
 func Nginx(t testing.TB, httpBlockBody, addr string) {
 	t.Helper()
+	serve(t, nginxCommand(t, httpBlockBody), addr)
+}
+
+// CheckNginx returns the warnings of "nginx -t" about httpBlockBody. An error fails the test.
+func CheckNginx(t testing.TB, httpBlockBody string) string {
+	t.Helper()
+	output, err := nginxCommand(t, httpBlockBody, "-t", "-q").CombinedOutput()
+	if err != nil {
+		t.Fatalf("nginx -t: %v\n%s", err, output)
+	}
+	return string(output)
+}
+
+func nginxCommand(t testing.TB, httpBlockBody string, flags ...string) *exec.Cmd {
+	t.Helper()
 	config := writeFile(t, "nginx.conf", fmt.Sprintf(nginxConfig, httpBlockBody))
-	serve(t, exec.Command(Program(t, "nginx"), "-p", filepath.Dir(config), "-c", config, "-e", "stderr"), addr)
+	return exec.Command(Program(t, "nginx"), append(flags, "-p", filepath.Dir(config), "-c", config, "-e", "stderr")...)
 }
 
 // Caddy runs Caddy, and returns once addr accepts connections. caddyfile must
