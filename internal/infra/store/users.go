@@ -77,13 +77,6 @@ func (r Reader) UsernameIsAnothers(ctx context.Context, name, id string) (bool, 
 		strings.ToLower(name), id)
 }
 
-// Emails returns the confirmed emails of those of some users who have one, by id.
-func (r Reader) Emails(ctx context.Context, ids []string) (map[string]string, error) {
-	var f filter
-	f.among("id", ids)
-	return pairs(ctx, r, `SELECT id, email FROM users WHERE email IS NOT NULL AND email_verified AND `+existing+` AND `+f.where(), f.args...)
-}
-
 // LockUser returns a user, and holds the row until the transaction ends.
 func (tx *Tx) LockUser(ctx context.Context, id string) (*identity.User, error) {
 	return one(ctx, tx.Reader, userFields, `UPDATE users SET created_at = created_at WHERE id = $1 AND `+existing+` RETURNING `+userColumns, id)
