@@ -3,15 +3,16 @@ package main
 import (
 	"log/slog"
 	"net/http"
-	"time"
+
+	"github.com/gatehouse/gatehouse/internal/request/verifyserver"
 )
 
 // Bodies and replies have no time limit: uploads and streams are the app's business.
 const (
-	headerTimeout = 10 * time.Second
-	idleTimeout   = 2 * time.Minute
+	headerTimeout = verifyserver.HeaderTimeout
+	idleTimeout   = verifyserver.IdleTimeout
 	// net/http allows itself 4 KiB more than it is told.
-	maxHeaderBytes = 64<<10 - 4<<10
+	maxHeaderBytes = verifyserver.MaxHeaderBytes - 4<<10
 	// HTTP/2 sets aside room for a frame as soon as anyone announces it. This is the protocol's own default.
 	maxFrameBytes = 16 << 10
 )

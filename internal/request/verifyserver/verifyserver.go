@@ -14,11 +14,11 @@ import (
 	"github.com/valyala/fasthttp"
 )
 
-// These are the limits of the public listener.
+// The public listener takes these limits too, so that a request is served or refused alike at both.
 const (
-	headerTimeout  = 10 * time.Second
-	idleTimeout    = 2 * time.Minute
-	maxHeaderBytes = 64 << 10
+	HeaderTimeout  = 10 * time.Second
+	IdleTimeout    = 2 * time.Minute
+	MaxHeaderBytes = 64 << 10
 )
 
 // Server gives an http.Handler the requests that net/http would, but without their bodies, and with a context that
@@ -34,7 +34,7 @@ func New(handler http.Handler, log *slog.Logger) *Server {
 	s := &Server{handler: handler, log: log}
 	s.fast = &fasthttp.Server{
 		Handler: s.answer, HeaderReceived: skipBody, Logger: silence{},
-		ReadTimeout: headerTimeout, IdleTimeout: idleTimeout, ReadBufferSize: maxHeaderBytes,
+		ReadTimeout: HeaderTimeout, IdleTimeout: IdleTimeout, ReadBufferSize: MaxHeaderBytes,
 		NoDefaultServerHeader: true, NoDefaultContentType: true, LazyRequestTime: true, CloseOnShutdown: true,
 	}
 	return s
