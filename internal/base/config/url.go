@@ -9,6 +9,8 @@ import (
 	"strings"
 	"unicode"
 
+	"golang.org/x/net/http/httpguts"
+
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
 )
@@ -111,7 +113,7 @@ func barePort(text string) string {
 }
 
 // isToken reports whether s is a token of RFC 9110, as the name of a header or cookie is.
-func isToken(s string) bool { return isMadeOf(s, "!#$%&'*+-.^_`|~") }
+func isToken(s string) bool { return httpguts.ValidHeaderFieldName(s) }
 
 // isMadeOf reports whether s is one or more ASCII letters, digits and the given punctuation.
 func isMadeOf(s, punctuation string) bool {

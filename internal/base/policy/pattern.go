@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unicode"
 
+	"golang.org/x/net/http/httpguts"
+
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
@@ -168,7 +170,7 @@ func BareHost(host string) string {
 func isHost(s string) bool { return isMadeOf(s, "-._[:]") }
 
 // isToken reports whether s is a token of RFC 9110, as a method is.
-func isToken(s string) bool { return isMadeOf(s, "!#$%&'*+-.^_`|~") }
+func isToken(s string) bool { return httpguts.ValidHeaderFieldName(s) }
 
 // isMadeOf reports whether s is one or more ASCII letters, digits and the given punctuation.
 func isMadeOf(s, punctuation string) bool {
