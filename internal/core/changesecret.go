@@ -75,7 +75,7 @@ func (c *Core) reseal(ctx context.Context, tx *store.Tx, next *secret.Keys) erro
 	if err != nil {
 		return err
 	}
-	if instance.FormerKeys, err = next.Succeed(c.Keys, newest); err != nil {
+	if instance.FormerKeys, err = next.SealFormerKeys(c.Keys, newest); err != nil {
 		return err
 	}
 	return tx.SaveInstance(ctx, instance)

@@ -199,7 +199,7 @@ func openKeys(ctx context.Context, s *config.Settings, db *store.DB) (*secret.Ke
 		}
 		return err
 	})
-	return keys, keyring, orWrongKey(cmp.Or(err, keys.Remember(instance.FormerKeys)))
+	return keys, keyring, orWrongKey(cmp.Or(err, keys.LoadFormerKeys(instance.FormerKeys)))
 }
 
 func orWrongKey(err error) error {

@@ -18,8 +18,8 @@ const (
 	keyMargin = 5 * time.Minute
 )
 
-// tend records last use and tidies the database, until ctx ends. No reload changes the settings that it goes by.
-func (c *Core) tend(ctx context.Context) {
+// runUpkeep records last use and tidies the database, until ctx ends. No reload changes the settings that it goes by.
+func (c *Core) runUpkeep(ctx context.Context) {
 	var work sync.WaitGroup
 	work.Go(func() { c.every(ctx, saveUsesEvery, "record the last use of sessions and keys", c.saveUses) })
 	work.Go(func() { c.every(ctx, sweepEvery, "remove old rows", c.Sweep) })

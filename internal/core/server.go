@@ -65,7 +65,7 @@ func Start(ctx context.Context, cfg config.Config) (s *Server, setupLink string,
 
 	s.running, s.stop = context.WithCancel(context.WithoutCancel(ctx))
 	s.use(&generation{cfg, c, c.NewWeb(s.feed, logo)})
-	s.background.Go(func() { c.tend(s.running) })
+	s.background.Go(func() { c.runUpkeep(s.running) })
 	s.background.Go(func() { s.Front.Run(s.running) })
 	return s, setupLink, nil
 }

@@ -29,13 +29,13 @@ type formerKey struct {
 	Until int64  `json:"until"`
 }
 
-// Succeed returns old's hashing keys, sealed for Remember. The newest of them is for what was made until a time.
-func (k *Keys) Succeed(old *Keys, until time.Time) (string, error) {
+// SealFormerKeys returns old's hashing keys, sealed for LoadFormerKeys. The newest of them is for what was made until a time.
+func (k *Keys) SealFormerKeys(old *Keys, until time.Time) (string, error) {
 	return k.Seal(formerKeysPurpose, append(slices.Clone(old.former), formerKey{old.mac, max(0, until.UnixMilli())}))
 }
 
-// Remember takes what Succeed returned, or "". Call it before the keys are shared.
-func (k *Keys) Remember(sealed string) error {
+// LoadFormerKeys takes what SealFormerKeys returned, or "". Call it before the keys are shared.
+func (k *Keys) LoadFormerKeys(sealed string) error {
 	if sealed == "" {
 		return nil
 	}
