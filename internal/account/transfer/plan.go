@@ -67,7 +67,7 @@ func (s *Service) PlanImport(ctx context.Context, file *userfile.File) (*Import,
 			}
 		}
 	}
-	for _, check := range []func(context.Context, *userfile.File) error{p.checkOtherIDs, p.findUnwelcome, p.bar} {
+	for _, check := range []func(context.Context, *userfile.File) error{p.checkOtherIDs, p.findStillActive, p.bar} {
 		if err := check(ctx, file); err != nil {
 			return nil, err
 		}
@@ -192,9 +192,9 @@ func (p *planner) checkOtherIDs(ctx context.Context, file *userfile.File) error 
 	return err
 }
 
-// findUnwelcome finds the users who are left out of this import, and whom an earlier one has let in.
-func (p *planner) findUnwelcome(ctx context.Context, file *userfile.File) error {
-	for rows := range slices.Chunk(file.Unwelcome, 1000) {
+// findStillActive finds the users who are left out of this import, and whom an earlier one has let in.
+func (p *planner) findStillActive(ctx context.Context, file *userfile.File) error {
+	for rows := range slices.Chunk(file.DeletedOrLocked, 1000) {
 		byID, byEmail, err := p.holders(ctx, rows)
 		if err != nil {
 			return err
@@ -218,7 +218,7 @@ func (p *planner) bar(ctx context.Context, file *userfile.File) error {
 	for _, row := range file.Rows {
 		taken[row.Subject] = true
 	}
-	for _, row := range file.Unwelcome {
+	for _, row := range file.DeletedOrLocked {
 		if row.Subject == "" || taken[row.Subject] { // They may have been deleted, and have come back.
 			continue
 		}

@@ -47,7 +47,7 @@ func (r *reader) finish() {
 func (r *reader) finishDraft(d *draft, unique uniqueValues) {
 	if d.deleted {
 		r.Deleted++
-		r.Unwelcome = append(r.Unwelcome, d.Row)
+		r.DeletedOrLocked = append(r.DeletedOrLocked, d.Row)
 		return
 	}
 	if d.shape.onlyFactor {
@@ -62,7 +62,7 @@ func (r *reader) finishDraft(d *draft, unique uniqueValues) {
 	if i := slices.IndexFunc(d.problems, func(p problem) bool { return p.loss == wholeRow }); i >= 0 && r.SkipUnreadable {
 		r.Skipped.Add(d.problems[i].Place, "skipped the row: %s", d.problems[i].Message)
 		if d.Status == identity.Locked {
-			r.Unwelcome = append(r.Unwelcome, d.Row)
+			r.DeletedOrLocked = append(r.DeletedOrLocked, d.Row)
 		}
 		return
 	}

@@ -27,8 +27,8 @@ type File struct {
 	Skipped Faults
 	// Deleted counts the rows that were left out because their user is deleted.
 	Deleted int
-	// Unwelcome are the users who were left out, and whom the file has as deleted or locked.
-	Unwelcome []*Row
+	// DeletedOrLocked are the users who were left out, and whom the file has as deleted or locked.
+	DeletedOrLocked []*Row
 	// OtherIDs has the users of Rows who had a second account, by that one's id.
 	OtherIDs map[string]*Row
 	// Notes tell whoever gave the file what was assumed or left out.
