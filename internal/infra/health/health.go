@@ -11,8 +11,8 @@ import (
 )
 
 const (
-	// patience is how long all the services together have to answer.
-	patience = 3 * time.Second
+	// probeTimeout is how long all the services together have to answer.
+	probeTimeout = 3 * time.Second
 	// freshFor is how long their answers are reused.
 	freshFor = 15 * time.Second
 )
@@ -60,7 +60,7 @@ func (m *Monitor) Results() []Result {
 
 // probeAll takes no caller's context: one who hangs up must not leave a false result for the others.
 func (m *Monitor) probeAll() []Result {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), probeTimeout)
 	defer cancel()
 	results := make([]Result, len(m.services))
 	var probes sync.WaitGroup

@@ -79,7 +79,7 @@ func (db *DB) Write(ctx context.Context, fn func(tx *Tx) error) error {
 
 func (db *DB) writeOn(parent context.Context, pool *sql.DB, fn func(tx *Tx) error) (err error) {
 	defer func() { db.failover.noteFailure(err) }()
-	ctx, cancel := withPatience(parent)
+	ctx, cancel := withDefaultTimeout(parent)
 	defer cancel()
 	var options sql.TxOptions
 	if !db.sqlite {
@@ -129,14 +129,14 @@ func (db *DB) writeOn(parent context.Context, pool *sql.DB, fn func(tx *Tx) erro
 	return nil
 }
 
-// patience turns a database that hangs into an error, for work that has no deadline of its own.
-const patience = 20 * time.Second
+// defaultTimeout turns a database that hangs into an error, for work that has no deadline of its own.
+const defaultTimeout = 20 * time.Second
 
-func withPatience(ctx context.Context) (context.Context, context.CancelFunc) {
+func withDefaultTimeout(ctx context.Context) (context.Context, context.CancelFunc) {
 	if _, ok := ctx.Deadline(); ok {
 		return ctx, func() {}
 	}
-	return context.WithTimeout(ctx, patience)
+	return context.WithTimeout(ctx, defaultTimeout)
 }
 
 // OnCommit calls fn once the transaction has committed.
@@ -158,7 +158,7 @@ func (db *DB) Close() error {
 
 // exec runs a statement, and returns how many rows it affected.
 func (tx *Tx) exec(ctx context.Context, query string, args ...any) (int64, error) {
-	ctx, cancel := withPatience(ctx)
+	ctx, cancel := withDefaultTimeout(ctx)
 	defer cancel()
 	result, err := tx.conn.ExecContext(ctx, query, args...)
 	if err != nil {
@@ -175,7 +175,7 @@ func (tx *Tx) do(ctx context.Context, query string, args ...any) error {
 
 // all runs a query. fields returns where each column of a row goes.
 func all[T any](ctx context.Context, r Reader, fields func(*T) []any, query string, args ...any) ([]T, error) {
-	ctx, cancel := withPatience(ctx)
+	ctx, cancel := withDefaultTimeout(ctx)
 	defer cancel()
 	rows, err := r.conn.QueryContext(ctx, query, args...)
 	if err != nil {
