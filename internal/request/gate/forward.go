@@ -143,8 +143,8 @@ func (v *Visit) allowForwarded(askedAt string) error {
 // These are shared between forward-auth's answers, which no app's code sees.
 var noStore, private = []string{"no-store"}, []string{privateCaching}
 
-// addInstructions tells the proxy what the other doors do themselves: which of the request's headers to keep from the app,
-// and the Cache-Control of a reply that has none.
+// addInstructions tells the asking proxy what the reverse proxy and the middleware do themselves: which of the request's headers
+// to keep from the app, and the Cache-Control of a reply that has none.
 func (v *Visit) addInstructions(h http.Header, withholdHeader string) {
 	var names []string
 	if v.withholdsAuthorization() {

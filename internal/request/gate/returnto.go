@@ -53,7 +53,7 @@ func (g *Gate) mayReturnTo(origin string) bool {
 	return origin != "" && (g.allows(origin) || g.isOwnOrigin(origin) || slices.ContainsFunc(g.settings.SSO.Clients, isLanding) || g.isTenantOrigin(origin))
 }
 
-// Landing returns where a sign-in ends: at target if that is safe, and otherwise at the front door.
+// Landing returns where a sign-in ends: at target if that is safe, and otherwise at frontend_url or "/".
 // The way to a separate host leads through its hand-over, since the page there may be public, or have an older cookie.
 func (g *Gate) Landing(target string) string {
 	target = g.SafeReturn(target)
