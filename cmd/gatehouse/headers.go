@@ -14,10 +14,6 @@ import (
 // net/http keeps what it has read of a request's headers until they are complete, and anyone can leave them incomplete.
 // So only a few connections at once may be far into theirs.
 const (
-	// smallHeaders covers a TLS handshake and nearly every request's headers.
-	smallHeaders = 16 << 10
-	// lineOverhead is what net/http keeps for a header besides its text.
-	lineOverhead = 100
 	largeHeaders = 64
 )
 
@@ -55,7 +51,7 @@ func (c *headerConn) Read(p []byte) (int, error) {
 	if err != nil || c.serving || c.leave != nil {
 		return n, err
 	}
-	if c.read += n + lineOverhead*bytes.Count(p[:n], []byte{'\n'}); c.read > smallHeaders {
+	if c.read += n + room.HeaderOverhead*bytes.Count(p[:n], []byte{'\n'}); c.read > room.Small {
 		if c.leave, err = c.large.Enter(context.Background(), func() { _ = c.Close() }); err != nil {
 			_ = c.Close()
 			return 0, err

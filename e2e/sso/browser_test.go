@@ -127,6 +127,6 @@ func TestChromiumWithAnotherProvider(t *testing.T) {
 	wantText(t, chromium.Tab, "h1", "You are signed out")
 
 	signIn("eve@example.org")
-	wantText(t, chromium.Tab, "main", "may not have an account here")
+	wantText(t, chromium.Tab, "main", "is not allowed to sign up here")
 	wantUsers(site, 1)
 }

@@ -8,7 +8,7 @@ entryPoints:
   web:
     address: '127.0.0.1:8080'
     http:
-      sanitizePath: false # Gatehouse refuses a path with ".." in it, as it does at every door.
+      sanitizePath: false # Gatehouse refuses a path with ".." in it.
       encodeQuerySemicolons: true # Traefik would otherwise turn each into "&".
     transport:
       respondingTimeouts:

@@ -97,7 +97,7 @@ func (s *Server) Reload(cfg config.Config) (needRestart []string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	settings.Succeed(earlier.core.Settings)
+	settings.InheritFrom(earlier.core.Settings)
 	logo, err := config.ReadLogo(settings.Brand)
 	if err != nil {
 		return nil, err
@@ -113,7 +113,7 @@ func (s *Server) Reload(cfg config.Config) (needRestart []string, err error) {
 
 	c.succeed(earlier.core)
 	web := c.NewWeb(s.feed, logo)
-	web.authn.Succeed(earlier.web.authn)
+	web.authn.InheritFrom(earlier.web.authn)
 	earlier.core.Outbox.Retire()
 	s.use(&generation{applied, c, web})
 	earlier.core.closeWebhooks()

@@ -16,7 +16,7 @@ func (w *warnings) add(key, format string, args ...any) {
 	*w = append(*w, config.Warning{Key: key, Text: fmt.Sprintf(format, args...)})
 }
 
-// warnings says what will not work as someone might expect. Each names the setting or the flag that cures it.
+// warnings says what will not work as someone might expect. Each names the setting or the flag that fixes it.
 func (st *site) warnings(proxy string, o Options) []config.Warning {
 	var w warnings
 	st.warnOfAddresses(&w)

@@ -33,7 +33,7 @@ func (s *Service) setupCode(ctx context.Context) (string, error) {
 	if err != nil || instance.SetupDone || s.settings.Method == config.MethodAPIKey {
 		return "", err
 	}
-	return secret.Word(s.keys.MAC("setup", instance.ID)), nil
+	return secret.ShortDigest(s.keys.MAC("setup", instance.ID)), nil
 }
 
 // SetupClaim is why someone may become the first admin.

@@ -206,7 +206,7 @@ func (s *Service) provision(ctx context.Context, tx *store.Tx, a *arrival, first
 	case s.admission.Allowlisted(a.email):
 		return nil, identity.ErrSignupNotAllowed.Saying("%s", notVerified)
 	default:
-		return nil, identity.ErrSignupNotAllowed.Saying("This email address may not have an account here.")
+		return nil, identity.ErrSignupNotAllowed
 	}
 	user := s.users.Draft(a.email, identity.Profile{})
 	if a.By.OpenSignup && a.Via != session.ViaToken && a.Grant.Tenant == "" {

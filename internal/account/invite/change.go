@@ -12,7 +12,7 @@ import (
 // This file is what a sender can do with an open invitation.
 
 // Resend sends an open invitation again, for 7 more days. The link from before stops working.
-func (s *Service) Resend(ctx context.Context, id string, as Standing, by identity.Caller) (created *Created, err error) {
+func (s *Service) Resend(ctx context.Context, id string, as SenderRole, by identity.Caller) (created *Created, err error) {
 	err = s.change(ctx, id, as, by, func(tx *store.Tx, i *store.Invitation) error {
 		switch {
 		case as == Operator:
@@ -42,7 +42,7 @@ func (s *Service) guardAdminsAccount(ctx context.Context, tx *store.Tx, i *store
 }
 
 // Revoke ends an open invitation.
-func (s *Service) Revoke(ctx context.Context, id string, as Standing, by identity.Caller) error {
+func (s *Service) Revoke(ctx context.Context, id string, as SenderRole, by identity.Caller) error {
 	if as == Operator {
 		if err := s.lockAwaitingAccount(ctx, id, by); err != nil {
 			return err
@@ -51,7 +51,7 @@ func (s *Service) Revoke(ctx context.Context, id string, as Standing, by identit
 	return s.revoke(ctx, id, as, by)
 }
 
-func (s *Service) revoke(ctx context.Context, id string, as Standing, by identity.Caller) error {
+func (s *Service) revoke(ctx context.Context, id string, as SenderRole, by identity.Caller) error {
 	return s.change(ctx, id, as, by, func(tx *store.Tx, i *store.Invitation) error {
 		i.Outcome = store.Revoked
 		if err := tx.SaveInvitation(ctx, i); err != nil {
@@ -80,7 +80,7 @@ func (s *Service) lockAwaitingAccount(ctx context.Context, id string, by identit
 }
 
 // change locks an open invitation, and runs fn. To a group's admin, those of other groups do not exist.
-func (s *Service) change(ctx context.Context, id string, as Standing, by identity.Caller, fn func(*store.Tx, *store.Invitation) error) error {
+func (s *Service) change(ctx context.Context, id string, as SenderRole, by identity.Caller, fn func(*store.Tx, *store.Invitation) error) error {
 	return s.db.Write(ctx, func(tx *store.Tx) error {
 		i, err := store.OrNil(tx.Invitation(ctx, identity.CleanText(id, 100)))
 		if i == nil {

@@ -15,13 +15,13 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
-// Standing is in what capacity the caller acts. That they are a system admin has been decided by the gate, or by their shell.
-type Standing bool
+// SenderRole says whether the caller acts as a system admin or as a group's admin. That they are a system admin has been decided by the gate, or by their shell.
+type SenderRole bool
 
 // The standings. Operator is a system admin.
 const (
-	GroupAdmin Standing = false
-	Operator   Standing = true
+	GroupAdmin SenderRole = false
+	Operator   SenderRole = true
 )
 
 var (
@@ -44,7 +44,7 @@ type Created struct {
 
 // Create sends an invitation, in place of any that is open for the same email and group.
 // For a group's admin it does the same work whether or not the email has an account.
-func (s *Service) Create(ctx context.Context, r Request, as Standing, by identity.Caller) (created *Created, err error) {
+func (s *Service) Create(ctx context.Context, r Request, as SenderRole, by identity.Caller) (created *Created, err error) {
 	if s.settings.Method == config.MethodAPIKey {
 		return nil, identity.ErrWrongMethod.Saying("Nobody signs in here: the method is api-key.")
 	}
@@ -170,7 +170,7 @@ func (s *Service) refuseNeedless(ctx context.Context, tx *store.Tx, i *store.Inv
 }
 
 // send gives an invitation a new code, stores it with save, and mails it.
-func (s *Service) send(ctx context.Context, tx *store.Tx, i *store.Invitation, save func(context.Context, *store.Invitation) error, as Standing, by identity.Caller) (*Created, error) {
+func (s *Service) send(ctx context.Context, tx *store.Tx, i *store.Invitation, save func(context.Context, *store.Invitation) error, as SenderRole, by identity.Caller) (*Created, error) {
 	e := notice.Renew(s.settings, i)
 	if err := save(ctx, i); err != nil {
 		return nil, err

@@ -69,7 +69,7 @@ func (s *Service) lockCodeCounter(ctx context.Context, tx *store.Tx, purpose, em
 
 // Issue gives an email another code. c says whose it is.
 func (s *Service) Issue(ctx context.Context, c store.Code) (short, long string, err error) {
-	short, long = secret.NewCode(), secret.Word(secret.NewToken())
+	short, long = secret.NewCode(), secret.ShortDigest(secret.NewToken())
 	c.CodeDigest, c.LinkDigest = s.codeDigest(c.Purpose, c.Email, short), s.codeDigest(c.Purpose, c.Email, long)
 	c.ExpiresAt = s.settings.Timestamp().Add(codeLife)
 	return short, long, s.db.Write(ctx, func(tx *store.Tx) error {
@@ -85,7 +85,7 @@ func (s *Service) IssueLink(ctx context.Context, tx *store.Tx, c store.Code, lif
 	if _, err := s.lockCodeCounter(ctx, tx, c.Purpose, c.Email); err != nil {
 		return "", err
 	}
-	long := secret.Word(secret.NewToken())
+	long := secret.ShortDigest(secret.NewToken())
 	c.LinkDigest, c.ExpiresAt = s.codeDigest(c.Purpose, c.Email, long), s.settings.Timestamp().Add(life)
 	return long, tx.PutCode(ctx, &c)
 }

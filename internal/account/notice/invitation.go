@@ -24,7 +24,7 @@ const (
 
 // Renew gives an invitation a new code and a new life, and returns the email that carries the code.
 func Renew(s *config.Settings, i *store.Invitation) Email {
-	code := secret.Word(secret.NewToken())
+	code := secret.ShortDigest(secret.NewToken())
 	i.Digest, i.ExpiresAt = secret.Digest(code), s.Timestamp().Add(invitationLife)
 	return Email{Kind: Invitation, To: i.Email, InvitationCode: code, Site: Site{TenantID: i.TenantID}}
 }

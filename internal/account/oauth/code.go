@@ -36,7 +36,7 @@ func (s *Service) newCode(r *Request, sessionID string) (string, error) {
 	return s.keys.Seal(codePurpose, code{
 		Challenge: session.Challenge{ID: delegation.NewID(), Expiry: s.settings.Now().Add(codeLife).Unix()},
 		Access:    Access{ClientName: r.ClientName, Resource: r.Resource, Scope: r.Scope},
-		SessionID: sessionID, Client: secret.Word(r.ClientID), Redirect: secret.Word(r.RedirectURI), PKCE: r.Challenge,
+		SessionID: sessionID, Client: secret.ShortDigest(r.ClientID), Redirect: secret.ShortDigest(r.RedirectURI), PKCE: r.Challenge,
 	})
 }
 
@@ -47,9 +47,9 @@ func (s *Service) Redeem(ctx context.Context, r TokenRequest, sealed, verifier, 
 	switch {
 	case s.keys.Open(codePurpose, sealed, &c) != nil:
 		return nil, errInvalidGrant
-	case secret.Word(r.ClientID) != c.Client:
+	case secret.ShortDigest(r.ClientID) != c.Client:
 		return nil, errOtherClient
-	case redirectURI != "" && secret.Word(redirectURI) != c.Redirect:
+	case redirectURI != "" && secret.ShortDigest(redirectURI) != c.Redirect:
 		return nil, errInvalidGrant.Saying("redirect_uri is not that of the authorization request.")
 	case len(verifier) < secret.TokenLength || !secret.Equal(secret.Digest(verifier), c.PKCE):
 		return nil, errInvalidGrant.Saying("code_verifier is missing, or does not match the code_challenge.")

@@ -60,7 +60,7 @@ func descriptions() map[string]string {
 		"smtp":         "The mail server, without which mail is printed to the console.",
 		"smtp.url":     "The server, as smtp://user:password@host:port for STARTTLS, smtps:// for implicit TLS, or smtp://host?tls=off.",
 		"smtp.from":    "The sender's email, with or without a display name.",
-		"smtp.ca_file": "A file of PEM certificates to trust for the mail server.",
+		"smtp.ca_file": "A file of PEM certificates to trust for the mail server, in place of the system's.",
 
 		"oauth":                         "The OAuth server, which runs while a rule has oauth: true.",
 		"oauth.clients":                 "The OAuth clients that you know.",

@@ -61,8 +61,8 @@ func settingsOf(c *Config, whole func(key string) bool) map[string]reflect.Value
 	return all
 }
 
-// Succeed has settings that are not in use yet go on with the metrics, the log and the lone rules of earlier ones.
-func (s *Settings) Succeed(earlier *Settings) {
+// InheritFrom has settings that are not in use yet go on with the metrics, the log and the lone rules of earlier ones.
+func (s *Settings) InheritFrom(earlier *Settings) {
 	s.Metrics, s.Logger = earlier.Metrics, earlier.Logger
-	s.Rules.Succeed(earlier.Rules)
+	s.Rules.InheritFrom(earlier.Rules)
 }

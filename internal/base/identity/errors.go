@@ -49,7 +49,7 @@ var (
 	ErrMFARequired        = refusal(http.StatusForbidden, "mfa_required", "This needs a sign-in with a second factor: a passkey, or a code from an authenticator app.")
 	ErrWrongTenant        = refusal(http.StatusForbidden, "wrong_tenant", "Your account or key belongs to another tenant than this site.")
 	ErrSetupRequired      = refusal(http.StatusForbidden, "setup_required", "Gatehouse has no admin yet. Open the setup link that it printed at start-up, or send that link's code as setup_code.")
-	ErrSignupNotAllowed   = refusal(http.StatusForbidden, "signup_not_allowed", "This email address may not have an account here.")
+	ErrSignupNotAllowed   = refusal(http.StatusForbidden, "signup_not_allowed", "This email address is not allowed to sign up here.")
 	ErrAccountConflict    = refusal(http.StatusForbidden, "account_conflict", "Another account has this email address. The two are joined only when both have verified it.")
 	ErrAccountIncomplete  = refusal(http.StatusForbidden, "account_incomplete", "The identity provider needs something from you first. Sign in once in a browser.")
 	ErrNotFound           = refusal(http.StatusNotFound, "not_found", "There is nothing here.")

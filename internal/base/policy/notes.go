@@ -40,5 +40,5 @@ func (t *Table) NamesGroup(slug string) bool {
 	return byOwn || byLone
 }
 
-// Succeed has a Table that is not in use yet go on from an earlier one, as to the rules that Needs is given.
-func (t *Table) Succeed(earlier *Table) { t.lone = earlier.lone }
+// InheritFrom has a Table that is not in use yet go on from an earlier one, as to the rules that Needs is given.
+func (t *Table) InheritFrom(earlier *Table) { t.lone = earlier.lone }

@@ -10,6 +10,14 @@ import (
 )
 
 const (
+	// Small is the size up to which headers, or a body, need no place: they cost about what their connection does anyway.
+	// It covers a TLS handshake and nearly every request's headers.
+	Small = 16 << 10
+	// HeaderOverhead is what net/http keeps for a header besides its text.
+	HeaderOverhead = 100
+)
+
+const (
 	// grace is how long a place is safe from eviction, and how often those who wait look for one that is not.
 	grace = time.Second
 	// maxWaiting bounds the queue, since whoever waits holds some memory too.

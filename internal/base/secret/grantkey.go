@@ -16,7 +16,7 @@ func (k *Keys) DerivedSigner(purpose string) *Signer {
 	for candidate := 0; ; candidate++ {
 		scalar := sha256.Sum256([]byte(k.MAC("signing key", purpose, strconv.Itoa(candidate))))
 		if private, err := ecdsa.ParseRawPrivateKey(elliptic.P256(), scalar[:]); err == nil {
-			key := jose.JSONWebKey{Key: private, KeyID: Word(k.MAC("key id", purpose)), Algorithm: string(jose.ES256), Use: "sig"}
+			key := jose.JSONWebKey{Key: private, KeyID: ShortDigest(k.MAC("key id", purpose)), Algorithm: string(jose.ES256), Use: "sig"}
 			return &Signer{private: key, public: jose.JSONWebKeySet{Keys: []jose.JSONWebKey{key.Public()}}}
 		}
 	}

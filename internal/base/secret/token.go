@@ -36,8 +36,8 @@ func random(n int) []byte {
 	return b
 }
 
-// Word shortens a token to 128 bits of lower-case letters and digits, which survive any terminal and mail program.
-func Word(token string) string {
+// ShortDigest shortens a token to 128 bits of lower-case letters and digits, which survive any terminal and mail program.
+func ShortDigest(token string) string {
 	sum := sha256.Sum256([]byte(token))
 	return hex.EncodeToString(sum[:16])
 }

@@ -49,7 +49,7 @@ func (h *hosts) origin(host string) string {
 	tenants := h.currentTenants()
 	slug, isSubdomain := strings.CutSuffix(host, "."+s.BaseDomain)
 	if tenants != nil && (tenants.domains[host] || isSubdomain && tenants.slugs[slug]) {
-		return tenant.New(s, nil, nil).Origin(host)
+		return tenant.Origin(s, host)
 	}
 	return ""
 }

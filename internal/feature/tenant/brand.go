@@ -31,7 +31,7 @@ func applyBrand(t *identity.Tenant, c Change) (err error) {
 	case identity.LogoType(*c.BrandLogo) == "":
 		return identity.ErrBadLogo
 	default:
-		t.BrandLogoDigest = secret.Word(string(*c.BrandLogo))
+		t.BrandLogoDigest = secret.ShortDigest(string(*c.BrandLogo))
 	}
 	return nil
 }

@@ -21,5 +21,5 @@ func HomeOrigin(ctx context.Context, s *config.Settings, r store.Reader, tenantI
 	if host == "" {
 		return s.PublicURL, nil
 	}
-	return New(s, nil, nil).Origin(host), nil
+	return Origin(s, host), nil
 }

@@ -24,14 +24,14 @@ type Service struct {
 	settings *config.Settings
 	db       *store.DB
 	audit    *audit.Log
-	// public is public_url, whose scheme and port every tenant's host shares.
-	public *url.URL
+	// publicHost is the host name of public_url, which is the default tenant's.
+	publicHost string
 }
 
 // New returns a Service.
 func New(s *config.Settings, db *store.DB, log *audit.Log) *Service {
 	public, _ := url.Parse(s.PublicURL) // The settings have checked it.
-	return &Service{settings: s, db: db, audit: log, public: public}
+	return &Service{settings: s, db: db, audit: log, publicHost: public.Hostname()}
 }
 
 var (
@@ -42,7 +42,7 @@ var (
 // At returns the tenant of a host, or nil for the default tenant.
 func (s *Service) At(ctx context.Context, host string) (*identity.Tenant, error) {
 	// Gatehouse's own address stays the default tenant's, or admins could shut themselves out.
-	if host = policy.BareHost(host); host == s.public.Hostname() || !hostFormat.MatchString(host) {
+	if host = policy.BareHost(host); host == s.publicHost || !hostFormat.MatchString(host) {
 		return nil, nil
 	}
 	slug, isSubdomain := strings.CutSuffix(host, "."+s.settings.BaseDomain)
@@ -57,14 +57,16 @@ func (s *Service) At(ctx context.Context, host string) (*identity.Tenant, error)
 }
 
 // Origin returns the origin of a host that At has found to be a tenant's, or "" if there is no public_url.
-func (s *Service) Origin(host string) string {
+// It has the scheme and port of public_url.
+func Origin(s *config.Settings, host string) string {
+	public, _ := url.Parse(s.PublicURL) // The settings have checked it.
 	switch host = policy.BareHost(host); {
-	case s.public.Scheme == "":
+	case public.Scheme == "":
 		return ""
-	case s.public.Port() != "":
-		host = net.JoinHostPort(host, s.public.Port())
+	case public.Port() != "":
+		host = net.JoinHostPort(host, public.Port())
 	}
-	return s.public.Scheme + "://" + host
+	return public.Scheme + "://" + host
 }
 
 // Get returns a tenant by id or slug.
@@ -217,7 +219,7 @@ func (s *Service) setHost(ctx context.Context, tx *store.Tx, t *identity.Tenant,
 	if !hostFormat.MatchString(*host) || len(*host) > MaxHost {
 		return identity.Invalid(field, "%s must be a host name alone, such as shop.example.com.", field)
 	}
-	if *host == s.public.Hostname() {
+	if *host == s.publicHost {
 		return identity.ErrDomainTaken.On(field).Saying("This is the host of public_url, which is the default tenant's.")
 	}
 	switch owner, err := tx.TenantByHost(ctx, *host, ""); {

@@ -51,9 +51,9 @@ func (r *Receiver) importEvents(ctx context.Context, tx *store.Tx, importID stri
 	for i, e := range events {
 		switch data := e.Data.(type) {
 		case user:
-			events[i].ID = secret.Word(importID + " " + data.ID)
+			events[i].ID = secret.ShortDigest(importID + " " + data.ID)
 		case member:
-			events[i].ID = secret.Word(importID + " " + data.UserID + " " + data.Group.ID)
+			events[i].ID = secret.ShortDigest(importID + " " + data.UserID + " " + data.Group.ID)
 		}
 	}
 	return events, err

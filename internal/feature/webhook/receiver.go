@@ -47,7 +47,7 @@ func Receivers(s *config.Settings) (list []*Receiver) {
 	for i, w := range s.Webhooks {
 		address := config.WebhookAddress(w)
 		r := &Receiver{
-			Name: "Webhook", Origin: address.Scheme + "://" + address.Host, Kind: KindPrefix + secret.Word(address.String())[:16],
+			Name: "Webhook", Origin: address.Scheme + "://" + address.Host, Kind: KindPrefix + secret.ShortDigest(address.String())[:16],
 			Events: w.Events, settings: s, url: w.URL, http: sso.NewHTTPClient(),
 		}
 		if len(s.Webhooks) > 1 {

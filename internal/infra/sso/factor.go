@@ -27,6 +27,3 @@ func (c *Claims) reportsSecondFactor(keycloak bool) bool {
 	return used(severalFactors) || slices.Contains(twoFactorLevel, level) ||
 		(used(somethingHeld) && (keycloak || used(knownOrInborn))) || (keycloak && (level == "2" || level == "3"))
 }
-
-// UnverifiedAAL2 reports whether a token has Supabase's mark of a second factor. It is good for one that has been verified.
-func UnverifiedAAL2(token string) bool { return membersOf(payloadOf(token)).text("aal") == "aal2" }

@@ -47,7 +47,7 @@ func accountFor(u *identity.User) *User {
 
 // spareFields has what a new account gets in place of a field that the realm refuses. Not every email is a valid username.
 func spareFields(u *identity.User) *User {
-	return &User{Username: "user-" + secret.Word(u.ID)[:12], Email: u.Email}
+	return &User{Username: "user-" + secret.ShortDigest(u.ID)[:12], Email: u.Email}
 }
 
 // create makes a user's account. wanted runs in the transaction that begins the attempt, and can still call it off.

@@ -26,7 +26,8 @@ func (t *Tokens) Verify(ctx context.Context, token string) (*session.Bearer, err
 		return nil, err
 	}
 	return &session.Bearer{
-		Issuer: Name, Subject: claims.Subject, SID: claims.SessionID, Token: sso.Tokens{Expiry: claims.Expiry.Time()},
+		Issuer: Name, Subject: claims.Subject, SID: claims.SessionID,
+		Token: sso.Tokens{Expiry: claims.Expiry.Time(), Rights: sso.Rights{MFA: claims.HadSecondFactor()}},
 		Start: func(ctx context.Context, by identity.Caller) (*session.Issued, error) {
 			return t.keeper.startSession(ctx, claims, by)
 		},

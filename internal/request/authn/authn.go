@@ -119,9 +119,9 @@ func New(
 	return a
 }
 
-// Succeed has an Authenticator that is not in use yet take the place of one with earlier settings, which needs no Close.
+// InheritFrom has an Authenticator that is not in use yet take the place of one with earlier settings, which needs no Close.
 // It keeps what the provider has said, and nothing that the settings have a part in.
-func (a *Authenticator) Succeed(earlier *Authenticator) {
+func (a *Authenticator) InheritFrom(earlier *Authenticator) {
 	a.checker.stop()
 	a.checker, a.providerChecks = earlier.checker, earlier.providerChecks
 	earlier.cache.InvalidateAll() // An open stream would keep it in memory.

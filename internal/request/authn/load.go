@@ -142,7 +142,6 @@ func (a *Authenticator) loadIssuersToken(ctx context.Context, issuer Issuer, tok
 	if p.Subject != b.Subject {
 		return nil, identity.ErrInvalidToken.Saying("The token is not valid: its session is another user's.")
 	}
-	b.Token.MFA = b.Token.MFA || sso.UnverifiedAAL2(token)
 	return a.forIssuersToken(ctx, p, b.Token, secret.Digest(token), b.Client, b.Token.Expiry.Add(sso.Skew))
 }
 

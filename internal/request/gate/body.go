@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/base/room"
 )
 
 // This file is about the bodies that Gatehouse reads itself, and those that it leaves unread.
@@ -20,12 +21,8 @@ const (
 	// MaxBody is the largest body that Gatehouse reads, but for an MCP message.
 	MaxBody     = 1 << 20
 	bodyTimeout = 30 * time.Second
-	// smallRequest is the size up to which headers, and a body, cost about what their connection does anyway.
-	smallRequest = 16 << 10
 	// largeRequests is how many larger ones are held at once for strangers, and as many again for those who are signed in.
 	largeRequests = 8
-	// headerOverhead is what net/http keeps for a header besides its text.
-	headerOverhead = 100
 	// lingerTime lets a client finish sending a body that no one wants, so that closing does not destroy the reply.
 	lingerTime = 2 * time.Second
 )
@@ -109,9 +106,9 @@ func (v *Visit) readWithinBounds(r *http.Request, limit int64) ([]byte, error) {
 		_, err := data.ReadFrom(source) // The app's traffic is limited only where a rule says so.
 		return data.Bytes(), err
 	}
-	if r.ContentLength <= smallRequest && headerSize(r) <= smallRequest {
+	if r.ContentLength <= room.Small && headerSize(r) <= room.Small {
 		// A chunked body does not say how long it is.
-		if n, err := data.ReadFrom(io.LimitReader(source, smallRequest+1)); err != nil || n <= smallRequest {
+		if n, err := data.ReadFrom(io.LimitReader(source, room.Small+1)); err != nil || n <= room.Small {
 			return data.Bytes(), err
 		}
 	}
@@ -136,7 +133,7 @@ func headerSize(r *http.Request) int {
 	size := len(r.RequestURI)
 	for name, values := range r.Header {
 		for _, value := range values {
-			size += len(name) + len(value) + headerOverhead
+			size += len(name) + len(value) + room.HeaderOverhead
 		}
 	}
 	return size

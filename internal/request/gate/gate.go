@@ -1,4 +1,4 @@
-// Package gate reads a request once, decides on it, and carries the decision out through one of three doors:
+// Package gate reads a request once, decides on it, and carries the decision out in one of three ways:
 // the reverse proxy, forward-auth, or Go middleware. Gatehouse's own routes pass through it too.
 package gate
 
@@ -105,7 +105,7 @@ func (g *Gate) serve(w http.ResponseWriter, r *http.Request, app http.Handler) {
 	}
 }
 
-// decide is the one decision behind all three doors.
+// decide is the one decision behind the reverse proxy, forward-auth and the middleware.
 func (v *Visit) decide() (err error) {
 	defer v.count(v.gate.settings.Metrics.Start(), &err)
 	needs, err := v.match()

@@ -205,7 +205,7 @@ func (g *Gate) noRoute(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Allow", strings.Join(allowed, ", "))
 	}
 	if g.settings.BasePath == "" {
-		refusal = refusal.Saying("%s %s", refusal.Message, basePathCure)
+		refusal = refusal.Saying("%s %s", refusal.Message, basePathAdvice)
 	}
 	v.Refuse(cmp.Or(v.checkHost(), error(refusal)))
 }

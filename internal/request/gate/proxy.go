@@ -41,7 +41,7 @@ func (toApp) RoundTrip(r *http.Request) (*http.Response, error) {
 }
 
 func (v *Visit) badGateway(cause error) error {
-	return identity.ErrBadGateway.Because(fmt.Errorf("%s: %w", v.upstream(), v.appClient().WithCure(cause)))
+	return identity.ErrBadGateway.Because(fmt.Errorf("%s: %w", v.upstream(), v.appClient().WithAdvice(cause)))
 }
 
 // AbortUpload makes the visit an upstream.Sender. It logs and refunds first, since net/http takes a read that is

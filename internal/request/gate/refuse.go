@@ -48,7 +48,7 @@ func (v *Visit) refuse(w http.ResponseWriter, err error) {
 	case signIn:
 		w.WriteHeader(http.StatusFound)
 		if v.atUnknownHost() {
-			_, _ = io.WriteString(w, "Sign-in ends at another host. "+publicURLCure+"\n")
+			_, _ = io.WriteString(w, "Sign-in ends at another host. "+publicURLAdvice+"\n")
 		}
 	case v.refuseCall(w, e):
 	case v.route.OAuthEndpoint:
@@ -63,7 +63,7 @@ func (v *Visit) refuse(w http.ResponseWriter, err error) {
 
 // prepareRefusal sets a refusal's headers, and reports whether it is a redirect to sign-in or to a second factor.
 func (v *Visit) prepareRefusal(h http.Header, err error) (e *identity.Error, signIn bool) {
-	e = v.withCure(v.Disclose(err))
+	e = v.withAdvice(v.Disclose(err))
 	v.addOwnHeaders(h)
 	v.abandonBody()
 	if v.InFrame() {

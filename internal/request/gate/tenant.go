@@ -5,6 +5,7 @@ import (
 	"net/url"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
+	"github.com/gatehouse/gatehouse/internal/feature/tenant"
 	"github.com/gatehouse/gatehouse/internal/request/authn"
 )
 
@@ -64,7 +65,7 @@ func (v *Visit) SiteOrigin() string {
 	if v.findTenant() != nil || v.tenant == nil {
 		return v.gate.settings.PublicURL
 	}
-	return v.gate.tenants.Origin(v.host)
+	return tenant.Origin(v.gate.settings, v.host)
 }
 
 // Link returns the address of one of Gatehouse's routes at SiteOrigin.
@@ -75,7 +76,7 @@ func (g *Gate) TenantOrigin(ctx context.Context, host string) string {
 	if t, _ := g.authn.TenantAt(ctx, host); t == nil {
 		return ""
 	}
-	return g.tenants.Origin(host)
+	return tenant.Origin(g.settings, host)
 }
 
 func (g *Gate) isTenantOrigin(origin string) bool {

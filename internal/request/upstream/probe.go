@@ -17,9 +17,9 @@ import (
 	"github.com/gatehouse/gatehouse/internal/infra/health"
 )
 
-// This file finds out whether an app answers, and what would cure it if not.
+// This file finds out whether an app answers, and what would fix it if not.
 
-// Probe asks whether the app answers, as health.Ping does. The error names the cure.
+// Probe asks whether the app answers, as health.Ping does. The error names the fix.
 func (c *Client) Probe(ctx context.Context) error {
 	own, other := c.usual, c.h2c
 	if c.scheme == config.SchemeH2C {
@@ -36,7 +36,7 @@ func (c *Client) Probe(ctx context.Context) error {
 		}
 	}
 	if err != nil && status == 0 {
-		return c.WithCure(err)
+		return c.WithAdvice(err)
 	}
 	return err
 }
@@ -88,12 +88,12 @@ func (c *Client) speaksTLS(ctx context.Context) bool {
 	return err == nil || is[*tls.CertificateVerificationError](err)
 }
 
-// WithCure adds to the error of a call what would cure it.
-func (c *Client) WithCure(err error) error {
-	return fmt.Errorf("%w; %s", health.Plain(err), c.cure(err))
+// WithAdvice adds to the error of a call what would fix it.
+func (c *Client) WithAdvice(err error) error {
+	return fmt.Errorf("%w; %s", health.Plain(err), c.advice(err))
 }
 
-func (c *Client) cure(err error) string {
+func (c *Client) advice(err error) string {
 	switch {
 	case is[x509.UnknownAuthorityError](err):
 		return "to trust a self-signed certificate or a private authority, put it in upstream_ca_file"

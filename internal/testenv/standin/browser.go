@@ -14,7 +14,7 @@ import (
 // This file has the endpoints that a browser visits. No page asks anything: the account of SignInAs answers at once.
 
 // sessionCookie differs for each server, since a browser does not tell ports apart.
-func (s *Server) sessionCookie() string { return "standin_" + secret.Word(s.URL)[:8] }
+func (s *Server) sessionCookie() string { return "standin_" + secret.ShortDigest(s.URL)[:8] }
 
 func (s *Server) authorize(w http.ResponseWriter, r *http.Request) {
 	asked := r.URL.Query()

@@ -11,7 +11,7 @@ import (
 
 // inviter returns in what capacity the caller handles invitations. For a group's admin, it also returns the ids of the
 // groups that they run, or of the one that they name.
-func inviter(v *gate.Visit, group string) (as invite.Standing, groupIDs []string, err error) {
+func inviter(v *gate.Visit, group string) (as invite.SenderRole, groupIDs []string, err error) {
 	for _, m := range v.Identity().Groups {
 		if m.Role == identity.GroupAdmin && (group == "" || group == m.ID || group == m.Slug) {
 			groupIDs = append(groupIDs, m.ID)

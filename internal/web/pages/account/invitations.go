@@ -58,9 +58,9 @@ func (p *Pages) InvitationActions(actions kit.Actions) kit.Actions {
 	return actions
 }
 
-func standing(v *gate.Visit) (invite.Standing, error) {
+func senderRole(v *gate.Visit) (invite.SenderRole, error) {
 	isAdmin, err := v.AsAdmin()
-	return invite.Standing(isAdmin), err
+	return invite.SenderRole(isAdmin), err
 }
 
 // LinkSection shows a system admin the link of an invitation that has just been sent.
@@ -94,7 +94,7 @@ func (p *Pages) afterSending(v *gate.Visit, created *invite.Created, err error) 
 }
 
 func (p *Pages) inviteMember(v *gate.Visit, email string, role identity.GroupRole) (kit.Outcome, error) {
-	as, err := standing(v)
+	as, err := senderRole(v)
 	if err != nil {
 		return kit.Outcome{}, err
 	}
@@ -103,7 +103,7 @@ func (p *Pages) inviteMember(v *gate.Visit, email string, role identity.GroupRol
 }
 
 func (p *Pages) resendInvitation(v *gate.Visit) (kit.Outcome, error) {
-	as, err := standing(v)
+	as, err := senderRole(v)
 	if err != nil {
 		return kit.Outcome{}, err
 	}
@@ -112,7 +112,7 @@ func (p *Pages) resendInvitation(v *gate.Visit) (kit.Outcome, error) {
 }
 
 func (p *Pages) revokeInvitation(v *gate.Visit) (kit.Outcome, error) {
-	as, err := standing(v)
+	as, err := senderRole(v)
 	if err != nil {
 		return kit.Outcome{}, err
 	}

@@ -163,7 +163,7 @@ var eventPhrases = [][2]string{
 	{"account_incomplete", "the identity provider needs something from them first"},
 	{"email_unconfirmed", "the email address is not confirmed"},
 	{"sign_in_expired", "it had expired"},
-	{"signup_not_allowed", "the email address may not have an account"},
+	{"signup_not_allowed", "the email address is not allowed to sign up"},
 	{"signup_disabled", "sign-up is closed"},
 	{"setup_required", "the site had no admin yet"},
 	{"method_not_enabled", "that way to sign in is off"},

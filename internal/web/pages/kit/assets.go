@@ -23,7 +23,7 @@ var (
 	script     = asset("passkey.js")
 	pageScript = asset("page.js")
 
-	styleVersion, scriptVersion, pageScriptVersion = secret.Word(style)[:8], secret.Word(script)[:8], secret.Word(pageScript)[:8]
+	styleVersion, scriptVersion, pageScriptVersion = secret.ShortDigest(style)[:8], secret.ShortDigest(script)[:8], secret.ShortDigest(pageScript)[:8]
 )
 
 func asset(name string) string {
@@ -51,7 +51,7 @@ func (k *Kit) serveLogo(v *gate.Visit) (err error) {
 			return err
 		}
 	}
-	if file == nil || Query(v, "v") != secret.Word(string(file)) {
+	if file == nil || Query(v, "v") != secret.ShortDigest(string(file)) {
 		return identity.ErrNotFound
 	}
 	// An SVG that is opened by itself is a document, and must not act as one of this origin.

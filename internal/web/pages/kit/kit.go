@@ -29,7 +29,7 @@ type Kit struct {
 func New(settings *config.Settings, g *gate.Gate, tenants *tenant.Service, logo []byte) *Kit {
 	k := &Kit{Settings: settings, Gate: g, tenants: tenants, logo: logo}
 	if logo != nil {
-		k.logoDigest = secret.Word(string(logo))
+		k.logoDigest = secret.ShortDigest(string(logo))
 	}
 	g.RefusalPage = k.showRefusal
 	public := policy.Rule{Public: true}

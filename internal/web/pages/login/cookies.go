@@ -43,7 +43,7 @@ type rounds struct {
 func (p *Pages) roundsSoFar(v *gate.Visit, returnTo string) (r rounds) {
 	var expiry int64
 	if c, err := v.R.Cookie(roundsCookie); err == nil {
-		_, _ = fmt.Sscanf(c.Value, secret.Word(returnTo)+".%d.%d.%d", &r.Count, &r.ProvedAt, &expiry) // Another address's count for nothing.
+		_, _ = fmt.Sscanf(c.Value, secret.ShortDigest(returnTo)+".%d.%d.%d", &r.Count, &r.ProvedAt, &expiry) // Another address's count for nothing.
 	}
 	if p.Settings.Now().Unix() > expiry {
 		return rounds{}
@@ -61,7 +61,7 @@ func (r rounds) after(s *store.Session) rounds {
 }
 
 func (p *Pages) keepRounds(v *gate.Visit, r rounds, returnTo string) {
-	value := fmt.Sprintf("%s.%d.%d.%d", secret.Word(returnTo), r.Count, r.ProvedAt, p.Settings.Now().Add(roundsLife).Unix())
+	value := fmt.Sprintf("%s.%d.%d.%d", secret.ShortDigest(returnTo), r.Count, r.ProvedAt, p.Settings.Now().Add(roundsLife).Unix())
 	v.SetCookie(roundsCookie, value, p.Settings.Path(gate.SignInPath), roundsLife)
 }
 

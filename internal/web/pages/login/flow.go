@@ -54,7 +54,7 @@ type flow struct {
 	Invitation string `json:"inv,omitempty"`
 }
 
-func flowCookie(state string) string { return flowCookiePrefix + secret.Word(state)[:12] }
+func flowCookie(state string) string { return flowCookiePrefix + secret.ShortDigest(state)[:12] }
 
 func (p *Pages) setFlowCookie(v *gate.Visit, button, name, value string, life time.Duration) {
 	callback, _ := url.Parse(p.Settings.SSO.RedirectURL) // The settings have checked it.

@@ -75,7 +75,7 @@ type sessionHandOver struct {
 // proofCookie has a name for each hand-over, so that tabs do not disturb each other.
 // It is as safe from neighbouring hosts as the session's cookie is.
 func (p *Pages) proofCookie(digest string) string {
-	name := gate.CookiePrefix + "handover_" + secret.Word(digest)[:8]
+	name := gate.CookiePrefix + "handover_" + secret.ShortDigest(digest)[:8]
 	if strings.HasPrefix(p.Settings.SessionCookie, config.HostCookiePrefix) {
 		return config.HostCookiePrefix + name
 	}

@@ -13,10 +13,10 @@ import (
 // This file names the setting that helps where an app, a proxy or a host name collides with Gatehouse.
 
 const (
-	basePathCure      = "If the app has routes under /auth/ or /api/auth/, move Gatehouse's with base_path."
-	authorizationCure = `If the app has bearer tokens of its own, give its rule "authorization: app".`
-	csrfCookieCure    = "Something else has set a cookie with the name of the CSRF cookie. Give that another name with csrf_cookie."
-	publicURLCure     = "If you run this site, set public_url to the address that people open, or add this host to hosts."
+	basePathAdvice      = "If the app has routes under /auth/ or /api/auth/, move Gatehouse's with base_path."
+	authorizationAdvice = `If the app has bearer tokens of its own, give its rule "authorization: app".`
+	csrfCookieAdvice    = "Something else has set a cookie with the name of the CSRF cookie. Give that another name with csrf_cookie."
+	publicURLAdvice     = "If you run this site, set public_url to the address that people open, or add this host to hosts."
 
 	maxHostName = 253
 )
@@ -30,13 +30,13 @@ func (g *Gate) warnOnce(message string, args ...any) {
 	}
 }
 
-// withCure adds to a refusal what the operator can do, if a collision may be behind it.
-func (v *Visit) withCure(e *identity.Error) *identity.Error {
+// withAdvice adds to a refusal what the operator can do, if a collision may be behind it.
+func (v *Visit) withAdvice(e *identity.Error) *identity.Error {
 	switch {
 	case authn.IsForeignToken(e) && v.route == appRoute:
-		return e.Saying("%s %s", e.Message, authorizationCure)
+		return e.Saying("%s %s", e.Message, authorizationAdvice)
 	case identity.IsExactly(e, identity.ErrCSRF) && v.csrfCookieReplaced:
-		return e.Saying("%s %s", e.Message, csrfCookieCure)
+		return e.Saying("%s %s", e.Message, csrfCookieAdvice)
 	}
 	return e
 }
@@ -77,7 +77,7 @@ func (v *Visit) checkWayToSignIn() *identity.Error {
 	v.gate.warnOnce("a browser came under a host that Gatehouse does not know, so its sign-in ends at public_url; set public_url to the address that people open, or add the host to hosts",
 		"host", host, "public_url", s.PublicURL)
 	if config.IsLoopbackHost(config.HostOf(s.PublicURL)) && v.IsBrowser() {
-		return identity.ErrUnknownHost.Saying("You opened %s, but sign-in is at %s, which only the server's own machine can reach. %s", host, s.PublicURL, publicURLCure)
+		return identity.ErrUnknownHost.Saying("You opened %s, but sign-in is at %s, which only the server's own machine can reach. %s", host, s.PublicURL, publicURLAdvice)
 	}
 	return nil
 }
