@@ -28,7 +28,7 @@ func (c *checkCommand) Run(ctx context.Context, src *source) error {
 	if err := errors.Join(tlsErr, mailErr, logoErr); err != nil {
 		return err
 	}
-	fmt.Printf("The settings are valid (method: %s, sign-up: %s, rules: %d).\n", s.Method, s.Signup.Mode, len(s.Routes))
+	fmt.Printf("The settings are valid (method: %s, sign-up: %s, rules: %d).\n", s.Method, whoSignsUp(s), len(s.Routes))
 	for _, w := range s.Warnings() {
 		fmt.Printf("warn  %s: %s\n", w.Key, w.Text)
 	}

@@ -30,7 +30,7 @@ func (f linkFlags) printLink(ctx context.Context, src *source, issue func(*core.
 		fmt.Fprintln(os.Stderr, note)
 		// The server may have been given --listen, which no other process can know.
 		if loaded.Config.PublicURL == "" {
-			fmt.Fprintf(os.Stderr, "public_url is not set, so the server is taken to be at %s. If it is not, give --public-url.\n", app.Settings.PublicURL)
+			fmt.Fprintf(os.Stderr, "public_url is not set, so the link assumes %s. For another address, give --public-url.\n", app.Settings.PublicURL)
 		}
 		_, err = fmt.Println(link)
 		return err

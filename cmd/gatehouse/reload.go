@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"os"
+	"time"
 
 	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/internal/base/config"
@@ -17,17 +18,26 @@ type reloader struct {
 	last *config.Loaded
 	// asked is listen as it was given, and bound has the port that it got.
 	asked, bound string
+	file         *watchedFile
 }
 
-// run reloads at each signal, until ctx ends.
+// run reloads at each signal, until ctx ends. It warns of an edit that no signal follows.
 func (r *reloader) run(ctx context.Context, signals <-chan os.Signal, g *gatehouse.Gatehouse) {
 	log := r.last.Settings.Logger
+	ticks := time.NewTicker(time.Second)
+	defer ticks.Stop()
 	for {
 		select {
 		case <-ctx.Done():
 			return
+		case <-ticks.C:
+			if r.file.hasChanged() {
+				log.Warn("the settings file has changed, and the old settings still hold; restart Gatehouse, or send it SIGHUP", "file", r.file.name)
+			}
+			continue
 		case <-signals:
 		}
+		r.file = watchSettings(r.src)
 		switch needRestart, err := r.reload(g); {
 		case err != nil:
 			log.Error("cannot reload the settings, so the old ones stay", "error", err)

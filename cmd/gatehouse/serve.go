@@ -14,6 +14,7 @@ import (
 
 	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/core"
 	"github.com/gatehouse/gatehouse/internal/feature/certificate"
 )
 
@@ -33,6 +34,7 @@ func (c *serveCommand) Run(ctx context.Context, src *source) error {
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP) // One that comes during start-up must not end the process either.
 	flags := map[string]string{"listen": c.Listen, "public_url": c.PublicURL, "upstream": c.Upstream}
+	file := watchSettings(src)
 	loaded, err := src.load(flags)
 	if err != nil {
 		return err
@@ -42,7 +44,7 @@ func (c *serveCommand) Run(ctx context.Context, src *source) error {
 	if err := certificate.CheckFiles(cfg.TLS); err != nil {
 		return err
 	}
-	listener, err := listen(ctx, cfg.Listen, "choose another address with --listen")
+	listener, err := listen(ctx, cfg.Listen, "stop the Gatehouse that is running already, or choose another address with --listen")
 	if err != nil {
 		return err
 	}
@@ -69,6 +71,9 @@ func (c *serveCommand) Run(ctx context.Context, src *source) error {
 		return err
 	}
 
+	if place := core.DatabasePlace(settings); settings.DatabaseURL == "" && !exists(place) {
+		fmt.Printf("This is a new site, with its database at %s. If you have one already, run this in its folder.\n", place)
+	}
 	g, err := gatehouse.New(ctx, cfg)
 	if err != nil {
 		return err
@@ -98,7 +103,7 @@ func (c *serveCommand) Run(ctx context.Context, src *source) error {
 	server.RegisterOnShutdown(g.EndStreams)
 	releaseMemory()
 	go releaseMemoryWhenQuiet(ctx)
-	go (&reloader{src: src, flags: flags, last: loaded, bound: cfg.Listen, asked: loaded.Config.Listen}).run(ctx, hangups, g)
+	go (&reloader{src: src, flags: flags, last: loaded, bound: cfg.Listen, asked: loaded.Config.Listen, file: file}).run(ctx, hangups, g)
 	announce(settings, loaded.Borrowed)
 	err = serve(ctx, server, limitLargeHeaders(listener), drain, settings)
 	stopForwardAuth()
@@ -127,7 +132,15 @@ func announce(s *config.Settings, borrowed []string) {
 	}
 	s.Logger.Info("serving", "version", currentVersion(), "listen", s.Listen, "public_url", s.PublicURL,
 		"method", s.Method, "signup", s.Signup.Mode, "upstream", s.Upstream)
-	fmt.Printf("Gatehouse is at %s (method: %s, sign-up: %s).\n", s.PublicURL, s.Method, s.Signup.Mode)
+	fmt.Printf("Gatehouse is at %s (method: %s, sign-up: %s).\n", s.PublicURL, s.Method, whoSignsUp(s))
+}
+
+// whoSignsUp adds to signup.mode that it does not keep out the users of a Keycloak realm.
+func whoSignsUp(s *config.Settings) string {
+	if s.Method == config.MethodKeycloak && *s.SSO.Provision && s.Signup.Mode == config.SignupClosed && len(s.Signup.Allow) == 0 {
+		return "closed, but everyone in the realm can sign in"
+	}
+	return s.Signup.Mode
 }
 
 // serve runs until ctx ends, and then lets the requests under way finish.

@@ -101,3 +101,14 @@ func TestAnotherProvider(t *testing.T) {
 	cfg.SSO.Issuer = good.SSO.Issuer + "/tenant"
 	wantFaults(t, cfg, faults{"discovery": "/.well-known/openid-configuration"})
 }
+
+func TestCheckWarnsOfAGroupThatARuleNamesAndThatDoesNotExist(t *testing.T) {
+	t.Parallel()
+	testenv.Databases(t, func(t *testing.T, databaseURL string) {
+		site := rig.Start(t, gatehouse.Config{DatabaseURL: databaseURL, Routes: []gatehouse.Rule{{Match: "/a/", Groups: []string{"data", "dta"}}}})
+		site.AddGroup("data", "")
+		if out := wantFaults(t, site.Config, nil); !strings.Contains(out, "warn  group dta: ") || strings.Contains(out, "group data") {
+			t.Errorf("the check printed:\n%s", out)
+		}
+	})
+}

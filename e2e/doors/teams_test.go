@@ -28,7 +28,7 @@ func TestAPersonWhoIsRefusedSeesWhatIsMissingAndNoList(t *testing.T) {
 		f.site.AddUser("eve@sub.finance.example.com", false)
 		eve := f.browserOf("eve@sub.finance.example.com")
 		for _, r := range []*rig.Reply{
-			eve.Get("/wiki/").Says("a member of the group red or unmade"),
+			eve.Get("/wiki/").Says("members of the group red or unmade"),
 			eve.Get("/named/").Says("your email address is not listed"),
 			eve.Get("/far/").Says("certain networks"),
 			f.Browsing().Get("/far/").Says("certain networks"),

@@ -2,6 +2,7 @@ package guides_test
 
 import (
 	"net/http"
+	"os"
 	"regexp"
 	"strings"
 	"testing"
@@ -23,11 +24,11 @@ func TestChargeForPlans(t *testing.T) {
 	page := r.says("/auth/account/plan")
 	customer := r.signIn(ada, page)
 	customer.Get(page).Says("Export to PDF").Says("$9 a month")
-	customer.Get("/export").Want(http.StatusForbidden).Says(page)
+	customer.Get("/export/").Want(http.StatusForbidden).Says(page)
 	for range 3 {
-		customer.Get("/report").Want(http.StatusOK)
+		customer.Get("/reports/").Want(http.StatusOK)
 	}
-	customer.Get("/report").Want(http.StatusForbidden).Says(page)
+	customer.Get("/reports/").Want(http.StatusForbidden).Says(page)
 
 	r.env = append(r.env, "GATEHOUSE_STRIPE_API_URL="+stripe.URL)
 	r.replace("sk_test_123", testenv.StripeKey)
@@ -37,18 +38,22 @@ func TestChargeForPlans(t *testing.T) {
 	for _, event := range stripe.TakeEvents() {
 		r.SendStripeEvent("whsec_123", event).Want(http.StatusOK)
 	}
-	customer.Get("/export").Has("headers.X-Gatehouse-Plan", "pro")
+	customer.Get("/export/").Has("headers.X-Gatehouse-Plan", "pro")
 }
 
 func TestKeysForScripts(t *testing.T) {
 	r := follow(t, "keys-for-scripts")
 	r.withApp("127.0.0.1:3000")
 	r.withAdmin()
+	page := r.says("/auth/account/keys")
+	before := rig.Serve(t, r.dir, nil, "--listen", r.listen)
+	admin := r.signIn(ada, page)
+	admin.Get(page).Want(http.StatusNotFound).Says("personal_keys")
 	r.save("yaml", "gatehouse.yaml")
+	testenv.Eventually(t, "a reminder", func() bool { return strings.Contains(before.Stderr.String(), "the old settings still hold") })
+	before.Stop(os.Interrupt)
 	r.serve()
 
-	page := r.says("/auth/account/keys")
-	admin := r.signIn(ada, page)
 	key := regexp.MustCompile(`ghpk_[\w-]{43}`).FindString(admin.Get(page).Submit("do=create", "name", "backup").Follow().Body)
 	r.replace("ghpk_your-key", key)
 	r.run()
@@ -67,7 +72,7 @@ func TestKeysForScripts(t *testing.T) {
 func TestMCPServer(t *testing.T) {
 	r := follow(t, "mcp-server")
 	server := testenv.FreeAddr(t)
-	r.replace("127.0.0.1:3001", server)
+	r.replace("127.0.0.1:3002", server)
 	r.withAdmin()
 	r.inClone(func() {
 		r.shell("go build -o /dev/null ./examples/mcp") // So that a cold cache does not count as a slow start.

@@ -80,6 +80,7 @@ func TestExistingKeycloak(t *testing.T) {
 	realm.CreateUser(t, testenv.User{Email: bob, Password: rig.Password})
 	r.save("yaml", "gatehouse.yaml")
 	r.serve()
+	r.await("everyone in the realm can sign in")
 
 	admin, user := r.Browsing(), r.Browsing()
 	admin.SignInAtKeycloak(link.FindString(r.output.String()), ada)

@@ -20,13 +20,15 @@ func TestGetStarted(t *testing.T) {
 	r.replace("3000", port(app))
 	r.env = append(r.env, "GOBIN="+bin, strings.Replace(r.env[0], "PATH=", "PATH="+bin+":", 1))
 	r.inClone(r.run)
-	r.start(app)
+	stopApp := r.start(app)
 	r.serve()
 	r.sees()
+	r.await("This is a new site")
 
 	const page = "Only for people who have signed in"
 	admin := r.openLink("email", ada)
-	admin.Get("/").Says(page)
+	admin.Get(link.FindString(r.output.String())).Follow().Says(page)
+	admin.Get("/reports/").Want(http.StatusOK)
 	admin.Get(r.says("/auth/account")).Says(ada)
 	admin.Get(r.says("/auth/admin")).Want(http.StatusOK)
 	r.Browsing().Get("/").Follow().Says(passwordForm)
@@ -37,6 +39,12 @@ func TestGetStarted(t *testing.T) {
 	second := r.openLink()
 	second.Get("/").Says(page)
 	second.Get("/auth/admin").Want(http.StatusForbidden)
+
+	stopApp()
+	admin.Get("/").Want(http.StatusBadGateway).Says("See why")
+	if strings.Contains(second.Get("/").Want(http.StatusBadGateway).Body, "See why") {
+		t.Error("someone who is no admin is sent to the admin's pages")
+	}
 }
 
 func TestGoLive(t *testing.T) {
@@ -102,6 +110,7 @@ func TestSeveralApps(t *testing.T) {
 	browser := r.signIn(ada, wiki+"/")
 	browser.Get(wiki+"/").Has(emailHeader, ada)
 	browser.Get(shop+"/").Follow().Has(emailHeader, ada)
+	browser.Get("/").Says("No app is at this address").Says(`href="` + shop + `/"`)
 	browser.Get(shop + r.says("/api/auth/logout")).Follow()
 	browser.Get(wiki + "/").Follow().Says(passwordForm)
 }

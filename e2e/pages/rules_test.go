@@ -68,7 +68,7 @@ func TestAUserIsToldWhatIsMissingAndUsesTheirPasskey(t *testing.T) {
 	w.AddAuthenticator(false)
 	w.visit("/grafana/")
 	w.signIn(ada, rig.Password)
-	w.sees("main", "a member of the group data or ops")
+	w.sees("main", "members of the group data or ops")
 	w.visit("/payroll/")
 	w.sees("main", "Not from this network")
 	w.inspect("wrong-network")

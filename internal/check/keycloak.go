@@ -53,7 +53,7 @@ func keycloakRealm(ctx context.Context, r *run) {
 		}
 	}
 	if !k.WritesToRealm() {
-		k.skip("admin-only attributes", "with sso.manage_users false the user profile is hidden; see to it that users cannot edit "+sso.TenantClaim+", or an attribute behind sso.claims")
+		k.skip("admin-only attributes", "Gatehouse cannot see the user profile; if you use tenants or sso.claims, make sure that users cannot edit "+sso.TenantClaim+" or those attributes")
 	}
 	k.clock(k.ahead)
 }

@@ -15,11 +15,11 @@ import (
 )
 
 // Inspect looks at the database that Open would open. It creates and migrates nothing.
-func Inspect(ctx context.Context, s *config.Settings) (store.Inspection, error) {
+func Inspect(ctx context.Context, s *config.Settings, groupSlugs ...string) (store.Inspection, error) {
 	if s.DatabaseURL != "" {
-		return store.InspectPostgres(ctx, s.DatabaseURL)
+		return store.InspectPostgres(ctx, s.DatabaseURL, groupSlugs...)
 	}
-	return store.InspectSQLite(ctx, filepath.Join(s.DataDir, DatabaseFile))
+	return store.InspectSQLite(ctx, filepath.Join(s.DataDir, DatabaseFile), groupSlugs...)
 }
 
 // ErrNoDatabase is in the error of Existing when there is none.

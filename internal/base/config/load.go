@@ -10,7 +10,8 @@ import (
 )
 
 const (
-	defaultFile   = "gatehouse.yaml"
+	// DefaultFile is the settings file that is read if none is named.
+	DefaultFile   = "gatehouse.yaml"
 	defaultListen = "127.0.0.1:8420"
 )
 
@@ -104,7 +105,7 @@ func (l *loader) give(key, where, text string, err error) {
 }
 
 func (l *loader) readFile(named string) (ok bool) {
-	name := cmp.Or(named, defaultFile)
+	name := cmp.Or(named, DefaultFile)
 	text, err := readText(name)
 	switch {
 	case named == "" && errors.Is(err, fs.ErrNotExist):
@@ -118,9 +119,9 @@ func (l *loader) readFile(named string) (ok bool) {
 
 // noMisnamedFile keeps a server from starting without its rules because their file has nearly the right name.
 func (l *loader) noMisnamedFile() bool {
-	for _, name := range []string{"gatehouse.yml", defaultFile + ".txt"} {
+	for _, name := range []string{"gatehouse.yml", DefaultFile + ".txt"} {
 		if _, err := os.Stat(name); err == nil {
-			l.faultAt(name, "", "is not read under this name; rename it to %s, or give it with --config", defaultFile)
+			l.faultAt(name, "", "is not read under this name; rename it to %s, or give it with --config", DefaultFile)
 			return false
 		}
 	}

@@ -28,6 +28,7 @@ func TestARuleThatCannotWorkIsAFault(t *testing.T) {
 		"{match: /, permission: grad, roles: [pupil]}":  "[0].permission: names no permission; the nearest is grade, or add yours to a role's permissions",
 		"{match: /, permission: grade, roles: [pupil]}": "[0].permission: cannot be met, since none of the rule's roles has it; give it to one, or change the rule",
 
+		"{match: /, group: [data]}":                                    `[0].group: is not a set of keys; for a list of groups, write "groups"`,
 		"{match: /, group: path.team}":                                 `[0].group: is not a set of keys; write "key: value" lines, with a space after each colon`,
 		"{match: /, group: {}}":                                        "[0].group.from: does not say where the group is named; write path.NAME, query.NAME or body.NAME",
 		"{match: /, group: {from: header.a}}":                          "[0].group.from: does not say where the group is named; write path.NAME, query.NAME or body.NAME",

@@ -130,7 +130,7 @@ func TestTheExamplesFitTheSchema(t *testing.T) {
 	s, files := compiledSchema(), map[string]string{}
 	for _, folder := range []string{"examples", "deploy"} {
 		err := filepath.WalkDir(repository+folder, func(path string, _ fs.DirEntry, err error) error {
-			if filepath.Base(path) == defaultFile {
+			if filepath.Base(path) == DefaultFile {
 				files[path] = string(must(os.ReadFile(path)))
 			}
 			return err
@@ -144,7 +144,7 @@ func TestTheExamplesFitTheSchema(t *testing.T) {
 	if err := yaml.Unmarshal(must(os.ReadFile(manifest)), &configMap); err != nil {
 		t.Fatal(err)
 	}
-	if files[manifest] = configMap.Data[defaultFile]; files[manifest] == "" || len(files) < 10 {
+	if files[manifest] = configMap.Data[DefaultFile]; files[manifest] == "" || len(files) < 10 {
 		t.Fatalf("some of the settings were not found: %v", sortedKeys(files))
 	}
 	for path, file := range files {

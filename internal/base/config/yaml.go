@@ -12,6 +12,8 @@ import (
 	"github.com/goccy/go-yaml"
 	"github.com/goccy/go-yaml/ast"
 	"github.com/goccy/go-yaml/parser"
+
+	"github.com/gatehouse/gatehouse/internal/base/policy"
 )
 
 var hardIndent = regexp.MustCompile(`(?m)^[ -]*(\w+: *)?\x{a0}`)
@@ -102,6 +104,9 @@ func (d *decoder) store(key string, node ast.Node, v reflect.Value) error {
 	switch v.Kind() {
 	case reflect.Struct, reflect.Map:
 		mapping, ok := node.(*ast.MappingNode)
+		if _, isList := node.(*ast.SequenceNode); isList && v.Type() == reflect.TypeFor[policy.GroupRule]() {
+			return errors.New(`is not a set of keys; for a list of groups, write "groups"`)
+		}
 		if !ok {
 			return errors.New(`is not a set of keys; write "key: value" lines, with a space after each colon`)
 		}

@@ -170,7 +170,7 @@ func (e *evaluation) checkAccess(n *Needs, id *identity.Identity) error {
 		anyOf := func() string { return strings.Join(slugs, " or ") }
 		member := slices.ContainsFunc(id.Groups, func(m identity.Membership) bool { return slices.Contains(slugs, m.Slug) })
 		if !e.holds(member, func() string { return "The caller is in the group " + anyOf() }) {
-			return identity.ErrForbidden.Saying("This needs a member of the group %s.", anyOf())
+			return identity.ErrForbidden.Saying("Only members of the group %s may do this.", anyOf())
 		}
 	}
 	if len(n.Users) > 0 && !e.holdsThat(id.Email != "", "The caller has a confirmed email") {

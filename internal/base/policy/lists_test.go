@@ -18,7 +18,7 @@ func TestARefusalSaysWhatIsMissingAndNamesNoOneElse(t *testing.T) {
 	}{
 		{"", identity.Identity{}, "This is open only to certain networks, and your IP address is not known."},
 		{"192.0.2.1", identity.Identity{}, "This is open only to certain networks, and you are not on one of them."},
-		{inside, identity.Identity{}, "This needs a member of the group mine or ops."},
+		{inside, identity.Identity{}, "Only members of the group mine or ops may do this."},
 		{inside, identity.Identity{Groups: inMine}, "This is open only to certain people, by email address, and yours is not confirmed."},
 		{inside, identity.Identity{Groups: inMine, Email: "bob@example.com"}, "This is open only to certain people, and your email address is not listed."},
 		{inside, identity.Identity{Groups: inMine, Email: ada}, identity.ErrMFARequired.Message},

@@ -14,10 +14,12 @@ type Inspection struct {
 	Pending int64
 	// SigningKeys are sealed.
 	SigningKeys []string
+	// MissingGroups are the slugs that were asked about and name no group. They are looked for only if no migration is pending.
+	MissingGroups []string
 }
 
 // InspectSQLite looks at a database file. It creates and migrates nothing.
-func InspectSQLite(ctx context.Context, file string) (Inspection, error) {
+func InspectSQLite(ctx context.Context, file string, slugs ...string) (Inspection, error) {
 	file, err := filepath.Abs(file)
 	if err == nil {
 		_, err = os.Stat(file)
@@ -32,19 +34,19 @@ func InspectSQLite(ctx context.Context, file string) (Inspection, error) {
 	if err != nil {
 		return Inspection{}, err
 	}
-	return inspect(ctx, pool, sqliteSchema)
+	return inspect(ctx, pool, sqliteSchema, slugs)
 }
 
 // InspectPostgres looks at the database at a postgres:// URL. It creates and migrates nothing.
-func InspectPostgres(ctx context.Context, databaseURL string) (Inspection, error) {
+func InspectPostgres(ctx context.Context, databaseURL string, slugs ...string) (Inspection, error) {
 	cfg, err := postgresConfig(databaseURL)
 	if err != nil {
 		return Inspection{}, err
 	}
-	return inspect(ctx, postgresPool(cfg, 1, new(failover)), postgresSchema)
+	return inspect(ctx, postgresPool(cfg, 1, new(failover)), postgresSchema, slugs)
 }
 
-func inspect(ctx context.Context, pool *sql.DB, s schema) (found Inspection, err error) {
+func inspect(ctx context.Context, pool *sql.DB, s schema, slugs []string) (found Inspection, err error) {
 	defer pool.Close()
 	db := &DB{Reader: Reader{conn: pool}, writes: pool}
 	provider, err := db.migrator(s)
@@ -60,6 +62,15 @@ func inspect(ctx context.Context, pool *sql.DB, s schema) (found Inspection, err
 		return found, newerSchema(version, known)
 	}
 	found.Pending = known - version
-	found.SigningKeys, err = db.SigningKeys(ctx)
-	return found, err
+	if found.SigningKeys, err = db.SigningKeys(ctx); err != nil || found.Pending > 0 {
+		return found, err
+	}
+	for _, slug := range slugs {
+		if _, err := db.Group(ctx, slug); errors.Is(err, ErrNotFound) {
+			found.MissingGroups = append(found.MissingGroups, slug)
+		} else if err != nil {
+			return found, err
+		}
+	}
+	return found, nil
 }

@@ -49,6 +49,8 @@ type Pages struct {
 	BeginLink func(v *gate.Visit, providerID string) (string, error)
 }
 
+var errKeysAreOff = identity.ErrNotFound.Saying("Personal keys are off. If you run this site, set personal_keys to true, and restart Gatehouse.")
+
 // Add lists every screen, who may see it, and what can be done on it.
 func (p *Pages) Add() {
 	signedIn := policy.Rule{}
@@ -60,6 +62,8 @@ func (p *Pages) Add() {
 	caller := func(v *gate.Visit) string { return v.Identity().UserID }
 	if p.Settings.PersonalKeys {
 		p.AddScreen(kit.KeysPath, signedIn, p.keysPage, p.RevokeActions(caller, kit.Actions{"create": p.createPersonalKey}))
+	} else {
+		p.AddScreen(kit.KeysPath, signedIn, func(*gate.Visit) (*kit.Page, error) { return nil, errKeysAreOff }, nil)
 	}
 	if p.Settings.UsesOAuth() {
 		p.AddScreen(kit.AppsPath, signedIn, p.appsPage, p.RevokeActions(caller, kit.Actions{}))

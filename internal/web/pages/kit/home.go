@@ -9,7 +9,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 )
 
-// Home stands in for the app while there is none. It shows who is calling, and what an app would receive.
+// Home stands in for the app where there is none. It shows who is calling, and what an app would receive.
 func (k *Kit) Home(_ http.ResponseWriter, r *http.Request) {
 	v := gate.Own(r)
 	headers := map[string]string{}
@@ -36,6 +36,10 @@ func (k *Kit) Home(_ http.ResponseWriter, r *http.Request) {
 		if id.Admin {
 			pg.Button, pg.Links = k.LinkTo("Go to the admin overview", AdminPath), []Link{*pg.Button}
 		}
+		if len(k.Settings.Apps()) > 0 {
+			pg.Intro, headers = "No app is at this address. The rules send other hosts or paths to their apps.", nil
+			pg.Links = append(k.otherHosts(v), pg.Links...)
+		}
 		pg.Links = append(pg.Links, *k.LinkTo("Sign out", SignOutPath))
 	}
 	for _, name := range slices.Sorted(maps.Keys(headers)) {
@@ -44,4 +48,14 @@ func (k *Kit) Home(_ http.ResponseWriter, r *http.Request) {
 	if err := k.Show(v, pg); err != nil {
 		v.Refuse(err)
 	}
+}
+
+// otherHosts returns a link to each of the site's own hosts but that of the visit.
+func (k *Kit) otherHosts(v *gate.Visit) (links []Link) {
+	for _, host := range k.Settings.OwnHosts() {
+		if origin := k.Settings.HostOrigin(host); origin != cmp.Or(v.SeparateOrigin(), v.SiteOrigin()) {
+			links = append(links, Link{host, origin + "/"})
+		}
+	}
+	return links
 }

@@ -63,6 +63,9 @@ func (k *Kit) RefusalPage(v *gate.Visit, e *identity.Error) *Page {
 		pg.Links = []Link{signOut}
 	case e.Status == http.StatusTooManyRequests, e.Status == http.StatusBadGateway, identity.IsOutage(e):
 		pg.Button = &Link{"Try again", screen} // An empty address is this page.
+		if is(identity.ErrBadGateway) && id != nil && id.Admin {
+			pg.Links = []Link{{"See why, in the admin overview", v.Link(AdminPath)}}
+		}
 		if is(identity.ErrRateLimited) && e.RetryAfter > 0 {
 			pg.Intro, pg.Aside = "You have reached a limit. Try again in "+wait(e.RetryAfter)+".", e.Message
 		}

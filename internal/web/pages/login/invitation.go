@@ -69,7 +69,7 @@ func (p *Pages) invitationPage(v *gate.Visit, o *invite.Opened) *kit.Page {
 	}
 	onward := p.onwardLink(v)
 	if id != nil {
-		pg.Aside = "You are signed in as " + cmp.Or(id.Email, id.Name, id.UserID) + ". If you go on, this browser changes to " + o.Email + "."
+		pg.Warning = "You are signed in as " + cmp.Or(id.Email, id.Name, id.UserID) + ". If you go on, this browser changes to " + o.Email + "."
 	}
 	signIn := p.HrefTo(v, gate.SignInPath, onward, "login_hint", o.Email, "fresh", map[bool]string{true: "1"}[id != nil])
 	if o.MustSignIn || o.Closed != nil {

@@ -59,7 +59,7 @@ func (p *Pages) signInFirst(v *gate.Visit) string { return p.FreshSignIn(v, p.Hr
 func (p *Pages) askForEmailPage(v *gate.Visit, w waiting) *kit.Page {
 	pg := &kit.Page{
 		Title: "Confirm your email address",
-		Intro: w.providerName + " cannot tell this site that the address is yours. A code by mail can, and is needed only once.",
+		Intro: "Confirm your email once, with a code by mail. " + w.providerName + " does not vouch for it.",
 		Form:  &kit.Form{Action: p.Href(v, linkPath), Submit: "Mail me a code", Fields: []kit.Field{kit.EmailField("Email", w.Email, "email")}},
 		Links: []kit.Link{{Text: "I have an account, and will sign in to link it", URL: p.signInFirst(v)}},
 	}

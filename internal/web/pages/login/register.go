@@ -33,6 +33,8 @@ func (p *Pages) setupPage(v *gate.Visit, askForCode bool) *kit.Page {
 func (p *Pages) showSetup(v *gate.Visit) error {
 	claim, err := p.Admission.MayClaimSetup(v, kit.Query(v, "setup_code"))
 	switch open := claim != admission.NoClaim; {
+	case !open && err == nil && v.Identity() != nil:
+		return v.Redirect(p.Gate.Landing(""))
 	case !open && err == nil:
 		return v.Redirect(p.Href(v, gate.SignInPath))
 	case open && p.Settings.UsesSSO():
