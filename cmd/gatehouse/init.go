@@ -153,7 +153,7 @@ func writeNew(name, text string) error {
 func nextSteps(s *config.Settings, file string, isNamed bool) (steps []string) {
 	public, _ := url.Parse(s.PublicURL) // The settings have checked it.
 	switch {
-	case s.TLS.ACME.On():
+	case s.UsesACME():
 		steps = append(steps, fmt.Sprintf("Point the DNS records of %s at this machine, and let ports %s and 80 through to it.", public.Hostname(), cmp.Or(public.Port(), "443")))
 	case public.Scheme == "https":
 		steps = append(steps, fmt.Sprintf("Have your HTTPS proxy forward to http://%s, and set trusted_proxies. Without a proxy, turn on tls in %s.", s.Listen, file))

@@ -87,7 +87,7 @@ func (c *serveCommand) Run(ctx context.Context, src *source) error {
 	}
 	drain := &drainer{healthPath: settings.Path("/api/auth/health")}
 	server := newServer(drain.wrap(g.Handler(nil)), cfg.Logger)
-	if settings.TLS.On() {
+	if settings.ServesTLS() {
 		if server.TLSConfig, err = g.TLSConfig(); err != nil {
 			return errors.Join(err, g.Close())
 		}

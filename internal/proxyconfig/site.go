@@ -148,7 +148,7 @@ func (st *site) findHosts(o Options) error {
 // asSent spells a host as browsers send it.
 func asSent(host string) string { return strings.ToLower(identity.ASCIIHost(host)) }
 
-func namesHostsApp(rule policy.Rule) bool { return rule.Upstream != "" && rule.WholeHost() != "" }
+func namesHostsApp(rule policy.Rule) bool { return rule.Upstream != "" && policy.WholeHost(rule) != "" }
 
 func isForOneHost(appFlag string) bool { return strings.Contains(appFlag, "=") }
 
@@ -182,7 +182,7 @@ func (st *site) findApps(o Options) error {
 	}
 	// Sent to another app, a host's requests would enter that under this host's rules.
 	for i, rule := range st.settings.Routes {
-		if host := rule.WholeHost(); namesHostsApp(rule) && slices.Contains(others, host) {
+		if host := policy.WholeHost(rule); namesHostsApp(rule) && slices.Contains(others, host) {
 			target, err := parseTarget(fmt.Sprintf("routes[%d].upstream, which stands in for --app %s=", i, host), rule.Upstream)
 			if err != nil {
 				return err

@@ -59,7 +59,7 @@ func (st *site) warnOfAddresses(w *warnings) {
 }
 
 func (st *site) warnOfHTTPS(w *warnings, o Options) {
-	if st.settings.TLS.On() {
+	if st.settings.ServesTLS() {
 		w.add("tls", "makes Gatehouse serve HTTPS, and the proxy speaks plain HTTP to it; remove it, and give the proxy the certificate")
 	}
 	switch https := st.public.Scheme == "https"; {

@@ -30,7 +30,7 @@ func (r resolver) resolveAddress() {
 		host = "localhost"
 	}
 	own := url.URL{Scheme: "http", Host: net.JoinHostPort(host, port)}
-	if r.TLS.On() {
+	if r.TLS.on() {
 		own.Scheme = "https"
 	}
 	r.PublicURL = cmp.Or(r.PublicURL, originOf(&own))

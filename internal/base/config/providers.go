@@ -66,8 +66,8 @@ func (s *Settings) ReadsGroups() bool {
 	return s.SSO.GroupsClaim != "" || slices.ContainsFunc(s.Providers, func(p Provider) bool { return p.GroupsClaim != "" })
 }
 
-// AnyTenant reports whether a Microsoft button takes the accounts of more than one organisation.
-func (p Provider) AnyTenant() bool {
+// anyTenant reports whether a Microsoft button takes the accounts of more than one organisation.
+func (p Provider) anyTenant() bool {
 	return slices.Contains([]string{"common", "organizations", "consumers"}, p.Tenant)
 }
 
@@ -130,10 +130,10 @@ func (r resolver) resolveVendor(key string, p *Provider) {
 	case ProviderMicrosoft:
 		unused["tenant"], p.Tenant = false, strings.ToLower(p.Tenant)
 		p.Name, p.Issuer = cmp.Or(p.Name, "Microsoft"), cmp.Or(p.Issuer, "https://login.microsoftonline.com/"+p.Tenant+"/v2.0")
-		if !p.AnyTenant() && !IsGUID(p.Tenant) {
+		if !p.anyTenant() && !IsGUID(p.Tenant) {
 			r.fault(key+".tenant", `is not a tenant's id; give the GUID that Entra shows as "Directory (tenant) ID", or common, organizations or consumers`)
 		}
-		if p.AnyTenant() && len(p.TrustEmail)+len(p.RolesClaims)+len(p.GroupsClaim) > 0 {
+		if p.anyTenant() && len(p.TrustEmail)+len(p.RolesClaims)+len(p.GroupsClaim) > 0 {
 			r.fault(key+".tenant", "takes any organisation, whose admin could claim any email, role or group; give your tenant's GUID, or remove trust_email, roles_claims and groups_claim")
 		}
 	case ProviderOIDC:

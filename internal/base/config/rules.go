@@ -27,8 +27,8 @@ func (r resolver) resolveRoutes() {
 			tool := rule.Tools[name]
 			tool.Roles, tool.Groups = slices.Clone(tool.Roles), slices.Clone(tool.Groups)
 			rule.Tools[name] = tool
-			r.checkBlanks(toolKey(key, name), tool.AsRule())
-			r.checkRuleNames(toolKey(key, name), tool.AsRule())
+			r.checkBlanks(toolKey(key, name), policy.RuleOf(tool))
+			r.checkRuleNames(toolKey(key, name), policy.RuleOf(tool))
 		}
 	}
 	var plans []policy.Plan
@@ -47,7 +47,7 @@ func (r resolver) resolveRoutes() {
 		rule, key := r.Routes[i], itemKey("routes", i)
 		r.checkCanBeMet(key, rule, inherited)
 		for _, name := range sortedKeys(rule.Tools) {
-			r.checkCanBeMet(toolKey(key, name), rule.Tools[name].AsRule(), append(inherited, rule))
+			r.checkCanBeMet(toolKey(key, name), policy.RuleOf(rule.Tools[name]), append(inherited, rule))
 		}
 	}
 }

@@ -36,11 +36,17 @@ type ACME struct {
 // HTTPListenOff is the value of HTTPListen with which nothing serves plain HTTP.
 const HTTPListenOff = "off"
 
-// On reports whether the binary serves HTTPS itself.
-func (t TLS) On() bool { return t.CertFile != "" || t.ACME.On() }
+// on reports whether the binary serves HTTPS itself.
+func (t TLS) on() bool { return t.CertFile != "" || t.ACME.on() }
 
-// On reports whether certificates come from an authority.
-func (a ACME) On() bool { return a != ACME{} }
+// on reports whether certificates come from an authority.
+func (a ACME) on() bool { return a != ACME{} }
+
+// ServesTLS reports whether Gatehouse has or gets certificates of its own.
+func (s *Settings) ServesTLS() bool { return s.TLS.on() }
+
+// UsesACME reports whether it gets them from an authority.
+func (s *Settings) UsesACME() bool { return s.TLS.ACME.on() }
 
 // IsCertifiable reports whether a host is a domain name, which an ACME authority needs.
 func IsCertifiable(host string) bool {
@@ -50,7 +56,7 @@ func IsCertifiable(host string) bool {
 
 // listenByDefault is the binary's address without the setting listen. An authority must reach it from outside.
 func listenByDefault(c Config) string {
-	if public, err := parseHTTPURL(c.PublicURL); err == nil && c.TLS.ACME.On() {
+	if public, err := parseHTTPURL(c.PublicURL); err == nil && c.TLS.ACME.on() {
 		return ":" + cmp.Or(public.Port(), "443")
 	}
 	return defaultListen
@@ -58,9 +64,9 @@ func listenByDefault(c Config) string {
 
 func (r resolver) resolveTLS() {
 	switch tls := r.TLS; {
-	case tls.ACME.On() && (tls.CertFile != "" || tls.KeyFile != ""):
+	case tls.ACME.on() && (tls.CertFile != "" || tls.KeyFile != ""):
 		r.fault("tls.acme", "cannot go with tls.cert_file and tls.key_file; remove either those or tls.acme")
-	case tls.ACME.On():
+	case tls.ACME.on():
 		r.resolveACME()
 	case tls.CertFile != "" && tls.KeyFile == "":
 		r.fault("tls.key_file", "is required with tls.cert_file; give both or neither")
@@ -115,11 +121,11 @@ func (r resolver) resolveHTTPListen() {
 	switch {
 	case r.HTTPListen == HTTPListenOff:
 		r.HTTPListen = ""
-	case r.HTTPListen == "" && r.TLS.ACME.On():
+	case r.HTTPListen == "" && r.TLS.ACME.on():
 		host, _, _ := net.SplitHostPort(r.Listen)
 		r.HTTPListen = net.JoinHostPort(host, "80")
 	case r.HTTPListen == "":
-	case !r.TLS.On():
+	case !r.TLS.on():
 		r.fault("http_listen", "only redirects to HTTPS, which is off; set tls.acme or tls.cert_file, or use listen to serve plain HTTP")
 	case strings.HasPrefix(r.PublicURL, "http:"):
 		r.fault("public_url", "must be https with http_listen, which redirects to it; write https%s", strings.TrimPrefix(r.PublicURL, "http"))

@@ -11,7 +11,7 @@ func Hosts(rules []Rule) (hosts []string) {
 }
 
 // WholeHost returns the host of a rule that matches every request to it, and "" for any other rule.
-func (r Rule) WholeHost() string {
+func WholeHost(r Rule) string {
 	if p, err := parsePattern(r.Match); err == nil && p.method == "" && len(p.segments) == 0 && p.end == endSubtree {
 		return p.host
 	}

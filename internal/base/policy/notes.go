@@ -23,7 +23,7 @@ func (n *notes) add(r Rule) {
 		n.groups.Store(slug, true)
 	}
 	for _, tool := range r.Tools {
-		n.add(tool.AsRule())
+		n.add(RuleOf(tool))
 	}
 }
 

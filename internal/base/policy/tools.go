@@ -18,8 +18,8 @@ type ToolRule struct {
 	RateLimit  string   `yaml:"rate_limit"`
 }
 
-// AsRule returns a Rule with the same conditions.
-func (t ToolRule) AsRule() Rule {
+// RuleOf returns a Rule with the same conditions as a tool.
+func RuleOf(t ToolRule) Rule {
 	return Rule{Groups: t.Groups, Roles: t.Roles, Permission: t.Permission, Feature: t.Feature, Consume: t.Consume, RateLimit: t.RateLimit}
 }
 
@@ -28,7 +28,7 @@ func checkTools(tools map[string]ToolRule) (faults []Fault) {
 		return []Fault{{Key: "tools", Message: "is empty; name some tools, or remove it"}}
 	}
 	for _, name := range slices.Sorted(maps.Keys(tools)) {
-		key, rule := "tools."+name, tools[name].AsRule()
+		key, rule := "tools."+name, RuleOf(tools[name])
 		switch {
 		case name == "" || !identity.IsText(name) || strings.ContainsAny(name, "* "):
 			faults = append(faults, Fault{Key: key, Message: "is not a tool's name; write each name as the MCP server lists it, without wildcards"})
@@ -56,7 +56,7 @@ func compileTools(r Rule, u *unions) []*toolSet {
 	}
 	set := &toolSet{rule: r.Match, exact: map[string]*names{}, folded: map[string]*names{}}
 	for name, tool := range r.Tools {
-		set.exact[name] = tool.AsRule().names(u)
+		set.exact[name] = RuleOf(tool).names(u)
 		set.folded[foldToolName(name)] = set.folded[foldToolName(name)].and(set.exact[name])
 	}
 	return []*toolSet{set}

@@ -32,9 +32,9 @@ type Service struct {
 func New(s *config.Settings, db *store.DB, feed *store.Follower, keys *secret.Keys) *Service {
 	service := &Service{hosts: newHosts(s, db, feed), background: newBackground()}
 	switch {
-	case s.TLS.ACME.On():
+	case s.UsesACME():
 		service.manager = newManager(s, db, keys, service.hosts, service.background)
-	case s.TLS.On():
+	case s.ServesTLS():
 		service.files = &files{log: s.Logger}
 	}
 	return service

@@ -121,7 +121,7 @@ func (p *Pages) describeRest(r policy.Rule, inherited []policy.Rule) string {
 	rest.addIf(r.OAuth, "Is an OAuth resource.")
 	rest.addIf(r.OtherTokens, "Takes sessions' tokens too.")
 	for _, name := range slices.Sorted(maps.Keys(r.Tools)) {
-		tool := r.Tools[name].AsRule()
+		tool := policy.RuleOf(r.Tools[name])
 		tool.Inherit = new(true)
 		rest = append(rest, strings.TrimSpace("The tool "+name+": "+p.describeNeeds(tool)+". "+p.describeRest(tool, nil)))
 	}
