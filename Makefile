@@ -35,6 +35,6 @@ try-install:
 
 # Records what a release promises: its names, and a database of each kind. See CONTRIBUTING.md.
 freeze:
-	@test -n "$(RELEASE)" || { echo "name the release: make freeze RELEASE=v1" >&2; exit 1; }
+	@test -n "$(RELEASE)" || { echo "name the release: make freeze RELEASE=v3" >&2; exit 1; }
 	scripts/install services
 	GATEHOUSE_TEST_RELEASE=$(RELEASE) scripts/with-services go test -count=1 -run 'TestPromised|TestThisRelease' ./e2e/promises ./cmd/gatehouse ./internal/base/config

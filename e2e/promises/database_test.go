@@ -91,10 +91,12 @@ func useEverything(t *testing.T, p place, h held) {
 	site.Bearer(h.GroupKey).Get("/teams/red/").Want(200).Has("headers.X-Gatehouse-Plan", "pro")
 	site.Bearer(site.Post(api+"/refresh", J{"refresh_token": h.RefreshToken}).Want(200).String("access_token")).Get("/").Want(200)
 	site.Bearer(h.RevokedToken).Get("/").Want(401)
-	if h.PersonalKey != "" { // v1 had neither keys nor grants.
+	if h.PersonalKey != "" { // v1 had none of these.
 		site.Bearer(h.PersonalKey).Get("/").Want(200).Has("headers.X-Gatehouse-User", h.MemberID)
 		site.Bearer(h.OAuthAccessToken).With("Host", "shop.example.com").Get("/mcp").Want(200)
 		site.Refresh(h.OAuthRefreshToken).Want(200)
+		acme.Post(api+"/invitations/accept", J{"code": h.InvitationCode, "password": rig.Password}).Want(200).Has("user.groups.0.slug", "red")
+		site.Root().Get(api+"/groups/red").Has("group.from", []string{"reds"})
 	}
 
 	login(careful, "").Want(401, "totp_required")

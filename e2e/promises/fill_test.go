@@ -41,6 +41,7 @@ const (
 	old     = "imported@example.com"
 	moved   = "keycloak@example.com"
 	waiting = "waiting@example.com"
+	invited = "invited@example.com"
 )
 
 func settings() gatehouse.Config {
@@ -89,7 +90,7 @@ type held struct {
 	Passkey                                                   json.RawMessage
 	PasskeyUser                                               []byte
 
-	PersonalKey, OAuthAccessToken, OAuthRefreshToken string
+	PersonalKey, OAuthAccessToken, OAuthRefreshToken, InvitationCode string
 
 	Realm, KeycloakUserID, Subject string
 }
@@ -101,7 +102,7 @@ func fill(t *testing.T, site *rig.Site, stripe *testenv.StripeServer) (h held) {
 	root.Post(api+"/tenants", J{"slug": "acme", "domain": rig.AcmeHost, "brand_logo": []byte(logo)}).Want(201)
 	site.AddGroup("red", "acme")
 	root.Post(api+"/groups/red", J{"from": []string{"reds"}}).Want(200)
-	root.Post(api+"/invitations", J{"email": "invited@example.com", "group": "red"}).Want(201)
+	_, h.InvitationCode, _ = strings.Cut(root.Post(api+"/invitations", J{"email": invited, "group": "red"}).Want(201).String("link"), "code=")
 	site.AddGroup("gone", "")
 	root.Delete(api + "/groups/gone").Want(200)
 

@@ -1,6 +1,7 @@
 package promises
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"net/http"
@@ -111,7 +112,7 @@ func (p *promises) schema(at string, ref *openapi3.SchemaRef) {
 	s := ref.Value
 	p.add(at, "%v", s.Type.Slice())
 	for _, value := range slices.Concat(s.Enum, s.Examples) {
-		p.add(at, "may be %v", value)
+		p.add(at, "may be %v", cmp.Or(fmt.Sprint(value), "empty"))
 	}
 	for name, property := range s.Properties {
 		// A request's schema is closed, and is free to require less.
