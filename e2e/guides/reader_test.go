@@ -3,7 +3,6 @@ package guides_test
 
 import (
 	"fmt"
-	"net"
 	"net/http"
 	"os"
 	"os/exec"
@@ -157,7 +156,7 @@ func (r *reader) start(addr string) (stop func()) {
 	r.output = testenv.App(r.T, cmd, addr)
 	stop = sync.OnceFunc(func() {
 		_ = cmd.Process.Signal(syscall.SIGTERM) // It may have ended already.
-		testenv.Eventually(r.T, "the server to stop", func() bool { return !accepts(addr) })
+		testenv.Eventually(r.T, "the server to stop", func() bool { return !testenv.Accepts(addr) })
 	})
 	r.Cleanup(stop)
 	return stop
@@ -201,14 +200,6 @@ func (r *reader) signIn(email, page string) *rig.Client {
 	browser := r.Browsing()
 	browser.Get(page).Follow().Submit(passwordForm, "email", email, "password", rig.Password).Follow()
 	return browser
-}
-
-func accepts(addr string) bool {
-	conn, err := net.Dial("tcp", addr)
-	if err == nil {
-		_ = conn.Close()
-	}
-	return err == nil
 }
 
 func port(addr string) string { return addr[strings.LastIndex(addr, ":")+1:] }

@@ -23,7 +23,7 @@ func FreePort(t testing.TB) int {
 		if err != nil {
 			continue
 		}
-		if t.Cleanup(func() { _ = claim.Close() }); !accepts(loopback(port)) {
+		if t.Cleanup(func() { _ = claim.Close() }); !Accepts(loopback(port)) {
 			return port
 		}
 	}

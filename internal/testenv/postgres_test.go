@@ -28,7 +28,7 @@ func TestRelayCutsAndRestoresADatabase(t *testing.T) {
 	if conn.Ping(t.Context()) == nil {
 		t.Error("an open connection survived the cut")
 	}
-	if accepts(relay.Addr()) {
+	if Accepts(relay.Addr()) {
 		t.Error("a new connection was accepted during the cut")
 	}
 

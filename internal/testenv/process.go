@@ -39,13 +39,14 @@ func serve(t testing.TB, cmd *exec.Cmd, addrs ...string) *Buffer {
 				t.Fatalf("%s did not start: %s", name, cmd.ProcessState)
 			default:
 			}
-			return accepts(addr)
+			return Accepts(addr)
 		})
 	}
 	return &output
 }
 
-func accepts(addr string) bool {
+// Accepts reports whether something listens at addr.
+func Accepts(addr string) bool {
 	conn, err := net.DialTimeout("tcp", addr, time.Second)
 	if err != nil {
 		return false

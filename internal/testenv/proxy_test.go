@@ -27,7 +27,7 @@ func TestProxiesForwardAndListenOnOneAddress(t *testing.T) {
 			proxy.start(t, fmt.Sprintf(proxy.config, addr, app.URL), addr)
 
 			get(t, "http://"+addr).expect(t, http.StatusTeapot)
-			if other := strings.Replace(addr, "127.0.0.1", "127.0.0.2", 1); accepts(other) {
+			if other := strings.Replace(addr, "127.0.0.1", "127.0.0.2", 1); Accepts(other) {
 				t.Errorf("it also listens on %s", other)
 			}
 		})
