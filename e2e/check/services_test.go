@@ -105,9 +105,13 @@ func TestAnotherProvider(t *testing.T) {
 func TestCheckWarnsOfAGroupThatARuleNamesAndThatDoesNotExist(t *testing.T) {
 	t.Parallel()
 	testenv.Databases(t, func(t *testing.T, databaseURL string) {
-		site := rig.Start(t, gatehouse.Config{DatabaseURL: databaseURL, Routes: []gatehouse.Rule{{Match: "/a/", Groups: []string{"data", "dta"}}}})
+		site := rig.Start(t, gatehouse.Config{DatabaseURL: databaseURL, Routes: []gatehouse.Rule{
+			{Match: "/a/", Groups: []string{"data", "dta"}},
+			{Match: "/mcp", OAuth: true, Tools: map[string]gatehouse.ToolRule{"export": {Groups: []string{"ops"}}}},
+		}})
 		site.AddGroup("data", "")
-		if out := wantFaults(t, site.Config, nil); !strings.Contains(out, "warn  group dta: ") || strings.Contains(out, "group data") {
+		out := wantFaults(t, site.Config, nil)
+		if !strings.Contains(out, "warn  group dta: ") || !strings.Contains(out, "warn  group ops: ") || strings.Contains(out, "group data") {
 			t.Errorf("the check printed:\n%s", out)
 		}
 	})

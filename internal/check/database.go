@@ -4,16 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 
-	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/core"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 )
 
 func database(ctx context.Context, r *run) {
 	const probe = "database"
-	switch found, err := core.Inspect(ctx, r.Settings, groupsOfRules(r.Settings)...); {
+	switch found, err := core.Inspect(ctx, r.Settings, r.Rules.Groups()...); {
 	case errors.Is(err, store.ErrNewerSchema):
 		r.fail(probe, "%v", err)
 	case err != nil && r.DatabaseURL != "":
@@ -34,15 +32,4 @@ func database(ctx context.Context, r *run) {
 			r.print("warn", "group "+slug, `a rule names it, and it does not exist; correct the rule, or run "gatehouse groups create `+slug+`"`)
 		}
 	}
-}
-
-func groupsOfRules(s *config.Settings) (slugs []string) {
-	for _, rule := range s.Routes {
-		slugs = append(slugs, rule.Groups...)
-		for _, tool := range rule.Tools {
-			slugs = append(slugs, tool.Groups...)
-		}
-	}
-	slices.Sort(slugs)
-	return slices.Compact(slugs)
 }

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"slices"
 	"sync"
 	"sync/atomic"
 )
@@ -38,6 +39,15 @@ func (t *Table) NamesGroup(slug string) bool {
 	_, byOwn := t.own.groups.Load(slug)
 	_, byLone := t.lone.groups.Load(slug)
 	return byOwn || byLone
+}
+
+// Groups returns the slugs that the Table's own rules and their tools have in Groups, sorted.
+func (t *Table) Groups() (slugs []string) {
+	for slug := range t.own.groups.Range {
+		slugs = append(slugs, slug.(string))
+	}
+	slices.Sort(slugs)
+	return slugs
 }
 
 // InheritFrom has a Table that is not in use yet go on from an earlier one, as to the rules that Needs is given.
