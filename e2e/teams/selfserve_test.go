@@ -49,6 +49,35 @@ func TestAUserMakesATeamInvitesChangesRolesAndLeaves(t *testing.T) {
 	})
 }
 
+func TestWhoeverIsOutOfATeamLosesTheKeyThatTheyMadeForIt(t *testing.T) {
+	t.Parallel()
+	for name, putOut := range map[string]func(w *world, teamsAdmin *rig.Client){
+		"removed": func(w *world, teamsAdmin *rig.Client) {
+			teamsAdmin.Delete(api + "/groups/den/members/" + w.leadID).Want(200)
+		},
+		"left": func(w *world, _ *rig.Client) { w.lead.Delete(api + "/groups/den/members/" + w.leadID).Want(200) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			onBoth(t, selfServeWithKeys(), func(_ *testing.T, w *world) {
+				adaID, eveID := w.AddUser(ada, false), w.AddUser(eve, false)
+				w.lead.Post(api+"/groups", J{"slug": "den"}).Want(201)
+				w.lead.Post(api+"/groups", J{"slug": "shed"}).Want(201)
+				w.AddMember("den", adaID, "admin")
+				w.AddMember("den", eveID, "member")
+				dens, sheds, companys := w.NewKey(w.lead, "den", J{}), w.NewKey(w.lead, "shed", J{}), w.NewKey(w.lead, "data", J{})
+				w.lead.Delete(api + "/groups/den/members/" + eveID).Want(200)
+				dens.Get("/jobs/").Want(200)
+
+				putOut(w, w.ByToken(ada))
+				dens.Get("/jobs/").Want(401)
+				sheds.Get("/jobs/").Want(200)
+				w.Root().Delete(api + "/groups/data/members/" + w.leadID).Want(200)
+				companys.Get("/jobs/").Want(200)
+			})
+		})
+	}
+}
+
 func TestWithoutTheSettingNobodyMakesOrLeavesAGroup(t *testing.T) {
 	t.Parallel()
 	w := start(t, gatehouse.Config{})

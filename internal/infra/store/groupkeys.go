@@ -73,10 +73,12 @@ func (tx *Tx) DeleteGroupKeys(ctx context.Context, groupID string) (bool, error)
 	return n > 0, err
 }
 
+const deleteTeamKeys = `DELETE FROM group_keys WHERE maker_id = $1 AND
+	EXISTS (SELECT 1 FROM user_groups g WHERE g.id = group_id AND g.maker_id <> '')`
+
 // DeleteTeamKeysOf removes the keys that a user has made for groups that users made. Those were no admin's decision.
 func (tx *Tx) DeleteTeamKeysOf(ctx context.Context, userID string) error {
-	return tx.changeKeys(ctx, `DELETE FROM group_keys WHERE maker_id = $1 AND
-		EXISTS (SELECT 1 FROM user_groups g WHERE g.id = group_id AND g.maker_id <> '') RETURNING group_id`, userID)
+	return tx.changeKeys(ctx, deleteTeamKeys+` RETURNING group_id`, userID)
 }
 
 // disownKeys lets a user's keys outlive them, except in a group that a user made.
@@ -88,8 +90,8 @@ func (tx *Tx) disownKeys(ctx context.Context, userID string) error {
 }
 
 // changeKeys runs a statement on a user's keys, which returns the ids of their groups.
-func (tx *Tx) changeKeys(ctx context.Context, statement, userID string) error {
-	groupIDs, err := all(ctx, tx.Reader, column[string], statement, userID)
+func (tx *Tx) changeKeys(ctx context.Context, statement string, args ...any) error {
+	groupIDs, err := all(ctx, tx.Reader, column[string], statement, args...)
 	for _, id := range groupIDs {
 		tx.revoked(GroupTopic(id))
 	}

@@ -229,12 +229,15 @@ func (tx *Tx) PutMember(ctx context.Context, groupID, userID string, role identi
 	return find()
 }
 
-// RemoveMember reports whether the user was in the group.
+// RemoveMember reports whether the user was in the group. If a user made the group, the member's keys for it go too.
 func (tx *Tx) RemoveMember(ctx context.Context, groupID, userID string) (bool, error) {
 	tx.revoked(userID)
 	if err := tx.noteLeaving(ctx, `group_id = $1 AND user_id = $2`, groupID, userID); err != nil {
 		return false, err
 	}
-	n, err := tx.exec(ctx, `DELETE FROM memberships WHERE group_id = $1 AND user_id = $2`, groupID, userID)
-	return n == 1, err
+	if n, err := tx.exec(ctx, `DELETE FROM memberships WHERE group_id = $1 AND user_id = $2`, groupID, userID); n == 0 {
+		return false, err
+	}
+	err := tx.changeKeys(ctx, deleteTeamKeys+` AND group_id = $2 RETURNING group_id`, userID, groupID)
+	return err == nil, err
 }
