@@ -105,7 +105,7 @@ func (s *Service) Check(ctx context.Context, purpose, email, code string, by ide
 			return err
 		}
 		given := s.codeDigest(purpose, email, code)
-		match := slices.IndexFunc(live, func(c store.Code) bool { return secret.Equal(given, c.LinkDigest) })
+		match := indexOfLink(live, given)
 		if match < 0 {
 			if counter.Total >= triesPerDay {
 				return tooManyCodes(purpose).After(counter.ForgetAt.Sub(now))
@@ -155,11 +155,27 @@ func (s *Service) Peek(ctx context.Context, purpose, email, code string, by iden
 	return found, err
 }
 
+// IsFromLink reports whether a code is too long to be one that people type, or guess.
+func IsFromLink(code string) bool { return len(strings.TrimSpace(code)) > 2*secret.CodeLength }
+
+// OfLink returns what a link's code stands for, or ErrInvalidCode. It never matches a short code, so it counts no wrong try.
+func (s *Service) OfLink(ctx context.Context, purpose, email, code string) (*store.Code, error) {
+	live, err := s.db.Codes(ctx, purpose, email, s.settings.Timestamp())
+	if match := indexOfLink(live, s.codeDigest(purpose, email, code)); match >= 0 {
+		return &live[match], nil
+	}
+	return nil, cmp.Or(err, error(identity.ErrInvalidCode))
+}
+
+func indexOfLink(live []store.Code, digest string) int {
+	return slices.IndexFunc(live, func(c store.Code) bool { return secret.Equal(digest, c.LinkDigest) })
+}
+
 // AllowReset lets a code that has just confirmed a user's email set their password too.
 func (s *Service) AllowReset(ctx context.Context, tx *store.Tx, u *identity.User, code string) error {
 	reset := &store.Code{Purpose: Reset, Email: u.Email, UserID: u.ID, ExpiresAt: s.settings.Timestamp().Add(codeLife)}
 	reset.CodeDigest, reset.LinkDigest = s.codeDigest(Reset, u.Email, code), secret.NewToken()
-	if len(strings.TrimSpace(code)) > secret.CodeLength { // A link's code is too long to guess, and needs no limit.
+	if IsFromLink(code) { // It needs no limit on wrong tries.
 		reset.LinkDigest = reset.CodeDigest
 	}
 	return tx.PutCode(ctx, reset)

@@ -32,13 +32,18 @@ func (s *Service) Reset(ctx context.Context, email, code, password string, by id
 	if err := CheckNew("password", password, email); err != nil {
 		return err
 	}
-	user, stamp, err := s.ownerOfCode(ctx, email, code, by)
+	// The code stays good for now, since the keeper may refuse the password.
+	found, err := s.codes.Peek(ctx, mailcode.Reset, email, code, by)
+	if err != nil {
+		return err
+	}
+	user, err := s.ownerOf(ctx, found, email)
 	if err != nil {
 		return err
 	}
 	// An admin may set any password, so their link is held to none of the keeper's rules for resets by mail.
-	byAdmin := strings.HasPrefix(stamp, adminStamp)
-	placed, err := s.Place(ctx, user, keeper.NewPassword{Password: password, Field: "password", ByMail: !byAdmin, OnBehalf: stamp == mailcode.OnBehalf})
+	byAdmin := strings.HasPrefix(found.Stamp, adminStamp)
+	placed, err := s.Place(ctx, user, keeper.NewPassword{Password: password, Field: "password", ByMail: !byAdmin, OnBehalf: found.Stamp == mailcode.OnBehalf})
 	if err != nil {
 		return err
 	}
@@ -68,16 +73,22 @@ func (s *Service) Reset(ctx context.Context, email, code, password string, by id
 	})
 }
 
-// ownerOfCode returns the user whose password a code may reset. It leaves the code good, since the keeper may refuse the password.
-func (s *Service) ownerOfCode(ctx context.Context, email, code string, by identity.Caller) (user *identity.User, stamp string, err error) {
-	c, err := s.codes.Peek(ctx, mailcode.Reset, email, code, by)
+// CheckResetLink returns ErrInvalidCode for a link that is used or expired. It changes nothing.
+func (s *Service) CheckResetLink(ctx context.Context, email, code string) error {
+	found, err := s.codes.OfLink(ctx, mailcode.Reset, email, code)
+	if err == nil {
+		_, err = s.ownerOf(ctx, found, email)
+	}
+	return err
+}
+
+// ownerOf returns the user whose password a code may reset.
+func (s *Service) ownerOf(ctx context.Context, c *store.Code, email string) (*identity.User, error) {
+	user, err := s.users.Get(ctx, c.UserID)
 	if err != nil {
-		return nil, "", err
+		return nil, err
 	}
-	if user, err = s.users.Get(ctx, c.UserID); err != nil {
-		return nil, "", err
-	}
-	return user, c.Stamp, cmp.Or(mayReset(user, email), s.checkAdminsLink(ctx, user, c.Stamp))
+	return user, cmp.Or(mayReset(user, email), s.checkAdminsLink(ctx, user, c.Stamp))
 }
 
 // mayReset refuses a user who is locked, or who no longer has the email that the code went to.

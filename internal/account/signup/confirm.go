@@ -24,6 +24,12 @@ func (s *Service) RequestVerification(ctx context.Context, email, returnTo strin
 	return s.emails.Request(ctx, notice.Email{Kind: notice.Confirm, To: email, ReturnTo: returnTo}, by)
 }
 
+// CheckConfirmLink returns ErrInvalidCode for a link that is used or expired. It changes nothing.
+func (s *Service) CheckConfirmLink(ctx context.Context, email, code string) error {
+	_, err := s.codes.OfLink(ctx, mailcode.Confirm, email, code)
+	return err
+}
+
 // Confirmed is what a code has confirmed.
 type Confirmed struct {
 	// User is nil if the email has no account yet. The code then stays good for Register.

@@ -2,13 +2,14 @@ package login
 
 import (
 	"cmp"
+	"context"
 	"errors"
 
+	"github.com/gatehouse/gatehouse/internal/account/mailcode"
 	"github.com/gatehouse/gatehouse/internal/account/signin"
 	"github.com/gatehouse/gatehouse/internal/account/signup"
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/base/identity"
-	"github.com/gatehouse/gatehouse/internal/base/secret"
 	"github.com/gatehouse/gatehouse/internal/feature/session"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
@@ -23,6 +24,15 @@ func codeField(v *gate.Visit) kit.Field {
 	}
 	return kit.Field{Name: "code", Label: "Code", Type: "text", Autocomplete: "one-time-code", Hint: "The 6 characters in the mail."}
 }
+
+// isDeadLink reports whether the page was opened by a mailed link that check refuses. Any other fault shows when the form is sent.
+func isDeadLink(v *gate.Visit, check func(ctx context.Context, email, code string) error) bool {
+	email, err := identity.ParseEmailAsSpelled(kit.Query(v, "email"))
+	code := kit.Query(v, "code")
+	return err == nil && mailcode.IsFromLink(code) && errors.Is(check(v, email, code), identity.ErrInvalidCode)
+}
+
+const deadLink = "This link has been used, or has expired."
 
 func (p *Pages) confirmPage(v *gate.Visit) *kit.Page {
 	pg := &kit.Page{
@@ -44,6 +54,14 @@ func (p *Pages) confirmPage(v *gate.Visit) *kit.Page {
 func (p *Pages) showConfirm(v *gate.Visit) error {
 	if err := p.Settings.RequirePasswords(); err != nil {
 		return err
+	}
+	if isDeadLink(v, p.Signups.CheckConfirmLink) {
+		email := kit.Query(v, "email")
+		return p.Show(v, &kit.Page{
+			Title: "Confirm your email", Problem: deadLink, Intro: "If you have confirmed your email already, there is nothing more to do.",
+			Button: &kit.Link{Text: "Continue", URL: p.Href(v, gate.SignInPath, "login_hint", email)},
+			Links:  []kit.Link{{Text: "Get a new code", URL: p.Href(v, "/auth/confirm", "email", email)}},
+		})
 	}
 	return p.Show(v, p.confirmPage(v))
 }
@@ -105,7 +123,7 @@ func (p *Pages) ifMailed(notice string) string {
 
 // showCodeAgain is ShowAgain for a form with a code. A link's long code stays out of sight while it may still work.
 func (p *Pages) showCodeAgain(v *gate.Visit, pg *kit.Page, err error) error {
-	if len(kit.Posted(v, "code")) > 2*secret.CodeLength {
+	if mailcode.IsFromLink(kit.Posted(v, "code")) {
 		if errors.Is(err, identity.ErrInvalidCode) {
 			v.R.PostForm.Del("code")
 		} else {
@@ -151,6 +169,11 @@ func (p *Pages) showReset(v *gate.Visit) error {
 	}
 	if kit.Query(v, "email") == "" {
 		return p.Show(v, p.askForResetPage(v))
+	}
+	if isDeadLink(v, p.Passwords.CheckResetLink) {
+		pg := p.askForResetPage(v)
+		pg.Problem = deadLink
+		return p.Show(v, pg)
 	}
 	return p.Show(v, p.resetPage(v))
 }
