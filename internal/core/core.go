@@ -124,8 +124,8 @@ func prepare(s *config.Settings) (c *Core, err error) {
 	return c, err
 }
 
-// succeed completes a Core with what lasts of one that has earlier settings. Only one of the two is to be closed.
-func (c *Core) succeed(earlier *Core) {
+// inheritFrom completes a Core with what lasts of one that has earlier settings. Only one of the two is to be closed.
+func (c *Core) inheritFrom(earlier *Core) {
 	c.DB, c.Audit, c.Keys, c.Signer = earlier.DB, earlier.Audit, earlier.Keys, earlier.Signer
 	c.Limiter, c.hasher, c.outside = earlier.Limiter.With(c.Settings), earlier.hasher, earlier.outside
 	c.wire()

@@ -111,7 +111,7 @@ func (s *Server) Reload(cfg config.Config) (needRestart []string, err error) {
 		return nil, err
 	}
 
-	c.succeed(earlier.core)
+	c.inheritFrom(earlier.core)
 	web := c.NewWeb(s.feed, logo)
 	web.authn.InheritFrom(earlier.web.authn)
 	earlier.core.Outbox.Retire()

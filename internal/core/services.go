@@ -12,6 +12,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/base/config"
 	"github.com/gatehouse/gatehouse/internal/feature/billing"
 	"github.com/gatehouse/gatehouse/internal/infra/health"
+	"github.com/gatehouse/gatehouse/internal/infra/outbox"
 	"github.com/gatehouse/gatehouse/internal/infra/ratelimit"
 	"github.com/gatehouse/gatehouse/internal/infra/sso"
 )
@@ -25,12 +26,12 @@ func (c *Core) services() []health.Service {
 	}
 	if s.SendsMail() {
 		list = append(list, health.Service{
-			Name: "Mail", Address: hostOf(s.SMTP.URL), Note: "From " + s.SMTP.From, JobKinds: []string{"mail", "reset-mail"}, Probe: c.mailer.Probe,
+			Name: "Mail", Address: hostOf(s.SMTP.URL), Note: "From " + s.SMTP.From, JobKinds: []string{outbox.Mail, outbox.ResetMail}, Probe: c.mailer.Probe,
 		})
 	}
 	if c.Billing.Enabled() {
 		list = append(list, health.Service{
-			Name: "Payments", Address: "Stripe", JobKinds: []string{"stripe", "stripe-email"}, Probe: billing.NewStripe(s).Ping,
+			Name: "Payments", Address: "Stripe", JobKinds: []string{outbox.StripeCancellation, outbox.StripeEmail}, Probe: billing.NewStripe(s).Ping,
 		})
 	}
 	for _, r := range c.Webhooks {
@@ -44,14 +45,14 @@ func (c *Core) services() []health.Service {
 func (c *Core) signInServices() (list []health.Service) {
 	if p := c.outside.sessions.Provider; p != nil {
 		provider := providerService("Identity provider", p.Probe(), true)
-		provider.JobKinds = []string{"keycloak", "provider-logout"}
+		provider.JobKinds = []string{outbox.KeycloakSync, outbox.ProviderLogout}
 		list = append(list, provider)
 	}
 	for _, b := range c.outside.buttons {
 		list = append(list, providerService("Sign-in with "+b.Name, b.Probe(), b.Type != config.ProviderGitHub))
 	}
 	if project := c.outside.project; project != nil {
-		list = append(list, health.Service{Name: "Supabase", Address: c.Settings.Supabase.URL, JobKinds: []string{"supabase"}, Probe: project.Answers})
+		list = append(list, health.Service{Name: "Supabase", Address: c.Settings.Supabase.URL, JobKinds: []string{outbox.SupabaseSync}, Probe: project.Answers})
 	}
 	return list
 }

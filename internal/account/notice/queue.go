@@ -38,7 +38,7 @@ type Queue struct {
 // NewQueue returns a Queue whose emails sender delivers.
 func NewQueue(settings *config.Settings, db *store.DB, keys *secret.Keys, jobs *outbox.Outbox, sender *Sender) *Queue {
 	q := &Queue{settings: settings, db: db, keys: keys}
-	q.others, q.resets = outbox.NewQueue(jobs, "mail", sender.deliver), outbox.NewQueue(jobs, "reset-mail", sender.deliver)
+	q.others, q.resets = outbox.NewQueue(jobs, outbox.Mail, sender.deliver), outbox.NewQueue(jobs, outbox.ResetMail, sender.deliver)
 	if sender.smtp.HasServer() {
 		q.others.SetLimits(mailWorkers, mailTimeout)
 		q.resets.SetLimits(mailWorkers, mailTimeout)

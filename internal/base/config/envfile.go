@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
 // parseEnvFile reads lines of NAME=value, with the quotes, comments and "export" that shells and dotenv libraries
@@ -32,7 +34,7 @@ func (vars variables) readAssignment(text string) (rest string, err error) {
 	if len(words) == 2 && words[0] == "export" {
 		words = words[1:]
 	}
-	if !found || len(words) != 1 || !isMadeOf(words[0], "_.-") {
+	if !found || len(words) != 1 || !identity.IsMadeOf(words[0], "_.-") {
 		return rest, errors.New("this line sets no variable; write NAME=value, or start a comment with #")
 	}
 

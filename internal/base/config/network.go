@@ -104,7 +104,7 @@ func (r resolver) resolveBasePath() {
 	})
 }
 
-func isPlainSegment(s string) bool { return isMadeOf(s, "-._~") && s != "." && s != ".." }
+func isPlainSegment(s string) bool { return identity.IsMadeOf(s, "-._~") && s != "." && s != ".." }
 
 func (r resolver) resolveProxies() {
 	r.TrustedProxies = r.normalizeList("trusted_proxies", r.TrustedProxies, func(text string) (string, error) {
@@ -153,7 +153,7 @@ func (r resolver) resolveBrowser() {
 // parseDomain returns a host name in lower-case ASCII, without a dot at either end.
 func parseDomain(text string) (string, error) {
 	domain := strings.ToLower(strings.TrimSuffix(strings.TrimPrefix(identity.ASCIIHost(text), "."), "."))
-	if !isMadeOf(domain, "-.") || slices.Contains(strings.Split(domain, "."), "") {
+	if !identity.IsMadeOf(domain, "-.") || slices.Contains(strings.Split(domain, "."), "") {
 		return "", errors.New("is not a domain; write it like example.com, without scheme or port")
 	}
 	return domain, nil

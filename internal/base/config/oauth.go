@@ -110,7 +110,7 @@ func (r resolver) resolveOAuthClient(i int) {
 	switch {
 	case c.ClientID == "":
 		r.fault(key+".client_id", "is missing; give the id that the client sends")
-	case !isMadeOf(c.ClientID, "-._~:/") || strings.HasPrefix(c.ClientID, RegisteredClientPrefix):
+	case !identity.IsMadeOf(c.ClientID, "-._~:/") || strings.HasPrefix(c.ClientID, RegisteredClientPrefix):
 		r.fault(key+".client_id", `is not a plain name or URL; use letters, digits and "-._~:/", and do not begin with %s`, RegisteredClientPrefix)
 	case r.OAuthClient(c.ClientID) != c:
 		r.fault(key+".client_id", "is the same as an earlier one; change or remove one of the two")

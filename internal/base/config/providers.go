@@ -10,6 +10,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
 // Provider is a sign-in button beside the method's own way in.
@@ -93,7 +95,7 @@ func (r resolver) resolveProviders() {
 	taken := map[string]bool{}
 	for i := range r.Providers {
 		key, p := itemKey("providers", i), &r.Providers[i]
-		if p.ID != "" && (!isMadeOf(p.ID, "-_") || p.ID != strings.ToLower(p.ID)) {
+		if p.ID != "" && (!identity.IsMadeOf(p.ID, "-_") || p.ID != strings.ToLower(p.ID)) {
 			r.fault(key+".id", `is not a plain name; use lower-case letters, digits, "-" and "_"`)
 		} else {
 			r.checkName(key+".id", p.ID, taken)

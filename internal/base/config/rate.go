@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
 // builtInTiers returns a new map of the tiers that Gatehouse's own routes use.
@@ -30,7 +32,7 @@ func (r resolver) resolveTiers() {
 	r.Tiers = make(map[string]Rate, len(tiers))
 	for _, name := range sortedKeys(tiers) {
 		key := childKey("rate_limits.tiers", name)
-		if !isMadeOf(name, "-_") {
+		if !identity.IsMadeOf(name, "-_") {
 			r.fault(key, `is not a tier name; use letters, digits, "-" and "_"`)
 		}
 		rate, err := parseRate(tiers[name])

@@ -163,7 +163,7 @@ func (r resolver) checkName(key, name string, taken map[string]bool) {
 	switch {
 	case name == "":
 		r.fault(key, "is missing; give a name")
-	case !isMadeOf(name, "-_.:"):
+	case !identity.IsMadeOf(name, "-_.:"):
 		r.fault(key, `is not a plain name; use letters, digits and "-_.:"`)
 	case taken[name]:
 		r.fault(key, "is the same as an earlier one; change or remove one of the two")

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/crypto/acme"
 
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
 )
 
@@ -51,7 +52,7 @@ func (s *Settings) UsesACME() bool { return s.TLS.ACME.on() }
 // IsCertifiable reports whether a host is a domain name, which an ACME authority needs.
 func IsCertifiable(host string) bool {
 	_, err := netip.ParseAddr(host)
-	return err != nil && isMadeOf(host, "-.") && strings.Contains(host, ".") && !strings.HasSuffix(host, ".localhost")
+	return err != nil && identity.IsMadeOf(host, "-.") && strings.Contains(host, ".") && !strings.HasSuffix(host, ".localhost")
 }
 
 // listenByDefault is the binary's address without the setting listen. An authority must reach it from outside.

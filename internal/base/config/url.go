@@ -7,7 +7,6 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
-	"unicode"
 
 	"golang.org/x/net/http/httpguts"
 
@@ -89,7 +88,7 @@ func hasValidHost(u *url.URL) bool {
 
 func isHost(s string) bool {
 	_, err := netip.ParseAddr(s)
-	return err == nil || isMadeOf(s, "-._")
+	return err == nil || identity.IsMadeOf(s, "-._")
 }
 
 // IsLoopbackHost reports whether a host, with or without a port, is the machine's own.
@@ -114,19 +113,3 @@ func barePort(text string) string {
 
 // isToken reports whether s is a token of RFC 9110, as the name of a header or cookie is.
 func isToken(s string) bool { return httpguts.ValidHeaderFieldName(s) }
-
-// isMadeOf reports whether s is one or more ASCII letters, digits and the given punctuation.
-func isMadeOf(s, punctuation string) bool {
-	return s != "" && leadingRun(s, punctuation) == s
-}
-
-// leadingRun returns the start of s that is only ASCII letters, digits and the given punctuation.
-func leadingRun(s, punctuation string) string {
-	for i, r := range s {
-		alphanumeric := r <= unicode.MaxASCII && (unicode.IsLetter(r) || unicode.IsDigit(r))
-		if !alphanumeric && !strings.ContainsRune(punctuation, r) {
-			return s[:i]
-		}
-	}
-	return s
-}

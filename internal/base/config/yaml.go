@@ -13,6 +13,7 @@ import (
 	"github.com/goccy/go-yaml/ast"
 	"github.com/goccy/go-yaml/parser"
 
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/policy"
 )
 
@@ -147,7 +148,7 @@ func (d *decoder) storeStruct(key string, mapping *ast.MappingNode, v reflect.Va
 			d.faultAt(p.place, key, `has an entry without a value; put a space after each colon, and quotes around a value that has a comma`)
 			continue
 		}
-		name := leadingRun(p.name, "_-.")
+		name := identity.LeadingRun(p.name, "_-.")
 		d.faultAt(p.place, childKey(key, name), "is not a known key; the nearest is %s", nearest(name, sortedKeys(known)))
 	}
 }

@@ -4,6 +4,8 @@ import (
 	"errors"
 
 	"github.com/goccy/go-yaml/ast"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
 // Visit ties each alias to its anchor. An anchor counts only after its own value, so there can be no cycle.
@@ -61,7 +63,7 @@ func (d *decoder) pairs(key string, mapping *ast.MappingNode) []pair {
 		case !isScalar || name == "":
 			d.faultAt(place, key, `has a key that is not a plain name; write "key: value"`)
 		case places[name] != "":
-			d.faultAt(place, childKey(key, leadingRun(name, "_-.")), "is given twice, first at %s; keep one", places[name])
+			d.faultAt(place, childKey(key, identity.LeadingRun(name, "_-.")), "is given twice, first at %s; keep one", places[name])
 		default:
 			pairs, places[name] = append(pairs, pair{name, place, entry.Value}), place
 		}

@@ -5,7 +5,6 @@ import (
 	"regexp"
 	"strings"
 	"time"
-	"unicode"
 	"unicode/utf8"
 )
 
@@ -142,22 +141,4 @@ var StripeCustomerFormat = regexp.MustCompile(`^cus_\w+$`)
 // IsStripeCustomer reports whether id has the form of a customer's id at Stripe.
 func IsStripeCustomer(id string) bool {
 	return len(id) <= MaxStripeCustomer && StripeCustomerFormat.MatchString(id)
-}
-
-// IsText reports whether s is valid UTF-8 without control characters.
-func IsText(s string) bool {
-	return utf8.ValidString(s) && !strings.ContainsFunc(s, unicode.IsControl)
-}
-
-// CleanText makes outside text that cannot be refused, such as a user agent, fit to store: IsText, and at most limit characters.
-func CleanText(s string, limit int) string {
-	return strings.TrimSpace(strings.Map(func(r rune) rune {
-		if limit--; limit < 0 {
-			return -1
-		}
-		if unicode.IsControl(r) {
-			return ' '
-		}
-		return r
-	}, s))
 }

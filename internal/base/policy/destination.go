@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
 // Destination says where an allowed request goes, and how it is changed on the way.
@@ -49,7 +51,7 @@ func checkStripPrefix(r Rule, p pattern) string {
 	}
 	prefix, hasSlash := strings.CutPrefix(r.destination().StripPrefix, "/")
 	segments := strings.Split(prefix, "/")
-	if !hasSlash || slices.ContainsFunc(segments, func(s string) bool { return !isMadeOf(s, "-._~") }) {
+	if !hasSlash || slices.ContainsFunc(segments, func(s string) bool { return !identity.IsMadeOf(s, "-._~") }) {
 		return `is not a plain path; write it like /grafana, with only letters, digits and "-._~" between the slashes`
 	}
 	if len(segments) > len(p.segments) || !slices.Equal(segments, p.segments[:len(segments)]) {

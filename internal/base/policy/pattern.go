@@ -167,18 +167,10 @@ func BareHost(host string) string {
 	return strings.TrimRight(host, ".")
 }
 
-func isHost(s string) bool { return isMadeOf(s, "-._[:]") }
+func isHost(s string) bool { return identity.IsMadeOf(s, "-._[:]") }
 
 // isToken reports whether s is a token of RFC 9110, as a method is.
 func isToken(s string) bool { return httpguts.ValidHeaderFieldName(s) }
-
-// isMadeOf reports whether s is one or more ASCII letters, digits and the given punctuation.
-func isMadeOf(s, punctuation string) bool {
-	return s != "" && !strings.ContainsFunc(s, func(r rune) bool {
-		alphanumeric := r <= unicode.MaxASCII && (unicode.IsLetter(r) || unicode.IsDigit(r))
-		return !alphanumeric && !strings.ContainsRune(punctuation, r)
-	})
-}
 
 func isIdentifier(s string) bool {
 	for i, r := range s {

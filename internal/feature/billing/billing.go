@@ -35,8 +35,8 @@ type Service struct {
 // New returns a Service. Without the stripe settings it answers ErrBillingDisabled.
 func New(s *config.Settings, db *store.DB, log *audit.Log, jobs *outbox.Outbox) *Service {
 	b := &Service{settings: s, db: db, audit: log, stripe: NewStripe(s)}
-	b.cancellations = outbox.NewQueue(jobs, "stripe", b.cancel)
-	b.emailChanges = outbox.NewQueue(jobs, "stripe-email", b.sendEmail)
+	b.cancellations = outbox.NewQueue(jobs, outbox.StripeCancellation, b.cancel)
+	b.emailChanges = outbox.NewQueue(jobs, outbox.StripeEmail, b.sendEmail)
 	return b
 }
 

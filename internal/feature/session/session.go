@@ -84,7 +84,7 @@ func New(settings *config.Settings, db *store.DB, keys *secret.Keys, signer *Key
 		Uses: db.SessionUses(), DelegationUses: db.DelegationUses(),
 		settings: settings, db: db, keys: keys, signer: signer, audit: log, issuers: issuers,
 	}
-	s.logouts = outbox.NewQueue(jobs, "provider-logout", s.logoutAtProvider)
+	s.logouts = outbox.NewQueue(jobs, outbox.ProviderLogout, s.logoutAtProvider)
 	return s
 }
 

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
+	"github.com/go-jose/go-jose/v4/jwt"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
 	"github.com/gatehouse/gatehouse/internal/base/secret"
@@ -104,21 +105,30 @@ func (p *Provider) verify(ctx context.Context, token string, fromProvider bool) 
 	c, err := parseClaims(payload)
 	c.token = token
 	c.headerType, _ = header.ExtraHeaders[jose.HeaderType].(string)
-	now := p.now()
 	switch {
 	case err != nil:
 		return nil, invalid(err.Error())
 	case !p.isIssuerOf(c, header.KeyID):
 		return nil, invalid("its issuer is not the configured one")
-	case c.Expiry == nil:
-		return nil, invalid("it has no exp claim")
-	case !now.Before(c.Expiry.Time().Add(Skew)):
-		return nil, invalid("it has expired")
-	case c.NotBefore.Time().After(now.Add(Skew)), c.IssuedAt.Time().After(now.Add(Skew)):
-		return nil, invalid("it is not valid yet")
+	}
+	if err := CheckTimes(&c.Claims, p.now()); err != nil {
+		return nil, err
 	}
 	p.readEmail(c)
 	return c, nil
+}
+
+// CheckTimes refuses a token that never expires, has expired, or is not valid yet. It allows for Skew.
+func CheckTimes(c *jwt.Claims, now time.Time) error {
+	switch {
+	case c.Expiry == nil:
+		return invalid("it has no exp claim")
+	case !now.Before(c.Expiry.Time().Add(Skew)):
+		return invalid("it has expired")
+	case c.NotBefore.Time().After(now.Add(Skew)), c.IssuedAt.Time().After(now.Add(Skew)):
+		return invalid("it is not valid yet")
+	}
+	return nil
 }
 
 func invalid(reason string) error {

@@ -56,7 +56,7 @@ func NewKeeper(
 		settings: settings, db: db, audit: audit, users: users, sessions: sessions, keepers: keepers, hasher: hasher,
 		admin: admin, provider: admin.provider, issuer: admin.provider.Name(), local: keeper.NewLocal(hasher), oidc: keeper.NewOIDC(admin.provider),
 	}
-	k.jobs = outbox.NewQueue(jobs, jobKind, k.runJob)
+	k.jobs = outbox.NewQueue(jobs, outbox.KeycloakSync, k.runJob)
 	return k
 }
 

@@ -18,8 +18,6 @@ import (
 // otherwise one that has changed in Keycloak is taken. So neither side's edit is lost to the other's stale copy,
 // and it does not matter how late or how often a sync runs.
 
-const jobKind = "keycloak"
-
 // job brings Keycloak up to date with one user: it syncs UserID, or deletes Subject.
 type job struct {
 	UserID  string `json:"user_id,omitempty"`
@@ -30,7 +28,7 @@ type job struct {
 
 // HoldJobs keeps the jobs from a time when the method was keycloak waiting, for as long as the outbox keeps any.
 func HoldJobs(jobs *outbox.Outbox) {
-	outbox.NewQueue(jobs, jobKind, func(context.Context, job) error {
+	outbox.NewQueue(jobs, outbox.KeycloakSync, func(context.Context, job) error {
 		return errors.New("a change is waiting for the method to be keycloak again")
 	})
 }

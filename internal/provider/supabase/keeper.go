@@ -51,7 +51,7 @@ func NewKeeper(
 		settings: settings, db: db, audit: audit, users: users, sessions: sessions, admission: admission, emails: emails,
 		keepers: keepers, project: project, provider: provider,
 	}
-	k.jobs = outbox.NewQueue(jobs, "supabase", k.runJob)
+	k.jobs = outbox.NewQueue(jobs, outbox.SupabaseSync, k.runJob)
 	return k
 }
 

@@ -61,7 +61,7 @@ func (p *Project) Verify(ctx context.Context, token string) (*Claims, error) {
 	if err != nil {
 		return nil, err
 	}
-	c, now := &Claims{token: token}, p.now()
+	c := &Claims{token: token}
 	switch {
 	case json.Unmarshal(payload, c) != nil || !identity.IsText(c.SessionID):
 		return nil, invalid("its claims are malformed")
@@ -73,12 +73,9 @@ func (p *Project) Verify(ctx context.Context, token string) (*Claims, error) {
 		return nil, invalid("it is an anonymous user's")
 	case c.ClientID != "":
 		return nil, invalid("it was issued to one of the project's OAuth clients")
-	case c.Expiry == nil:
-		return nil, invalid("it has no exp claim")
-	case !now.Before(c.Expiry.Time().Add(sso.Skew)):
-		return nil, invalid("it has expired")
-	case c.NotBefore.Time().After(now.Add(sso.Skew)), c.IssuedAt.Time().After(now.Add(sso.Skew)):
-		return nil, invalid("it is not valid yet")
+	}
+	if err := sso.CheckTimes(&c.Claims, p.now()); err != nil {
+		return nil, err
 	}
 	if c.SessionID == "" {
 		c.SessionID = secret.Digest(string(payload))

@@ -72,7 +72,7 @@ func (a *API) bind(r *http.Request, body []byte, s shape, in reflect.Value) erro
 	for _, p := range s.params {
 		text := r.PathValue(p.Name)
 		if p.In == "query" {
-			text = cmp.Or(query.Get(p.Name), query.Get(camelCase(p.Name)))
+			text = cmp.Or(query.Get(p.Name), query.Get(identity.CamelCase(p.Name)))
 		}
 		if err := a.setParam(p, text, in.Elem().FieldByIndex(p.index)); err != nil {
 			return err
@@ -211,12 +211,4 @@ func snakeCase(name string) string {
 		b.WriteRune(unicode.ToLower(r))
 	}
 	return b.String()
-}
-
-func camelCase(name string) string {
-	words := strings.Split(name, "_")
-	for i, word := range words[1:] {
-		words[i+1] = strings.ToUpper(word[:1]) + word[1:]
-	}
-	return strings.Join(words, "")
 }

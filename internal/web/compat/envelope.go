@@ -47,7 +47,7 @@ func me(plain object) object {
 		usage := pick(u, "plan")
 		meters, _ := plain["usage"].(object)
 		for meter, counts := range meters {
-			name, counts := camelCase(meter), counts.(object)
+			name, counts := identity.CamelCase(meter), counts.(object)
 			usage[name+"Used"], usage[name+"Limit"] = counts["used"], counts["limit"]
 		}
 		data["user"], data["usage"] = user(u), usage
@@ -77,7 +77,7 @@ func failure(pattern string, e *identity.Error) object {
 	}
 	reply := object{"success": false}
 	for name, value := range asObject(e) {
-		reply[camelCase(name)] = value
+		reply[identity.CamelCase(name)] = value
 	}
 	return reply
 }
@@ -88,7 +88,7 @@ func pick(from object, fields ...string) object {
 	for _, field := range fields {
 		field, name, renamed := strings.Cut(field, ":")
 		if !renamed {
-			name = camelCase(field)
+			name = identity.CamelCase(field)
 		}
 		if value, ok := from[field]; ok {
 			to[name] = value
@@ -103,13 +103,4 @@ func asObject(body any) (o object) {
 	decoder.UseNumber()
 	_ = decoder.Decode(&o)
 	return o
-}
-
-// camelCase joins the words of a field's or a meter's name.
-func camelCase(name string) string {
-	words := strings.FieldsFunc(name, func(r rune) bool { return r == '_' || r == '-' })
-	for i := 1; i < len(words); i++ {
-		words[i] = strings.ToUpper(words[i][:1]) + words[i][1:]
-	}
-	return strings.Join(words, "")
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/feature/audit"
 	"github.com/gatehouse/gatehouse/internal/feature/webhook"
 	"github.com/gatehouse/gatehouse/internal/infra/health"
+	"github.com/gatehouse/gatehouse/internal/infra/outbox"
 	"github.com/gatehouse/gatehouse/internal/infra/store"
 	"github.com/gatehouse/gatehouse/internal/request/gate"
 	"github.com/gatehouse/gatehouse/internal/web/pages/kit"
@@ -24,9 +25,13 @@ const listedJobs = 10
 
 // jobNames has the kinds of job in plain words.
 var jobNames = map[string]string{
-	"mail": "Mail", "reset-mail": "Password reset mail",
-	"keycloak": "Change to a user in Keycloak", "supabase": "Change to a user in Supabase", "provider-logout": "Sign-out at the identity provider",
-	"stripe": "Cancellation at Stripe", "stripe-email": "Change of email at Stripe",
+	outbox.Mail:               "Mail",
+	outbox.ResetMail:          "Password reset mail",
+	outbox.KeycloakSync:       "Change to a user in Keycloak",
+	outbox.SupabaseSync:       "Change to a user in Supabase",
+	outbox.ProviderLogout:     "Sign-out at the identity provider",
+	outbox.StripeCancellation: "Cancellation at Stripe",
+	outbox.StripeEmail:        "Change of email at Stripe",
 }
 
 func jobName(kind string, services []health.Result) string {
