@@ -233,6 +233,22 @@ func TestWithNoSessionToAskAboutKeysLastAsAnIdleSessionWould(t *testing.T) {
 	key.Get("/v1/").Want(401).Says("paused")
 }
 
+func TestADatabaseThatTakesNoWritesIsAnOutageAndNoReasonToSignInAgain(t *testing.T) {
+	t.Parallel()
+	site, _, signIn := atStandIn(t)
+	key := site.Bearer(signIn(nil).PersonalKey(nil))
+	db := testenv.OpenDatabase(t, "", site.Config.DataDir)
+	run := func(statement string) {
+		if _, err := db.ExecContext(t.Context(), statement); err != nil {
+			t.Fatal(err)
+		}
+	}
+	run("CREATE TRIGGER fault BEFORE UPDATE ON sessions BEGIN SELECT RAISE(FAIL, 'read-only'); END")
+	key.Get("/v1/sensitive").Want(503)
+	run("DROP TRIGGER fault")
+	key.Get("/v1/sensitive").Want(200)
+}
+
 func TestAButtonBringsBackNoRightsOfARemovedUser(t *testing.T) {
 	t.Parallel()
 	dex := standin.Start(t, standin.Dex)

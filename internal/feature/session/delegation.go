@@ -1,8 +1,8 @@
 package session
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"time"
 
@@ -118,9 +118,9 @@ func (s *Service) ConfirmBySession(ctx context.Context, userID string) (*sso.Rig
 // noteConfirmed does not count as a use of the session, or a key would keep a forgotten cookie from going idle.
 func (s *Service) noteConfirmed(ctx context.Context, sessionID string) (rights *sso.Rights, err error) {
 	err = s.db.Write(ctx, func(tx *store.Tx) error {
-		row, err := tx.LockSession(ctx, sessionID)
-		if err != nil || s.Check(row) != nil {
-			return errors.Join(orEnded(err), errNoSessionToAsk)
+		row, err := store.OrNil(tx.LockSession(ctx, sessionID))
+		if row == nil || s.Check(row) != nil {
+			return cmp.Or(err, error(errNoSessionToAsk))
 		}
 		rights = new(s.Tokens(row).Rights)
 		return tx.ConfirmDelegations(ctx, row.UserID, s.settings.Now())
