@@ -3,6 +3,7 @@ package secret
 import (
 	"context"
 	"runtime"
+	"strings"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/base/identity"
@@ -51,12 +52,15 @@ func (h *Hasher) Hash(ctx context.Context, password string) (string, error) {
 }
 
 // Verify reports whether password matches hash. An empty hash matches nothing, but takes as long as a real one.
+// Nor does a hash of the empty password match, which some systems keep for users who have none.
 func (h *Hasher) Verify(ctx context.Context, hash, password string) (ok bool, err error) {
 	parsed, parseErr := passhash.Parse(hash)
 	if parseErr != nil {
 		parsed = UnknownPassword(h.cost)
 	}
-	err = h.run(ctx, func() { ok = parsed.Matches(password) && parseErr == nil })
+	// Some formats take NULs or spaces for the empty password.
+	blank := strings.Trim(password, " \t\n\r\v\x00") == ""
+	err = h.run(ctx, func() { ok = parsed.Matches(password) && parseErr == nil && (!blank || !parsed.Matches("")) })
 	return ok, err
 }
 

@@ -23,6 +23,8 @@ func TestPasswordsVerify(t *testing.T) {
 	}
 	long := strings.Repeat("x", 72)
 	old, _ := bcrypt.GenerateFromPassword([]byte(long), bcrypt.MinCost)
+	ofNothing, _ := bcrypt.GenerateFromPassword(nil, bcrypt.MinCost)
+	ofSpaces, _ := h.Hash(ctx, "        ")
 	for _, c := range []struct {
 		hash, password string
 		want           bool
@@ -35,6 +37,10 @@ func TestPasswordsVerify(t *testing.T) {
 		{"$2y$" + string(old[4:]), long, true},
 		{"$2b$" + string(old[4:]), long[1:], false},
 		{"", "", false},
+		{string(ofNothing), "", false},
+		{string(ofNothing), "\x00", false},
+		{"{SHA}2jmj7l5rSw0yVb/vlWAYkK/YBwk=", "", false},
+		{ofSpaces, "        ", true},
 		{"plain", "plain", false},
 	} {
 		if got, err := h.Verify(ctx, c.hash, c.password); got != c.want || err != nil {
