@@ -58,7 +58,7 @@ func (p *Pages) showConfirm(v *gate.Visit) error {
 	if isDeadLink(v, p.Signups.CheckConfirmLink) {
 		email := kit.Query(v, "email")
 		return p.Show(v, &kit.Page{
-			Title: "This link no longer works", Intro: deadLink + " If you have confirmed your email already, there is nothing more to do.",
+			Title: "This link no longer works", Intro: deadLink + " If you have confirmed your email already, go on to sign in.",
 			Button: &kit.Link{Text: "Continue", URL: p.Href(v, gate.SignInPath, "login_hint", email)},
 			Links:  []kit.Link{{Text: "Get a new code", URL: p.Href(v, "/auth/confirm", "email", email)}},
 		})
