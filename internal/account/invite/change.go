@@ -89,6 +89,9 @@ func (s *Service) change(ctx context.Context, id string, as SenderRole, by ident
 		if _, err := store.OrNil(tx.LockGroup(ctx, i.GroupID)); err != nil {
 			return err
 		}
+		if err := tx.LockMaker(ctx, by.Person()); err != nil {
+			return err
+		}
 		if as == GroupAdmin {
 			if err := requireGroupAdmin(ctx, tx, i.GroupID, by); identity.IsOutage(err) {
 				return err

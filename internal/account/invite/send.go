@@ -58,6 +58,9 @@ func (s *Service) Create(ctx context.Context, r Request, as SenderRole, by ident
 		if err := s.chooseGroup(ctx, tx, i, r, by); err != nil {
 			return err
 		}
+		if err := tx.LockMaker(ctx, by.Person()); err != nil {
+			return err
+		}
 		if err := s.chooseRights(ctx, tx, i, r); err != nil {
 			return err
 		}

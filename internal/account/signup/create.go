@@ -50,6 +50,9 @@ func (s *Service) Create(ctx context.Context, email string, c users.Change, by i
 		welcome.Kind = notice.Confirm
 	}
 	if err := s.db.Write(ctx, func(tx *store.Tx) error {
+		if err := tx.LockMaker(ctx, by.Person()); err != nil {
+			return err
+		}
 		if user.IsAdmin {
 			if _, err := s.admission.FinishSetup(ctx, tx, user.ID, by); err != nil {
 				return err

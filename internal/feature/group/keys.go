@@ -58,6 +58,9 @@ func (s *Service) NewKey(ctx context.Context, group string, grace time.Duration,
 	k = &store.GroupKey{ID: uuid.NewString(), Hint: key[:hintLength], Digest: secret.Digest(key), CreatedAt: now, ExpiresAt: expiresAt}
 	k.MakerID = by.Person()
 	_, err = s.change(ctx, group, audit.Event{Type: audit.KeyCreated, By: by}, func(tx *store.Tx, g *store.Group) error {
+		if err := tx.LockMaker(ctx, by.Person()); err != nil {
+			return err
+		}
 		k.GroupID = g.ID
 		return tx.ReplaceGroupKey(ctx, k, now.Add(grace))
 	})

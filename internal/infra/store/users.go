@@ -82,6 +82,13 @@ func (tx *Tx) LockUser(ctx context.Context, id string) (*identity.User, error) {
 	return one(ctx, tx.Reader, userFields, `UPDATE users SET created_at = created_at WHERE id = $1 AND `+existing+` RETURNING `+userColumns, id)
 }
 
+// LockMaker comes before a user makes something that ends when their account is taken back, such as an invitation.
+// The statement that ends those sees only what has committed, so it must wait. The id may be empty.
+func (tx *Tx) LockMaker(ctx context.Context, id string) error {
+	_, err := OrNil(tx.LockUser(ctx, id))
+	return err
+}
+
 // LockUsers is LockUser for those of some users who are not deleted.
 func (tx *Tx) LockUsers(ctx context.Context, ids []string) ([]identity.User, error) {
 	var f filter
