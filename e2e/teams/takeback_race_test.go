@@ -3,13 +3,14 @@ package teams
 import (
 	"testing"
 
+	"github.com/gatehouse/gatehouse"
 	"github.com/gatehouse/gatehouse/e2e/rig"
 	"github.com/gatehouse/gatehouse/internal/testenv"
 )
 
-// overlap has a thief's write commit just before an admin sets the victim's password, while both are under way.
-// It holds both at the lock of the change feed, which each takes last.
-func (w *world) overlap(victimID string, theft func() *rig.Reply) *rig.Reply {
+// overlap begins the second write while the first is about to commit. It holds them at the lock of the change feed,
+// which each takes last.
+func (w *world) overlap(first, second func() *rig.Reply) (_, _ *rig.Reply) {
 	w.t.Helper()
 	db := testenv.OpenDatabase(w.t, w.Config.DatabaseURL, "")
 	tx, err := db.BeginTx(w.t.Context(), nil)
@@ -29,13 +30,19 @@ func (w *world) overlap(victimID string, theft func() *rig.Reply) *rig.Reply {
 		})
 		return reply
 	}
-	stolen := begin(1, theft)
-	takenBack := begin(2, func() *rig.Reply { return w.Root().Post(api+"/users/"+victimID, J{"password": otherPassword}) })
+	earlier, later := begin(1, first), begin(2, second)
 	if err := tx.Rollback(); err != nil {
 		w.t.Fatal(err)
 	}
-	(<-takenBack).Want(200)
-	return <-stolen
+	return <-earlier, <-later
+}
+
+// duringNewPassword has a thief's write commit just before an admin's, which sets the victim's password.
+func (w *world) duringNewPassword(victimID string, theft func() *rig.Reply) *rig.Reply {
+	w.t.Helper()
+	stolen, takenBack := w.overlap(theft, func() *rig.Reply { return w.Root().Post(api+"/users/"+victimID, J{"password": otherPassword}) })
+	takenBack.Want(200)
+	return stolen
 }
 
 func TestWhatAThiefMakesDuringANewPasswordEndsWithIt(t *testing.T) {
@@ -43,20 +50,20 @@ func TestWhatAThiefMakesDuringANewPasswordEndsWithIt(t *testing.T) {
 	for name, test := range map[string]func(*world){
 		"a team's key": func(w *world) {
 			w.lead.Post(api+"/groups", J{"slug": "den"}).Want(201)
-			made := w.overlap(w.leadID, func() *rig.Reply { return w.lead.Post(api+"/groups/den/api-key", nil) }).Want(201)
+			made := w.duringNewPassword(w.leadID, func() *rig.Reply { return w.lead.Post(api+"/groups/den/api-key", nil) }).Want(201)
 			w.With("X-API-Key", made.String("key")).Get("/jobs/").Want(401)
 		},
 		"an invitation": func(w *world) {
-			made := w.overlap(w.bossID, func() *rig.Reply { return w.boss.Post(invitations, J{"email": eve}) }).Want(201)
+			made := w.duringNewPassword(w.bossID, func() *rig.Reply { return w.boss.Post(invitations, J{"email": eve}) }).Want(201)
 			w.Browsing().Get(made.String("link")).Says("has expired")
 		},
 		"an invitation that is sent again": func(w *world) {
 			i := w.invite(w.Root(), J{"email": eve})
-			made := w.overlap(w.bossID, func() *rig.Reply { return w.boss.Post(invitations+"/"+i.id+"/resend", nil) }).Want(200)
+			made := w.duringNewPassword(w.bossID, func() *rig.Reply { return w.boss.Post(invitations+"/"+i.id+"/resend", nil) }).Want(200)
 			w.Browsing().Get(made.String("link")).Says("has expired")
 		},
 		"the invitation into a new account": func(w *world) {
-			w.overlap(w.bossID, func() *rig.Reply { return w.boss.Post(api+"/users", J{"email": eve}) }).Want(201)
+			w.duringNewPassword(w.bossID, func() *rig.Reply { return w.boss.Post(api+"/users", J{"email": eve}) }).Want(201)
 			w.Root().Get(invitations).Has("invitations.0.status", "expired")
 		},
 	} {
@@ -66,4 +73,15 @@ func TestWhatAThiefMakesDuringANewPasswordEndsWithIt(t *testing.T) {
 			test(start(t, cfg))
 		})
 	}
+}
+
+func TestAUserWhoIsBeingDeletedIsRefusedAKey(t *testing.T) {
+	t.Parallel()
+	w := start(t, gatehouse.Config{DatabaseURL: testenv.Postgres(t)})
+	deleted, key := w.overlap(
+		func() *rig.Reply { return w.Root().Delete(api + "/users/" + w.leadID) },
+		func() *rig.Reply { return w.lead.Post(api+"/groups/data/api-key", nil) },
+	)
+	deleted.Want(200)
+	key.Want(401)
 }
