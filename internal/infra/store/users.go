@@ -85,6 +85,9 @@ func (tx *Tx) LockUser(ctx context.Context, id string) (*identity.User, error) {
 // LockMaker comes before a user makes something that ends when their account is taken back, such as an invitation.
 // The statement that ends those sees only what has committed, so it must wait. The id may be empty.
 func (tx *Tx) LockMaker(ctx context.Context, id string) error {
+	if id == "" {
+		return nil
+	}
 	_, err := tx.LockUser(ctx, id)
 	if errors.Is(err, ErrNotFound) {
 		return CheckGuard(ctx) // It refuses a caller who has been deleted meanwhile.
