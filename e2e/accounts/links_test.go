@@ -18,15 +18,11 @@ func wantLive(t *testing.T, site *rig.Site, link string) {
 	}
 }
 
-func askForReset(site *rig.Site) rig.Mail {
-	return site.Mailed(ada, func() { site.Post(api+"/request-password-reset", J{"email": ada}).Want(202) })
-}
-
 func TestAResetLinkThatNoLongerWorksOffersANewOne(t *testing.T) {
 	t.Parallel()
 	site := rig.Start(t, gatehouse.Config{})
 	id := site.AddUser(ada, false)
-	used := askForReset(site).Link
+	used := askReset(site, ada).Link
 	wantLive(t, site, used)
 	site.Browsing().Get(used).Submit("Change password", "password", "a password of her own").Want(303)
 	page := site.Browsing().Get(used).Says(deadLink)
@@ -57,7 +53,7 @@ func TestOpeningALinkSpendsNoTryAndTellsNothingOfAShortCodeOrAnAccount(t *testin
 	t.Parallel()
 	site := rig.Start(t, gatehouse.Config{})
 	site.AddUser(ada, false)
-	mail := askForReset(site)
+	mail := askReset(site, ada)
 	for _, code := range []string{mail.Code, "222222"} {
 		wantLive(t, site, "/auth/reset?email="+ada+"&code="+code)
 		wantLive(t, site, "/auth/reset?email="+ada+"&code="+code+strings.Repeat("+", 20))
