@@ -91,6 +91,11 @@ func Invalid(field, format string, args ...any) *Error {
 	return ErrBadRequest.Saying(format, args...).On(field)
 }
 
+// InvalidToken refuses a token. The reason is a clause, such as "it has expired".
+func InvalidToken(reason string) *Error {
+	return ErrInvalidToken.Saying("The token is not valid: %s.", reason)
+}
+
 // Public returns the refusal inside err. An error that holds none becomes ErrUnavailable.
 func Public(err error) *Error {
 	if e, ok := errors.AsType[*Error](err); ok {

@@ -17,7 +17,7 @@ import (
 // Parallel calls with one token share one answer. After an outage, the client's token still works.
 func (s *Service) RefreshAtProvider(ctx context.Context, token string, admit func(*sso.Grant) (*Issued, error)) (issued *Issued, err error) {
 	if s.issuers.Provider == nil {
-		return nil, identity.ErrInvalidToken.Saying("The token is not valid: it is not a refresh token.")
+		return nil, identity.InvalidToken("it is not a refresh token")
 	}
 	current := token
 	row, err := s.ByProviderToken(ctx, token)
@@ -38,7 +38,7 @@ func (s *Service) RefreshAtProvider(ctx context.Context, token string, admit fun
 	switch {
 	case err != nil:
 	case g.Claims == nil:
-		err = identity.ErrInvalidToken.Saying("The token is not valid: the provider does not say whose it is.")
+		err = identity.InvalidToken("the provider does not say whose it is")
 	default:
 		issued, err = admit(g)
 	}

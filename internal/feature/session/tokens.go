@@ -49,11 +49,11 @@ func (s *Service) VerifyAccessToken(ctx context.Context, token string) (*AccessC
 	case err != nil:
 		return nil, err
 	case fault != nil:
-		return nil, identity.ErrInvalidToken.Saying("The token is not valid: %v.", fault)
+		return nil, identity.InvalidToken(fault.Error())
 	case c.Issuer != s.Issuer() || !c.Audience.Contains(s.Issuer()):
-		return nil, identity.ErrInvalidToken.Saying("The token is not valid: it was issued for another address.")
+		return nil, identity.InvalidToken("it was issued for another address")
 	case !s.settings.Now().Before(c.Expiry.Time()):
-		return nil, identity.ErrInvalidToken.Saying("The token is not valid: it has expired.")
+		return nil, identity.InvalidToken("it has expired")
 	}
 	return c, nil
 }

@@ -97,7 +97,7 @@ func (b *Button) Finish(ctx context.Context, f Flow, callback url.Values) (*Pers
 		case !ms.admits(tenant):
 			return nil, identity.ErrForbidden.Saying("This Microsoft account belongs to an organisation that cannot sign in here.")
 		case object == "" || !identity.IsText(object):
-			return nil, invalid("it has no oid claim")
+			return nil, identity.InvalidToken("it has no oid claim")
 		}
 		person.Subject = tenant + " " + object
 	}

@@ -121,7 +121,7 @@ func (p *Provider) Finish(ctx context.Context, f Flow, callback url.Values) (*Gr
 	case err != nil:
 		return nil, err
 	case g.ID == "" || !secret.Equal(f.Nonce, g.Claims.Nonce):
-		return nil, invalid("its nonce is not this sign-in's")
+		return nil, identity.InvalidToken("its nonce is not this sign-in's")
 	}
 	return g, nil
 }

@@ -105,7 +105,7 @@ func (p *Provider) Refresh(ctx context.Context, token string) (*Grant, error) {
 func (p *Provider) Renew(ctx context.Context, old Tokens) (*Grant, error) {
 	token := old.Refresh
 	if p.keycloak && !p.Issued(UnverifiedIssuer(token)) {
-		return nil, invalid("it is not a refresh token of this realm")
+		return nil, identity.InvalidToken("it is not a refresh token of this realm")
 	}
 	g, err := p.grant(ctx, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {token}}, old)
 	if description, _ := refused(err, "invalid_grant"); description == "User disabled" {

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/base/config"
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
 // ErrCannotAsk means that the provider has no way to say whether this token stands. It comes inside an outage.
@@ -111,7 +112,7 @@ func (p *Provider) fillIn(ctx context.Context, token string, c *Claims) error {
 	case err != nil:
 		return err
 	case !active:
-		return invalid("it is a lightweight token, and Keycloak does not call it active")
+		return identity.InvalidToken("it is a lightweight token, and Keycloak does not call it active")
 	}
 	sid, expiry := c.SID, c.Expiry
 	*c = *answer
@@ -131,11 +132,11 @@ func (p *Provider) VerifyLogoutToken(ctx context.Context, token string) (*Claims
 	var events map[string]json.RawMessage
 	switch _ = json.Unmarshal(c.Events, &events); {
 	case events[logoutEvent] == nil || c.Nonce != "":
-		return nil, invalid("it is not a logout token")
+		return nil, identity.InvalidToken("it is not a logout token")
 	case !slices.ContainsFunc(c.Audience, p.isClient):
-		return nil, invalid("it was issued for another client")
+		return nil, identity.InvalidToken("it was issued for another client")
 	case c.SID == "" && c.Subject == "":
-		return nil, invalid("it names neither a session nor a user")
+		return nil, identity.InvalidToken("it names neither a session nor a user")
 	}
 	return c, nil
 }

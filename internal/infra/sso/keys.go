@@ -11,6 +11,8 @@ import (
 
 	"github.com/go-jose/go-jose/v4"
 	"golang.org/x/sync/singleflight"
+
+	"github.com/gatehouse/gatehouse/internal/base/identity"
 )
 
 const (
@@ -114,7 +116,7 @@ func (s *KeySet) signingKeys(ctx context.Context, kid string, force bool) ([]jos
 func (s *KeySet) Verify(ctx context.Context, token string, force bool) (payload []byte, header jose.Header, err error) {
 	signed, err := jose.ParseSignedCompact(token, algorithms)
 	if err != nil {
-		return nil, header, invalid(whyUnreadable(token))
+		return nil, header, identity.InvalidToken(whyUnreadable(token))
 	}
 	header = signed.Signatures[0].Protected
 	keys, err := s.signingKeys(ctx, header.KeyID, force)
@@ -122,7 +124,7 @@ func (s *KeySet) Verify(ctx context.Context, token string, force bool) (payload 
 		return nil, header, err
 	}
 	if len(keys) == 0 {
-		return nil, header, invalid("the provider has no key with its key id")
+		return nil, header, identity.InvalidToken("the provider has no key with its key id")
 	}
 	for _, key := range keys {
 		if key.Algorithm == "" || key.Algorithm == header.Algorithm {
@@ -131,7 +133,7 @@ func (s *KeySet) Verify(ctx context.Context, token string, force bool) (payload 
 			}
 		}
 	}
-	return nil, header, invalid("its signature is wrong")
+	return nil, header, identity.InvalidToken("its signature is wrong")
 }
 
 func whyUnreadable(token string) string {

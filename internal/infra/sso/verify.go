@@ -29,7 +29,7 @@ func (p *Provider) VerifyAccessToken(ctx context.Context, token string) (*Claims
 		return nil, err
 	}
 	if !p.isAccessToken(c) {
-		return nil, invalid("it is not an access token")
+		return nil, identity.InvalidToken("it is not an access token")
 	}
 	// Another client's lightweight token is worth asking about only if it could be meant for one of sso.audiences.
 	if len(p.cfg.Audiences) > 0 || p.isClient(c.AuthorizedParty) {
@@ -42,10 +42,10 @@ func (p *Provider) VerifyAccessToken(ctx context.Context, token string) (*Claims
 		accepted = func(name string) bool { return slices.Contains(p.cfg.Audiences, name) }
 	}
 	if !slices.ContainsFunc(c.Audience, accepted) && !accepted(c.AuthorizedParty) && !accepted(c.ClientID) {
-		return nil, invalid("it was issued for another client")
+		return nil, identity.InvalidToken("it was issued for another client")
 	}
 	if c.Subject == "" {
-		return nil, invalid(`it has no sub claim; give the client Keycloak's "basic" scope`)
+		return nil, identity.InvalidToken(`it has no sub claim; give the client Keycloak's "basic" scope`)
 	}
 	return c, nil
 }
@@ -89,9 +89,9 @@ func (p *Provider) verifyID(ctx context.Context, token string) (*Claims, error) 
 	case err != nil:
 		return nil, err
 	case !slices.ContainsFunc(c.Audience, p.isClient), c.AuthorizedParty != "" && !p.isClient(c.AuthorizedParty):
-		return nil, invalid("it was issued for another client")
+		return nil, identity.InvalidToken("it was issued for another client")
 	case c.Subject == "":
-		return nil, invalid("it has no sub claim")
+		return nil, identity.InvalidToken("it has no sub claim")
 	}
 	return c, nil
 }
@@ -107,9 +107,9 @@ func (p *Provider) verify(ctx context.Context, token string, fromProvider bool) 
 	c.headerType, _ = header.ExtraHeaders[jose.HeaderType].(string)
 	switch {
 	case err != nil:
-		return nil, invalid(err.Error())
+		return nil, identity.InvalidToken(err.Error())
 	case !p.isIssuerOf(c, header.KeyID):
-		return nil, invalid("its issuer is not the configured one")
+		return nil, identity.InvalidToken("its issuer is not the configured one")
 	}
 	if err := CheckTimes(&c.Claims, p.now()); err != nil {
 		return nil, err
@@ -122,15 +122,11 @@ func (p *Provider) verify(ctx context.Context, token string, fromProvider bool) 
 func CheckTimes(c *jwt.Claims, now time.Time) error {
 	switch {
 	case c.Expiry == nil:
-		return invalid("it has no exp claim")
+		return identity.InvalidToken("it has no exp claim")
 	case !now.Before(c.Expiry.Time().Add(Skew)):
-		return invalid("it has expired")
+		return identity.InvalidToken("it has expired")
 	case c.NotBefore.Time().After(now.Add(Skew)), c.IssuedAt.Time().After(now.Add(Skew)):
-		return invalid("it is not valid yet")
+		return identity.InvalidToken("it is not valid yet")
 	}
 	return nil
-}
-
-func invalid(reason string) error {
-	return identity.ErrInvalidToken.Saying("The token is not valid: %s.", reason)
 }

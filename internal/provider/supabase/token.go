@@ -64,15 +64,15 @@ func (p *Project) Verify(ctx context.Context, token string) (*Claims, error) {
 	c := &Claims{token: token}
 	switch {
 	case json.Unmarshal(payload, c) != nil || !identity.IsText(c.SessionID):
-		return nil, invalid("its claims are malformed")
+		return nil, identity.InvalidToken("its claims are malformed")
 	case !p.Issued(c.Issuer):
-		return nil, invalid("its issuer is not the configured one")
+		return nil, identity.InvalidToken("its issuer is not the configured one")
 	case c.Role != "authenticated" || !slices.Contains(c.Audience, "authenticated") || !isID(c.Subject):
-		return nil, invalid("it is not a signed-in user's")
+		return nil, identity.InvalidToken("it is not a signed-in user's")
 	case c.Anonymous:
-		return nil, invalid("it is an anonymous user's")
+		return nil, identity.InvalidToken("it is an anonymous user's")
 	case c.ClientID != "":
-		return nil, invalid("it was issued to one of the project's OAuth clients")
+		return nil, identity.InvalidToken("it was issued to one of the project's OAuth clients")
 	}
 	if err := sso.CheckTimes(&c.Claims, p.now()); err != nil {
 		return nil, err
@@ -90,11 +90,11 @@ func (p *Project) signedPayload(ctx context.Context, token string) ([]byte, erro
 		return payload, err
 	}
 	if p.cfg.JWTSecret == "" {
-		return nil, invalid("it is signed with a shared secret, and supabase.jwt_secret is not set")
+		return nil, identity.InvalidToken("it is signed with a shared secret, and supabase.jwt_secret is not set")
 	}
 	payload, err := secret.VerifyHS256(p.cfg.JWTSecret, token)
 	if err != nil {
-		return nil, invalid(err.Error())
+		return nil, identity.InvalidToken(err.Error())
 	}
 	return payload, nil
 }
@@ -125,8 +125,4 @@ func (p *Project) PublishedIssuer(ctx context.Context) (string, error) {
 	var metadata struct{ Issuer string }
 	err := p.do(ctx, call{method: http.MethodGet, path: "/.well-known/openid-configuration"}, &metadata)
 	return metadata.Issuer, err
-}
-
-func invalid(reason string) error {
-	return identity.ErrInvalidToken.Saying("The token is not valid: %s.", reason)
 }

@@ -73,7 +73,7 @@ func (p *Project) Holder(ctx context.Context, c *Claims) (*User, error) {
 	u := new(User)
 	err := p.do(ctx, call{method: http.MethodGet, path: "/user", bearer: c.token}, u)
 	if _, ok := refused(err, "bad_jwt", "session_not_found", "user_not_found", "user_banned"); ok || (err == nil && u.ID != c.Subject) {
-		return nil, invalid("Supabase no longer accepts it")
+		return nil, identity.InvalidToken("Supabase no longer accepts it")
 	}
 	if err != nil {
 		return nil, err

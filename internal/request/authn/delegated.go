@@ -16,7 +16,7 @@ import (
 
 // This file is about personal keys and OAuth tokens. Each acts as its user, but never as an admin or with a second factor.
 
-var errAccessTokenExpired = identity.ErrInvalidToken.Saying("The token is not valid: it has expired.")
+var errAccessTokenExpired = identity.InvalidToken("it has expired")
 
 // IsDelegationSecret reports whether a value has the form of a personal key or an OAuth token.
 func IsDelegationSecret(value string) bool {

@@ -27,8 +27,8 @@ const (
 var errCannotRenew = identity.ErrInvalidToken.Saying("The identity provider's token has expired, and it gave no refresh token. Sign in again.")
 
 var (
-	errNoIssuer    = identity.ErrInvalidToken.Saying("The token is not valid: it is neither a key nor a JWT with an issuer.")
-	errOtherIssuer = identity.ErrInvalidToken.Saying("The token is not valid: its issuer is not a configured one.")
+	errNoIssuer    = identity.InvalidToken("it is neither a key nor a JWT with an issuer")
+	errOtherIssuer = identity.InvalidToken("its issuer is not a configured one")
 )
 
 // IsForeignToken reports whether a token was refused for being no one's that Gatehouse knows.
@@ -140,7 +140,7 @@ func (a *Authenticator) loadIssuersToken(ctx context.Context, issuer Issuer, tok
 		return nil, err
 	}
 	if p.Subject != b.Subject {
-		return nil, identity.ErrInvalidToken.Saying("The token is not valid: its session is another user's.")
+		return nil, identity.InvalidToken("its session is another user's")
 	}
 	return a.forIssuersToken(ctx, p, b.Token, secret.Digest(token), b.Client, b.Token.Expiry.Add(sso.Skew))
 }

@@ -71,7 +71,7 @@ func (id *looseID) UnmarshalJSON(data []byte) error {
 func (a *Authenticator) loadSharedToken(ctx context.Context, token string) (*Principal, error) {
 	c, err := a.verifyShared(token)
 	if err != nil {
-		return nil, identity.ErrInvalidToken.Saying("The token is not valid: %v.", err)
+		return nil, identity.InvalidToken(err.Error())
 	}
 	return a.readUser(ctx, string(cmp.Or(c.Sub, c.ID, c.UserID)), c.IssuedAt.Time(), c.Expiry.Time())
 }
@@ -115,7 +115,7 @@ func (a *Authenticator) readUser(ctx context.Context, name string, issued, expir
 	mark := a.feed.Mark()
 	user, err := a.userNamed(ctx, name)
 	if errors.Is(err, identity.ErrUserNotFound) {
-		err = identity.ErrInvalidToken.Saying("The token is not valid: it names no user in sub, id or userId.")
+		err = identity.InvalidToken("it names no user in sub, id or userId")
 	}
 	if err != nil {
 		return nil, err
